@@ -1,0 +1,138 @@
+"""Checks of the numbers and arrays that users hand in. Each returns a clean copy."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from banditpylib_risk.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+MAX_HORIZON = 2**31 - 1  # BanditPyLib's records count customers in 32 bits.
+MAX_PRODUCTS = 10**7
+MAX_SEED = 2**64 - 1
+MAX_MAGNITUDE = 1e50  # Keeps a preference times a fourth power of a profit finite.
+
+
+def finite(name: str, value: object) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}; expected a finite number.")
+    return float(value)
+
+
+def positive(name: str, value: object, *, or_zero: bool = False) -> float:
+    """Return `value` as a float above 0, or from 0 up."""
+    number = finite(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        raise InputError(f"{name} is {value!r}; expected a number {'≥' if or_zero else '>'} 0.")
+    if number > MAX_MAGNITUDE:
+        raise InputError(f"{name} is {value!r}; expected at most {MAX_MAGNITUDE:g}.")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1, most: int = MAX_HORIZON) -> int:
+    """Return `value` as an int in [least, most]. A float such as 1e6 is taken."""
+    number = None
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+    elif isinstance(value, float | np.floating) and float(value).is_integer():
+        number = int(value)
+    if number is None or not least <= number <= most:
+        raise InputError(f"{name} is {value!r}; expected a whole number from {least} to {most:,}.")
+    return number
+
+
+def horizon(value: object) -> int:
+    """Return a number of customers."""
+    return whole("horizon", value)
+
+
+def seed(value: object) -> int:
+    """Return a seed that fits a record."""
+    return whole("seed", value, 0, MAX_SEED)
+
+
+def card_limit(value: object, product_num: int) -> int:
+    """Return how many products fit on the shelf. None and infinity mean all of them."""
+    if value is None or (isinstance(value, float | np.floating) and value == math.inf):
+        return product_num
+    return min(whole("card_limit", value, most=2**63 - 1), product_num)
+
+
+def vector(name: str, values: ArrayLike) -> Floats:
+    """Return a one-dimensional array of finite numbers."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO":
+            raise TypeError(f"found values of type {given.dtype.name}")
+        array = given.astype(np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not a list of numbers: {error}.") from None
+    if array.ndim != 1:
+        raise InputError(f"{name} has shape {array.shape}; expected a flat list of numbers.")
+    _each(name, array, np.isfinite(array), "a finite number")
+    return array
+
+
+def preferences(values: ArrayLike) -> Floats:
+    """Return v, with v[0] = 1 for buying nothing."""
+    array = _per_product("preference_params", values, 1)
+    _each("preference_params", array, array >= 0, "a number ≥ 0")
+    return array
+
+
+def revenues(values: ArrayLike) -> Floats:
+    """Return r, with r[0] = 0 for buying nothing."""
+    array = _per_product("revenues", values, 0)
+    _each("revenues", array, (array > 0) | (np.arange(len(array)) == 0), "a profit > 0")
+    return array
+
+
+def instance(preference_values: ArrayLike, revenue_values: ArrayLike) -> tuple[Floats, Floats]:
+    """Return v and r of one shop."""
+    v, r = preferences(preference_values), revenues(revenue_values)
+    same_length("preference_params", v, "revenues", r)
+    return v, r
+
+
+def same_length(first_name: str, first: Floats, second_name: str, second: Floats) -> None:
+    """Refuse two arrays of unequal length."""
+    if len(first) != len(second):
+        raise InputError(
+            f"{first_name} has {len(first)} entries and {second_name} has {len(second)}; "
+            "expected the same number."
+        )
+
+
+def assortment(products: Iterable[int], product_num: int) -> list[int]:
+    """Return the distinct ids of a non-empty assortment, in rising order."""
+    ids = sorted({whole("a product id", product, 1, product_num) for product in products})
+    if not ids:
+        raise InputError("The assortment is empty; expected at least one product.")
+    return ids
+
+
+def _per_product(name: str, values: ArrayLike, first: int) -> Floats:
+    array = vector(name, values)
+    if not 2 <= len(array) <= MAX_PRODUCTS + 1:
+        raise InputError(
+            f"{name} has {len(array):,} entries; expected entry 0, for buying nothing, "
+            f"and 1 to {MAX_PRODUCTS:,} products."
+        )
+    if array[0] != first:
+        raise InputError(
+            f"{name}[0] is {array[0]:g}; expected {first}, as entry 0 stands for buying nothing."
+        )
+    _each(name, array, array <= MAX_MAGNITUDE, f"at most {MAX_MAGNITUDE:g}")
+    return array
+
+
+def _each(name: str, array: Floats, valid: NDArray[np.bool_], expected: str) -> None:
+    if not valid.all():
+        index = int(np.argmin(valid))
+        raise InputError(f"{name}[{index}] is {array[index]:g}; expected {expected}.")

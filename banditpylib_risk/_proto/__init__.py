@@ -1,0 +1,1 @@
+"""Code generated from proto/ by bin/generate_protos."""

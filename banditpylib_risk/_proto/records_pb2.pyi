@@ -1,0 +1,46 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Result(_message.Message):
+    __slots__ = ["exact_regret", "other", "regret", "rounds", "total_actions"]
+    EXACT_REGRET_FIELD_NUMBER: _ClassVar[int]
+    OTHER_FIELD_NUMBER: _ClassVar[int]
+    REGRET_FIELD_NUMBER: _ClassVar[int]
+    ROUNDS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_ACTIONS_FIELD_NUMBER: _ClassVar[int]
+    exact_regret: float
+    other: float
+    regret: float
+    rounds: int
+    total_actions: int
+    def __init__(self, rounds: _Optional[int] = ..., total_actions: _Optional[int] = ..., regret: _Optional[float] = ..., other: _Optional[float] = ..., exact_regret: _Optional[float] = ...) -> None: ...
+
+class Trial(_message.Message):
+    __slots__ = ["bandit", "batch_size", "best_value", "criterion", "format_version", "instance", "instance_digest", "learner", "results", "seed", "trial"]
+    BANDIT_FIELD_NUMBER: _ClassVar[int]
+    BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
+    BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
+    CRITERION_FIELD_NUMBER: _ClassVar[int]
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    INSTANCE_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    INSTANCE_FIELD_NUMBER: _ClassVar[int]
+    LEARNER_FIELD_NUMBER: _ClassVar[int]
+    RESULTS_FIELD_NUMBER: _ClassVar[int]
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    TRIAL_FIELD_NUMBER: _ClassVar[int]
+    bandit: str
+    batch_size: int
+    best_value: float
+    criterion: str
+    format_version: int
+    instance: str
+    instance_digest: str
+    learner: str
+    results: _containers.RepeatedCompositeFieldContainer[Result]
+    seed: int
+    trial: int
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,51 @@
+"""Packaging. The settings of ruff, mypy and pytest are in pyproject.toml."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+ROOT = Path(__file__).parent
+PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding="utf-8")
+CLUSTER = ["distributed>=2024.1"]
+CARS = ["scikit-learn>=1.3"]
+TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", *CLUSTER, *CARS]
+
+setup(
+    name="banditpylib_risk",
+    version=re.findall(r'__version__ = "(.+)"', PACKAGE_SOURCE)[0],
+    description="MNL bandits under risk criteria: a plugin for BanditPyLib",
+    long_description=(ROOT / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.10",
+    packages=find_packages(include=["banditpylib_risk", "banditpylib_risk.*"]),
+    package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv"]},
+    install_requires=[
+        "absl-py>=1.4",
+        "cloudpickle>=2.2",
+        "filelock>=3.12",
+        "matplotlib>=3.7",
+        "numba>=0.60",
+        "numpy>=1.24",
+        "openpyxl>=3.1",
+        "pandas>=2.0",
+        "platformdirs>=3",
+        "protobuf>=3.20.2",
+        "scipy>=1.11",
+        "tqdm>=4.66",
+    ],
+    extras_require={
+        "cluster": CLUSTER,
+        "cars": CARS,
+        "benchmark": ["xlogit>=0.2.7"],
+        "test": TEST,
+        "dev": [*TEST, "mypy", "ruff", "types-protobuf"],
+    },
+    entry_points={"console_scripts": ["banditpylib-risk = banditpylib_risk.cli.main:main"]},
+    classifiers=[
+        "Intended Audience :: Science/Research",
+        "Programming Language :: Python :: 3",
+        "Typing :: Typed",
+    ],
+)
