@@ -1,0 +1,162 @@
+"""Play tasks on this machine's cores.
+
+The standard library's pools hang or break for good when a worker dies, and leave their
+workers running when the parent is killed. Hence this one.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Generator, Iterable
+from itertools import chain, islice
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from banditpylib_risk.errors import RiskWarning, RunError
+from banditpylib_risk.protocols.tasks import MAX_ATTEMPTS, Task, pack, play_packed, unpack_result
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_tasks(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, None, None]:
+    """Yield `task.play()` for each task, in the order in which they finish.
+
+    `workers` is the most processes to use; None or a negative number means one for each core.
+    One worker or one task runs in this process. A dead worker's task is played again, and a
+    task's error is raised here. Closing the generator ends the workers at once.
+    """
+    if workers is None or workers < 0:
+        workers = usable_cores()
+    waiting = iter(tasks)
+    first = list(islice(waiting, workers))
+    # A daemonic process, such as another pool's worker, may have no children.
+    if len(first) <= 1 or multiprocessing.current_process().daemon:
+        for task in chain(first, waiting):
+            yield task.play()
+        return
+
+    busy: list[_Worker] = []
+    warned: set[str] = set()
+    try:
+        for task in first:
+            busy.append(_Worker())
+            busy[-1].assign(pack(task))
+        while busy:
+            ready = wait([handle for worker in busy for handle in worker.handles])
+            for worker in [w for w in busy if any(handle in ready for handle in w.handles)]:
+                if (outcome := worker.collect()) is None:
+                    worker.replace_and_retry()
+                    continue
+                yield unpack_result(outcome, warned)
+                if (following := next(waiting, None)) is not None:
+                    worker.assign(pack(following))
+                else:
+                    worker.stop()
+                    busy.remove(worker)
+    finally:
+        for worker in busy:
+            worker.stop()
+
+
+class _Worker:
+    """One process, and the task that it is playing."""
+
+    def __init__(self) -> None:
+        # Asking for the default context would fix the start method for the whole program.
+        method = multiprocessing.get_start_method(allow_none=True)
+        self._method = method or multiprocessing.get_all_start_methods()[0]
+        self._start()
+
+    @property
+    def handles(self) -> tuple[Any, Any]:
+        """What becomes ready when the process answers or dies."""
+        return self._connection, self._process.sentinel
+
+    def assign(self, packed: bytes, attempt: int = 1) -> None:
+        self._packed, self._attempt = packed, attempt
+        with contextlib.suppress(OSError):  # `collect` reports a dead process.
+            self._connection.send_bytes(packed)
+
+    def collect(self) -> bytes | None:
+        """Return the task's outcome, or None if the process died."""
+        try:
+            return self._connection.recv_bytes() if self._connection.poll() else None
+        except (EOFError, OSError):
+            return None
+
+    def replace_and_retry(self) -> None:
+        self._process.join(timeout=1)
+        self.stop()
+        code = self._process.exitcode
+        cause = f"signal {-code}" if code < 0 else f"exit code {code}"
+        if self._attempt == MAX_ATTEMPTS:
+            advice = "It may be short of memory: try fewer workers."
+            if code > 0 and self._method != "fork":
+                advice = 'A script must keep its work under `if __name__ == "__main__":`.'
+            raise RunError(
+                f"A worker died {MAX_ATTEMPTS} times on one trial, last with {cause}. {advice} "
+                "Finished trials are kept."
+            )
+        warnings.warn(
+            f"A worker died with {cause}. Its trial is played again.", RiskWarning, stacklevel=2
+        )
+        self._start()
+        self.assign(self._packed, self._attempt + 1)
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._connection.close()
+
+    def _start(self) -> None:
+        context: Any = multiprocessing.get_context(self._method)
+        try:
+            connection, far_end = context.Pipe()
+            with far_end:
+                process = context.Process(target=_serve, args=(far_end,), daemon=True)
+                process.start()
+        except OSError as error:
+            raise RunError(f"Cannot start a worker: {error}. Try fewer workers.") from None
+        self._connection, self._process = connection, process
+
+
+def _serve(connection: Connection) -> None:
+    # Ctrl-C reaches the whole process group. The parent answers it by killing the workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _die_with_parent()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            outcome = play_packed(connection.recv_bytes())
+            # A worker ends by being killed, which would lose what a task had printed.
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+            connection.send_bytes(outcome)
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    if sys.platform == "linux":
+        import fcntl
+
+        # The kernel kills us when the parent's end of this pipe closes. Unlike the thread
+        # below, that works while compiled code holds the interpreter's lock.
+        pipe = parent.sentinel
+        fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(pipe, fcntl.F_SETFL, fcntl.fcntl(pipe, fcntl.F_GETFL) | os.O_ASYNC)
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

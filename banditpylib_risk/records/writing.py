@@ -1,0 +1,134 @@
+"""Append trials to a result file, so that a crash loses none that had finished."""
+
+import contextlib
+import os
+import shutil
+import stat
+import sys
+import time
+import warnings
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.records.framing import Scan, frame
+
+# Forked workers share the lock, and take a moment to die after their parent is killed.
+LOCK_PATIENCE_SECONDS = 1.0
+
+
+class HeldTrial(NamedTuple):
+    """Which trial a record is. BanditPyLib's have format version 0 and only the two names."""
+
+    bandit: str
+    learner: str
+    trial: int
+    seed: int
+    criterion: str
+    instance_digest: str
+    format_version: int
+
+
+class TrialWriter:
+    """The only writer of a result file, until it is closed. Use it in a `with` block.
+
+    Opening makes a missing folder, and raises InputError for a file that cannot be written,
+    is being written, or is of another kind. An unfinished last trial is dropped with a
+    warning. Any other damage moves to a file of its own, as whole trials may follow it.
+
+    Args:
+      path: the result file.
+      known_kind: the file is known to be a result file, however little of it is left.
+
+    Attributes:
+      held: the trials that the file held when it was opened, in its order.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, known_kind: bool = False) -> None:
+        self.path = Path(path)
+        self.held: list[HeldTrial] = []
+        with contextlib.ExitStack() as on_failure:
+            try:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                self._file = on_failure.enter_context(open(self.path, "ab", buffering=0))
+                # BanditPyLib's users may send results to the null device.
+                self._on_disk = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+                if self._on_disk:
+                    self._lock()
+                    self._take_stock(known_kind)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write {self.path}: {error.strerror}. Choose another place."
+                ) from None
+            on_failure.pop_all()
+
+    def append(self, record: bytes) -> None:
+        """Put one serialised trial on disk, whole or not at all."""
+        size = os.fstat(self._file.fileno()).st_size
+        try:
+            rest = memoryview(frame(record))
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            if self._on_disk:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(size)
+            raise RunError(
+                f"Cannot write to {self.path}: {error.strerror}. Finished trials are kept."
+            ) from None
+
+    def close(self) -> None:
+        """Let others write the file."""
+        self._file.close()
+
+    def __enter__(self) -> "TrialWriter":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _lock(self) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
+        while True:
+            try:
+                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"Another run is writing {self.path}. Wait for it, or choose another place."
+                    ) from None
+                time.sleep(0.05)
+            except OSError:  # Some network file systems have no locks.
+                return
+
+    def _take_stock(self, known_kind: bool) -> None:
+        with open(self.path, "rb") as file:
+            scan = Scan(file, self.path)
+            self.held = [_identify(trial) for trial in scan]
+            if scan.fault is None:
+                return
+            if not known_kind:
+                scan.refuse_other_kinds()
+            outcome = "The unfinished trial was dropped."
+            if not scan.cut_off:
+                names = (Path(f"{self.path}.damaged-{number}") for number in count(1))
+                aside = next(name for name in names if not name.exists())
+                file.seek(scan.end)
+                with open(aside, "xb") as copy:
+                    shutil.copyfileobj(file, copy)
+                    copy.flush()
+                    os.fsync(copy.fileno())
+                outcome = f"The rest was moved to {aside}."
+        self._file.truncate(scan.end)
+        warnings.warn(f"{scan.fault}. {outcome}", RiskWarning, stacklevel=3)
+
+
+def _identify(trial: Trial) -> HeldTrial:
+    return HeldTrial(*(getattr(trial, field) for field in HeldTrial._fields))
