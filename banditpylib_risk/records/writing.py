@@ -98,7 +98,8 @@ class TrialWriter:
         deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
         while True:
             try:
-                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
             except BlockingIOError:
                 if time.monotonic() > deadline:
                     raise InputError(

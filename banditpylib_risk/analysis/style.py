@@ -1,0 +1,102 @@
+"""The look of every figure, and how it is saved. Importing this module loads no matplotlib."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from banditpylib_risk.errors import RiskWarning
+from banditpylib_risk.records.atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, SKY, ORANGE = "#0072B2", "#D55E00", "#56B4E9", "#E69F00"
+GREEN, PURPLE, BLACK, GREY = "#009E73", "#CC79A7", "#000000", "#666666"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, SKY, ORANGE, BLACK)
+SUFFIXES = (".png", ".pdf")
+
+_LONGEST_LABEL = 60
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+    "Yu Gothic",
+    "Malgun Gothic",
+)
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.6,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # Embedded TrueType. Publishers refuse the default, Type 3.
+}
+
+
+def literal(text: str) -> str:
+    """Return a label that shows `text` as it is, cut short in the middle if it is very long."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text)
+    if len(shown) > _LONGEST_LABEL:
+        shown = f"{shown[: _LONGEST_LABEL // 2]}…{shown[1 - _LONGEST_LABEL // 2 :]}"
+    # A legend skips a label that starts with an underscore, and dollar signs start mathematics.
+    return ("\N{ZERO WIDTH SPACE}" if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+@contextlib.contextmanager
+def drawing(
+    stem: str | os.PathLike[str], *, size: tuple[float, float] = (6.4, 4.0)
+) -> Iterator["Figure"]:
+    """Give an empty figure of `size` inches, then save it as `stem`.png and `stem`.pdf.
+
+    It needs no screen, and neither reads nor changes the caller's matplotlib settings.
+    """
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+    from matplotlib.font_manager import fontManager
+    from matplotlib.rcsetup import cycler
+
+    installed = {font.name for font in fontManager.ttflist}
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        mpl.rcParams["font.family"] = [
+            "DejaVu Sans",
+            *filter(installed.__contains__, _FALLBACK_FONTS),
+        ]
+        mpl.rcParams["axes.prop_cycle"] = cycler(color=PALETTE)
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        _save(figure, Path(stem))
+
+
+def _save(figure: "Figure", stem: Path) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        with replacing(f"{stem}.png") as file:
+            figure.savefig(file, format="png")
+        figure.set_layout_engine("none")  # The layout is settled, and slow to work out again.
+        with replacing(f"{stem}.pdf") as file:
+            figure.savefig(file, format="pdf", metadata={"CreationDate": None})
+    # matplotlib warns for each missing letter, each time that it measures a label.
+    others = [warning for warning in caught if "missing from" not in str(warning.message)]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=4)
+    if len(others) < len(caught):
+        warnings.warn(
+            f"No font here has all the letters in {stem.name}.png, so some show as boxes. "
+            f"Install a font such as {_FALLBACK_FONTS[0]}.",
+            RiskWarning,
+            stacklevel=4,
+        )

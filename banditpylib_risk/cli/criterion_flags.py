@@ -1,0 +1,109 @@
+"""--criterion, its parameters and --period, for every command that scores assortments."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from absl import flags
+from numpy.typing import ArrayLike
+
+from banditpylib_risk import _checks, rewards
+from banditpylib_risk.cli.number_flags import define_count
+from banditpylib_risk.errors import InputError
+
+_PERIOD_PREFIX = "period_"
+_PARAMETERS = {
+    "alpha": "The share of worst outcomes, above 0 and at most 1; not a confidence level.",
+    "order": "The power of the profit whose mean is taken.",
+    "theta": "The aversion to risk, per unit of money.",
+    "target": "The profit per customer to measure from.",
+    "rho": "The weight of the variance, per unit of money.",
+    "epsilon": "Added to the variance to keep the ratio finite, in money squared.",
+}
+# The power of money in a parameter's unit. Their defaults are made for profits up to 1.
+_MONEY_POWER = {"theta": -1, "rho": -1, "target": 1, "epsilon": 2}
+
+
+def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = None) -> None:
+    """Add the flags. `notes` holds more words on a parameter's default, by its name."""
+    flags.DEFINE_string(
+        "criterion",
+        "cvar",
+        f"What makes an assortment good: one of {', '.join(_offered())}.",
+        flag_values,
+    )
+    for name, meaning in _PARAMETERS.items():
+        takers = _criteria_taking(name)
+        default = f"{rewards.CRITERIA[takers[0]].defaults[name]:g}"
+        note = "; none with a catalogue" if name in _MONEY_POWER else ""
+        note += f"; {notes[name]}" if notes and name in notes else ""
+        text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
+        flags.DEFINE_float(name, None, text, flag_values=flag_values)
+    define_count(
+        flag_values,
+        "period",
+        None,
+        "Score the average profit over this many customers, such as a day's. For cvar, var. "
+        "(default: score one customer's profit)",
+    )
+
+
+def load(
+    flag_values: flags.FlagValues,
+    *,
+    profits: ArrayLike | None = None,
+    defaults: Mapping[str, float] | None = None,
+) -> rewards.RiskReward:
+    """Return the criterion that the flags ask for.
+
+    Args:
+      flag_values: the parsed flags.
+      profits: a catalogue's profits. With them, a parameter in units of money has no default.
+      defaults: values for parameters whose flags were left out, in place of the usual ones.
+    """
+    criterion = flag_values.criterion.strip().lower().replace("-", "_")
+    if criterion not in _offered():
+        raise InputError(
+            f"--criterion is {flag_values.criterion!r}; expected one of {', '.join(_offered())}."
+        )
+    usual = rewards.CRITERIA[criterion].defaults
+    given = {name: flag_values[name].value for name in _PARAMETERS}
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, value in given.items():
+        if name not in usual:
+            taken = " and ".join(f"--{other}" for other in usual) or "no parameter"
+            raise InputError(
+                f"--{name}={value:g} is for {', '.join(_criteria_taking(name))}; "
+                f"--criterion={criterion} takes {taken}."
+            )
+    if profits is not None:
+        _require_money_parameters(criterion, given, profits)
+    parameters = {name: (defaults or {}).get(name, value) for name, value in usual.items()} | given
+    if flag_values.period is not None:
+        if _PERIOD_PREFIX + criterion not in rewards.CRITERIA:
+            raise InputError(f"--period is for cvar and var, not for --criterion={criterion}.")
+        criterion = _PERIOD_PREFIX + criterion
+        parameters["customers"] = _checks.whole("--period", flag_values.period)
+    return rewards.make_reward(criterion, **parameters)
+
+
+def _offered() -> list[str]:
+    return [name for name in rewards.CRITERIA if not name.startswith(_PERIOD_PREFIX)]
+
+
+def _criteria_taking(parameter: str) -> list[str]:
+    return [name for name in _offered() if parameter in rewards.CRITERIA[name].defaults]
+
+
+def _require_money_parameters(
+    criterion: str, given: Mapping[str, float], profits: ArrayLike
+) -> None:
+    usual = rewards.CRITERIA[criterion].defaults
+    missing = [name for name in usual if name in _MONEY_POWER and name not in given]
+    if missing:
+        scale = float(np.nanmax(np.asarray(profits, dtype=float)))
+        values = {name: (usual[name] or 1) * scale ** _MONEY_POWER[name] for name in missing}
+        suggestion = " ".join(f"--{name}={float(f'{x:.2g}'):g}" for name, x in values.items())
+        raise InputError(
+            f"--criterion={criterion} needs {' and '.join(f'--{name}' for name in missing)}, "
+            f"in the units of your money. For profits up to {scale:g}, try {suggestion}."
+        )

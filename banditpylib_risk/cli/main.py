@@ -1,0 +1,140 @@
+"""Runs a command, and turns what goes wrong into a message and an exit code.
+
+The command NAME is the module cli/NAME.py, imported only when it is called. It has:
+
+- a docstring, which `--help` shows;
+- `define(flag_values)`, which adds its flags;
+- `run(flag_values)`, which prints its results. A command that takes more than flags names
+  them for the usage line, as in `ARGUMENTS = "PATH..."`, and has `run(flag_values, arguments)`.
+"""
+
+import contextlib
+import importlib
+import io
+import os
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+
+from absl import flags
+from tqdm import tqdm
+
+from banditpylib_risk import __version__
+from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
+
+PROGRAM = "banditpylib-risk"
+COMMANDS = {
+    "run_experiment": "Play learners on the paper's instances or your own, and draw the results.",
+    "summarize": "Make tables and figures from result files and run folders.",
+    "recommend": "Find the best assortment from a catalogue and a log of visits.",
+    "benchmark": "Time the learners, the solvers and the fit.",
+}
+FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+_HELP_FLAGS = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, which excludes the program's name. Return the exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")  # Not every terminal has α or ±.
+    try:
+        with _plain_warnings():
+            _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (RunError, HostError, OSError) as error:
+        return _fail(str(error), FAILED)
+    except MemoryError:
+        return _fail("This machine ran out of memory.", FAILED)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    return 0
+
+
+def _dispatch(words: list[str]) -> None:
+    if not words:
+        raise InputError(f"No command was given.\n\n{_overview()}")
+    name = words[0].replace("-", "_")
+    if words[0] in _HELP_FLAGS:
+        print(_overview())
+    elif words[0] == "--version":
+        print(PROGRAM, __version__)
+    elif name in COMMANDS:
+        _run(name, words[1:])
+    else:
+        raise InputError(f"{words[0]!r} is not a command; expected one of {', '.join(COMMANDS)}.")
+
+
+def _run(name: str, words: list[str]) -> None:
+    command = importlib.import_module(f"{__package__}.{name}")
+    flag_values = flags.FlagValues()
+    command.define(flag_values)
+    if _HELP_FLAGS.intersection(words):
+        print(_help(name, command, flag_values))
+        return
+    try:
+        arguments = flag_values([name, *map(_with_underscores, words)])[1:]
+    except flags.Error as error:
+        cause = str(error).rstrip(". ")
+        stop = "" if cause.endswith("?") else "."
+        raise InputError(f"{cause[:1].upper()}{cause[1:]}{stop} --help lists the flags.") from None
+    if hasattr(command, "ARGUMENTS"):
+        command.run(flag_values, arguments)
+    elif arguments:
+        raise InputError(
+            f"{name} takes only flags, and {arguments[0]!r} is not one. Write --flag=value, "
+            "and join several values with commas and no spaces."
+        )
+    else:
+        command.run(flag_values)
+
+
+def _with_underscores(word: str) -> str:
+    """Take --card-limit for --card_limit."""
+    name, equals, value = word[2:].partition("=")
+    return f"--{name.replace('-', '_')}{equals}{value}" if word.startswith("--") else word
+
+
+def _overview() -> str:
+    lines = [f"  {name:<16}{purpose}" for name, purpose in COMMANDS.items()]
+    return "\n".join([f"Usage: {PROGRAM} COMMAND [--help] [FLAGS]", "", "Commands:", *lines])
+
+
+def _help(name: str, command: ModuleType, flag_values: flags.FlagValues) -> str:
+    usage = f"Usage: {PROGRAM} {name} [FLAGS] {getattr(command, 'ARGUMENTS', '')}".rstrip()
+    lines = [usage, "", (command.__doc__ or "").strip(), "", "Flags:"]
+    for flag in map(flag_values.__getitem__, flag_values):
+        default = "" if flag.default in (None, "", []) else f" (default: {flag.default_unparsed})"
+        lines.append(f"  --{flag.name}")
+        lines.append(textwrap.indent(textwrap.fill(flag.help + default, 74), " " * 6))
+    return "\n".join(lines)
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *place: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            tqdm.write(f"Warning: {message}", file=sys.stderr)  # Keeps a progress bar whole.
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RiskWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return code
