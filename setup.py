@@ -32,7 +32,7 @@ setup(
         "pandas>=2.0",
         "platformdirs>=3",
         "protobuf>=3.20.2",
-        "scipy>=1.11",
+        "scipy>=1.12",
         "tqdm>=4.66",
     ],
     extras_require={
