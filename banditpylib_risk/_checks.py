@@ -100,6 +100,15 @@ def instance(preference_values: ArrayLike, revenue_values: ArrayLike) -> tuple[F
     return v, r
 
 
+def probabilities(values: ArrayLike) -> Floats:
+    """Return the probabilities of a distribution."""
+    array = vector("probabilities", values)
+    _each("probabilities", array, array >= 0, "a number ≥ 0")
+    if abs(array.sum() - 1) > 1e-6:
+        raise InputError(f"probabilities sum to {array.sum():g}; expected 1.")
+    return array
+
+
 def same_length(first_name: str, first: Floats, second_name: str, second: Floats) -> None:
     """Refuse two arrays of unequal length."""
     if len(first) != len(second):

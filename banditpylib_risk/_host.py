@@ -1,0 +1,159 @@
+"""The seam to BanditPyLib. No other module imports it or reads its private attributes.
+
+With the host present, the base classes and messages below are its own. Without it they
+are small stand-ins.
+"""
+
+import importlib
+import importlib.util
+import inspect
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import google.protobuf
+
+from banditpylib_risk.errors import HostError
+
+_MESSAGES = "banditpylib.data_pb2"
+_COMMIT = "ba6dc84d87ae9e9aec48cd622ec9988dccdd18c6"
+
+
+def _find_folder() -> Path | None:
+    """Locate the host without importing it."""
+    spec = importlib.util.find_spec("banditpylib")
+    if spec is None:
+        return None
+    if spec.origin is not None:
+        return Path(spec.origin).parent
+    # A clone that merely lies in the working directory is found too, as an empty namespace.
+    folders = map(Path, spec.submodule_search_locations or ())
+    return next((folder for folder in folders if (folder / "bandits").is_dir()), None)
+
+
+def _messages_are_stale(folder: Path) -> bool:
+    if _MESSAGES in sys.modules or int(google.protobuf.__version__.split(".")[0]) < 4:
+        return False
+    return b"AddSerializedFile" not in (folder / "data_pb2.py").read_bytes()
+
+
+def _adapt_message_to_dict(host_utils: Any) -> None:
+    """Translate a keyword that protobuf renamed, for the host's module alone."""
+    message_to_dict = host_utils.json_format.MessageToDict
+    if "including_default_value_fields" in inspect.signature(message_to_dict).parameters:
+        return
+
+    def adapted(message: Any, including_default_value_fields: bool = False, **options: Any) -> Any:
+        return message_to_dict(
+            message, always_print_fields_with_no_presence=including_default_value_fields, **options
+        )
+
+    host_utils.json_format = SimpleNamespace(MessageToDict=adapted)
+
+
+def _import_host(folder: Path) -> SimpleNamespace:
+    if _messages_are_stale(folder):
+        sys.modules[_MESSAGES] = importlib.import_module("banditpylib_risk._proto.host_pb2")
+
+    def part(name: str) -> ModuleType:
+        return importlib.import_module(f"banditpylib.{name}")
+
+    _adapt_message_to_dict(part("utils"))
+    vars(sys.modules["banditpylib"])["data_pb2"] = messages = part("data_pb2")
+    return SimpleNamespace(
+        messages=messages,
+        StochasticArm=part("arms").StochasticArm,
+        Reward=part("bandits").Reward,
+        MeanReward=part("bandits").MeanReward,
+        CvarReward=part("bandits").CvarReward,
+        MNLBandit=part("bandits").MNLBandit,
+        Goal=part("learners").Goal,
+        MaximizeTotalRewards=part("learners").MaximizeTotalRewards,
+        MNLBanditLearner=part("learners.mnl_bandit_learner").MNLBanditLearner,
+        Protocol=part("protocols").SinglePlayerProtocol,
+    )
+
+
+def _load() -> SimpleNamespace | None:
+    folder = _find_folder()
+    if folder is None:
+        return None
+    try:
+        return _import_host(folder)
+    except Exception as error:
+        raise HostError(
+            f"BanditPyLib is installed in {folder} but cannot be used: "
+            f"{type(error).__name__}: {error}. Import banditpylib_risk before banditpylib. If "
+            f"that does not help, reinstall BanditPyLib at commit {_COMMIT[:7]} with its "
+            "requirements, or uninstall it: banditpylib_risk also runs alone."
+        ) from error
+
+
+_found = _load()
+
+if TYPE_CHECKING or _found is None:
+    from banditpylib_risk._proto.host_pb2 import Actions, Context, Feedback
+    from banditpylib_risk._standalone import (
+        Goal,
+        MaximizeTotalRewards,
+        MNLBandit,
+        MNLBanditLearner,
+        Protocol,
+        Reward,
+        StochasticArm,
+    )
+else:
+    Actions = _found.messages.Actions
+    Context = _found.messages.Context
+    Feedback = _found.messages.Feedback
+    Goal = _found.Goal
+    MaximizeTotalRewards = _found.MaximizeTotalRewards
+    MNLBandit = _found.MNLBandit
+    MNLBanditLearner = _found.MNLBanditLearner
+    Protocol = _found.Protocol
+    Reward = _found.Reward
+    StochasticArm = _found.StochasticArm
+
+PRESENT = _found is not None
+# The host's own criteria, by our names for them.
+CRITERIA: dict[type, str] = {_found.MeanReward: "mean", _found.CvarReward: "cvar"} if _found else {}
+
+__all__ = [
+    "CRITERIA",
+    "PRESENT",
+    "Actions",
+    "Context",
+    "Feedback",
+    "Goal",
+    "HiddenState",
+    "MNLBandit",
+    "MNLBanditLearner",
+    "MaximizeTotalRewards",
+    "Protocol",
+    "Reward",
+    "StochasticArm",
+    "hidden_state",
+]
+
+
+class HiddenState(NamedTuple):
+    """What the host's bandit does not show."""
+
+    preference_params: Any
+    reward: Any
+    best_value: float
+    zero_best_reward: bool
+
+
+def hidden_state(bandit: Any) -> HiddenState | None:
+    """Read the host's own bandit. A subclass may mean something else by these, so gives None."""
+    if not PRESENT or type(bandit) is not MNLBandit:
+        return None
+    hidden = vars(bandit)
+    return HiddenState(
+        hidden["_MNLBandit__preference_params"],
+        hidden["_MNLBandit__reward"],
+        float(hidden["_MNLBandit__best_reward"]),
+        not hidden["_MNLBandit__best_assort"],
+    )

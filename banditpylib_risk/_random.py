@@ -1,0 +1,109 @@
+"""Random numbers inside kernels.
+
+A stream is the four words of an SFC64 generator and yields the same bits as NumPy's. It is
+stepped here because a NumPy generator costs numba a call through a pointer for each draw and
+some 15 µs on each entry from Python, and because a saved stream must not change its meaning
+when NumPy or numba change their samplers.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from banditpylib_risk._jit import inlined, kernel
+
+Stream = NDArray[np.uint64]
+
+_LAYERS = 256
+_TAIL_START = 3.6541528853610088  # Makes 256 layers of equal area cover the bell curve.
+
+
+def new_stream(seed: int | np.random.SeedSequence | None) -> Stream:
+    """Start a stream from a seed, or from the system's entropy."""
+    return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
+
+
+def stream_from_numpy() -> Stream:
+    """Start a stream from `np.random`, which BanditPyLib seeds before each trial."""
+    return np.random.randint(0, 2**64, size=4, dtype=np.uint64)
+
+
+def _layer_widths() -> NDArray[np.float64]:
+    height = math.exp(-0.5 * _TAIL_START**2)
+    area = _TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL_START / math.sqrt(2))
+    widths = [area / height, _TAIL_START]
+    while len(widths) < _LAYERS:
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _layer_widths()
+_HEIGHTS = np.array([math.exp(-0.5 * width**2) for width in _WIDTHS])
+
+
+@inlined
+def _bits(stream: Stream) -> np.uint64:
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    result = a + b + counter
+    stream[0] = b ^ (b >> np.uint64(11))
+    stream[1] = c + (c << np.uint64(3))
+    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
+    stream[3] = counter + np.uint64(1)
+    return result
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """Draw from [0, 1)."""
+    return np.int64(_bits(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def normal(stream: Stream) -> float:
+    """Draw a standard normal, by the ziggurat method of Marsaglia and Tsang."""
+    while True:
+        bits = _bits(stream)
+        layer = np.int64(bits & np.uint64(_LAYERS - 1))
+        x = (np.int64(bits) >> 11) * 2.0**-52 * _WIDTHS[layer]
+        if abs(x) < _WIDTHS[layer + 1]:
+            return x
+        x = _normal_at_edge(stream, int(layer), x)
+        if not math.isnan(x):
+            return x
+
+
+@kernel
+def _normal_at_edge(stream: Stream, layer: int, x: float) -> float:
+    """Settle a point that may lie outside the curve. NaN rejects it."""
+    if layer > 0:
+        height = _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        return x if height < math.exp(-0.5 * x * x) else math.nan
+    while True:
+        beyond = -math.log(1.0 - uniform(stream)) / _TAIL_START
+        if -2.0 * math.log(1.0 - uniform(stream)) > beyond * beyond:
+            return math.copysign(_TAIL_START + beyond, x)
+
+
+@inlined
+def gamma(stream: Stream, shape: float) -> float:
+    """Draw from Gamma(shape, 1), by the squeeze method of Marsaglia and Tsang."""
+    scale = 1.0
+    if shape < 1.0:
+        scale = (1.0 - uniform(stream)) ** (1.0 / shape)
+        shape += 1.0
+    d = shape - 1.0 / 3.0
+    step = 1.0 / math.sqrt(9.0 * d)
+    while True:
+        x = normal(stream)
+        root = 1.0 + step * x
+        if root <= 0.0:
+            continue
+        cube, square, u = root * root * root, x * x, uniform(stream)
+        # The log of the acceptance rate is −x⁴ / (108 d ξ) for some ξ between 1 and `root`.
+        # Unlike the authors' fixed squeeze, this one tightens as the counts grow.
+        if (1.0 - u) * 108.0 * d * min(root, 1.0) > square * square:
+            return scale * d * cube
+        if math.log(u) < 0.5 * square + d * (1.0 - cube + math.log(cube)):
+            return scale * d * cube

@@ -1,0 +1,81 @@
+"""An assortment as a stochastic arm."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditpylib_risk import _checks, _host
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._random import Stream, stream_from_numpy
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.arms._customers import accumulate, choose_many
+from banditpylib_risk.rewards import MeanReward
+
+
+class Display:
+    """One shelf, ready for customers. Its input is trusted."""
+
+    def __init__(self, ranking: Ranking, ranked_preferences: Floats, shelf: Ints) -> None:
+        self.outcomes = ranking.products[shelf]
+        self._cumulative = np.empty(len(shelf))
+        accumulate(ranked_preferences, shelf, len(shelf), self._cumulative)
+
+    def choices(self, customers: int, stream: Stream) -> Ints:
+        """The product that each customer buys, or 0."""
+        choices = np.empty(customers, np.int64)
+        choose_many(self._cumulative, self.outcomes, stream, choices)
+        return choices
+
+
+class AssortmentArm(_host.StochasticArm):
+    """A pull shows the assortment to one customer and returns the profit.
+
+    The customer buys product i with probability vᵢ / (1 + Σv), and otherwise nothing. Like
+    BanditPyLib's arms, this one follows `np.random.seed`.
+    """
+
+    def __init__(
+        self,
+        preference_params: ArrayLike,
+        revenues: ArrayLike,
+        assortment: Iterable[int],
+        *,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name)
+        v, self._revenues = _checks.instance(preference_params, revenues)
+        products = _checks.assortment(assortment, len(v) - 1)
+        self._outcomes = [0, *products]
+        self._weights = v[self._outcomes]
+        ranking = Ranking(self._revenues)
+        self._display = Display(ranking, v[ranking.products], ranking.shelf(products))
+
+    def _name(self) -> str:
+        return "assortment_arm"
+
+    @property
+    def assortment(self) -> frozenset[int]:
+        """The products on show."""
+        return frozenset(self._outcomes[1:])
+
+    @property
+    def profits(self) -> Floats:
+        """Each outcome's profit: buying nothing first, then the products by rising id."""
+        return self._revenues[self._outcomes]
+
+    @property
+    def probabilities(self) -> Floats:
+        """The chance of each entry of `profits`."""
+        return self._weights / self._weights.sum()
+
+    @property
+    def mean(self) -> float:
+        """The expected profit from one customer."""
+        return MeanReward().score(self.profits, self.probabilities)
+
+    def pull(self, pulls: int | None = None) -> float | Floats:
+        """Return one customer's profit, or an array for `pulls` customers."""
+        customers = 1 if pulls is None else _checks.whole("pulls", pulls)
+        profits = self._revenues[self._display.choices(customers, stream_from_numpy())]
+        return float(profits[0]) if pulls is None else profits

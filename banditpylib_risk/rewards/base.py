@@ -1,0 +1,155 @@
+"""The base classes of risk criteria."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditpylib_risk import _checks, _host
+from banditpylib_risk._checks import Floats
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.rewards._formulas import Formula, score_outcomes
+
+
+class RiskReward(_host.Reward, ABC):
+    """A score for the distribution of one customer's profit. Higher is better.
+
+    To make a criterion of your own, subclass this and write `score`.
+    """
+
+    _preference_params: Floats | None = None
+    _revenues: Floats | None = None
+
+    def __init__(self) -> None:
+        """A subclass need not call this."""
+
+    @abstractmethod
+    def score(self, profits: Floats, probabilities: Floats) -> float:
+        """Score a distribution, given in any order. Buying nothing is a profit of 0."""
+
+    @property
+    def gamma1(self) -> float | None:
+        """γ₁, a bound on |U| for profits in [0, 1], or None if unknown."""
+        return vars(self).get("gamma1")
+
+    @gamma1.setter
+    def gamma1(self, value: float | None) -> None:
+        vars(self)["gamma1"] = value
+
+    @property
+    def gamma2(self) -> float | None:
+        """γ₂, the one-sided Lipschitz constant for profits in [0, 1], or None if unknown."""
+        return vars(self).get("gamma2")
+
+    @gamma2.setter
+    def gamma2(self, value: float | None) -> None:
+        vars(self)["gamma2"] = value
+
+    @property
+    def name(self) -> str:
+        """The criterion's name, for BanditPyLib."""
+        return type(self).__name__
+
+    @property
+    def preference_params(self) -> Floats:
+        """The preferences that `calc` uses."""
+        if self._preference_params is None:
+            raise InputError("The reward has no preferences yet; call set_preference_params.")
+        return self._preference_params
+
+    @property
+    def revenues(self) -> Floats:
+        """The profits that `calc` uses."""
+        if self._revenues is None:
+            raise InputError("The reward has no profits yet; call set_revenues.")
+        return self._revenues
+
+    def set_preference_params(self, preference_params: ArrayLike) -> None:
+        """Keep a copy. Negative entries count as 0: BanditPyLib's Thompson sampling draws them."""
+        given = _checks.vector("preference_params", preference_params)
+        self._preference_params = _checks.preferences(np.maximum(given, 0.0))
+
+    def set_revenues(self, revenues: ArrayLike) -> None:
+        """Keep a copy."""
+        self._revenues = _checks.revenues(revenues)
+
+    def calc(self, assortment: Collection[int]) -> float:
+        """Score an assortment at the preferences and profits that were set."""
+        outcomes = [0, *sorted(self._valid_products(assortment))]
+        weights = self.preference_params[outcomes]
+        return float(self.score(self.revenues[outcomes], weights / weights.sum()))
+
+    def _valid_products(self, assortment: Collection[int]) -> Collection[int]:
+        revenues = self.revenues
+        _checks.same_length("preference_params", self.preference_params, "revenues", revenues)
+        products = set(assortment)
+        if products and not 0 < min(products) <= max(products) < len(revenues):
+            _checks.assortment(products, len(revenues) - 1)  # Names the culprit.
+        return products
+
+
+class BuiltInReward(RiskReward):
+    """A criterion that has a kernel and an exact solver."""
+
+    criterion: ClassVar[str]
+    """The value of `--criterion`."""
+    defaults: ClassVar[dict[str, Any]] = {}
+    """The parameters, with the defaults of their flags."""
+
+    def __init__(self, formula: Formula, **parameters: float) -> None:
+        self._formula = formula
+        self._parameters = parameters
+
+    @property
+    def name(self) -> str:
+        """The criterion's name, for BanditPyLib."""
+        return f"{self.criterion}_reward"
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The arguments that this criterion was made with."""
+        return dict(self._parameters)
+
+    @property
+    def label(self) -> str:
+        """The criterion with its parameters, as in records: "cvar(alpha=0.5)"."""
+        return format_label(self.criterion, self._parameters)
+
+    def __repr__(self) -> str:
+        return format_label(type(self).__name__, self._parameters, bare="()")
+
+    def score(self, profits: ArrayLike, probabilities: ArrayLike) -> float:
+        """Score a distribution, given in any order. Buying nothing is a profit of 0."""
+        values = _checks.vector("profits", profits)
+        weights = _checks.probabilities(probabilities)
+        _checks.same_length("profits", values, "probabilities", weights)
+        self._check_scale(values)
+        outcomes = np.argsort(-values, kind="stable").astype(np.int64, copy=False)
+        return score_outcomes(self._formula, values, weights, outcomes)
+
+    def set_revenues(self, revenues: ArrayLike) -> None:
+        """Keep a copy."""
+        super().set_revenues(revenues)
+        self._check_scale(self.revenues)
+        self._rank_of = Ranking(self.revenues).ranks.tolist()
+
+    def calc(self, assortment: Collection[int]) -> float:
+        """Score an assortment at the preferences and profits that were set."""
+        if type(self).score is not BuiltInReward.score or "score" in vars(self):
+            return super().calc(assortment)
+        outcomes = [*sorted(self._valid_products(assortment), key=self._rank_of.__getitem__), 0]
+        return score_outcomes(
+            self._formula, self.revenues, self.preference_params, np.array(outcomes, np.int64)
+        )
+
+    def _check_scale(self, profits: Floats) -> None:
+        """Refuse profits at which this criterion would overflow."""
+
+
+def format_label(name: str, parameters: dict[str, Any], bare: str = "") -> str:
+    """Join a name and its parameters. `bare` follows a name that has none."""
+    listed = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
+    return f"{name}({listed})" if listed else name + bare

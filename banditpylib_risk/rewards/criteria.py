@@ -1,0 +1,244 @@
+"""The built-in criteria.
+
+X is one customer's profit, μ its mean, σ² its variance and TSV = E[((τ − X)₊)²]. Buying
+nothing counts, as a profit of 0. γ₁ and γ₂ are those of Xi, Tao and Zhou (AAAI 2021), and hold
+for profits and targets in [0, 1].
+"""
+
+import math
+from statistics import NormalDist
+from typing import Any, ClassVar
+
+import numpy as np
+
+from banditpylib_risk import _checks
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.rewards import _formulas
+from banditpylib_risk.rewards._formulas import Formula
+from banditpylib_risk.rewards.base import BuiltInReward
+
+_MAX_MOMENT_DIGITS = 200
+
+
+def _parameter(name: str) -> Any:
+    """A read-only attribute, since a kernel would not notice a change."""
+    return property(lambda self: self._parameters[name])
+
+
+def _share(alpha: object, most: float = 1.0) -> float:
+    share = _checks.finite("alpha", alpha)
+    if not 0 < share <= most:
+        hint = f" For a confidence of {share:g}%, use {1 - share / 100:g}." if 1 < share < 100 else ""
+        raise InputError(
+            f"alpha is {share:g}; expected a number in (0, {most:g}]. It is the share of worst "
+            f"outcomes, not a confidence level or a percentage.{hint}"
+        )
+    return share
+
+
+def _power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except OverflowError:
+        return math.inf
+
+
+class MeanReward(BuiltInReward):
+    """U = μ, the expected profit."""
+
+    criterion = "mean"
+
+    def __init__(self) -> None:
+        super().__init__(Formula(_formulas.MEAN))
+        self.gamma1 = self.gamma2 = 1.0
+
+
+class ValueAtRiskReward(BuiltInReward):
+    """U = the least x with P(X ≤ x) ≥ α.
+
+    It jumps as the preferences move, so it has no γ₂ and no regret guarantee.
+    """
+
+    criterion = "var"
+    defaults: ClassVar = {"alpha": 0.5}
+    alpha = _parameter("alpha")
+
+    def __init__(self, alpha: float) -> None:
+        alpha = _share(alpha)
+        super().__init__(Formula(_formulas.VAR, alpha), alpha=alpha)
+        self.gamma1 = 1.0
+
+
+class CvarReward(BuiltInReward):
+    """U = the mean of the worst α share of outcomes. It is 0 where P(no purchase) ≥ α."""
+
+    criterion = "cvar"
+    defaults: ClassVar = {"alpha": 0.5}
+    alpha = _parameter("alpha")
+
+    def __init__(self, alpha: float) -> None:
+        alpha = _share(alpha)
+        super().__init__(Formula(_formulas.CVAR, alpha), alpha=alpha)
+        self.gamma1, self.gamma2 = 1.0, 3 / alpha
+
+
+class MomentReward(BuiltInReward):
+    """U = E Xⁿ, for a whole `order` n ≥ 1."""
+
+    criterion = "moment"
+    defaults: ClassVar = {"order": 2}
+    order = _parameter("order")
+
+    def __init__(self, order: int) -> None:
+        order = _checks.whole("order", order)
+        super().__init__(Formula(_formulas.MOMENT, float(order)), order=order)
+        self.gamma1 = self.gamma2 = 1.0
+
+    def _check_scale(self, profits: Floats) -> None:
+        largest = float(np.abs(profits).max())
+        if largest > 0 and abs(self.order * math.log10(largest)) > _MAX_MOMENT_DIGITS:
+            raise InputError(
+                f"The largest profit, {largest:g}, to the power {self.order} is out of the range "
+                f"1e±{_MAX_MOMENT_DIGITS}; use a lower order, or a unit of money nearer to it."
+            )
+
+
+class EntropyRiskReward(BuiltInReward):
+    """U = −ln(E e^(−θX)) / θ. It tends to μ as θ falls, and to the worst outcome as θ grows."""
+
+    criterion = "entropy"
+    defaults: ClassVar = {"theta": 1.0}
+    theta = _parameter("theta")
+
+    def __init__(self, theta: float) -> None:
+        theta = _checks.positive("theta", theta)
+        super().__init__(Formula(_formulas.ENTROPY, theta), theta=theta)
+        self.gamma1, self.gamma2 = 1.0, 2 * _power(math.e, theta) / theta
+
+
+class SemiVarianceReward(BuiltInReward):
+    """U = −TSV, which punishes only profits below the `target` τ."""
+
+    criterion = "semivariance"
+    defaults: ClassVar = {"target": 0.2}
+    target = _parameter("target")
+
+    def __init__(self, target: float) -> None:
+        target = _checks.positive("target", target, or_zero=True)
+        super().__init__(Formula(_formulas.SEMIVARIANCE, target), target=target)
+        self.gamma1, self.gamma2 = target**2, 2 * target**2
+
+
+class NegativeVarianceReward(BuiltInReward):
+    """U = −σ². An empty shelf scores best, so the paper's guarantee does not apply."""
+
+    criterion = "negative_variance"
+
+    def __init__(self) -> None:
+        super().__init__(Formula(_formulas.NEGATIVE_VARIANCE))
+        self.gamma1, self.gamma2 = 0.25, 6.0
+
+
+class MeanVarianceReward(BuiltInReward):
+    """U = μ − ρσ². The paper's guarantee stops where ρ makes the best value negative."""
+
+    criterion = "mean_variance"
+    defaults: ClassVar = {"rho": 1.0}
+    rho = _parameter("rho")
+
+    def __init__(self, rho: float) -> None:
+        rho = _checks.positive("rho", rho, or_zero=True)
+        super().__init__(Formula(_formulas.MEAN_VARIANCE, rho), rho=rho)
+        self.gamma1, self.gamma2 = 1 + rho / 4, 2 + 6 * rho
+
+
+class _RatioReward(BuiltInReward):
+    defaults: ClassVar = {"target": 0.2, "epsilon": 0.01}
+    target = _parameter("target")
+    epsilon = _parameter("epsilon")
+
+    _kind: ClassVar[int]
+    _spread_constant: ClassVar[int]
+
+    def __init__(self, target: float, epsilon: float) -> None:
+        target = _checks.positive("target", target, or_zero=True)
+        epsilon = _checks.positive("epsilon", epsilon)
+        super().__init__(Formula(self._kind, target, epsilon), target=target, epsilon=epsilon)
+        self.gamma1 = epsilon**-0.5
+        self.gamma2 = 2 * epsilon**-0.5 + self._spread_constant * _power(epsilon, -1.5)
+
+
+class SharpeReward(_RatioReward):
+    """U = (μ − τ) / √(ε + σ²). It is quasiconvex only at values ≥ 0."""
+
+    criterion = "sharpe"
+    _kind = _formulas.SHARPE
+    _spread_constant = 3
+
+
+class SortinoReward(_RatioReward):
+    """U = (μ − τ) / √(ε + TSV). It is quasiconvex only at values ≥ 0."""
+
+    criterion = "sortino"
+    _kind = _formulas.SORTINO
+    _spread_constant = 1
+
+
+class _PeriodReward(BuiltInReward):
+    defaults: ClassVar = {"alpha": 0.5, "customers": None}
+    alpha = _parameter("alpha")
+    customers = _parameter("customers")
+
+    def __init__(self, alpha: float, customers: int, deviations: float) -> None:
+        customers = _checks.whole("customers", customers)
+        price = deviations / math.sqrt(customers)
+        super().__init__(Formula(_formulas.MEAN_DEVIATION, price), alpha=alpha, customers=customers)
+        self.gamma1 = max(1.0, price / 2)
+
+
+class PeriodCvarReward(_PeriodReward):
+    """CVaR of the average profit over n `customers`, by the normal approximation.
+
+    U = μ − kσ/√n with k = φ(Φ⁻¹(α)) / α. It needs some tens of sales in a period, and has no γ₂.
+    """
+
+    criterion = "period_cvar"
+
+    def __init__(self, alpha: float, customers: int) -> None:
+        alpha, bell = _share(alpha), NormalDist()
+        deviations = bell.pdf(bell.inv_cdf(alpha)) / alpha if alpha < 1 else 0.0
+        super().__init__(alpha, customers, deviations)
+
+
+class PeriodValueAtRiskReward(_PeriodReward):
+    """VaR of the average profit over n `customers`, by the normal approximation.
+
+    U = μ − kσ/√n with k = −Φ⁻¹(α), for α ≤ 0.5. It needs some tens of sales in a period, and has
+    no γ₂.
+    """
+
+    criterion = "period_var"
+
+    def __init__(self, alpha: float, customers: int) -> None:
+        alpha = _share(alpha, most=0.5)
+        super().__init__(alpha, customers, abs(NormalDist().inv_cdf(alpha)))
+
+
+CRITERIA: dict[str, type[BuiltInReward]] = {
+    cls.criterion: cls
+    for cls in (
+        MeanReward,
+        ValueAtRiskReward,
+        CvarReward,
+        MomentReward,
+        EntropyRiskReward,
+        SemiVarianceReward,
+        NegativeVarianceReward,
+        MeanVarianceReward,
+        SharpeReward,
+        SortinoReward,
+        PeriodCvarReward,
+        PeriodValueAtRiskReward,
+    )
+}

@@ -1,0 +1,106 @@
+"""The criteria and the best assortment in plain Python, sharing no code with the package."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from banditpylib_risk import rewards
+
+PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
+_PARAMETER_CHOICES = {
+    "alpha": [0.05, 0.2, 0.25, 1 / 3, 0.5, 0.5, 0.75, 0.9, 1.0],
+    "order": [1, 2, 3, 7],
+    "theta": [0.01, 1.0, 5.0, 40.0, 5000.0],
+    "target": [0.0, 0.1, 0.2, 0.5, 1.0],
+    "rho": [0.0, 0.5, 1.0, 3.0, 30.0],
+    "epsilon": [1e-4, 0.01, 1.0],
+    "customers": [1, 4, 100],
+}
+
+
+def default_reward(criterion):
+    period = {"alpha": 0.1, "customers": 25} if criterion.startswith("period_") else {}
+    return rewards.make_reward(criterion, **period)
+
+
+def random_reward(criterion, rng):
+    names = rewards.CRITERIA[criterion].defaults
+    parameters = {name: rng.choice(_PARAMETER_CHOICES[name]).item() for name in names}
+    if criterion == "period_var":
+        parameters["alpha"] = min(parameters["alpha"], 0.5)
+    return rewards.make_reward(criterion, **parameters)
+
+
+def random_instance(rng, most_products=12):
+    """Smooth or full of ties, with zeros, equal preferences and preferences above 1."""
+    n = int(rng.integers(1, most_products + 1))
+    v = [
+        rng.random(n),
+        rng.choice([0, 0.25, 0.5, 1], n),
+        np.full(n, rng.choice([0.1, 1.0])),
+        rng.lognormal(0, 2, n),
+        rng.random(n) * (rng.random(n) < 0.5),
+        rng.random(n) / 20,
+    ][rng.integers(6)]
+    r = [
+        rng.uniform(0.1, 1, n),
+        rng.uniform(0.1, 1, n),
+        rng.choice([0.25, 0.5, 0.75, 1], n),
+        np.full(n, 0.5),
+        rng.uniform(1, 3000, n),
+    ][rng.integers(5)]
+    return np.r_[1, v], np.r_[0, r], int(rng.integers(1, n + 2))
+
+
+def values(reward, v, r, shown):
+    """The criterion of each row of `shown`, a boolean matrix over products 1…N."""
+    order = np.argsort(r, kind="stable")
+    weights = (np.c_[np.ones(len(shown)), shown] * v)[:, order]
+    p, x = weights / weights.sum(axis=1, keepdims=True), np.asarray(r, float)[order]
+    given = reward.parameters
+    alpha, target = given.get("alpha"), given.get("target", 0)
+    mean = p @ x
+    variance = (p * (x - mean[:, None]) ** 2).sum(axis=1)
+    semivariance = p @ np.maximum(target - x, 0) ** 2
+    deviation = np.sqrt(variance / given.get("customers", 1))
+    return {
+        "mean": lambda: mean,
+        "var": lambda: x[np.argmax(p.cumsum(axis=1) >= alpha * (1 - 1e-12), axis=1)],
+        "cvar": lambda: (x - p @ np.maximum(x - x[:, None], 0) / alpha).max(axis=1),
+        "moment": lambda: p @ x ** given["order"],
+        "entropy": lambda: -logsumexp(-given["theta"] * x, b=p, axis=1) / given["theta"],
+        "semivariance": lambda: -semivariance,
+        "negative_variance": lambda: -variance,
+        "mean_variance": lambda: mean - given["rho"] * variance,
+        "sharpe": lambda: (mean - target) / np.sqrt(given["epsilon"] + variance),
+        "sortino": lambda: (mean - target) / np.sqrt(given["epsilon"] + semivariance),
+        "period_var": lambda: mean + norm.ppf(alpha) * deviation,
+        "period_cvar": lambda: mean - norm.pdf(norm.ppf(alpha)) / alpha * deviation,
+    }[reward.criterion]()
+
+
+def value(reward, v, r, assortment):
+    return values(reward, v, r, np.isin(np.arange(1, len(v)), list(assortment))[None])[0]
+
+
+def all_assortments(product_num, card_limit):
+    if product_num <= 12:
+        shown = np.arange(1, 2**product_num)[:, None] >> np.arange(product_num) & 1
+        return shown[shown.sum(axis=1) <= card_limit].astype(bool)
+    sizes = range(1, card_limit + 1)
+    subsets = [s for size in sizes for s in itertools.combinations(range(product_num), size)]
+    shown = np.zeros((len(subsets), product_num), bool)
+    for row, subset in zip(shown, subsets, strict=True):
+        row[list(subset)] = True
+    return shown
+
+
+def all_values(reward, v, r, card_limit):
+    return values(reward, v, r, all_assortments(len(v) - 1, card_limit))
+
+
+def close(first, second):
+    return math.isclose(first, second, rel_tol=1e-10, abs_tol=1e-11)

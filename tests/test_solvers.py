@@ -1,0 +1,217 @@
+import json
+import zlib
+
+import numpy as np
+import pytest
+
+from banditpylib_risk import rewards
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.solvers import best_assortment
+from banditpylib_risk.solvers.solver import Solver
+from tests import reference
+from tests.reference import close
+from tests.support import DATA, needs_data
+
+every_criterion = pytest.mark.parametrize("criterion", rewards.CRITERIA)
+
+
+def generator(criterion):
+    return np.random.default_rng(zlib.crc32(criterion.encode()))
+
+
+class OwnCvar(rewards.RiskReward):
+    def score(self, profits, probabilities):
+        return rewards.CvarReward(0.5).score(profits, probabilities)
+
+
+@every_criterion
+def test_equals_brute_force(criterion):
+    rng = generator(criterion)
+    for _ in range(2000):
+        v, r, limit = reference.random_instance(rng)
+        reward = reference.random_reward(criterion, rng)
+        found = best_assortment(reward, v, r, limit)
+        values = reference.all_values(reward, v, r, limit)
+        case = (reward, v.tolist(), r.tolist(), limit, found)
+        assert found.exact, case
+        assert 1 <= len(found.assortment) <= limit, case
+        assert close(found.value, values.max()), case
+        assert close(found.value, reference.value(reward, v, r, found.assortment)), case
+        if found.flat:
+            assert close(values.min(), values.max()), case
+            best_mean = reference.all_values(rewards.MeanReward(), v, r, limit).max()
+            mean = reference.value(rewards.MeanReward(), v, r, found.assortment)
+            assert close(mean, best_mean), case
+
+
+@every_criterion
+def test_stays_exact_from_any_incumbent(criterion):
+    """Learners solve from their last answer, with multipliers left from other preferences."""
+    rng = generator(criterion)
+    for products, limit in [(10, 4)] * 12 + [(12, 12)] * 4 + [(26, 3), (60, 2)]:
+        r = np.r_[0, rng.uniform(0.1, 1, products).round(rng.choice([1, 9]))]
+        reward = reference.random_reward(criterion, rng)
+        solver = Solver(reward, r, limit, repeated=True)
+        shown = reference.all_assortments(products, limit)
+        v = np.r_[1, rng.random(products)]
+        for _ in range(25):
+            v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
+            solver.work.preferences[:] = v[solver.ranking.products]
+            assert close(solver.solve().value, reference.values(reward, v, r, shown).max())
+
+
+@pytest.mark.parametrize("alpha", [0.03, 0.1, 0.5, 0.95])
+def test_cvar_of_large_catalogues_equals_trying_every_threshold(alpha):
+    rng = np.random.default_rng(3)
+    for limit, scale in [(5, 10), (40, 1), (100, 1), (300, 0.5)]:
+        v, r = scale * rng.random(300) ** 2, rng.uniform(0.1, 1, 300)
+        best = 0.0
+        for eta in r:
+            gains, level = np.minimum(r, eta), 0.0
+            for _ in range(12):
+                terms = v * (gains - level)
+                top = [i for i in np.argsort(-terms)[:limit] if terms[i] > 0]
+                level = v[top] @ gains[top] / (1 + v[top].sum())
+            best = max(best, eta - (eta - level) / alpha)
+        found = best_assortment(rewards.CvarReward(alpha), np.r_[1, v], np.r_[0, r], limit)
+        assert close(found.value, best)
+
+
+@every_criterion
+def test_no_product_is_idle(criterion):
+    rng = generator(criterion)
+    for _ in range(200):
+        v, r, limit = reference.random_instance(rng, 8)
+        reward = reference.random_reward(criterion, rng)
+        found = best_assortment(reward, v, r, limit)
+        reward.set_preference_params(v)
+        reward.set_revenues(r)
+        if len(found.assortment) > 1 and not found.flat:
+            assert all(reward.calc(found.assortment - {i}) < found.value for i in found.assortment)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("reward", "optimum"),
+    [
+        (rewards.CvarReward(0.05), 0.6517022793364745),
+        (rewards.SharpeReward(0.2, 0.01), 4.798617449032921),
+    ],
+)
+def test_known_optima_of_the_cars(reward, optimum):
+    cars = json.loads((DATA / "cars" / "real_params.json").read_text())
+    found = best_assortment(reward, cars["preference_params"], cars["revenues"], 100)
+    assert found.exact
+    assert found.value == pytest.approx(optimum, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "reward",
+    [rewards.CvarReward(0.05), rewards.ValueAtRiskReward(0.05), rewards.SemiVarianceReward(0)],
+)
+def test_a_flat_criterion_falls_back_on_the_mean(reward):
+    found = best_assortment(reward, [1, 0.1, 0.9, 0.5], [0, 10, 8, 1], 1)
+    assert found == (0, {2}, True, True)
+
+
+@every_criterion
+def test_where_nothing_sells_the_top_earner_stands_alone(criterion):
+    found = best_assortment(reference.default_reward(criterion), [1, 0, 0, 0], [0, 1, 3, 2])
+    assert (found.assortment, found.flat) == ({2}, True)
+
+
+def test_identical_products_make_one_slot_flat():
+    assert best_assortment(rewards.MeanReward(), [1, 0.5, 0.5], [0, 2, 2], 1).flat
+    assert not best_assortment(rewards.MeanReward(), [1, 0.5, 0.5], [0, 2, 2], 2).flat
+
+
+@pytest.mark.parametrize("cls", [rewards.SharpeReward, rewards.SortinoReward])
+def test_a_large_negative_ratio_is_a_local_optimum_and_says_so(cls):
+    rng = np.random.default_rng(0)
+    v, r, reward = np.r_[1, rng.random(60)], np.r_[0, rng.uniform(0.1, 1, 60)], cls(1.5, 0.01)
+    found = best_assortment(reward, v, r, 10)
+    assert not found.exact
+    assert close(found.value, reference.value(reward, v, r, found.assortment))
+    moves = [
+        found.assortment - {out} | {into} - {0}
+        for out in [0, *found.assortment]
+        for into in range(61)
+    ]
+    rivals = [reference.value(reward, v, r, move) for move in moves if 1 <= len(move) <= 10]
+    assert max(rivals) <= found.value + 1e-10
+
+
+def test_own_criterion_is_enumerated_while_that_is_cheap():
+    rng = np.random.default_rng(1)
+    for _ in range(40):
+        v, r, limit = reference.random_instance(rng, 6)
+        own = best_assortment(OwnCvar(), v, r, limit)
+        assert own.exact
+        assert close(own.value, reference.all_values(rewards.CvarReward(0.5), v, r, limit).max())
+
+
+def test_own_criterion_is_searched_locally_beyond_that():
+    class ShiftedMean(rewards.RiskReward):
+        def score(self, profits, probabilities):
+            return profits @ probabilities - 5
+
+    rng = np.random.default_rng(2)
+    v, r = np.r_[1, rng.random(60)], np.r_[0, rng.uniform(0.1, 1, 60)]
+    found = best_assortment(ShiftedMean(), v, r, 6)
+    assert not found.exact
+    assert close(found.value + 5, best_assortment(rewards.MeanReward(), v, r, 6).value)
+
+
+def test_own_flat_criterion_falls_back_on_the_mean():
+    assert best_assortment(OwnCvar(), [1, 0.1, 0.9, 0.5], [0, 10, 8, 1], 1) == (0, {2}, True, True)
+
+
+def test_own_criterion_must_be_finite():
+    class Broken(rewards.RiskReward):
+        def score(self, profits, probabilities):
+            return np.nan
+
+    with pytest.raises(InputError, match=r"Broken scores the assortment \[1\] as nan"):
+        best_assortment(Broken(), [1, 1], [0, 1])
+
+
+def test_the_callers_reward_is_left_alone():
+    reward = OwnCvar()
+    best_assortment(reward, [1, 1], [0, 1])
+    with pytest.raises(InputError, match="no profits yet"):
+        _ = reward.revenues
+
+
+@pytest.mark.parametrize("limit", [None, np.inf, 2, 99, np.int32(2), 2.0])
+def test_ways_to_say_no_limit(limit):
+    assert best_assortment(rewards.MeanReward(), [1, 1, 1], [0, 1, 1], limit).assortment == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("v", "r", "limit", "message"),
+    [
+        ([1, np.nan], [0, 1], 1, r"preference_params\[1\] is nan"),
+        ([1, 1], [0, np.inf], 1, r"revenues\[1\] is inf"),
+        ([1, -0.5], [0, 1], 1, r"preference_params\[1\] is -0.5"),
+        ([1, 1], [0, 0], 1, r"revenues\[1\] is 0; expected a profit > 0"),
+        ([1, 1, 1], [0, 1], 1, "3 entries and revenues has 2"),
+        ([0.5, 1], [0, 1], 1, r"preference_params\[0\] is 0.5; expected 1"),
+        ([1, 1], [2, 1], 1, r"revenues\[0\] is 2; expected 0"),
+        ([1], [0], 1, "has 1 entries"),
+        ([[1, 1]], [0, 1], 1, r"shape \(1, 2\)"),
+        (["1", "1"], [0, 1], 1, "not a list of numbers"),
+        ([1, 1e60], [0, 1], 1, r"at most 1e\+50"),
+        ([1, 1], [0, 1], 0, "card_limit is 0"),
+        ([1, 1], [0, 1], 1.5, "card_limit is 1.5"),
+        ([1, 1], [0, 1], np.nan, "card_limit is nan"),
+    ],
+)
+def test_bad_input_is_named(v, r, limit, message):
+    with pytest.raises(InputError, match=message):
+        best_assortment(rewards.MeanReward(), v, r, limit)
+
+
+@pytest.mark.parametrize("reward", ["cvar", None, rewards.MeanReward])
+def test_a_reward_that_is_none_is_named(reward):
+    with pytest.raises(InputError, match="expected a criterion such as"):
+        best_assortment(reward, [1, 1], [0, 1])
