@@ -1,0 +1,5 @@
+"""A seller's own catalogue and log: read them, fit preferences, and recommend an assortment."""
+
+from banditpylib_risk.retail.fit import fit_preferences
+
+__all__ = ["fit_preferences"]

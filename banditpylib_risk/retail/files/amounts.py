@@ -1,0 +1,168 @@
+"""Numbers as people write them: $1,234.50, 1.234,50 €, (5.00) or 1.2e3."""
+
+import math
+import numbers
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._checks import MAX_MAGNITUDE, Floats
+from banditpylib_risk.retail.files import cells
+from banditpylib_risk.retail.files.table import Column, Table, first
+from banditpylib_risk.retail.options import DECIMAL_MARKS
+from banditpylib_risk.retail.wording import warn
+
+MONEY_COLUMNS = ("profit", "price", "cost")
+
+_CODES = (
+    "usd eur gbp jpy cny rmb chf cad aud nzd sek nok dkk pln czk huf ron inr brl mxn zar krw try "
+    "rub hkd sgd aed ils thb idr kr zł kč ft lei fr rs rp tl руб 円 元 euro euros dollars"
+)
+_SIGNS = "$£¥€¢₹₽₩₺₪₫₴₦₱฿"
+_CURRENCY = re.compile(
+    rf"[a-z]{{0,2}}\$|[{_SIGNS}]|(?<![a-z])({'|'.join(_CODES.split())})\.?(?![a-z])"
+)
+_SAME_CURRENCY = {"usd": "$", "us$": "$", "dollars": "$", "gbp": "£", "eur": "€", "euro": "€"}
+_WRITTEN_WITH = {
+    mark: re.compile(
+        # Groups of two, as in India, or of three, and all with the same separator.
+        rf"(\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '’])(\d{{2,3}}(?P=gap))*\d{{3}})"
+        rf"(\{mark}\d*)?(?<=[\d{mark}])(e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class _Amount(NamedTuple):
+    """A cell's value under each decimal mark that can read it."""
+
+    values: dict[str, float]
+    currency: str = ""
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(set(self.values.values())) > 1
+
+
+def read_amounts(table: Table, name: str, decimal: str | None, *, quiet: bool = False) -> Floats:
+    """Return a column of numbers, with NaN where one is missing."""
+    column = table.columns[name]
+    amounts = [parse(label) for label in column.labels]
+    mark = DECIMAL_MARKS.get(decimal or "")
+    values = np.full(len(amounts), np.nan)
+    for label, amount in enumerate(amounts):
+        cell = column.labels[label]
+        if not amount.values:
+            if cells.is_missing(cell):
+                continue
+            raise table.cell_error(column, label, _why_not_a_number(cell))
+        if decimal and mark not in amount.values:
+            raise table.cell_error(column, label, f"expected a number with a decimal {decimal}.")
+        if amount.is_ambiguous and mark is None:
+            mark = _decimal_mark(table, name, amounts, label, quiet)
+        values[label] = amount.values.get(mark or "", next(iter(amount.values.values())))
+        if not abs(values[label]) <= MAX_MAGNITUDE:
+            raise table.cell_error(column, label, f"expected at most {MAX_MAGNITUDE:g}.")
+    return values[column.codes]
+
+
+def check_one_currency(table: Table) -> None:
+    """Refuse money in two currencies, which cannot be compared."""
+    seen = None
+    for column in (table.columns[name] for name in MONEY_COLUMNS if name in table.columns):
+        for label, cell in enumerate(column.labels):
+            currency = parse(cell).currency
+            seen = seen or currency
+            if currency and currency != seen:
+                raise table.cell_error(
+                    column, label, f"other amounts are in {seen.upper()}. Use one currency."
+                )
+
+
+def parse(cell: object) -> _Amount:
+    """Return what a cell can mean as a number. It has no values if it is none."""
+    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+        return _Amount({} if math.isnan(cell) else dict.fromkeys(".,", float(cell)))
+    body = cells.folded(cell).replace("−", "-").replace("–", "-").removeprefix("'")
+    currency = ""
+    if found := _CURRENCY.search(body):
+        currency = _SAME_CURRENCY.get(found[0], found[0])
+        before, after = body[: found.start()], body[found.end() :]
+        if re.search(r"\d", before) and re.search(r"\d", after):
+            return _Amount({})
+        body = (before + after).strip()
+        if body == "-":  # How the accounting format shows zero.
+            body = "0"
+    body = re.sub(r"(?<=\d[.,])--?$", "00", body)  # 12,- is a round price.
+    negative = re.fullmatch(r"-(.*)|(.*)-|\((.*)\)", body)
+    body = (negative[negative.lastindex or 0] if negative else body.removeprefix("+")).strip()
+    values = {}
+    for mark, pattern in _WRITTEN_WITH.items():
+        if re.match(r"[.,]?\d", body) and pattern.fullmatch(body):
+            plain = re.sub(rf"[^\de+\-{mark}]", "", body).replace(mark, ".")
+            values[mark] = -float(plain) if negative else float(plain)
+    return _Amount(values, currency)
+
+
+def _why_not_a_number(cell: object) -> str:
+    written = unicodedata.normalize("NFKC", cells.text(cell))
+    if written.startswith("="):
+        return "the formula was saved without its value. Open the file in a spreadsheet and save."
+    if written.endswith("%"):
+        return "expected an amount, not a percentage."
+    return "expected a number. Correct the cell, or remove the row if it is not data."
+
+
+def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, quiet: bool) -> str:
+    """Settle whether 1,234 is above a thousand or below two, from the rest of the table."""
+    column = table.columns[name]
+    unclear = [amount for amount in amounts if amount.is_ambiguous]
+    if name == "count":
+        whole = [mark for mark in ".," if all(a.values[mark].is_integer() for a in unclear)]
+        if len(whole) == 1:
+            return whole[0]
+    marks = _proven_marks(amounts) or _proven_marks(
+        [
+            parse(cell)
+            for other in (*MONEY_COLUMNS, "preference")
+            if other in table.columns
+            for cell in table.columns[other].labels
+        ]
+    )
+    if len(marks) == 1:
+        return marks.pop()
+    currencies = {amount.currency for amount in amounts} - {""}
+    has_comma = any("," in cells.folded(cell) for cell in column.labels)
+    comma_fix = table.option("decimal", "comma")
+    if not marks:
+        if currencies and currencies <= {"$", "£", "¥", "₹"} and has_comma:
+            return "."  # Nobody quotes these currencies to three decimals after a comma.
+        if table.delimiter == "," and not has_comma and "€" not in currencies:
+            return "."
+        if table.delimiter == "," or (table.delimiter != ";" and not has_comma):
+            if not quiet:
+                _warn_of_reading(table, column, label, amounts[label].values["."], comma_fix)
+            return "."
+    low, high = sorted(amounts[label].values.values(), key=abs)
+    raise table.cell_error(
+        column,
+        label,
+        f"that could be {low:g} or {high:g}. Say which mark is the decimal one, with "
+        f"{table.option('decimal', 'point')} or {comma_fix}.",
+    )
+
+
+def _proven_marks(amounts: list[_Amount]) -> set[str]:
+    return {mark for amount in amounts if len(amount.values) == 1 for mark in amount.values}
+
+
+def _warn_of_reading(table: Table, column: Column, label: int, value: float, fix: str) -> None:
+    warn(
+        f"{table.name}, {table.row(first(column.codes == label))}: read {column.title} "
+        f"{cells.quoted(column.labels[label])} as {value:g}, and others like it in the same way. "
+        f"If the file has decimal commas, add {fix}."
+    )

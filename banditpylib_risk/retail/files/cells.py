@@ -1,0 +1,53 @@
+"""What a single cell means as text, and as yes or no."""
+
+import re
+import unicodedata
+
+# What spreadsheets, R and databases write where a value is missing.
+_MISSING = frozenset(
+    {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "\\n", "<na>", "tbd"}
+)
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z]+(/0)?[!?])")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
+# Two ways to make a spreadsheet keep a text as it is: ="007" and '=1+1.
+_KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([=+\-@].*)""")
+_YES = "true t yes y x ✓ ✔ wahr ja vrai oui verdadero sí si vero waar sim"
+_NO = "false f no n falsch nein faux non falso onwaar nee não"
+_TRUTH = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
+
+
+def text(cell: object) -> str:
+    """Return a cell as text, without the differences that nobody can see."""
+    if cell is None:
+        return ""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    raw = str(cell)
+    if raw.isascii() and raw.isalnum():
+        return raw
+    cleaned = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", raw)).split())
+    if kept := _KEPT_AS_TEXT.fullmatch(cleaned):
+        return kept[1] or kept[2] or ""
+    return raw if cleaned == raw else cleaned  # Millions of ids are then held once, not twice.
+
+
+def folded(cell: object) -> str:
+    """Return a cell as text in which case and the width of characters do not count."""
+    return unicodedata.normalize("NFKC", text(cell)).casefold()
+
+
+def is_missing(cell: object) -> bool:
+    """Say whether a cell is empty, or holds a mark for a missing value."""
+    word = folded(cell)
+    return word in _MISSING or _SPREADSHEET_ERROR.fullmatch(word) is not None
+
+
+def truth(cell: object) -> bool | None:
+    """Return what a word for yes or no says, and None for any other cell."""
+    return _TRUTH.get(folded(cell))
+
+
+def quoted(cell: object) -> str:
+    """Return a cell as a message shows it."""
+    shown = text(cell)
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")

@@ -1,0 +1,77 @@
+"""A log as numbers: what each visit showed, and what it bought."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.retail.files.table import Codes, Mask
+
+NO_PURCHASE = -1
+_BLOCK_ENTRIES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Visit s showed the products `shown[starts[s]:starts[s + 1]]`, and bought `chosen[s]`.
+
+    Products are positions in `products`, which is sorted. No shelf is empty or has a product
+    twice. Each visit stands for `counts[s]` alike.
+    """
+
+    name: str
+    products: list[Any]
+    starts: Codes
+    shown: Codes
+    chosen: Codes
+    counts: Floats
+
+    def blocks(self, dtype: DTypeLike = np.float64) -> Iterator[tuple[slice, Any]]:
+        """Yield runs of visits, each with its sparse matrix of ones for what was shown.
+
+        The whole matrix in floats would take three times the memory of the log.
+        """
+        width = len(self.products)
+        size = max(_BLOCK_ENTRIES, 4 * width)
+        targets = np.arange(0, len(self.shown), size, dtype=self.starts.dtype)
+        cuts = np.unique([*np.searchsorted(self.starts, targets), len(self.chosen)])
+        ones = np.ones(size + width, dtype)
+        for begin, end in pairwise(cuts):
+            low, high = self.starts[begin], self.starts[end]
+            parts = ones[: high - low], self.shown[low:high], self.starts[begin : end + 1] - low
+            yield slice(begin, end), sparse.csr_array(parts, shape=(end - begin, width))
+
+    def by_visit(self, per_product: Floats) -> Floats:
+        """Return, for each visit, the sum of a figure over the products that it showed."""
+        return np.concatenate([matrix @ per_product for _, matrix in self.blocks()])
+
+    def by_product(self, per_visit: NDArray[Any]) -> Floats:
+        """Return, for each product, the sum of a figure over the visits that showed it."""
+        total = np.zeros(len(self.products))
+        for run, matrix in self.blocks():
+            total += matrix.T @ per_visit[run]
+        return total
+
+    def purchases(self) -> Floats:
+        """Return n_i, the purchases of each product."""
+        return np.bincount(self.chosen + 1, self.counts, len(self.products) + 1)[1:].astype(float)
+
+    def refusals(self) -> Floats:
+        """Return m_i, the visits that saw each product and bought nothing."""
+        return self.by_product(self.counts * (self.chosen == NO_PURCHASE))
+
+    def losses(self, losers: Mask) -> Any:
+        """Return the graph with an edge from each of `losers` to all that was chosen over it.
+
+        Its last node is buying nothing.
+        """
+        nodes = len(self.products) + 1
+        kept = losers[self.shown]
+        winners = np.repeat(self.chosen % nodes, np.diff(self.starts))[kept]
+        edges = np.ones(len(winners), bool), (self.shown[kept], winners)
+        return sparse.csr_matrix(edges, shape=(nodes, nodes))
