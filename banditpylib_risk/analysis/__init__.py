@@ -1,1 +1,5 @@
 """Tables and figures from records."""
+
+from banditpylib_risk.analysis.summary import Summary, summarize
+
+__all__ = ["Summary", "summarize"]

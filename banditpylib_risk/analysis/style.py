@@ -3,7 +3,8 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,19 @@ if TYPE_CHECKING:
 BLUE, VERMILION, SKY, ORANGE = "#0072B2", "#D55E00", "#56B4E9", "#E69F00"
 GREEN, PURPLE, BLACK, GREY = "#009E73", "#CC79A7", "#000000", "#666666"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, SKY, ORANGE, BLACK)
-SUFFIXES = (".png", ".pdf")
+LEARNER_COLOURS = {
+    "RiskAwareUCB": BLUE,
+    "RiskAwareTS": VERMILION,
+    "UCB": SKY,
+    "TS": ORANGE,
+    "PosteriorTS": GREEN,
+}
+
+# The learners that ignore risk are dashed, so that a print in grey tells them apart too.
+_BASELINES = ("UCB", "TS")
+# From Paul Tol's muted scheme, which is also safe for the colour-blind.
+_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#CC6677", "#117733", "#AA4499")
+_OTHER_DASHES = ("-", "-.", ":")
 
 _LONGEST_LABEL = 60
 _FALLBACK_FONTS = (
@@ -54,12 +67,34 @@ def literal(text: str) -> str:
     return ("\N{ZERO WIDTH SPACE}" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
+def learner_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return each learner's colour and dash, as keywords for `plot`.
+
+    They follow from the name, so a learner looks the same in every figure. Only where two
+    learners of a user's would get one colour does the second take the next free one.
+    """
+    lines: dict[str, dict[str, Any]] = {}
+    taken: list[int] = []
+    for name in sorted(set(names)):
+        if name in LEARNER_COLOURS:
+            colour, dash = LEARNER_COLOURS[name], "--" if name in _BASELINES else "-"
+        else:
+            start, count = zlib.crc32(name.encode()), len(_OTHER_COLOURS)
+            slot = min(((start + step) % count for step in range(count)), key=taken.count)
+            colour = _OTHER_COLOURS[slot]
+            dash = _OTHER_DASHES[taken.count(slot) % len(_OTHER_DASHES)]
+            taken.append(slot)
+        lines[name] = {"color": colour, "linestyle": dash}
+    return lines
+
+
 @contextlib.contextmanager
 def drawing(
-    stem: str | os.PathLike[str], *, size: tuple[float, float] = (6.4, 4.0)
+    stem: str | os.PathLike[str], *, size: tuple[float, float] = (6.4, 4.0), fit: bool = True
 ) -> Iterator["Figure"]:
     """Give an empty figure of `size` inches, then save it as `stem`.png and `stem`.pdf.
 
+    With `fit`, margins are fitted to the labels.
     It needs no screen, and neither reads nor changes the caller's matplotlib settings.
     """
     import matplotlib as mpl
@@ -76,7 +111,7 @@ def drawing(
             *filter(installed.__contains__, _FALLBACK_FONTS),
         ]
         mpl.rcParams["axes.prop_cycle"] = cycler(color=PALETTE)
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, layout="constrained" if fit else None)
         yield figure
         _save(figure, Path(stem))
 

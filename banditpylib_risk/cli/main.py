@@ -127,7 +127,8 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *place: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            tqdm.write(f"Warning: {message}", file=sys.stderr)  # Keeps a progress bar whole.
+            # Keeps a progress bar whole. Its lock would be a semaphore that a kill leaks.
+            tqdm.write(f"Warning: {message}", file=sys.stderr, nolock=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RiskWarning)

@@ -30,16 +30,27 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
+def check_writable(folder: str | os.PathLike[str]) -> None:
+    """Raise InputError unless `folder` takes files, or could be made. Change nothing."""
+    path = Path(folder)
+    nearest = next((p for p in (path, *path.parents) if os.path.lexists(p)), Path())
+    if not os.path.isdir(nearest):
+        raise InputError(f"Cannot write in the folder {path}: {nearest} is a file.")
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 def writable_folder(path: str | os.PathLike[str]) -> Path:
     """Make a folder if it is missing. Raise InputError unless files can be made in it."""
-    folder = Path(path)
-    if os.path.exists(folder) and not folder.is_dir():
-        raise InputError(f"{folder} is a file; expected a folder to write in.")
+    check_writable(path)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write in the folder {folder}: {error.strerror}. Choose another one."
-        ) from None
-    return folder
+        raise _unwritable(Path(path), error) from None
+    return Path(path)
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write in the folder {folder}: {error.strerror}. Choose another one.")

@@ -1,0 +1,201 @@
+"""Sort the trials of many files into groups that may be averaged, and find repeats."""
+
+import hashlib
+import json
+import math
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from banditpylib_risk.analysis.estimates import Group, Setting
+from banditpylib_risk.analysis.style import LEARNER_COLOURS
+from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.records import run_folder
+from banditpylib_risk.records.columns import TrialColumns
+from banditpylib_risk.records.naming import name_from_file
+from banditpylib_risk.records.reading import TRIALS_FILE, read_columns, result_file
+
+POOLED = "all instances"
+
+
+class _Named(NamedTuple):
+    """An instance or a learner. Two with one name differ in `identity`."""
+
+    name: str
+    identity: Hashable
+
+
+class _Entry(NamedTuple):
+    source: Path
+    setting: Setting
+    instance: _Named
+    learner: _Named
+    trial: TrialColumns
+
+
+def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[Group]:
+    """Return the groups in result files and run folders, in the order of a table."""
+    entries = list(_without_repeats(_entries(paths)))
+    if not entries:
+        raise InputError(f"There is no whole trial in {', '.join(map(str, paths))}.")
+    instances = _labels((entry.instance, entry.source) for entry in entries)
+    learners = _labels((entry.learner, entry.source) for entry in entries)
+    members: dict[tuple[Setting, str, str], list[_Entry]] = defaultdict(list)
+    for entry in entries:
+        instance = POOLED if pool_instances else instances[entry.instance]
+        members[entry.setting, instance, learners[entry.learner]].append(entry)
+    groups = [_group(*key, members[key]) for key in sorted(members, key=_table_order)]
+    _report_lookalikes(groups)
+    return groups
+
+
+def _entries(paths: Sequence[Path]) -> Iterator[_Entry]:
+    files = [result_file(path) for path in paths]  # A missing one is refused before any is read.
+    earlier: dict[tuple[bytes, ...], Path] = {}
+    for path, file in zip(paths, files, strict=True):
+        trials = list(read_columns(file))
+        content = tuple(map(_fingerprint, trials))
+        if not trials and len(paths) > 1:
+            _warn(f"{path} holds no whole trial.")
+        elif content in earlier:
+            _warn(
+                f"Each of the {len(trials)} trials in {path} occurs twice: {earlier[content]} "
+                "holds the same. They are counted once."
+            )
+        else:
+            earlier[content] = path
+            yield from _identified(path, file, trials)
+
+
+def _identified(path: Path, file: Path, trials: list[TrialColumns]) -> Iterator[_Entry]:
+    definitions = _learner_definitions(file)
+    # Other programs give all instances one name, so only the file tells theirs apart.
+    foreign_names = {trial.header.bandit for trial in trials if not trial.header.format_version}
+    place, stem = file.resolve(), name_from_file(file)
+    for trial in trials:
+        header = trial.header
+        if header.format_version:
+            instance = _Named(header.instance, (header.instance_digest,))
+        else:
+            name = stem if len(foreign_names) == 1 else f"{stem}: {header.bandit}"
+            instance = _Named(name, (place, header.bandit))
+        setting = Setting(header.criterion, int(trial.total_actions[-1]), header.batch_size or 1)
+        learner = _Named(header.learner, definitions.get(header.learner))
+        yield _Entry(path, setting, instance, learner, trial)
+
+
+def _learner_definitions(file: Path) -> dict[str, str]:
+    """Return the settings of each learner in a run folder, but for the criterion."""
+    try:
+        config = run_folder.read_config(file.parent) if file.name == TRIALS_FILE else None
+    except InputError as error:
+        _warn(f"{error} Its learners are told apart by name alone.")
+        config = None
+    if config is None:
+        return {}
+    learners = config["learners"].items()
+    return {name: json.dumps([x["class"], x["settings"]], sort_keys=True) for name, x in learners}
+
+
+def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
+    """Drop the second copy of a trial that records its seed and index."""
+    first: dict[Hashable, _Entry] = {}
+    repeats: dict[tuple[Path, Path], list[_Entry]] = defaultdict(list)
+    for entry in entries:
+        header, regret = entry.trial.header, float(entry.trial.regret[-1])
+        key = (entry.setting, entry.instance, header.learner, header.seed, header.trial)
+        original = first.setdefault((*key, f"{regret:.9g}"), entry)
+        settings = {original.learner.identity, entry.learner.identity} - {None}
+        if original is entry or len(settings) > 1:
+            yield entry
+        else:
+            repeats[original.source, entry.source].append(entry)
+    for sources, copies in repeats.items():
+        header = copies[0].trial.header
+        more = f", as do {len(copies) - 1} more" if len(copies) > 1 else ""
+        _warn(
+            f"Trial {header.trial} of {header.learner} on {header.instance} occurs twice, in "
+            f"{' and '.join(map(str, dict.fromkeys(sources)))}{more}. Each is counted once."
+        )
+
+
+def _labels(things: Iterable[tuple[_Named, Path]]) -> dict[_Named, str]:
+    """Return a label for each distinct thing: its name, and its source if others share that."""
+    sources: dict[_Named, Path] = {}
+    for thing, source in things:
+        sources.setdefault(thing, source)
+    identities = defaultdict(list)
+    for thing in sources:
+        if thing.identity is not None:
+            identities[thing.name].append(thing.identity)
+    labels, used = {}, Counter[str]()
+    for thing, source in sources.items():
+        label = thing.name
+        if len(identities[thing.name]) > 1:
+            label = f"{thing.name} ({source})".encode(errors="replace").decode()
+            used[label] += 1
+            label += f" #{used[label]}" if used[label] > 1 else ""
+        labels[thing] = label
+    return labels
+
+
+def _group(setting: Setting, instance: str, learner: str, entries: list[_Entry]) -> Group:
+    # A fixed order makes sums repeat to the last bit, in whatever order the trials finished.
+    entries.sort(key=lambda e: (e.instance.name, e.trial.header.seed, e.trial.header.trial))
+    trials = [entry.trial for entry in entries]
+    best = [t.header.best_value if t.header.format_version else math.nan for t in trials]
+    agree = math.isclose(min(best), max(best), rel_tol=1e-9, abs_tol=1e-12)
+    if not agree and setting.criterion and instance != POOLED:
+        raise InputError(
+            f"The trials of {learner} on {instance} count regret from different best values, "
+            f"{min(best):g} and {max(best):g}, so they cannot be averaged. Keep runs with and "
+            "without zero_best_reward apart."
+        )
+    return Group(setting, instance, learner, best[0] if agree else math.nan, trials)
+
+
+def _report_lookalikes(groups: list[Group]) -> None:
+    """Warn of what may be a repeat, or may be another trial."""
+    equal, clashing = Counter[str](), []
+    for group in groups:
+        headers = [trial.header for trial in group.trials]
+        if not headers[0].format_version:
+            equal[group.instance] += len(headers) - len(set(map(_fingerprint, group.trials)))
+        elif len({(h.instance, h.instance_digest, h.seed, h.trial) for h in headers}) < len(
+            headers
+        ):
+            clashing.append(f"{group.learner} on {group.instance}")
+    if equal := +equal:
+        counts = ", ".join(f"{count} in {instance}" for instance, count in equal.items())
+        _warn(
+            f"Some trials equal an earlier one at every checkpoint: {counts}. Each may be one "
+            "trial that occurs twice, or the same choices made again. With no seed on record "
+            "to tell, all are counted."
+        )
+    if clashing:
+        _warn(
+            f"A trial of {', '.join(clashing)} occurs twice with different results, so one name "
+            "may stand for two learners. Both are counted."
+        )
+
+
+def _fingerprint(trial: TrialColumns) -> bytes:
+    digest = hashlib.blake2b(trial.total_actions.tobytes() + trial.regret.tobytes())
+    digest.update(trial.other.tobytes())
+    header = trial.header
+    digest.update(header.SerializeToString() if header.format_version else header.learner.encode())
+    return digest.digest()
+
+
+def _table_order(key: tuple[Setting, str, str]) -> tuple:
+    setting, instance, learner = key
+    known = [*LEARNER_COLOURS, learner]
+    numbers_in_order = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), instance)
+    return setting, numbers_in_order, instance, known.index(learner), learner
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RiskWarning, stacklevel=2)

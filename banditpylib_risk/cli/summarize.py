@@ -1,0 +1,40 @@
+"""Print final regret with 95% intervals and its growth exponent, and write CSV files and figures.
+
+Each PATH is a run folder, a result file of ours or of BanditPyLib's, or a JSON Lines
+file of the paper's authors.
+"""
+
+import sys
+
+from absl import flags
+
+from banditpylib_risk import analysis
+
+ARGUMENTS = "PATH..."
+
+
+def define(flag_values: flags.FlagValues) -> None:
+    """Add this command's flags."""
+    flags.DEFINE_string(
+        "output_dir",
+        None,
+        "The folder to write in. (default: one under results/, named from the paths)",
+        flag_values,
+    )
+    flags.DEFINE_boolean(
+        "pool_instances",
+        False,
+        "Average over instances too, as for several of BanditPyLib's files from one instance.",
+        flag_values,
+    )
+
+
+def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
+    """Summarize the paths in `arguments`."""
+    summary = analysis.summarize(
+        arguments,
+        output_dir=flag_values.output_dir or None,
+        pool_instances=flag_values.pool_instances,
+    )
+    print(summary)
+    print(f"Tables and figures are in {summary.folder}", file=sys.stderr)
