@@ -57,6 +57,13 @@ def seed(value: object) -> int:
     return whole("seed", value, 0, MAX_SEED)
 
 
+def name(value: object, default: str) -> str:
+    """Return a name for records, or `default` for None."""
+    if value is not None and not isinstance(value, str):
+        raise InputError(f"name is {value!r}; expected text.")
+    return default if value is None else value
+
+
 def card_limit(value: object, product_num: int) -> int:
     """Return how many products fit on the shelf. None and infinity mean all of them."""
     if value is None or (isinstance(value, float | np.floating) and value == math.inf):

@@ -130,10 +130,12 @@ def _trim(work: Workspace, value: float) -> None:
 
 
 @entry
-def solve_and_tidy(work: Workspace) -> tuple[float, bool, bool]:
-    """`solve`, with the finish that a learner has no time for. Return (value, exact, flat)."""
+def solve_and_score(work: Workspace, tidy: bool) -> tuple[float, bool, bool]:
+    """`solve` and return (value, exact, flat). `tidy` adds what a learner has no time for."""
     exact, flat = solve(work)
     value = value_of(work, work.shelf, work.size[0])
+    if not tidy:
+        return value, exact, flat
     singles_decide = work.card_limit == 1 or work.formula.kind == _formulas.VAR
     if not flat and singles_decide and _singles_tie(work, value):
         flat = True

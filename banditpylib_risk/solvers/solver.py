@@ -1,5 +1,6 @@
 """Finding the best assortment, once or again and again."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from banditpylib_risk.rewards import _formulas
 from banditpylib_risk.rewards._formulas import Formula
 from banditpylib_risk.rewards.lookup import formula_of, priced_copy
 from banditpylib_risk.solvers import _search
-from banditpylib_risk.solvers._dispatch import new_workspace, solve_and_tidy
+from banditpylib_risk.solvers._dispatch import new_workspace, solve_and_score
 
 # How many assortments are tried one by one, by (compiled, solved again and again).
 _ENUMERATION_BUDGET = {
@@ -69,6 +70,7 @@ class Solver:
             _search.count_at_most(len(revenues) - 1, card_limit, budget),
         )
         self._own_reward = None if self.compiled else priced_copy(reward, revenues)
+        self._solved_at = np.empty(0)
 
     @property
     def shelf(self) -> Ints:
@@ -80,10 +82,23 @@ class Solver:
         """A copy of the preferences, by product id."""
         return self.work.preferences[self.ranking.ranks]
 
+    def show(self, products: Collection[int]) -> None:
+        """Put these products on `shelf`."""
+        self.work.size[0] = len(products)
+        self.shelf[:] = self.ranking.shelf(products)
+
+    def update_shelf(self) -> None:
+        """Find the best assortment as a compiled trial does, and leave it on `shelf`."""
+        if self.compiled:
+            solve_and_score(self.work, False)
+        elif not np.array_equal(self._solved_at, self.work.preferences):
+            self.solve()
+            self._solved_at = self.work.preferences.copy()
+
     def solve(self) -> Solution:
         """Find the best assortment, and leave it on `shelf`."""
         if self._own_reward is None:
-            value, exact, flat = solve_and_tidy(self.work)
+            value, exact, flat = solve_and_score(self.work, True)
             return Solution(value, frozenset(self.ranking.assortment(self.shelf)), exact, flat)
         self._own_reward.set_preference_params(self.preference_params)
         value_of = _search.valuation(self._own_reward)
@@ -95,8 +110,7 @@ class Solver:
             incumbent = frozenset(self.ranking.assortment(self.shelf))
             best = _search.search_locally(value_of, products, limit, incumbent)
         if flat:
-            solve_and_tidy(self.work)
+            solve_and_score(self.work, True)
             best = frozenset(self.ranking.assortment(self.shelf))
-        self.work.size[0] = len(best)
-        self.shelf[:] = self.ranking.shelf(best)
+        self.show(best)
         return Solution(value_of(best), best, self.work.may_enumerate, flat)

@@ -1,0 +1,61 @@
+"""Thompson sampling with a fixed prior."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditpylib_risk import _checks
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners import _rules
+from banditpylib_risk.learners._counts import Counts
+from banditpylib_risk.learners.base import EpisodicLearner
+
+
+class PosteriorTS(EpisodicLearner):
+    """Draws ṽᵢ = Gamma(nᵢ + a) / Gamma(mᵢ + b), with no cap. It has no regret proof.
+
+    nᵢ counts the purchases of i, and mᵢ the customers who saw it and bought nothing. This is the
+    sampler of Agrawal, Avadhanula, Goyal and Zeevi (COLT 2017), applied to any criterion.
+
+    Args:
+      prior: (a, b), as if each product had already been bought a times and seen by b customers
+        who left. Each is a positive number, or an array like `revenues` whose entry 0 is
+        ignored. The default has median 1; (1, 100) suits preferences near 0.01.
+    """
+
+    supports_batches = True
+
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Any,
+        card_limit: float | None = np.inf,
+        *,
+        name: str | None = None,
+        prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
+    ) -> None:
+        profits = _checks.revenues(revenues)
+        if not isinstance(prior, tuple | list | np.ndarray) or len(prior) != 2:
+            raise InputError(f"prior is {prior!r}; expected a pair (purchases, no-purchases).")
+        self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], profits) for side in (0, 1)]
+        super().__init__(profits, reward, card_limit, name)
+
+    def _rule(self) -> dict[str, Any]:
+        ranked = (counts[self._solver.ranking.products] for counts in self._prior)
+        return {"rule": _rules.POSTERIOR, "prior": Counts(*ranked)}
+
+    def _options(self) -> dict[str, Any]:
+        listed = [counts[1:].tolist() for counts in self._prior]
+        return {"prior": [counts[0] if len(set(counts)) == 1 else counts for counts in listed]}
+
+
+def _pseudo_counts(name: str, given: ArrayLike, revenues: Floats) -> Floats:
+    if np.ndim(given) == 0:
+        return np.full(len(revenues), _checks.positive(name, given))
+    counts = _checks.vector(name, given)
+    _checks.same_length(name, counts, "revenues", revenues)
+    for product in (1 + counts[1:].argmin(), 1 + counts[1:].argmax()):
+        _checks.positive(f"{name}[{product}]", counts[product].item())
+    return counts

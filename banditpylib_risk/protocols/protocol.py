@@ -1,0 +1,188 @@
+"""The protocol that stands in for BanditPyLib's SinglePlayerProtocol."""
+
+import collections
+import contextlib
+import copy
+import dataclasses
+import math
+import os
+import secrets
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from absl import logging
+
+from banditpylib_risk import _checks, _host
+from banditpylib_risk.bandits.from_host import as_ours
+from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.learners.base import EpisodicLearner
+from banditpylib_risk.protocols.caveats import check_fit, prepare
+from banditpylib_risk.protocols.pool import run_tasks
+from banditpylib_risk.protocols.tasks import Task
+from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
+from banditpylib_risk.records.writing import HeldTrial, TrialWriter
+
+
+class RiskAwareProtocol(_host.Protocol):
+    """Plays each learner against one bandit, and writes the trials to a file.
+
+    Our learners run compiled wherever the bandit and the criterion are built in, BanditPyLib's
+    included. Any other pair plays stepwise, as in its `SinglePlayerProtocol`.
+    """
+
+    def __init__(self, bandit: Any, learners: Iterable[Any]) -> None:
+        self._shared_bandit, self._learners = bandit, list(learners)
+        for learner in self._learners:
+            check_fit(bandit, learner)
+        super().__init__(bandit, self._learners)
+        self._plan: TrialPlan | None = None
+        self._debugging = False
+        for name, count in collections.Counter(each.name for each in self._learners).items():
+            if count > 1:
+                warnings.warn(
+                    f"{count} learners are named {name}, so their trials will be mixed. Give "
+                    "each its own name.",
+                    RiskWarning,
+                    stacklevel=2,
+                )
+
+    @property
+    def name(self) -> str:
+        """The protocol's name."""
+        return "risk_aware_protocol"
+
+    def play(
+        self,
+        trials: int,
+        output_filename: str | os.PathLike[str],
+        processes: int | None = -1,
+        debug: bool = False,
+        intermediate_horizons: Iterable[int] = (),
+        horizon: float = np.inf,
+        *,
+        seed: int | None = None,
+    ) -> None:
+        """Play `trials` trials of each learner, and append them to `output_filename`.
+
+        Args:
+          trials: how many to add for each learner. Their indices go on from those in the file.
+          output_filename: the result file. A missing folder is made.
+          processes: the most processes to use. A negative number means one for each core.
+          debug: play one trial of each learner, with absl's debug logging on.
+          intermediate_horizons: the rounds after which to record the regret, beside the last.
+          horizon: the number of customers. Only learners that stop can do without one.
+          seed: repeats the run, for any `processes`. By default one is drawn, and recorded.
+        """
+        trials = 1 if debug else _checks.whole("trials", trials, least=0)
+        if processes is not None:
+            processes = _checks.whole("processes", processes, least=-_checks.MAX_HORIZON)
+            if processes == 0:
+                raise InputError("processes is 0; expected at least 1, or -1 for every core.")
+        checkpoints = _rising_rounds(intermediate_horizons)
+        horizon = self._checked_horizon(horizon)
+        seed = secrets.randbits(63) if seed is None else _checks.seed(seed)
+        prepare(self._bandit, self._learners)
+        self._debugging = debug
+        with TrialWriter(output_filename) as writer:
+            if writer.held:
+                warnings.warn(
+                    f"{writer.path} already holds {len(writer.held)} trials. The new ones are "
+                    "appended, and their indices go on from there.",
+                    RiskWarning,
+                    stacklevel=2,
+                )
+            if debug:
+                logging.set_verbosity(logging.DEBUG)
+            if any(isinstance(learner, EpisodicLearner) for learner in self._learners):
+                load_kernels()
+            template = TrialPlan(self._bandit, None, horizon, checkpoints, seed, index=0)
+            tasks = self._tasks(template, trials, writer.held)
+            with contextlib.closing(run_tasks(tasks, processes)) as records:
+                for record in records:
+                    writer.append(record)
+
+    def _checked_horizon(self, horizon: float) -> float:
+        if horizon != math.inf:
+            return _checks.horizon(horizon)
+        for learner in self._learners:
+            if isinstance(learner, EpisodicLearner):
+                raise InputError(
+                    f"horizon is inf, and {learner.name} never stops; expected a number of "
+                    "customers, such as horizon=100_000."
+                )
+        return horizon
+
+    def _tasks(self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]) -> Iterator[Task]:
+        shop = as_ours(self._bandit)
+        digest = shop.instance_digest if shop else ""
+        next_index: dict[str, int] = collections.defaultdict(int)
+        for old in held:
+            if old.instance_digest in (digest, ""):  # The host's trials name no instance.
+                next_index[old.learner] += 1
+        for old in held:
+            if old.instance_digest == digest and old.format_version:
+                next_index[old.learner] = max(next_index[old.learner], old.trial + 1)
+        overridden = type(self)._one_trial is not RiskAwareProtocol._one_trial
+        for learner in self._learners:
+            logging.info("%s plays %s", learner.name, self._bandit.name)
+            for _ in range(trials):
+                index = next_index[learner.name]
+                next_index[learner.name] += 1
+                self._plan = dataclasses.replace(template, learner=learner, index=index)
+                if overridden:
+                    own_seed = int(self._plan.seed_sequence(digest).generate_state(1)[0])
+                    yield _SubclassTrial(copy.copy(self), own_seed)
+                else:
+                    yield self._plan
+
+    def _one_trial(self, random_seed: int) -> bytes:
+        """Play the current learner once, with the settings of the latest `play`."""
+        return dataclasses.replace(self._current_plan, seed=_checks.seed(random_seed)).play()
+
+    # What BanditPyLib offers to a subclass that writes its own `_one_trial`.
+
+    @property
+    def _current_plan(self) -> TrialPlan:
+        if self._plan is None:
+            raise InputError("The protocol has no current trial yet; call play first.")
+        return self._plan
+
+    @property
+    def _bandit(self) -> Any:
+        return self._shared_bandit
+
+    @property
+    def _current_learner(self) -> Any:
+        return self._current_plan.learner
+
+    @property
+    def _horizon(self) -> float:
+        return self._current_plan.horizon
+
+    @property
+    def _intermediate_horizons(self) -> Sequence[int]:
+        return self._current_plan.checkpoints
+
+    @property
+    def _debug(self) -> bool:
+        return self._debugging
+
+
+class _SubclassTrial(NamedTuple):
+    protocol: RiskAwareProtocol
+    random_seed: int
+
+    def play(self) -> bytes:
+        return copy.deepcopy(self.protocol)._one_trial(self.random_seed)
+
+
+def _rising_rounds(given: Iterable[int]) -> Sequence[int]:
+    """As in the host, order and repeats do not matter, and a round that never comes is ignored."""
+    if isinstance(given, range) and given.step > 0 and given.start >= 0:
+        return given
+    if not isinstance(given, Iterable):
+        raise InputError(f"intermediate_horizons is {given!r}; expected a list of rounds.")
+    rounds = {_checks.finite("an intermediate horizon", each) for each in given}
+    return sorted(int(each) for each in rounds if each >= 0 and each.is_integer())

@@ -1,0 +1,27 @@
+"""Why a criterion cannot tell assortments apart."""
+
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.rewards import CvarReward, ValueAtRiskReward, label_of
+from banditpylib_risk.rewards.lookup import as_built_in
+
+
+def least_no_purchase_share(product_preferences: Floats, card_limit: int) -> float:
+    """The chance of no purchase from the most popular shelf. VaR and CVaR need α above it."""
+    return float(1 / (1 + np.sort(product_preferences)[-card_limit:].sum()))
+
+
+def explain_flat(reward: Any, product_preferences: Floats, card_limit: int) -> str:
+    """A warning's text, for a solution that is flat."""
+    text = f"{label_of(reward)} is the same for every assortment, so it cannot tell them apart."
+    built_in = as_built_in(reward)
+    share = least_no_purchase_share(product_preferences, card_limit)
+    if isinstance(built_in, CvarReward | ValueAtRiskReward) and built_in.alpha <= share < 1:
+        text += (
+            f" At least {share:.1%} of customers buy nothing whatever is shown, and alpha must "
+            "be above that share."
+        )
+    return text
