@@ -111,7 +111,8 @@ class Group:
             return math.nan
         start = np.flatnonzero(customers * 10 <= customers[-1] * 9)[-1]
         rate = (regret[-1] - regret[start]) / (customers[-1] - customers[start])
-        return float(self.best_value - rate)
+        value = float(self.best_value - rate)
+        return 0.0 if abs(value) < 1e-9 * abs(rate) else value  # What rounding left of a zero.
 
     def _samples(self, column: str) -> Floats:
         rows = []

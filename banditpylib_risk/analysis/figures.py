@@ -119,12 +119,12 @@ def _share_margins(figure: "Figure", caption: str) -> None:
 
 
 def _legend_below(figure: "Figure") -> None:
-    handles = {}
+    handles: dict[object, Any] = {}
     for axes in figure.axes:
         handles |= {line.get_label(): line for line in axes.get_lines()}
     longest = max(len(str(label)) for label in handles)
     fitting = max(1, int(figure.get_figwidth() / (0.35 + 0.07 * longest)))
-    where = "outside lower center" if len(figure.axes) == 1 else "lower center"
+    where: Any = "outside lower center" if len(figure.axes) == 1 else "lower center"
     legend = figure.legend(
         handles=list(handles.values()), loc=where, ncols=fitting, columnspacing=1
     )

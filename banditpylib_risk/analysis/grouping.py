@@ -96,8 +96,11 @@ def _learner_definitions(file: Path) -> dict[str, str]:
         config = None
     if config is None:
         return {}
-    learners = config["learners"].items()
-    return {name: json.dumps([x["class"], x["settings"]], sort_keys=True) for name, x in learners}
+    definitions = {}
+    for name in config["learners"]:
+        definition = run_folder.learner_definition(config, name) | {"criterion": None}
+        definitions[name] = json.dumps(definition, sort_keys=True)
+    return definitions
 
 
 def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:

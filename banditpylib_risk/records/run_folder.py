@@ -46,7 +46,7 @@ def read_config(folder: Path) -> Config | None:
 def learner_definition(config: Config, name: str) -> dict[str, Any]:
     """Return what shapes the behaviour of the learner `name`, as a flat mapping."""
     learner = config["learners"][name]
-    return {"class": learner["class"], "reward": learner["reward"], **learner["settings"]}
+    return {"class": learner["class"], **learner["settings"]}
 
 
 def check_fits(folder: Path, config: Config) -> Config | None:
@@ -88,7 +88,7 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
 
 def _require_parts(config: Config) -> None:
     """Raise where a part that we read is missing or of the wrong type."""
-    wanted = [(config, (*_FIXED, "package_version"))]
+    wanted: list[tuple[Config, tuple[str, ...]]] = [(config, (*_FIXED, "package_version"))]
     wanted += [(one, ("name", "preference_params", "revenues")) for one in config["instances"]]
     for part, keys in wanted:
         if not part.keys() >= set(keys):
@@ -115,8 +115,8 @@ def _differences(held: Config, config: Config) -> Iterator[str]:
     for name in filter(held["learners"].__contains__, config["learners"]):
         there, here = learner_definition(held, name), learner_definition(config, name)
         for key in there | here:
-            # Another criterion changes the learners' rewards too, and is named already.
-            implied = key == "reward" and held["criterion"] != config["criterion"]
+            # Another criterion changes the learners' too, and is named already.
+            implied = key == "criterion" and held["criterion"] != config["criterion"]
             if there.get(key) != here.get(key) and not implied:
                 yield f"{name}'s {key} is {there.get(key)} there and {here.get(key)} here"
 

@@ -1,0 +1,77 @@
+"""Instances in JSON files: the form of the paper's authors, or a run's config.json."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.experiments.instances import Instance, checked
+from banditpylib_risk.records.naming import name_from_file
+from banditpylib_risk.records.text import read_text
+
+MAX_FILE_BYTES = 2**30
+
+_ARRAYS = ("preference_params", "revenues")
+_FORM = 'expected {"preference_params": [1, …], "revenues": [0, …]}'
+# A JSON string, which stays, or what hand-edited files add: a comment, or a comma before an end.
+_COMMENT = r"//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/"
+_LEEWAY = re.compile(rf'("(?:[^"\\]|\\.)*")|{_COMMENT}|,(?=(?:\s|{_COMMENT})*[\]}}])')
+
+
+def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
+    """Return the instances in JSON files.
+
+    A file of the form {"preference_params": [1, …], "revenues": [0, …]} gives one, named by the
+    file's stem. A run's config.json gives all of that run's.
+    """
+    return [instance for path in paths for instance in _read(Path(path))]
+
+
+def _read(path: Path) -> list[Instance]:
+    content = _parse(path)
+    if isinstance(content, dict) and isinstance(content.get("instances"), list):
+        return [_instance(entry, path, None) for entry in content["instances"]]
+    return [_instance(content, path, name_from_file(path))]
+
+
+def _parse(path: Path) -> Any:
+    def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            name = re.sub(r"[\s-]+", "_", key.strip().lower())
+            if name in _ARRAYS and found.get(name, value) != value:
+                raise InputError(f"{path} gives {name} twice; expected it once.")
+            found[name] = value
+        return found
+
+    def blank(match: re.Match[str]) -> str:
+        return match[1] or re.sub(".", " ", match[0])  # Errors keep their lines and columns.
+
+    text = _LEEWAY.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n")
+    try:
+        return json.loads(text, object_pairs_hook=fields)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON ({error}); {_FORM}.") from None
+
+
+def _instance(content: Any, path: Path, name: str | None) -> Instance:
+    arrays = []
+    for key in _ARRAYS:
+        values = content.get(key) if isinstance(content, dict) else None
+        if not isinstance(values, list):
+            raise InputError(f"{path} has no list named {key}; {_FORM}.")
+        arrays.append([_number(value, path, key, index) for index, value in enumerate(values)])
+    return checked((name or content.get("name"), *arrays), str(path))  # type: ignore[arg-type]
+
+
+def _number(value: Any, path: Path, key: str, index: int) -> float:
+    try:
+        if not isinstance(value, bool):
+            return float(value)  # Exports from spreadsheets put numbers in quotes.
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{path}: {key}[{index}] is {json.dumps(value)[:40]}; expected a number.")

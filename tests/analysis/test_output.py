@@ -1,0 +1,68 @@
+import csv
+import io
+
+import matplotlib as mpl
+import pytest
+from matplotlib.cbook import is_math_text
+
+from banditpylib_risk.analysis import style
+from banditpylib_risk.analysis.csv_text import csv_text
+from banditpylib_risk.errors import RiskWarning
+from banditpylib_risk.records.naming import slug
+from tests.support import run_python
+
+
+def test_csv_text_stays_text_and_numbers_stay_numbers():
+    row = ["=1+1", "+a", "-a", "@a", " =a", "007", 'a,"b"\rc', -1.5, None, float("nan")]
+    assert list(csv.reader(io.StringIO(csv_text(["=h"], [row]), newline=""))) == [
+        ["'=h"],
+        ["'=1+1", "'+a", "'-a", "'@a", "' =a", "007", 'a,"b"\nc', "-1.5", "", ""],
+    ]
+
+
+def test_a_figure_keeps_odd_labels_and_embeds_its_fonts(tmp_path):
+    names = ["$x$", "_a", r"$\nosuchcommand$", "a\0b", "long" * 100]
+    with mpl.rc_context({"text.usetex": True}):
+        with style.drawing(tmp_path / "a.b") as figure:
+            axes = figure.subplots()
+            for name in names:
+                axes.plot([0, 1], label=style.literal(name))
+            labels = [text.get_text() for text in axes.legend().get_texts()]
+        assert mpl.rcParams["text.usetex"]
+    assert len(labels) == len(names)
+    assert not any(map(is_math_text, labels))
+    assert (tmp_path / "a.b.png").read_bytes().startswith(b"\x89PNG")
+    pdf = (tmp_path / "a.b.pdf").read_bytes()
+    assert b"/FontFile2" in pdf
+    assert b"/Type3" not in pdf
+
+
+def test_letters_that_no_font_has_give_one_warning(tmp_path):
+    with pytest.warns(RiskWarning, match="No font") as caught, style.drawing(tmp_path / "a") as f:
+        f.suptitle("𓀀𓀁")
+    assert len(caught) == 1
+
+
+def test_a_learner_keeps_its_colour_and_shares_it_with_no_other():
+    names = [*style.LEARNER_COLOURS, *(f"mine {n}" for n in range(7))]
+    lines = style.learner_lines(names)
+    assert len({line["color"] for line in lines.values()}) == len(names)
+    for name in (*style.LEARNER_COLOURS, "mine 0"):
+        assert style.learner_lines([name])[name] == lines[name]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"), [("../a/b", "a-b"), ("cvar(alpha=0.5)", "cvar-alpha-0.5"), ("..", "unnamed")]
+)
+def test_users_text_makes_a_plain_file_name(text, name):
+    assert slug(text) == name
+
+
+def test_importing_analysis_loads_no_matplotlib():
+    script = """
+import sys, banditpylib_risk
+before = set(sys.modules)
+import banditpylib_risk.analysis.style, banditpylib_risk.analysis.csv_text
+print({"matplotlib", "pandas"} & set(sys.modules) - before)
+"""
+    assert run_python("-c", script).stdout == "set()\n"

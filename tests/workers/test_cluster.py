@@ -1,0 +1,97 @@
+import socket
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.protocols import cluster as cluster_module
+from banditpylib_risk.protocols.cluster import Cluster
+from tests.workers.dask_processes import DaskProcesses
+from tests.workers.processes import Complaining, Echo, Failing
+
+pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    with DaskProcesses(tmp_path_factory.mktemp("dask")) as dask:
+        dask.start_scheduler()
+        dask.start_worker(threads=2)
+        yield dask.address
+
+
+def play(address, tasks):
+    with Cluster(address) as cluster:
+        return list(cluster.run_tasks(tasks))
+
+
+def test_every_task_is_played_once(address):
+    numbers = [*range(30), 7, 7]
+    assert sorted(map(int, play(address, map(Echo, numbers)))) == sorted(numbers)
+
+
+def test_a_workers_threads_do_not_share_numpys_generator(address):
+    def seeded(seed):
+        def draw():
+            np.random.seed(seed)
+            time.sleep(0.02)
+            return np.random.bytes(8)
+
+        return SimpleNamespace(play=draw)
+
+    with pytest.warns(RiskWarning, match="one trial at a time"):
+        results = play(address, map(seeded, range(8)))
+    assert set(results) == {np.random.RandomState(seed).bytes(8) for seed in range(8)}
+
+
+def test_errors_and_warnings_reach_the_caller(address):
+    with pytest.warns(RiskWarning, match="take care"):
+        play(address, [Complaining()])
+    with pytest.raises(InputError, match="no good"):
+        play(address, [Failing()])
+
+
+def test_a_worker_with_another_release_is_refused(address, monkeypatch):
+    monkeypatch.setattr(cluster_module, "__version__", "99.0")
+    with pytest.raises(RunError, match=r"Install banditpylib_risk 99\.0 on every worker"):
+        play(address, [Echo(1)])
+
+
+def test_a_run_waits_for_workers_and_reports_a_lost_scheduler(tmp_path):
+    with DaskProcesses(tmp_path) as dask:
+        dask.start_scheduler()
+
+        def tasks():
+            yield Echo(1)
+            dask.scheduler.kill()
+
+        with (
+            pytest.warns(RiskWarning, match="no worker, so the run waits"),
+            pytest.raises(RunError, match=r"connection to the scheduler .* was lost"),
+        ):
+            play(dask.address, tasks())
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        nowhere = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(RunError, match=f"No Dask scheduler answered at {nowhere}"):
+            Cluster(nowhere)
+
+
+@pytest.mark.parametrize("text", ["", "tcp://127.0.0.1:port", "nothing://127.0.0.1"])
+def test_what_is_no_address_is_refused(text):
+    with pytest.raises(InputError, match="expected an address"):
+        Cluster(text)
+
+
+def test_without_dask_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="extra `cluster`"):
+        Cluster("")
