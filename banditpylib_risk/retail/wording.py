@@ -1,5 +1,6 @@
 """Pieces of the sentences that we show to a seller."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
@@ -20,3 +21,19 @@ def listed(items: Sequence[object], most: int = 5) -> str:
 def warn(message: str) -> None:
     """Tell the user what was assumed or left out."""
     warnings.warn(message, RiskWarning, stacklevel=2)
+
+
+def amount(value: float) -> str:
+    """Return a number with four significant digits, or all of those before the point."""
+    if value == 0:
+        return "0"
+    if not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.4g}"
+    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+
+
+def percent(share: float) -> str:
+    """Return a share, with enough digits that a rare event does not read as impossible."""
+    rarer = min(share, 1 - share)
+    digits = 1 if rarer <= 0 else min(8, max(1, -1 - math.floor(math.log10(rarer))))
+    return f"{share:.{digits}%}"

@@ -34,7 +34,7 @@ class ColumnBuilder:
         """Add the next cells."""
         if self._separator is not None:
             values = self._items(list(values), self._separator)
-        self._codes.extend(map(self._numbers.__getitem__, values))
+        self._codes.frombytes(_packed(map(self._numbers.__getitem__, values)))
         if len(self._codes) > MAX_LISTED:
             raise InputError(
                 f"The column {self._title} lists more than {MAX_LISTED:,} products in all. "
@@ -48,7 +48,8 @@ class ColumnBuilder:
 
     def _items(self, values: list[Any], separator: str) -> list[Any]:
         if set(map(type, values)) == {str}:
-            self._lengths.extend(n + 1 for n in map(str.count, values, repeat(separator)))
+            separators = np.fromiter(map(str.count, values, repeat(separator)), np.int32)
+            self._lengths.frombytes((separators + 1).tobytes())
             return separator.join(values).split(separator)
         items = []
         for value in values:
@@ -84,7 +85,7 @@ def collect(
         if start - header.number - 1 > MAX_ROWS:
             raise too_many_rows(name)
         if delimiter is not None and _is_regular(chunk, header):
-            numbers.extend(span)
+            numbers.frombytes(_packed(span))
         else:
             kept = dict(_tidy(name, zip(span, chunk, strict=True), header, delimiter, passed_over))
             numbers.extend(kept)
@@ -106,6 +107,11 @@ def too_many_rows(name: str) -> InputError:
         f"{name} has more than {MAX_ROWS:,} rows. "
         "Merge equal visits with a count column, or use a shorter period."
     )
+
+
+def _packed(numbers: Iterable[int]) -> bytes:
+    """Return numbers as an array holds them, several times faster than its own `extend`."""
+    return np.fromiter(numbers, np.int32).tobytes()
 
 
 def _is_regular(chunk: list[Sequence[Any]], header: Header) -> bool:

@@ -1,0 +1,174 @@
+"""Time and memory of reading and fitting a shop's log, and the same fit by xlogit.
+
+Each measurement runs in a fresh process: `python -m` this module, with a task and a folder.
+"""
+
+import importlib.util
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from banditpylib_risk.errors import RunError
+from banditpylib_risk.retail import fit_preferences
+
+_SHELF = 4
+_VISITS_AT_ONCE = 100_000
+_FORMS = {"long": "a row for each product shown", "wide": "a row for each visit"}
+
+
+class _Log(NamedTuple):
+    form: str
+    rows: int
+    products: int
+
+
+def report(quick: bool) -> str:
+    """Return a Markdown table. `quick` takes far smaller logs."""
+    rows, products = (10_000, 1_000) if quick else (1_000_000, 10_000)
+    lines = [
+        "| Fit | Log | Rows | Products | Read and fit, CPU s | Whole process, wall s "
+        "| Peak memory, MB | Truth within 1.96 standard errors |",
+        "|---|---|--:|--:|--:|--:|--:|--:|",
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+
+        def measure(task: str, log: _Log) -> pd.DataFrame:
+            line, fit = _measure(task, log, folder)
+            lines.append(line)
+            return fit
+
+        for log in (_Log(form, rows * times, products) for form in _FORMS for times in (1, 10)):
+            _write_log(folder, log)
+            measure("ours", log)
+        if importlib.util.find_spec("xlogit") is None:
+            return "\n".join([*lines, "", "xlogit is not installed, so its fit is not shown."])
+        # xlogit holds visits × products² numbers, which keeps this log small.
+        log = _Log("long", 4_000, 10) if quick else _Log("long", 40_000, 20)
+        _write_log(folder, log)
+        ours, theirs = measure("ours", log), measure("xlogit", log)
+    preference, error = (
+        (theirs[column] / ours[column] - 1).abs().max()
+        for column in ("preference", "log_preference_se")
+    )
+    closing = (
+        f"The two fits differ by at most {preference:.4%} in a preference, "
+        f"and {error:.4%} in a standard error."
+    )
+    return "\n".join([*lines, "", closing])
+
+
+def _truth(products: int) -> pd.Series:
+    preferences = np.random.default_rng(0).uniform(0.05, 0.5, products)
+    return pd.Series(preferences, index=[f"p{i:05}" for i in range(products)])
+
+
+def _write_log(folder: Path, log: _Log) -> None:
+    """Write visits that each show four products at random, and choose by the model."""
+    random = np.random.default_rng(1)
+    truth = _truth(log.products)
+    ids = truth.index.to_numpy(object)
+    total = log.rows // _SHELF if log.form == "long" else log.rows
+    with (folder / "log.csv").open("w", encoding="utf-8") as file:
+        file.write("visit,product,chosen\n" if log.form == "long" else "shown,chosen\n")
+        for start in range(0, total, _VISITS_AT_ONCE):
+            size = min(_VISITS_AT_ONCE, total - start)
+            # Gaps that sum to less than the number of products give distinct ones.
+            gaps = random.integers(1, log.products // _SHELF, (size, _SHELF))
+            shelves = (random.integers(log.products, size=(size, 1)) + gaps.cumsum(1)) % len(ids)
+            bounds = truth.to_numpy()[shelves].cumsum(axis=1)
+            picks = (bounds < random.random((size, 1)) * (1 + bounds[:, -1:])).sum(axis=1)
+            visits = zip(ids[shelves].tolist(), picks.tolist(), strict=True)
+            if log.form == "long":
+                file.writelines(
+                    f"v{visit},{id_},{int(place == pick)}\n"
+                    for visit, (shelf, pick) in enumerate(visits, start)
+                    for place, id_ in enumerate(shelf)
+                )
+            else:
+                file.writelines(
+                    f"{'|'.join(shelf)},{[*shelf, ''][pick]}\n" for shelf, pick in visits
+                )
+
+
+def _measure(task: str, log: _Log, folder: Path) -> tuple[str, pd.DataFrame]:
+    start = time.perf_counter()
+    process = subprocess.run(
+        [sys.executable, "-m", __name__, task, str(folder)],
+        cwd=Path(__file__).parents[2],  # Finds this copy of the package, installed or not.
+        capture_output=True,
+        text=True,
+    )
+    wall = time.perf_counter() - start
+    if process.returncode:
+        raise RunError(f"The fit of {log.rows:,} rows failed:\n{process.stderr}")
+    usage = json.loads(process.stdout.splitlines()[-1])
+    fit = pd.read_csv(folder / "fit.csv", index_col="product")
+    sold = fit[fit["preference"] > 0]
+    gaps = np.log(sold["preference"] / _truth(log.products)[sold.index]).abs()
+    covered = (gaps <= 1.96 * sold["log_preference_se"]).mean()
+    peak = "unknown" if usage["peak"] is None else f"{usage['peak'] / 1e6:,.0f}"
+    line = (
+        f"| {task} | {_FORMS[log.form]} | {log.rows:,} | {log.products:,} | {usage['cpu']:.2f} "
+        f"| {wall:.1f} | {peak} | {covered:.1%} |"
+    )
+    return line, fit
+
+
+def _fit_with_xlogit(path: Path, model: Any) -> pd.DataFrame:
+    """xlogit needs every product, and buying nothing, in every visit, marked if shown."""
+    log = pd.read_csv(path)
+    table = log.pivot(index="visit", columns="product", values="chosen")
+    products = list(table.columns)
+    shown = np.column_stack([table.notna(), np.ones(len(table))])
+    chosen = np.column_stack([table.fillna(0), table.sum(axis=1) == 0])
+    visits, options = shown.shape
+    model.fit(
+        X=np.tile(np.eye(options)[:, :-1], (visits, 1)),
+        y=chosen.ravel(),
+        varnames=products,
+        alts=np.tile(np.arange(options), visits),
+        ids=np.repeat(np.arange(visits), options),
+        avail=shown.ravel(),
+        verbose=0,
+    )
+    return pd.DataFrame(
+        {
+            "product": model.coeff_names,
+            "preference": np.exp(model.coeff_),
+            "log_preference_se": model.stderr,
+        }
+    )
+
+
+def _peak_bytes() -> int | None:
+    """Return this process's peak. On Linux, getrusage would include that of its parent."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return None
+
+
+def _run_task(task: str, folder: Path) -> None:
+    model = importlib.import_module("xlogit").MultinomialLogit() if task == "xlogit" else None
+    start = time.process_time()
+    path = folder / "log.csv"
+    fit = fit_preferences(path) if model is None else _fit_with_xlogit(path, model)
+    usage = {"cpu": time.process_time() - start, "peak": _peak_bytes()}
+    fit.to_csv(folder / "fit.csv", index=False)
+    print(json.dumps(usage))
+
+
+if __name__ == "__main__":
+    _run_task(sys.argv[1], Path(sys.argv[2]))

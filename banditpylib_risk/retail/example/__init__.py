@@ -1,0 +1,24 @@
+"""A tea shop that we made up: its catalogue, and four weeks of visits drawn from the model."""
+
+from importlib import resources
+from pathlib import Path
+
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.records.atomic import replacing, writable_folder
+
+FILES = ("products.csv", "visits.csv")
+
+
+def write_example(folder: str) -> list[Path]:
+    """Copy the catalogue and the log into a folder, without replacing any other file."""
+    contents = {
+        Path(folder, name): resources.files(__name__).joinpath(name).read_bytes() for name in FILES
+    }
+    for path, content in contents.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path} exists and is not the example. Choose another folder.")
+    writable_folder(folder)
+    for path, content in contents.items():
+        with replacing(path) as file:
+            file.write(content)
+    return list(contents)
