@@ -23,6 +23,7 @@ PathLike = str | os.PathLike[str]
 
 CURVES_FILE = "curves.csv"
 MAX_SETTINGS_DRAWN = 30
+_FEW_PANELS = 2  # Many take seconds to draw.
 # The paper's figures, by what they show: a file's stem and the function that draws it.
 PAPER_FIGURES = {
     "regret": ("figure1", figures.draw_worst_regret),
@@ -69,6 +70,7 @@ def summarize(
     *,
     output_dir: PathLike | None = None,
     pool_instances: bool = False,
+    by_instance: bool = False,
 ) -> Summary:
     """Write summary.csv, curves.csv and figures for any mix of result files and run folders.
 
@@ -79,6 +81,7 @@ def summarize(
       paths: what `records.read_trials` takes, or several of them.
       output_dir: the folder to write in. By default, one under results/ named from `paths`.
       pool_instances: average over instances too.
+      by_instance: also draw the figures that have a panel for each of many instances.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     sources = [Path(path) for path in given]
@@ -92,7 +95,7 @@ def summarize(
     folder = writable_folder(output_dir)
     _write_table(groups, folder)
     tables.write_curves(folder / CURVES_FILE, groups)
-    _draw_all(groups, folder)
+    _draw_all(groups, folder, by_instance)
     return Summary(groups, folder)
 
 
@@ -109,7 +112,7 @@ def _write_table(groups: Sequence[Group], folder: Path) -> None:
     write_csv(folder / SUMMARY_FILE, tables.FinalRow._fields, map(tables.final_row, groups))
 
 
-def _draw_all(groups: Sequence[Group], folder: Path) -> None:
+def _draw_all(groups: Sequence[Group], folder: Path, by_instance: bool) -> None:
     lines = style.learner_lines(group.learner for group in groups)
     settings = [list(members) for _, members in groupby(groups, lambda group: group.setting)]
     if len(settings) > MAX_SETTINGS_DRAWN:
@@ -124,7 +127,8 @@ def _draw_all(groups: Sequence[Group], folder: Path) -> None:
         if len(settings) > 1:
             ending = f"-{number}-{slug(tables.describe(members[0].setting).replace(',', ''))}"
         figures.draw_worst_regret(members, folder / f"regret{ending}", lines)
-        if len({group.instance for group in members}) > 1:
+        if by_instance:
             figures.draw_regret_panels(members, folder / f"regret_by_instance{ending}", lines)
-        if seen := [group for group in members if group.seen is not None]:
+        seen = [group for group in members if group.seen is not None]
+        if seen and (by_instance or len({group.instance for group in seen}) <= _FEW_PANELS):
             figures.draw_seen_criterion(seen, folder / f"criterion{ending}", lines)

@@ -6,9 +6,10 @@ import numpy as np
 from absl import flags
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, rewards
+from banditpylib_risk import _checks
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.rewards import CRITERIA, RiskReward, make_reward
 
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {
@@ -33,7 +34,7 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
     )
     for name, meaning in _PARAMETERS.items():
         takers = _criteria_taking(name)
-        default = f"{rewards.CRITERIA[takers[0]].defaults[name]:g}"
+        default = f"{CRITERIA[takers[0]].defaults[name]:g}"
         note = "; none with a catalogue" if name in _MONEY_POWER else ""
         note += f"; {notes[name]}" if notes and name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
@@ -52,7 +53,7 @@ def load(
     *,
     profits: ArrayLike | None = None,
     defaults: Mapping[str, float] | None = None,
-) -> rewards.RiskReward:
+) -> RiskReward:
     """Return the criterion that the flags ask for.
 
     Args:
@@ -65,7 +66,7 @@ def load(
         raise InputError(
             f"--criterion is {flag_values.criterion!r}; expected one of {', '.join(_offered())}."
         )
-    usual = rewards.CRITERIA[criterion].defaults
+    usual = CRITERIA[criterion].defaults
     given = {name: flag_values[name].value for name in _PARAMETERS}
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
@@ -79,25 +80,25 @@ def load(
         _require_money_parameters(criterion, given, profits)
     parameters = {name: (defaults or {}).get(name, value) for name, value in usual.items()} | given
     if flag_values.period is not None:
-        if _PERIOD_PREFIX + criterion not in rewards.CRITERIA:
+        if _PERIOD_PREFIX + criterion not in CRITERIA:
             raise InputError(f"--period is for cvar and var, not for --criterion={criterion}.")
         criterion = _PERIOD_PREFIX + criterion
         parameters["customers"] = _checks.whole("--period", flag_values.period)
-    return rewards.make_reward(criterion, **parameters)
+    return make_reward(criterion, **parameters)
 
 
 def _offered() -> list[str]:
-    return [name for name in rewards.CRITERIA if not name.startswith(_PERIOD_PREFIX)]
+    return [name for name in CRITERIA if not name.startswith(_PERIOD_PREFIX)]
 
 
 def _criteria_taking(parameter: str) -> list[str]:
-    return [name for name in _offered() if parameter in rewards.CRITERIA[name].defaults]
+    return [name for name in _offered() if parameter in CRITERIA[name].defaults]
 
 
 def _require_money_parameters(
     criterion: str, given: Mapping[str, float], profits: ArrayLike
 ) -> None:
-    usual = rewards.CRITERIA[criterion].defaults
+    usual = CRITERIA[criterion].defaults
     missing = [name for name in usual if name in _MONEY_POWER and name not in given]
     if missing:
         scale = float(np.nanmax(np.asarray(profits, dtype=float)))

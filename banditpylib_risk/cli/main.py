@@ -8,7 +8,9 @@ The command NAME is the module cli/NAME.py, imported only when it is called. It 
   them for the usage line, as in `ARGUMENTS = "PATH..."`, and has `run(flag_values, arguments)`.
 """
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -41,8 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has α or ±.
+    atexit.register(gc.freeze)  # Spares the last collection, which would free nothing of use.
     try:
-        with _plain_warnings():
+        with _plain_warnings(), _rare_collections():
             _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except InputError as error:
@@ -134,6 +137,17 @@ def _plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", RiskWarning)
         warnings.showwarning = show
         yield
+
+
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Loading numba and matplotlib makes many objects and no garbage. This saves half a second."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _fail(message: str, code: int) -> int:

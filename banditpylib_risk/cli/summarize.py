@@ -27,6 +27,12 @@ def define(flag_values: flags.FlagValues) -> None:
         "Average over instances too, as for several of BanditPyLib's files from one instance.",
         flag_values,
     )
+    flags.DEFINE_boolean(
+        "by_instance",
+        False,
+        "Also draw figures with a panel for each instance.",
+        flag_values,
+    )
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
@@ -35,6 +41,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
         arguments,
         output_dir=flag_values.output_dir or None,
         pool_instances=flag_values.pool_instances,
+        by_instance=flag_values.by_instance,
     )
     print(summary)
     print(f"Tables and figures are in {summary.folder}", file=sys.stderr)

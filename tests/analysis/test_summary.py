@@ -168,7 +168,6 @@ def test_the_files_hold_what_the_summary_does(tmp_path):
         "criterion-2-cvar-alpha-0.5-200-customers",
         "regret-1-criterion-not-recorded-200-customers",
         "regret-2-cvar-alpha-0.5-200-customers",
-        "regret_by_instance-2-cvar-alpha-0.5-200-customers",
     ]
 
 

@@ -25,9 +25,8 @@ class DaskProcesses(contextlib.ExitStack):
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
 
-    def start_worker(self, *, threads=1, nanny=False):
-        mode = "--nanny" if nanny else "--no-nanny"
-        return self._start("worker", self.address, "--nthreads", threads, mode)
+    def start_worker(self, *, threads=1):
+        return self._start("worker", self.address, "--nthreads", threads, "--no-nanny")
 
     def _start(self, command, *arguments):
         self._count += 1

@@ -26,8 +26,9 @@ class Echo:
 
     def play(self):
         for ticket in self.deaths.iterdir() if self.deaths else ():
-            ticket.unlink()
-            os.kill(os.getpid(), signal.SIGKILL)
+            with contextlib.suppress(FileNotFoundError):  # Another worker was quicker.
+                ticket.unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
         return b"%d" % self.number
 
 

@@ -1,0 +1,51 @@
+import re
+
+import pytest
+
+from banditpylib_risk import __version__
+from banditpylib_risk.cli.main import COMMANDS
+from tests.records.samples import host_trial, json_lines, our_trial, write_trials
+from tests.support import run_python
+
+
+def test_help_names_every_command(command):
+    code, out, _ = command("--help")
+    assert code == 0
+    assert all(name in out for name in COMMANDS)
+
+
+def test_the_package_runs_as_a_module():
+    assert run_python("-m", "banditpylib_risk", "--version").stdout.split()[1] == __version__
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "No command"),
+        (["run"], "'run' is not a command"),
+        (["summarize"], "nothing to summarize"),
+        (["summarize", "gone.pb"], "gone.pb does not exist"),
+        (["summarize", "--output_dri=x"], "Did you mean: output_dir"),
+        (["summarize", "--output_dir"], "Missing value"),
+    ],
+)
+def test_a_mistake_gives_a_message_and_a_failing_code(command, words, message):
+    code, out, err = command(*words)
+    assert (code, out) == (2, "")
+    assert re.match(f"Error: .*{message}", err)
+
+
+def test_summarize_takes_a_mix_of_files_whatever_their_names(command, tmp_path):
+    write_trials(tmp_path / "run" / "trials.pb", [our_trial(trial=n) for n in range(3)])
+    write_trials(tmp_path / "host.jsonl", [host_trial(), host_trial([0, 1, 3.5])])
+    (tmp_path / "authors.pb").write_text(json_lines([0, 2, 4], [0, 1, 2])[:-9])
+    code, out, err = command("summarize", "run", "host.jsonl", "authors.pb", "--by-instance")
+    assert code == 0
+    rows = [line.split()[:4] for line in out.splitlines()]
+    for row in ("shop UCB 3 2.2", "host ucb 2 3", "authors UCB 1 4"):
+        assert row.split() in rows
+    warning, where = err.splitlines()
+    assert re.match(r"Warning: authors\.pb is cut off .* byte \d+", warning)
+    (folder,) = (tmp_path / "results").iterdir()
+    assert where.endswith(folder.name)
+    assert len(list(folder.glob("regret_by_instance*"))) == 4

@@ -1,0 +1,168 @@
+import csv
+import json
+import re
+
+import pytest
+from absl import flags
+
+from banditpylib_risk.cli import criterion_flags
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.records import read_trials
+from tests.support import DATA, needs_data
+
+TINY = ("run_experiment", "--horizon=200", "--trials=1", "--workers=1", "--output_dir=out")
+
+
+def config(folder):
+    return json.loads((folder / "config.json").read_text())
+
+
+def summary(folder):
+    with open(folder / "summary.csv", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def reward_from(*words, **options):
+    flag_values = flags.FlagValues()
+    criterion_flags.define(flag_values)
+    flag_values(["program", *words])
+    return criterion_flags.load(flag_values, **options)
+
+
+def test_help_lists_the_flags_with_the_papers_defaults(command):
+    code, out, _ = command("run_experiment", "--help")
+    entries = dict(" ".join(part.split()).split(" ", 1) for part in out.split("\n  --")[1:])
+    assert code == 0
+    defaults = {
+        "criterion": "cvar",
+        "alpha": "0.5; 0.05 for the cars",
+        "card_limit": "4; 100 for the cars",
+        "trials": "20; 40 for the cars",
+        "horizon": "1000000",
+        "instances": "10",
+        "seed": "0",
+        "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS",
+    }
+    for name, default in defaults.items():
+        assert entries[name].endswith(f"(default: {default})")
+
+
+def test_a_run_prints_its_table_and_writes_its_folder(command, tmp_path):
+    code, out, err = command("run_experiment", "--horizon=2e2", "--trials", "2")
+    (folder,) = (tmp_path / "results").iterdir()
+    assert code == 0
+    assert sorted(path.name for path in folder.iterdir()) == [
+        *("config.json", "figure1.pdf", "figure1.png", "summary.csv", "trials.pb")
+    ]
+    assert out.startswith("Regret: cvar(alpha=0.5), 200 customers\n")
+    assert re.search("80/80 trials.* left", err)
+    rows = summary(folder)
+    assert list(rows[0])[:5] == ["instance", "learner", "trials", "regret_mean", "regret_sd"]
+    assert [row["learner"] for row in rows] == ["RiskAwareUCB", "RiskAwareTS", "UCB", "TS"] * 10
+    assert (config(folder)["card_limit"], len(config(folder)["instances"][0]["revenues"])) == (
+        4,
+        11,
+    )
+    assert command("run_experiment", "--horizon=200", "--trials=2").out == out
+
+
+def test_the_cars_take_the_papers_settings_and_draw_figure_2(command, tmp_path):
+    assert command(*TINY, "--experiment=cars", "--learners=UCB", "--horizon=2,000").code == 0
+    held = config(tmp_path / "out")
+    assert held["criterion"] == "cvar(alpha=0.05)"
+    assert (held["card_limit"], held["checkpoint_every"], held["horizon"]) == (100, 1000, 2000)
+    assert len(held["instances"][0]["revenues"]) == 1729
+    assert (tmp_path / "out" / "figure2.png").exists()
+
+
+def test_flags_reach_the_run_and_warnings_are_plain_lines(command, tmp_path):
+    (tmp_path / "=$a_{.json").write_text('{"preference_params": [1, 3], "revenues": [0, 5000]}')
+    code, _, err = command(
+        *TINY,
+        *("--instance_files==$a_{.json", "--criterion=mean_variance", "--rho=0", "--seed=9"),
+        *("--card-limit=inf", "--learners=ucb", "--max_preference=2"),
+    )
+    assert code == 0
+    assert re.search(r"^Warning: .*a preference is 3, .* at most 2\.", err, re.MULTILINE)
+    (trial,) = read_trials(tmp_path / "out")
+    assert (trial.instance, trial.learner, trial.seed) == ("=$a_{", "UCB", 9)
+    assert trial.best_value == pytest.approx(3750)
+    assert summary(tmp_path / "out")[0]["instance"] == "'=$a_{"
+
+
+def test_a_catalogue_is_played_in_its_own_money(command, tmp_path):
+    (tmp_path / "shop.csv").write_text("product,profit,preference\na,10,1\nb,30,0.5\n")
+    words = (*TINY, "--catalog=shop.csv", "--card_limit=1", "--learners=PosteriorTS")
+    assert "try --theta=0.033" in command(*words, "--criterion=entropy").err
+    code, out, _ = command(*words, "--criterion=mean", "--batch_size=50")
+    assert code == 0
+    assert "would cost this shop" in out
+    (row,) = summary(tmp_path / "out")
+    assert (row["instance"], row["batch_size"]) == ("shop", "50")
+    assert float(row["best_value"]) == pytest.approx(10)
+
+
+@needs_data
+def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(command, tmp_path):
+    file = DATA / "synthetic" / "params_2.json"
+    more = ("--horizon=1e5", "--trials=10", "--learners=RiskAwareUCB,UCB")
+    code, _, err = command(*TINY, *more, f"--instance_files={file}")
+    assert code == 0
+    assert "stepwise" not in err
+    with open(DATA / "synthetic" / "published_regret.csv") as table:
+        theirs = {(r["instance"], r["learner"], r["customers"]): r for r in csv.DictReader(table)}
+    for row in summary(tmp_path / "out"):
+        published = theirs[row["instance"], row["learner"], row["horizon"]]
+        assert float(row["regret_mean"]) == pytest.approx(float(published["regret_mean"]), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--alpha=95", "share of worst outcomes"),
+        ("--alpha=nan", "nan"),
+        ("--criterion=risk", "'risk'; expected one of mean"),
+        ("--criterion=mean --alpha=0.5", "--alpha=0.5 is for var, cvar.*takes no parameter"),
+        ("--criterion=moment --order=1.5", "order is 1.5"),
+        ("--criterion=mean --period=100", "--period is for cvar and var"),
+        ("--period=0", "--period is 0"),
+        ("--learners=UCB,Best", "'Best' is not a learner"),
+        ("--learners=", "'' is not a learner"),
+        ("--learners=UCB TS", "'TS' is not one"),
+        ("--horizon=2147483648", "horizon is 2147483648"),
+        ("--horizon=many", "--horizon=many: expected a whole number"),
+        ("--trials=1.5", "trials is 1.5"),
+        ("--card_limit=0", "card_limit is 0"),
+        ("--instances=0", "instances is 0"),
+        ("--max_preference=0", "max_preference is 0"),
+        ("--experiment=boats", "synthetic.cars"),
+        ("--instance_files=gone.json", "gone.json: No such file"),
+        ("--instance_files=", "--instance_files is empty"),
+        ("--instance_files=a.json --instances=2", "both choose the instances"),
+        ("--experiment=cars --products=5", "--products needs --experiment=synthetic"),
+        ("--car_data=car.data", "--car_data needs --experiment=cars"),
+        ("--experiment=cars --car_data=gone", "gone: No such file"),
+        ("--log=visits.csv", "--log needs --catalog"),
+        ("--batch_size=100", "--learners=PosteriorTS"),
+        ("--batch_size=100 --learners=all", "--learners=PosteriorTS"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_work(command, tmp_path, words, message):
+    code, out, err = command(*TINY, *words.split())
+    assert (code, out, list(tmp_path.iterdir())) == (2, "", [])
+    assert re.fullmatch(f"Error: .*{message}.*\n", err)
+
+
+def test_a_period_changes_the_criterion():
+    reward = reward_from("--criterion=var", "--period=1e3", defaults={"alpha": 0.05})
+    assert (reward.criterion, reward.parameters) == (
+        "period_var",
+        {"alpha": 0.05, "customers": 1000},
+    )
+
+
+def test_parameters_in_money_have_no_default_with_a_catalogue():
+    with pytest.raises(InputError, match="try --target=10 --epsilon=25"):
+        reward_from("--criterion=sharpe", profits=[20, 50])
+    assert reward_from("--criterion=sharpe").parameters == {"target": 0.2, "epsilon": 0.01}
+    assert reward_from(profits=[20, 50]).parameters == {"alpha": 0.5}

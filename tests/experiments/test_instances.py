@@ -1,0 +1,167 @@
+import itertools
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.experiments import car_instance, read_instances, synthetic_instances
+from banditpylib_risk.experiments.car_data import LEVELS, read_car_data
+from tests.support import DATA, needs_data
+
+SHOP = '{"preference_params": [1, 0.5, 2],\n "revenues": [0, 10, 1e3]}'
+SAVED_SHOPS = {
+    "plain": SHOP.encode(),
+    "byte-order mark": SHOP.encode("utf-8-sig"),
+    "utf-16": SHOP.replace("\n", "\r\n").encode("utf-16"),
+    "windows-1252": SHOP.replace("{", '{"note": "café // ,]", ').encode("cp1252"),
+    "other spelling": SHOP.replace("preference_params", "Preference Params ").encode(),
+    "quoted numbers": SHOP.replace("0.5", '"0.5"').encode(),
+    "trailing commas": SHOP.replace("]", ",]").replace("}", ", // last\n}").encode(),
+    "comments": ("// mine\n" + SHOP.replace("0.5", "0.5 /* [, */") + " // end").encode(),
+}
+
+CARS = list(itertools.product(*LEVELS.values()))
+RATED = "".join(",".join((*car, "unacc" if car[5] == "low" else "good")) + "\n" for car in CARS)
+SAVED_RATINGS = {
+    "plain": RATED.encode(),
+    "utf-16": RATED.replace("\n", "\r\n").encode("utf-16"),
+    "title, header, empty rows": (
+        "My cars\n\nbuying,maint,doors,persons,lug_boot,safety,class\n" + RATED + ",,,,,,\n"
+    ).encode(),
+    "semicolons and capitals": RATED.replace(",", "; ").upper().encode(),
+    "quotes and tabs": RATED.replace(",med,", ',"med",').replace(",", "\t").encode(),
+    "reversed rows": "".join(reversed(RATED.splitlines(keepends=True))).encode(),
+    "reversed columns": "\n".join(
+        ",".join(reversed(line.split(",")))
+        for line in [",".join([*LEVELS, "class"]), *RATED.splitlines()]
+    ).encode(),
+}
+
+
+def test_synthetic_instances_follow_the_papers_distributions():
+    (instance,) = synthetic_instances(1, 20_000, 0)
+    assert (instance.preference_params[0], instance.revenues[0]) == (1, 0)
+    shares = np.linspace(0, 1, 11)
+    assert np.quantile(instance.preference_params[1:], shares) == pytest.approx(shares, abs=0.015)
+    assert np.quantile(instance.revenues[1:], shares) == pytest.approx(
+        0.1 + 0.9 * shares, abs=0.015
+    )
+
+
+def test_more_instances_keep_the_earlier_ones_and_seeds_share_none():
+    def profits(count, seed):
+        return [tuple(instance.revenues) for instance in synthetic_instances(count, 3, seed)]
+
+    assert profits(5, 0)[:2] == profits(2, 0)
+    assert len(set(profits(5, 0) + profits(5, 1))) == 10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((0, 10, 0), "instances is 0"),
+        ((1, 2.5, 0), "products is 2.5"),
+        ((1, 10, -1), "seed is -1"),
+        ((10**5, 10**6, 0), "products in all"),
+    ],
+)
+def test_bad_sizes_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        synthetic_instances(*arguments)
+
+
+@pytest.mark.parametrize("form", SAVED_SHOPS)
+def test_an_instance_file_reads_the_same_however_it_was_saved(tmp_path, form):
+    (tmp_path / "my shop.json").write_bytes(SAVED_SHOPS[form])
+    ((name, v, r),) = read_instances(tmp_path / "my shop.json")
+    assert (name, v.tolist(), r.tolist()) == ("my shop", [1, 0.5, 2], [0, 10, 1000])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not valid JSON"),
+        (SHOP[:-3], "not valid JSON.*line 2"),
+        ("[" * 100_000, "not valid JSON"),
+        ("[1, 2]", "no list named preference_params"),
+        (SHOP.replace("revenues", "prices"), "no list named revenues"),
+        (SHOP.replace("0.5", "NaN"), r"preference_params\[1\] is nan"),
+        (SHOP.replace("0.5", "null"), r"preference_params\[1\] is null"),
+        (SHOP.replace("0.5", "true"), r"preference_params\[1\] is true"),
+        (SHOP.replace("0.5", '"0,5"'), r'preference_params\[1\] is "0,5"'),
+        (SHOP.replace("0.5", "-1"), r"preference_params\[1\] is -1"),
+        (SHOP.replace("[0, ", "[5, "), r"revenues\[0\] is 5"),
+        (SHOP.replace("0.5, ", ""), "2 entries and revenues has 3"),
+        (SHOP.replace("{", '{"revenues": [0, 1, 1], '), "revenues twice"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_instance_file_is_refused_with_its_name_and_the_cause(tmp_path, text, message):
+    (tmp_path / "shop.json").write_text(text)
+    with pytest.raises(InputError, match=rf"shop\.json.*{message}"):
+        read_instances(tmp_path / "shop.json")
+
+
+def test_the_seed_decides_the_cars_profits_alone():
+    first, second = car_instance(0), car_instance(1)
+    assert len(first.revenues) == 1729
+    assert 0.1 <= first.revenues[1:].min() < first.revenues.max() <= 1
+    assert np.array_equal(first.preference_params, second.preference_params)
+    assert np.array_equal(first.revenues, car_instance(0).revenues)
+    assert not np.array_equal(first.revenues, second.revenues)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "car_data", [None, DATA / "cars" / "car.data"], ids=["shipped", "refitted"]
+)
+def test_the_cars_have_the_authors_preferences(car_data):
+    if car_data:
+        pytest.importorskip("sklearn")
+    theirs = json.loads((DATA / "cars" / "real_params.json").read_text())["preference_params"]
+    np.testing.assert_allclose(car_instance(car_data=car_data).preference_params, theirs, rtol=1e-6)
+
+
+def test_a_refit_follows_the_ratings_that_it_is_given(tmp_path):
+    pytest.importorskip("sklearn")
+    (tmp_path / "car.data").write_text(RATED)
+    preferences = car_instance(car_data=tmp_path / "car.data").preference_params[1:]
+    assert preferences == pytest.approx([float(car[5] != "low") for car in CARS], abs=0.05)
+
+
+def test_a_refit_without_scikit_learn_names_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn.linear_model", None)
+    (tmp_path / "car.data").write_text(RATED)
+    with pytest.raises(InputError, match="extra `cars`"):
+        car_instance(car_data=tmp_path / "car.data")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", SAVED_RATINGS)
+def test_ratings_read_the_same_however_they_were_saved(tmp_path, form):
+    (tmp_path / "car.data").write_bytes(SAVED_RATINGS[form])
+    assert read_car_data(tmp_path / "car.data") == (CARS, [car[5] != "low" for car in CARS])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (RATED + "low,low,2,2,big\n", "line 1729 has 5 values"),
+        (RATED.replace("small", "tiny", 1), "line 1: lug_boot is 'tiny'"),
+        (RATED.replace("unacc", "acc"), "both acceptable and unacceptable"),
+        (SHOP, "has 0 rated cars"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_bad_ratings_are_refused(tmp_path, text, message):
+    (tmp_path / "car.data").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_car_data(tmp_path / "car.data")
+
+
+def test_missing_ratings_are_warned_of(tmp_path):
+    (tmp_path / "car.data").write_text(RATED.partition("\n")[2])
+    with pytest.warns(RiskWarning, match="1,727 ratings"):
+        read_car_data(tmp_path / "car.data")
