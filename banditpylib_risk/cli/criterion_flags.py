@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from banditpylib_risk import _checks
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import CRITERIA, RiskReward, make_reward
+from banditpylib_risk.rewards import CRITERIA, make_reward
+from banditpylib_risk.rewards.base import BuiltInReward
 
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {
@@ -53,7 +54,7 @@ def load(
     *,
     profits: ArrayLike | None = None,
     defaults: Mapping[str, float] | None = None,
-) -> RiskReward:
+) -> BuiltInReward:
     """Return the criterion that the flags ask for.
 
     Args:

@@ -49,7 +49,7 @@ def _parse(path: Path) -> Any:
     def blank(match: re.Match[str]) -> str:
         return match[1] or re.sub(".", " ", match[0])  # Errors keep their lines and columns.
 
-    text = _LEEWAY.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n")
+    text = _LEEWAY.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n").rstrip()
     try:
         return json.loads(text, object_pairs_hook=fields)
     except InputError:

@@ -68,7 +68,7 @@ class Scan:
             if not self.cut_off or _is_plain_text(self._file.read(_GLANCE_BYTES)):
                 raise InputError(
                     f"{self._path} is not a file of trials, or is damaged from byte 0; expected "
-                    "results written by banditpylib_risk or BanditPyLib."
+                    "results written by banditpylib_risk, BanditPyLib or the paper's authors."
                 )
 
     def _next(self) -> Trial | None:

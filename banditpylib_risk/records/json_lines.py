@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.records.columns import TrialColumns
 from banditpylib_risk.records.text import encoding_of
 
-_FIELDS = ("bandit", "learner", "rounds", "total_actions", "regret")
+_NUMBERS = ("rounds", "total_actions", "regret")
 _LINES_AT_ONCE = 2000
 # Bytes that are not text then stay countable, so a warning can name the place.
 _UNDECODABLE = "surrogateescape"
@@ -27,7 +26,12 @@ _UNDECODABLE = "surrogateescape"
 
 def looks_like_json(head: bytes) -> bool:
     """Whether a file begins as a JSON object does."""
-    return re.match(r'\s*\{\s*"', head.decode(encoding_of(head), errors="replace")) is not None
+    return (
+        re.match(
+            r'(\s|(#|//)[^\r\n]*[\r\n])*\{\s*"', head.decode(encoding_of(head), errors="replace")
+        )
+        is not None
+    )
 
 
 def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
@@ -42,8 +46,9 @@ def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
         fault = bad
     if not names:
         raise InputError(
-            f"{path} is not a file of trials; expected a JSON object on each line, "
-            f"with {', '.join(_FIELDS)}."
+            f"{path} is not a file of trials: {fault or 'it has no checkpoint'}; expected a JSON "
+            "object on each line, with the names bandit and learner, and the finite numbers "
+            "rounds, total_actions and regret."
         )
     numbers = np.concatenate(blocks, axis=1)
     rounds, customers = numbers[:2].astype(np.int64)
@@ -59,8 +64,8 @@ def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
             spans.pop()
             outcome = " The trial that it interrupts is left out."
         warnings.warn(
-            f"{path} is cut off or damaged: reading stopped at byte {fault.byte}, "
-            f"line {fault.line}.{outcome}",
+            f"{path} is cut off or damaged: reading stopped at byte {fault.byte}, where "
+            f"{fault}.{outcome}",
             RiskWarning,
             stacklevel=2,
         )
@@ -80,8 +85,9 @@ def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
 
 
 class _BadLine(Exception):
-    def __init__(self, line: int, byte: int) -> None:
-        self.line, self.byte = line, byte
+    def __init__(self, number: int, text: str, byte: int) -> None:
+        super().__init__(f"line {number} is {text.strip()[:160]!r}")
+        self.byte = byte
 
 
 def _blocks(path: Path, encoding: str) -> Iterator[tuple[list[tuple[str, str]], np.ndarray]]:
@@ -98,7 +104,7 @@ def _blocks(path: Path, encoding: str) -> Iterator[tuple[list[tuple[str, str]], 
                 before = "".join(islice(file, lines_done + good)).encode(encoding, errors)
                 if encoding == "utf-8-sig" and not _has_utf8_mark(path):
                     before = before.removeprefix(codecs.BOM_UTF8)
-                raise _BadLine(lines_done + good + 1, len(before))
+                raise _BadLine(lines_done + good + 1, lines[good], len(before))
             lines_done += len(lines)
             yield parsed
 
@@ -109,15 +115,15 @@ def _has_utf8_mark(path: Path) -> bool:
 
 
 def _parse(lines: list[str]) -> tuple[list[tuple[str, str]], np.ndarray] | None:
-    """Return None unless every line is blank or a checkpoint."""
-    filled = [line for line in lines if not line.isspace()]
+    """Return None unless every line is blank, a comment or a checkpoint."""
+    filled = [line for line in lines if not line.isspace() and not line.startswith(("#", "//"))]
     try:
         # One call for many lines is several times quicker than a call for each.
         rows: list[dict[str, Any]] = json.loads(f"[{','.join(filled)}]")
         names = list(map(itemgetter("bandit", "learner"), rows))
         shared = {pair: pair for pair in set(names)}
         "".join(name for pair in shared for name in pair).encode()  # Raises unless all are text.
-        columns = [list(map(itemgetter(field), rows)) for field in _FIELDS[2:]]
+        columns = [list(map(itemgetter(field), rows)) for field in _NUMBERS]
         numbers = np.array([*columns, [row.get("other", 0) for row in rows]], dtype=np.float64)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         return None
@@ -125,7 +131,7 @@ def _parse(lines: list[str]) -> tuple[list[tuple[str, str]], np.ndarray] | None:
     if (
         len(rows) != len(filled)
         or numbers.ndim != 2
-        or not (np.abs(numbers[2]) < math.inf).all()
+        or not np.isfinite(numbers[2]).all()
         or not ((counts >= 0) & (counts <= MAX_HORIZON) & (counts == np.floor(counts))).all()
     ):
         return None

@@ -99,13 +99,19 @@ def test_a_class_of_the_hosts_is_a_factory(tmp_path):
     assert summary.table[["learner", "trials"]].to_numpy().tolist() == [["theirs", 2]]
 
 
-def test_batches_reach_the_learner(tmp_path):
-    options = {"instances": [SHOP], "learners": builtin_learners("PosteriorTS"), "card_limit": 1}
-    each, never = (
-        run(tmp_path / str(size), batch_size=size, trials=40, **options) for size in (1, 300)
-    )
-    assert never.table.batch_size[0] == 300
-    assert never.table.regret_mean[0] > 2 * each.table.regret_mean[0]
+def test_a_batch_as_long_as_the_trial_leaves_a_learner_with_its_prior(tmp_path):
+    options = {
+        "instances": [SHOP._replace(preference_params=[1, 3, 0.05])],
+        "learners": builtin_learners("PosteriorTS"),
+        "reward": MeanReward(),
+        "card_limit": 1,
+        "trials": 20,
+    }
+    each, never = (run(tmp_path / str(size), batch_size=size, **options) for size in (1, 300))
+    # The prior makes each chance of a sale uniform, so it favours the dear product 5 times in 6.
+    uninformed = 300 * 5 / 6 * (3 / 4 - 0.15 / 1.05)
+    assert never.table.regret_mean[0] == pytest.approx(uninformed, rel=0.03)
+    assert each.table.regret_mean[0] < uninformed / 3
 
 
 def test_config_json_repeats_the_run(tmp_path):

@@ -19,6 +19,7 @@ SAVED_FORMS = {
     "windows line ends": TEXT.replace("\n", "\r\n").encode(),
     "old mac line ends": TEXT.replace("\n", "\r").encode(),
     "blank lines": ("\n" + TEXT.replace("\n", "\n \n")).encode(),
+    "comments": ("# mine\n" + TEXT + "// end").encode(),
     "no last line end": TEXT.rstrip().encode(),
     "other keys": TEXT.replace("{", '{"note": "é", ').encode(),
 }
@@ -60,7 +61,7 @@ def test_a_cut_at_any_byte_of_the_last_trial_leaves_it_out(tmp_path):
 def test_a_bad_line_far_into_the_file_is_named(tmp_path, bad, encoding):
     before = json_lines(*TRIALS * 300, learner="é").replace("\\u00e9", "é")
     (tmp_path / "x").write_bytes((before + bad + TEXT).encode(encoding))
-    with pytest.warns(RiskWarning, match=f"byte {len(before.encode(encoding))}, line 2701"):
+    with pytest.warns(RiskWarning, match=f"byte {len(before.encode(encoding))}, where line 2701"):
         assert regrets(tmp_path / "x") == TRIALS * 300
 
 
