@@ -155,7 +155,7 @@ def _record(
         miniters=1,
         mininterval=0.2 if sys.stderr.isatty() else 10,
     )
-    next_step = f"Run it again to play the rest into {writer.path.parent}."
+    next_step = f"Run the same again to finish the run in {writer.path.parent}."
     try:
         with bar:
             for record in results:

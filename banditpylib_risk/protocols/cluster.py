@@ -1,6 +1,7 @@
 """Play tasks on a Dask cluster. Only bytes travel, so no file system need be shared."""
 
 import contextlib
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable
@@ -53,8 +54,14 @@ class Cluster:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with contextlib.suppress(OSError):  # The scheduler may be gone.
-            self._client.close()
+        # The scheduler may be gone. We have said so, and Dask would log a long traceback.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with contextlib.suppress(OSError):
+                self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def run_tasks(self, tasks: Iterable[Task]) -> Generator[bytes, None, None]:
         """Yield `task.play()` for each task, in the order in which they finish.

@@ -94,3 +94,14 @@ sys.exit(main())
     assert 0 < len(records(tmp_path / "run")) < len(records(unbroken))
     assert command(*words).code == 0
     assert records(tmp_path / "run") == records(unbroken)
+
+
+def test_ctrl_c_inside_a_kernel_of_this_process_ends_it_cleanly(tmp_path):
+    """numba crashes here if the interrupted kernel returns a named tuple, not a plain one."""
+    one_long_call = ("--horizon=2e9", "--checkpoint_every=1e9", "--workers=1")
+    with started(*MODULE, *RUN, *one_long_call, f"--output_dir={tmp_path}") as process:
+        wait_until(lambda: process.stderr.read(1) in ("%", ""))  # The progress bar has begun.
+        time.sleep(0.3)
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate(timeout=PATIENCE_SECONDS)[1]
+    assert (process.returncode, "Traceback" in errors) == (130, False)

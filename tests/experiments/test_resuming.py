@@ -151,7 +151,7 @@ def test_dead_workers_change_no_record(tmp_path):
 
 
 def test_a_run_that_its_workers_deaths_ended_is_finished_by_the_same_call(tmp_path):
-    with pytest.raises(RunError, match="Run it again"):
+    with pytest.raises(RunError, match="Run the same again"):
         run(tmp_path / "broken", learners=deadly(deaths(tmp_path, 99)), workers=2)
     for folder in ("broken", "unbroken"):
         run(tmp_path / folder, learners=deadly(None), workers=2)
