@@ -50,10 +50,11 @@ def builtin_learners(*names: str, max_preference: float | None = None) -> dict[s
     return factories
 
 
-def check_batches(learners: Mapping[str, Any], batch_size: int) -> None:
+def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
     """Refuse batches for those of our learners that cannot use them, and name those that can."""
     able = [name for name, entry in ROSTER.items() if entry.learner_class.supports_batches]
-    unable = [name for name, x in learners.items() if not getattr(x, "supports_batches", True)]
+    classes = {name: getattr(factory, "func", factory) for name, factory in factories.items()}
+    unable = [name for name in classes if not getattr(classes[name], "supports_batches", True)]
     if batch_size > 1 and unable:
         raise InputError(
             f"batch_size is {batch_size:,}, but {', '.join(unable)} must see each customer's "

@@ -24,7 +24,8 @@ from banditpylib_risk.protocols.cluster import Cluster
 from banditpylib_risk.protocols.tasks import Task
 from banditpylib_risk.protocols.trial import load_kernels
 from banditpylib_risk.records import run_folder
-from banditpylib_risk.records.naming import default_folder
+from banditpylib_risk.records.atomic import check_writable
+from banditpylib_risk.records.naming import RESULTS, default_folder
 from banditpylib_risk.records.writing import TrialWriter
 
 MAX_WORKERS = 1024
@@ -87,15 +88,16 @@ def run(
         _checks.seed(seed),
         _checks.whole("batch_size", batch_size),
     )
-    study = Study(instances, learners, reward, card_limit, schedule)
-    config = study.config()
-    folder = _default_folder(study, config) if output_dir is None else Path(output_dir)
-    held = run_folder.check_fits(folder, config)
-
+    # The folder and the scheduler come first, as making a learner may compile the kernels.
+    check_writable(RESULTS if output_dir is None else output_dir)
     with contextlib.ExitStack() as stack:
         play: _Player = functools.partial(_play_here, workers=workers)
         if scheduler is not None:
             play = stack.enter_context(Cluster(scheduler)).run_tasks
+        study = Study(instances, learners, reward, card_limit, schedule)
+        config = study.config()
+        folder = _default_folder(study, config) if output_dir is None else Path(output_dir)
+        held = run_folder.check_fits(folder, config)
         study.prepare()
         writer = stack.enter_context(run_folder.opened(folder, config))
         missing = study.missing({(t.bandit, t.learner, t.trial) for t in writer.held})

@@ -40,7 +40,7 @@ class Schedule(NamedTuple):
 
 
 class Study:
-    """Every learner on every instance. Making one checks the input, and compiles nothing."""
+    """Every learner on every instance. Making one checks the input."""
 
     def __init__(
         self,
@@ -55,6 +55,7 @@ class Study:
         self._reward, self._schedule = reward, schedule
         self.size = len(self.instances) * len(self._names) * schedule.trials
         _check_size(self.size, schedule)
+        roster.check_batches(factories, schedule.batch_size)
         most_products = max(len(instance.revenues) - 1 for instance in self.instances)
         self._card_limit = _checks.card_limit(card_limit, most_products)
         self._learners = {one.name: self._make_learners(one, factories) for one in self.instances}
@@ -126,9 +127,7 @@ class Study:
             "card_limit": min(self._card_limit, len(instance.revenues) - 1),
             "horizon": self._schedule.horizon,
         }
-        learners = {name: roster.make_learner(name, f, **offered) for name, f in factories.items()}
-        roster.check_batches(learners, self._schedule.batch_size)
-        return learners
+        return {name: roster.make_learner(name, f, **offered) for name, f in factories.items()}
 
     def _describe(self, name: str) -> Config:
         """Return what a later run must match to add trials of this learner."""

@@ -5,7 +5,7 @@ import json
 import re
 from pathlib import Path
 
-_RESULTS = Path("results")
+RESULTS = Path("results")
 
 
 def slug(text: str) -> str:
@@ -16,7 +16,7 @@ def slug(text: str) -> str:
 def default_folder(title: str, settings: object) -> Path:
     """Return a folder under results/ that only these JSON-able settings lead to."""
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-    return _RESULTS / f"{slug(title)}-{digest[:10]}"
+    return RESULTS / f"{slug(title)}-{digest[:10]}"
 
 
 def name_from_file(path: str | Path) -> str:

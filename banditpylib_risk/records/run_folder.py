@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records.atomic import PARTIAL_SUFFIX, check_writable, replacing
+from banditpylib_risk.records.atomic import PARTIAL_SUFFIX, replacing
 from banditpylib_risk.records.reading import TRIALS_FILE
 from banditpylib_risk.records.writing import TrialWriter
 
@@ -50,7 +50,7 @@ def learner_definition(config: Config, name: str) -> dict[str, Any]:
 
 
 def check_fits(folder: Path, config: Config) -> Config | None:
-    """Raise InputError unless a run of `config` may write in `folder`. Change nothing.
+    """Raise InputError unless a run of `config` belongs in `folder`. Change nothing.
 
     Returns the settings that the folder holds already, if any.
     """
@@ -67,7 +67,6 @@ def check_fits(folder: Path, config: Config) -> Config | None:
             f"{folder} holds a run with other settings: {'; '.join(differences)}. Only more "
             "trials or learners can be added to it. Choose another folder."
         )
-    check_writable(folder)
     return held
 
 
