@@ -32,18 +32,19 @@ class Cluster:
             raise InputError(
                 "A scheduler needs Dask. Install the extra `cluster`, or `pip install distributed`."
             ) from None
-        self._address = address
-        # An empty address would make Dask start a cluster of its own.
-        if not isinstance(address, str) or not address.strip():
-            raise InputError(f"scheduler is {address!r}; expected an address, as tcp://host:8786.")
+        self._address = str(address).strip()
+        try:
+            distributed.comm.get_address_host_port(self._address)
+        except ValueError:
+            raise InputError(
+                f"scheduler is {address!r}; expected an address, as tcp://host:8786."
+            ) from None
         try:
             self._client = distributed.Client(
-                address.strip(), timeout=CONNECT_SECONDS, set_as_default=False
+                self._address, timeout=CONNECT_SECONDS, set_as_default=False
             )
-        except (ValueError, TypeError, OverflowError) as error:
-            raise InputError(
-                f"scheduler is {address!r} ({error}); expected an address, as tcp://host:8786."
-            ) from None
+        except (ValueError, TypeError, OverflowError) as error:  # Such as tls:// with no keys.
+            raise InputError(f"Dask cannot use the scheduler {address}: {error}") from None
         except OSError:
             raise RunError(
                 f"No Dask scheduler answered at {address} within {CONNECT_SECONDS} s. Start one "

@@ -85,7 +85,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
             Cluster(nowhere)
 
 
-@pytest.mark.parametrize("text", ["", "tcp://127.0.0.1:port", "nothing://127.0.0.1"])
+@pytest.mark.parametrize("text", ["", "127.0.0.1", "tcp://127.0.0.1:port", "nothing://127.0.0.1"])
 def test_what_is_no_address_is_refused(text):
     with pytest.raises(InputError, match="expected an address"):
         Cluster(text)
