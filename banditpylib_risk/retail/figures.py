@@ -29,6 +29,13 @@ def draw_distribution(recommendation: Recommendation, stem: Path) -> None:
         axes = figure.subplot_mosaic(layout, width_ratios=[1, 3.5])
         _draw_no_purchase(axes["none"], recommendation)
         _draw_sales(axes["sales"], recommendation)
+        # Where nearly everyone buys nothing, sales would not show on the same scale.
+        none, sales = (axes[name].get_ylim()[1] for name in ("none", "sales"))
+        if none < 4 * sales:
+            for name in ("none", "sales"):
+                axes[name].set_ylim(0, max(none, sales))
+        else:
+            axes["sales"].set_ylabel("Share of customers (%), enlarged")
         if period is not None:
             _draw_periods(axes["period"], recommendation, period.customers)
         figure.suptitle(f"Profit from each assortment, by {recommendation.reward.label}")
@@ -49,7 +56,8 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier, stem: Path
             handles += axes.plot(
                 shelf.spread, shelf.mean, marker, c=_COLOURS[name], ms=size, mew=2, fillstyle="none"
             )
-        axes.margins(x=0.3, y=0.12)
+        axes.margins(x=0.25, y=0.12)
+        axes.set_xlim(left=max(0, axes.get_xlim()[0]))
         labels = []
         for run in runs:
             low, high = (f"{point.setting:g}" for point in (run[0], run[-1]))
@@ -72,7 +80,6 @@ def _draw_no_purchase(axes: Any, recommendation: Recommendation) -> None:
 
 
 def _draw_sales(axes: Any, recommendation: Recommendation) -> None:
-    """Sales get their own scale, since beside those who buy nothing they may be too few to see."""
     shelves = recommendation.shelves
     profits = np.unique(np.concatenate([shelf.profits[1:] for shelf in shelves.values()]))
     if len(profits) <= _MOST_BARS:

@@ -10,7 +10,7 @@ from banditpylib_risk.retail.recommendation import Recommendation
 from banditpylib_risk.retail.shelves import Shelf, best_shelf
 from banditpylib_risk.rewards import CRITERIA, make_reward
 
-_STEPS = 40
+_STEPS = 120
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
 
 

@@ -194,7 +194,7 @@ def _counts_by_visit(table: Table, visit: Codes, visit_count: int, options: LogO
 
 
 def _if_not_visits(table: Table) -> str:
-    return f"If it counts something else, turn it off with {table.option('count_column', '')}"
+    return f"If it counts something else, turn it off with {table.option('count_column', '')}."
 
 
 def _bought_by_row(table: Table, products: list[Any], shown: Any, options: LogOptions) -> Any:
@@ -235,12 +235,12 @@ def _bought_by_row(table: Table, products: list[Any], shown: Any, options: LogOp
 
 
 def _fix_for_unshown(table: Table, choice: str, on_show: list[str], is_product: bool) -> str:
+    if cells.folded(choice) in map(cells.folded, on_show):
+        return "Ids must match exactly, in case too. Spell it the same way in both columns."
     for separator in ",;/ ":
         if len(on_show) == 1 and choice in map(str.strip, on_show[0].split(separator)):
-            typed = f"'{separator}'" if table.is_file else separator
-            return (
-                f"To split the list at {separator!r}, add {table.option('shown_separator', typed)}."
-            )
+            fix = table.option("shown_separator", separator)
+            return f"To split the list at {separator!r}, add {fix}."
     fix = f"Add it to {table.columns['shown'].title}, or correct the choice."
     if is_product:
         return fix

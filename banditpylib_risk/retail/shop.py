@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -78,6 +77,7 @@ def load_shop(
             "of visits. Add --log=FILE, or name the column with --preference_column=NAME."
         )
     else:
+        preferences = _against_no_purchase(catalog, catalog.preferences, log_options)
         notes = [NOT_GIVEN if np.isnan(given) else "" for given in preferences]
         _warn_left_out(catalog, np.isnan(preferences), "with no preference")
 
@@ -115,9 +115,22 @@ def _check_labels(catalog: Catalog, options: LogOptions) -> None:
             )
 
 
+def _against_no_purchase(catalog: Catalog, preferences: Floats, options: LogOptions) -> Floats:
+    """Scale preferences such as market shares, whose table has a row for buying nothing."""
+    words = no_purchase_words(options)
+    for id_, profit, weight in zip(catalog.ids, catalog.profits, preferences, strict=True):
+        if not profit > 0 and weight > 0 and weight != 1 and cells.folded(id_) in words:
+            warn(
+                f"{catalog.name}: {id_} stands for no purchase, so every preference is divided "
+                f"by its {weight:g}."
+            )
+            return preferences / weight
+    return preferences
+
+
 def _places_in_fit(catalog: Catalog, fit: Fit) -> Ints:
     shown = np.flatnonzero(fit.times_shown)
-    places: dict[str, Any] = {cells.text(fit.visits.products[i]): i for i in shown}
+    places = {cells.text(fit.visits.products[i]): i for i in shown}
     logged = np.array([places.pop(id_, -1) for id_ in catalog.ids])
     strangers = list(places)
     hint = near_matches(strangers, catalog.ids) if strangers else ""

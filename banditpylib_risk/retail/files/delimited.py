@@ -57,7 +57,8 @@ def _encodings(start: bytes, given: str | None) -> list[str]:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 5:
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    return [given] if given else ["utf-8", "cp1252"]
+    # One flag serves both files, and text in another encoding is hardly ever valid UTF-8.
+    return ["utf-8", given or "cp1252"]
 
 
 @contextmanager

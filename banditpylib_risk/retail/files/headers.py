@@ -73,7 +73,7 @@ def no_header_error(
     """Return an error that shows the row most like a header, and what it lacks."""
     filled = [row for row in rows if any(map(cells.text, row))]
     if not filled:
-        return InputError(f"{name} is empty; expected a {request.kind} with a header row.")
+        return InputError(f"{name} is empty; expected a header row, and rows under it.")
 
     def lacking(row: Sequence[object], form: Form) -> list[str]:
         found = _match([_key(cell) for cell in row], form, request)
@@ -91,7 +91,7 @@ def no_header_error(
     return InputError(
         f"{name} has no column {' or '.join(repr(request.names.get(c) or c) for c in absent)}. "
         f"Its columns seem to be {listed([cells.quoted(c) for c in row if cells.text(c)], 12)}. "
-        f"A {request.kind} needs: {forms}. Rename the column, or name it with {fix}."
+        f"It needs: {forms}. Rename the column, or name it with {fix}."
     )
 
 

@@ -152,4 +152,17 @@ def _tidy(
                 if any(map(cells.text, row)):
                     passed_over.append(number)
                 continue
+            if number == header.number + 1 and _is_units(row, header):
+                warn(f"{name}, row {number}: passed over as a row of units.")
+                continue
         yield number, row
+
+
+def _is_units(row: Sequence[Any], header: Header) -> bool:
+    """Say whether a row has words alone, and neither a product nor a choice."""
+    texts = {column: cells.text(row[place]) for column, place in header.positions.items()}
+    return (
+        not texts[header.form.required[0]]
+        and cells.is_missing(texts.get("chosen"))
+        and not any(letter.isdigit() for text in texts.values() for letter in text)
+    )

@@ -1,5 +1,6 @@
 """The one form that every source is read into."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -62,7 +63,7 @@ class Table:
     def option(self, name: str, value: object) -> str:
         """Return an option as this table's user would type it."""
         if self.is_file:
-            return f"--{name}={value}"
+            return f"--{name}={shlex.quote(str(value))}"
         if name.endswith("_column"):
             return f"columns={{{name.removesuffix('_column')!r}: {value!r}}}"
         return f"{name}={value!r}"
