@@ -219,10 +219,10 @@ def _warn_once_each(caught: dict[str, list[warnings.WarningMessage]]) -> None:
         (first, warning), *others = found.items()
         text = str(warning.message)
         if others and len(found) == len(caught):
-            text += " That holds for every instance." if first in text else ""
+            text += " Similarly for every other instance." if first in text else ""
         elif len(caught) > 1:
             names = [name for name, _ in others]
             listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
             text = text if first in text else f"{first}: {text}"
-            text += f" That also holds for {listed}." if names else ""
+            text += f" Similarly for {listed}." if names else ""
         warnings.warn(text, warning.category, stacklevel=4)

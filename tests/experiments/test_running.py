@@ -163,7 +163,7 @@ def test_one_warning_stands_for_all_instances(tmp_path):
     with pytest.warns(RiskWarning) as caught:
         run(tmp_path, reward=NegativeVarianceReward())
     (message,) = [str(w.message) for w in caught if "empty shelf" in str(w.message)]
-    assert message.endswith("That holds for every instance.")
+    assert message.endswith("Similarly for every other instance.")
 
 
 def test_one_instance_under_two_names_is_warned_of(tmp_path):
