@@ -141,7 +141,6 @@ def _curve(axes: "Axes", x: np.ndarray, y: Estimate, label: str, line: dict[str,
 
 def _finish(axes: "Axes", *, few_ticks: bool = False) -> None:
     axes.set_xlim(left=0)
-    axes.margins(x=0.01)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
     if few_ticks:
