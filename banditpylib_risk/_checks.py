@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,14 +38,11 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
 
 def whole(name: str, value: object, least: int = 1, most: int = MAX_HORIZON) -> int:
     """Return `value` as an int in [least, most]. A float such as 1e6 is taken."""
-    number = None
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        number = int(value)
-    elif isinstance(value, float | np.floating) and float(value).is_integer():
-        number = int(value)
-    if number is None or not least <= number <= most:
-        raise InputError(f"{name} is {value!r}; expected a whole number from {least} to {most:,}.")
-    return number
+    given: Any = value.item() if isinstance(value, np.generic) else value
+    is_whole = type(given) is int or (isinstance(given, float) and given.is_integer())
+    if not (is_whole and least <= given <= most):
+        raise InputError(f"{name} is {given!r}; expected a whole number from {least} to {most:,}.")
+    return int(given)
 
 
 def horizon(value: object) -> int:

@@ -10,7 +10,8 @@ def behaves_as(instance: object, base: type) -> bool:
     if not isinstance(instance, base):
         return False
     patched = (name for name, value in vars(instance).items() if callable(value))
-    return not any(hasattr(base, name) for name in patched) and _inherits_all(type(instance), base)
+    cls: type = type(instance)
+    return not any(hasattr(base, name) for name in patched) and _inherits_all(cls, base)
 
 
 @functools.lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from banditpylib_risk import rewards
+from banditpylib_risk import learners, rewards
 
 PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
 _PARAMETER_CHOICES = {
@@ -104,3 +104,15 @@ def all_values(reward, v, r, card_limit):
 
 def close(first, second):
     return math.isclose(first, second, rel_tol=1e-10, abs_tol=1e-11)
+
+
+def synthetic(seed, products=10):
+    """An instance drawn as in the paper."""
+    rng = np.random.default_rng(seed)
+    return np.r_[1, rng.random(products)], np.r_[0, rng.uniform(0.1, 1, products)]
+
+
+def make_learner(class_name, revenues, reward, card_limit, horizon=10**6, **options):
+    if class_name == "RiskAwareTS":
+        options["horizon"] = horizon
+    return getattr(learners, class_name)(revenues, reward=reward, card_limit=card_limit, **options)

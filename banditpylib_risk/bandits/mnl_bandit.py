@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from banditpylib_risk._checks import Floats
 from banditpylib_risk._random import Seeded
 from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.arms.assortment_arm import Display
+from banditpylib_risk.bandits._offer import Offer
 from banditpylib_risk.bandits._regret import shortfall
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.rewards import MeanReward, label_of
@@ -20,12 +21,7 @@ from banditpylib_risk.solvers import Solution, best_assortment
 from banditpylib_risk.solvers._search import valuation
 from banditpylib_risk.solvers.flatness import explain_flat
 
-_MAX_REMEMBERED_OFFERS = 512
-
-
-class _Offer(NamedTuple):
-    display: Display
-    regret_per_customer: float
+_MAX_REMEMBERED_OFFERS = 256
 
 
 class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
@@ -64,7 +60,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._ranked_preferences = self._v[self._ranking.products]
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
-        self._offers: dict[tuple[int, ...], _Offer] = {}
+        self._offers: dict[tuple[int, ...], Offer] = {}
         self._regret = 0.0
 
     @property
@@ -120,18 +116,15 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
-        pulls = [(tuple(pull.arm.set.id), pull.times) for pull in actions.arm_pulls]
-        offers = [self._offer(products, times) for products, times in pulls]  # Check all first.
-        feedback = _host.Feedback()
-        for (products, times), offer in zip(pulls, offers, strict=True):
-            if times == 0:
-                continue
-            choices = offer.display.choices(times, self._stream)
-            answer = feedback.arm_feedbacks.add()
-            answer.arm.set.id.extend(products)
-            answer.rewards.extend(self._r[choices].tolist())
-            answer.customer_feedbacks.extend(choices.tolist())
+        pulls = [(self._offer(pull), pull.times) for pull in actions.arm_pulls[:]]  # Check first.
+        for offer, times in pulls:
             self._regret += offer.regret_per_customer * times
+        if len(pulls) == 1 and times == 1:
+            return offer.serve_one(self._stream)
+        feedback = _host.Feedback()
+        for offer, times in pulls:
+            if times > 0:
+                offer.serve(times, self._stream, feedback)
         return feedback
 
     def regret(self, goal: _host.Goal) -> float:
@@ -154,9 +147,10 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             )
         return best
 
-    def _offer(self, products: tuple[int, ...], times: int) -> _Offer:
-        if times < 0:
-            raise InputError(f"times is {times}; expected a number of customers ≥ 0.")
+    def _offer(self, pull: Any) -> Offer:
+        if pull.times < 0:
+            raise InputError(f"times is {pull.times}; expected a number of customers ≥ 0.")
+        products = tuple(pull.arm.set.id[:])
         if products not in self._offers:
             assortment = _checks.assortment(products, self.product_num)
             if len(assortment) > self._card_limit:
@@ -166,8 +160,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
                 )
             if len(self._offers) == _MAX_REMEMBERED_OFFERS:
                 self._offers.clear()
-            self._offers[products] = _Offer(
+            self._offers[products] = Offer(
+                list(products),
                 Display(self._ranking, self._ranked_preferences, self._ranking.shelf(assortment)),
+                self._r,
                 shortfall(self._best_value, valuation(self._reward)(frozenset(assortment))),
             )
         return self._offers[products]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out messages, which do not pickle on protobuf 3.20."""
+        return {**vars(self), "_offers": {}}

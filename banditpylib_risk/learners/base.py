@@ -25,6 +25,10 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
     supports_batches: ClassVar[bool] = False
     """Whether it learns correctly from feedback that comes many customers later."""
 
+    _episode_is_over: bool
+    _unanswered: int  # Customers sent off since the last feedback.
+    _shown: tuple[int, ...]
+
     def __init__(
         self, revenues: ArrayLike, reward: Any, card_limit: float | None, name: str | None
     ) -> None:
@@ -118,7 +122,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
 
     def update(self, feedback: _host.Feedback) -> None:
         """Learn from each customer in `feedback`, at the assortment that it says they saw."""
-        visits = [self._read(answer) for answer in feedback.arm_feedbacks]  # Check all first.
+        visits = [self._read(answer) for answer in feedback.arm_feedbacks[:]]  # Check first.
         ranks, customers = self._solver.ranking.ranks, 0
         for shelf, choices in visits:
             for choice in choices:
@@ -144,7 +148,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
         )
         self._episode_is_over = True
         self._unanswered = 0
-        self._shown: tuple[int, ...] = ()
+        self._shown = ()
         self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}
 
     def _announce(self, shelf: Ints) -> tuple[tuple[int, ...], _host.Actions]:
@@ -159,7 +163,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
         return self._announced[key]
 
     def _read(self, answer: Any) -> tuple[Ints, list[int]]:
-        shown, choices = tuple(answer.arm.set.id) or self._shown, list(answer.customer_feedbacks)
+        shown, choices = tuple(answer.arm.set.id[:]) or self._shown, answer.customer_feedbacks[:]
         if shown and shown == self._shown:
             shelf = self._solver.shelf
         else:

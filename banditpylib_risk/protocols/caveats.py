@@ -21,15 +21,11 @@ _LEARNER_MEMBERS = ("name", "running_environment", "goal", "reset", "actions", "
 
 def check_fit(bandit: Any, learner: Any) -> None:
     """Refuse a learner that cannot play this bandit."""
-    missing = [
-        m for m in _LEARNER_MEMBERS if not hasattr(type(learner), m) and not hasattr(learner, m)
-    ]
-    if missing:
-        raise InputError(f"{learner!r} is not a learner: it lacks {', '.join(missing)}.")
-    environments = learner.running_environment
-    if not isinstance(
-        bandit, tuple(environments) if isinstance(environments, list) else environments
-    ):
+    missing = [member for member in _LEARNER_MEMBERS if member not in dir(learner)]
+    if missing or isinstance(learner, type):
+        raise InputError(f"{learner!r} is not a learner; expected one such as RiskAwareUCB(...).")
+    accepted = learner.running_environment
+    if not issubclass(type(bandit), tuple(accepted) if isinstance(accepted, list) else accepted):
         raise InputError(f"{learner.name} cannot play a {type(bandit).__name__}.")
     if not isinstance(learner, EpisodicLearner):
         return

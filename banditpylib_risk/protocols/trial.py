@@ -55,7 +55,8 @@ class TrialPlan:
 
         for_bandit, for_learner, for_numpy = self.seed_sequence(trial.instance_digest).spawn(3)
         with _numpy_seeded(for_numpy):
-            for player, seed in (shop if compiled else bandit, for_bandit), (learner, for_learner):
+            played: Any = shop if compiled else bandit
+            for player, seed in (played, for_bandit), (learner, for_learner):
                 if isinstance(player, Seeded):
                     player._seed_next_trial(seed)
                 player.reset()
