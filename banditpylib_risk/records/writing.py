@@ -1,6 +1,7 @@
 """Append trials to a result file, so that a crash loses none that had finished."""
 
 import contextlib
+import math
 import os
 import shutil
 import stat
@@ -17,6 +18,8 @@ from banditpylib_risk.records.framing import Scan, frame
 
 # Forked workers share the lock, and take a moment to die after their parent is killed.
 LOCK_PATIENCE_SECONDS = 1.0
+# A written trial survives a killed process. Only a power cut needs the slower sync.
+_SYNC_EVERY_SECONDS = 1.0
 
 
 class HeldTrial(NamedTuple):
@@ -49,6 +52,7 @@ class TrialWriter:
     def __init__(self, path: str | os.PathLike[str], *, known_kind: bool = False) -> None:
         self.path = Path(path)
         self.held: list[HeldTrial] = []
+        self._next_sync = -math.inf
         with contextlib.ExitStack() as on_failure:
             try:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -71,8 +75,9 @@ class TrialWriter:
             rest = memoryview(frame(record))
             while rest:
                 rest = rest[self._file.write(rest) :]
-            if self._on_disk:
+            if self._on_disk and time.monotonic() >= self._next_sync:
                 os.fsync(self._file.fileno())
+                self._next_sync = time.monotonic() + _SYNC_EVERY_SECONDS
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(size)
