@@ -15,8 +15,9 @@ from banditpylib_risk.cli import criterion_flags, shop_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail import exports, report
+from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.example import write_example
-from banditpylib_risk.retail.recommendation import recommend
+from banditpylib_risk.retail.recommendation import current_products, recommend
 from banditpylib_risk.retail.wording import warn
 
 _FORMATS = {"table": report.as_table, "json": exports.as_json, "csv": exports.as_csv}
@@ -49,19 +50,24 @@ def run(flag_values: flags.FlagValues) -> None:
         print("Wrote {} and {}.".format(*write_example(flag_values.write_example)))
         return
     # A mistake in these should not wait for a long log to be read.
-    criterion_flags.load(flag_values)
+    reward = criterion_flags.load(flag_values)
     _checks.card_limit(flag_values.card_limit, 1)
     folder = flag_values.output_dir
     if folder is not None:
         exports.check_folder(folder, [flag_values.catalog, flag_values.log])
 
-    shop = shop_flags.load(flag_values)
+    def check(catalog: Catalog) -> None:
+        if (catalog.profits > 0).any():
+            criterion_flags.load(flag_values, profits=catalog.profits)
+        if flag_values.current is not None:
+            current_products(catalog, flag_values.current)
+
+    shop = shop_flags.load(flag_values, check=check)
     if shop is None:
         raise InputError(
             "Name your product list with --catalog=FILE, and your visits with --log=FILE. "
             "--write_example=shop gives two files to try, and --help lists the flags."
         )
-    reward = criterion_flags.load(flag_values, profits=shop.revenues)
     recommendation = recommend(shop, reward, flag_values.card_limit, flag_values.current)
     if flag_values.format != "table" and (explanation := recommendation.flat_explanation()):
         warn(explanation)

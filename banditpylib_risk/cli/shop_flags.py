@@ -1,5 +1,6 @@
 """--catalog, --log and the flags that say how to read them, for every command that takes a shop."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from absl import flags
@@ -7,6 +8,7 @@ from absl import flags
 from banditpylib_risk.errors import InputError
 
 if TYPE_CHECKING:
+    from banditpylib_risk.retail.catalog import Catalog
     from banditpylib_risk.retail.shop import Shop
 
 _CATALOG_COLUMNS = {
@@ -64,8 +66,10 @@ def define(flag_values: flags.FlagValues) -> None:
     )
 
 
-def load(flag_values: flags.FlagValues) -> "Shop | None":
-    """Return the shop that the flags name, or None without --catalog."""
+def load(
+    flag_values: flags.FlagValues, *, check: "Callable[[Catalog], None] | None" = None
+) -> "Shop | None":
+    """Return the shop that the flags name, or None without --catalog. See `load_shop`."""
     log_flags = [*_LOG_FLAGS, *_LOG_OPTIONS]
     _require(flag_values, "catalog", ["log", *_CATALOG_FLAGS, *log_flags])
     if flag_values.catalog is None:
@@ -92,7 +96,7 @@ def load(flag_values: flags.FlagValues) -> "Shop | None":
         **shared,
         **given({name: name for name in _LOG_OPTIONS}),
     )
-    return load_shop(flag_values.catalog, flag_values.log, catalog_options, log_options)
+    return load_shop(flag_values.catalog, flag_values.log, catalog_options, log_options, check)
 
 
 def _require(flag_values: flags.FlagValues, file_flag: str, dependents: list[str]) -> None:

@@ -122,7 +122,12 @@ def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -
         if all(abs(height - other) > 0.045 for other in taken):
             taken.append(height)
             axes.annotate(
-                labels[index], places[index], (11, -9), textcoords="offset points", fontsize=8
+                labels[index],
+                places[index],
+                (11, -9),
+                textcoords="offset points",
+                fontsize=8,
+                bbox={"color": "white", "alpha": 0.85, "pad": 1},
             )
 
 

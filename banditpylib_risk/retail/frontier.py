@@ -10,7 +10,8 @@ from banditpylib_risk.retail.recommendation import Recommendation
 from banditpylib_risk.retail.shelves import Shelf, best_shelf
 from banditpylib_risk.rewards import CRITERIA, make_reward
 
-_STEPS = 120
+_MOST_STEPS, _FEWEST_STEPS = 120, 25
+_MOST_WORK = 2_000_000  # Steps times products.
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
 
 
@@ -54,18 +55,19 @@ def trace_frontier(recommendation: Recommendation) -> Frontier:
 def _settings(recommendation: Recommendation, criterion: str, parameter: str) -> list[float]:
     richest = recommendation.shelves["best_mean"]
     scale = richest.profits.max()
+    steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.shop.sellable)))
     if parameter == "order":
         return list(range(1, 9))
     if recommendation.least_alpha is not None:
         # Close to 1 in most shops, where three digits would merge the steps.
         digits = 2 - int(np.log10(max(1 - recommendation.least_alpha, 1e-12)) - 1)
-        return np.linspace(recommendation.least_alpha, 1, _STEPS + 1)[1:].round(digits).tolist()
+        return np.linspace(recommendation.least_alpha, 1, steps + 1)[1:].round(digits).tolist()
     if parameter == "alpha":
-        grid = np.geomspace(0.001, 0.5 if criterion == "period_var" else 1, _STEPS)
+        grid = np.geomspace(0.001, 0.5 if criterion == "period_var" else 1, steps)
     elif parameter != "target":
-        grid = np.geomspace(0.01, 100, _STEPS + 1) / scale
+        grid = np.geomspace(0.01, 100, steps + 1) / scale
     elif criterion == "semivariance":
-        grid = np.geomspace(0.02, 20, _STEPS) * scale
+        grid = np.geomspace(0.02, 20, steps) * scale
     else:  # Above the best mean, every ratio is negative and rewards risk.
-        grid = np.linspace(0, 0.99, _STEPS) * richest.mean
+        grid = np.linspace(0, 0.99, steps) * richest.mean
     return [float(f"{setting:.3g}") for setting in grid]

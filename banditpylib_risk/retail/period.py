@@ -1,5 +1,6 @@
 """The average profit over a period's customers, simulated to check its normal approximation."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,15 @@ _FEWEST_PERIODS = 2_000
 _MOST_DRAWS = 10_000_000  # Of periods times outcomes, which sets the time.
 _FEWEST_SALES = 10
 _TOLERANCE = 0.05
+_NOISE = 0.01  # Simulated values this close count as equal.
 
 
 class PeriodCheck(NamedTuple):
-    """A period's criterion without the approximation."""
+    """A period's criterion without the approximation, for each shelf by its name."""
 
     customers: int
     expected_sales: float
-    simulated_value: float
+    simulated_values: dict[str, float]
     is_poor: bool
 
 
@@ -43,19 +45,28 @@ def simulate_averages(shelf: Shelf, customers: int) -> Floats:
     return np.concatenate(totals) / customers
 
 
-def check_period(reward: BuiltInReward, shelf: Shelf, customers: int) -> PeriodCheck:
-    """Simulate the criterion, and warn if the approximation is far from it or rests on little."""
-    averages = simulate_averages(shelf, customers)
+def check_period(
+    reward: BuiltInReward, shelves: Mapping[str, Shelf], customers: int
+) -> PeriodCheck:
+    """Simulate the criterion, and warn if the approximation misleads about the recommendation."""
     plain = make_reward(reward.criterion.removeprefix("period_"), alpha=reward.parameters["alpha"])
-    simulated = plain.score(averages, np.full(len(averages), 1 / len(averages)))
-    approximate = shelf.score(reward)
-    sales = customers * (1 - shelf.no_purchase)
-    is_poor = sales < _FEWEST_SALES or abs(approximate - simulated) > _TOLERANCE * simulated
+    values = {}
+    for name, shelf in shelves.items():
+        averages = simulate_averages(shelf, customers)
+        values[name] = plain.score(averages, np.full(len(averages), 1 / len(averages)))
+    best, simulated = shelves["recommended"], values["recommended"]
+    approximate = best.score(reward)
+    sales = customers * (1 - best.no_purchase)
+    # Today's shelf may be better in earnest, with products that cannot be recommended.
+    is_overtaken = values["best_mean"] > (1 + _NOISE) * simulated
+    is_far = abs(approximate - simulated) > _TOLERANCE * simulated
+    is_poor = sales < _FEWEST_SALES or is_far or is_overtaken
     if is_poor:
+        overtaken = f", against {amount(values['best_mean'])} for the best mean" * is_overtaken
         warn(
-            f"A period of {customers:,} customers has about {sales:,.1f} sales from this "
-            "assortment: too few to rely on the normal approximation. It gives "
-            f"{amount(approximate)}, and simulation gives {amount(simulated)}. Use a longer "
-            "--period, such as a week's customers."
+            f"A period of {customers:,} customers has too few sales, or too few of the large "
+            f"ones, to rely on the normal approximation: about {sales:,.1f} in all. It gives "
+            f"{amount(approximate)}, and simulation gives {amount(simulated)}{overtaken}. Use a "
+            "longer --period, such as a week's customers."
         )
-    return PeriodCheck(customers, sales, simulated, is_poor)
+    return PeriodCheck(customers, sales, values, is_poor)

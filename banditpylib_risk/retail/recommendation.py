@@ -9,12 +9,19 @@ import numpy as np
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.files import cells
 from banditpylib_risk.retail.period import PeriodCheck, check_period, period_of
 from banditpylib_risk.retail.shelves import Shelf, best_shelf, shelf_of
 from banditpylib_risk.retail.shop import Shop, near_matches
 from banditpylib_risk.retail.wording import counted, listed, percent, warn
-from banditpylib_risk.rewards import CvarReward, MeanReward, ValueAtRiskReward
+from banditpylib_risk.rewards import (
+    CvarReward,
+    MeanReward,
+    SharpeReward,
+    SortinoReward,
+    ValueAtRiskReward,
+)
 from banditpylib_risk.rewards.base import BuiltInReward
 from banditpylib_risk.solvers.flatness import least_no_purchase_share
 from banditpylib_risk.solvers.solver import Solver
@@ -81,31 +88,33 @@ def recommend(
     today = {} if current is None else {"current": _current_shelf(shop, current)}
     best, solution = best_shelf(shop, reward, limit)
     best_mean, _ = best_shelf(shop, MeanReward(), limit)
-    if not solution.exact:
+    if isinstance(reward, SharpeReward | SortinoReward) and solution.value < 0:
+        searched = " This one comes from a local search, so a better one may exist."
         warn(
-            "No assortment earns the target on average. This one comes from a local search, so a "
-            f"better one may exist. With a --target below {best_mean.mean:.4g} the search is exact."
+            "No assortment earns the target on average, and a negative ratio rewards risk."
+            f"{searched * (not solution.exact)} Use a --target below {best_mean.mean:.4g}."
         )
     _warn_of_thin_evidence(shop, best)
+    shelves = {"recommended": best, "best_mean": best_mean, **today}
     customers = period_of(reward)
     is_quantile = isinstance(reward, CvarReward | ValueAtRiskReward)
     return Recommendation(
         shop=shop,
         reward=reward,
         card_limit=None if card_limit is None or card_limit == math.inf else int(card_limit),
-        shelves={"recommended": best, "best_mean": best_mean, **today},
+        shelves=shelves,
         exact=bool(solution.exact),
         flat=bool(solution.flat),
         least_alpha=(
             least_no_purchase_share(shop.preference_params[1:], limit) if is_quantile else None
         ),
         stays_in=_stays_in(shop, reward, limit),
-        period=None if customers is None else check_period(reward, best, customers),
+        period=None if customers is None else check_period(reward, shelves, customers),
     )
 
 
-def _current_shelf(shop: Shop, current: Sequence[str]) -> Shelf:
-    catalog = shop.catalog
+def current_products(catalog: Catalog, current: Sequence[str]) -> list[int]:
+    """Return the places in the catalogue of the ids on today's shelf."""
     places = {id_: place for place, id_ in enumerate(catalog.ids)}
     ids = list(dict.fromkeys(filter(None, map(cells.text, current))))
     if not ids:
@@ -120,9 +129,14 @@ def _current_shelf(shop: Shop, current: Sequence[str]) -> Shelf:
             f"--current names {listed(unpriced)}, with no profit figure in {catalog.name}. "
             "Add the figure, so that today's shelf can be scored."
         )
-    if unsold := [id_ for id_ in ids if shop.preferences[places[id_]] == 0]:
+    return [places[id_] for id_ in ids]
+
+
+def _current_shelf(shop: Shop, current: Sequence[str]) -> Shelf:
+    products = current_products(shop.catalog, current)
+    if unsold := [shop.catalog.ids[i] for i in products if shop.preferences[i] == 0]:
         warn(f"Today's shelf is scored as if nobody bought {listed(unsold)}: the preference is 0.")
-    return shelf_of(shop, map(places.__getitem__, ids))
+    return shelf_of(shop, products)
 
 
 def _warn_of_thin_evidence(shop: Shop, shelf: Shelf) -> None:

@@ -64,6 +64,8 @@ def _comparison(recommendation: Recommendation) -> str:
     figures["Chance of no purchase"] = lambda shelf: percent(shelf.no_purchase)
     shelves = recommendation.shelves
     rows = [[name, *map(figure, shelves.values())] for name, figure in figures.items()]
+    if period is not None:
+        rows.insert(1, ["Criterion, simulated", *map(amount, period.simulated_values.values())])
     return _aligned([["", *map(TITLES.__getitem__, shelves)], *rows])
 
 
@@ -74,9 +76,10 @@ def _verdicts(recommendation: Recommendation) -> list[str]:
     if cost <= 1e-12 * richest.mean:
         verdicts = ["The recommended assortment also has the best mean."]
     else:
+        is_safer = best.spread < richest.spread or best.no_purchase < richest.no_purchase
         verdicts = [
-            f"The price of safety: {amount(cost)} of expected profit per customer "
-            f"({percent(cost / richest.mean)}), for a gain of "
+            f"The price of {'safety' if is_safer else 'this criterion'}: {amount(cost)} of "
+            f"expected profit per customer ({percent(cost / richest.mean)}), for a gain of "
             f"{amount(best.score(reward) - richest.score(reward))} in the criterion."
         ]
     if (current := recommendation.shelves.get("current")) is not None:
@@ -86,8 +89,7 @@ def _verdicts(recommendation: Recommendation) -> list[str]:
     if period is not None:
         verdicts.append(
             f"The criterion is per customer; over {period.customers:,} customers it comes to "
-            f"{amount(best.score(reward) * period.customers)}. Simulation, without the normal "
-            f"approximation, gives {amount(period.simulated_value)} per customer."
+            f"{amount(best.score(reward) * period.customers)}."
         )
     return verdicts
 

@@ -1,6 +1,6 @@
 """A catalogue joined with the preferences from its log."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,10 +53,19 @@ class Shop:
 
 
 def load_shop(
-    catalog_path: str, log_path: str | None, catalog_options: FileOptions, log_options: LogOptions
+    catalog_path: str,
+    log_path: str | None,
+    catalog_options: FileOptions,
+    log_options: LogOptions,
+    check: Callable[[Catalog], None] | None = None,
 ) -> Shop:
-    """Read a catalogue, fit its log if it has one, and warn of each product that is left out."""
+    """Read a catalogue, fit its log if it has one, and warn of each product that is left out.
+
+    `check` sees the catalogue first, so that a mistake need not wait for a long log to be read.
+    """
     catalog = read_catalog(catalog_path, catalog_options)
+    if check is not None:
+        check(catalog)
     size = len(catalog.ids)
     preferences = np.full(size, np.nan) if catalog.preferences is None else catalog.preferences
     logged, fit = np.full(size, -1), None

@@ -111,6 +111,13 @@ def test_a_bad_flag_is_refused(recommend, flag, message):
     assert message in recommend(flag, catalog=CATALOG, log=LOG).error
 
 
+@pytest.mark.parametrize(
+    ("flag", "message"), [("--criterion=entropy", "needs --theta"), ("--current=z", "names 'z'")]
+)
+def test_flags_are_checked_before_the_log_is_read(recommend, flag, message):
+    assert message in recommend(flag, catalog=CATALOG, log="not a log").error
+
+
 def test_a_missing_file_flag_is_named(recommend):
     assert "--catalog=FILE" in recommend().error
     assert "--log needs --catalog" in recommend(log=LOG).error

@@ -105,6 +105,12 @@ def test_parameters_in_money_have_no_default_and_the_suggestion_works(recommend)
         assert result["criterion"] == criterion
 
 
+def test_a_target_above_every_mean_is_flagged(recommend):
+    outcome = recommend("--criterion=sharpe", "--target=50", "--epsilon=1", catalog=CATALOG)
+    assert outcome.json["value"] < 0
+    assert "rewards risk. Use a --target below 10." in outcome.err
+
+
 def test_a_product_that_never_sells_is_not_the_safe_choice(recommend):
     outcome = recommend("--criterion=negative_variance", catalog=CATALOG + "dud,5,0\n")
     assert outcome.json["assortment"] == ["safe"]
@@ -168,7 +174,9 @@ def test_a_period_is_checked_against_the_binomial(recommend, criterion, customer
     exact = {"var": quantile, "cvar": quantile - shortfall / 0.05}[criterion] * 10 / customers
     k = {"var": 1.644854, "cvar": 2.062713}[criterion]
     assert outcome.json["value"] == pytest.approx(0.2 - k * 1.4 / math.sqrt(customers), rel=1e-5)
-    assert outcome.json["period"]["simulated_value"] == pytest.approx(exact, rel=0.005)
+    assert outcome.json["period"]["simulated_values"]["recommended"] == pytest.approx(
+        exact, rel=0.005
+    )
     assert outcome.json["period"]["is_poor"] == ("too few" in outcome.err) == is_poor
 
 
@@ -237,3 +245,13 @@ def test_the_example_does_not_replace_a_file_of_the_same_name(recommend):
     assert "exists and is not the example" in recommend("--write_example=.").error
     assert Path("visits.csv").read_text() == "mine"
     assert not Path("products.csv").exists()
+
+
+def test_a_ranking_that_simulation_reverses_is_flagged(recommend):
+    # By the binomial, the CVaRs are 0.595 and 0.796. The approximation gives 0.595 and 0.467.
+    catalog = "product,profit,preference\nsteady,1.3,1\njumpy,300,0.01\n"
+    outcome = recommend("--alpha=0.01", "--period=1000", "--card_limit=1", catalog=catalog)
+    assert outcome.json["assortment"] == ["steady"]
+    simulated = outcome.json["period"]["simulated_values"]
+    assert simulated == pytest.approx({"recommended": 0.595, "best_mean": 0.796}, rel=0.03)
+    assert "for the best mean" in outcome.err

@@ -1,0 +1,41 @@
+"""The guide's commands, run in order, print what it shows."""
+
+import contextlib
+import io
+import re
+import shlex
+from pathlib import Path
+
+from banditpylib_risk.cli.main import main
+from tests.support import ROOT
+
+GUIDE = ROOT / "docs" / "shop-guide.md"
+SESSION = re.compile(r"```console\n\$ (.*?)\n(.*?)```", re.DOTALL)
+
+
+def output_of(command):
+    program, *words = shlex.split(command)
+    if program == "head":
+        return "".join(Path(words[1]).read_text().splitlines(keepends=True)[: -int(words[0])])
+    if program == "ls":
+        return "".join(f"{path.name}\n" for path in sorted(Path(words[0]).iterdir()))
+    assert program == "bin/recommend"
+    screen = io.StringIO()
+    with contextlib.redirect_stdout(screen), contextlib.redirect_stderr(screen):
+        assert main(["recommend", *words]) == 0, screen.getvalue()
+    return screen.getvalue()
+
+
+def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sessions = SESSION.findall(GUIDE.read_text(encoding="utf-8"))
+    assert len(sessions) == 6
+    for command, shown in sessions:
+        assert output_of(command) == shown
+
+
+def test_the_reference_names_every_flag(capsys):
+    assert main(["recommend", "--help"]) == 0
+    flags = set(re.findall(r"^  (--\w+)$", capsys.readouterr().out, re.MULTILINE))
+    reference = (ROOT / "docs" / "shop-files.md").read_text(encoding="utf-8")
+    assert flags == set(re.findall(r"--[a-z_]+", reference))
