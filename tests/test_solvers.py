@@ -56,8 +56,7 @@ def test_stays_exact_from_any_incumbent(criterion):
         v = np.r_[1, rng.random(products)]
         for _ in range(25):
             v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
-            solver.work.preferences[:] = v[solver.ranking.products]
-            assert close(solver.solve().value, reference.values(reward, v, r, shown).max())
+            assert close(solver.solve_at(v).value, reference.values(reward, v, r, shown).max())
 
 
 @pytest.mark.parametrize("alpha", [0.03, 0.1, 0.5, 0.95])

@@ -24,6 +24,7 @@ LEARNER_COLOURS = {
     "UCB": SKY,
     "TS": ORANGE,
     "PosteriorTS": GREEN,
+    "PooledTS": PURPLE,
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.

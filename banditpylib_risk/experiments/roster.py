@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from banditpylib_risk import _checks
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import PosteriorTS, RiskAwareTS, RiskAwareUCB
+from banditpylib_risk.learners import PooledTS, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.rewards import MeanReward
 
 Factory = Callable[..., Any]
@@ -25,6 +25,7 @@ ROSTER = {
     "UCB": _Entry(RiskAwareUCB, maximises_mean=True),
     "TS": _Entry(RiskAwareTS, maximises_mean=True),
     "PosteriorTS": _Entry(PosteriorTS),
+    "PooledTS": _Entry(PooledTS),
 }
 PAPER_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "UCB", "TS")
 

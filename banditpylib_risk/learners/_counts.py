@@ -1,4 +1,4 @@
-"""The two counts that learners keep for each product."""
+"""The counts that learners keep for each product."""
 
 from typing import NamedTuple
 
@@ -17,15 +17,20 @@ class Counts(NamedTuple):
 
     Buying nothing is on every shelf, so the last entry counts all finished episodes.
     """
+    seen: Floats
+    """Customers who saw the product. It is empty, and costs no time, where it is not needed."""
 
 
-def no_counts(outcomes: int) -> Counts:
-    return Counts(np.zeros(outcomes), np.zeros(outcomes))
+def no_counts(outcomes: int, *, with_seen: bool = False) -> Counts:
+    return Counts(np.zeros(outcomes), np.zeros(outcomes), np.zeros(outcomes * with_seen))
 
 
 @entry
 def record(counts: Counts, shelf: Ints, size: int, chosen: int) -> None:
     """Count one customer, who saw `size` products and took the outcome of rank `chosen`."""
+    if len(counts.seen) > 0:
+        for position in range(size + 1):
+            counts.seen[shelf[position]] += 1.0
     if chosen != shelf[size]:
         counts.purchases[chosen] += 1.0
         return
@@ -40,3 +45,6 @@ def transfer(source: Counts, target: Counts) -> None:
         target.purchases[rank] += source.purchases[rank]
         target.misses[rank] += source.misses[rank]
         source.purchases[rank] = source.misses[rank] = 0.0
+    for rank in range(len(source.seen)):
+        target.seen[rank] += source.seen[rank]
+        source.seen[rank] = 0.0

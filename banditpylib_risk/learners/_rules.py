@@ -7,8 +7,9 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._jit import entry, inlined, kernel
 from banditpylib_risk._random import Stream, gamma, normal
 from banditpylib_risk.learners._counts import Counts
+from banditpylib_risk.learners._pooling import Pool, pooled_draw
 
-UCB, THOMPSON, POSTERIOR = range(3)
+UCB, THOMPSON, POSTERIOR, POOLED = range(4)
 SOLVE = -1  # What `form_preferences` returns unless a product must be shown alone.
 _LARGEST_DRAW = 1e30  # A weak prior's Gamma draw can underflow to 0 in the denominator.
 
@@ -23,6 +24,7 @@ class Beliefs(NamedTuple):
     horizon: int
     warm_start: Ints  # The ranks to show alone, one episode each.
     prior: Counts
+    pool: Pool
 
 
 @inlined
@@ -70,6 +72,8 @@ def form_preferences(beliefs: Beliefs, stream: Stream, preferences: Floats) -> i
         _upper_bounds(beliefs.counts, beliefs.cap, preferences)
     elif beliefs.rule == THOMPSON:
         _correlated_draw(beliefs, stream, preferences)
-    else:
+    elif beliefs.rule == POSTERIOR:
         _posterior_draw(beliefs.counts, beliefs.prior, stream, preferences)
+    else:
+        pooled_draw(beliefs.counts, beliefs.pool, stream, preferences)
     return SOLVE

@@ -11,6 +11,7 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._random import Seeded
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners._counts import no_counts, record
+from banditpylib_risk.learners._pooling import new_pool
 from banditpylib_risk.learners._rules import SOLVE, Beliefs, form_preferences
 from banditpylib_risk.rewards import label_of
 from banditpylib_risk.rewards.lookup import priced_copy
@@ -134,18 +135,16 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
         self._unanswered = 0
 
     def _forget(self) -> None:
-        outcomes = len(self._r)
-        plain = {
-            "cap": 1.0,
-            "horizon": 0,
-            "warm_start": np.empty(0, np.int64),
-            "prior": no_counts(0),
-        }
         self._beliefs = Beliefs(
-            counts=no_counts(outcomes),
+            rule=-1,
+            counts=no_counts(len(self._r)),
             card_limit=self._card_limit,
-            **{**plain, **self._rule()},
-        )
+            cap=1.0,
+            horizon=0,
+            warm_start=np.empty(0, np.int64),
+            prior=no_counts(0),
+            pool=new_pool(0),
+        )._replace(**self._rule())
         self._episode_is_over = True
         self._unanswered = 0
         self._shown = ()

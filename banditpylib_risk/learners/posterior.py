@@ -43,8 +43,8 @@ class PosteriorTS(EpisodicLearner):
         super().__init__(profits, reward, card_limit, name)
 
     def _rule(self) -> dict[str, Any]:
-        ranked = (counts[self._solver.ranking.products] for counts in self._prior)
-        return {"rule": _rules.POSTERIOR, "prior": Counts(*ranked)}
+        purchases, misses = (counts[self._solver.ranking.products] for counts in self._prior)
+        return {"rule": _rules.POSTERIOR, "prior": Counts(purchases, misses, seen=np.empty(0))}
 
     def _options(self) -> dict[str, Any]:
         listed = [counts[1:].tolist() for counts in self._prior]

@@ -8,7 +8,7 @@ from banditpylib_risk import _host, learners
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._overrides import behaves_as
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.learners._counts import no_counts
+from banditpylib_risk.learners._counts import Counts
 from banditpylib_risk.protocols._loop import Progress, Seller, Shop, serve_until
 
 _STRIDE = 2**26  # Customers times products in one call, so that Ctrl-C is seen between calls.
@@ -53,8 +53,9 @@ class CompiledGame:
             cumulative=np.empty(places),
             seen=np.zeros(outcomes),
         )
+        withheld = Counts(*map(np.zeros_like, learner._beliefs.counts))
         self._seller = Seller(
-            learner._beliefs, learner._stream, learner._solver.work, batch_size, no_counts(outcomes)
+            learner._beliefs, learner._stream, learner._solver.work, batch_size, withheld
         )
         self._progress = Progress()
 

@@ -11,7 +11,7 @@ from banditpylib_risk.rewards._formulas import Formula, squared_shortfall
 from banditpylib_risk.solvers._below_target import enumerate_ratios, search_ratios
 from banditpylib_risk.solvers._hull import MAX_DEPTH, maximise_on_hull
 from banditpylib_risk.solvers._linear import maximise_expectation
-from banditpylib_risk.solvers._quantiles import maximise_cvar, maximise_var
+from banditpylib_risk.solvers._quantiles import maximise_cvar, maximise_var, shed_for_var
 from banditpylib_risk.solvers._workspace import Workspace, adopt, place_alone, value_of
 
 _MAX_SIZE_TO_TRIM = 1000  # Trimming is quadratic, and only rounding can leave it any work.
@@ -140,6 +140,8 @@ def solve_and_score(work: Workspace, tidy: bool) -> tuple[float, bool, bool]:
     if not flat and singles_decide and _singles_tie(work, value):
         flat = True
         work.size[0] = _maximise_rising(work, work.profits, work.size[0])
-    if not flat and work.size[0] <= _MAX_SIZE_TO_TRIM:
+    if not flat and work.formula.kind == _formulas.VAR:
+        shed_for_var(work)
+    elif not flat and work.size[0] <= _MAX_SIZE_TO_TRIM:
         _trim(work, value)
     return value_of(work, work.shelf, work.size[0]), exact, flat

@@ -35,7 +35,7 @@ def spread_at(formula: Formula, x: float, y: float) -> float:
     return y if formula.kind == _formulas.SORTINO else y - x * x
 
 
-@kernel
+@inlined
 def _find_corner(work: Workspace, a: float, b: float, size: int) -> tuple[_Corner, int]:
     for rank in range(len(work.gains)):
         work.gains[rank] = a * work.profits[rank] - b * work.notes[rank]
@@ -64,19 +64,23 @@ def _best_between(formula: Formula, high: _Corner, low: _Corner) -> float:
 @kernel
 def maximise_on_hull(work: Workspace, size: int) -> tuple[int, bool]:
     """Return the best shelf's size, and whether that is proven."""
-    high, size = _find_corner(work, 1.0, 0.0, size)
-    if work.formula.kind >= _formulas.SHARPE and high.x < work.formula.parameter:
-        return size, False  # Negative ratios are not quasiconvex.
     best_value, best_size = value_of(work, work.shelf, size), size
     adopt(work.shelf, work.best, size)
     stack, depth = work.corners, 0
-    a, b = 0.0, 1.0
+    a, b = 1.0, 0.0
+    high = _Corner(0.0, 0.0, a, b)
     while depth < MAX_DEPTH:
         low, size = _find_corner(work, a, b, size)
         value = value_of(work, work.shelf, size)
-        if value > best_value:
+        if value >= best_value:  # On a tie a corner wins, as it has no idle products.
             best_value, best_size = value, size
             adopt(work.shelf, work.best, size)
+        if b == 0.0:
+            if work.formula.kind >= _formulas.SHARPE and low.x < work.formula.parameter:
+                adopt(work.best, work.shelf, best_size)
+                return best_size, False  # Negative ratios are not quasiconvex.
+            high, a, b = low, 0.0, 1.0
+            continue
         beyond = a * (low.x - high.x) - b * (low.y - high.y)
         if depth == 0 or beyond > MARGIN * (a * high.x + b * high.y):
             stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = low

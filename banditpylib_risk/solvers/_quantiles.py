@@ -37,7 +37,7 @@ def _sells_enough(work: Workspace, reach: int, limit: int) -> bool:
 
 @kernel
 def maximise_var(work: Workspace) -> int:
-    """Find the fewest top earners that sell often enough, then the fewest of those."""
+    """Find the fewest top earners that sell often enough, and show the most popular of them."""
     products, limit = len(work.profits) - 1, work.card_limit
     too_few, enough = 0, 1
     while not _sells_enough(work, enough, limit):
@@ -53,16 +53,27 @@ def maximise_var(work: Workspace) -> int:
     reach = enough
     while work.profits[reach] == work.profits[enough - 1]:  # These may serve as well.
         reach += 1
-    too_few, enough = 0, min(limit, reach)
+    size = pick_largest(work, work.preferences, reach, limit, 0.0)
+    adopt(work.candidate, work.shelf, size)
+    return size
+
+
+@kernel
+def shed_for_var(work: Workspace) -> None:
+    """Drop the least popular products while the VaR holds.
+
+    Learners keep them: they cost nothing, and make up for preferences that were overestimated.
+    """
+    too_few, enough = 0, work.size[0]
+    reach = work.shelf[enough - 1] + 1
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         if _sells_enough(work, reach, middle):
             enough = middle
         else:
             too_few = middle
-    size = pick_largest(work, work.preferences, reach, enough, 0.0)
-    adopt(work.candidate, work.shelf, size)
-    return size
+    work.size[0] = pick_largest(work, work.preferences, reach, enough, 0.0)
+    adopt(work.candidate, work.shelf, work.size[0])
 
 
 @vectorised

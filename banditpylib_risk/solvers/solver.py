@@ -51,8 +51,7 @@ def best_assortment(
     """
     v, r = _checks.instance(preference_params, revenues)
     solver = Solver(reward, r, _checks.card_limit(card_limit, len(r) - 1), repeated=False)
-    solver.work.preferences[:] = v[solver.ranking.products]
-    return solver.solve()
+    return solver.solve_at(v)
 
 
 class Solver:
@@ -71,6 +70,7 @@ class Solver:
         )
         self._own_reward = None if self.compiled else priced_copy(reward, revenues)
         self._solved_at = np.empty(0)
+        self._repeated = repeated
 
     @property
     def shelf(self) -> Ints:
@@ -92,13 +92,17 @@ class Solver:
         if self.compiled:
             solve_and_score(self.work, False)
         elif not np.array_equal(self._solved_at, self.work.preferences):
-            self.solve()
+            self._solve()
             self._solved_at = self.work.preferences.copy()
 
-    def solve(self) -> Solution:
-        """Find the best assortment, and leave it on `shelf`."""
+    def solve_at(self, preference_params: Floats) -> Solution:
+        """Find the best assortment at these preferences, and leave it on `shelf`."""
+        self.work.preferences[:] = preference_params[self.ranking.products]
+        return self._solve()
+
+    def _solve(self) -> Solution:
         if self._own_reward is None:
-            value, exact, flat = solve_and_score(self.work, True)
+            value, exact, flat = solve_and_score(self.work, not self._repeated)
             return Solution(value, frozenset(self.ranking.assortment(self.shelf)), exact, flat)
         self._own_reward.set_preference_params(self.preference_params)
         value_of = _search.valuation(self._own_reward)
