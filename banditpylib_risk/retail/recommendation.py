@@ -169,6 +169,5 @@ def _stays_in(shop: Shop, reward: BuiltInReward, card_limit: int) -> Floats | No
     times = np.zeros(len(shop.catalog.ids))
     for draw in draws.T:
         preferences[1:][places >= 0] = draw
-        solver.work.preferences[:] = preferences[solver.ranking.products]
-        times[candidates[np.array(list(solver.solve().assortment)) - 1]] += 1
+        times[candidates[np.array(list(solver.solve_at(preferences).assortment)) - 1]] += 1
     return times / draws.shape[1]
