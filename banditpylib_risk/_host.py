@@ -52,26 +52,28 @@ def _adapt_message_to_dict(host_utils: Any) -> None:
     host_utils.json_format = SimpleNamespace(MessageToDict=adapted)
 
 
+def module(name: str) -> ModuleType:
+    """One of the host's modules, such as "bandits"."""
+    return importlib.import_module(f"banditpylib.{name}")
+
+
 def _import_host(folder: Path) -> SimpleNamespace:
     if _messages_are_stale(folder):
         sys.modules[_MESSAGES] = importlib.import_module("banditpylib_risk._proto.host_pb2")
 
-    def part(name: str) -> ModuleType:
-        return importlib.import_module(f"banditpylib.{name}")
-
-    _adapt_message_to_dict(part("utils"))
-    vars(sys.modules["banditpylib"])["data_pb2"] = messages = part("data_pb2")
+    _adapt_message_to_dict(module("utils"))
+    vars(sys.modules["banditpylib"])["data_pb2"] = messages = module("data_pb2")
     return SimpleNamespace(
         messages=messages,
-        StochasticArm=part("arms").StochasticArm,
-        Reward=part("bandits").Reward,
-        MeanReward=part("bandits").MeanReward,
-        CvarReward=part("bandits").CvarReward,
-        MNLBandit=part("bandits").MNLBandit,
-        Goal=part("learners").Goal,
-        MaximizeTotalRewards=part("learners").MaximizeTotalRewards,
-        MNLBanditLearner=part("learners.mnl_bandit_learner").MNLBanditLearner,
-        Protocol=part("protocols").SinglePlayerProtocol,
+        StochasticArm=module("arms").StochasticArm,
+        Reward=module("bandits").Reward,
+        MeanReward=module("bandits").MeanReward,
+        CvarReward=module("bandits").CvarReward,
+        MNLBandit=module("bandits").MNLBandit,
+        Goal=module("learners").Goal,
+        MaximizeTotalRewards=module("learners").MaximizeTotalRewards,
+        MNLBanditLearner=module("learners.mnl_bandit_learner").MNLBanditLearner,
+        Protocol=module("protocols").SinglePlayerProtocol,
     )
 
 
@@ -134,6 +136,7 @@ __all__ = [
     "Reward",
     "StochasticArm",
     "hidden_state",
+    "module",
 ]
 
 

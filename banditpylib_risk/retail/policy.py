@@ -60,6 +60,8 @@ class AssortmentPolicy:
       seed: makes the recommendations repeatable.
     """
 
+    _fitted: Pool | None
+
     def __init__(
         self,
         profits: Mapping[Any, float],
@@ -147,7 +149,9 @@ class AssortmentPolicy:
         pooled_draw(state.ledger.counts, state.pool, stream, preferences)
         solution = self._solve(stock, preferences, repeated=True)
         if solution.flat and not self._warned:  # One gloomy draw proves nothing.
-            hopeful = self._quantiles(state.pool, _HOPEFUL_LEVEL)
+            # The prior's own scale is unsure until there have been some purchases.
+            doubt = 1 + 3 / math.sqrt(1 + state.ledger.counts.purchases.sum())
+            hopeful = doubt * self._quantiles(state.pool, _HOPEFUL_LEVEL)
             if self._solve(stock, hopeful, repeated=True).flat:
                 self._warn_flat(state.pool.means[stock])
         state.stream = stream
@@ -231,7 +235,7 @@ class AssortmentPolicy:
         state.reward = copy.deepcopy(state.reward)
         self._state = state
         self._lock = threading.RLock()
-        self._fitted: Pool | None = None
+        self._fitted = None
         self._warned = False
 
     def _checked_profit(self, product: object, profit: object) -> float:

@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and regret. Each section's `report` returns Markdown."""

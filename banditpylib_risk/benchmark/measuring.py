@@ -1,0 +1,120 @@
+"""What the benchmark's sections share: their settings, clocks and tables."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.errors import RiskWarning, RunError
+from banditpylib_risk.experiments import Instance, builtin_learners, paper
+from banditpylib_risk.experiments.roster import make_learner
+from banditpylib_risk.protocols.trial import TrialPlan
+from banditpylib_risk.rewards import CRITERIA, CvarReward, make_reward
+from banditpylib_risk.rewards.base import BuiltInReward
+
+_PERIOD = {"alpha": 0.05, "customers": 100}
+
+
+class Settings(NamedTuple):
+    """`quick` shrinks every measurement until it shows only that the section runs."""
+
+    synthetic: Sequence[Instance]
+    cars: Instance
+    quick: bool
+
+    @property
+    def horizon(self) -> int:
+        return 2000 if self.quick else paper.SYNTHETIC.horizon
+
+
+def every_criterion() -> list[BuiltInReward]:
+    """Each criterion at its flags' defaults. A period has none, and gets α = 0.05 over 100."""
+    return [
+        make_reward(name, **(_PERIOD if "customers" in cls.defaults else {}))
+        for name, cls in CRITERIA.items()
+    ]
+
+
+def plan(
+    instance: Instance,
+    learner_name: str,
+    experiment: paper.Experiment,
+    horizon: int,
+    *,
+    reward: Any = None,
+    index: int = 0,
+    batch_size: int = 1,
+) -> TrialPlan:
+    """A trial with the experiment's card limit, number of checkpoints and default criterion."""
+    _, v, r = instance
+    reward, limit = reward or CvarReward(experiment.alpha), experiment.card_limit
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RiskWarning)  # The benchmark chooses its own instances.
+        bandit = RiskAwareMNLBandit(v, r, limit, reward, name=instance.name)
+    factory = builtin_learners(learner_name)[learner_name]
+    learner = make_learner(
+        learner_name, factory, revenues=r, reward=reward, card_limit=limit, horizon=horizon
+    )
+    step = max(1, horizon * experiment.checkpoint_every // experiment.horizon)
+    return TrialPlan(bandit, learner, horizon, range(0, horizon, step), 0, index, batch_size)
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median processor time of one call."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return max(statistics.median(times), 1e-9)
+
+
+def peak_bytes() -> int | None:
+    """This process's peak memory. On Linux, getrusage would include that of its parent."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return None
+
+
+def megabytes(size: float | None) -> str:
+    return "unknown" if size is None else f"{size / 1e6:,.{1 if size < 1e8 else 0}f}"
+
+
+def in_fresh_process(
+    function: Callable[..., Any], *arguments: Any, first_on_path: Iterable[Path] = ()
+) -> Any:
+    """Call a module-level function in a new Python. Arguments and result travel as JSON."""
+    code = (
+        f"import json, sys; from {function.__module__} import {function.__name__} as function;"
+        "print(json.dumps(function(*json.load(sys.stdin))))"
+    )
+    # The last entry finds this copy of the package, installed or not.
+    path = [*first_on_path, os.environ.get("PYTHONPATH"), Path(__file__).parents[2]]
+    process = subprocess.run(
+        [sys.executable, "-c", code],
+        input=json.dumps(arguments, default=lambda array: array.tolist()),
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, filter(None, path)))},
+        capture_output=True,
+        text=True,
+    )
+    if process.returncode:
+        raise RunError(f"The measurement {function.__name__} failed:\n{process.stderr}")
+    return json.loads(process.stdout.splitlines()[-1])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
+    """A Markdown table whose columns are figures, after the first `labels`."""
+    rule = ["---"] * labels + ["--:"] * (len(header) - labels)
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])

@@ -1,0 +1,53 @@
+"""One call of `best_assortment`, and of a policy's `recommend`."""
+
+import functools
+import tracemalloc
+from collections.abc import Callable
+
+from banditpylib_risk.benchmark import shops
+from banditpylib_risk.benchmark.measuring import (
+    Settings,
+    cpu_seconds,
+    every_criterion,
+    megabytes,
+    table,
+)
+from banditpylib_risk.experiments import paper, synthetic_instances
+from banditpylib_risk.rewards import CvarReward
+from banditpylib_risk.solvers import best_assortment
+
+_LIMIT = paper.CARS.card_limit
+
+
+def report(settings: Settings) -> str:
+    """Return milliseconds for a cold solve at K = 100, checks and sorting included."""
+    sizes = (10, 100, 1000) if settings.quick else (10**3, 10**4, 10**5)
+    instances = [*(synthetic_instances(1, size)[0] for size in sizes), settings.cars]
+    rows = []
+    for reward in [*every_criterion(), CvarReward(paper.CARS.alpha)]:
+        calls = [functools.partial(best_assortment, reward, v, r, _LIMIT) for _, v, r in instances]
+        *times, cars = (cpu_seconds(call, 15) * 1e3 for call in calls)
+        growth, peak = times[-1] / times[0], _peak_allocated(calls[len(sizes) - 1])
+        figures = [*(f"{time:.2f}" for time in times), f"{growth:.0f}", megabytes(peak)]
+        rows.append([reward.label, *figures, f"{cars:.2f}"])
+    header = [*(f"N = {size:,}, ms" for size in sizes), "Growth", "Peak at the largest, MB"]
+    return "\n\n".join([table(["Criterion", *header, "Cars, ms"], rows), _policy_line(settings)])
+
+
+def _peak_allocated(call: Callable[[], object]) -> int:
+    """Kernels allocate nothing, so tracemalloc sees it all."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _policy_line(settings: Settings) -> str:
+    visits = 20 if settings.quick else 10_000
+    outcome = shops.run_policy(settings.cars, CvarReward(paper.CARS.alpha), _LIMIT, visits, seed=0)
+    return (
+        f"On the cars, `AssortmentPolicy.recommend` takes {outcome.seconds_to_recommend * 1e3:.2f} "
+        f"ms, averaged over its first {visits:,} visits."
+    )

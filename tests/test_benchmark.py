@@ -1,0 +1,47 @@
+import re
+
+import pytest
+
+from banditpylib_risk import _host, rewards
+from banditpylib_risk.cli.main import main
+from banditpylib_risk.experiments.roster import ROSTER
+
+
+def rows(text):
+    lines = [line for line in text.splitlines() if line.startswith("| ")]
+    return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+
+
+def test_learners_are_set_beside_the_host_or_its_absence_is_said(capsys):
+    assert main(["benchmark", "--quick", "--sections=learners"]) == 0
+    text = capsys.readouterr().out
+    timed = {(row[0], row[1]): row[2:] for row in rows(text)}
+    for kind in ("synthetic", "cars"):
+        for name in ROSTER:
+            ours, theirs, ratio = (float(x.replace(",", "") or "nan") for x in timed[kind, name])
+            assert ours > 0
+            assert (theirs > 0) == _host.PRESENT
+            assert not theirs > 0 or ratio == pytest.approx(theirs * 1000 / ours, rel=0.02, abs=1)
+    assert ("BanditPyLib was not found" in text) != _host.PRESENT
+
+
+@pytest.mark.parametrize(("section", "tables"), [("criteria", 1), ("solvers", 1), ("regret", 2)])
+def test_a_section_covers_every_criterion(section, tables, capsys):
+    assert main(["benchmark", "--quick", f"--sections={section}"]) == 0
+    labels = [row[0].partition("(")[0] for row in rows(capsys.readouterr().out)]
+    assert all(labels.count(criterion) >= tables for criterion in rewards.CRITERIA)
+
+
+def test_memory_and_shops_are_reported(capsys):
+    assert main(["benchmark", "--quick", "--sections=horizons,shops"]) == 0
+    text = capsys.readouterr().out
+    assert [row[0] for row in rows(text) if row[1] == "RiskAwareUCB"] == ["synthetic", "cars"]
+    assert re.search(r"The policy's gain is -?\d+%", text)
+
+
+def test_a_wrong_section_or_host_path_is_named(capsys, monkeypatch, tmp_path):
+    assert main(["benchmark", "--sections=speed"]) != 0
+    assert "'speed' is not a section" in capsys.readouterr().err
+    monkeypatch.setenv("BANDITPYLIB_PATH", str(tmp_path))
+    assert main(["benchmark", "--quick", "--sections=learners"]) != 0
+    assert "expected the folder that holds banditpylib" in capsys.readouterr().err
