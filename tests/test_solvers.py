@@ -62,12 +62,13 @@ def test_stays_exact_from_any_incumbent(criterion):
 @pytest.mark.parametrize("alpha", [0.03, 0.1, 0.5, 0.95])
 def test_cvar_of_large_catalogues_equals_trying_every_threshold(alpha):
     rng = np.random.default_rng(3)
-    for limit, scale in [(5, 10), (40, 1), (100, 1), (300, 0.5)]:
-        v, r = scale * rng.random(300) ** 2, rng.uniform(0.1, 1, 300)
+    for limit, scale, slope in [(5, 10, 0), (40, 1, 0), (100, 1, 0), (300, 0.5, 0), (3, 900, 10)]:
+        r = rng.uniform(0.1, 1, 300)
+        v = scale * (np.exp(-slope * r) if slope else rng.random(300) ** 2)
         best = 0.0
         for eta in r:
             gains, level = np.minimum(r, eta), 0.0
-            for _ in range(12):
+            for _ in range(25):
                 terms = v * (gains - level)
                 top = [i for i in np.argsort(-terms)[:limit] if terms[i] > 0]
                 level = v[top] @ gains[top] / (1 + v[top].sum())

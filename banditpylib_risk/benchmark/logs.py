@@ -1,12 +1,6 @@
-"""Time and memory of reading and fitting a shop's log, and the same fit by xlogit.
-
-Each measurement runs in a fresh process: `python -m` this module, with a task and a folder.
-"""
+"""Time and memory of reading and fitting a shop's log, and the same fit by xlogit."""
 
 import importlib.util
-import json
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk.errors import RunError
+from banditpylib_risk.benchmark.measuring import in_fresh_process, megabytes, peak_bytes
 from banditpylib_risk.retail import fit_preferences
 
 _SHELF = 4
@@ -100,24 +94,15 @@ def _write_log(folder: Path, log: _Log) -> None:
 
 def _measure(task: str, log: _Log, folder: Path) -> tuple[str, pd.DataFrame]:
     start = time.perf_counter()
-    process = subprocess.run(
-        [sys.executable, "-m", __name__, task, str(folder)],
-        cwd=Path(__file__).parents[2],  # Finds this copy of the package, installed or not.
-        capture_output=True,
-        text=True,
-    )
+    cpu, peak = in_fresh_process(run_task, task, str(folder))
     wall = time.perf_counter() - start
-    if process.returncode:
-        raise RunError(f"The fit of {log.rows:,} rows failed:\n{process.stderr}")
-    usage = json.loads(process.stdout.splitlines()[-1])
     fit = pd.read_csv(folder / "fit.csv", index_col="product")
     sold = fit[fit["preference"] > 0]
     gaps = np.log(sold["preference"] / _truth(log.products)[sold.index]).abs()
     covered = (gaps <= 1.96 * sold["log_preference_se"]).mean()
-    peak = "unknown" if usage["peak"] is None else f"{usage['peak'] / 1e6:,.0f}"
     line = (
-        f"| {task} | {_FORMS[log.form]} | {log.rows:,} | {log.products:,} | {usage['cpu']:.2f} "
-        f"| {wall:.1f} | {peak} | {covered:.1%} |"
+        f"| {task} | {_FORMS[log.form]} | {log.rows:,} | {log.products:,} | {cpu:.2f} "
+        f"| {wall:.1f} | {megabytes(peak)} | {covered:.1%} |"
     )
     return line, fit
 
@@ -148,27 +133,12 @@ def _fit_with_xlogit(path: Path, model: Any) -> pd.DataFrame:
     )
 
 
-def _peak_bytes() -> int | None:
-    """Return this process's peak. On Linux, getrusage would include that of its parent."""
-    status = Path("/proc/self/status")
-    if status.exists():
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    if sys.platform == "darwin":
-        import resource
-
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return None
-
-
-def _run_task(task: str, folder: Path) -> None:
+def run_task(task: str, folder: str) -> tuple[float, int | None]:
+    """Fit the folder's log, and return the seconds taken and this process's peak memory."""
     model = importlib.import_module("xlogit").MultinomialLogit() if task == "xlogit" else None
     start = time.process_time()
-    path = folder / "log.csv"
+    path = Path(folder, "log.csv")
     fit = fit_preferences(path) if model is None else _fit_with_xlogit(path, model)
-    usage = {"cpu": time.process_time() - start, "peak": _peak_bytes()}
-    fit.to_csv(folder / "fit.csv", index=False)
-    print(json.dumps(usage))
-
-
-if __name__ == "__main__":
-    _run_task(sys.argv[1], Path(sys.argv[2]))
+    usage = time.process_time() - start, peak_bytes()
+    fit.to_csv(Path(folder, "fit.csv"), index=False)
+    return usage

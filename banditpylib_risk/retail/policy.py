@@ -268,7 +268,7 @@ class AssortmentPolicy:
         limit = _checks.card_limit(state.card_limit, len(stock))
         revenues = np.append(0.0, state.ledger.profits[stock])
         solver = Solver(state.reward, revenues, limit, repeated=repeated)
-        return solver.solve_at(np.append(1.0, preferences[stock]))
+        return solver.solve_at(np.append(1.0, preferences[stock]), tidy=not repeated)
 
     def _ids(self, stock: Ints, solution: Solution) -> list[ProductId]:
         ledger = self._state.ledger

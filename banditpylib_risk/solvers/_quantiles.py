@@ -7,8 +7,8 @@ CVaR is the maximum over thresholds η of η − E(η − X)₊ / α. With the i
 
 Both sides fall as η grows, so a bound on the supply at one threshold rules out the next ones
 up to where the right side has fallen to it. For any multiplier s ≥ 0, the sum of the K largest
-terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier solve, most
-thresholds are ruled out by one pass with no selection.
+terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier solve, or at the
+last threshold, most thresholds are ruled out by one pass with no selection.
 """
 
 import math
@@ -26,6 +26,8 @@ from banditpylib_risk.solvers._workspace import (
     same_shelf,
     value_of,
 )
+
+_STEPS_BEFORE_LEAP = 4
 
 
 @kernel
@@ -98,11 +100,31 @@ def _pick_at(work: Workspace, eta: float, cutoff: float, size: int) -> int:
     )
 
 
+@kernel
+def _leap(work: Workspace, size: int, stride: float) -> int:
+    """Move the threshold in doubling strides while that pays, and return the shelf's size.
+
+    Where preferences fall as profits rise, plain steps would pass only K products at a time.
+    """
+    alpha, profits, v = work.formula.parameter, work.profits, work.preferences
+    eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+    while eta + stride > value:
+        eta += stride
+        picked = _pick_at(work, eta, eta - alpha * (eta - value), size)
+        rival = lower_tail(alpha, profits, v, work.candidate, picked + 1)[1]
+        if rival <= value + MARGIN * value:
+            break
+        adopt(work.candidate, work.shelf, picked)
+        size, value, stride = picked, rival, 2.0 * stride
+    return size
+
+
 @inlined
 def _climb(work: Workspace, size: int) -> tuple[int, float, float]:
     """Make the shelf the best at its own VaR. Return its size, VaR and CVaR."""
     alpha, profits, v = work.formula.parameter, work.profits, work.preferences
     eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+    steps, start = 0, eta
     while eta > value:
         picked = _pick_at(work, eta, eta - alpha * (eta - value), size)
         if same_shelf(work.candidate, picked, work.shelf, size):
@@ -114,6 +136,11 @@ def _climb(work: Workspace, size: int) -> tuple[int, float, float]:
         if new_value <= value:
             return picked, eta, value
         size, eta, value = picked, new_eta, new_value
+        steps += 1
+        if steps % _STEPS_BEFORE_LEAP == 0:
+            size = _leap(work, size, eta - start)
+            start, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+            eta = start
     return size, eta, value
 
 
@@ -122,10 +149,12 @@ def maximise_cvar(work: Workspace, size: int) -> int:
     """Climb from the incumbent, then rule out every other threshold from the lowest up."""
     alpha, limit = work.formula.parameter, work.card_limit
     profits, v, multipliers = work.profits, work.preferences, work.notes
-    ruled_out = 0.0
-    improved = True
+    ruled_out, latest = 0.0, -1.0
+    improved, rounds, start = True, 0, 0.0
     while improved:
-        improved = False
+        improved, rounds = False, rounds + 1
+        if rounds % _STEPS_BEFORE_LEAP == 0:
+            size, start = _leap(work, size, ruled_out - start), ruled_out
         size, settled, value = _climb(work, size)
         reach = count_above(profits, value)
         rank = reach - 1
@@ -140,13 +169,16 @@ def maximise_cvar(work: Workspace, size: int) -> int:
                 reach -= 1
             floor = multipliers[rank] * tau
             supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
+            if supply > cutoff and latest >= 0.0:  # The preferences have moved far since then.
+                multipliers[rank], floor = latest, latest * tau
+                supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
             if supply > cutoff:
                 picked = _pick_at(work, eta, cutoff, size)
                 supply, floor = 0.0, math.inf
                 for position in range(picked):
                     supply += work.terms[work.candidate[position]]
                     floor = min(floor, work.terms[work.candidate[position]])
-                multipliers[rank] = floor / tau if picked == limit else 0.0
+                multipliers[rank] = latest = floor / tau if picked == limit else 0.0
                 if supply > cutoff:
                     rival = lower_tail(alpha, profits, v, work.candidate, picked + 1)[1]
                     if rival > value + MARGIN * value:

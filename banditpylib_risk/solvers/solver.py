@@ -70,7 +70,6 @@ class Solver:
         )
         self._own_reward = None if self.compiled else priced_copy(reward, revenues)
         self._solved_at = np.empty(0)
-        self._repeated = repeated
 
     @property
     def shelf(self) -> Ints:
@@ -92,17 +91,17 @@ class Solver:
         if self.compiled:
             solve_and_score(self.work, False)
         elif not np.array_equal(self._solved_at, self.work.preferences):
-            self._solve()
+            self._solve(tidy=False)
             self._solved_at = self.work.preferences.copy()
 
-    def solve_at(self, preference_params: Floats) -> Solution:
-        """Find the best assortment at these preferences, and leave it on `shelf`."""
+    def solve_at(self, preference_params: Floats, *, tidy: bool = True) -> Solution:
+        """Find the best assortment at these preferences. `tidy` drops all that adds nothing."""
         self.work.preferences[:] = preference_params[self.ranking.products]
-        return self._solve()
+        return self._solve(tidy)
 
-    def _solve(self) -> Solution:
+    def _solve(self, tidy: bool) -> Solution:
         if self._own_reward is None:
-            value, exact, flat = solve_and_score(self.work, not self._repeated)
+            value, exact, flat = solve_and_score(self.work, tidy)
             return Solution(value, frozenset(self.ranking.assortment(self.shelf)), exact, flat)
         self._own_reward.set_preference_params(self.preference_params)
         value_of = _search.valuation(self._own_reward)
