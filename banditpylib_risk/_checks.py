@@ -1,8 +1,10 @@
 """Checks of the numbers and arrays that users hand in. Each returns a clean copy."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -21,24 +23,27 @@ MAX_MAGNITUDE = 1e50  # Keeps a preference times a fourth power of a profit fini
 
 def finite(name: str, value: object) -> float:
     """Return `value` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} is {value!r}; expected a finite number.")
-    return float(value)
+    given = _plain(value)
+    if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
+        with contextlib.suppress(OverflowError, ValueError):
+            if math.isfinite(given):
+                return float(given)
+    raise InputError(f"{name} is {given!r}; expected a finite number.")
 
 
 def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     """Return `value` as a float above 0, or from 0 up."""
     number = finite(name, value)
     if number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} is {value!r}; expected a number {'≥' if or_zero else '>'} 0.")
+        raise InputError(f"{name} is {value}; expected a number {'≥' if or_zero else '>'} 0.")
     if number > MAX_MAGNITUDE:
-        raise InputError(f"{name} is {value!r}; expected at most {MAX_MAGNITUDE:g}.")
+        raise InputError(f"{name} is {value}; expected at most {MAX_MAGNITUDE:g}.")
     return number
 
 
 def whole(name: str, value: object, least: int = 1, most: int = MAX_HORIZON) -> int:
     """Return `value` as an int in [least, most]. A float such as 1e6 is taken."""
-    given: Any = value.item() if isinstance(value, np.generic) else value
+    given = _plain(value)
     is_whole = type(given) is int or (isinstance(given, float) and given.is_integer())
     if not (is_whole and least <= given <= most):
         raise InputError(f"{name} is {given!r}; expected a whole number from {least} to {most:,}.")
@@ -129,6 +134,11 @@ def assortment(products: Iterable[int], product_num: int) -> list[int]:
     if not ids:
         raise InputError("The assortment is empty; expected at least one product.")
     return ids
+
+
+def _plain(value: object) -> Any:
+    """NumPy's scalars print with their type, which would clutter a message."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _per_product(name: str, values: ArrayLike, first: int) -> Floats:

@@ -224,6 +224,13 @@ def test_reset_forgets_everything(name):
     assert trial() == trial()
 
 
+def test_a_subclass_may_set_the_rewards_preferences_itself():
+    learner = RiskAwareUCB([0, 1, 2], MeanReward())
+    shown_by(learner)
+    learner.reward.set_preference_params([1, 0.25, 0])
+    assert learner.reward.calc({1}) == 0.2
+
+
 @pytest.mark.parametrize(
     ("message", "cause"),
     [(feedback([1], 0, 2), r"chose 2, but saw only \[1\]"), (feedback([7], 0), "id is 7")],

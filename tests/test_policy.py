@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -186,6 +187,11 @@ def test_bad_input_is_named_and_changes_nothing(call, message, tmp_path):
 def test_a_bad_shop_is_refused(profits, limit, message):
     with pytest.raises(InputError, match=message):
         AssortmentPolicy(profits, MeanReward(), limit)
+
+
+def test_money_may_be_decimal_and_ids_numpys():
+    shop = AssortmentPolicy({np.int64(4): Decimal("2.50"), np.str_("a"): 1}, MeanReward(), None)
+    assert repr(shop.profits) == "{4: 2.5, 'a': 1.0}"
 
 
 def test_a_flat_criterion_is_warned_of_once_and_a_useful_one_never():

@@ -3,6 +3,7 @@ import warnings
 
 import numpy as np
 import pytest
+from absl import logging
 
 from banditpylib_risk import _host, rewards
 from banditpylib_risk.bandits import RiskAwareMNLBandit
@@ -182,8 +183,10 @@ def test_a_learner_that_stops_needs_no_horizon_and_rounds_count_pulls(tmp_path):
 
 
 def test_debug_plays_one_trial(tmp_path):
+    verbosity = logging.get_verbosity()
     protocol().play(7, tmp_path / "out", debug=True, horizon=5)
     assert len(records(tmp_path / "out")) == 2
+    assert logging.get_verbosity() == verbosity
 
 
 def test_a_subclass_that_overrides_behaviour_plays_stepwise_and_says_so(tmp_path):

@@ -27,6 +27,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
     """Whether it learns correctly from feedback that comes many customers later."""
 
     _episode_is_over: bool
+    _reward_is_behind: bool
     _unanswered: int  # Customers sent off since the last feedback.
     _shown: tuple[int, ...]
 
@@ -89,7 +90,9 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
     @property
     def reward(self) -> Any:
         """The criterion that this learner maximises, set to its latest ṽ."""
-        self._reward.set_preference_params(self._solver.preference_params)
+        if self._reward_is_behind:  # Only then, as a subclass may set preferences of its own.
+            self._reward.set_preference_params(self._solver.preference_params)
+            self._reward_is_behind = False
         return self._reward
 
     @property
@@ -117,7 +120,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
             else:
                 self._solver.show([self._solver.ranking.products[alone]])
             self._shown, self._actions = self._announce(self._solver.shelf)
-            self._episode_is_over = False
+            self._episode_is_over, self._reward_is_behind = False, True
         self._unanswered += 1
         return self._actions
 
@@ -145,7 +148,7 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
             prior=no_counts(0),
             pool=new_pool(0),
         )._replace(**self._rule())
-        self._episode_is_over = True
+        self._episode_is_over = self._reward_is_behind = True
         self._unanswered = 0
         self._shown = ()
         self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}

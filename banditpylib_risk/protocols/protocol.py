@@ -85,7 +85,7 @@ class RiskAwareProtocol(_host.Protocol):
         seed = secrets.randbits(63) if seed is None else _checks.seed(seed)
         prepare(self._bandit, self._learners)
         self._debugging = debug
-        with TrialWriter(output_filename) as writer:
+        with TrialWriter(output_filename) as writer, contextlib.ExitStack() as afterwards:
             if writer.held:
                 warnings.warn(
                     f"{writer.path} already holds {len(writer.held)} trials. The new ones are "
@@ -94,6 +94,7 @@ class RiskAwareProtocol(_host.Protocol):
                     stacklevel=2,
                 )
             if debug:
+                afterwards.callback(logging.set_verbosity, logging.get_verbosity())
                 logging.set_verbosity(logging.DEBUG)
             if any(isinstance(learner, EpisodicLearner) for learner in self._learners):
                 load_kernels()

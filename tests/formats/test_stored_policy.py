@@ -1,0 +1,21 @@
+"""A policy that a release saved, which every later one must open whole. Never write it again."""
+
+from pathlib import Path
+
+import pytest
+
+from banditpylib_risk.retail import AssortmentPolicy
+from banditpylib_risk.retail.policy_file import FORMAT_VERSION
+
+STORED = Path(__file__).parent
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_policy_keeps_its_products_counts_criterion_and_random_state(version):
+    policy, twin = (AssortmentPolicy.load(STORED / f"policy_v{version}.pb") for _ in range(2))
+    assert policy.profits == {"tea": 3.0, "007": 2.0, 7: 9.0}
+    assert policy.best() == ["tea", "007"]  # CVaR 0.5 at K = 2. The mean would show 7.
+    assert [policy.recommend() for _ in range(20)] == [twin.recommend() for _ in range(20)]
+    policy.add_product("jam", 5.0)
+    counts = policy.estimates()[["product", "visits", "purchases"]].to_numpy().tolist()
+    assert counts == [["tea", 100, 30], ["007", 100, 45], [7, 60, 10], ["jam", 60, 2]]
