@@ -85,6 +85,13 @@ def test_estimates_find_the_truth_from_shelves_that_it_did_not_propose():
     assert ((table.lower < narrower.lower) & (narrower.upper < table.upper)).all()
 
 
+def test_the_interval_of_a_product_that_never_sells_reaches_zero():
+    shop = policy()
+    shop.observe_many([(["tea", "jam"], "tea"), (["tea", "jam"], None)] * 300)
+    table = shop.estimates().set_index("product")
+    assert table.lower["jam"] == 0 < table.upper["jam"] < 0.03 < table.lower["tea"]
+
+
 def test_neither_order_nor_batching_changes_the_estimates():
     visits, one_by_one, at_once = random_visits(400), policy(), policy()
     for visit in visits:

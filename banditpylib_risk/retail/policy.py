@@ -16,7 +16,14 @@ from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._random import new_stream
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.learners._pooling import Pool, new_pool, pooled_draw, pooled_quantiles
+from banditpylib_risk.learners._pooling import (
+    PRIOR_BINS,
+    SCALE,
+    Pool,
+    new_pool,
+    pooled_draw,
+    pooled_quantiles,
+)
 from banditpylib_risk.retail import policy_file
 from banditpylib_risk.retail.fit import fit_log
 from banditpylib_risk.retail.options import LogOptions
@@ -214,6 +221,10 @@ class AssortmentPolicy:
         if not 0 < _checks.finite("level", level) < 1:
             raise InputError(f"level is {level!r}; expected a share such as 0.95.")
         ledger, pool = self._state.ledger, self._fresh_pool()
+        lower = self._quantiles(pool, (1 - level) / 2)
+        # The prior's lowest bin cannot tell a tiny preference from none at all.
+        resolution = pool.summary[SCALE] / PRIOR_BINS**2
+        lower[(lower < resolution) & (ledger.counts.purchases[:-1] == 0)] = 0.0
         frame = pd.DataFrame(
             {
                 "product": ledger.ids,
@@ -221,7 +232,7 @@ class AssortmentPolicy:
                 "visits": ledger.counts.seen[:-1].round().astype(np.int64),
                 "purchases": ledger.counts.purchases[:-1].round().astype(np.int64),
                 "preference": self._quantiles(pool, 0.5),
-                "lower": self._quantiles(pool, (1 - level) / 2),
+                "lower": lower,
                 "upper": self._quantiles(pool, (1 + level) / 2),
             }
         )
