@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent
 PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding="utf-8")
 CLUSTER = ["distributed>=2024.1"]
 CARS = ["scikit-learn>=1.3"]
-TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", *CLUSTER, *CARS]
+TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS]
 
 setup(
     name="banditpylib_risk",
@@ -24,7 +24,6 @@ setup(
     install_requires=[
         "absl-py>=1.4",
         "cloudpickle>=2.2",
-        "filelock>=3.12",
         "matplotlib>=3.7",
         "numba>=0.60",
         "numpy>=1.24",

@@ -45,8 +45,13 @@ class Progress(NamedTuple):
 
 
 @entry
-def serve_until(shop: Shop, seller: Seller, progress: Progress, goal: int) -> Progress:
-    """Serve customers until `goal` have been served in all."""
+def serve_until(
+    shop: Shop, seller: Seller, progress: Progress, goal: int
+) -> tuple[int, float, bool]:
+    """Serve customers until `goal` have been served in all, and return the new progress.
+
+    That is a plain tuple: numba crashes if it builds a named one while Ctrl-C is pending.
+    """
     served, regret, episode_is_over = progress
     work, beliefs, batched = seller.work, seller.beliefs, seller.batch_size > 1
     size, gap = 0, 0.0
@@ -78,4 +83,4 @@ def serve_until(shop: Shop, seller: Seller, progress: Progress, goal: int) -> Pr
             else:
                 record(beliefs.counts, shop.shelf, size, chosen)
                 episode_is_over = position == size
-    return Progress(served, regret, episode_is_over)
+    return served, regret, episode_is_over

@@ -11,7 +11,7 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.learners._counts import Counts
 from banditpylib_risk.protocols._loop import Progress, Seller, Shop, serve_until
 
-_STRIDE = 2**26  # Customers times products in one call, so that Ctrl-C is seen between calls.
+_STRIDE = 2**22  # Customers times products in one call, so that Ctrl-C is seen between calls.
 
 
 class Checkpoint(NamedTuple):
@@ -64,7 +64,7 @@ class CompiledGame:
         goal, stride = int(min(rounds, horizon)), max(1, _STRIDE // len(self._ranks))
         while self._progress.served < goal:
             step = min(goal, self._progress.served + stride)
-            self._progress = serve_until(self._shop, self._seller, self._progress, step)
+            self._progress = Progress(*serve_until(self._shop, self._seller, self._progress, step))
         return rounds < horizon
 
     def checkpoint(self) -> Checkpoint:
