@@ -34,6 +34,17 @@ def test_arm_draws_that_distribution_and_follows_numpys_seed():
     assert arm.pull(1).shape == (1,)
 
 
+@pytest.mark.parametrize("products", [127, 128, 129, 1000])
+def test_a_long_shelf_sells_each_product_at_its_rate(products):
+    v = np.r_[1, np.arange(products) % 3]
+    arm = AssortmentArm(v, np.arange(products + 1), set(range(1, products + 1)))
+    np.random.seed(0)
+    counts = np.bincount(arm.pull(200_000).astype(int), minlength=products + 1)
+    assert not counts[v == 0].any()
+    assert counts[v > 0].all()
+    assert stats.chisquare(counts[v > 0], 200_000 * v[v > 0] / v.sum()).pvalue > 0.001
+
+
 @pytest.mark.parametrize(
     ("assortment", "message"), [(set(), "empty"), ({5}, "is 5"), ({0}, "is 0")]
 )

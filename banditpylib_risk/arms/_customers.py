@@ -4,6 +4,8 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._jit import entry, inlined
 from banditpylib_risk._random import Stream, uniform
 
+_LONGEST_SCAN = 128  # Up to here, comparing with all beats a bisection's unpredictable jumps.
+
 
 @entry
 def accumulate(preferences: Floats, shelf: Ints, count: int, cumulative: Floats) -> None:
@@ -19,10 +21,13 @@ def choose(cumulative: Floats, count: int, stream: Stream) -> int:
     """Draw the position on the shelf of one customer's choice."""
     point = uniform(stream) * cumulative[count - 1]
     low = 0
-    while count > 1:
+    while count > _LONGEST_SCAN:
         half = count >> 1
         low += half * (cumulative[low + half - 1] <= point)
         count -= half
+    rest = cumulative[low:]
+    for position in range(count - 1):
+        low += rest[position] <= point
     return low
 
 
