@@ -95,9 +95,10 @@ def test_the_hosts_thompson_sampling_plays_each_criterion(host, criterion):
     assert 0 <= last.regret < np.inf
 
 
-def test_our_ucb_follows_the_hosts_episode_by_episode(host):
-    v, r = synthetic(3, 6)
-    v[1:] /= 2  # Lets the bounds leave their cap early.
+@pytest.mark.parametrize("seed", range(3))
+def test_our_ucb_follows_the_hosts_episode_by_episode(host, seed):
+    v, r = synthetic(seed, 6)
+    v[1:] /= 5  # Lets the bounds fall far below their cap, so that the choice keeps changing.
     np.random.seed(0)
     bandit = host.MNLBandit(v, r, 3, host.CvarReward(0.8))
     their_ucb, our_ucb = (
@@ -112,6 +113,8 @@ def test_our_ucb_follows_the_hosts_episode_by_episode(host):
         their_choice, our_choice = set(actions.arm_pulls[0].arm.set.id), set(shown_by(our_ucb))
         value = their_ucb.reward.calc
         assert abs(value(our_choice) - value(their_choice)) < 1e-12
+        bounds = [ucb.reward.preference_params[1:] for ucb in (our_ucb, their_ucb)]
+        assert abs(bounds[0] - bounds[1]).max() < 1e-12
         assortments.add(frozenset(our_choice))
         feedback = bandit.feed(actions)
         their_ucb.update(feedback)
