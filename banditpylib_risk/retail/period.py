@@ -36,7 +36,7 @@ def period_of(reward: BuiltInReward) -> int | None:
 
 def simulate_averages(shelf: Shelf, customers: int) -> Floats:
     """Return the average profit per customer in many periods. The seed is fixed."""
-    random = np.random.default_rng(0)
+    random = np.random.RandomState(0)  # A Generator's multinomials vary with NumPy's version.
     periods = max(_FEWEST_PERIODS, min(_PERIODS, _MOST_DRAWS // len(shelf.profits)))
     totals = [
         random.multinomial(customers, shelf.probabilities, 100) @ shelf.profits

@@ -23,7 +23,8 @@ def output_of(command):
     screen = io.StringIO()
     with contextlib.redirect_stdout(screen), contextlib.redirect_stderr(screen):
         assert main(["recommend", *words]) == 0, screen.getvalue()
-    return screen.getvalue()
+    # That notice comes on a machine's first use only.
+    return re.sub(r"Compiling the kernels, .*\n", "", screen.getvalue())
 
 
 def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
