@@ -213,6 +213,31 @@ def test_a_flat_criterion_is_warned_of_once_and_a_useful_one_never():
         assert all("cannot tell them apart" in str(each.message) for each in caught)
 
 
+@pytest.mark.filterwarnings("error")
+def test_one_early_visitor_who_leaves_proves_no_criterion_flat():
+    shop = AssortmentPolicy(dict.fromkeys(range(500), 1.0), CvarReward(0.05), 100, seed=0)
+    shop.observe(shop.recommend(), None)
+    shown = shop.recommend()
+    shop.observe(shown, shown[0])
+    assert all(shop.recommend() for _ in range(20))
+
+
+@pytest.mark.parametrize("added", [0, 95, 96, 300])
+def test_a_well_known_product_is_a_yardstick_in_a_catalogue_that_grew(added, tmp_path):
+    shop = policy()
+    shop.observe_many([(["007"], "007")] * 9000 + [(["007"], None)] * 1000)  # Its preference is 9.
+    shelf = ["007", "tea"]
+    shop.observe_many([(shelf, "007")] * 900 + [(shelf, "tea")] * 100 + [(shelf, None)] * 100)
+    for product in range(added):
+        shop.add_product(f"new {product}", 1.0)
+    shop.save(tmp_path / "shop.pb")
+    tea = AssortmentPolicy.load(tmp_path / "shop.pb").estimates().iloc[0]
+    assert tea.preference == pytest.approx(1, rel=0.05)
+    # Against the 100 who left, ln v has the error √(1/100 + 1/100) = 0.141. Against all the 1,000
+    # who did not buy tea it is √(1/100 + 1/1000) = 0.105.
+    assert np.log(tea.upper / tea.lower) / (2 * 1.96) == pytest.approx(0.105, abs=0.005)
+
+
 def test_a_policy_that_is_saved_and_loaded_goes_on_as_one_that_never_stopped(tmp_path):
     steady, restarted = policy(CvarReward(0.8)), policy(CvarReward(0.8))
     liking = {**LIKING, **{-step: 0.4 for step in range(30)}}

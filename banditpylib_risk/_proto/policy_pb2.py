@@ -13,7 +13,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$banditpylib_risk/_proto/policy.proto\x12\x10\x62\x61nditpylib_risk\"S\n\nPolicyFile\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x02 \x01(\r\x12\r\n\x05state\x18\x03 \x01(\x0c\x12\x10\n\x08\x63hecksum\x18\x04 \x01(\x0c\"\xd9\x04\n\x0bPolicyState\x12\x11\n\tcriterion\x18\x01 \x01(\t\x12;\n\nparameters\x18\x02 \x03(\x0b\x32\'.banditpylib_risk.PolicyState.Parameter\x12\x17\n\x0f\x63riterion_label\x18\x03 \x01(\t\x12\x12\n\ncard_limit\x18\x04 \x01(\x04\x12\x37\n\x08products\x18\x05 \x03(\x0b\x32%.banditpylib_risk.PolicyState.Product\x12\x0e\n\x06visits\x18\x06 \x01(\x01\x12\x14\n\x0cno_purchases\x18\x07 \x01(\x01\x12\x38\n\x05prior\x18\x08 \x01(\x0b\x32).banditpylib_risk.PolicyState.SharedPrior\x12\x14\n\x0crandom_state\x18\t \x03(\x06\x1a(\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x1a\x80\x01\n\x07Product\x12\x11\n\x07text_id\x18\x01 \x01(\tH\x00\x12\x13\n\tnumber_id\x18\x02 \x01(\x12H\x00\x12\x0e\n\x06profit\x18\x03 \x01(\x01\x12\x11\n\tpurchases\x18\x04 \x01(\x01\x12\x14\n\x0cno_purchases\x18\x05 \x01(\x01\x12\x0e\n\x06visits\x18\x06 \x01(\x01\x42\x04\n\x02id\x1aq\n\x0bSharedPrior\x12\r\n\x05scale\x18\x01 \x01(\x01\x12\x18\n\x10no_purchase_rate\x18\x02 \x01(\x01\x12\x0c\n\x04pull\x18\x03 \x01(\x01\x12\x1a\n\x12visits_at_next_fit\x18\x04 \x01(\x01\x12\x0f\n\x07\x64\x65nsity\x18\x05 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$banditpylib_risk/_proto/policy.proto\x12\x10\x62\x61nditpylib_risk\"S\n\nPolicyFile\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x16\n\x0e\x66ormat_version\x18\x02 \x01(\r\x12\r\n\x05state\x18\x03 \x01(\x0c\x12\x10\n\x08\x63hecksum\x18\x04 \x01(\x0c\"\xe8\x04\n\x0bPolicyState\x12\x11\n\tcriterion\x18\x01 \x01(\t\x12;\n\nparameters\x18\x02 \x03(\x0b\x32\'.banditpylib_risk.PolicyState.Parameter\x12\x17\n\x0f\x63riterion_label\x18\x03 \x01(\t\x12\x12\n\ncard_limit\x18\x04 \x01(\x04\x12\x37\n\x08products\x18\x05 \x03(\x0b\x32%.banditpylib_risk.PolicyState.Product\x12\x0e\n\x06visits\x18\x06 \x01(\x01\x12\x14\n\x0cno_purchases\x18\x07 \x01(\x01\x12\x38\n\x05prior\x18\x08 \x01(\x0b\x32).banditpylib_risk.PolicyState.SharedPrior\x12\x14\n\x0crandom_state\x18\t \x03(\x06\x12\r\n\x05pairs\x18\n \x03(\x01\x1a(\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\x1a\x80\x01\n\x07Product\x12\x11\n\x07text_id\x18\x01 \x01(\tH\x00\x12\x13\n\tnumber_id\x18\x02 \x01(\x12H\x00\x12\x0e\n\x06profit\x18\x03 \x01(\x01\x12\x11\n\tpurchases\x18\x04 \x01(\x01\x12\x14\n\x0cno_purchases\x18\x05 \x01(\x01\x12\x0e\n\x06visits\x18\x06 \x01(\x01\x42\x04\n\x02id\x1aq\n\x0bSharedPrior\x12\r\n\x05scale\x18\x01 \x01(\x01\x12\x18\n\x10no_purchase_rate\x18\x02 \x01(\x01\x12\x0c\n\x04pull\x18\x03 \x01(\x01\x12\x1a\n\x12visits_at_next_fit\x18\x04 \x01(\x01\x12\x0f\n\x07\x64\x65nsity\x18\x05 \x03(\x01\x62\x06proto3')
 
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, globals())
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'banditpylib_risk._proto.policy_pb2', globals())
@@ -23,11 +23,11 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _POLICYFILE._serialized_start=58
   _POLICYFILE._serialized_end=141
   _POLICYSTATE._serialized_start=144
-  _POLICYSTATE._serialized_end=745
-  _POLICYSTATE_PARAMETER._serialized_start=459
-  _POLICYSTATE_PARAMETER._serialized_end=499
-  _POLICYSTATE_PRODUCT._serialized_start=502
-  _POLICYSTATE_PRODUCT._serialized_end=630
-  _POLICYSTATE_SHAREDPRIOR._serialized_start=632
-  _POLICYSTATE_SHAREDPRIOR._serialized_end=745
+  _POLICYSTATE._serialized_end=760
+  _POLICYSTATE_PARAMETER._serialized_start=474
+  _POLICYSTATE_PARAMETER._serialized_end=514
+  _POLICYSTATE_PRODUCT._serialized_start=517
+  _POLICYSTATE_PRODUCT._serialized_end=645
+  _POLICYSTATE_SHAREDPRIOR._serialized_start=647
+  _POLICYSTATE_SHAREDPRIOR._serialized_end=760
 # @@protoc_insertion_point(module_scope)

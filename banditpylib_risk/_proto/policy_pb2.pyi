@@ -18,7 +18,7 @@ class PolicyFile(_message.Message):
     def __init__(self, kind: _Optional[str] = ..., format_version: _Optional[int] = ..., state: _Optional[bytes] = ..., checksum: _Optional[bytes] = ...) -> None: ...
 
 class PolicyState(_message.Message):
-    __slots__ = ["card_limit", "criterion", "criterion_label", "no_purchases", "parameters", "prior", "products", "random_state", "visits"]
+    __slots__ = ["card_limit", "criterion", "criterion_label", "no_purchases", "pairs", "parameters", "prior", "products", "random_state", "visits"]
     class Parameter(_message.Message):
         __slots__ = ["name", "value"]
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,7 @@ class PolicyState(_message.Message):
     CRITERION_FIELD_NUMBER: _ClassVar[int]
     CRITERION_LABEL_FIELD_NUMBER: _ClassVar[int]
     NO_PURCHASES_FIELD_NUMBER: _ClassVar[int]
+    PAIRS_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     PRIOR_FIELD_NUMBER: _ClassVar[int]
     PRODUCTS_FIELD_NUMBER: _ClassVar[int]
@@ -67,9 +68,10 @@ class PolicyState(_message.Message):
     criterion: str
     criterion_label: str
     no_purchases: float
+    pairs: _containers.RepeatedScalarFieldContainer[float]
     parameters: _containers.RepeatedCompositeFieldContainer[PolicyState.Parameter]
     prior: PolicyState.SharedPrior
     products: _containers.RepeatedCompositeFieldContainer[PolicyState.Product]
     random_state: _containers.RepeatedScalarFieldContainer[int]
     visits: float
-    def __init__(self, criterion: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[PolicyState.Parameter, _Mapping]]] = ..., criterion_label: _Optional[str] = ..., card_limit: _Optional[int] = ..., products: _Optional[_Iterable[_Union[PolicyState.Product, _Mapping]]] = ..., visits: _Optional[float] = ..., no_purchases: _Optional[float] = ..., prior: _Optional[_Union[PolicyState.SharedPrior, _Mapping]] = ..., random_state: _Optional[_Iterable[int]] = ...) -> None: ...
+    def __init__(self, criterion: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[PolicyState.Parameter, _Mapping]]] = ..., criterion_label: _Optional[str] = ..., card_limit: _Optional[int] = ..., products: _Optional[_Iterable[_Union[PolicyState.Product, _Mapping]]] = ..., visits: _Optional[float] = ..., no_purchases: _Optional[float] = ..., prior: _Optional[_Union[PolicyState.SharedPrior, _Mapping]] = ..., random_state: _Optional[_Iterable[int]] = ..., pairs: _Optional[_Iterable[float]] = ...) -> None: ...

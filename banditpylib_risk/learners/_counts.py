@@ -7,6 +7,8 @@ import numpy as np
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._jit import entry, inlined
 
+MAX_PAIRED = 100  # The time and memory that pairs take grow with its square.
+
 
 class Counts(NamedTuple):
     """Indexed by rank. purchases / misses tends to the preference, whatever else was shown."""
@@ -19,10 +21,24 @@ class Counts(NamedTuple):
     """
     seen: Floats
     """Customers who saw the product. It is empty, and costs no time, where it is not needed."""
+    pairs: Floats
+    """At [i, j], the customers who bought i and saw j. It covers the first products, or none."""
 
 
-def no_counts(outcomes: int, *, with_seen: bool = False) -> Counts:
-    return Counts(np.zeros(outcomes), np.zeros(outcomes), np.zeros(outcomes * with_seen))
+def no_counts(outcomes: int, *, pooled: bool = False) -> Counts:
+    """`pooled` adds the counts that only a pool reads."""
+    paired = outcomes - 1 if pooled and outcomes - 1 <= MAX_PAIRED else 0
+    sizes = outcomes, outcomes, outcomes * pooled, (paired, paired)
+    return Counts(*(np.zeros(size) for size in sizes))
+
+
+def with_more_products(counts: Counts, added: int) -> Counts:
+    """Return pooled counts with room for new products. Past the limit, pairs stay as they are."""
+    *singles, pairs = counts
+    purchases, misses, seen = (np.insert(each, -1, np.zeros(added)) for each in singles)
+    if len(purchases) - 1 <= MAX_PAIRED:
+        pairs = np.pad(pairs, (0, len(purchases) - 1 - len(pairs)))
+    return Counts(purchases, misses, seen, pairs)
 
 
 @entry
@@ -33,6 +49,10 @@ def record(counts: Counts, shelf: Ints, size: int, chosen: int) -> None:
             counts.seen[shelf[position]] += 1.0
     if chosen != shelf[size]:
         counts.purchases[chosen] += 1.0
+        if chosen < len(counts.pairs):
+            for position in range(size):
+                if shelf[position] < len(counts.pairs):
+                    counts.pairs[chosen, shelf[position]] += 1.0
         return
     for position in range(size + 1):
         counts.misses[shelf[position]] += 1.0
@@ -48,3 +68,7 @@ def transfer(source: Counts, target: Counts) -> None:
     for rank in range(len(source.seen)):
         target.seen[rank] += source.seen[rank]
         source.seen[rank] = 0.0
+    for bought in range(len(source.pairs)):
+        for shown in range(len(source.pairs)):
+            target.pairs[bought, shown] += source.pairs[bought, shown]
+            source.pairs[bought, shown] = 0.0

@@ -8,6 +8,10 @@ Product i was seen by sᵢ customers, bought by nᵢ, and mᵢ of them bought no
 its purchase rate nᵢ/sᵢ over its no-purchase rate. The latter is much the same for all products,
 since it depends on the whole shelf, so mᵢ/sᵢ is drawn towards the shop's own rate. A shelf of K
 products averages K preferences, and the pull is worth 2(K − 1) no-purchases.
+
+Buying nothing is only one yardstick. Where i and j were both on show, their purchases stand as
+vᵢ to vⱼ, so a product j that is better known than i serves as another. That recovers much of what
+the full likelihood knows, from counts that do not depend on the order of the visits.
 """
 
 import math
@@ -31,6 +35,7 @@ _TAIL = 8.0
 _BESTSELLER_SHARE = 0.01
 _FIT_ROUNDS = 30
 _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.
+_FEW_MISSES, _FEW_PURCHASES = 5.0, 3.0  # With counts below these, yardsticks fade out.
 _HIGHEST_PLACE = 1.0 - 1e-15
 
 
@@ -74,14 +79,32 @@ def _preference_at(place: float, scale: float) -> float:
     return scale * place * place / ((1.0 - place) * (1.0 + place))
 
 
+@kernel
+def _yardsticks(counts: Counts, product: int) -> tuple[float, float]:
+    """Return how often a yardstick was chosen over the product, and their summed preference."""
+    purchases, misses, pairs = counts.purchases, counts.misses, counts.pairs
+    chosen, preference = misses[product], 1.0
+    for other in range(len(pairs) if product < len(pairs) else 0):
+        n, m = purchases[other], misses[other]
+        if other != product and n > 0.0 and m > 0.0:
+            precision = n * m / (n + m)  # Of the logarithm of its preference.
+            trust = precision / (precision + misses[product] + _FEW_MISSES)
+            # The product's own purchases tell how often the two shared a shelf.
+            weight = trust / (purchases[product] + _FEW_PURCHASES)
+            chosen += weight * purchases[product] * pairs[other, product]
+            preference += weight * pairs[product, other] * n / m
+    return chosen, preference
+
+
 @inlined
 def _evidence(counts: Counts, summary: Floats, product: int) -> tuple[float, float, float]:
     """Return (n, m, unit), with which the likelihood of x = v/unit is xⁿ / (1 + x)ⁿ⁺ᵐ."""
     seen = counts.seen[product]
     if seen == 0.0:
         return 0.0, 0.0, 1.0
-    unit = 1.0 + summary[PULL] / (summary[NO_PURCHASE_RATE] * seen)
-    return counts.purchases[product], counts.misses[product] + summary[PULL], unit
+    chosen, preference = _yardsticks(counts, product)
+    unit = preference + summary[PULL] / (summary[NO_PURCHASE_RATE] * seen)
+    return counts.purchases[product], chosen + summary[PULL], unit
 
 
 @kernel
@@ -180,7 +203,6 @@ def _work_out_posterior(counts: Counts, pool: Pool, product: int) -> None:
         cells[cell] = total
     pool.means[product] = weighted / total
     pool.spans[product, 0], pool.spans[product, 1] = low, width
-    pool.seen_then[product] = counts.seen[product]
 
 
 @inlined
@@ -201,12 +223,17 @@ def _quantile(pool: Pool, product: int, level: float) -> float:
 
 @kernel
 def _update(counts: Counts, pool: Pool) -> None:
-    refit = counts.seen[len(pool.means)] >= pool.summary[NEXT_FIT]
+    products = len(pool.means)
+    refit = counts.seen[products] >= pool.summary[NEXT_FIT]
     if refit:
         _fit_prior(counts, pool)
-    for product in range(len(pool.means)):
-        if refit or counts.seen[product] > pool.seen_then[product] * pool.patience:
+    # Any visit may move a yardstick, and a pool with no patience must be up to date with it.
+    watchful = len(counts.pairs) if pool.patience == 1.0 else 0
+    for product in range(products):
+        seen = counts.seen[products if product < watchful else product]
+        if refit or seen > pool.seen_then[product] * pool.patience:
             _work_out_posterior(counts, pool, product)
+            pool.seen_then[product] = seen
 
 
 @entry

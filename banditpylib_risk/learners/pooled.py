@@ -18,7 +18,8 @@ class PooledTS(EpisodicLearner):
     """The recommended learner: posterior sampling in which products learn from one another.
 
     All products share one prior, a histogram that is fitted to their counts, so nothing needs
-    setting whether preferences are near 0.001 or above 1. Half of the episodes use the posterior
+    setting whether preferences are near 0.001 or above 1. Up to 100 products, each is also measured
+    against the better known ones that were shown with it. Half of the episodes use the posterior
     means, a quarter draw from the posteriors, and a quarter from their upper halves. It has no
     regret proof.
     """
@@ -39,6 +40,6 @@ class PooledTS(EpisodicLearner):
     def _rule(self) -> dict[str, Any]:
         return {
             "rule": _rules.POOLED,
-            "counts": no_counts(self.product_num + 1, with_seen=True),
+            "counts": no_counts(self.product_num + 1, pooled=True),
             "pool": new_pool(self.product_num, _PATIENCE),
         }

@@ -9,7 +9,7 @@ from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import _rules
-from banditpylib_risk.learners._counts import Counts
+from banditpylib_risk.learners._counts import no_counts
 from banditpylib_risk.learners.base import EpisodicLearner
 
 
@@ -44,7 +44,8 @@ class PosteriorTS(EpisodicLearner):
 
     def _rule(self) -> dict[str, Any]:
         purchases, misses = (counts[self._solver.ranking.products] for counts in self._prior)
-        return {"rule": _rules.POSTERIOR, "prior": Counts(purchases, misses, seen=np.empty(0))}
+        prior = no_counts(0)._replace(purchases=purchases, misses=misses)
+        return {"rule": _rules.POSTERIOR, "prior": prior}
 
     def _options(self) -> dict[str, Any]:
         listed = [counts[1:].tolist() for counts in self._prior]

@@ -11,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
@@ -114,7 +115,7 @@ class AssortmentPolicy:
             policy._extend(unpriced, [0.0] * len(unpriced))
         places = [ledger.positions[product] for product in fit.visits.products]
         visits, unlogged = fit.visits.counts.sum(), options.no_purchase_share or 0.0
-        purchases, misses, seen = ledger.counts
+        purchases, misses, seen, _ = ledger.counts
         # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
         purchases[places], misses[places] = fit.purchases, fit.exposures
         seen[places] = fit.times_shown + (fit.exposures if unlogged else 0.0)
@@ -156,9 +157,7 @@ class AssortmentPolicy:
         pooled_draw(state.ledger.counts, state.pool, stream, preferences)
         solution = self._solve(stock, preferences, repeated=True)
         if solution.flat and not self._warned:  # One gloomy draw proves nothing.
-            # The prior's own scale is unsure until there have been some purchases.
-            doubt = 1 + 3 / math.sqrt(1 + state.ledger.counts.purchases.sum())
-            hopeful = doubt * self._quantiles(state.pool, _HOPEFUL_LEVEL)
+            hopeful = self._doubt_of_scale() * self._quantiles(state.pool, _HOPEFUL_LEVEL)
             if self._solve(stock, hopeful, repeated=True).flat:
                 self._warn_flat(state.pool.means[stock])
         state.stream = stream
@@ -272,6 +271,13 @@ class AssortmentPolicy:
         preferences = np.empty(len(pool.means))
         pooled_quantiles(self._state.ledger.counts, pool, float(level), preferences)
         return preferences
+
+    def _doubt_of_scale(self) -> float:
+        """By what factor the shop's odds of a sale, which scale the prior, may be too low."""
+        counts = self._state.ledger.counts
+        bought, left = counts.purchases.sum() + 1, counts.misses[-1] + 1
+        share = special.betaincinv(bought, left, _HOPEFUL_LEVEL)
+        return float(share / (1 - share) * left / bought)
 
     def _solve(self, stock: Ints, preferences: Floats, *, repeated: bool) -> Solution:
         # A new solver has no incumbent, so nothing outside the saved state can break a tie.

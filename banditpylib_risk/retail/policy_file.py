@@ -1,6 +1,7 @@
 """A policy's state, and its file. proto/policy.proto describes the format."""
 
 import hashlib
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from google.protobuf.message import DecodeError
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk._random import Stream
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners._counts import MAX_PAIRED
 from banditpylib_risk.learners._pooling import PRIOR_BINS, Pool, new_pool
 from banditpylib_risk.records.atomic import replacing
 from banditpylib_risk.retail.policy_ledger import Ledger
@@ -39,7 +41,7 @@ class State:
 def write(path: str | os.PathLike[str], state: State) -> None:
     """Replace the file in one step."""
     ledger, built_in = state.ledger, as_built_in(state.reward)
-    purchases, misses, seen = (counts.tolist() for counts in ledger.counts)
+    purchases, misses, seen, pairs = (counts.ravel().tolist() for counts in ledger.counts)
     message = PolicyState(
         criterion=built_in.criterion if built_in else "",
         criterion_label=label_of(state.reward),
@@ -51,6 +53,7 @@ def write(path: str | os.PathLike[str], state: State) -> None:
             density=state.pool.density.tolist(),
         ),
         random_state=state.stream.tolist(),
+        pairs=pairs,
     )
     for name, value in built_in.parameters.items() if built_in else ():
         message.parameters.add(name=name, value=value)
@@ -122,7 +125,12 @@ def _ledger(message: PolicyState) -> Ledger:
     ledger.counts.purchases[:-1] = [each.purchases for each in products]
     ledger.counts.misses[:] = [*(each.no_purchases for each in products), message.no_purchases]
     ledger.counts.seen[:] = [*(each.visits for each in products), message.visits]
-    _require_sizes(np.concatenate([ledger.profits, *ledger.counts]), "a count or a profit")
+    paired = math.isqrt(len(message.pairs))
+    if paired**2 != len(message.pairs) or paired > min(len(products), MAX_PAIRED):
+        raise ValueError("its counts of pairs have the wrong length")
+    ledger.counts = ledger.counts._replace(pairs=np.reshape(message.pairs[:], (paired, paired)))
+    everything = np.concatenate([ledger.profits, *ledger.counts], axis=None)
+    _require_sizes(everything, "a count or a profit")
     return ledger
 
 

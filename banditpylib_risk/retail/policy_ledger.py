@@ -9,7 +9,7 @@ import numpy as np
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import Counts, no_counts, record
+from banditpylib_risk.learners._counts import Counts, no_counts, record, with_more_products
 from banditpylib_risk.learners._pooling import check_pool_size
 
 ProductId = str | int
@@ -26,7 +26,7 @@ class Ledger:
         self.ids: list[ProductId] = []
         self.positions: dict[ProductId, int] = {}
         self.profits: Floats = np.zeros(0)
-        self.counts = no_counts(1, with_seen=True)  # The last entry counts all visits.
+        self.counts = no_counts(1, pooled=True)  # The last entry counts all visits.
 
     def extend(self, ids: Sequence[object], profits: Sequence[float]) -> None:
         """Add products that are not known yet, with no counts."""
@@ -39,7 +39,7 @@ class Ledger:
         self.ids.extend(added)
         self.positions.update(added)
         self.profits = np.append(self.profits, profits)
-        self.counts = Counts(*(np.insert(each, -1, np.zeros(len(added))) for each in self.counts))
+        self.counts = with_more_products(self.counts, len(added))
 
     def position(self, product: Any) -> int:
         """Where a product is kept, whether or not it was removed."""

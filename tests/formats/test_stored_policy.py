@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.retail.policy_file import FORMAT_VERSION
 
@@ -19,3 +20,10 @@ def test_a_stored_policy_keeps_its_products_counts_criterion_and_random_state(ve
     policy.add_product("jam", 5.0)
     counts = policy.estimates()[["product", "visits", "purchases"]].to_numpy().tolist()
     assert counts == [["tea", 100, 30], ["007", 100, 45], [7, 60, 10], ["jam", 60, 2]]
+
+
+def test_a_stored_policy_keeps_its_pairs(tmp_path):
+    AssortmentPolicy.load(STORED / "policy_v1.pb").save(tmp_path / "again.pb")
+    wrapped = PolicyFile.FromString((tmp_path / "again.pb").read_bytes())
+    state = PolicyState.FromString(wrapped.state)
+    assert state.pairs[:] == [30, 30, 0, 0, 45, 45, 0, 0, 0, 0, 10, 10, 0, 0, 2, 2]
