@@ -42,11 +42,15 @@ def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[
     if not entries:
         raise InputError(f"There is no whole trial in {', '.join(map(str, paths))}.")
     instances = _labels((entry.instance, entry.source) for entry in entries)
-    learners = _labels((entry.learner, entry.source) for entry in entries)
+    # Each setting has its own table. Across them, RiskAwareTS differs by its horizon alone.
+    players: dict[Setting, list[tuple[_Named, Path]]] = defaultdict(list)
+    for entry in entries:
+        players[entry.setting].append((entry.learner, entry.source))
+    learners = {setting: _labels(players[setting]) for setting in players}
     members: dict[tuple[Setting, str, str], list[_Entry]] = defaultdict(list)
     for entry in entries:
         instance = POOLED if pool_instances else instances[entry.instance]
-        members[entry.setting, instance, learners[entry.learner]].append(entry)
+        members[entry.setting, instance, learners[entry.setting][entry.learner]].append(entry)
     groups = [_group(*key, members[key]) for key in sorted(members, key=_table_order)]
     _report_lookalikes(groups)
     return groups

@@ -12,6 +12,8 @@ from banditpylib_risk.analysis.figures import worst_instance_regret
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.tables import final_row, printed
 from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.experiments import builtin_learners
+from tests.experiments import tiny
 from tests.records.samples import host_trial, json_lines, our_trial, write_trials
 from tests.support import DATA, needs_data
 
@@ -106,6 +108,18 @@ def test_each_foreign_file_is_an_instance_unless_pooled(tmp_path):
 def test_foreign_files_with_one_name_stay_apart(tmp_path):
     paths = [write_trials(tmp_path / str(n) / "x.pb", [host_trial([0, n])]) for n in (1, 2)]
     assert outline(*paths) == [(f"x ({paths[n - 1]})", "ucb", 1, n) for n in (1, 2)]
+
+
+def test_learners_of_one_name_get_their_path_only_where_they_share_a_table(tmp_path):
+    short, long, capped = (tmp_path / name for name in ("short", "long", "capped"))
+    tiny.run(short, learners=builtin_learners("TS"), horizon=200)
+    tiny.run(long, learners=builtin_learners("TS"))
+    tiny.run(capped, learners=builtin_learners("TS", max_preference=2), seed=1)
+    assert {(row.horizon, row.learner) for row in rows(short, long, capped)} == {
+        (200, "TS"),
+        (300, f"TS ({long})"),
+        (300, f"TS ({capped})"),
+    }
 
 
 def test_pooling_keeps_criteria_apart(tmp_path):
