@@ -14,7 +14,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "sections",
         ",".join(sections.SPEED_SECTIONS),
         f"What to measure: all, or any of {', '.join(sections.SECTIONS)}. The default takes "
-        "about ten minutes, and regret and shops half an hour more.",
+        "under ten minutes, and regret and shops half an hour more.",
         flag_values,
     )
     flags.DEFINE_list(
