@@ -4,7 +4,7 @@ from scipy import stats
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.learners import PooledTS, PosteriorTS
-from banditpylib_risk.learners._counts import Counts, no_counts, record
+from banditpylib_risk.learners._counts import Counts, no_pooled_counts, record
 from banditpylib_risk.learners._pooling import new_pool, pooled_quantiles
 from banditpylib_risk.rewards import MeanReward
 from tests.messages import final_regret
@@ -48,7 +48,7 @@ def test_yardsticks_bring_the_estimates_near_the_full_likelihoods():
     """A new product is shown with three old ones, so few of its visitors buy nothing."""
     rng, v = np.random.default_rng(0), np.array([2.0, 3.0, 4.0, 1.0, 1.0])
     old, new = np.array([0, 1, 2, 4]), np.arange(5)
-    known = no_counts(5, pooled=True)
+    known = no_pooled_counts(4)
     for chosen in rng.choice(old, 20_000, p=v[old] / v[old].sum()):
         record(known, old, 3, chosen)
     errors = []

@@ -13,6 +13,7 @@ from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.protocols.trial import prepare
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from tests.experiments.tiny import records
 from tests.messages import actions, play
 from tests.reference import synthetic
 from tests.support import run_python
@@ -29,10 +30,6 @@ def protocol(*learners):
     return RiskAwareProtocol(
         bandit(), learners or [PosteriorTS(R, REWARD, 4), RiskAwareTS(R, 500, REWARD, 4)]
     )
-
-
-def records(path):
-    return sorted(trial.SerializeToString() for trial in read_trials(path))
 
 
 def regrets(path):

@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk.benchmark.measuring import in_fresh_process, megabytes, peak_bytes
+from banditpylib_risk.benchmark.measuring import in_fresh_process, megabytes, peak_bytes, table
 from banditpylib_risk.retail import fit_preferences
 
 _SHELF = 4
 _VISITS_AT_ONCE = 100_000
 _FORMS = {"long": "a row for each product shown", "wide": "a row for each visit"}
+_HEADER = (
+    *("Fit", "Log", "Rows", "Products", "Read and fit, CPU s", "Whole process, wall s"),
+    *("Peak memory, MB", "Truth within 1.96 standard errors"),
+)
 
 
 class _Log(NamedTuple):
@@ -26,11 +30,7 @@ class _Log(NamedTuple):
 def report(quick: bool) -> str:
     """Return a Markdown table. `quick` takes far smaller logs."""
     rows, products = (10_000, 1_000) if quick else (1_000_000, 10_000)
-    lines = [
-        "| Fit | Log | Rows | Products | Read and fit, CPU s | Whole process, wall s "
-        "| Peak memory, MB | Truth within 1.96 standard errors |",
-        "|---|---|--:|--:|--:|--:|--:|--:|",
-    ]
+    lines: list[list[str]] = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
@@ -43,7 +43,8 @@ def report(quick: bool) -> str:
             _write_log(folder, log)
             measure("ours", log)
         if importlib.util.find_spec("xlogit") is None:
-            return "\n".join([*lines, "", "xlogit is not installed, so its fit is not shown."])
+            closing = "xlogit is not installed, so its fit is not shown."
+            return "\n\n".join([table(_HEADER, lines, labels=2), closing])
         # xlogit holds visits × products² numbers, which keeps this log small.
         log = _Log("long", 4_000, 10) if quick else _Log("long", 40_000, 20)
         _write_log(folder, log)
@@ -56,7 +57,7 @@ def report(quick: bool) -> str:
         f"The two fits differ by at most {preference:.4%} in a preference, "
         f"and {error:.4%} in a standard error."
     )
-    return "\n".join([*lines, "", closing])
+    return "\n\n".join([table(_HEADER, lines, labels=2), closing])
 
 
 def _truth(products: int) -> pd.Series:
@@ -92,7 +93,7 @@ def _write_log(folder: Path, log: _Log) -> None:
                 )
 
 
-def _measure(task: str, log: _Log, folder: Path) -> tuple[str, pd.DataFrame]:
+def _measure(task: str, log: _Log, folder: Path) -> tuple[list[str], pd.DataFrame]:
     start = time.perf_counter()
     cpu, peak = in_fresh_process(run_task, task, str(folder))
     wall = time.perf_counter() - start
@@ -100,20 +101,17 @@ def _measure(task: str, log: _Log, folder: Path) -> tuple[str, pd.DataFrame]:
     sold = fit[fit["preference"] > 0]
     gaps = np.log(sold["preference"] / _truth(log.products)[sold.index]).abs()
     covered = (gaps <= 1.96 * sold["log_preference_se"]).mean()
-    line = (
-        f"| {task} | {_FORMS[log.form]} | {log.rows:,} | {log.products:,} | {cpu:.2f} "
-        f"| {wall:.1f} | {megabytes(peak)} | {covered:.1%} |"
-    )
-    return line, fit
+    what = [task, _FORMS[log.form], f"{log.rows:,}", f"{log.products:,}"]
+    return [*what, f"{cpu:.2f}", f"{wall:.1f}", megabytes(peak), f"{covered:.1%}"], fit
 
 
 def _fit_with_xlogit(path: Path, model: Any) -> pd.DataFrame:
     """xlogit needs every product, and buying nothing, in every visit, marked if shown."""
     log = pd.read_csv(path)
-    table = log.pivot(index="visit", columns="product", values="chosen")
-    products = list(table.columns)
-    shown = np.column_stack([table.notna(), np.ones(len(table))])
-    chosen = np.column_stack([table.fillna(0), table.sum(axis=1) == 0])
+    grid = log.pivot(index="visit", columns="product", values="chosen")
+    products = list(grid.columns)
+    shown = np.column_stack([grid.notna(), np.ones(len(grid))])
+    chosen = np.column_stack([grid.fillna(0), grid.sum(axis=1) == 0])
     visits, options = shown.shape
     model.fit(
         X=np.tile(np.eye(options)[:, :-1], (visits, 1)),

@@ -25,11 +25,13 @@ class Counts(NamedTuple):
     """At [i, j], the customers who bought i and saw j. It covers the first products, or none."""
 
 
-def no_counts(outcomes: int, *, pooled: bool = False) -> Counts:
-    """`pooled` adds the counts that only a pool reads."""
-    paired = outcomes - 1 if pooled and outcomes - 1 <= MAX_PAIRED else 0
-    sizes = outcomes, outcomes, outcomes * pooled, (paired, paired)
-    return Counts(*(np.zeros(size) for size in sizes))
+def no_counts(outcomes: int) -> Counts:
+    return Counts(np.zeros(outcomes), np.zeros(outcomes), np.zeros(0), np.zeros((0, 0)))
+
+
+def no_pooled_counts(products: int) -> Counts:
+    """Like `no_counts`, with those that only a pool reads."""
+    return with_more_products(no_counts(1)._replace(seen=np.zeros(1)), products)
 
 
 def with_more_products(counts: Counts, added: int) -> Counts:

@@ -45,7 +45,7 @@ class Pool(NamedTuple):
     summary: Floats
     density: Floats  # The prior's mass in each bin.
     patience: float  # A posterior is worked out again when sᵢ has grown by this factor.
-    seen_then: Floats  # sᵢ at that time.
+    seen_then: Floats  # sᵢ at that time, or all visits where `_update` watches those.
     means: Floats
     spans: Floats  # The lowest u, and a cell's width.
     cumulative: Floats  # The posterior's running sum over its cells.

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
 from banditpylib_risk.learners import _rules
-from banditpylib_risk.learners._counts import no_counts
+from banditpylib_risk.learners._counts import no_pooled_counts
 from banditpylib_risk.learners._pooling import check_pool_size, new_pool
 from banditpylib_risk.learners.base import EpisodicLearner
 
@@ -40,6 +40,6 @@ class PooledTS(EpisodicLearner):
     def _rule(self) -> dict[str, Any]:
         return {
             "rule": _rules.POOLED,
-            "counts": no_counts(self.product_num + 1, pooled=True),
+            "counts": no_pooled_counts(self.product_num),
             "pool": new_pool(self.product_num, _PATIENCE),
         }

@@ -138,7 +138,7 @@ def _product_rows(recommendation: Recommendation, products: Iterable[int]) -> li
             evidence["visits"] = int(fit.times_shown[place])
             evidence["purchases"] = int(fit.purchases[place])
             evidence["log_preference_se"] = _number(fit.errors[place])
-        has_share = shares is not None and product in sellable
+        share = float(shares[product]) if shares is not None and product in sellable else None
         rows.append(
             {
                 "product": shop.catalog.ids[product],
@@ -146,7 +146,7 @@ def _product_rows(recommendation: Recommendation, products: Iterable[int]) -> li
                 "preference": float(shop.preferences[product]),
                 "available": int(shop.catalog.available[product]),
                 **{name: int(product in shelf) for name, shelf in members.items()},
-                "stays_in": float(shares[product]) if has_share and shares is not None else None,
+                "stays_in": share,
                 **evidence,
                 "note": shop.notes[product],
             }

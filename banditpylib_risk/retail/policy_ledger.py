@@ -9,7 +9,7 @@ import numpy as np
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import Counts, no_counts, record, with_more_products
+from banditpylib_risk.learners._counts import Counts, no_pooled_counts, record, with_more_products
 from banditpylib_risk.learners._pooling import check_pool_size
 
 ProductId = str | int
@@ -26,7 +26,7 @@ class Ledger:
         self.ids: list[ProductId] = []
         self.positions: dict[ProductId, int] = {}
         self.profits: Floats = np.zeros(0)
-        self.counts = no_counts(1, pooled=True)  # The last entry counts all visits.
+        self.counts = no_pooled_counts(0)  # The last entry counts all visits.
 
     def extend(self, ids: Sequence[object], profits: Sequence[float]) -> None:
         """Add products that are not known yet, with no counts."""
