@@ -9,7 +9,8 @@ ROOT = Path(__file__).parent
 PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding="utf-8")
 CLUSTER = ["distributed>=2024.1"]
 CARS = ["scikit-learn>=1.3"]
-TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS]
+PARQUET = ["pyarrow>=14"]
+TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS, *PARQUET]
 
 setup(
     name="banditpylib_risk",
@@ -24,6 +25,7 @@ setup(
     install_requires=[
         "absl-py>=1.4",
         "cloudpickle>=2.2",
+        "filelock>=3.12",
         "matplotlib>=3.7",
         "numba>=0.60",
         "numpy>=1.24",
@@ -37,9 +39,10 @@ setup(
     extras_require={
         "cluster": CLUSTER,
         "cars": CARS,
+        "parquet": PARQUET,
         "benchmark": ["xlogit>=0.2.7"],
         "test": TEST,
-        "dev": [*TEST, "mypy", "ruff", "types-protobuf"],
+        "dev": [*TEST, "import-linter", "mypy", "ruff", "types-protobuf"],
     },
     entry_points={"console_scripts": ["banditpylib-risk = banditpylib_risk.cli.main:main"]},
     classifiers=[

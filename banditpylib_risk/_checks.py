@@ -14,6 +14,8 @@ from banditpylib_risk.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Codes = NDArray[np.int32]
+Mask = NDArray[np.bool_]
 
 MAX_HORIZON = 2**31 - 1  # BanditPyLib's records count customers in 32 bits.
 MAX_PRODUCTS = 10**7

@@ -7,7 +7,7 @@ import numpy as np
 from banditpylib_risk.benchmark import measuring
 from banditpylib_risk.benchmark.measuring import Settings, megabytes
 from banditpylib_risk.experiments import Instance, paper
-from banditpylib_risk.protocols.trial import load_kernels
+from banditpylib_risk.protocols import load_kernels
 
 
 def report(settings: Settings) -> str:

@@ -15,9 +15,8 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning, RunError
 from banditpylib_risk.experiments import Instance, builtin_learners, paper
 from banditpylib_risk.experiments.roster import make_learner
-from banditpylib_risk.protocols.trial import TrialPlan
-from banditpylib_risk.rewards import CRITERIA, CvarReward, make_reward
-from banditpylib_risk.rewards.base import BuiltInReward
+from banditpylib_risk.protocols import TrialPlan
+from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, make_reward
 
 _PERIOD = {"alpha": 0.05, "customers": 100}
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.benchmark.measuring import Settings, every_criterion, plan, table
+from banditpylib_risk.execution.pool import run_tasks
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
 from banditpylib_risk.experiments.roster import ROSTER
-from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.protocols.trial import TrialPlan
+from banditpylib_risk.protocols import TrialPlan
 
 _BATCH_SIZES = (100, 10_000)
 

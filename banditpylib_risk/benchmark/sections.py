@@ -9,7 +9,7 @@ from banditpylib_risk.benchmark import criteria, horizons, learners, logs, regre
 from banditpylib_risk.benchmark.measuring import Settings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import car_instance, paper, read_instances, synthetic_instances
-from banditpylib_risk.protocols.trial import load_kernels
+from banditpylib_risk.protocols import load_kernels
 
 SECTIONS: dict[str, Callable[[Settings], str]] = {
     "learners": learners.report,

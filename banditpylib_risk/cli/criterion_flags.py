@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from banditpylib_risk import _checks
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import CRITERIA, make_reward
-from banditpylib_risk.rewards.base import BuiltInReward
+from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
 
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {

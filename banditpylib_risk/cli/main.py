@@ -24,6 +24,7 @@ from absl import flags
 from tqdm import tqdm
 
 from banditpylib_risk import __version__
+from banditpylib_risk._options import spelled_by
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 
 PROGRAM = "banditpylib-risk"
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has α or ±.
     atexit.register(gc.freeze)  # Spares the last collection, which would free nothing of use.
     try:
-        with _plain_warnings(), _rare_collections():
+        with _plain_warnings(), _rare_collections(), spelled_by(_as_flag):
             _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except InputError as error:
@@ -106,6 +107,12 @@ def _with_underscores(word: str) -> str:
     """Take --card-limit for --card_limit."""
     name, equals, value = word[2:].partition("=")
     return f"--{name.replace('-', '_')}{equals}{value}" if word.startswith("--") else word
+
+
+def _as_flag(name: str, value: object) -> str:
+    if isinstance(value, list | tuple):
+        value = ",".join(map(str, value))
+    return f"--{name}" if value is None or value is True else f"--{name}={value}"
 
 
 def _overview() -> str:

@@ -11,6 +11,7 @@ import sys
 from absl import flags
 
 from banditpylib_risk import _checks
+from banditpylib_risk._notices import warn
 from banditpylib_risk.cli import criterion_flags, shop_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
@@ -18,7 +19,6 @@ from banditpylib_risk.retail import exports, report
 from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.example import write_example
 from banditpylib_risk.retail.recommendation import current_products, recommend
-from banditpylib_risk.retail.wording import warn
 
 _FORMATS = {"table": report.as_table, "json": exports.as_json, "csv": exports.as_csv}
 

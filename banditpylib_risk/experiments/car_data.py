@@ -5,8 +5,8 @@ import os
 import re
 import warnings
 
+from banditpylib_risk._encoding import read_text
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.records.text import read_text
 
 Car = tuple[str, ...]
 

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from banditpylib_risk._encoding import read_text
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, checked
 from banditpylib_risk.records.naming import name_from_file
-from banditpylib_risk.records.text import read_text
 
 MAX_FILE_BYTES = 2**30
 

@@ -15,14 +15,14 @@ from tqdm import tqdm
 from banditpylib_risk import __version__, _checks
 from banditpylib_risk.analysis.summary import PAPER_FIGURES, Summary, summarize_run
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.execution import pool
+from banditpylib_risk.execution.cluster import Cluster
+from banditpylib_risk.execution.tasks import Task
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.experiments.study import Schedule, Study
-from banditpylib_risk.protocols import pool
-from banditpylib_risk.protocols.cluster import Cluster
-from banditpylib_risk.protocols.tasks import Task
-from banditpylib_risk.protocols.trial import load_kernels
+from banditpylib_risk.protocols import load_kernels
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.records.atomic import check_writable
 from banditpylib_risk.records.naming import RESULTS, default_folder

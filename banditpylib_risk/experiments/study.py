@@ -13,13 +13,12 @@ from banditpylib_risk import __version__, _checks
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.execution.tasks import Task
 from banditpylib_risk.experiments import roster
 from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
-from banditpylib_risk.protocols.tasks import Task
-from banditpylib_risk.protocols.trial import TrialPlan, prepare
+from banditpylib_risk.protocols import TrialPlan, prepare
 from banditpylib_risk.records.run_folder import CONFIG_VERSION, Config
-from banditpylib_risk.rewards import label_of
-from banditpylib_risk.rewards.lookup import formula_of
+from banditpylib_risk.rewards import check_reward, label_of
 
 MAX_TRIALS_IN_ALL = 5_000_000
 MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
@@ -120,7 +119,7 @@ class Study:
     def _make_learners(
         self, instance: Instance, factories: Mapping[str, roster.Factory]
     ) -> dict[str, Any]:
-        formula_of(self._reward, instance.revenues)  # Refuses what is no criterion.
+        check_reward(self._reward, instance.revenues)  # Refuses what is no criterion.
         offered = {
             "revenues": instance.revenues,
             "reward": self._reward,

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._checks import MAX_HORIZON
+from banditpylib_risk._encoding import encoding_of
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.records.columns import TrialColumns
-from banditpylib_risk.records.text import encoding_of
 
 _NUMBERS = ("rounds", "total_actions", "regret")
 _LINES_AT_ONCE = 2000

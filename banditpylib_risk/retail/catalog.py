@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.amounts import check_one_currency, parse, read_amounts
-from banditpylib_risk.retail.files.answers import read_answers, yes_or_no
-from banditpylib_risk.retail.files.headers import Form, Request
-from banditpylib_risk.retail.files.sources import read_table
-from banditpylib_risk.retail.files.table import Mask, Table, first
+from banditpylib_risk._checks import Floats, Mask
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted
 from banditpylib_risk.retail.options import FileOptions
-from banditpylib_risk.retail.wording import counted, warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
+from banditpylib_risk.tables.answers import read_answers, yes_or_no
+from banditpylib_risk.tables.headers import Form, Request
+from banditpylib_risk.tables.sources import read_table
+from banditpylib_risk.tables.table import Table, first
 
 MAX_CATALOG_ROWS = 2_000_000
 

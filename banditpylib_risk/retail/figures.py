@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._wording import amount, listed, percent
 from banditpylib_risk.analysis import style
 from banditpylib_risk.retail.frontier import Frontier
 from banditpylib_risk.retail.period import simulate_averages
 from banditpylib_risk.retail.recommendation import Recommendation
 from banditpylib_risk.retail.report import TITLES
-from banditpylib_risk.retail.wording import amount, listed, percent
 
 _COLOURS = {"recommended": style.BLUE, "best_mean": style.VERMILION, "current": style.GREEN}
 _MARKERS = {"recommended": ("o", 14), "best_mean": ("s", 9), "current": ("^", 9)}

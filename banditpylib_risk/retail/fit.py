@@ -9,14 +9,14 @@ import pandas as pd
 from scipy import special
 from scipy.sparse import csgraph
 
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.retail.files.table import Mask
-from banditpylib_risk.retail.likelihood import Information, maximise
+from banditpylib_risk._checks import Floats, Ints, Mask
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed
+from banditpylib_risk.estimation.likelihood import Information, maximise
+from banditpylib_risk.estimation.uncertainty import uncertainty
+from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
 from banditpylib_risk.retail.log import read_visits
 from banditpylib_risk.retail.options import LogOptions
-from banditpylib_risk.retail.uncertainty import uncertainty
-from banditpylib_risk.retail.visits import NO_PURCHASE, Visits
-from banditpylib_risk.retail.wording import counted, listed, warn
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"

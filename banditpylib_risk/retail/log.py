@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._checks import Mask
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.headers import Form, Request
-from banditpylib_risk.retail.files.sources import read_table
-from banditpylib_risk.retail.files.table import Mask, Table, first
+from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
 from banditpylib_risk.retail.log_forms import Marks, from_long, from_wide
 from banditpylib_risk.retail.options import LogOptions
-from banditpylib_risk.retail.visits import NO_PURCHASE, Visits
-from banditpylib_risk.retail.wording import counted, listed, warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.headers import Form, Request
+from banditpylib_risk.tables.sources import read_table
+from banditpylib_risk.tables.table import Table, first
 
 MAX_LOGGED_PRODUCTS = 1_000_000
 

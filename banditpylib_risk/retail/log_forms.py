@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.amounts import read_amounts
-from banditpylib_risk.retail.files.answers import read_answers
-from banditpylib_risk.retail.files.table import Codes, Table, first
+from banditpylib_risk._checks import Codes, Floats
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed
+from banditpylib_risk.estimation.visits import NO_PURCHASE
 from banditpylib_risk.retail.options import LogOptions
-from banditpylib_risk.retail.visits import NO_PURCHASE
-from banditpylib_risk.retail.wording import counted, listed, warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.amounts import read_amounts
+from banditpylib_risk.tables.answers import read_answers
+from banditpylib_risk.tables.table import Table, first
 
 MAX_COUNT = 10**12
 

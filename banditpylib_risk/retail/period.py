@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._checks import Floats
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import amount
 from banditpylib_risk.retail.shelves import Shelf
-from banditpylib_risk.retail.wording import amount, warn
-from banditpylib_risk.rewards import make_reward
-from banditpylib_risk.rewards.base import BuiltInReward
+from banditpylib_risk.rewards import BuiltInReward, make_reward
 
 _PERIODS = 100_000
 _FEWEST_PERIODS = 2_000

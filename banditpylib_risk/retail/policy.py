@@ -15,7 +15,9 @@ from scipy import special
 
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._notices import warn
 from banditpylib_risk._random import new_stream
+from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.learners._pooling import (
     PRIOR_BINS,
@@ -30,11 +32,8 @@ from banditpylib_risk.retail.fit import fit_log
 from banditpylib_risk.retail.options import LogOptions
 from banditpylib_risk.retail.policy_file import State
 from banditpylib_risk.retail.policy_ledger import Ledger, ProductId, Visit, checked_profit
-from banditpylib_risk.retail.wording import counted, listed, warn
-from banditpylib_risk.rewards.lookup import formula_of
-from banditpylib_risk.solvers import Solution
-from banditpylib_risk.solvers.flatness import explain_flat
-from banditpylib_risk.solvers.solver import Solver
+from banditpylib_risk.rewards import check_reward
+from banditpylib_risk.solvers import Solution, Solver, explain_flat
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -241,7 +240,7 @@ class AssortmentPolicy:
         return self._state
 
     def __setstate__(self, state: State) -> None:
-        formula_of(state.reward, np.r_[0.0, state.ledger.profits])
+        check_reward(state.reward, np.r_[0.0, state.ledger.profits])
         state.reward = copy.deepcopy(state.reward)
         self._state = state
         self._lock = threading.RLock()
@@ -250,7 +249,7 @@ class AssortmentPolicy:
 
     def _checked_profit(self, product: object, profit: object) -> float:
         checked = checked_profit(product, profit)
-        formula_of(self._state.reward, np.r_[checked, self._state.ledger.profits])
+        check_reward(self._state.reward, np.r_[checked, self._state.ledger.profits])
         return checked
 
     def _extend(self, products: list[Any], profits: list[float]) -> None:

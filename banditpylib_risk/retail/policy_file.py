@@ -17,8 +17,7 @@ from banditpylib_risk.learners._counts import MAX_PAIRED
 from banditpylib_risk.learners._pooling import PRIOR_BINS, Pool, new_pool
 from banditpylib_risk.records.atomic import replacing
 from banditpylib_risk.retail.policy_ledger import Ledger
-from banditpylib_risk.rewards import label_of, make_reward
-from banditpylib_risk.rewards.lookup import as_built_in
+from banditpylib_risk.rewards import as_built_in, label_of, make_reward
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2**30

@@ -8,23 +8,23 @@ import numpy as np
 
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed, percent
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.catalog import Catalog
-from banditpylib_risk.retail.files import cells
 from banditpylib_risk.retail.period import PeriodCheck, check_period, period_of
 from banditpylib_risk.retail.shelves import Shelf, best_shelf, shelf_of
 from banditpylib_risk.retail.shop import Shop, near_matches
-from banditpylib_risk.retail.wording import counted, listed, percent, warn
 from banditpylib_risk.rewards import (
+    BuiltInReward,
     CvarReward,
     MeanReward,
     SharpeReward,
     SortinoReward,
     ValueAtRiskReward,
 )
-from banditpylib_risk.rewards.base import BuiltInReward
-from banditpylib_risk.solvers.flatness import least_no_purchase_share
-from banditpylib_risk.solvers.solver import Solver
+from banditpylib_risk.solvers import Solver, least_no_purchase_share
+from banditpylib_risk.tables import cells
 
 _FEW_PURCHASES = 5
 

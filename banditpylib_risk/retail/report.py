@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from banditpylib_risk._wording import amount, counted, listed, percent
 from banditpylib_risk.retail.fit import NEVER_BOUGHT, NEVER_SHOWN
 from banditpylib_risk.retail.recommendation import Recommendation
 from banditpylib_risk.retail.shelves import Shelf
-from banditpylib_risk.retail.wording import amount, counted, listed, percent
 
 TITLES = {"recommended": "Recommended", "best_mean": "Best mean", "current": "Current"}
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.retail.shop import Shop
-from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward
-from banditpylib_risk.rewards.base import BuiltInReward
+from banditpylib_risk.rewards import BuiltInReward, MeanReward, NegativeVarianceReward
 from banditpylib_risk.solvers import Solution, best_assortment
 
 

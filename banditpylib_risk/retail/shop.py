@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._checks import Floats, Ints, Mask
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.catalog import Catalog, read_catalog
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.table import Mask
 from banditpylib_risk.retail.fit import NEVER_SHOWN, Fit, fit_log
 from banditpylib_risk.retail.log_forms import no_purchase_words
 from banditpylib_risk.retail.options import FileOptions, LogOptions
-from banditpylib_risk.retail.wording import counted, listed, warn
+from banditpylib_risk.tables import cells
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"

@@ -1,6 +1,10 @@
 """Risk criteria: scores for the distribution of one customer's profit."""
 
-from banditpylib_risk.rewards.base import RiskReward
+from banditpylib_risk.rewards.base import (
+    BuiltInReward as BuiltInReward,
+    Reward as Reward,
+    RiskReward,
+)
 from banditpylib_risk.rewards.criteria import (
     CRITERIA,
     CvarReward,
@@ -16,7 +20,12 @@ from banditpylib_risk.rewards.criteria import (
     SortinoReward,
     ValueAtRiskReward,
 )
-from banditpylib_risk.rewards.lookup import label_of, make_reward
+from banditpylib_risk.rewards.lookup import (
+    as_built_in as as_built_in,
+    check_reward as check_reward,
+    label_of,
+    make_reward,
+)
 
 __all__ = [
     "CRITERIA",

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,19 @@ from banditpylib_risk._checks import Floats
 from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards._formulas import Formula, score_outcomes
+
+
+class Reward(Protocol):
+    """What serves as a criterion: one of ours, one of BanditPyLib's, or any object like them."""
+
+    def set_preference_params(self, preference_params: Any, /) -> None:
+        """Take the preferences that `calc` will use."""
+
+    def set_revenues(self, revenues: Any, /) -> None:
+        """Take the profits that `calc` will use."""
+
+    def calc(self, assortment: Any, /) -> float:
+        """Score a set of product ids."""
 
 
 class RiskReward(_host.Reward, ABC):

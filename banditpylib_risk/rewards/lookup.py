@@ -56,6 +56,11 @@ def formula_of(reward: Any, revenues: Floats) -> Formula | None:
     return built_in._formula
 
 
+def check_reward(reward: Any, revenues: Floats) -> None:
+    """Refuse what is no criterion, or cannot score these profits."""
+    formula_of(reward, revenues)
+
+
 def priced_copy(reward: Any, revenues: Floats) -> Any:
     """A copy of `reward` with its profits set, so that the caller's object stays as it was."""
     own = copy.deepcopy(reward)

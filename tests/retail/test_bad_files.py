@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from banditpylib_risk.retail import catalog, log
-from banditpylib_risk.retail.files import rows, sources, workbooks
+from banditpylib_risk.tables import rows, sources, workbooks
 from tests.retail.test_file_forms import workbook
 
 CATALOG = "product,profit\na,10\nb,20\n"

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail import uncertainty
+from banditpylib_risk.estimation import uncertainty
 from banditpylib_risk.retail.fit import fit_log
 from banditpylib_risk.retail.options import LogOptions
 from tests.retail.logs import indicators, simulate, to_long

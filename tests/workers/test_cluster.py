@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.protocols import cluster as cluster_module
-from banditpylib_risk.protocols.cluster import Cluster
+from banditpylib_risk.execution import cluster as cluster_module
+from banditpylib_risk.execution.cluster import Cluster
 from tests.workers.dask_processes import DaskProcesses
 from tests.workers.processes import Complaining, Echo, Failing
 

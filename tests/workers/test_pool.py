@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.protocols.pool import run_tasks
+from banditpylib_risk.execution.pool import run_tasks
 from tests.support import run_python
 from tests.workers.processes import (
     PATIENCE_SECONDS,
@@ -29,7 +29,7 @@ WHERE = SimpleNamespace(play=lambda: b"%d" % os.getpid())
 # Each task says where it runs, then spins in C code that sees no signal and keeps the GIL.
 STUCK = """
 import itertools, multiprocessing, os, sys
-from banditpylib_risk.protocols.pool import run_tasks
+from banditpylib_risk.execution.pool import run_tasks
 
 class Stuck:
     def play(self):
@@ -59,7 +59,7 @@ def test_a_scripts_own_classes_travel_under_each_start_method(tmp_path, method):
 import multiprocessing, sys
 
 def main():
-    from banditpylib_risk.protocols.pool import run_tasks
+    from banditpylib_risk.execution.pool import run_tasks
 
     class Mine:
         name = staticmethod(lambda: type(multiprocessing.current_process()).__name__)
@@ -79,7 +79,7 @@ def test_a_script_with_no_main_guard_is_told_so(tmp_path):
     (tmp_path / "script.py").write_text("""
 import multiprocessing
 multiprocessing.set_start_method("spawn")
-from banditpylib_risk.protocols.pool import run_tasks
+from banditpylib_risk.execution.pool import run_tasks
 from tests.workers.processes import Echo
 list(run_tasks([Echo(1), Echo(2)], 2))
 """)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from banditpylib_risk._checks import Floats
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.amounts import parse
-from banditpylib_risk.retail.files.table import Table
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.amounts import parse
+from banditpylib_risk.tables.table import Table
 
 
 def yes_or_no(cell: object) -> bool | None:

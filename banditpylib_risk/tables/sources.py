@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files.delimited import read_delimited
-from banditpylib_risk.retail.files.headers import Request, find_header, no_header_error
-from banditpylib_risk.retail.files.rows import MAX_ROWS, ColumnBuilder, too_many_rows
-from banditpylib_risk.retail.files.table import Column, Table
-from banditpylib_risk.retail.files.totals import without_totals
-from banditpylib_risk.retail.files.workbooks import read_workbook
 from banditpylib_risk.retail.options import FileOptions
+from banditpylib_risk.tables.delimited import read_delimited
+from banditpylib_risk.tables.headers import Request, find_header, no_header_error
+from banditpylib_risk.tables.rows import MAX_ROWS, ColumnBuilder, too_many_rows
+from banditpylib_risk.tables.table import Column, Table
+from banditpylib_risk.tables.totals import without_totals
+from banditpylib_risk.tables.workbooks import read_workbook
 
 MAX_FILE_BYTES = 8 * 1024**3
 

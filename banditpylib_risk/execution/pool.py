@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from banditpylib_risk.errors import RiskWarning, RunError
-from banditpylib_risk.protocols.tasks import MAX_ATTEMPTS, Task, pack, play_packed, unpack_result
+from banditpylib_risk.execution.tasks import MAX_ATTEMPTS, Task, pack, play_packed, unpack_result
 
 
 def usable_cores() -> int:

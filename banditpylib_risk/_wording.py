@@ -1,10 +1,7 @@
-"""Pieces of the sentences that we show to a seller."""
+"""Pieces of the sentences that we show to a user."""
 
 import math
-import warnings
 from collections.abc import Sequence
-
-from banditpylib_risk.errors import RiskWarning
 
 
 def counted(number: float, noun: str) -> str:
@@ -16,11 +13,6 @@ def listed(items: Sequence[object], most: int = 5) -> str:
     """Return the first few items, and how many more there are."""
     first = ", ".join(map(str, items[:most]))
     return first if len(items) <= most else f"{first} and {len(items) - most:,} more"
-
-
-def warn(message: str) -> None:
-    """Tell the user what was assumed or left out."""
-    warnings.warn(message, RiskWarning, stacklevel=2)
 
 
 def amount(value: float) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 from banditpylib_risk import __version__
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.protocols.tasks import Task, pack, play_packed, unpack_result
+from banditpylib_risk.execution.tasks import Task, pack, play_packed, unpack_result
 
 CONNECT_SECONDS = 5
 _POLL_SECONDS = 2
@@ -82,8 +82,7 @@ class Cluster:
             ) from None
 
     def _outcomes(self, waiting: Iterable[Task]) -> Generator[bytes, None, None]:
-        from distributed import TimeoutError as StillRunning
-        from distributed import wait
+        from distributed import TimeoutError as StillRunning, wait
 
         play, running, said = _remote_play(), set[Any](), set[str]()
         try:
@@ -144,7 +143,7 @@ def _remote_play() -> Callable[[bytes, str], bytes | str]:
 
             if banditpylib_risk.__version__ != version:
                 return f"has banditpylib_risk {banditpylib_risk.__version__}"
-            from banditpylib_risk.protocols import cluster
+            from banditpylib_risk.execution import cluster
         except ImportError as error:
             return f"cannot import banditpylib_risk ({error})"
         return cluster.play_alone(packed)

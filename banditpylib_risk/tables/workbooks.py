@@ -10,15 +10,15 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.headers import (
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
     Request,
     find_header,
     no_header_error,
 )
-from banditpylib_risk.retail.files.rows import collect
-from banditpylib_risk.retail.files.table import Table
+from banditpylib_risk.tables.rows import collect
+from banditpylib_risk.tables.table import Table
 
 MAX_UNPACKED_BYTES = 2 * 1024**3
 

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.amounts import read_amounts
-from banditpylib_risk.retail.files.table import Table
-from banditpylib_risk.retail.wording import warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.amounts import read_amounts
+from banditpylib_risk.tables.table import Table
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal|somme)\b.{0,12}")
 _SUMMED = ("profit", "price", "cost", "preference", "chosen", "count")

@@ -16,7 +16,7 @@ from scipy.sparse import linalg
 
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.errors import RunError
-from banditpylib_risk.retail.visits import Visits
+from banditpylib_risk.estimation.visits import Visits
 
 _TOLERANCE = 1e-6  # On the last step in θ, which is still taken.
 _MOST_STEPS = 200

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.headers import Header, Request
-from banditpylib_risk.retail.files.table import Column, Table
-from banditpylib_risk.retail.wording import counted, listed, warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.headers import Header, Request
+from banditpylib_risk.tables.table import Column, Table
 
 MAX_ROWS = 50_000_000
 MAX_LISTED = 200_000_000

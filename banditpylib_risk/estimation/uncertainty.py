@@ -8,7 +8,7 @@ from numpy.polynomial import Chebyshev
 from scipy import linalg
 
 from banditpylib_risk._checks import Floats
-from banditpylib_risk.retail.likelihood import Information
+from banditpylib_risk.estimation.likelihood import Information
 
 MOST_INVERTED = 3000  # Past this many products, inverting H would take longer than the fit.
 

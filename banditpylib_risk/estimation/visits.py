@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk.retail.files.table import Codes, Mask
+from banditpylib_risk._checks import Codes, Floats, Mask
 
 NO_PURCHASE = -1
 _BLOCK_ENTRIES = 1 << 17

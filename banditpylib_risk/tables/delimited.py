@@ -9,14 +9,14 @@ from itertools import chain, islice
 from typing import BinaryIO
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files.headers import (
+from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
     Request,
     find_header,
     no_header_error,
 )
-from banditpylib_risk.retail.files.rows import collect
-from banditpylib_risk.retail.files.table import Table
+from banditpylib_risk.tables.rows import collect
+from banditpylib_risk.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
 

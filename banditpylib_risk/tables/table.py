@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from banditpylib_risk._checks import Codes, Mask
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-
-Codes = NDArray[np.int32]
-Mask = NDArray[np.bool_]
+from banditpylib_risk.tables import cells
 
 
 class Column(NamedTuple):

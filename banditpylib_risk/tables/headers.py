@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.wording import listed
+from banditpylib_risk.tables import cells
 
 SEARCHED_ROWS = 100
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._checks import MAX_MAGNITUDE, Floats
-from banditpylib_risk.retail.files import cells
-from banditpylib_risk.retail.files.table import Column, Table, first
+from banditpylib_risk._notices import warn
 from banditpylib_risk.retail.options import DECIMAL_MARKS
-from banditpylib_risk.retail.wording import warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.table import Column, Table, first
 
 MONEY_COLUMNS = ("profit", "price", "cost")
 

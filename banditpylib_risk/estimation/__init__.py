@@ -1,0 +1,1 @@
+"""From arrays of visits to preferences and their uncertainty. This layer is internal."""

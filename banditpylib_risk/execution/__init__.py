@@ -1,0 +1,1 @@
+"""Run tasks in processes or on Dask. This layer is internal, and knows nothing of bandits."""
