@@ -1,13 +1,12 @@
 """A log as numbers: what each visit showed, and what it bought."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
 
 from banditpylib_risk._checks import Codes, Floats, Mask
 
@@ -21,6 +20,9 @@ class Visits:
 
     Products are positions in `products`, which is sorted. No shelf is empty or has a product
     twice. Each visit stands for `counts[s]` alike.
+
+    Each of `features`, and `positions`, has a value for each entry of `shown`. A feature is NaN
+    where it is missing, and positions count from 0. `days` has a `datetime64[D]` for each visit.
     """
 
     name: str
@@ -29,12 +31,17 @@ class Visits:
     shown: Codes
     chosen: Codes
     counts: Floats
+    features: dict[str, Floats] = field(default_factory=dict)
+    positions: Codes | None = None
+    days: NDArray[np.datetime64] | None = None
 
     def blocks(self, dtype: DTypeLike = np.float64) -> Iterator[tuple[slice, Any]]:
         """Yield runs of visits, each with its sparse matrix of ones for what was shown.
 
         The whole matrix in floats would take three times the memory of the log.
         """
+        from scipy import sparse
+
         width = len(self.products)
         size = max(_BLOCK_ENTRIES, 4 * width)
         targets = np.arange(0, len(self.shown), size, dtype=self.starts.dtype)
@@ -69,6 +76,8 @@ class Visits:
 
         Its last node is buying nothing.
         """
+        from scipy import sparse
+
         nodes = len(self.products) + 1
         kept = losers[self.shown]
         winners = np.repeat(self.chosen % nodes, np.diff(self.starts))[kept]
