@@ -5,6 +5,22 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Ending(_message.Message):
+    __slots__ = ["assortment", "late_best_customers", "late_customers", "misses", "purchases", "switches"]
+    ASSORTMENT_FIELD_NUMBER: _ClassVar[int]
+    LATE_BEST_CUSTOMERS_FIELD_NUMBER: _ClassVar[int]
+    LATE_CUSTOMERS_FIELD_NUMBER: _ClassVar[int]
+    MISSES_FIELD_NUMBER: _ClassVar[int]
+    PURCHASES_FIELD_NUMBER: _ClassVar[int]
+    SWITCHES_FIELD_NUMBER: _ClassVar[int]
+    assortment: _containers.RepeatedScalarFieldContainer[int]
+    late_best_customers: int
+    late_customers: int
+    misses: _containers.RepeatedScalarFieldContainer[int]
+    purchases: _containers.RepeatedScalarFieldContainer[int]
+    switches: int
+    def __init__(self, switches: _Optional[int] = ..., late_customers: _Optional[int] = ..., late_best_customers: _Optional[int] = ..., assortment: _Optional[_Iterable[int]] = ..., purchases: _Optional[_Iterable[int]] = ..., misses: _Optional[_Iterable[int]] = ...) -> None: ...
+
 class Result(_message.Message):
     __slots__ = ["exact_regret", "other", "regret", "rounds", "total_actions"]
     EXACT_REGRET_FIELD_NUMBER: _ClassVar[int]
@@ -20,27 +36,33 @@ class Result(_message.Message):
     def __init__(self, rounds: _Optional[int] = ..., total_actions: _Optional[int] = ..., regret: _Optional[float] = ..., other: _Optional[float] = ..., exact_regret: _Optional[float] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ["bandit", "batch_size", "best_value", "criterion", "format_version", "instance", "instance_digest", "learner", "results", "seed", "trial"]
+    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "instance", "instance_digest", "learner", "products", "results", "seed", "trial"]
     BANDIT_FIELD_NUMBER: _ClassVar[int]
     BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
     BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
+    CARD_LIMIT_FIELD_NUMBER: _ClassVar[int]
     CRITERION_FIELD_NUMBER: _ClassVar[int]
+    ENDING_FIELD_NUMBER: _ClassVar[int]
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_DIGEST_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_FIELD_NUMBER: _ClassVar[int]
     LEARNER_FIELD_NUMBER: _ClassVar[int]
+    PRODUCTS_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     TRIAL_FIELD_NUMBER: _ClassVar[int]
     bandit: str
     batch_size: int
     best_value: float
+    card_limit: int
     criterion: str
+    ending: Ending
     format_version: int
     instance: str
     instance_digest: str
     learner: str
+    products: int
     results: _containers.RepeatedCompositeFieldContainer[Result]
     seed: int
     trial: int
-    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ...) -> None: ...
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ...) -> None: ...

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.records.columns import TrialColumns
+from banditpylib_risk.records import TrialColumns
 
 
 class Setting(NamedTuple):

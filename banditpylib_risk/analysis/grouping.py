@@ -13,10 +13,14 @@ from typing import NamedTuple
 from banditpylib_risk.analysis.estimates import Group, Setting
 from banditpylib_risk.analysis.style import LEARNER_COLOURS
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.records import run_folder
-from banditpylib_risk.records.columns import TrialColumns
-from banditpylib_risk.records.naming import name_from_file
-from banditpylib_risk.records.reading import TRIALS_FILE, read_columns, result_file
+from banditpylib_risk.records import (
+    TRIALS_FILE,
+    TrialColumns,
+    name_from_file,
+    read_columns,
+    result_file,
+    run_folder,
+)
 
 POOLED = "all instances"
 

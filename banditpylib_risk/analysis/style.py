@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from banditpylib_risk.errors import RiskWarning
-from banditpylib_risk.records.atomic import replacing
+from banditpylib_risk.records import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

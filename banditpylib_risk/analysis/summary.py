@@ -8,13 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from banditpylib_risk.analysis import figures, style, tables
-from banditpylib_risk.analysis.csv_text import write_csv
+from banditpylib_risk.analysis.csv_files import write_csv
 from banditpylib_risk.analysis.estimates import Group
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.records.atomic import check_writable, writable_folder
-from banditpylib_risk.records.naming import default_folder, slug
-from banditpylib_risk.records.run_folder import SUMMARY_FILE
+from banditpylib_risk.records import (
+    check_writable,
+    default_folder,
+    run_folder,
+    slug,
+    writable_folder,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,7 +113,9 @@ def summarize_run(folder: Path, figure: str) -> Summary:
 
 
 def _write_table(groups: Sequence[Group], folder: Path) -> None:
-    write_csv(folder / SUMMARY_FILE, tables.FinalRow._fields, map(tables.final_row, groups))
+    write_csv(
+        folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, map(tables.final_row, groups)
+    )
 
 
 def _draw_all(groups: Sequence[Group], folder: Path, by_instance: bool) -> None:

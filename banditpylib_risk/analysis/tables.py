@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk.analysis.csv_text import csv_rows
+from banditpylib_risk._terminal import printable
+from banditpylib_risk.analysis.csv_files import csv_rows
 from banditpylib_risk.analysis.estimates import Group, Setting, growth_exponent
-from banditpylib_risk.records.atomic import replacing
+from banditpylib_risk.records import replacing
 
 CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
 CURVE_NUMBERS = (
@@ -107,7 +108,7 @@ def _aligned(rows: list[FinalRow]) -> str:
         interval = f"{_number(row.regret_low)} to {_number(row.regret_high)}"
         lines.append(
             [
-                *(_one_line(row.instance), _one_line(row.learner), str(row.trials)),
+                *(printable(row.instance), printable(row.learner), str(row.trials)),
                 *(_number(row.regret_mean), interval if row.trials > 1 else "-"),
                 _number(row.regret_worst),
                 "-" if math.isnan(row.growth_exponent) else f"{row.growth_exponent:.2f}",
@@ -126,7 +127,3 @@ def _number(value: float) -> str:
     if math.isnan(value):
         return "-"
     return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
-
-
-def _one_line(text: str) -> str:
-    return text if text.isprintable() else repr(text)[1:-1]

@@ -25,6 +25,7 @@ from tqdm import tqdm
 
 from banditpylib_risk import __version__
 from banditpylib_risk._options import spelled_by
+from banditpylib_risk._terminal import printable
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 
 PROGRAM = "banditpylib-risk"
@@ -138,7 +139,9 @@ def _plain_warnings() -> Iterator[None]:
         if str(message) not in shown:
             shown.add(str(message))
             # Keeps a progress bar whole. Its lock would be a semaphore that a kill leaks.
-            tqdm.write(f"Warning: {message}", file=sys.stderr, nolock=True)
+            tqdm.write(
+                printable(f"Warning: {message}", keep_lines=True), file=sys.stderr, nolock=True
+            )
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RiskWarning)
@@ -158,5 +161,5 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _fail(message: str, code: int) -> int:
-    print(f"Error: {message}", file=sys.stderr)
+    print(printable(f"Error: {message}", keep_lines=True), file=sys.stderr)
     return code

@@ -9,7 +9,7 @@ from typing import Any
 from banditpylib_risk._encoding import read_text
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, checked
-from banditpylib_risk.records.naming import name_from_file
+from banditpylib_risk.records import name_from_file
 
 MAX_FILE_BYTES = 2**30
 

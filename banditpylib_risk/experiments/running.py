@@ -13,20 +13,21 @@ from typing import Any
 from tqdm import tqdm
 
 from banditpylib_risk import __version__, _checks
-from banditpylib_risk.analysis.summary import PAPER_FIGURES, Summary, summarize_run
+from banditpylib_risk.analysis import PAPER_FIGURES, Summary, summarize_run
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.execution import pool
-from banditpylib_risk.execution.cluster import Cluster
-from banditpylib_risk.execution.tasks import Task
+from banditpylib_risk.execution import Cluster, Task, run_tasks
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.experiments.study import Schedule, Study
 from banditpylib_risk.protocols import load_kernels
-from banditpylib_risk.records import run_folder
-from banditpylib_risk.records.atomic import check_writable
-from banditpylib_risk.records.naming import RESULTS, default_folder
-from banditpylib_risk.records.writing import TrialWriter
+from banditpylib_risk.records import (
+    RESULTS,
+    TrialWriter,
+    check_writable,
+    default_folder,
+    run_folder,
+)
 
 MAX_WORKERS = 1024
 
@@ -127,7 +128,7 @@ def _default_folder(study: Study, config: run_folder.Config) -> Path:
 
 def _play_here(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, None, None]:
     load_kernels()  # Now, before the bar starts and before each worker would compile them.
-    return pool.run_tasks(tasks, workers)
+    return run_tasks(tasks, workers)
 
 
 def _warn_of_release(folder: Path, version: str) -> None:

@@ -10,20 +10,20 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from banditpylib_risk import __version__, _checks
-from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.execution.tasks import Task
+from banditpylib_risk.execution import Task
 from banditpylib_risk.experiments import roster
 from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
 from banditpylib_risk.protocols import TrialPlan, prepare
-from banditpylib_risk.records.run_folder import CONFIG_VERSION, Config
+from banditpylib_risk.records import Trial, run_folder
 from banditpylib_risk.rewards import check_reward, label_of
 
 MAX_TRIALS_IN_ALL = 5_000_000
 MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
 MAX_CHECKPOINTS_IN_ALL = 100_000_000  # The summary holds them in memory, at 32 bytes each.
 
+Config = run_folder.Config
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
 
@@ -65,7 +65,7 @@ class Study:
         shared = self._schedule._asdict()
         trials = shared.pop("trials")
         return {
-            "format_version": CONFIG_VERSION,
+            "format_version": run_folder.CONFIG_VERSION,
             "package_version": __version__,
             "criterion": label_of(self._reward),
             "card_limit": self._card_limit,

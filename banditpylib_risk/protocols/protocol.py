@@ -17,12 +17,11 @@ from absl import logging
 from banditpylib_risk import _checks, _host
 from banditpylib_risk.bandits.from_host import as_ours
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.execution.pool import run_tasks
-from banditpylib_risk.execution.tasks import Task
+from banditpylib_risk.execution import Task, run_tasks
 from banditpylib_risk.learners.base import EpisodicLearner
 from banditpylib_risk.protocols.caveats import check_fit, prepare
 from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
-from banditpylib_risk.records.writing import HeldTrial, TrialWriter
+from banditpylib_risk.records import HeldTrial, TrialWriter
 
 
 class RiskAwareProtocol(_host.Protocol):

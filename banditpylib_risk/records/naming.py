@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from pathlib import Path
 
@@ -17,6 +18,12 @@ def default_folder(title: str, settings: object) -> Path:
     """Return a folder under results/ that only these JSON-able settings lead to."""
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
     return RESULTS / f"{slug(title)}-{digest[:10]}"
+
+
+def hidden_beside(path: Path, ending: str) -> Path:
+    """Return a hidden file's path in the folder of `path`, with a name that is not too long."""
+    start = os.fsencode(path.name)[:200].decode(errors="ignore")
+    return path.with_name(f".{start}{ending}")
 
 
 def name_from_file(path: str | Path) -> str:

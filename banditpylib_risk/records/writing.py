@@ -5,16 +5,16 @@ import math
 import os
 import shutil
 import stat
-import sys
 import time
-import warnings
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.records.framing import Scan, frame
+from banditpylib_risk.records.locks import Busy, locked
 
 # Forked workers share the lock, and take a moment to die after their parent is killed.
 LOCK_PATIENCE_SECONDS = 1.0
@@ -53,20 +53,20 @@ class TrialWriter:
         self.path = Path(path)
         self.held: list[HeldTrial] = []
         self._next_sync = -math.inf
-        with contextlib.ExitStack() as on_failure:
+        with contextlib.ExitStack() as stack:
             try:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-                self._file = on_failure.enter_context(open(self.path, "ab", buffering=0))
+                self._file = stack.enter_context(open(self.path, "ab", buffering=0))
                 # BanditPyLib's users may send results to the null device.
                 self._on_disk = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
                 if self._on_disk:
-                    self._lock()
+                    self._lock(stack)
                     self._take_stock(known_kind)
             except OSError as error:
                 raise InputError(
                     f"Cannot write {self.path}: {error.strerror}. Choose another place."
                 ) from None
-            on_failure.pop_all()
+            self._opened = stack.pop_all()
 
     def append(self, record: bytes) -> None:
         """Put one serialised trial on disk, whole or not at all."""
@@ -87,7 +87,7 @@ class TrialWriter:
 
     def close(self) -> None:
         """Let others write the file."""
-        self._file.close()
+        self._opened.close()
 
     def __enter__(self) -> "TrialWriter":
         return self
@@ -95,24 +95,15 @@ class TrialWriter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
-        while True:
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise InputError(
-                        f"Another run is writing {self.path}. Wait for it, or choose another place."
-                    ) from None
-                time.sleep(0.05)
-            except OSError:  # Some network file systems have no locks.
-                return
+    def _lock(self, stack: contextlib.ExitStack) -> None:
+        try:
+            stack.enter_context(locked(self.path, patience=LOCK_PATIENCE_SECONDS, tidy=True))
+        except Busy:
+            raise InputError(
+                f"Another run is writing {self.path}. Wait for it, or choose another place."
+            ) from None
+        except RunError:  # Some network file systems have no locks.
+            pass
 
     def _take_stock(self, known_kind: bool) -> None:
         with open(self.path, "rb") as file:
@@ -133,7 +124,7 @@ class TrialWriter:
                     os.fsync(copy.fileno())
                 outcome = f"The rest was moved to {aside}."
         self._file.truncate(scan.end)
-        warnings.warn(f"{scan.fault}. {outcome}", RiskWarning, stacklevel=3)
+        warn(f"{scan.fault}. {outcome}")
 
 
 def _identify(trial: Trial) -> HeldTrial:

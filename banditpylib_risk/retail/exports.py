@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk.analysis.csv_text import csv_text
+from banditpylib_risk.analysis import csv_text
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.atomic import check_writable, replacing, writable_folder
 from banditpylib_risk.retail import figures

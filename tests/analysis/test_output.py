@@ -5,8 +5,7 @@ import matplotlib as mpl
 import pytest
 from matplotlib.cbook import is_math_text
 
-from banditpylib_risk.analysis import style
-from banditpylib_risk.analysis.csv_text import csv_text
+from banditpylib_risk.analysis import csv_text, style
 from banditpylib_risk.errors import RiskWarning
 from banditpylib_risk.records.naming import slug
 from tests.support import run_python
@@ -62,7 +61,7 @@ def test_importing_analysis_loads_no_matplotlib():
     script = """
 import sys, banditpylib_risk
 before = set(sys.modules)
-import banditpylib_risk.analysis.style, banditpylib_risk.analysis.csv_text
+import banditpylib_risk.analysis
 print({"matplotlib", "pandas"} & set(sys.modules) - before)
 """
     assert run_python("-c", script).stdout == "set()\n"

@@ -2,9 +2,8 @@ import os
 
 import pytest
 
-from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.records import TrialWriter, read_trials
-from banditpylib_risk.records.atomic import replacing
 from tests.records.samples import host_trial, json_lines, our_trial, write_trials
 from tests.records.test_reading import FOREIGN
 from tests.support import run_python
@@ -89,15 +88,3 @@ write_trials(sys.argv[1], [our_trial(trial=index) for index in range(1, 9)])
     assert "RunError: Cannot write to" in failed.stderr
     expected = write_trials(tmp_path / "y", [our_trial(trial=1), our_trial(trial=2)])
     assert (tmp_path / "x").read_bytes() == expected.read_bytes()
-
-
-def test_a_failed_replacement_leaves_the_old_file(tmp_path):
-    def fail_half_way():
-        with replacing(tmp_path / "x") as file:
-            file.write(b"new")
-            raise OSError(28, "No space left on device")
-
-    (tmp_path / "x").write_bytes(b"old")
-    with pytest.raises(RunError, match="No space left"):
-        fail_half_way()
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]

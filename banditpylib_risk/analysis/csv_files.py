@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 
-from banditpylib_risk.records.atomic import replacing
+from banditpylib_risk.records import replacing
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
