@@ -5,6 +5,8 @@ are small stand-ins.
 """
 
 import importlib
+import importlib.abc
+import importlib.machinery
 import importlib.util
 import inspect
 import sys
@@ -20,9 +22,8 @@ _MESSAGES = "banditpylib.data_pb2"
 _COMMIT = "ba6dc84d87ae9e9aec48cd622ec9988dccdd18c6"
 
 
-def _find_folder() -> Path | None:
+def _folder_of(spec: importlib.machinery.ModuleSpec | None) -> Path | None:
     """Locate the host without importing it."""
-    spec = importlib.util.find_spec("banditpylib")
     if spec is None:
         return None
     if spec.origin is not None:
@@ -77,9 +78,26 @@ def _import_host(folder: Path) -> SimpleNamespace:
     )
 
 
+class _LateHost(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Refuses a host that appears after our stand-ins have taken its messages' names."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name == "banditpylib" and _folder_of(importlib.machinery.PathFinder.find_spec(name)):
+            return importlib.machinery.ModuleSpec(name, self)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        raise HostError(
+            "BanditPyLib became importable only after banditpylib_risk was imported, which has "
+            "set itself up without it. Put BanditPyLib on sys.path first, then import "
+            "banditpylib_risk, then banditpylib. In a notebook, restart the kernel first."
+        )
+
+
 def _load() -> SimpleNamespace | None:
-    folder = _find_folder()
+    folder = _folder_of(importlib.util.find_spec("banditpylib"))
     if folder is None:
+        sys.meta_path.insert(0, _LateHost())
         return None
     try:
         return _import_host(folder)

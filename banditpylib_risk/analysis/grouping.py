@@ -4,15 +4,15 @@ import hashlib
 import json
 import math
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk.analysis.estimates import Group, Setting
 from banditpylib_risk.analysis.style import LEARNER_COLOURS
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
     TrialColumns,
@@ -67,9 +67,9 @@ def _entries(paths: Sequence[Path]) -> Iterator[_Entry]:
         trials = list(read_columns(file))
         content = tuple(map(_fingerprint, trials))
         if not trials and len(paths) > 1:
-            _warn(f"{path} holds no whole trial.")
+            warn(f"{path} holds no whole trial.")
         elif content in earlier:
-            _warn(
+            warn(
                 f"Each of the {len(trials)} trials in {path} occurs twice: {earlier[content]} "
                 "holds the same. They are counted once."
             )
@@ -100,7 +100,7 @@ def _learner_definitions(file: Path) -> dict[str, str]:
     try:
         config = run_folder.read_config(file.parent) if file.name == TRIALS_FILE else None
     except InputError as error:
-        _warn(f"{error} Its learners are told apart by name alone.")
+        warn(f"{error} Its learners are told apart by name alone.")
         config = None
     if config is None:
         return {}
@@ -127,7 +127,7 @@ def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
     for sources, copies in repeats.items():
         header = copies[0].trial.header
         more = f", as do {len(copies) - 1} more" if len(copies) > 1 else ""
-        _warn(
+        warn(
             f"Trial {header.trial} of {header.learner} on {header.instance} occurs twice, in "
             f"{' and '.join(map(str, dict.fromkeys(sources)))}{more}. Each is counted once."
         )
@@ -181,13 +181,13 @@ def _report_lookalikes(groups: list[Group]) -> None:
             clashing.append(f"{group.learner} on {group.instance}")
     if equal := +equal:
         counts = ", ".join(f"{count} in {instance}" for instance, count in equal.items())
-        _warn(
+        warn(
             f"Some trials equal an earlier one at every checkpoint: {counts}. Each may be one "
             "trial that occurs twice, or the same choices made again. With no seed on record "
             "to tell, all are counted."
         )
     if clashing:
-        _warn(
+        warn(
             f"A trial of {', '.join(clashing)} occurs twice with different results, so one name "
             "may stand for two learners. Both are counted."
         )
@@ -206,7 +206,3 @@ def _table_order(key: tuple[Setting, str, str]) -> tuple:
     known = [*LEARNER_COLOURS, learner]
     numbers_in_order = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), instance)
     return setting, numbers_in_order, instance, known.index(learner), learner
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RiskWarning, stacklevel=2)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from banditpylib_risk.errors import RiskWarning
+from banditpylib_risk._notices import warn
 from banditpylib_risk.records import replacing
 
 if TYPE_CHECKING:
@@ -130,9 +130,7 @@ def _save(figure: "Figure", stem: Path) -> None:
     for warning in others:
         warnings.warn(warning.message, stacklevel=4)
     if len(others) < len(caught):
-        warnings.warn(
+        warn(
             f"No font here has all the letters in {stem.name}.png, so some show as boxes. "
-            f"Install a font such as {_FALLBACK_FONTS[0]}.",
-            RiskWarning,
-            stacklevel=4,
+            f"Install a font such as {_FALLBACK_FONTS[0]}."
         )

@@ -1,17 +1,17 @@
 """From result files to a table, tidy CSV files and figures."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk.analysis import figures, style, tables
 from banditpylib_risk.analysis.csv_files import write_csv
 from banditpylib_risk.analysis.estimates import Group
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     check_writable,
     default_folder,
@@ -122,11 +122,9 @@ def _draw_all(groups: Sequence[Group], folder: Path, by_instance: bool) -> None:
     lines = style.learner_lines(group.learner for group in groups)
     settings = [list(members) for _, members in groupby(groups, lambda group: group.setting)]
     if len(settings) > MAX_SETTINGS_DRAWN:
-        warnings.warn(
+        warn(
             f"The trials have {len(settings)} settings of criterion, horizon and batch size. "
-            f"The tables hold all, and the figures the first {MAX_SETTINGS_DRAWN}.",
-            RiskWarning,
-            stacklevel=3,
+            f"The tables hold all, and the figures the first {MAX_SETTINGS_DRAWN}."
         )
     for number, members in enumerate(settings[:MAX_SETTINGS_DRAWN], start=1):
         ending = ""

@@ -42,9 +42,7 @@ _HELP_FLAGS = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, which excludes the program's name. Return the exit code."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
-            stream.reconfigure(errors="backslashreplace")  # Not every terminal has α or ±.
+    _prepare_streams()
     atexit.register(gc.freeze)  # Spares the last collection, which would free nothing of use.
     try:
         with _plain_warnings(), _rare_collections(), spelled_by(_as_flag):
@@ -53,8 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()  # The reader, such as `head`, has had enough.
         return PIPE_CLOSED
     except (RunError, HostError, OSError) as error:
         return _fail(str(error), FAILED)
@@ -64,6 +61,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Interrupted. {interrupt}".rstrip(), file=sys.stderr)
         return INTERRUPTED
     return 0
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # Closed, as by `>&-`. The files are still worth writing.
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        stream = getattr(sys, name)
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")  # Not every terminal has α or ±.
+
+
+def _drop_output() -> None:
+    """Discard what standard output cannot take, or Python would complain again at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _dispatch(words: list[str]) -> None:
@@ -161,5 +172,9 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _fail(message: str, code: int) -> int:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _drop_output()
     print(printable(f"Error: {message}", keep_lines=True), file=sys.stderr)
     return code

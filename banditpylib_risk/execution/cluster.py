@@ -1,24 +1,32 @@
 """Play tasks on a Dask cluster. Only bytes travel, so no file system need be shared."""
 
+import concurrent.futures
 import contextlib
+import functools
 import logging
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from banditpylib_risk import __version__
-from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.execution.tasks import Task, pack, play_packed, unpack_result
+from banditpylib_risk._notices import Notice
+from banditpylib_risk._options import option
+from banditpylib_risk.errors import InputError, RunError
+from banditpylib_risk.execution import versions
+from banditpylib_risk.execution.tasks import Herald, Result, Task, pack, play_packed, unpack_result
 
 CONNECT_SECONDS = 5
+SILENCE_SECONDS = 20
 _POLL_SECONDS = 2
 # Enough queued tasks to keep the workers busy, and few enough to keep the scheduler small.
 _QUEUED_PER_THREAD = 4
 
-# Stepwise trials draw from NumPy's global generator, so a process plays one at a time.
+# What a worker is asked to evaluate. A function would travel as bytecode, which crashes another
+# Python, or by its name, which the scheduler would have to import.
+_PLAY = f"__import__({__name__!r}, fromlist=['play_alone']).play_alone(packed, wanted)"
+
+# A task may use what a whole process shares, such as NumPy's global generator.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -37,12 +45,14 @@ class Cluster:
             distributed.comm.get_address_host_port(self._address)
         except ValueError:
             raise InputError(
-                f"scheduler is {address!r}; expected an address, as tcp://host:8786."
+                f"{option('scheduler')} is {address!r}; expected an address, as tcp://host:8786."
             ) from None
         try:
-            self._client = distributed.Client(
-                self._address, timeout=CONNECT_SECONDS, set_as_default=False
-            )
+            with warnings.catch_warnings():  # We compare the versions that matter ourselves.
+                warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+                self._client = distributed.Client(
+                    self._address, timeout=CONNECT_SECONDS, set_as_default=False
+                )
         except (ValueError, TypeError, OverflowError) as error:  # Such as tls:// with no keys.
             raise InputError(f"Dask cannot use the scheduler {address}: {error}") from None
         except OSError:
@@ -55,97 +65,115 @@ class Cluster:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        import distributed
+
         # The scheduler may be gone. We have said so, and Dask would log a long traceback.
         log = logging.getLogger("distributed.client")
         was_disabled, log.disabled = log.disabled, True
         try:
-            with contextlib.suppress(OSError):
-                self._client.close()
+            with contextlib.suppress(OSError, distributed.TimeoutError):
+                self._client.close(timeout=_POLL_SECONDS)
         finally:
             log.disabled = was_disabled
 
-    def run_tasks(self, tasks: Iterable[Task]) -> Generator[bytes, None, None]:
+    def run_tasks(
+        self, tasks: Iterable[Task[Result]], herald: Herald | None = None
+    ) -> Generator[Result, None, None]:
         """Yield `task.play()` for each task, in the order in which they finish.
 
         Dask plays a dead worker's tasks again, and waits while there is no worker.
         """
-        from distributed import KilledWorker
+        herald = herald or Herald()
+        for outcome in self._outcomes(iter(tasks), herald):
+            yield unpack_result(outcome, herald)
 
-        waiting, warned = iter(tasks), set[str]()
-        try:
-            for outcome in self._outcomes(waiting):
-                yield unpack_result(outcome, warned)
-        except KilledWorker:
-            raise RunError(
-                "Several of the cluster's workers died on one trial. They may be short of memory. "
-                "Finished trials are kept."
-            ) from None
+    def _outcomes(self, waiting: Iterator[Task[Any]], herald: Herald) -> Iterator[bytes]:
+        import distributed
 
-    def _outcomes(self, waiting: Iterable[Task]) -> Generator[bytes, None, None]:
-        from distributed import TimeoutError as StillRunning, wait
-
-        play, running, said = _remote_play(), set[Any](), set[str]()
-        try:
+        running, wanted = set[Any](), versions.installed()
+        with self._failures_explained():
+            self._check_workers()
             while True:
-                threads = self._threads(said)
-                room = _QUEUED_PER_THREAD * max(threads, 1) - len(running)
+                threads = self._threads()
+                herald.announce(self._advice(threads))
+                room = _QUEUED_PER_THREAD * max(sum(threads), 1) - len(running)
                 for task in islice(waiting, max(room, 0)):
-                    running.add(self._client.submit(play, pack(task), __version__, pure=False))
+                    names = {"packed": pack(task), "wanted": wanted}
+                    running.add(self._client.submit(eval, _PLAY, names, pure=False))
                 if not running:
                     return
-                with self._client.as_current(), contextlib.suppress(StillRunning):
-                    wait(running, _POLL_SECONDS, return_when="FIRST_COMPLETED")
+                with self._client.as_current(), contextlib.suppress(distributed.TimeoutError):
+                    distributed.wait(running, _POLL_SECONDS, return_when="FIRST_COMPLETED")
                 for future in [future for future in running if future.done()]:
                     running.remove(future)
-                    outcome = future.result()
+                    outcome = self._while_it_answers(future.result)
                     future.release()
                     if isinstance(outcome, str):
-                        raise RunError(
-                            f"A worker of the cluster {outcome}. Install banditpylib_risk "
-                            f"{__version__} on every worker."
-                        )
+                        raise RunError(f"A worker of the cluster {outcome}")
                     yield outcome
-        except (CancelledError, OSError):
+
+    @contextlib.contextmanager
+    def _failures_explained(self) -> Iterator[None]:
+        import distributed
+
+        try:
+            try:
+                yield
+            except ImportError as error:  # On a worker that joined after the check.
+                self._check_workers()
+                raise RunError(f"A worker of the cluster cannot play: {error}.") from None
+        except distributed.KilledWorker:
             raise RunError(
-                f"The connection to the scheduler at {self._address} was lost. Finished trials "
-                "are kept."
+                "Several of the cluster's workers died on one task. They may be short of memory."
+            ) from None
+        except distributed.TimeoutError:
+            raise RunError(
+                f"The scheduler at {self._address} has not answered for {SILENCE_SECONDS} s."
+            ) from None
+        except (concurrent.futures.CancelledError, OSError):
+            raise RunError(
+                f"The connection to the scheduler at {self._address} was lost."
             ) from None
 
-    def _threads(self, said: set[str]) -> int:
-        """Return how many threads the workers have, and warn once of what slows the run."""
+    def _check_workers(self) -> None:
+        wanted = versions.installed()
+        for name, need in versions.NEEDS.items():
+            ask = functools.partial(self._client.run, eval, need.expression, {}, on_error="return")
+            for address, found in self._while_it_answers(ask).items():
+                answered = isinstance(found, str | ImportError)  # Else the worker has just left.
+                if answered and (fault := versions.mismatch(wanted, {name: found})):
+                    raise RunError(f"The worker at {address} {fault}")
+
+    def _threads(self) -> list[int]:
+        """Return each worker's threads. Raise if the scheduler is gone or silent."""
         if self._client.status != "running":
             raise ConnectionError
-        threads = list(self._client.nthreads().values())
-        advice = f"`dask worker {self._address} --nworkers -1 --nthreads 1`"
-        message = None
+        return list(self._client.nthreads(callback_timeout=SILENCE_SECONDS).values())
+
+    def _while_it_answers(self, call: Callable[[], Any]) -> Any:
+        """Wait for a call that a busy worker may hold up, but not for a silent scheduler."""
+        answer: concurrent.futures.Future[Any] = concurrent.futures.Future()
+
+        def ask() -> None:
+            try:
+                answer.set_result(call())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=ask, daemon=True).start()  # An executor's would hold up the exit.
+        while concurrent.futures.wait([answer], _POLL_SECONDS).not_done:
+            self._threads()
+        return answer.result()
+
+    def _advice(self, threads: list[int]) -> Iterator[Notice]:
+        command = f"`dask worker {self._address} --nworkers -1 --nthreads 1`"
         if not threads:
-            message = f"The cluster has no worker, so the run waits. Start some with {advice}."
+            yield Notice(f"The cluster has no worker, so the run waits. Start some with {command}.")
         elif max(threads) > 1:
-            message = f"A worker plays one trial at a time. To use all cores, start {advice}."
-        if message is not None and message not in said:
-            said.add(message)
-            warnings.warn(message, RiskWarning, stacklevel=2)
-        return sum(threads)
+            yield Notice(f"A worker plays one task at a time. To use all cores, start {command}.")
 
 
-def play_alone(packed: bytes) -> bytes:
-    """Play a packed task in a worker that may have several threads."""
+def play_alone(packed: bytes, wanted: dict[str, str]) -> bytes | str:
+    """Play a packed task in a worker that may have several threads, or say why it cannot."""
     with _ONE_AT_A_TIME:
-        return play_packed(packed)
-
-
-def _remote_play() -> Callable[[bytes, str], bytes | str]:
-    # A local function travels by value. So the scheduler does not need this package, and a
-    # worker without it can say what is wrong, as a string.
-    def play_trial(packed: bytes, version: str) -> bytes | str:
-        try:
-            import banditpylib_risk
-
-            if banditpylib_risk.__version__ != version:
-                return f"has banditpylib_risk {banditpylib_risk.__version__}"
-            from banditpylib_risk.execution import cluster
-        except ImportError as error:
-            return f"cannot import banditpylib_risk ({error})"
-        return cluster.play_alone(packed)
-
-    return play_trial
+        return versions.mismatch(wanted, versions.installed()) or play_packed(packed)

@@ -10,14 +10,28 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Generator, Iterable
 from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from banditpylib_risk.errors import RiskWarning, RunError
-from banditpylib_risk.execution.tasks import MAX_ATTEMPTS, Task, pack, play_packed, unpack_result
+from banditpylib_risk._notices import warn
+from banditpylib_risk.errors import RunError
+from banditpylib_risk.execution.tasks import (
+    MAX_ATTEMPTS,
+    Herald,
+    Result,
+    Task,
+    pack,
+    play_here,
+    play_packed,
+    unpack_result,
+)
+
+# Windows waits on at most 63 handles, and Python adds some of its own.
+_WINDOWS_HANDLES = 60
+_TURN_SECONDS = 0.01
+_GUARD_ADVICE = 'A script must keep its work under `if __name__ == "__main__":`.'
 
 
 def usable_cores() -> int:
@@ -27,13 +41,17 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_tasks(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, None, None]:
+def run_tasks(
+    tasks: Iterable[Task[Result]], workers: int | None, herald: Herald | None = None
+) -> Generator[Result, None, None]:
     """Yield `task.play()` for each task, in the order in which they finish.
 
     `workers` is the most processes to use; None or a negative number means one for each core.
     One worker or one task runs in this process. A dead worker's task is played again, and a
-    task's error is raised here. Closing the generator ends the workers at once.
+    task's error is raised here. Closing the generator ends the workers at once. `herald` knows
+    which warnings were issued before.
     """
+    herald = herald or Herald()
     if workers is None or workers < 0:
         workers = usable_cores()
     waiting = iter(tasks)
@@ -41,22 +59,21 @@ def run_tasks(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, No
     # A daemonic process, such as another pool's worker, may have no children.
     if len(first) <= 1 or multiprocessing.current_process().daemon:
         for task in chain(first, waiting):
-            yield task.play()
+            yield play_here(task, herald)
         return
 
     busy: list[_Worker] = []
-    warned: set[str] = set()
     try:
         for task in first:
             busy.append(_Worker())
             busy[-1].assign(pack(task))
         while busy:
-            ready = wait([handle for worker in busy for handle in worker.handles])
+            ready = wait_for_any([handle for worker in busy for handle in worker.handles])
             for worker in [w for w in busy if any(handle in ready for handle in w.handles)]:
                 if (outcome := worker.collect()) is None:
                     worker.replace_and_retry()
                     continue
-                yield unpack_result(outcome, warned)
+                yield unpack_result(outcome, herald)
                 if (following := next(waiting, None)) is not None:
                     worker.assign(pack(following))
                 else:
@@ -65,6 +82,17 @@ def run_tasks(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, No
     finally:
         for worker in busy:
             worker.stop()
+
+
+def wait_for_any(handles: list[Any], platform: str = sys.platform) -> list[Any]:
+    """Wait until some of any number of connections and sentinels are ready, and return those."""
+    if platform != "win32" or len(handles) <= _WINDOWS_HANDLES:
+        return wait(handles)
+    starts = range(0, len(handles), _WINDOWS_HANDLES)
+    shares = [handles[start : start + _WINDOWS_HANDLES] for start in starts]
+    while not (ready := [handle for share in shares for handle in wait(share, 0)]):
+        wait(shares[0], _TURN_SECONDS)
+    return ready
 
 
 class _Worker:
@@ -101,14 +129,11 @@ class _Worker:
         if self._attempt == MAX_ATTEMPTS:
             advice = "It may be short of memory: try fewer workers."
             if code > 0 and self._method != "fork":
-                advice = 'A script must keep its work under `if __name__ == "__main__":`.'
+                advice = _GUARD_ADVICE
             raise RunError(
-                f"A worker died {MAX_ATTEMPTS} times on one trial, last with {cause}. {advice} "
-                "Finished trials are kept."
+                f"A worker died {MAX_ATTEMPTS} times on one task, last with {cause}. {advice}"
             )
-        warnings.warn(
-            f"A worker died with {cause}. Its trial is played again.", RiskWarning, stacklevel=2
-        )
+        warn(f"A worker died with {cause}. Its task is played again.")
         self._start()
         self.assign(self._packed, self._attempt + 1)
 
@@ -124,6 +149,9 @@ class _Worker:
             with far_end:
                 process = context.Process(target=_serve, args=(far_end,), daemon=True)
                 process.start()
+        except (ConnectionError, EOFError):
+            # From Python 3.14 the fork server imports the script, and dies if that starts workers.
+            raise RunError(f"The process that starts workers died. {_GUARD_ADVICE}") from None
         except OSError as error:
             raise RunError(f"Cannot start a worker: {error}. Try fewer workers.") from None
         self._connection, self._process = connection, process

@@ -3,62 +3,98 @@
 import pickle
 import traceback
 import warnings
-from typing import NamedTuple, Protocol
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import cloudpickle
 
+from banditpylib_risk import _notices
+from banditpylib_risk._notices import Notice
 from banditpylib_risk.errors import InputError, RunError
 
 # A worker may die by bad luck. A task that takes this many with it is the cause.
 MAX_ATTEMPTS = 3
 
+Result = TypeVar("Result", covariant=True)
 
-class Task(Protocol):
+
+class Task(Protocol[Result]):
     """Work whose result depends on nothing but the task, so that it can be played again."""
 
-    def play(self) -> bytes:
+    def play(self) -> Result:
         """Do the work."""
 
 
+class Herald:
+    """Issues the warnings of many tasks, each of them once."""
+
+    def __init__(self) -> None:
+        self._said: set[Hashable] = set()
+
+    def announce(self, notices: Iterable[Notice]) -> None:
+        """Issue those notices that are not like an earlier one."""
+        for notice in notices:
+            if self.is_news(notice):
+                _notices.warn(*notice)
+
+    def is_news(self, notice: Notice) -> bool:
+        """Whether no earlier notice had this one's kind and subject, or else its text."""
+        key = (notice.kind, notice.subject) if notice.kind else notice.text
+        known = key in self._said
+        self._said.add(key)
+        return not known
+
+
 class _Outcome(NamedTuple):
-    result: bytes
-    warned: list[tuple[str, type[Warning]]]
-    error: bytes | None = None
-    error_text: str = ""
+    result: Any
+    notices: list[Notice]
+    other_warnings: list[tuple[str, type[Warning]]]
+    error: bytes | None
+    error_text: str
 
 
 class _WorkerTraceback(Exception):
     """Shows where in the worker an error was raised."""
 
 
-def pack(task: Task) -> bytes:
+def play_here(task: Task[Result], herald: Herald) -> Result:
+    """Play a task in this process."""
+    try:
+        with _notices.collecting() as notices:
+            return task.play()
+    finally:
+        herald.announce(notices)
+
+
+def pack(task: Task[Any]) -> bytes:
     """Return the task as bytes, with any classes and lambdas that a script defined."""
     try:
         return cloudpickle.dumps(task)
     except Exception as error:
         raise InputError(
-            f"A trial cannot be sent to a worker: {error}. Keep open files, locks and the like "
-            "out of the learner, the bandit and the reward, or use one process."
+            f"A task cannot be sent to a worker: {error}. Keep open files, locks and the like "
+            "out of your classes and functions, or use one process."
         ) from error
 
 
 def play_packed(packed: bytes) -> bytes:
     """Play a packed task in a worker, and return all that came of it."""
-    with warnings.catch_warnings(record=True) as caught:
+    result, packed_error, error_text = None, None, ""
+    with _notices.collecting() as notices, warnings.catch_warnings(record=True) as caught:
         try:
-            outcome = _Outcome(pickle.loads(packed).play(), [])
+            result = pickle.loads(packed).play()
         except Exception as error:
-            outcome = _Outcome(b"", [], _packed_error(error), traceback.format_exc())
-    outcome.warned.extend((str(warning.message), warning.category) for warning in caught)
-    return cloudpickle.dumps(outcome)
+            packed_error, error_text = _packed_error(error), traceback.format_exc()
+    others = [(str(warning.message), warning.category) for warning in caught]
+    return cloudpickle.dumps(_Outcome(result, notices, others, packed_error, error_text))
 
 
-def unpack_result(packed: bytes, warned: set[str]) -> bytes:
-    """Return a worker's result or raise its error. Repeat those warnings not yet in `warned`."""
+def unpack_result(packed: bytes, herald: Herald) -> Any:
+    """Issue a worker's warnings, then return its result or raise its error."""
     outcome: _Outcome = pickle.loads(packed)
-    for message, category in outcome.warned:
-        if message not in warned:
-            warned.add(message)
+    herald.announce(outcome.notices)
+    for message, category in outcome.other_warnings:
+        if herald.is_news(Notice(message)):
             warnings.warn(message, category, stacklevel=2)
     if outcome.error is not None:
         raise pickle.loads(outcome.error) from _WorkerTraceback("\n" + outcome.error_text)
@@ -70,5 +106,5 @@ def _packed_error(error: Exception) -> bytes:
         packed = cloudpickle.dumps(error)
         pickle.loads(packed)  # Many exceptions with their own arguments fail only here.
     except Exception:
-        return pickle.dumps(RunError(f"A trial raised {type(error).__name__}: {error}"))
+        return pickle.dumps(RunError(f"A task raised {type(error).__name__}: {error}"))
     return packed

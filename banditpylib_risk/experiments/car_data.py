@@ -3,10 +3,10 @@
 import math
 import os
 import re
-import warnings
 
 from banditpylib_risk._encoding import read_text
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk._notices import warn
+from banditpylib_risk.errors import InputError
 
 Car = tuple[str, ...]
 
@@ -59,10 +59,8 @@ def read_car_data(path: str | os.PathLike[str]) -> tuple[list[Car], list[bool]]:
             f"ones, in lines such as {_EXAMPLE}."
         )
     if not len(cars) == len(set(cars)) == (full := math.prod(map(len, LEVELS.values()))):
-        warnings.warn(
+        warn(
             f"{path} has {len(cars):,} ratings of {len(set(cars)):,} cars, where the UCI file "
-            f"rates each of {full:,} once. The preferences will differ from the paper's.",
-            RiskWarning,
-            stacklevel=2,
+            f"rates each of {full:,} once. The preferences will differ from the paper's."
         )
     return cars, acceptable

@@ -5,7 +5,6 @@ import functools
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,9 @@ from typing import Any
 from tqdm import tqdm
 
 from banditpylib_risk import __version__, _checks
+from banditpylib_risk._notices import warn
 from banditpylib_risk.analysis import PAPER_FIGURES, Summary, summarize_run
-from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Cluster, Task, run_tasks
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.instances import Instance
@@ -132,11 +132,9 @@ def _play_here(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, N
 
 
 def _warn_of_release(folder: Path, version: str) -> None:
-    warnings.warn(
+    warn(
         f"{folder} was begun with banditpylib_risk {version}, and this is {__version__}. The "
-        "added trials may differ from those of an unbroken run.",
-        RiskWarning,
-        stacklevel=3,
+        "added trials may differ from those of an unbroken run."
     )
 
 
@@ -165,6 +163,6 @@ def _record(
                 writer.append(record)
                 bar.update()
     except RunError as error:
-        raise RunError(f"{error} {next_step}") from error
+        raise RunError(f"{error} Finished trials are kept. {next_step}") from error
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"Finished trials are kept. {next_step}") from None

@@ -7,7 +7,6 @@ import dataclasses
 import math
 import os
 import secrets
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,8 +14,9 @@ import numpy as np
 from absl import logging
 
 from banditpylib_risk import _checks, _host
+from banditpylib_risk._notices import warn
 from banditpylib_risk.bandits.from_host import as_ours
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Task, run_tasks
 from banditpylib_risk.learners.base import EpisodicLearner
 from banditpylib_risk.protocols.caveats import check_fit, prepare
@@ -40,11 +40,9 @@ class RiskAwareProtocol(_host.Protocol):
         self._debugging = False
         for name, count in collections.Counter(each.name for each in self._learners).items():
             if count > 1:
-                warnings.warn(
+                warn(
                     f"{count} learners are named {name}, so their trials will be mixed. Give "
-                    "each its own name.",
-                    RiskWarning,
-                    stacklevel=2,
+                    "each its own name."
                 )
 
     @property
@@ -84,24 +82,24 @@ class RiskAwareProtocol(_host.Protocol):
         seed = secrets.randbits(63) if seed is None else _checks.seed(seed)
         prepare(self._bandit, self._learners)
         self._debugging = debug
-        with TrialWriter(output_filename) as writer, contextlib.ExitStack() as afterwards:
+        with TrialWriter(output_filename) as writer:
             if writer.held:
-                warnings.warn(
+                warn(
                     f"{writer.path} already holds {len(writer.held)} trials. The new ones are "
-                    "appended, and their indices go on from there.",
-                    RiskWarning,
-                    stacklevel=2,
+                    "appended, and their indices go on from there."
                 )
-            if debug:
-                afterwards.callback(logging.set_verbosity, logging.get_verbosity())
-                logging.set_verbosity(logging.DEBUG)
             if any(isinstance(learner, EpisodicLearner) for learner in self._learners):
                 load_kernels()
             template = TrialPlan(self._bandit, None, horizon, checkpoints, seed, index=0)
             tasks = self._tasks(template, trials, writer.held)
-            with contextlib.closing(run_tasks(tasks, processes)) as records:
-                for record in records:
-                    writer.append(record)
+            if debug:
+                tasks = map(_Debugged, tasks)
+            try:
+                with contextlib.closing(run_tasks(tasks, processes)) as records:
+                    for record in records:
+                        writer.append(record)
+            except RunError as error:
+                raise RunError(f"{error} Finished trials are kept.") from error
 
     def _checked_horizon(self, horizon: float) -> float:
         if horizon != math.inf:
@@ -114,7 +112,9 @@ class RiskAwareProtocol(_host.Protocol):
                 )
         return horizon
 
-    def _tasks(self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]) -> Iterator[Task]:
+    def _tasks(
+        self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]
+    ) -> Iterator[Task[bytes]]:
         shop = as_ours(self._bandit)
         digest = shop.instance_digest if shop else ""
         next_index: dict[str, int] = collections.defaultdict(int)
@@ -126,7 +126,8 @@ class RiskAwareProtocol(_host.Protocol):
                 next_index[old.learner] = max(next_index[old.learner], old.trial + 1)
         overridden = type(self)._one_trial is not RiskAwareProtocol._one_trial
         for learner in self._learners:
-            logging.info("%s plays %s", learner.name, self._bandit.name)
+            # The functions of absl.logging would configure the root logger, which is the user's.
+            logging.get_absl_logger().info("%s plays %s", learner.name, self._bandit.name)
             for _ in range(trials):
                 index = next_index[learner.name]
                 next_index[learner.name] += 1
@@ -176,6 +177,22 @@ class _SubclassTrial(NamedTuple):
 
     def play(self) -> bytes:
         return copy.deepcopy(self.protocol)._one_trial(self.random_seed)
+
+
+class _Debugged(NamedTuple):
+    """Turns debug logging on where the trial is played, as a worker need not inherit it."""
+
+    trial: Task[bytes]
+
+    def play(self) -> bytes:
+        logger = logging.get_absl_logger()
+        verbosity, level = logging.get_verbosity(), logger.level
+        logging.set_verbosity(logging.DEBUG)
+        try:
+            return self.trial.play()
+        finally:
+            logging.set_verbosity(verbosity)
+            logger.setLevel(level)
 
 
 def _rising_rounds(given: Iterable[int]) -> Sequence[int]:

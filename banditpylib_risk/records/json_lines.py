@@ -3,7 +3,6 @@
 import codecs
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from operator import itemgetter
@@ -14,8 +13,9 @@ import numpy as np
 
 from banditpylib_risk._checks import MAX_HORIZON
 from banditpylib_risk._encoding import encoding_of
+from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.columns import TrialColumns
 
 _NUMBERS = ("rounds", "total_actions", "regret")
@@ -63,19 +63,15 @@ def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
         if customers[-1] not in ends:
             spans.pop()
             outcome = " The trial that it interrupts is left out."
-        warnings.warn(
+        warn(
             f"{path} is cut off or damaged: reading stopped at byte {fault.byte}, where "
-            f"{fault}.{outcome}",
-            RiskWarning,
-            stacklevel=2,
+            f"{fault}.{outcome}"
         )
     elif len(ends) == 1 and customers[-1] < min(ends):
         spans.pop()
-        warnings.warn(
+        warn(
             f"{path} seems cut off: reading stopped at byte {path.stat().st_size}, after "
-            f"{customers[-1]:,} of a trial's {min(ends):,} customers. That trial is left out.",
-            RiskWarning,
-            stacklevel=2,
+            f"{customers[-1]:,} of a trial's {min(ends):,} customers. That trial is left out."
         )
     for start, stop in spans:
         bandit, learner = names[start]

@@ -1,7 +1,6 @@
 """Read a result file of any kind that we know, telling the kinds apart by content."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import json_lines
 from banditpylib_risk.records.columns import TrialColumns
 from banditpylib_risk.records.framing import Scan
@@ -113,6 +113,6 @@ def _read(path: Path) -> Iterator[Trial | TrialColumns]:
                 yield from json_lines.read(path, head)
             elif scan.fault is not None:
                 scan.refuse_other_kinds()
-                warnings.warn(f"{scan.fault}.", RiskWarning, stacklevel=2)
+                warn(f"{scan.fault}.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

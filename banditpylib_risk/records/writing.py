@@ -81,9 +81,7 @@ class TrialWriter:
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(size)
-            raise RunError(
-                f"Cannot write to {self.path}: {error.strerror}. Finished trials are kept."
-            ) from None
+            raise RunError(f"Cannot write to {self.path}: {error.strerror}.") from None
 
     def close(self) -> None:
         """Let others write the file."""

@@ -3,16 +3,15 @@
 import os
 import random
 import signal
-import time
 
 import psutil
 import pytest
 
 from banditpylib_risk.records import read_trials
+from tests.execution.dask_processes import DaskProcesses
+from tests.execution.processes import PATIENCE_SECONDS, is_gone, started, wait_until
 from tests.experiments.tiny import records
 from tests.support import run_python
-from tests.workers.dask_processes import DaskProcesses
-from tests.workers.processes import PATIENCE_SECONDS, is_gone, started, wait_until
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 
@@ -49,7 +48,6 @@ def test_a_run_killed_at_random_moments_ends_as_an_unbroken_one(command, unbroke
         with started(*MODULE, *words) as process:
             goal = share * size(unbroken)
             wait_until(lambda goal=goal: size(folder) >= goal or process.poll() is not None)
-            time.sleep(draw.uniform(0, 0.02))
             process.kill()
         assert list(read_trials(folder))[: len(kept)] == kept
         kept = list(read_trials(folder))
@@ -101,7 +99,10 @@ def test_ctrl_c_inside_a_kernel_of_this_process_ends_it_cleanly(tmp_path):
     one_long_call = ("--horizon=2e9", "--checkpoint_every=1e9", "--workers=1")
     with started(*MODULE, *RUN, *one_long_call, f"--output_dir={tmp_path}") as process:
         wait_until(lambda: process.stderr.read(1) in ("%", ""))  # The progress bar has begun.
-        time.sleep(0.3)
+        # From here on, next to all of its time is spent in the kernel.
+        clock = psutil.Process(process.pid).cpu_times
+        begun = clock().user
+        wait_until(lambda: clock().user > begun + 0.3)
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=PATIENCE_SECONDS)[1]
     assert (process.returncode, "Traceback" in errors) == (130, False)

@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -49,3 +52,22 @@ def test_summarize_takes_a_mix_of_files_whatever_their_names(command, tmp_path):
     (folder,) = (tmp_path / "results").iterdir()
     assert where.endswith(folder.name)
     assert len(list(folder.glob("regret_by_instance*"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("redirection", "code"), [(">&-", 0), ("2>&-", 0), (">&- 2>&-", 0), (">/dev/full", 1)]
+)
+def test_an_output_that_takes_nothing_gives_no_traceback(redirection, code):
+    if "/dev/full" in redirection and not os.path.exists("/dev/full"):
+        pytest.skip("this system has no full device")
+    line = f'"$0" -m banditpylib_risk --version {redirection}'
+    done = subprocess.run(["sh", "-c", line, sys.executable], capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (code, code)
+
+
+def test_names_reach_the_terminal_escaped(command, tmp_path):
+    write_trials(tmp_path / "x", [our_trial(learner="a\x1b[2J\u202eb")] * 2)
+    _, out, err = command("summarize", "x")
+    assert r"a\x1b[2J\u202eb" in out
+    assert r"a\x1b[2J\u202eb" in err
+    assert r"\x1b" in command("summarize", "\x1b").err

@@ -94,3 +94,13 @@ def test_an_unrelated_folder_of_the_hosts_name_is_no_host(tmp_path):
     (tmp_path / "banditpylib" / "docs").mkdir(parents=True)
     code = "from banditpylib_risk import _host; print(_host.MNLBandit.__name__)"
     assert run_python("-c", code, cwd=tmp_path, PYTHONPATH=without_host()).stdout == "MNLBandit\n"
+
+
+def test_a_host_that_comes_too_late_is_told_what_to_do(tmp_path):
+    (tmp_path / "banditpylib").mkdir()
+    (tmp_path / "banditpylib" / "__init__.py").touch()
+    code = "import sys, banditpylib_risk; sys.path.append(sys.argv[1]); import banditpylib.bandits"
+    done = run_python("-c", code, tmp_path, check=False, PYTHONPATH=without_host())
+    if done.returncode == 0:
+        pytest.skip("BanditPyLib is installed, so it cannot come late")
+    assert "Put BanditPyLib on sys.path first" in done.stderr

@@ -5,7 +5,7 @@ import json
 import os
 import subprocess
 
-from tests.workers.processes import started, wait_until
+from tests.execution.processes import started, wait_until
 
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

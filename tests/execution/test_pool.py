@@ -9,19 +9,22 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+from banditpylib_risk._notices import collecting
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.execution import pool
 from banditpylib_risk.execution.pool import run_tasks
-from tests.support import run_python
-from tests.workers.processes import (
+from tests.execution.processes import (
     PATIENCE_SECONDS,
     Complaining,
     Echo,
     Failing,
+    Noticing,
     deaths,
     is_gone,
     started,
     wait_until,
 )
+from tests.support import run_python
 
 METHODS = multiprocessing.get_all_start_methods()
 WHERE = SimpleNamespace(play=lambda: b"%d" % os.getpid())
@@ -80,11 +83,45 @@ def test_a_script_with_no_main_guard_is_told_so(tmp_path):
 import multiprocessing
 multiprocessing.set_start_method("spawn")
 from banditpylib_risk.execution.pool import run_tasks
-from tests.workers.processes import Echo
+from tests.execution.processes import Echo
 list(run_tasks([Echo(1), Echo(2)], 2))
 """)
     last_line = run_python(tmp_path / "script.py", check=False).stderr.splitlines()[-1]
     assert 'if __name__ == "__main__"' in last_line
+
+
+@pytest.mark.skipif("forkserver" not in METHODS, reason="this system has no fork server")
+def test_a_fork_server_that_imports_an_unguarded_script_gives_the_same_advice(tmp_path):
+    """Python 3.14 does so by itself."""
+    (tmp_path / "script.py").write_text("""
+import multiprocessing
+multiprocessing.set_start_method("forkserver", force=True)
+multiprocessing.set_forkserver_preload(["dies"])
+from banditpylib_risk.execution.pool import run_tasks
+from tests.execution.processes import Echo
+list(run_tasks([Echo(1), Echo(2)], 2))
+""")
+    (tmp_path / "dies.py").write_text("raise RuntimeError('as an unguarded script does')")
+    last_line = run_python("script.py", cwd=tmp_path, check=False).stderr.splitlines()[-1]
+    assert 'if __name__ == "__main__"' in last_line
+
+
+def test_more_workers_are_awaited_than_windows_can_in_one_call(monkeypatch):
+    calls = count()
+
+    def wait_as_on_windows(handles, timeout=None):
+        assert len(handles) <= 63
+        return [handle for handle in handles if handle in (70, 199)] if next(calls) > 9 else []
+
+    monkeypatch.setattr(pool, "wait", wait_as_on_windows)
+    assert pool.wait_for_any(list(range(200)), "win32") == [70, 199]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_notices_arrive_as_values_and_once_for_each_kind(workers):
+    with collecting() as notices:
+        list(run_tasks(map(Noticing, range(4)), workers))
+    assert [(notice.kind, notice.subject) for notice in notices] == [("too many", "shop")]
 
 
 def test_a_dead_workers_task_is_played_again(tmp_path):

@@ -1,3 +1,4 @@
+import signal
 import socket
 import sys
 import time
@@ -6,13 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from banditpylib_risk._notices import collecting
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.execution import cluster as cluster_module
+from banditpylib_risk.execution import cluster as cluster_module, versions
 from banditpylib_risk.execution.cluster import Cluster
-from tests.workers.dask_processes import DaskProcesses
-from tests.workers.processes import Complaining, Echo, Failing
+from tests.execution.dask_processes import DaskProcesses
+from tests.execution.processes import Complaining, Echo, Failing, Noticing
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 
 
@@ -21,6 +23,8 @@ def address(tmp_path_factory):
     with DaskProcesses(tmp_path_factory.mktemp("dask")) as dask:
         dask.start_scheduler()
         dask.start_worker(threads=2)
+        with distributed.Client(dask.address, set_as_default=False) as client:
+            client.wait_for_workers(1)
         yield dask.address
 
 
@@ -43,7 +47,7 @@ def test_a_workers_threads_do_not_share_numpys_generator(address):
 
         return SimpleNamespace(play=draw)
 
-    with pytest.warns(RiskWarning, match="one trial at a time"):
+    with pytest.warns(RiskWarning, match="one task at a time"):
         results = play(address, map(seeded, range(8)))
     assert set(results) == {np.random.RandomState(seed).bytes(8) for seed in range(8)}
 
@@ -53,12 +57,48 @@ def test_errors_and_warnings_reach_the_caller(address):
         play(address, [Complaining()])
     with pytest.raises(InputError, match="no good"):
         play(address, [Failing()])
+    with collecting() as notices:
+        play(address, map(Noticing, range(3)))
+    assert [notice.subject for notice in notices if notice.kind == "too many"] == ["shop"]
 
 
-def test_a_worker_with_another_release_is_refused(address, monkeypatch):
-    monkeypatch.setattr(cluster_module, "__version__", "99.0")
-    with pytest.raises(RunError, match=r"Install banditpylib_risk 99\.0 on every worker"):
-        play(address, [Echo(1)])
+@pytest.mark.parametrize(
+    ("key", "advice"),
+    [
+        ("banditpylib_risk", "banditpylib_risk 9.1.2"),
+        ("Python", "Python 9.1"),
+        ("NumPy", "NumPy 9.1"),
+    ],
+)
+def test_a_worker_with_other_versions_gets_no_work(address, monkeypatch, key, advice):
+    other = versions.installed() | {key: "9.1.2"}
+    monkeypatch.setattr(versions, "installed", lambda: other)
+    tasks = iter([Echo(1)])
+    with pytest.raises(RunError, match=f"Install {advice} on every worker"):
+        play(address, tasks)
+    assert list(tasks) == [Echo(1)]
+    # A worker that joins later makes the same check before it unpickles anything.
+    assert f"Install {advice[:6]}" in cluster_module.play_alone(b"", other | {key: "9.2"})
+
+
+def test_a_patch_release_of_python_or_numpy_will_do():
+    ours = {"Python": "3.11.7", "NumPy": "2.1.0", "banditpylib_risk": "0.2.0"}
+    assert versions.mismatch(ours, ours | {"Python": "3.11.2", "NumPy": "2.1.3"}) is None
+    lacking = ours | {"banditpylib_risk": ImportError("no such module")}
+    assert versions.mismatch(ours, lacking).startswith("cannot import banditpylib_risk")
+
+
+def test_a_scheduler_that_stops_answering_ends_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "SILENCE_SECONDS", 1)
+    with DaskProcesses(tmp_path) as dask:
+        dask.start_scheduler()
+
+        def tasks():
+            yield Echo(1)
+            dask.scheduler.send_signal(signal.SIGSTOP)
+
+        with pytest.raises(RunError, match="has not answered"):
+            play(dask.address, tasks())
 
 
 def test_a_run_waits_for_workers_and_reports_a_lost_scheduler(tmp_path):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk.errors import InputError, RiskWarning
 
 PATIENCE_SECONDS = 120  # Only a failing test waits this long.
@@ -36,6 +37,14 @@ class Complaining:
     def play(self):
         warnings.warn("take care", RiskWarning, stacklevel=1)
         return b""
+
+
+@dataclass
+class Noticing:
+    figure: int
+
+    def play(self):
+        warn(f"{self.figure} is too many", "too many", "shop")
 
 
 class Failing:
