@@ -14,6 +14,7 @@ import gc
 import importlib
 import io
 import os
+import shlex
 import sys
 import textwrap
 import warnings
@@ -124,7 +125,7 @@ def _with_underscores(word: str) -> str:
 def _as_flag(name: str, value: object) -> str:
     if isinstance(value, list | tuple):
         value = ",".join(map(str, value))
-    return f"--{name}" if value is None or value is True else f"--{name}={value}"
+    return f"--{name}" if value is None or value is True else f"--{name}={shlex.quote(str(value))}"
 
 
 def _overview() -> str:

@@ -1,7 +1,7 @@
 """--catalog, --log and the flags that say how to read them, for every command that takes a shop."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -19,10 +19,12 @@ _CATALOG_COLUMNS = {
     "available": "The catalogue's column that marks stock.",
 }
 _LOG_COLUMNS = {
-    "visit": "The log's column of visit ids.",
+    "visit": "The log's column of visit ids, or several with commas between them.",
     "shown": "The log's column of products shown.",
     "chosen": "The log's column of what was bought.",
     "count": "The log's column of how many visits a row stands for.",
+    "event": "For a log of events: the column that says view, cart or purchase.",
+    "date": "The log's column of dates.",
 }
 _CATALOG_FLAGS = {
     "product_column": "The column of product ids, in either file. (default: product)",
@@ -34,19 +36,22 @@ _CATALOG_FLAGS = {
 _LOG_FLAGS = {
     "log_product_column": "The log's column of product ids, if --product_column is not it.",
     **{f"{name}_column": f"{text} (default: {name})" for name, text in _LOG_COLUMNS.items()},
+    "position_column": "The log's column of where each product stood. Name the column of the "
+    "products themselves to take their order.",
+    "date_order": "dmy, mdy or ymd: the order in dates such as 03/04/2024 that leave it open.",
     "log_sheet": "The log's sheet, where several in the workbook could be it.",
     "shown_separator": "What stands between the products in the shown column. (default: |)",
     "baskets": "For a visit with several purchases: refuse the log, split the visit into one for "
     "each purchase, or drop it. (default: refuse)",
 }
-_LOG_OPTIONS = ("no_purchase_labels", "no_purchase_share", "shown_separator", "baskets")
+_LOG_OPTIONS = ("no_purchase_labels", "no_purchase_share", "purchase_events")
 
 
 def define(flag_values: flags.FlagValues) -> None:
     """Add the flags."""
     files = {
-        "catalog": "Your products, as CSV, TSV or xlsx: product and profit, or price and cost; "
-        "optionally available, and preference in place of a log.",
+        "catalog": "Your products, as CSV, TSV, xlsx, Parquet or JSON Lines: product and profit, "
+        "or price and cost; optionally available, and preference in place of a log.",
         "log": "What was shown and bought: visit, product and chosen (1 or 0) on a row for each "
         "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit.",
     }
@@ -58,6 +63,20 @@ def define(flag_values: flags.FlagValues) -> None:
         "What the log writes for no purchase, separated by commas. (default: none)",
         flag_values,
     )
+    flags.DEFINE_list(
+        "purchase_events",
+        None,
+        "For a log of events: those that are purchases, separated by commas, if they have names "
+        "other than the usual ones.",
+        flag_values,
+    )
+    flags.DEFINE_list(
+        "features",
+        None,
+        "Columns of either file that bear on demand, separated by commas, such as brand or the "
+        "price shown.",
+        flag_values,
+    )
     flags.DEFINE_float(
         "no_purchase_share",
         None,
@@ -66,37 +85,30 @@ def define(flag_values: flags.FlagValues) -> None:
     )
 
 
+def keywords(flag_values: flags.FlagValues) -> dict[str, Any]:
+    """Return the flags that say how to read the files, if given, for `options.from_keywords`."""
+    of_log = [*_LOG_FLAGS, *_LOG_OPTIONS]
+    names = ["features", *_CATALOG_FLAGS, *of_log]
+    _require(flag_values, "catalog", ["log", *names])
+    _require(flag_values, "log", of_log)
+    return {name: flag_values[name].value for name in names if flag_values[name].value is not None}
+
+
 def load(
     flag_values: flags.FlagValues, *, check: "Callable[[Catalog], None] | None" = None
 ) -> "Shop | None":
     """Return the shop that the flags name, or None without --catalog. See `load_shop`."""
-    log_flags = [*_LOG_FLAGS, *_LOG_OPTIONS]
-    _require(flag_values, "catalog", ["log", *_CATALOG_FLAGS, *log_flags])
+    given = keywords(flag_values)
     if flag_values.catalog is None:
         return None
-    _require(flag_values, "log", log_flags)
     # Imported late: a run with no shop has no use for SciPy.
-    from banditpylib_risk.retail.options import FileOptions, LogOptions
+    from banditpylib_risk.retail.options import from_keywords
     from banditpylib_risk.retail.shop import load_shop
 
-    def given(names: dict[str, str]) -> dict:
-        values = {key: flag_values[name].value for key, name in names.items()}
-        return {key: value for key, value in values.items() if value is not None}
-
-    def columns(names: dict[str, str]) -> dict[str, str]:
-        return given({name: f"{name}_column" for name in ("product", *names)})
-
-    shared = given({"decimal": "decimal", "encoding": "encoding"})
-    catalog_options = FileOptions(
-        columns=columns(_CATALOG_COLUMNS), sheet=flag_values.catalog_sheet, **shared
+    of_catalog, of_log = from_keywords(**given)
+    return load_shop(
+        flag_values.catalog, flag_values.log, of_catalog, of_log.without_dates(), check
     )
-    log_options = LogOptions(
-        columns=columns(_LOG_COLUMNS) | given({"product": "log_product_column"}),
-        sheet=flag_values.log_sheet,
-        **shared,
-        **given({name: name for name in _LOG_OPTIONS}),
-    )
-    return load_shop(flag_values.catalog, flag_values.log, catalog_options, log_options, check)
 
 
 def _require(flag_values: flags.FlagValues, file_flag: str, dependents: list[str]) -> None:

@@ -1,34 +1,58 @@
 """A seller's product list."""
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from banditpylib_risk._checks import Floats, Mask
 from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import counted
-from banditpylib_risk.retail.options import FileOptions
-from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
-from banditpylib_risk.tables.answers import read_answers, yes_or_no
-from banditpylib_risk.tables.headers import Form, Request
-from banditpylib_risk.tables.sources import read_table
-from banditpylib_risk.tables.table import Table, first
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.ids import without_float_tails
+from banditpylib_risk.retail.options import CATALOG_COLUMNS, FileOptions, column_names, further
+from banditpylib_risk.retail.stock import STOCK_TITLES, looks_like_stock, read_stock
+from banditpylib_risk.retail.storefronts import STOREFRONTS, storefront_of
+from banditpylib_risk.tables import (
+    Categories,
+    Field,
+    Form,
+    Kind,
+    Request,
+    Table,
+    cell_text,
+    check_one_currency,
+    first,
+    is_missing,
+    named,
+    places_of,
+    possible_numbers,
+    quoted,
+    read_amounts,
+    read_table,
+    read_values,
+)
 
 MAX_CATALOG_ROWS = 2_000_000
 
-_WITH_PROFIT = Form(("product", "profit"), ("price", "cost", "preference", "available"))
-_WITH_PRICE = Form(("product", "price", "cost"), ("preference", "available"))
-_STOCK_WORDS = {
-    "in stock": True,
-    "instock": True,
-    "available": True,
-    "out of stock": False,
-    "outofstock": False,
-    "sold out": False,
-    "unavailable": False,
-    "not available": False,
+_PRICE_TITLES = ("price", "variant price", "regular price", "g:price", "selling price")
+_SALE_TITLES = ("sale price", "special price", "g:sale price")
+_COST_TITLES = (
+    *("cost", "cost per item", "variant cost", "unit cost", "cost price", "cost of goods"),
+    *("cost of goods sold", "g:cost of goods sold", "cogs", "meta: wc cog cost"),
+)
+_COLUMNS = {
+    "product": Field(("product", "product id", "sku", "item id", "id", "g:id"), Kind.ID, True),
+    "profit": Field(("profit",), Kind.AMOUNT),
+    "price": Field(_PRICE_TITLES, Kind.AMOUNT),
+    "cost": Field(_COST_TITLES, Kind.AMOUNT),
+    "preference": Field(("preference",), Kind.AMOUNT),
+    "available": Field(STOCK_TITLES),
+    "sale price": Field(_SALE_TITLES, Kind.TEXT),
 }
 
 
@@ -40,37 +64,101 @@ class Catalog(NamedTuple):
     profits: Floats
     available: Mask
     preferences: Floats | None
+    attributes: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    """The further columns that it has: floats for numbers or yes and no, and else text or None."""
+    texts: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    """The same columns as they are written, with None for an empty cell."""
+    columns: Mapping[str, str] = MappingProxyType({})
+    """The title of the column that served for each role."""
+    titles: Sequence[str] = ()
 
 
-def read_catalog(source: Any, options: FileOptions) -> Catalog:
-    """Read a catalogue from a path or a data frame."""
-    names = dict(options.columns)
-    by_price = (names.get("price") or names.get("cost")) and not names.get("profit")
-    forms = (_WITH_PRICE,) if by_price else (_WITH_PROFIT, _WITH_PRICE)
-    table = read_table(source, Request("catalog", forms, names), options)
-    if len(table) > MAX_CATALOG_ROWS:
-        raise table.error(
-            MAX_CATALOG_ROWS,
-            f"a catalogue may have {MAX_CATALOG_ROWS:,} rows. Keep the products that could "
-            "stand on this shelf.",
-        )
+def read_catalog(source: Any, options: FileOptions, attributes: Sequence[str] = ()) -> Catalog:
+    """Read a catalogue from a path or a data frame, with those of `attributes` that it has."""
+    attributes = column_names("features", attributes)
+    table = _read_products(source, options, attributes)
     ids = _ids(table)
-    figures = {"profit": _profits(table, options.decimal), "availability": _stock(table)}
+    figures = {"profit": _profits(table), "availability": _stock(table, options)}
     if "preference" in table.columns:
-        figures["preference"] = _preferences(table, options.decimal)
+        figures["preference"] = _preferences(table)
     rows = _distinct_rows(table, ids, figures)
+    found = [name for name in attributes if further(name) in table.columns]
+    texts = {name: table.columns[further(name)].texts()[rows] for name in found}
     return Catalog(
         table.name,
         [ids[row] for row in rows],
         figures["profit"][rows],
         figures["availability"][rows] == 1,
         figures["preference"][rows] if "preference" in figures else None,
+        {name: _attribute(table, name)[rows] for name in found},
+        {name: np.where(text == "", None, text) for name, text in texts.items()},  # type: ignore
+        _columns_used(table),
+        [title for title in table.titles if title],
     )
+
+
+def _read_products(source: Any, options: FileOptions, attributes: Sequence[str]) -> Table:
+    request = Request(
+        "catalog",
+        _forms(options.titles, attributes),
+        needs="product, profit; or product, price, cost",
+        if_too_long="Keep the products that could stand on this shelf.",
+    )
+    table = read_table(source, request, options)
+    if len(table) > MAX_CATALOG_ROWS:
+        raise table.error(
+            MAX_CATALOG_ROWS,
+            f"a catalogue may have {MAX_CATALOG_ROWS:,} rows. {request.if_too_long}",
+        )
+    if storefront := storefront_of(table):
+        table = storefront.products(table)
+        if not len(table):
+            raise InputError(f"{table.name} has no row with a product's price or SKU.")
+    return table
+
+
+def _forms(names: dict[str, str], attributes: Sequence[str]) -> list[Form]:
+    """Return each storefront's form and the plain one, with a profit or a price and a cost."""
+    by_price = (names.get("price") or names.get("cost")) and not names.get("profit")
+    further_columns = {further(name): Field((name,), Kind.TEXT) for name in attributes}
+    forms: list[Form] = []
+    for own in (*(storefront.columns for storefront in STOREFRONTS), {}):
+        # A storefront's own columns keep their titles, whatever role the user also gives them.
+        form = {**_COLUMNS, **own}
+        form |= named({role: form[role] for role in CATALOG_COLUMNS}, names) | further_columns
+        if names.get("product"):
+            # One flag names the product column of both files, though one may use our name.
+            form["product"] = form["product"]._replace(titles=(names["product"], "product"))
+        if places_of([names.get("price", "")], _SALE_TITLES):
+            form["full price"] = Field(_PRICE_TITLES, Kind.AMOUNT)
+        if not by_price:
+            forms.append(form | {"profit": form["profit"]._replace(required=True)})
+        if not names.get("profit"):
+            priced = {role: form[role]._replace(required=True) for role in ("price", "cost")}
+            forms.append(
+                {role: field for role, field in (form | priced).items() if role != "profit"}
+            )
+    return forms
+
+
+def _columns_used(table: Table) -> dict[str, str]:
+    titles = {role: table.columns[role].title for role in CATALOG_COLUMNS if role in table.columns}
+    has_gaps = "profit" not in titles or any(map(is_missing, table.columns["profit"].labels))
+    if has_gaps and {"price", "cost"} <= set(titles):
+        return titles
+    return {role: title for role, title in titles.items() if role not in ("price", "cost")}
+
+
+def _attribute(table: Table, name: str) -> NDArray[Any]:
+    values = read_values(table, further(name))
+    return values.objects() if isinstance(values, Categories) else values
 
 
 def _ids(table: Table) -> list[str]:
     column = table.columns["product"]
-    labels = [cells.text(label) for label in column.labels]
+    labels = [cell_text(label) for label in column.labels]
+    if len(set(plain := without_float_tails(labels))) == len(set(labels)):
+        labels = plain
     ids = [labels[code] for code in column.codes]
     if "" in labels:
         raise table.error(
@@ -79,15 +167,15 @@ def _ids(table: Table) -> list[str]:
     return ids
 
 
-def _profits(table: Table, decimal: str | None) -> Floats:
+def _profits(table: Table) -> Floats:
     """Return the profit column, with price less cost where it has no figure."""
-    check_one_currency(table)
+    check_one_currency(table, ["profit", "price", "cost", "full price"])
     profits = np.full(len(table), np.nan)
     if "profit" in table.columns:
-        profits = read_amounts(table, "profit", decimal)
+        profits = read_amounts(table, "profit")
     gaps = np.flatnonzero(np.isnan(profits))
     if len(gaps) and {"price", "cost"} <= set(table.columns):
-        prices, costs = (read_amounts(table, name, decimal) for name in ("price", "cost"))
+        prices, costs = _prices(table), read_amounts(table, "cost")
         if (costs[gaps] < 0).any():
             raise table.error(
                 gaps[first(costs[gaps] < 0)],
@@ -98,8 +186,22 @@ def _profits(table: Table, decimal: str | None) -> Floats:
     return profits
 
 
-def _preferences(table: Table, decimal: str | None) -> Floats:
-    preferences = read_amounts(table, "preference", decimal)
+def _prices(table: Table) -> Floats:
+    """A sale price counts only if it is named as the price, since a sale may be over or to come."""
+    prices = read_amounts(table, "price")
+    if "full price" in table.columns:
+        return np.where(np.isnan(prices), read_amounts(table, "full price"), prices)
+    sale, title = table.columns.get("sale price"), table.columns["price"].title
+    if sale and sale.title != title and any(map(possible_numbers, sale.labels)):
+        warn(
+            f"{table.name}: profits are at {title!r}. To take {sale.title!r} where it has a "
+            f"figure, add {option('price_column', sale.title)}."
+        )
+    return prices
+
+
+def _preferences(table: Table) -> Floats:
+    preferences = read_amounts(table, "preference")
     if (preferences < 0).any():
         column = table.columns["preference"]
         raise table.cell_error(
@@ -110,27 +212,21 @@ def _preferences(table: Table, decimal: str | None) -> Floats:
     return preferences
 
 
-def _in_stock(cell: object) -> bool | None:
-    answer = _STOCK_WORDS.get(cells.folded(cell).replace("_", " "), yes_or_no(cell))
-    if answer is None and (units := parse(cell).values):
-        return min(units.values()) > 0
-    return answer
-
-
-def _stock(table: Table) -> Floats:
-    if "available" not in table.columns:
-        return np.ones(len(table))
-    stock = read_answers(table, "available", "A number of units will also do.", _in_stock)
-    empty = np.isnan(stock)
-    if empty.any():
-        # Where only the products in stock are ticked, no tick means no.
-        ticked = (stock == 1).any() and not (stock == 0).any()
-        stock[empty] = not ticked
-        warn(
-            f"{table.name}: {table.columns['available'].title} is empty in "
-            f"{counted(empty.sum(), 'row')}, first in {table.row(first(empty))}. "
-            f"Taken as {'out of' if ticked else 'in'} stock."
-        )
+def _stock(table: Table, options: FileOptions) -> Floats:
+    storefront, named_title = storefront_of(table), options.titles.get("available")
+    if storefront and (
+        named_title is None
+        or places_of([named_title], storefront.columns.get("available", Field(())).titles)
+    ):
+        stock = storefront.stock(table)
+    else:
+        stock = read_stock(table)
+    if named_title is None and "available" not in table.columns and "tracker" not in table.columns:
+        for title in filter(looks_like_stock, table.unused_titles()):
+            warn(
+                f"{table.name}: the column {title!r} is not used, so every product counts as in "
+                f"stock. If it marks stock, add {option('available_column', title)}."
+            )
     return stock
 
 
@@ -148,7 +244,7 @@ def _distinct_rows(table: Table, ids: list[str], figures: dict[str, Floats]) -> 
             )
             raise table.error(
                 row,
-                f"the product {cells.quoted(ids[row])} is repeated with another {name}: {here} "
+                f"the product {quoted(ids[row])} is repeated with another {name}: {here} "
                 f"here, and {there} in {table.row(earlier[row])}. "
                 "Keep one row, or give each its own id.",
             )

@@ -1,44 +1,104 @@
 """A seller's log of what was shown and what was bought."""
 
-from typing import Any
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Mask
 from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.estimation import NO_PURCHASE, Visits
+from banditpylib_risk.retail import log_columns, log_details, log_grid
 from banditpylib_risk.retail.log_forms import Marks, from_long, from_wide
-from banditpylib_risk.retail.options import LogOptions
-from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.headers import Form, Request
-from banditpylib_risk.tables.sources import read_table
-from banditpylib_risk.tables.table import Table, first
+from banditpylib_risk.retail.options import LOG_COLUMNS, LogOptions, further
+from banditpylib_risk.tables import Request, Table, first, quoted, read_table
 
 MAX_LOGGED_PRODUCTS = 1_000_000
 
-_LONG = Form(("product", "visit", "chosen"), ("count", "shown"))
-_WIDE = Form(("shown", "chosen"), ("count",), listed="shown")
+
+class Log(NamedTuple):
+    """The visits, in the order of the file, and the columns that they were read from."""
+
+    visits: Visits
+    columns: dict[str, str]
+    """The title of the column that served for each role."""
+    features: dict[str, list[str]]
+    """For each feature that the log has, its keys in `visits.features`."""
+    titles: list[str]
 
 
-def read_visits(source: Any, options: LogOptions) -> Visits:
-    """Read a log in either form, from a path or a data frame."""
-    request = Request("log", (_LONG, _WIDE), dict(options.columns), options.shown_separator)
+def read_visits(source: Any, options: LogOptions, known: Collection[str] = ()) -> Visits:
+    """Return the visits of `read_log`."""
+    return read_log(source, options, known).visits
+
+
+def read_log(source: Any, options: LogOptions, known: Collection[str] = ()) -> Log:
+    """Read a log in any form, from a path or a data frame.
+
+    `known` are the shop's ids. They settle whether 2.0 is the product 2, and NA a product at all.
+    """
+    known = frozenset(known)
+    request = Request(
+        "log",
+        [*log_columns.forms(options), partial(log_grid.grid_form, options)],
+        needs="product, visit, chosen; or shown, chosen; or product, visit, event",
+        if_too_long="Merge equal visits with a count column, or use a shorter period.",
+        separator=options.shown_separator,
+    )
     table = read_table(source, request, options)
-    marks = (from_long if "visit" in table.columns else from_wide)(table, options)
+    if log_grid.is_grid(table):
+        table = log_grid.as_lists(table, options, known)
+    marks = (from_long if "visit" in table.columns else from_wide)(table, options, known)
     if len(marks.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(
             f"{table.name} has {len(marks.products):,} distinct products; the fit takes "
             f"{MAX_LOGGED_PRODUCTS:,}. Check that the right column holds the products."
         )
-    visits = _single_choices(table, marks, options.baskets)
+    visits, origins = _single_choices(table, marks, options.baskets)
     _check_outcomes(table, visits, options.no_purchase_share)
-    return visits
+    log = _with_details(table, marks, visits, origins, options)
+    log_columns.warn_of_unused(table, options, log.visits.positions is not None)
+    return log
 
 
-def _single_choices(table: Table, marks: Marks, baskets: str) -> Visits:
-    """Return the visits that showed something, each with at most one purchase."""
+def _with_details(
+    table: Table, marks: Marks, visits: Visits, origins: Any, options: LogOptions
+) -> Log:
+    """Add features, positions and dates. Visit s was made from visit `origins[s]` of the marks."""
+    columns = {role: table.columns[role].title for role in LOG_COLUMNS if role in table.columns}
+    if keys := log_columns.visit_keys(table):
+        columns["visit"] = ", ".join(table.columns[key].title for key in keys)
+    names = [name for name in options.features if further(name) in table.columns]
+    has_positions = options.in_order or bool(options.titles.get("position"))
+    features = {}
+    if names or has_positions:
+        shifts = marks.shown.indptr[origins] - visits.starts[:-1]
+        entries = np.repeat(shifts, np.diff(visits.starts)) + np.arange(len(visits.shown))
+        items = marks.items()[entries]
+        for name in names:
+            values = log_details.read_feature(table, name, items)
+            visits = replace(visits, features=visits.features | values)
+            features[name] = list(values)
+        if "position" in table.columns:
+            visits = replace(visits, positions=log_details.read_positions(table, items))
+        elif has_positions:
+            positions = log_details.positions_by_order(table, visits.starts, items)
+            visits = replace(visits, positions=positions)
+            columns["position"] = columns.get("product") or columns["shown"]
+    if "date" in table.columns:
+        visits = replace(visits, days=log_details.read_visit_days(table, marks, origins))
+        if visits.days is None:
+            del columns["date"]
+    return Log(visits, columns, features, [title for title in table.titles if title])
+
+
+def _single_choices(table: Table, marks: Marks, baskets: str) -> tuple[Visits, Any]:
+    """Return the visits that showed something, each with at most one purchase, and its origin."""
     shown, bought, counts = marks.shown, marks.bought, marks.counts
     sizes = np.diff(bought.indptr)
     kept = counts > 0
@@ -61,11 +121,12 @@ def _single_choices(table: Table, marks: Marks, baskets: str) -> Visits:
     copies = np.maximum(sizes, 1) * kept
     chosen = np.full(copies.sum(), NO_PURCHASE, np.int32)
     chosen[np.repeat(sizes > 0, copies)] = bought.indices[np.repeat(kept, sizes)]
+    origins = np.arange(len(copies), dtype=np.int32)
     if (copies != 1).any():
-        origins = np.repeat(np.arange(len(copies)), copies)
+        origins = np.repeat(origins, copies)
         shown, counts = shown[origins], counts[origins]
     starts, entries = (part.astype(np.int32, copy=False) for part in (shown.indptr, shown.indices))
-    return Visits(table.name, marks.products, starts, entries, chosen, counts)
+    return Visits(table.name, marks.products, starts, entries, chosen, counts), origins
 
 
 def _basket_error(table: Table, marks: Marks, several: Mask, number: str) -> InputError:
@@ -76,9 +137,9 @@ def _basket_error(table: Table, marks: Marks, several: Mask, number: str) -> Inp
     return table.error(
         rows[-1],
         f"one visit has {len(products)} purchases, "
-        f"{listed([cells.quoted(marks.products[i]) for i in products])}{earlier}, and the model "
-        f"allows one. The log has {number} of this kind. Add {table.option('baskets', 'split')} "
-        f"to count a visit for each purchase, or {table.option('baskets', 'drop')} to leave "
+        f"{listed([quoted(marks.products[i]) for i in products])}{earlier}, and the model "
+        f"allows one. The log has {number} of this kind. Add {option('baskets', 'split')} "
+        f"to count a visit for each purchase, or {option('baskets', 'drop')} to leave "
         "them out.",
     )
 
@@ -90,7 +151,7 @@ def _check_outcomes(table: Table, visits: Visits, share: float | None) -> None:
     if refused and share is not None:
         raise InputError(
             f"{table.name} has {counted(refused, 'visit')} without a purchase, so it gives the "
-            f"share itself. Leave out {table.option('no_purchase_share', share)}, or remove "
+            f"share itself. Leave out {option('no_purchase_share', share)}, or remove "
             "those visits if they are only some of them."
         )
     if not refused and share is None:
@@ -98,6 +159,6 @@ def _check_outcomes(table: Table, visits: Visits, share: float | None) -> None:
             f"{table.name}, {table.row(0)} to {table.row(len(table) - 1)}: every visit ended in "
             "a purchase, so preferences cannot be scaled against buying nothing. Add the visits "
             "with no purchase, or give their share of all visits, as in "
-            f"{table.option('no_purchase_share', 0.97)}. If one of the products stands for no "
-            f"purchase, name it with {table.option('no_purchase_labels', 'NAME')}."
+            f"{option('no_purchase_share', 0.97)}. If one of the products stands for no "
+            f"purchase, name it with {option('no_purchase_labels', 'NAME')}."
         )

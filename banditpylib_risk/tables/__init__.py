@@ -1,1 +1,48 @@
-"""Tables as people save them: text files, workbooks and data frames, read into one form."""
+"""Tables as people save them: text files, workbooks and data frames, read into one form.
+
+This layer is internal. A caller describes the columns that it wants in a `Request`, gets a `Table`
+of raw cells from `read_table`, and interprets each column with one of the `read_` functions.
+"""
+
+from banditpylib_risk.tables import cells as _cells
+from banditpylib_risk.tables.amounts import (
+    check_one_currency as check_one_currency,
+    possible_numbers as possible_numbers,
+    read_amounts as read_amounts,
+)
+from banditpylib_risk.tables.answers import read_answers as read_answers, yes_or_no as yes_or_no
+from banditpylib_risk.tables.cells import (
+    folded as folded,
+    is_missing as is_missing,
+    quoted as quoted,
+)
+from banditpylib_risk.tables.dates import (
+    Days as Days,
+    UnclearDatesError as UnclearDatesError,
+    read_days as read_days,
+)
+from banditpylib_risk.tables.headers import (
+    named as named,
+    places_of as places_of,
+    title_words as title_words,
+)
+from banditpylib_risk.tables.lists import items_of as items_of
+from banditpylib_risk.tables.request import (
+    Field as Field,
+    Form as Form,
+    FormFinder as FormFinder,
+    Kind as Kind,
+    Request as Request,
+    Rows as Rows,
+    TableOptions as TableOptions,
+)
+from banditpylib_risk.tables.sources import read_table as read_table
+from banditpylib_risk.tables.table import (
+    Column as Column,
+    Table as Table,
+    first as first,
+    side_by_side as side_by_side,
+)
+from banditpylib_risk.tables.values import Categories as Categories, read_values as read_values
+
+cell_text = _cells.text

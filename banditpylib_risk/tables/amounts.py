@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,21 +12,12 @@ import numpy as np
 
 from banditpylib_risk._checks import MAX_MAGNITUDE, Floats
 from banditpylib_risk._notices import warn
-from banditpylib_risk.retail.options import DECIMAL_MARKS
+from banditpylib_risk._options import option
 from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.currencies import split_currency
+from banditpylib_risk.tables.request import DECIMAL_MARKS, Kind
 from banditpylib_risk.tables.table import Column, Table, first
 
-MONEY_COLUMNS = ("profit", "price", "cost")
-
-_CODES = (
-    "usd eur gbp jpy cny rmb chf cad aud nzd sek nok dkk pln czk huf ron inr brl mxn zar krw try "
-    "rub hkd sgd aed ils thb idr kr zł kč ft lei fr rs rp tl руб 円 元 euro euros dollars"
-)
-_SIGNS = "$£¥€¢₹₽₩₺₪₫₴₦₱฿"
-_CURRENCY = re.compile(
-    rf"[a-z]{{0,2}}\$|[{_SIGNS}]|(?<![a-z])({'|'.join(_CODES.split())})\.?(?![a-z])"
-)
-_SAME_CURRENCY = {"usd": "$", "us$": "$", "dollars": "$", "gbp": "£", "eur": "€", "euro": "€"}
 _WRITTEN_WITH = {
     mark: re.compile(
         # Groups of two, as in India, or of three, and all with the same separator.
@@ -48,9 +40,9 @@ class _Amount(NamedTuple):
         return len(set(self.values.values())) > 1
 
 
-def read_amounts(table: Table, name: str, decimal: str | None, *, quiet: bool = False) -> Floats:
-    """Return a column of numbers, with NaN where one is missing."""
-    column = table.columns[name]
+def read_amounts(table: Table, name: str, *, whole: bool = False) -> Floats:
+    """Return a column of numbers, with NaN where one is missing. `whole` says what to expect."""
+    column, decimal = table.columns[name], table.options.decimal
     amounts = [parse(label) for label in column.labels]
     mark = DECIMAL_MARKS.get(decimal or "")
     values = np.full(len(amounts), np.nan)
@@ -63,17 +55,17 @@ def read_amounts(table: Table, name: str, decimal: str | None, *, quiet: bool = 
         if decimal and mark not in amount.values:
             raise table.cell_error(column, label, f"expected a number with a decimal {decimal}.")
         if amount.is_ambiguous and mark is None:
-            mark = _decimal_mark(table, name, amounts, label, quiet)
+            mark = _decimal_mark(table, name, amounts, label, whole)
         values[label] = amount.values.get(mark or "", next(iter(amount.values.values())))
         if not abs(values[label]) <= MAX_MAGNITUDE:
             raise table.cell_error(column, label, f"expected at most {MAX_MAGNITUDE:g}.")
     return values[column.codes]
 
 
-def check_one_currency(table: Table) -> None:
+def check_one_currency(table: Table, names: Sequence[str]) -> None:
     """Refuse money in two currencies, which cannot be compared."""
     seen = None
-    for column in (table.columns[name] for name in MONEY_COLUMNS if name in table.columns):
+    for column in (table.columns[name] for name in names if name in table.columns):
         for label, cell in enumerate(column.labels):
             currency = parse(cell).currency
             seen = seen or currency
@@ -88,10 +80,8 @@ def parse(cell: object) -> _Amount:
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return _Amount({} if math.isnan(cell) else dict.fromkeys(".,", float(cell)))
     body = cells.folded(cell).replace("−", "-").replace("–", "-").removeprefix("'")
-    currency = ""
-    if found := _CURRENCY.search(body):
-        currency = _SAME_CURRENCY.get(found[0], found[0])
-        before, after = body[: found.start()], body[found.end() :]
+    before, currency, after = split_currency(body)
+    if currency:
         if re.search(r"\d", before) and re.search(r"\d", after):
             return _Amount({})
         body = (before + after).strip()
@@ -108,6 +98,18 @@ def parse(cell: object) -> _Amount:
     return _Amount(values, currency)
 
 
+def possible_numbers(cell: object) -> set[float]:
+    """Return the values that a cell can have: none, one, or two for a cell such as 1,234."""
+    return set(parse(cell).values.values())
+
+
+def proven_marks(column: Iterable[object]) -> set[str]:
+    """Return the decimal marks that some cell cannot be read without."""
+    return {
+        mark for amount in map(parse, column) if len(amount.values) == 1 for mark in amount.values
+    }
+
+
 def _why_not_a_number(cell: object) -> str:
     written = unicodedata.normalize("NFKC", cells.text(cell))
     if written.startswith("="):
@@ -117,52 +119,43 @@ def _why_not_a_number(cell: object) -> str:
     return "expected a number. Correct the cell, or remove the row if it is not data."
 
 
-def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, quiet: bool) -> str:
+def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, whole: bool) -> str:
     """Settle whether 1,234 is above a thousand or below two, from the rest of the table."""
     column = table.columns[name]
     unclear = [amount for amount in amounts if amount.is_ambiguous]
-    if name == "count":
-        whole = [mark for mark in ".," if all(a.values[mark].is_integer() for a in unclear)]
-        if len(whole) == 1:
-            return whole[0]
-    marks = _proven_marks(amounts) or _proven_marks(
-        [
-            parse(cell)
-            for other in (*MONEY_COLUMNS, "preference")
-            if other in table.columns
-            for cell in table.columns[other].labels
-        ]
+    if whole:
+        fitting = [mark for mark in ".," if all(a.values[mark].is_integer() for a in unclear)]
+        if len(fitting) == 1:
+            return fitting[0]
+    marks = proven_marks(column.labels) or proven_marks(
+        cell for other in table.of_kind(Kind.AMOUNT) for cell in table.columns[other].labels
     )
     if len(marks) == 1:
         return marks.pop()
     currencies = {amount.currency for amount in amounts} - {""}
     has_comma = any("," in cells.folded(cell) for cell in column.labels)
-    comma_fix = table.option("decimal", "comma")
+    comma_fix = option("decimal", "comma")
     if not marks:
         if currencies and currencies <= {"$", "£", "¥", "₹"} and has_comma:
             return "."  # Nobody quotes these currencies to three decimals after a comma.
         if table.delimiter == "," and not has_comma and "€" not in currencies:
             return "."
         if table.delimiter == "," or (table.delimiter != ";" and not has_comma):
-            if not quiet:
-                _warn_of_reading(table, column, label, amounts[label].values["."], comma_fix)
+            _warn_of_reading(table, column, label, amounts[label].values["."], comma_fix)
             return "."
     low, high = sorted(amounts[label].values.values(), key=abs)
     raise table.cell_error(
         column,
         label,
         f"that could be {low:g} or {high:g}. Say which mark is the decimal one, with "
-        f"{table.option('decimal', 'point')} or {comma_fix}.",
+        f"{option('decimal', 'point')} or {comma_fix}.",
     )
 
 
-def _proven_marks(amounts: list[_Amount]) -> set[str]:
-    return {mark for amount in amounts if len(amount.values) == 1 for mark in amount.values}
-
-
 def _warn_of_reading(table: Table, column: Column, label: int, value: float, fix: str) -> None:
+    row = column.row_of(first(column.codes == label))
     warn(
-        f"{table.name}, {table.row(first(column.codes == label))}: read {column.title} "
+        f"{table.name}, {table.row(row)}: read {column.title} "
         f"{cells.quoted(column.labels[label])} as {value:g}, and others like it in the same way. "
         f"If the file has decimal commas, add {fix}."
     )

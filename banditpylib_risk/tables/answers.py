@@ -6,7 +6,7 @@ import numpy as np
 
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.amounts import parse
+from banditpylib_risk.tables.amounts import possible_numbers
 from banditpylib_risk.tables.table import Table
 
 
@@ -15,21 +15,21 @@ def yes_or_no(cell: object) -> bool | None:
     word = cells.truth(cell)
     if word is not None:
         return word
-    values = set(parse(cell).values.values())
+    values = possible_numbers(cell)
     return True if 1 in values else False if values == {0} else None
 
 
 def read_answers(
     table: Table, name: str, advice: str, meaning: Callable[[object], bool | None] = yes_or_no
 ) -> Floats:
-    """Return a column as 1 for yes, 0 for no and NaN for an empty cell."""
+    """Return a column as 1 for yes, 0 for no and NaN for a missing value."""
     column = table.columns[name]
     answers = np.full(len(column.labels), np.nan)
     for label, cell in enumerate(column.labels):
         answer = meaning(cell)
         if answer is not None:
             answers[label] = answer
-        elif cells.text(cell) not in ("", "-"):
+        elif not cells.is_missing(cell) or cells.is_spreadsheet_error(cell):
             raise table.cell_error(
                 column, label, f"expected 1 or 0, TRUE or FALSE, or yes or no. {advice}".strip()
             )

@@ -4,15 +4,14 @@ import re
 import unicodedata
 
 # What spreadsheets, R and databases write where a value is missing.
-_MISSING = frozenset(
-    {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "\\n", "<na>", "tbd"}
-)
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[a-z]+(/0)?[!?])")
+_MARKS = r"- -- – — . ? na n/a n.a. nan nat null none \n <na> tbd #n/a #nv"
+_MISSING = frozenset({"", *_MARKS.split()})
+_SPREADSHEET_ERROR = re.compile(r"#[a-z]+(/0)?[!?]")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
 # Two ways to make a spreadsheet keep a text as it is: ="007" and '=1+1.
 _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([=+\-@].*)""")
-_YES = "true t yes y x ✓ ✔ wahr ja vrai oui verdadero sí si vero waar sim"
-_NO = "false f no n falsch nein faux non falso onwaar nee não"
+_YES = "true t yes y x ✓ ✔ ✅ ☑ √ 🗸 ● • checked wahr ja vrai oui verdadero sí si vero waar sim"
+_NO = "false f no n ✗ ✘ ✕ ✖ ❌ ☐ ○ unchecked falsch nein faux non falso onwaar nee não"
 _TRUTH = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
 
 
@@ -38,13 +37,17 @@ def folded(cell: object) -> str:
 
 def is_missing(cell: object) -> bool:
     """Say whether a cell is empty, or holds a mark for a missing value."""
-    word = folded(cell)
-    return word in _MISSING or _SPREADSHEET_ERROR.fullmatch(word) is not None
+    return folded(cell) in _MISSING or is_spreadsheet_error(cell)
+
+
+def is_spreadsheet_error(cell: object) -> bool:
+    """Say whether a cell is such as #DIV/0!, from a formula that failed."""
+    return _SPREADSHEET_ERROR.fullmatch(folded(cell)) is not None
 
 
 def truth(cell: object) -> bool | None:
     """Return what a word for yes or no says, and None for any other cell."""
-    return _TRUTH.get(folded(cell))
+    return _TRUTH.get(folded(cell).removesuffix("\ufe0f"))  # The mark that makes a tick an emoji.
 
 
 def quoted(cell: object) -> str:

@@ -1,6 +1,5 @@
 """CSV and TSV files, in any usual encoding and with any usual delimiter."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterable, Iterator
@@ -8,31 +7,26 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import BinaryIO
 
+from banditpylib_risk._encoding import HEAD_BYTES, encodings_to_try
+from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
-    Request,
     find_header,
     no_header_error,
 )
+from banditpylib_risk.tables.request import Request
 from banditpylib_risk.tables.rows import collect
 from banditpylib_risk.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
 
 _DELIMITERS = ",;\t|"
-_MARKS = (  # UTF-32 comes first, since its mark begins like that of UTF-16.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def read_delimited(name: str, stream: BinaryIO, request: Request, encoding: str | None) -> Table:
     """Read a text table from a stream that can seek."""
-    candidates = _encodings(stream.read(4096), encoding)
+    candidates = encodings_to_try(stream.read(HEAD_BYTES), encoding)
     for candidate in candidates:
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding=candidate, newline=None)
@@ -45,20 +39,8 @@ def read_delimited(name: str, stream: BinaryIO, request: Request, encoding: str 
             text.detach()
     raise InputError(
         f"{name} is not text in {' or '.join(candidates)}. Save it as CSV in UTF-8, "
-        "or name its encoding, as in --encoding=shift_jis."
+        f"or name its encoding, as in {option('encoding', 'shift_jis')}."
     )
-
-
-def _encodings(start: bytes, given: str | None) -> list[str]:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return [encoding]
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 5:
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    # One flag serves both files, and text in another encoding is hardly ever valid UTF-8.
-    return ["utf-8", given or "cp1252"]
 
 
 @contextmanager

@@ -1,40 +1,24 @@
 """Finding the header row, and the wanted columns in it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.currencies import CODES, SIGNS
+from banditpylib_risk.tables.request import Field, Form, Request, Rows
 
 SEARCHED_ROWS = 100
 
-_OTHER_NAMES = {
-    "product": ("product id", "sku"),
-    "visit": ("visit id",),
-    "available": ("availability", "in stock"),
-    "shown": ("avail", "available"),
-}
 # A unit after a name, as in "Price (EUR)" or "Cost €". A percentage is another quantity.
-_UNIT = re.compile(r"\s*(\([^%]*\)|\[[^%]*\]|[$€£¥₹]|\b(usd|eur|gbp|chf))$")
-
-
-class Form(NamedTuple):
-    """A set of columns that makes a table usable. The first one is never empty in a good row."""
-
-    required: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    listed: str | None = None  # The column whose cells are lists, as in a|b|c.
-
-
-class Request(NamedTuple):
-    """What to read from a table: the first of `forms` that it has."""
-
-    kind: str
-    forms: tuple[Form, ...]
-    names: dict[str, str]  # The user's names for columns. An empty one turns a column off.
-    separator: str = "|"
+_UNIT = re.compile(r"\s*(\([^%]*\)|\[[^%]*\])$")
+_CURRENCY = re.compile(rf"(?: in)?(?:\s*[{SIGNS}]| ([a-z]{{3}}))$")
+_PUNCTUATION = re.compile(r"""[\s?:.*/"'`]""")
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)")
 
 
 class Header(NamedTuple):
@@ -45,16 +29,51 @@ class Header(NamedTuple):
     form: Form
     positions: dict[str, int]
 
+    @property
+    def main_positions(self) -> dict[str, int]:
+        """The places of the columns that tell whether a row is data."""
+        return {c: place for c, place in self.positions.items() if not self.form[c].kind.is_detail}
 
-def find_header(name: str, rows: Sequence[Sequence[object]], request: Request) -> Header | None:
+
+def named(form: Form, names: Mapping[str, str]) -> dict[str, Field]:
+    """Return a form with the user's titles, which are then required. "" turns a column off."""
+    taken = {_spellings(title)[0] for title in names.values()}
+    return {
+        column: field._replace(titles=(names[column],), required=True)
+        if names.get(column)
+        else field._replace(
+            titles=tuple(
+                title
+                for title in field.titles
+                if column not in names and _spellings(title)[0] not in taken
+            )
+        )
+        for column, field in form.items()
+    }
+
+
+def places_of(titles: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Return the places of the best of `wanted`, as it is or else as people vary a title."""
+    return _places(_index(titles), wanted)
+
+
+def title_words(title: str) -> list[str]:
+    """Return the words of a title: isInStock and is_in_stock have the same three."""
+    return re.findall(r"[^\W_]+", cells.folded(_WORD_START.sub(" ", title)))
+
+
+def find_header(
+    name: str, rows: Rows, request: Request, *, searched: int = SEARCHED_ROWS
+) -> Header | None:
     """Return the first of `rows` that names the columns of a form."""
-    for number, row in enumerate(rows, start=1):
-        keys = [_key(cell) for cell in row]
-        for form in request.forms:
-            found = _match(keys, form, request)
-            if not all(found[column] for column in _needed(form, request)):
+    for number, row in enumerate(rows[:searched], start=1):
+        titles = [cells.text(cell) for cell in row]
+        index = _index(titles)
+        for candidate in request.forms:
+            form = candidate(titles, rows[number:]) if callable(candidate) else candidate
+            if form is None or _lacking(index, form):
                 continue
-            titles = [cells.text(cell) for cell in row]
+            found = {column: _places(index, field.titles) for column, field in form.items()}
             for column, places in found.items():
                 if len(places) > 1:
                     raise InputError(
@@ -67,59 +86,62 @@ def find_header(name: str, rows: Sequence[Sequence[object]], request: Request) -
     return None
 
 
-def no_header_error(
-    name: str, rows: Sequence[Sequence[object]], request: Request, *, is_file: bool = True
-) -> InputError:
+def no_header_error(name: str, rows: Rows, request: Request) -> InputError:
     """Return an error that shows the row most like a header, and what it lacks."""
-    filled = [row for row in rows if any(map(cells.text, row))]
+    texts = ([cells.text(cell) for cell in row] for row in rows)
+    filled = [row for row in texts if any(row)]
     if not filled:
         return InputError(f"{name} is empty; expected a header row, and rows under it.")
 
-    def lacking(row: Sequence[object], form: Form) -> list[str]:
-        found = _match([_key(cell) for cell in row], form, request)
-        return [column for column in _needed(form, request) if not found[column]]
-
-    def likeness(pair: tuple[Sequence[object], Form]) -> tuple[int, int, int]:
+    def likeness(pair: tuple[list[str], Form]) -> tuple[int, int, int]:
         row, form = pair
-        absent = len(lacking(row, form))
-        return len(_needed(form, request)) - absent, sum(map(bool, row)), -absent
+        absent = len(_lacking(_index(row), form))
+        present = sum(field.required for field in form.values()) - absent
+        return present, sum(map(bool, row)), -absent
 
-    row, form = max(((row, form) for row in filled for form in request.forms), key=likeness)
-    absent = lacking(row, form)
-    forms = "; or ".join(", ".join(form.required) for form in request.forms)
-    fix = f"--{absent[0]}_column=NAME" if is_file else f"columns={{{absent[0]!r}: NAME}}"
+    forms = [form for form in request.forms if not callable(form)]
+    row, form = max(((row, form) for row in filled for form in forms), key=likeness)
+    absent = _lacking(_index(row), form)
+    wanted = " or ".join(repr((*form[column].titles, column)[0]) for column in absent)
+    role = absent[0].split()[0]  # A key in several columns has the parts "visit", "visit 2", …
     return InputError(
-        f"{name} has no column {' or '.join(repr(request.names.get(c) or c) for c in absent)}. "
-        f"Its columns seem to be {listed([cells.quoted(c) for c in row if cells.text(c)], 12)}. "
-        f"It needs: {forms}. Rename the column, or name it with {fix}."
+        f"{name} has no column {wanted}. "
+        f"Its columns seem to be {listed([cells.quoted(title) for title in row if title], 12)}. "
+        f"It needs: {request.needs}. "
+        f"Rename the column, or name it with {option(f'{role}_column', 'NAME')}."
     )
 
 
-def _needed(form: Form, request: Request) -> list[str]:
-    return [*form.required, *(column for column in form.optional if request.names.get(column))]
+_Index = list[dict[str, list[int]]]
 
 
-def _key(cell: object) -> str:
-    return " ".join(cells.folded(cell).replace("_", " ").replace("-", " ").split())
+@lru_cache(maxsize=4096)
+def _spellings(title: str) -> tuple[str, str, str]:
+    """Return a title without its case, then without its unit, then without its punctuation."""
+    key = " ".join(cells.folded(title[:500]).replace("_", " ").replace("-", " ").split())
+    bare = _UNIT.sub("", key)
+    if (currency := _CURRENCY.search(bare)) and (currency[1] or "usd") in CODES - {"all"}:
+        bare = bare[: currency.start()]
+    return key, bare, _PUNCTUATION.sub("", bare)
 
 
-def _match(keys: list[str], form: Form, request: Request) -> dict[str, list[int]]:
-    """Return the places of each column's best title: the user's, or ours, or one like ours."""
-    bare = [_UNIT.sub("", key) for key in keys]
-    taken = {_key(title) for title in request.names.values()}
-    found: dict[str, list[int]] = {}
-    for column in form.required + form.optional:
-        if column in request.names:
-            wanted = [_key(request.names[column])]
-        else:
-            wanted = [t for t in (column, *_OTHER_NAMES.get(column, ())) if t not in taken]
-        # One flag names the product column of both files, though one may use our name.
-        if column == "product" and column not in taken:
-            wanted.append(column)
-        matches = (
-            [place for place, key in enumerate(spelling) if key == title]
-            for title in filter(None, wanted)
-            for spelling in (keys, bare)
-        )
-        found[column] = next(filter(None, matches), [])
-    return found
+def _index(titles: Sequence[str]) -> _Index:
+    index: _Index = [{}, {}, {}]
+    for place, title in enumerate(titles):
+        for places, spelling in zip(index, _spellings(title), strict=True):
+            places.setdefault(spelling, []).append(place)
+    return index
+
+
+def _places(index: _Index, wanted: Sequence[str]) -> list[int]:
+    for key in filter(None, (_spellings(title)[0] for title in wanted)):
+        for places, spelling in zip(
+            index, (key, key, _PUNCTUATION.sub("", key) or key), strict=True
+        ):
+            if spelling in places:
+                return places[spelling]
+    return []
+
+
+def _lacking(index: _Index, form: Form) -> list[str]:
+    return [c for c, field in form.items() if field.required and not _places(index, field.titles)]

@@ -5,18 +5,17 @@ import io
 import os
 import stat
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-import numpy as np
 import pandas as pd
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.options import FileOptions
 from banditpylib_risk.tables.delimited import read_delimited
-from banditpylib_risk.tables.headers import Request, find_header, no_header_error
-from banditpylib_risk.tables.rows import MAX_ROWS, ColumnBuilder, too_many_rows
-from banditpylib_risk.tables.table import Column, Table
+from banditpylib_risk.tables.frames import read_frame
+from banditpylib_risk.tables.request import Request, TableOptions
+from banditpylib_risk.tables.table import Table
 from banditpylib_risk.tables.totals import without_totals
 from banditpylib_risk.tables.workbooks import read_workbook
 
@@ -27,26 +26,25 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
-_FRAME_CHUNK = 65_536
 
 
-def read_table(source: Any, request: Request, options: FileOptions) -> Table:
+def read_table(source: Any, request: Request, options: TableOptions) -> Table:
     """Read a data frame or the file at a path. The table has at least one row."""
     if isinstance(source, pd.DataFrame):
-        table = _read_frame(f"The {request.kind}", source, request)
+        table = read_frame(f"The {request.subject}", source, request)
     elif isinstance(source, str | os.PathLike):
         table = _read_file(os.fspath(source), request, options)
     else:
         raise InputError(
-            f"The {request.kind} is a {type(source).__name__}; "
+            f"The {request.subject} is a {type(source).__name__}; "
             "expected a pandas data frame or the path of a file."
         )
     if not len(table):
         raise InputError(f"{table.name} has a header and no rows under it.")
-    return without_totals(table, options.decimal)
+    return without_totals(replace(table, options=options))
 
 
-def _read_file(name: str, request: Request, options: FileOptions) -> Table:
+def _read_file(name: str, request: Request, options: TableOptions) -> Table:
     try:
         with Path(os.path.expanduser(name)).open("rb") as file:
             status = os.fstat(file.fileno())
@@ -65,10 +63,10 @@ def _read_file(name: str, request: Request, options: FileOptions) -> Table:
             return _read_stream(name, stream, request, options)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read the {request.kind} {name}: {cause}.") from None
+        raise InputError(f"Cannot read the {request.subject} {name}: {cause}.") from None
 
 
-def _read_stream(name: str, stream: BinaryIO, request: Request, options: FileOptions) -> Table:
+def _read_stream(name: str, stream: BinaryIO, request: Request, options: TableOptions) -> Table:
     """Tell the format by the content, since exports often have the wrong extension."""
     start = stream.read(4)
     stream.seek(0)
@@ -79,43 +77,3 @@ def _read_stream(name: str, stream: BinaryIO, request: Request, options: FileOpt
     if start.startswith(b"\x1f\x8b"):
         stream = cast(BinaryIO, gzip.GzipFile(fileobj=stream))
     return read_delimited(name, stream, request, options.encoding)
-
-
-def _read_frame(name: str, frame: pd.DataFrame, request: Request) -> Table:
-    if len(frame) > MAX_ROWS:
-        raise too_many_rows(name)
-    index = frame.index
-    levels = [level for level in index.names if level is not None and level not in frame.columns]
-    if levels:
-        frame = frame.reset_index(level=levels)
-    titles = [list(frame.columns)]
-    header = find_header(name, titles, request)
-    if header is None:
-        raise no_header_error(name, titles, request, is_file=False)
-    filled = frame.iloc[:, list(header.positions.values())].notna().any(axis=1).to_numpy()
-    if not filled.all():
-        frame, index = frame[filled], index[filled]
-    columns = {}
-    for column, place in header.positions.items():
-        title, series = header.titles[place], frame.iloc[:, place]
-        if column == header.form.listed:
-            builder = ColumnBuilder(title, request.separator)
-            for start in range(0, len(series), _FRAME_CHUNK):
-                builder.add(_objects(series.iloc[start : start + _FRAME_CHUNK]))
-            columns[column] = builder.build()
-            continue
-        try:
-            codes, labels = pd.factorize(series, use_na_sentinel=False)
-        except TypeError:
-            raise InputError(
-                f"{name} has lists in its column {title}; expected one value in each cell."
-            ) from None
-        columns[column] = Column(title, _objects(labels), codes.astype(np.int32))
-    return Table(name, columns, index, is_file=False)
-
-
-def _objects(values: Any) -> list[Any]:
-    """Return a series or an index as Python objects, with None for every kind of gap."""
-    objects = np.array(values.astype(object), dtype=object)
-    objects[np.asarray(values.isna())] = None
-    return objects.tolist()

@@ -1,50 +1,92 @@
 """The one form that every source is read into."""
 
-import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes, Mask
+from banditpylib_risk._checks import Codes, Floats, Mask
+from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.request import Form, Kind, TableOptions
+
+PLAIN = -1
 
 
 class Column(NamedTuple):
     """A column that holds each distinct cell once, so that each is interpreted once.
 
     Row i holds `labels[codes[i]]`. In a column of lists, row i holds the next `lengths[i]` codes.
+    In a column of `Kind.VALUE` that has `numbers`, the code PLAIN stands for `numbers[i]`.
     """
 
     title: str
     labels: list[Any]
     codes: Codes
     lengths: Codes | None = None
+    numbers: Floats | None = None
 
     def cell(self, index: int) -> Any:
         """Return the cell of a row, or the first item of its list."""
         start = index if self.lengths is None else int(self.lengths[:index].sum())
         return self.labels[self.codes[start]]
 
+    def row_of(self, item: int) -> int:
+        """Return the row that holds `codes[item]`."""
+        if self.lengths is None:
+            return item
+        return int(np.searchsorted(self.lengths.cumsum(), item, side="right"))
+
+    def texts(self) -> Any:
+        """Return each cell's text, as an array of objects."""
+        return np.array([cells.text(label) for label in self.labels], object)[self.codes]
+
+    def only(self, rows: Mask) -> "Column":
+        """Return some rows, without the labels that only the others held."""
+        items = rows if self.lengths is None else np.repeat(rows, self.lengths)
+        codes = self.codes[items]
+        used = np.zeros(len(self.labels) + 1, bool)  # The last entry is PLAIN's.
+        used[codes] = True
+        renumbered = np.append(used[:-1].cumsum() - 1, PLAIN).astype(np.int32)
+        return Column(
+            self.title,
+            [self.labels[label] for label in np.flatnonzero(used[:-1])],
+            renumbered[codes],
+            None if self.lengths is None else self.lengths[rows],
+            None if self.numbers is None else self.numbers[items],
+        )
+
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for, by our names for them."""
+    """The columns that were asked for, by the caller's names for them."""
 
     name: str
     columns: Mapping[str, Column]
     rows: Any  # For messages: each row's number as a spreadsheet shows it, or a frame's index.
+    form: Form
+    titles: Sequence[str]  # Of all its columns, wanted or not.
     delimiter: str | None = None
-    is_file: bool = True
+    row_word: str = "row"
+    options: TableOptions = TableOptions()  # noqa: RUF009, as it is frozen.
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    def of_kind(self, kind: Kind) -> list[str]:
+        """Return the names of the columns of one kind."""
+        return [name for name in self.columns if self.form[name].kind is kind]
+
+    def unused_titles(self) -> list[str]:
+        """Return the titles of the columns that were not read."""
+        used = {column.title for column in self.columns.values()}
+        return [title for title in self.titles if title and title not in used]
+
     def row(self, index: int) -> str:
         """Return the words that lead a user to a row."""
-        return f"{'row' if self.is_file else 'index'} {self.rows[index]}"
+        return f"{self.row_word} {self.rows[index]}"
 
     def error(self, index: int, message: str) -> InputError:
         """Return an error that names the file and the row."""
@@ -53,27 +95,39 @@ class Table:
     def cell_error(self, column: Column, label: int, message: str) -> InputError:
         """Return an error about the first cell of a column that holds a label."""
         return self.error(
-            first(column.codes == label),
+            column.row_of(first(column.codes == label)),
             f"{column.title} is {cells.quoted(column.labels[label])}; {message}",
         )
 
-    def option(self, name: str, value: object) -> str:
-        """Return an option as this table's user would type it."""
-        if self.is_file:
-            return f"--{name}={shlex.quote(str(value))}"
-        if name.endswith("_column"):
-            return f"columns={{{name.removesuffix('_column')!r}: {value!r}}}"
-        return f"{name}={value!r}"
+    def with_column(self, name: str, column: Column) -> "Table":
+        """Return the table with one column replaced."""
+        return replace(self, columns={**self.columns, name: column})
 
-    def without_last_row(self) -> "Table":
-        """Return the table less its last row, and less the labels that only that row held."""
-        columns = {}
-        for name, (title, labels, codes, lengths) in self.columns.items():
-            kept = codes[: len(codes) - (1 if lengths is None else lengths[-1])]
-            # Labels stand in the order in which they first appear.
-            used = labels[: kept.max(initial=-1) + 1]
-            columns[name] = Column(title, used, kept, None if lengths is None else lengths[:-1])
-        return replace(self, columns=columns, rows=self.rows[:-1])
+    def only(self, rows: Mask) -> "Table":
+        """Return the table with some of its rows."""
+        columns = {name: column.only(rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[rows])
+
+
+def side_by_side(columns: Sequence[Column | None], rows: int) -> Column:
+    """Return a column of lists, with an item from each column. None gives missing values."""
+    labels: list[Any] = [None]
+    codes = np.zeros((rows, len(columns)), np.int32)
+    present = {place: column for place, column in enumerate(columns) if column is not None}
+    has_numbers = any(column.numbers is not None for column in present.values())
+    numbers = np.zeros(codes.shape) if has_numbers else None
+    for place, column in present.items():
+        codes[:, place] = np.where(column.codes == PLAIN, PLAIN, column.codes + len(labels))
+        labels += column.labels
+        if numbers is not None and column.numbers is not None:
+            numbers[:, place] = column.numbers
+    return Column(
+        listed([column.title for column in present.values()], 3),
+        labels,
+        codes.ravel(),
+        np.full(rows, len(columns), np.int32),
+        None if numbers is None else numbers.ravel(),
+    )
 
 
 def first(mask: Mask) -> int:

@@ -9,14 +9,15 @@ from functools import cache
 from itertools import islice
 from typing import Any, BinaryIO
 
+from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
-    Request,
     find_header,
     no_header_error,
 )
+from banditpylib_risk.tables.request import Request
 from banditpylib_risk.tables.rows import collect
 from banditpylib_risk.tables.table import Table
 
@@ -71,7 +72,7 @@ def _read(name: str, stream: BinaryIO, request: Request, sheet: str | None) -> T
     if len(headers) > 1:
         raise InputError(
             f"{name}: the sheets {', '.join(map(repr, headers))} could each be the "
-            f"{request.kind}. Name one with --{request.kind}_sheet=NAME."
+            f"{request.subject}. Name one with {option(request.subject + '_sheet', 'NAME')}."
         )
     [(title, header)] = headers.items()
     place = name if len(sheets) == 1 else f"{name}, sheet {title}"

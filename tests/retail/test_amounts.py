@@ -95,7 +95,7 @@ def test_a_likely_reading_is_announced(profits, cell, delimiter, value):
 
 @pytest.mark.parametrize("cells", [["1.234", "5"], ["1,234"], ["1,234", "2,5", "2.5"]])
 def test_a_truly_ambiguous_number_is_refused(profits, cells):
-    with pytest.raises(InputError, match=r"row 2: .* could be 1\.234 or 1234.* --decimal=point"):
+    with pytest.raises(InputError, match=r"row 2: .* could be 1\.234 or 1234.* decimal='point'"):
         profits(*cells)
 
 

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from banditpylib_risk.retail import catalog, log
-from banditpylib_risk.tables import rows, sources, workbooks
+from banditpylib_risk.tables import builders, rows, sources, workbooks
 from tests.retail.test_file_forms import workbook
 
 CATALOG = "product,profit\na,10\nb,20\n"
@@ -129,7 +129,7 @@ def test_a_missing_file_flag_is_named(recommend):
     ("module", "limit", "message"),
     [
         (rows, "MAX_ROWS", "more than 1 rows"),
-        (rows, "MAX_LISTED", "lists more than"),
+        (builders, "MAX_LISTED", "lists more than"),
         (sources, "MAX_FILE_BYTES", "is larger than"),
         (workbooks, "MAX_UNPACKED_BYTES", "unpacks to more"),
         (catalog, "MAX_CATALOG_ROWS", "a catalogue may have"),

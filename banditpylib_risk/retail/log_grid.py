@@ -1,0 +1,184 @@
+"""A log with a column for each product, as Apollo, Biogeme and mlogit's wide form have it.
+
+It is reshaped into the form with a list of products for each visit.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from banditpylib_risk._options import option
+from banditpylib_risk._wording import listed
+from banditpylib_risk.retail.ids import as_known
+from banditpylib_risk.retail.log_columns import CHOSEN_TITLES, wide_form
+from banditpylib_risk.retail.log_forms import no_purchase_words
+from banditpylib_risk.retail.options import LogOptions
+from banditpylib_risk.retail.stock import in_stock
+from banditpylib_risk.tables import (
+    Column,
+    Field,
+    Form,
+    Kind,
+    Rows,
+    Table,
+    cell_text,
+    folded,
+    is_missing,
+    places_of,
+    quoted,
+    read_answers,
+    side_by_side,
+    yes_or_no,
+)
+
+_MARKERS = ("av", "avail", "available", "availability", "shown", "offered", "displayed", "in stock")
+_SLOTS = ("shown", "product", "item", "slot", "position")
+
+
+def grid_form(options: LogOptions, titles: list[str], rows: Rows) -> Form | None:
+    """Return the form of a log whose header has these titles, if it has one for each product."""
+    form = dict(wide_form(options))
+    marker = options.titles.get("shown", "").strip("*_. ")
+    del form["shown"]
+    marks = _by_product(titles, [marker] if marker else _MARKERS)
+    slots = _by_product(titles, [marker] if marker else _SLOTS)
+    ticks = _by_product(titles, form["chosen"].titles or CHOSEN_TITLES)
+    chosen = places_of(titles, form["chosen"].titles)
+    if not (chosen or ticks):
+        return None
+    if (
+        not _holds_answers(titles, rows, marks.values())
+        and all(map(str.isdecimal, slots))
+        and slots
+    ):
+        products, role = dict(sorted(slots.items(), key=lambda slot: int(slot[0]))), "slot"
+    else:
+        products, role = marks or _bare_marks(titles, rows, chosen, form, options), "mark"
+    if not products:
+        return None
+    grid = {f"{role} {id_}": Field((title,), Kind.ID) for id_, title in products.items()}
+    if not chosen:
+        del form["chosen"]
+        grid |= {f"tick {id_}": Field((title,)) for id_, title in ticks.items()}
+    for name, field in list(form.items()):
+        if field.listed and field.titles and not places_of(titles, field.titles):
+            parts = {folded(id_): title for id_, title in _by_product(titles, field.titles).items()}
+            for id_ in products:
+                if folded(id_) in parts:
+                    form.pop(name, None)
+                    grid[f"part {name} of {id_}"] = Field((parts[folded(id_)],), Kind.VALUE)
+    return {**grid, **form}
+
+
+def is_grid(table: Table) -> bool:
+    """Say whether a table was read with `grid_form`."""
+    return bool(_named(table, "mark ") or _named(table, "slot "))
+
+
+def as_lists(table: Table, options: LogOptions, known: Collection[str]) -> Table:
+    """Return a table with the columns `shown` and `chosen`, and with its features as lists."""
+    marks, slots = _named(table, "mark "), _named(table, "slot ")
+    columns = dict(table.columns)
+    if slots:
+        parts = [table.columns[name] for name in slots.values()]
+    else:
+        ids = _spelled(table, list(marks), known)
+        parts = [_marked(table, name, ids[id_]) for id_, name in marks.items()]
+    columns["shown"] = side_by_side(parts, len(table))
+    if "chosen" not in columns:
+        columns["chosen"] = _ticked(table, known, slots)
+    elif marks:
+        _check_choices(table, list(ids.values()), options)
+    for name in dict.fromkeys(part.partition(" of ")[0] for part in _named(table, "part ")):
+        wanted = [columns.get(f"part {name} of {id_}") for id_ in slots or marks]
+        columns[name] = side_by_side(wanted, len(table))
+    return replace(table, columns=columns)
+
+
+def _named(table: Table, prefix: str) -> dict[str, str]:
+    return {name.removeprefix(prefix): name for name in table.columns if name.startswith(prefix)}
+
+
+def _by_product(titles: Sequence[str], markers: Sequence[str]) -> dict[str, str]:
+    """Return titles such as av_mug, mug.av, av[mug] or av2, by what stands beside the marker."""
+    for marker in filter(None, markers):
+        word = re.escape(marker).replace(r"\ ", "[_ ]")
+        pattern = re.compile(
+            rf"{word}(?:[_.: -]+(.+)|(\d+)|\[(.+)\])|(.+?)[_.: -]+{word}", re.IGNORECASE
+        )
+        matches = filter(None, map(pattern.fullmatch, titles))
+        found = {match[match.lastindex or 0]: match[0] for match in matches}
+        if len(found) > 1:
+            return found
+    return {}
+
+
+def _holds_answers(titles: list[str], rows: Rows, wanted: Collection[str]) -> bool:
+    places = [titles.index(title) for title in wanted]
+    seen = {cell_text(row[place]) for row in rows for place in places if place < len(row)}
+    return bool(places) and all(
+        is_missing(text) or yes_or_no(text) is not None or text in wanted for text in seen
+    )
+
+
+def _bare_marks(
+    titles: list[str], rows: Rows, chosen: list[int], form: Form, options: LogOptions
+) -> dict[str, str]:
+    """Return columns of yes and no that are titled by an id alone, if the choices name such."""
+    choices = {folded(row[place]) for row in rows for place in chosen if place < len(row)}
+    choices = {c.removesuffix(".0") for c in choices if not is_missing(c)}
+    choices -= no_purchase_words(options)
+    taken = {place for field in form.values() for place in places_of(titles, field.titles)}
+    others = [title for place, title in enumerate(titles) if title and place not in taken]
+    if not (choices & set(map(folded, others)) or (chosen and rows and not choices)):
+        return {}
+    return {title: title for title in others if _holds_answers(titles, rows, [title])}
+
+
+def _spelled(table: Table, ids: list[str], known: Collection[str]) -> dict[str, str]:
+    """Return ids from titles as the choices or the catalogue spell them: CAR_AV may mark car."""
+    choices = table.columns["chosen"].labels if "chosen" in table.columns else []
+    exact = {*known, *map(cell_text, choices)}
+    loose = {folded(id_): id_ for id_ in sorted(exact)}
+    return {id_: id_ if id_ in exact else loose.get(folded(id_), id_) for id_ in ids}
+
+
+def _marked(table: Table, name: str, id_: str) -> Column:
+    """Return a column that holds a product's id where it was on show."""
+    on_show = read_answers(table, name, "", in_stock) == 1
+    return Column(table.columns[name].title, [None, id_], on_show.astype(np.int32))
+
+
+def _ticked(table: Table, known: Collection[str], slots: dict[str, str]) -> Column:
+    """Return the choices from a column of yes and no for each product."""
+    ticks = _named(table, "tick ")
+    ids = _spelled(table, list(ticks), known)
+    bought: dict[int, tuple[object, ...]] = {}
+    for id_, name in ticks.items():
+        for row in np.flatnonzero(read_answers(table, name, "") == 1).tolist():
+            product = table.columns[slots[id_]].cell(row) if id_ in slots else ids[id_]
+            bought[row] = (*bought.get(row, ()), product)
+    labels: dict[tuple[object, ...], int] = {(): 0}
+    codes = np.zeros(len(table), np.int32)
+    codes[list(bought)] = [labels.setdefault(ids, len(labels)) for ids in bought.values()]
+    return Column(
+        listed([table.columns[name].title for name in ticks.values()], 3), [*labels], codes
+    )
+
+
+def _check_choices(table: Table, ids: list[str], options: LogOptions) -> None:
+    """Refuse choices by number. The script that goes with such a file says what each means."""
+    column, nothing = table.columns["chosen"], no_purchase_words(options)
+    for label, cell in enumerate(column.labels):
+        text = as_known(cell_text(cell), ids)
+        if text.removesuffix(".0").isdecimal() and text not in ids and text not in nothing:
+            raise table.cell_error(
+                column,
+                label,
+                f"the columns are for {listed([quoted(id_) for id_ in ids])}, and their order "
+                f"need not be that of the numbers. Write these ids under {column.title}, or put "
+                "the numbers in the columns' titles, as in av_1. If it means no purchase, add "
+                f"{option('no_purchase_labels', text)}.",
+            )

@@ -1,0 +1,121 @@
+"""Collecting a column's cells, in memory that grows by a few bytes a cell."""
+
+import contextlib
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.tables.amounts import proven_marks
+from banditpylib_risk.tables.dates import without_times
+from banditpylib_risk.tables.lists import split_lists
+from banditpylib_risk.tables.request import Field, Kind, Request
+from banditpylib_risk.tables.table import PLAIN, Column
+
+MAX_LISTED = 200_000_000
+MANY_LABELS = 2_000
+
+
+class ColumnBuilder:
+    """Collects cells, numbering each distinct one."""
+
+    def __init__(self, title: str, field: Field, request: Request) -> None:
+        self._title = title
+        self._listed = field.listed
+        self._request = request
+        self._labels: defaultdict[Any, int] = defaultdict(count().__next__)
+        self._codes = array("i")
+        self._lengths = array("i")
+
+    def add(self, values: Iterable[Any]) -> None:
+        """Add the next cells."""
+        if self._listed:
+            values, lengths = split_lists(list(values), self._request.separator)
+            self._lengths.frombytes(lengths.tobytes())
+        self._add_items(values)
+        if len(self._codes) > MAX_LISTED:
+            raise InputError(
+                f"The column {self._title} lists more than {MAX_LISTED:,} items in all. "
+                f"{self._request.if_too_long}"
+            )
+
+    def build(self) -> Column:
+        """Return the column."""
+        lengths = np.asarray(self._lengths, np.int32) if self._listed else None
+        return Column(self._title, list(self._labels), np.asarray(self._codes, np.int32), lengths)
+
+    def _add_items(self, items: Iterable[Any]) -> None:
+        self._codes.frombytes(packed(map(self._labels.__getitem__, items)))
+
+
+class _DayBuilder(ColumnBuilder):
+    """Drops the times of day once they make most cells distinct."""
+
+    def _add_items(self, items: Iterable[Any]) -> None:
+        super()._add_items(without_times(list(items)) if len(self._labels) > MANY_LABELS else items)
+
+
+class _ValueBuilder(ColumnBuilder):
+    """Keeps plain numbers as such, once its many labels have shown which decimal mark they use."""
+
+    def __init__(self, title: str, field: Field, request: Request) -> None:
+        super().__init__(title, field, request)
+        self._numbers = array("d")
+        self._mark: str | None = None
+
+    def build(self) -> Column:
+        column = super().build()
+        return column._replace(numbers=np.asarray(self._numbers)) if self._mark else column
+
+    def _add_items(self, items: Iterable[Any]) -> None:
+        if not self._mark:
+            super()._add_items(items)
+            if self._mark is None and len(self._labels) > MANY_LABELS:
+                self._choose_mark()
+            return
+        items = list(items)
+        numbers = self._as_numbers(items)
+        codes = np.full(len(items), PLAIN, np.int32)
+        for place in np.flatnonzero(~np.isfinite(numbers)):
+            codes[place] = self._labels[items[place]]
+        self._numbers.frombytes(numbers.tobytes())
+        self._codes.frombytes(codes.tobytes())
+
+    def _choose_mark(self) -> None:
+        texts = [label for label in islice(self._labels, MANY_LABELS) if isinstance(label, str)]
+        marks = proven_marks(texts) if any("." in t or "," in t for t in texts) else {"."}
+        self._mark = marks.pop() if len(marks) == 1 else ""
+        if self._mark:
+            self._numbers.frombytes(bytes(8 * len(self._codes)))
+
+    def _as_numbers(self, items: list[Any]) -> Any:
+        if self._mark == ",":
+            items = [
+                ("" if "." in item else item.replace(",", ".")) if isinstance(item, str) else item
+                for item in items
+            ]
+        with contextlib.suppress(ValueError, TypeError):
+            return np.fromiter(map(float, items), np.float64, len(items))
+        return np.fromiter(map(_float_or_nan, items), np.float64, len(items))
+
+
+def column_builder(title: str, field: Field, request: Request) -> ColumnBuilder:
+    """Return the builder that suits a column."""
+    special = {Kind.DAY: _DayBuilder, Kind.VALUE: _ValueBuilder}
+    return special.get(field.kind, ColumnBuilder)(title, field, request)
+
+
+def packed(numbers: Iterable[int]) -> bytes:
+    """Return numbers as an array holds them, several times faster than its own `extend`."""
+    return np.fromiter(numbers, np.int32).tobytes()
+
+
+def _float_or_nan(item: Any) -> float:
+    try:
+        return float(item)
+    except (ValueError, TypeError):
+        return np.nan

@@ -1,0 +1,100 @@
+"""A column that may hold numbers, yes and no, or categories."""
+
+import re
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._checks import MAX_MAGNITUDE, Codes, Floats
+from banditpylib_risk._notices import warn
+from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
+from banditpylib_risk.tables.table import PLAIN, Column, Table, first
+
+_WITH_UNIT = re.compile(r"""(.*\d) ?(%|[mck]?m|[mk]?g|[mc]?l|in|inch|inches|"|ft|lbs?|oz)\.?""")
+_CODE = re.compile(r"0\d+")
+
+
+class Categories(NamedTuple):
+    """Item i is `levels[codes[i]]`, or is missing if its code is -1. The levels are sorted."""
+
+    levels: list[str]
+    codes: Codes
+
+    def objects(self) -> Any:
+        """Return the items as an array of text, with None where one is missing."""
+        return np.array([*self.levels, None], object)[self.codes]
+
+
+def read_values(table: Table, name: str) -> Floats | Categories:
+    """Return numbers, with NaN where one is missing, or else categories. Yes is 1 and no is 0."""
+    column = table.columns[name]
+    filled = {label: cell for label, cell in enumerate(column.labels) if not cells.is_missing(cell)}
+    if column.numbers is None and (answers := _answers(column, filled)) is not None:
+        return answers
+    bare, unit = _without_unit(filled)
+    words = [label for label, cell in bare.items() if not _is_number(cell)]
+    if words and column.numbers is None:
+        if 2 * len(words) <= len(filled):
+            error = table.cell_error(
+                column, words[0], "that is no number, so the column counts as categories."
+            )
+            warn(str(error))
+        return _categories(column)
+    labels = [bare.get(label) for label in range(len(column.labels))]
+    table = table.with_column(name, column._replace(labels=labels))
+    check_one_currency(table, [name])
+    values = read_amounts(table, name)
+    if unit == "%":
+        values /= 100
+    if column.numbers is not None:
+        values = np.where(column.codes == PLAIN, column.numbers, values)
+        if (huge := np.abs(values) > MAX_MAGNITUDE).any():
+            raise table.error(
+                column.row_of(first(huge)), f"{column.title} is above {MAX_MAGNITUDE:g}."
+            )
+    return values
+
+
+def _answers(column: Column, filled: dict[int, Any]) -> Floats | None:
+    """Return words for yes and no as numbers. Where there are only ticks, empty means no."""
+    truths = {label: cells.truth(cell) for label, cell in filled.items()}
+    if not truths or None in truths.values():
+        return None
+    answers = np.full(len(column.labels), 0.0 if all(truths.values()) else np.nan)
+    answers[list(truths)] = list(truths.values())
+    return answers[column.codes]
+
+
+def _without_unit(filled: dict[int, Any]) -> tuple[dict[int, Any], str]:
+    """Take off a unit such as cm or %, if every cell that has one has the same."""
+    found = {
+        label: match
+        for label, cell in filled.items()
+        if isinstance(cell, str) and (match := _WITH_UNIT.fullmatch(cells.folded(cell)))
+    }
+    units = {match[2] for match in found.values()}
+    others = [cell for label, cell in filled.items() if label not in found]
+    # Beside 10%, a bare 5 or 0.05 could mean either.
+    if len(units) != 1 or (units == {"%"} and any(cells.text(c) != "0" for c in others)):
+        return filled, ""
+    return filled | {label: match[1] for label, match in found.items()}, units.pop()
+
+
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, str) and _CODE.fullmatch(cell.strip()):
+        return False
+    return isinstance(cell, float | Decimal) or bool(parse(cell).values)
+
+
+def _categories(column: Column) -> Categories:
+    # Among words, "none" is a category like any other: no promotion, no pattern.
+    texts = [
+        "" if cells.is_missing(label) and cells.folded(label) != "none" else cells.text(label)
+        for label in column.labels
+    ]
+    levels = sorted(set(texts) - {""})
+    places = {level: place for place, level in enumerate(levels)}
+    codes = np.array([places.get(text, -1) for text in texts], np.int32)
+    return Categories(levels, codes[column.codes])
