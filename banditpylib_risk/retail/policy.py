@@ -31,7 +31,8 @@ from banditpylib_risk.retail import policy_file
 from banditpylib_risk.retail.fit import fit_log
 from banditpylib_risk.retail.options import LogOptions
 from banditpylib_risk.retail.policy_file import State
-from banditpylib_risk.retail.policy_ledger import Ledger, ProductId, Visit, checked_profit
+from banditpylib_risk.retail.policy_ids import ProductId, matched
+from banditpylib_risk.retail.policy_ledger import Ledger, Visit, checked_profit
 from banditpylib_risk.rewards import check_reward
 from banditpylib_risk.solvers import Solution, Solver, explain_flat
 
@@ -105,14 +106,15 @@ class AssortmentPolicy:
         """
         policy, options = cls(profits, reward, card_limit, seed), LogOptions(**log_options)
         fit, ledger = fit_log(log, options), policy._state.ledger
-        unpriced = [product for product in fit.visits.products if product not in ledger.positions]
+        logged = matched(fit.visits.products, ledger.ids)
+        unpriced = [product for product in logged if product not in ledger.positions]
         if unpriced:
             warn(
                 f"The log has {counted(len(unpriced), 'product')} with no entry in profits, which "
                 f"will not be shown: {listed([repr(product) for product in unpriced])}."
             )
             policy._extend(unpriced, [0.0] * len(unpriced))
-        places = [ledger.positions[product] for product in fit.visits.products]
+        places = [ledger.positions[product] for product in logged]
         visits, unlogged = fit.visits.counts.sum(), options.no_purchase_share or 0.0
         purchases, misses, seen, _ = ledger.counts
         # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.

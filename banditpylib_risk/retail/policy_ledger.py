@@ -1,6 +1,5 @@
 """A live shop's products and counts, under the user's own ids."""
 
-import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,8 +10,8 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners._counts import Counts, no_pooled_counts, record, with_more_products
 from banditpylib_risk.learners._pooling import check_pool_size
+from banditpylib_risk.retail.policy_ids import ProductId, id_list, ids_in_stock, storable
 
-ProductId = str | int
 Visit = tuple[Iterable[ProductId], ProductId | None]
 
 
@@ -32,7 +31,7 @@ class Ledger:
         """Add products that are not known yet, with no counts."""
         check_pool_size(len(self.ids) + len(ids))
         added: dict[ProductId, int] = {}
-        for product in map(_storable, ids):
+        for product in map(storable, ids):
             if product in added or product in self.positions:
                 raise InputError(f"The product {product!r} is given twice.")
             added[product] = len(self.ids) + len(added)
@@ -43,6 +42,8 @@ class Ledger:
 
     def position(self, product: Any) -> int:
         """Where a product is kept, whether or not it was removed."""
+        if isinstance(product, bool | np.bool_):
+            raise InputError(f"Found {product}; expected a product's id, or None for no purchase.")
         try:
             return self.positions[product]
         except (KeyError, TypeError):
@@ -62,7 +63,8 @@ class Ledger:
         if available is None:
             stock = np.flatnonzero(self.profits)
         else:
-            stock = np.unique(np.array(self._positions_of("available", available), np.int64))
+            ids = ids_in_stock(available, self.positions)
+            stock = np.unique(np.array([self.position(product) for product in ids], np.int64))
             for position in stock[self.profits[stock] == 0]:
                 self.position_on_sale(self.ids[position])
         if not len(stock):
@@ -71,7 +73,10 @@ class Ledger:
 
     def count_visit(self, shown: Iterable[ProductId], chosen: Any, counts: Counts) -> None:
         """Check one visit, then add it to `counts`."""
-        positions, nothing = self._positions_of("shown", shown), len(self.ids)
+        positions, nothing = (
+            [self.position(each) for each in id_list("shown", shown)],
+            len(self.ids),
+        )
         if not positions:
             raise InputError("The visit showed nothing; expected at least one product.")
         if len(set(positions)) < len(positions):
@@ -96,11 +101,6 @@ class Ledger:
         for total, added in zip(self.counts, batch, strict=True):
             total += added
 
-    def _positions_of(self, name: str, products: Iterable[ProductId]) -> list[int]:
-        if isinstance(products, str | bytes) or not isinstance(products, Iterable):
-            raise InputError(f"{name} is {products!r}; expected a list of product ids.")
-        return [self.position(product) for product in products]
-
 
 def checked_profit(product: object, profit: object) -> float:
     """Return a product's profit as a positive float."""
@@ -113,13 +113,3 @@ def _pair(visit: Any) -> Visit:
     except (TypeError, ValueError):
         raise InputError(f"Found {visit!r}; expected a pair (shown, chosen).") from None
     return shown, chosen
-
-
-def _storable(product: object) -> ProductId:
-    """Refuse now an id that could not be saved later."""
-    if isinstance(product, str) and product.encode(errors="ignore").decode() == product:
-        return str(product)
-    is_number = isinstance(product, numbers.Integral) and not isinstance(product, bool)
-    if is_number and -(2**63) <= (number := int(product)) < 2**63:  # type: ignore[call-overload]
-        return number
-    raise InputError(f"A product's id is {product!r}; expected text or a 64-bit whole number.")
