@@ -3,6 +3,14 @@
 Importing it loads neither SciPy nor pandas, as the learners import it too.
 """
 
+from banditpylib_risk.estimation.check import Check as Check, check_fit as check_fit
+from banditpylib_risk.estimation.demand import (
+    RECENT_DAYS as RECENT_DAYS,
+    Days as Days,
+    Demand as Demand,
+    logged_days as logged_days,
+)
+from banditpylib_risk.estimation.estimates import Draws as Draws, Estimates as Estimates
 from banditpylib_risk.estimation.features import (
     Columns as Columns,
     Design as Design,
@@ -10,9 +18,12 @@ from banditpylib_risk.estimation.features import (
     code_features as code_features,
     feature_columns as feature_columns,
 )
+from banditpylib_risk.estimation.fit import Fit as Fit, fit_visits as fit_visits
+from banditpylib_risk.estimation.pooled import pool as pool
 from banditpylib_risk.estimation.pooling import (
     Gamma as Gamma,
     SharedPrior as SharedPrior,
     fit_prior as fit_prior,
 )
+from banditpylib_risk.estimation.terms import PER_PRODUCT as PER_PRODUCT
 from banditpylib_risk.estimation.visits import NO_PURCHASE as NO_PURCHASE, Visits as Visits

@@ -31,6 +31,7 @@ class Flaw(NamedTuple):
     feature: str
     cause: str
     is_left_out: bool = True
+    is_harmless: bool = False  # The feature has nothing to add, so nothing is lost.
 
     def __str__(self) -> str:
         outcome = ", so it is left out" * self.is_left_out
@@ -113,6 +114,19 @@ class Design(NamedTuple):
                 raise InputError(f"The feature {name!r} holds text, where others have numbers.")
             blocks.append(coding.block(values))
         return self._replace(matrix=np.hstack(blocks))
+
+    def with_logarithms(self, columns: Columns, among: Mask) -> "Design":
+        """Add logarithms of our own, as they are: however skewed or far out, they hold."""
+        codings, blocks = dict(self.codings), [self.matrix]
+        for name, values in columns.items():
+            known = values[among & ~np.isnan(values)]
+            if len(known):
+                # Where the values hardly differ, a standard score would blow up their noise.
+                spread, width = max(float(known.std()), 0.5), 1 + (len(known) < among.sum())
+                coding = _Numbers(None, float(known.mean()), spread, (-np.inf, np.inf), width)
+                codings[f"\0{name}"] = coding  # No name of a user's is like this.
+                blocks.append(coding.block(values))
+        return Design(np.hstack(blocks), codings, self.flaws)
 
 
 def feature_columns(features: Any) -> Columns:
@@ -203,14 +217,14 @@ class Span:
 
 def collinear(name: str, others: Sequence[str]) -> Flaw:
     """Return the flaw of a feature that others determine."""
-    return Flaw(name, f"is collinear with {listed(list(map(repr, others)))}")
+    return Flaw(name, f"is collinear with {listed(list(map(repr, others)))}", is_harmless=True)
 
 
 def emptiness(name: str, known: NDArray[Any], total: int) -> Flaw | None:
     """Return the flaw of a feature whose `known` values, of `total`, are too few or all alike."""
     if 2 * len(known) < total or not len(known):
         return Flaw(name, f"is mostly missing, with {len(known):,} of {total:,} values")
-    return Flaw(name, "is constant") if (known == known[0]).all() else None
+    return Flaw(name, "is constant", is_harmless=True) if (known == known[0]).all() else None
 
 
 def is_numbering(values: Floats) -> bool:

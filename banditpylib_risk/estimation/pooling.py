@@ -53,7 +53,7 @@ class SharedPrior(NamedTuple):
     def of(self, design: Design, purchases: Floats, exposures: Floats) -> Gamma:
         """Return each product's prior. Its counts serve only to tell whether it is an exception."""
         means, shape = _means(design.matrix, self.coefficients), math.exp(self.log_shape)
-        apart = _exceptions(purchases, exposures * means, shape)
+        apart = exceptions(purchases, exposures * means, shape)
         shapes = np.where(apart, _FLAT_SHAPE, shape)
         return Gamma(shapes, shapes / np.where(apart, _FLAT_MEAN * means, means))
 
@@ -88,7 +88,7 @@ def fit_prior(
         rows = np.column_stack([np.ones(usual.sum()), design.matrix[usual]])
         prior = _climb(prior, rows, design, purchases[usual], exposures[usual], level)
         expected = exposures * _means(design.matrix, prior.coefficients)
-        now = (exposures > 0) & ~_exceptions(purchases, expected, math.exp(prior.log_shape))
+        now = (exposures > 0) & ~exceptions(purchases, expected, math.exp(prior.log_shape))
         if (now == usual).all():
             break
         usual = now
@@ -121,9 +121,7 @@ def _climb(
         # β is fitted to the same counts, which hides some of their spread (Cox and Reid 1987).
         leverages = weights * ((rows @ covariance) * rows).sum(axis=1)
         expected = exposures * _means(rows[:, 1:], coefficients)
-        change, log_shape_se = _shape_step(
-            purchases, expected, log_shape, leverages @ own_share / 2
-        )
+        change, log_shape_se = shape_step(purchases, expected, log_shape, leverages @ own_share / 2)
         log_shape += change
         if max(reach, abs(change)) < _TOLERANCE:
             break
@@ -146,7 +144,7 @@ def _ridge(design: Design, coefficients: Floats, covariance: Floats) -> Floats:
     return np.append(_INTERCEPT_SD**-2, ((sizes + 1) / (totals + _USUAL_EFFECT**2))[design.owners])
 
 
-def _shape_step(
+def shape_step(
     purchases: Floats, expected: Floats, log_shape: float, tilt: float
 ) -> tuple[float, float]:
     """Return a Newton step in ln k, and its standard error. `tilt` is taken off the slope."""
@@ -160,7 +158,8 @@ def _shape_step(
     return slope / max(curvature, abs(slope)), curvature**-0.5
 
 
-def _exceptions(purchases: Floats, expected: Floats, shape: float) -> Mask:
+def exceptions(purchases: Floats, expected: Floats, shape: float) -> Mask:
+    """Find the products whose counts a flat prior explains far better than the shared one."""
     flat = _log_chances(purchases, _FLAT_MEAN * expected, _FLAT_SHAPE)
     return flat + math.log(_EXCEPTION_ODDS) > _log_chances(purchases, expected, shape)
 

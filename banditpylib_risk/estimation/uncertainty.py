@@ -1,53 +1,48 @@
-"""How far the fitted log preferences may be from the truth: their covariance H⁻¹."""
+"""How far the fitted θ and η may be from the truth: their covariance H⁻¹."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev
-from scipy import linalg
 
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.estimation.likelihood import Information
 
 MOST_INVERTED = 3000  # Past this many products, inverting H would take longer than the fit.
 
-_INVERTED_DRAWS = 250
 _SAMPLED_DRAWS = 32
-_WIDEST_SPECTRUM = 0.99
+_LEAST_EIGENVALUE = 0.01
 _POLYNOMIAL_ERROR = 0.01
 
 
 class Uncertainty(NamedTuple):
-    """Standard errors, and draws of the errors themselves with a row for each product."""
+    """H⁻¹ is `root` times its transpose, exactly or as a sample of draws.
 
-    errors: Floats
-    draws: Floats
+    For single entries, diag(`own`²) plus `coupled` times its transpose is far closer to it than
+    such a sample is.
+    """
 
-
-def uncertainty(
-    information: Information, anchor: Floats | None, random: np.random.Generator
-) -> Uncertainty:
-    """Return the uncertainty of θ. With `anchor`, the mean of θ under these weights is known."""
-    method = inverted if len(information.active) <= MOST_INVERTED else sampled
-    return method(information, anchor, random)
+    root: Floats
+    own: Floats
+    coupled: Floats
+    is_exact: bool
 
 
-def inverted(
-    information: Information, anchor: Floats | None, random: np.random.Generator
-) -> Uncertainty:
+def uncertainty(information: Information) -> Uncertainty:
+    """Return the uncertainty of θ and η."""
+    return (inverted if len(information.active) <= MOST_INVERTED else sampled)(information)
+
+
+def inverted(information: Information) -> Uncertainty:
     """Invert H through its Cholesky factor."""
+    from scipy import linalg
+
     upper = linalg.cholesky(information.dense(), overwrite_a=True)
     root, _ = linalg.lapack.dtrtri(upper, overwrite_c=True)
-    if anchor is not None:
-        root -= anchor @ root
-    draws = root @ random.standard_normal((len(root), _INVERTED_DRAWS))
-    return Uncertainty(np.linalg.norm(root, axis=1), draws)
+    return Uncertainty(root, np.zeros(len(root)), root, True)
 
 
-def sampled(
-    information: Information, anchor: Floats | None, random: np.random.Generator
-) -> Uncertainty:
+def sampled(information: Information) -> Uncertainty:
     """Estimate the errors from draws, in a few passes over the log and without forming H.
 
     Scale H to I − S, with a unit diagonal. Then x = (I − S)^(−1/2) z is a draw, and
@@ -55,25 +50,41 @@ def sampled(
     """
     scale = information.diagonal[:, None] ** -0.5
     # Single precision halves the time, unless the diagonal is a small difference of large terms.
-    is_stable = (information.expected_purchases < 1e3 * information.diagonal).all()
+    is_stable = not information.has_terms and (
+        (information.expected_purchases < 1e3 * information.diagonal).all()
+    )
     precision = np.float32 if is_stable else np.float64
 
-    def coupled(vectors: Floats) -> Floats:
-        return vectors - scale * information.times((scale * vectors).astype(precision))
+    def scaled(vectors: Floats) -> Floats:
+        return scale * information.times((scale * vectors).astype(precision))
 
-    # By Gershgorin's theorem, S has no eigenvalue beyond ±radius.
-    radius = float(np.max(1 - information.row_sums / information.diagonal))
-    radius = min(max(radius, _POLYNOMIAL_ERROR), _WIDEST_SPECTRUM)
-    decay = radius / (1 + math.sqrt(1 - radius**2))
+    low, high = _spectrum(information)
+    middle, radius = (high + low) / 2, (high - low) / 2
+    decay = radius / (middle + math.sqrt(low * high))
     degree = max(1, math.ceil(math.log(_POLYNOMIAL_ERROR) / math.log(decay)))
-    terms = Chebyshev.interpolate(lambda x: (1 - radius * x) ** -0.5, degree).coef
+    series = np.polynomial.Chebyshev.interpolate(lambda x: (middle - radius * x) ** -0.5, degree)
 
-    previous = random.standard_normal((len(scale), _SAMPLED_DRAWS))
-    current = coupled(previous) / radius
-    draws = terms[0] * previous + terms[1] * current
-    for term in terms[2:]:
-        previous, current = current, 2 * coupled(current) / radius - previous
+    previous = np.random.default_rng(0).standard_normal((len(scale), _SAMPLED_DRAWS))
+    current = (middle * previous - scaled(previous)) / radius
+    draws = series.coef[0] * previous + series.coef[1] * current
+    for term in series.coef[2:]:
+        previous, current = current, 2 * (middle * current - scaled(current)) / radius - previous
         draws += term * current
-    shift = 0 if anchor is None else anchor @ (scale * draws)
-    variances = scale[:, 0] ** 2 + np.mean((scale * coupled(draws) - shift) ** 2, axis=1)
-    return Uncertainty(np.sqrt(variances), scale * draws - shift)
+    draws /= math.sqrt(_SAMPLED_DRAWS)
+    return Uncertainty(scale * draws, scale[:, 0], scale * (draws - scaled(draws)), False)
+
+
+def _spectrum(information: Information) -> tuple[float, float]:
+    """Return bounds on the eigenvalues of I − S."""
+    from scipy.sparse import linalg
+
+    if information.has_terms:
+        start = np.random.default_rng(0).standard_normal(len(information.diagonal))
+        ends = linalg.eigsh(
+            information.scaled(), 2, which="BE", v0=start, tol=0.2, return_eigenvectors=False
+        )
+        low, high = 0.8 * ends.min(), 1.2 * ends.max()
+    else:  # By Gershgorin's theorem.
+        radius = max(np.max(1 - information.row_sums / information.diagonal), _POLYNOMIAL_ERROR)
+        low, high = 1 - radius, 1 + radius
+    return max(float(low), _LEAST_EIGENVALUE), float(high)

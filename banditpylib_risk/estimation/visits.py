@@ -35,8 +35,10 @@ class Visits:
     positions: Codes | None = None
     days: NDArray[np.datetime64] | None = None
 
-    def blocks(self, dtype: DTypeLike = np.float64) -> Iterator[tuple[slice, Any]]:
-        """Yield runs of visits, each with its sparse matrix of ones for what was shown.
+    def blocks(
+        self, dtype: DTypeLike = np.float64, values: Floats | None = None
+    ) -> Iterator[tuple[slice, Any]]:
+        """Yield runs of visits, each with its sparse matrix of ones, or `values`, for `shown`.
 
         The whole matrix in floats would take three times the memory of the log.
         """
@@ -49,19 +51,28 @@ class Visits:
         ones = np.ones(size + width, dtype)
         for begin, end in pairwise(cuts):
             low, high = self.starts[begin], self.starts[end]
-            parts = ones[: high - low], self.shown[low:high], self.starts[begin : end + 1] - low
+            cells = ones[: high - low] if values is None else values[low:high]
+            parts = cells, self.shown[low:high], self.starts[begin : end + 1] - low
             yield slice(begin, end), sparse.csr_array(parts, shape=(end - begin, width))
 
-    def by_visit(self, per_product: Floats) -> Floats:
+    def by_visit(self, per_product: Floats, values: Floats | None = None) -> Floats:
         """Return, for each visit, the sum of a figure over the products that it showed."""
-        return np.concatenate([matrix @ per_product for _, matrix in self.blocks()])
+        return np.concatenate([matrix @ per_product for _, matrix in self.blocks(values=values)])
 
-    def by_product(self, per_visit: NDArray[Any]) -> Floats:
+    def by_product(self, per_visit: NDArray[Any], values: Floats | None = None) -> Floats:
         """Return, for each product, the sum of a figure over the visits that showed it."""
         total = np.zeros(len(self.products))
-        for run, matrix in self.blocks():
+        for run, matrix in self.blocks(values=values):
             total += matrix.T @ per_visit[run]
         return total
+
+    def by_entry(self, per_visit: NDArray[Any]) -> NDArray[Any]:
+        """Return, for each entry of `shown`, its visit's figure."""
+        return np.repeat(per_visit, np.diff(self.starts))
+
+    def sales(self) -> Floats:
+        """Return the purchases of each entry of `shown`."""
+        return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))
 
     def purchases(self) -> Floats:
         """Return n_i, the purchases of each product."""
@@ -80,6 +91,6 @@ class Visits:
 
         nodes = len(self.products) + 1
         kept = losers[self.shown]
-        winners = np.repeat(self.chosen % nodes, np.diff(self.starts))[kept]
+        winners = self.by_entry(self.chosen % nodes)[kept]
         edges = np.ones(len(winners), bool), (self.shown[kept], winners)
         return sparse.csr_matrix(edges, shape=(nodes, nodes))

@@ -162,7 +162,7 @@ def _stays_in(shop: Shop, reward: BuiltInReward, card_limit: int) -> Floats | No
         (shop.logged[shop.sellable] >= 0) | (shop.preferences[shop.sellable] > 0)
     ]
     places = shop.logged[candidates]
-    draws = shop.fit.plausible_preferences(places[places >= 0])
+    draws = shop.fit.estimates.plausible(places[places >= 0], 500).preferences
     preferences = np.append(1.0, shop.preferences[candidates])
     profits = np.append(0.0, shop.catalog.profits[candidates])
     solver = Solver(reward, profits, min(card_limit, len(candidates)), repeated=True)

@@ -11,7 +11,7 @@ from banditpylib_risk._notices import warn
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.catalog import Catalog, read_catalog
-from banditpylib_risk.retail.fit import NEVER_SHOWN, Fit, fit_log
+from banditpylib_risk.retail.fit import NEVER_SHOWN, Fit, fit_log, notes_of
 from banditpylib_risk.retail.log_forms import no_purchase_words
 from banditpylib_risk.retail.options import FileOptions, LogOptions
 from banditpylib_risk.tables import cells
@@ -73,8 +73,9 @@ def load_shop(
         _check_labels(catalog, log_options)
         fit = fit_log(log_path, log_options)
         logged = _places_in_fit(catalog, fit)
+        assumed = notes_of(fit)
         notes = [
-            fit.notes[place] if place >= 0 else NEVER_SHOWN if np.isnan(given) else FROM_CATALOG
+            assumed[place] if place >= 0 else NEVER_SHOWN if np.isnan(given) else FROM_CATALOG
             for place, given in zip(logged, preferences, strict=True)
         ]
         if not np.isnan(preferences[logged >= 0]).all():

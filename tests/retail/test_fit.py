@@ -85,7 +85,7 @@ def test_sampled_errors_are_close_to_inverted_ones(monkeypatch, scale, groups, s
 
 def test_plausible_preferences_have_the_fitted_spread_and_correlation():
     log = wide(("a|b", "a", 4000), ("a|b", "b", 2000), ("a|b", "", 1000), ("c", "", 200))
-    a, b, c = fit_log(log, LogOptions()).plausible_preferences(np.arange(3))
+    a, b, c = fit_log(log, LogOptions()).estimates.plausible(np.arange(3), 500).preferences
     # Both share the error of the 1,000 visits that bought nothing.
     variances = 1 / 4000 + 1 / 1000, 1 / 2000 + 1 / 1000
     assert [np.median(a), np.median(b)] == pytest.approx([4, 2], rel=0.01)
