@@ -10,15 +10,16 @@ from banditpylib_risk._checks import Floats, Ints
 class Ranking:
     """Products by falling profit, then by id. Buying nothing comes last, at rank N.
 
-    Kernels work on ranks. A *shelf* is an assortment as rising ranks followed by N, so it
-    lists a customer's possible outcomes from best to worst.
+    Kernels work on ranks. A *shelf* is an assortment as rising ranks followed by N.
     """
 
     def __init__(self, revenues: Floats) -> None:
-        self.products: Ints = np.argsort(-revenues).astype(np.int64, copy=False)
+        keys = -revenues
+        keys[0] = np.inf  # Also after a pinned product that is sold at a loss.
+        self.products: Ints = np.argsort(keys).astype(np.int64, copy=False)
         self.profits: Floats = revenues[self.products]
         if (self.profits[1:] == self.profits[:-1]).any():  # The stable sort is much slower.
-            self.products = np.argsort(-revenues, kind="stable").astype(np.int64, copy=False)
+            self.products = np.argsort(keys, kind="stable").astype(np.int64, copy=False)
         self.ranks: Ints = np.empty_like(self.products)
         self.ranks[self.products] = np.arange(len(revenues))
 

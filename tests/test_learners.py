@@ -16,8 +16,8 @@ from tests.messages import feedback, final_regret, play, shown_by
 from tests.reference import make_learner, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
-every_learner = pytest.mark.parametrize("name", learners.__all__)
-BATCH_LEARNERS = [name for name in learners.__all__ if getattr(learners, name).supports_batches]
+every_learner = pytest.mark.parametrize("name", reference.LEARNERS)
+BATCH_LEARNERS = [name for name in reference.LEARNERS if getattr(learners, name).supports_batches]
 
 
 def teach(learner, product, purchases, misses):

@@ -3,9 +3,13 @@ import pytest
 from scipy import stats
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.kernels.beliefs.pooled import new_pool, pooled_quantiles
+from banditpylib_risk.kernels.beliefs.pooled_counts import (
+    PooledCounts as Counts,
+    no_pooled_counts,
+    record,
+)
 from banditpylib_risk.learners import PooledTS, PosteriorTS
-from banditpylib_risk.learners._counts import Counts, no_pooled_counts, record
-from banditpylib_risk.learners._pooling import new_pool, pooled_quantiles
 from banditpylib_risk.rewards import MeanReward
 from tests.messages import final_regret
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import assume, given, strategies as st
 
 from banditpylib_risk import rewards
+from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import label_of, make_reward
+from banditpylib_risk.rewards import ObservedScore, label_of, make_reward
 from banditpylib_risk.rewards.lookup import as_built_in
-from banditpylib_risk.rewards.observed import ObservedScore
 from banditpylib_risk.solvers import best_assortment
 from tests import reference
 
@@ -255,7 +255,7 @@ def test_only_a_subclass_that_keeps_the_behaviour_gets_the_kernel():
 
 
 def test_observed_cvar_averages_the_lowest_share_of_repeated_profits():
-    profits, choices = np.array([0.0, 3, 1]), np.array([20.0, 880, 100])
+    profits, choices = Ranking(np.array([0.0, 3, 1])), np.array([880.0, 100, 20])
     assert ObservedScore(rewards.CvarReward(0.05), profits)(choices) == pytest.approx(30 / 50)
     assert ObservedScore(OwnCalc(), profits)(choices) == pytest.approx(-2.74)
-    assert ObservedScore(WorstSale(2), profits)(np.array([0.0, 4, 0])) == 6
+    assert ObservedScore(WorstSale(2), profits)(np.array([4.0, 0, 0])) == 6

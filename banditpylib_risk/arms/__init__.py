@@ -1,5 +1,5 @@
 """An assortment as a stochastic arm."""
 
-from banditpylib_risk.arms.assortment_arm import AssortmentArm
+from banditpylib_risk.arms.assortment_arm import AssortmentArm, Display as Display
 
 __all__ = ["AssortmentArm"]

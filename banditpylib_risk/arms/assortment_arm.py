@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks, _host
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._random import Stream, stream_from_numpy
 from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.arms._customers import accumulate, choose_many
+from banditpylib_risk.kernels import Stream, choose_many, stream_from_numpy
 from banditpylib_risk.rewards import MeanReward
 
 
@@ -18,8 +17,7 @@ class Display:
 
     def __init__(self, ranking: Ranking, ranked_preferences: Floats, shelf: Ints) -> None:
         self.outcomes = ranking.products[shelf]
-        self._cumulative = np.empty(len(shelf))
-        accumulate(ranked_preferences, shelf, len(shelf), self._cumulative)
+        self._cumulative = ranked_preferences[shelf].cumsum()
 
     def choices(self, customers: int, stream: Stream) -> Ints:
         """The product that each customer buys, or 0."""

@@ -2,8 +2,8 @@
 
 from banditpylib_risk import _host
 from banditpylib_risk._checks import Floats
-from banditpylib_risk._random import Stream
-from banditpylib_risk.arms.assortment_arm import Display
+from banditpylib_risk.arms import Display
+from banditpylib_risk.kernels import Stream
 
 
 class Offer:

@@ -1,11 +1,11 @@
 """Our twin of BanditPyLib's own bandit, which kernels can play."""
 
-import warnings
 from typing import Any
 
 from banditpylib_risk import _host
+from banditpylib_risk._notices import warn
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
-from banditpylib_risk.errors import RiskWarning
+from banditpylib_risk.rewards import as_compiled
 
 
 def as_ours(bandit: Any) -> RiskAwareMNLBandit | None:
@@ -30,14 +30,12 @@ def as_ours(bandit: Any) -> RiskAwareMNLBandit | None:
 def audit_best_value(bandit: Any, twin: RiskAwareMNLBandit) -> None:
     """Solve the twin of a host's bandit, and warn where the host missed the best assortment."""
     hidden = _host.hidden_state(bandit)
-    if hidden is None or hidden.zero_best_reward or twin._formula is None:
+    if hidden is None or hidden.zero_best_reward or as_compiled(twin.reward) is None:
         return
     twin._best = best = twin._solve()
     if best.value > hidden.best_value + 1e-9 * abs(best.value):
-        warnings.warn(
+        warn(
             f"BanditPyLib's bandit counts regret from {hidden.best_value:.6g}, but the assortment "
             f"{sorted(best.assortment)} scores {best.value:.6g}. Its value is kept, so regret may "
-            "be negative. Use RiskAwareMNLBandit for the true regret.",
-            RiskWarning,
-            stacklevel=4,
+            "be negative. Use RiskAwareMNLBandit for the true regret."
         )

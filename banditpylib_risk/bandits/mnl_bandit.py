@@ -1,7 +1,8 @@
 """The shop: it answers a learner's actions and keeps the regret."""
 
+import functools
 import hashlib
-import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,23 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks, _host
 from banditpylib_risk._checks import Floats
-from banditpylib_risk._random import Seeded
+from banditpylib_risk._notices import warn
 from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.arms.assortment_arm import Display
+from banditpylib_risk.arms import Display
 from banditpylib_risk.bandits._offer import Offer
-from banditpylib_risk.bandits._regret import shortfall
-from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.rewards import MeanReward, label_of
-from banditpylib_risk.rewards.lookup import as_built_in, formula_of, priced_copy
-from banditpylib_risk.solvers import Solution, best_assortment
-from banditpylib_risk.solvers._search import valuation
-from banditpylib_risk.solvers.flatness import explain_flat
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import FixedDemand, Seeded, gap_to_best, loop
+from banditpylib_risk.rewards import (
+    MeanReward,
+    Reward,
+    Scorer,
+    as_built_in,
+    check_reward,
+    label_of,
+    priced_copy,
+    scorer_of,
+)
+from banditpylib_risk.solvers import Solution, best_assortment, explain_flat
 
 _MAX_REMEMBERED_OFFERS = 256
 
@@ -43,7 +50,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         preference_params: ArrayLike,
         revenues: ArrayLike,
         card_limit: float | None = np.inf,
-        reward: Any = None,
+        reward: Reward | None = None,
         zero_best_reward: bool = False,
         *,
         name: str | None = None,
@@ -53,7 +60,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._instance_name = _checks.name(name, "risk_aware_mnl_bandit")
         reward = MeanReward() if reward is None else reward
-        self._formula = formula_of(reward, self._r)
+        check_reward(reward, self._r)
         self._reward = priced_copy(as_built_in(reward) or reward, self._r)
         self._reward.set_preference_params(self._v.copy())
         self._ranking = Ranking(self._r)
@@ -94,7 +101,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._card_limit
 
     @property
-    def reward(self) -> Any:
+    def reward(self) -> Reward:
         """The criterion, set to the true preferences."""
         return self._reward
 
@@ -102,6 +109,11 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def best_value(self) -> float:
         """The value that regret is counted from."""
         return self._best_value
+
+    @property
+    def best(self) -> Solution | None:
+        """The best assortment, unless the search for it was skipped."""
+        return self._best
 
     @property
     def instance_digest(self) -> str:
@@ -116,7 +128,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
-        pulls = [(self._offer(pull), pull.times) for pull in actions.arm_pulls[:]]  # Check first.
+        pulls = [self._read(pull) for pull in actions.arm_pulls[:]]  # Check first.
         for offer, times in pulls:
             self._regret += offer.regret_per_customer * times
         if len(pulls) == 1 and times == 1:
@@ -133,24 +145,44 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             raise InputError(f"The goal is {goal.name}; this bandit knows only total reward.")
         return self._regret
 
+    def as_kernel(self) -> loop.Shop:
+        """Its side of a compiled trial, for the protocols."""
+        scorer = self._new_scorer()
+        demand = FixedDemand(self._ranked_preferences, self._best_value)
+        spaces = np.empty(self._card_limit + 1), np.zeros(len(self._r))
+        return loop.Shop(demand, self._stream, scorer.shelf, scorer.size, scorer.closure, *spaces)
+
+    def regret_of(self, products: Iterable[int]) -> float:
+        """What showing these products to one customer adds to the regret."""
+        return self._offer(tuple(products)).regret_per_customer
+
+    def _new_scorer(self) -> Scorer:
+        return scorer_of(self._reward, self._ranking, self._ranked_preferences)
+
+    @functools.cached_property
+    def _scorer(self) -> Scorer:
+        return self._new_scorer()
+
     def _solve(self) -> Solution:
         best = best_assortment(self._reward, self._v, self._r, self._card_limit)
         if best.flat:
             cause = explain_flat(self._reward, self._v[1:], self._card_limit)
-            warnings.warn(f"{self.name}: {cause} Every regret is 0.", RiskWarning, stacklevel=3)
+            warn(f"{self.name}: {cause} Every regret is 0.", "flat", self.name)
         if not best.exact:
-            warnings.warn(
+            warn(
                 f"{self.name}: the best value of {label_of(self._reward)} comes from a local "
                 "search, so regret may be understated, or negative.",
-                RiskWarning,
-                stacklevel=3,
+                "inexact",
+                self.name,
             )
         return best
 
-    def _offer(self, pull: Any) -> Offer:
+    def _read(self, pull: Any) -> tuple[Offer, int]:
         if pull.times < 0:
             raise InputError(f"times is {pull.times}; expected a number of customers ≥ 0.")
-        products = tuple(pull.arm.set.id[:])
+        return self._offer(tuple(pull.arm.set.id[:])), pull.times
+
+    def _offer(self, products: tuple[int, ...]) -> Offer:
         if products not in self._offers:
             assortment = _checks.assortment(products, self.product_num)
             if len(assortment) > self._card_limit:
@@ -160,11 +192,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
                 )
             if len(self._offers) == _MAX_REMEMBERED_OFFERS:
                 self._offers.clear()
+            shelf = self._ranking.shelf(assortment)
             self._offers[products] = Offer(
                 list(products),
-                Display(self._ranking, self._ranked_preferences, self._ranking.shelf(assortment)),
+                Display(self._ranking, self._ranked_preferences, shelf),
                 self._r,
-                shortfall(self._best_value, valuation(self._reward)(frozenset(assortment))),
+                gap_to_best(self._best_value, self._scorer(shelf)),
             )
         return self._offers[products]
 

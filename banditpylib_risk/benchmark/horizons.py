@@ -7,7 +7,6 @@ import numpy as np
 from banditpylib_risk.benchmark import measuring
 from banditpylib_risk.benchmark.measuring import Settings, megabytes
 from banditpylib_risk.experiments import Instance, paper
-from banditpylib_risk.protocols import load_kernels
 
 
 def report(settings: Settings) -> str:
@@ -30,7 +29,6 @@ def report(settings: Settings) -> str:
 
 def measure(kind: str, name: str, listed: list[Any], horizon: int) -> tuple[float, int | None]:
     """Play a trial, and return its seconds and this process's peak memory."""
-    load_kernels()
     instance = Instance(listed[0], np.array(listed[1]), np.array(listed[2]))
     trial = measuring.plan(instance, name, paper.EXPERIMENTS[kind], horizon)
     return measuring.cpu_seconds(trial.play, 3), measuring.peak_bytes()

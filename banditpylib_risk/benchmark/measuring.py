@@ -15,7 +15,7 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning, RunError
 from banditpylib_risk.experiments import Instance, builtin_learners, paper
 from banditpylib_risk.experiments.roster import make_learner
-from banditpylib_risk.protocols import TrialPlan
+from banditpylib_risk.protocols import TrialPlan, load_kernels
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, make_reward
 
 _PERIOD = {"alpha": 0.05, "customers": 100}
@@ -61,6 +61,7 @@ def plan(
     learner = make_learner(
         learner_name, factory, revenues=r, reward=reward, card_limit=limit, horizon=horizon
     )
+    load_kernels(bandit, [learner])
     step = max(1, horizon * experiment.checkpoint_every // experiment.horizon)
     return TrialPlan(bandit, learner, horizon, range(0, horizon, step), 0, index, batch_size)
 

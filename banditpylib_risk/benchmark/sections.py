@@ -9,7 +9,6 @@ from banditpylib_risk.benchmark import criteria, horizons, learners, logs, regre
 from banditpylib_risk.benchmark.measuring import Settings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import car_instance, paper, read_instances, synthetic_instances
-from banditpylib_risk.protocols import load_kernels
 
 SECTIONS: dict[str, Callable[[Settings], str]] = {
     "learners": learners.report,
@@ -37,7 +36,6 @@ def run(sections: Sequence[str], instance_files: Sequence[str], quick: bool) -> 
     settings = Settings(
         others or synthetic_instances(1 if quick else 6), cars[0] if cars else car_instance(), quick
     )
-    load_kernels()
     versions = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "protobuf"))
     yield (
         f"Python {platform.python_version()}, {', '.join(versions)}, on {platform.system()} "

@@ -20,7 +20,6 @@ from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.experiments.study import Schedule, Study
-from banditpylib_risk.protocols import load_kernels
 from banditpylib_risk.records import (
     RESULTS,
     TrialWriter,
@@ -105,6 +104,8 @@ def run(
         if missing:
             if held is not None and held["package_version"] != __version__:
                 _warn_of_release(folder, held["package_version"])
+            if scheduler is None:
+                study.load_kernels()
             results = stack.enter_context(contextlib.closing(play(study.tasks(missing))))
             _record(results, writer, study.size, study.size - len(missing), progress)
         return summarize_run(folder, figure)
@@ -127,7 +128,6 @@ def _default_folder(study: Study, config: run_folder.Config) -> Path:
 
 
 def _play_here(tasks: Iterable[Task], workers: int | None) -> Generator[bytes, None, None]:
-    load_kernels()  # Now, before the bar starts and before each worker would compile them.
     return run_tasks(tasks, workers)
 
 

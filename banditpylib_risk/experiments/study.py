@@ -15,7 +15,7 @@ from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.execution import Task
 from banditpylib_risk.experiments import roster
 from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
-from banditpylib_risk.protocols import TrialPlan, prepare
+from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.records import Trial, run_folder
 from banditpylib_risk.rewards import check_reward, label_of
 
@@ -95,6 +95,11 @@ class Study:
                 RiskWarning,
                 stacklevel=3,
             )
+
+    def load_kernels(self) -> None:
+        """Compile here, before the bar starts and before each worker would."""
+        name = self.instances[0].name
+        load_kernels(self._bandits[name], list(self._learners[name].values()))
 
     def missing(self, done: set[TrialKey]) -> list[TrialKey]:
         """Return the trials to play, so ordered that a run stopped early has some of each kind."""

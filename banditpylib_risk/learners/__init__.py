@@ -1,7 +1,21 @@
 """Learners: they keep counts, form preferences from them, and choose an assortment."""
 
-from banditpylib_risk.learners.paper import RiskAwareTS, RiskAwareUCB
+from banditpylib_risk._host import Actions, Context, Feedback
+from banditpylib_risk.learners.base import Learner
+from banditpylib_risk.learners.custom import CustomLearner
+from banditpylib_risk.learners.episodic import Driver as Driver, EpisodicLearner as EpisodicLearner
+from banditpylib_risk.learners.paper import PaperLearner as PaperLearner, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.pooled import PooledTS
 from banditpylib_risk.learners.posterior import PosteriorTS
 
-__all__ = ["PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
+__all__ = [
+    "Actions",
+    "Context",
+    "CustomLearner",
+    "Feedback",
+    "Learner",
+    "PooledTS",
+    "PosteriorTS",
+    "RiskAwareTS",
+    "RiskAwareUCB",
+]

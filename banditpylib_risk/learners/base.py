@@ -1,50 +1,68 @@
-"""What our learners share: episodes, counts and BanditPyLib's stepwise interface."""
+"""The base class of learners."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._random import Seeded
-from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import no_counts, record
-from banditpylib_risk.learners._pooling import new_pool
-from banditpylib_risk.learners._rules import SOLVE, Beliefs, form_preferences
-from banditpylib_risk.rewards import label_of
-from banditpylib_risk.rewards.lookup import priced_copy
-from banditpylib_risk.solvers.solver import Solver
-
-_MAX_REMEMBERED_ACTIONS = 512
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
 
 
-class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
-    """Forms preferences ṽ, and shows the best assortment at ṽ until a customer buys nothing."""
+class Learner(_host.MNLBanditLearner, ABC):
+    """A seller who learns, with all that a protocol asks for but `actions` and `update`.
+
+    Subclass it for an idea that `CustomLearner` cannot express. It then plays in Python.
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      name: the learner's name in records. The default is its class's.
+    """
 
     supports_batches: ClassVar[bool] = False
     """Whether it learns correctly from feedback that comes many customers later."""
 
-    _episode_is_over: bool
-    _reward_is_behind: bool
-    _unanswered: int  # Customers sent off since the last feedback.
-    _shown: tuple[int, ...]
-
     def __init__(
-        self, revenues: ArrayLike, reward: Any, card_limit: float | None, name: str | None
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        *,
+        name: str | None = None,
     ) -> None:
         # The host's constructor is skipped: it refuses one product, and no card limit.
         self._r = _checks.revenues(revenues)
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._learner_name = _checks.name(name, self._name())
-        self._solver = Solver(reward, self._r, self._card_limit, repeated=True)
+        check_reward(reward, self._r)
         self._reward = priced_copy(reward, self._r)
-        self._forget()
+
+    def reset(self) -> None:
+        """Forget everything, before a trial. `np.random` has just been seeded for it."""
 
     @abstractmethod
-    def _rule(self) -> dict[str, Any]:
-        """The fields of `Beliefs` that make this learner what it is."""
+    def actions(self, context: _host.Context | None = None) -> _host.Actions:
+        """What to show next, as `show` makes it. A message with no pull ends the trial."""
+
+    @abstractmethod
+    def update(self, feedback: _host.Feedback) -> None:
+        """Learn from `feedback.arm_feedbacks`, one for each pull.
+
+        Each has the assortment in `arm.set.id`, and each customer's choice, or 0, in
+        `customer_feedbacks`.
+        """
+
+    @staticmethod
+    def show(products: Iterable[int], times: int = 1) -> _host.Actions:
+        """The message that shows these products to the next `times` customers."""
+        actions = _host.Actions()
+        actions.arm_pulls.add(times=times).arm.set.id.extend(sorted(map(int, products)))
+        return actions
 
     def _options(self) -> dict[str, Any]:
         return {}
@@ -88,98 +106,16 @@ class EpisodicLearner(Seeded, _host.MNLBanditLearner, ABC):
         return self._card_limit
 
     @property
-    def reward(self) -> Any:
-        """The criterion that this learner maximises, set to its latest ṽ."""
-        if self._reward_is_behind:  # Only then, as a subclass may set preferences of its own.
-            self._reward.set_preference_params(self._solver.preference_params)
-            self._reward_is_behind = False
+    def reward(self) -> Reward:
+        """The criterion that this learner maximises, with the profits set."""
         return self._reward
 
     @property
     def use_local_search(self) -> bool:
-        """Whether the criterion is a user's own, with too many assortments to try them all."""
-        return not (self._solver.compiled or self._solver.work.may_enumerate)
+        """Whether its assortments come from a local search."""
+        return False
 
     @property
     def random_neighbors(self) -> int:
-        """Always 0: our local search looks at every neighbour."""
+        """Always 0: our local search draws nothing."""
         return 0
-
-    def reset(self) -> None:
-        """Forget everything, and start a new random stream."""
-        self._solver = Solver(self._reward, self._r, self._card_limit, repeated=True)
-        self._forget()
-        self._start_stream()
-
-    def actions(self, context: _host.Context | None = None) -> _host.Actions:
-        """The assortment for the next customer. Do not change the message: it is used again."""
-        if self._episode_is_over or (self._unanswered and self.supports_batches):
-            alone = form_preferences(self._beliefs, self._stream, self._solver.work.preferences)
-            if alone == SOLVE:
-                self._solver.update_shelf()
-            else:
-                self._solver.show([self._solver.ranking.products[alone]])
-            self._shown, self._actions = self._announce(self._solver.shelf)
-            self._episode_is_over, self._reward_is_behind = False, True
-        self._unanswered += 1
-        return self._actions
-
-    def update(self, feedback: _host.Feedback) -> None:
-        """Learn from each customer in `feedback`, at the assortment that it says they saw."""
-        visits = [self._read(answer) for answer in feedback.arm_feedbacks[:]]  # Check first.
-        ranks, customers = self._solver.ranking.ranks, 0
-        for shelf, choices in visits:
-            for choice in choices:
-                record(self._beliefs.counts, shelf, len(shelf) - 1, ranks[choice])
-                self._episode_is_over |= choice == 0
-                customers += 1
-        if self.supports_batches and not self._unanswered == customers == 1:
-            self._episode_is_over = True  # Late feedback says nothing about this episode.
-        self._unanswered = 0
-
-    def _forget(self) -> None:
-        self._beliefs = Beliefs(
-            rule=-1,
-            counts=no_counts(len(self._r)),
-            card_limit=self._card_limit,
-            cap=1.0,
-            horizon=0,
-            warm_start=np.empty(0, np.int64),
-            prior=no_counts(0),
-            pool=new_pool(0),
-        )._replace(**self._rule())
-        self._episode_is_over = self._reward_is_behind = True
-        self._unanswered = 0
-        self._shown = ()
-        self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}
-
-    def _announce(self, shelf: Ints) -> tuple[tuple[int, ...], _host.Actions]:
-        key = shelf.tobytes()
-        if key not in self._announced:
-            if len(self._announced) == _MAX_REMEMBERED_ACTIONS:
-                self._announced.clear()
-            products = tuple(self._solver.ranking.assortment(shelf))
-            actions = _host.Actions()
-            actions.arm_pulls.add(times=1).arm.set.id.extend(products)
-            self._announced[key] = products, actions
-        return self._announced[key]
-
-    def _read(self, answer: Any) -> tuple[Ints, list[int]]:
-        shown, choices = tuple(answer.arm.set.id[:]) or self._shown, answer.customer_feedbacks[:]
-        if shown and shown == self._shown:
-            shelf = self._solver.shelf
-        else:
-            shelf = self._solver.ranking.shelf(_checks.assortment(shown, self.product_num))
-        for choice in choices:
-            if choice != 0 and choice not in shown:
-                raise InputError(f"A customer chose {choice}, but saw only {sorted(shown)}.")
-        return shelf, choices
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out messages, which do not pickle on protobuf 3.20."""
-        return {**vars(self), "_announced": {}, "_actions": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if self._shown:
-            self._actions = self._announce(self._solver.shelf)[1]

@@ -3,34 +3,31 @@
 Tᵢ counts the finished episodes that showed product i, and v̄ᵢ is its purchases per such episode.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
-from banditpylib_risk.learners import _rules
-from banditpylib_risk.learners.base import EpisodicLearner
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.kernels import CorrelatedDraws, UpperBounds, no_counts
+from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.rewards import Reward
+
+_PAPERS = {"exploration": 48.0, "variance_factor": 50.0, "bonus_factor": 75.0}
 
 
 class PaperLearner(EpisodicLearner):
     """A learner whose regret is Õ(√(NT)), under conditions on the criterion and the instance.
 
-    The guarantee needs preferences and profits of at most 1, a criterion with a γ₂, and a best
-    assortment that scores no less than an empty shelf.
+    The guarantee needs the paper's constants, preferences and profits of at most 1, a criterion
+    with a γ₂, and a best assortment that scores no less than an empty shelf.
     """
 
-    def __init__(
-        self,
-        revenues: ArrayLike,
-        reward: Any,
-        card_limit: float | None = np.inf,
-        *,
-        name: str | None = None,
-        max_preference: float = 1.0,
-    ) -> None:
+    def _set_constants(self, max_preference: float, **constants: float) -> None:
         self._max_preference = _checks.positive("max_preference", max_preference)
-        super().__init__(revenues, reward, card_limit, name)
+        self._constants = {k: _checks.positive(k, v, or_zero=True) for k, v in constants.items()}
 
     @property
     def max_preference(self) -> float:
@@ -38,47 +35,74 @@ class PaperLearner(EpisodicLearner):
         return self._max_preference
 
     def _options(self) -> dict[str, Any]:
-        return {"max_preference": self._max_preference}
+        changed = {name: value for name, value in self._constants.items() if value != _PAPERS[name]}
+        return {"max_preference": self._max_preference, **changed}
 
 
 class RiskAwareUCB(PaperLearner):
-    """Optimism: in episode ℓ, ṽᵢ = v̄ᵢ + √(v̄ᵢbᵢ) + bᵢ with bᵢ = 48 ln(√N·ℓ + 1) / Tᵢ.
+    """Optimism: in episode ℓ, ṽᵢ = v̄ᵢ + √(v̄ᵢbᵢ) + bᵢ with bᵢ = `exploration` · ln(√N·ℓ + 1) / Tᵢ.
 
     ṽᵢ is at most `max_preference`, and starts there. `PaperLearner` states the guarantee.
     """
 
-    def _rule(self) -> dict[str, Any]:
-        return {"rule": _rules.UCB, "cap": self._max_preference}
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
+        name: str | None = None,
+        *,
+        max_preference: float = 1.0,
+        exploration: float = _PAPERS["exploration"],
+    ) -> None:
+        self._set_constants(max_preference, exploration=exploration)
+        super().__init__(revenues, reward, card_limit, name=name)
+
+    def _new_belief(self, ranking: Ranking) -> Any:
+        counts = no_counts(len(ranking.ranks))
+        return UpperBounds(counts, self._max_preference, self._constants["exploration"])
 
 
 class RiskAwareTS(PaperLearner):
-    """Correlated sampling: ṽᵢ = v̄ᵢ + θ (√(50 v̄ᵢ(v̄ᵢ + 1)/Tᵢ) + 75 √ln(TK) / Tᵢ).
+    """Correlated sampling: ṽᵢ = v̄ᵢ + θ (√(a v̄ᵢ(v̄ᵢ + 1)/Tᵢ) + b √ln(TK) / Tᵢ).
 
-    θ is the largest of K standard normals and T the `horizon`. ṽᵢ is clipped to
-    [0, `max_preference`]. First each product is shown alone for one episode. `PaperLearner`
-    states the guarantee.
+    a is the `variance_factor`, b the `bonus_factor`, θ the largest of K standard normals and T the
+    `horizon`. Clipping ṽᵢ to [0, `max_preference`] is our choice: the paper caps only UCB's. First
+    each product is shown alone for one episode. `PaperLearner` states the guarantee.
     """
 
     def __init__(
         self,
         revenues: ArrayLike,
         horizon: int,
-        reward: Any,
+        reward: Reward,
         card_limit: float | None = np.inf,
-        *,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
         name: str | None = None,
+        *,
         max_preference: float = 1.0,
+        variance_factor: float = _PAPERS["variance_factor"],
+        bonus_factor: float = _PAPERS["bonus_factor"],
     ) -> None:
         self._horizon = _checks.horizon(horizon)
-        super().__init__(revenues, reward, card_limit, name=name, max_preference=max_preference)
+        self._set_constants(
+            max_preference, variance_factor=variance_factor, bonus_factor=bonus_factor
+        )
+        super().__init__(revenues, reward, card_limit, name=name)
 
-    def _rule(self) -> dict[str, Any]:
-        return {
-            "rule": _rules.THOMPSON,
-            "cap": self._max_preference,
-            "horizon": self._horizon,
-            "warm_start": self._solver.ranking.ranks[1:].copy(),
-        }
+    def _new_belief(self, ranking: Ranking) -> CorrelatedDraws:
+        root = math.sqrt(math.log(float(self._horizon) * self._card_limit))
+        return CorrelatedDraws(
+            counts=no_counts(len(ranking.ranks)),
+            cap=self._max_preference,
+            spread=self._constants["variance_factor"],
+            floor=self._constants["bonus_factor"] * root,
+            normals=self._card_limit,
+            warm_start=ranking.ranks[1:].copy(),
+        )
 
     def _options(self) -> dict[str, Any]:
         return {**super()._options(), "horizon": self._horizon}

@@ -1,15 +1,13 @@
 """Thompson sampling with a prior that is learnt from the shop."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
-from banditpylib_risk.learners import _rules
-from banditpylib_risk.learners._counts import no_pooled_counts
-from banditpylib_risk.learners._pooling import check_pool_size, new_pool
-from banditpylib_risk.learners.base import EpisodicLearner
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.kernels import pooled, pooled_counts
+from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.rewards import Reward
 
 _PATIENCE = 1.02  # Working out a posterior for every customer would cost more than all the rest.
 
@@ -29,17 +27,17 @@ class PooledTS(EpisodicLearner):
     def __init__(
         self,
         revenues: ArrayLike,
-        reward: Any,
+        reward: Reward,
         card_limit: float | None = np.inf,
-        *,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
         name: str | None = None,
     ) -> None:
-        check_pool_size(len(_checks.revenues(revenues)) - 1)
-        super().__init__(revenues, reward, card_limit, name)
+        pooled.check_pool_size(len(_checks.revenues(revenues)) - 1)
+        super().__init__(revenues, reward, card_limit, name=name)
 
-    def _rule(self) -> dict[str, Any]:
-        return {
-            "rule": _rules.POOLED,
-            "counts": no_pooled_counts(self.product_num),
-            "pool": new_pool(self.product_num, _PATIENCE),
-        }
+    def _new_belief(self, ranking: Ranking) -> pooled.Pooled:
+        products = self.product_num
+        return pooled.Pooled(
+            pooled_counts.no_pooled_counts(products), pooled.new_pool(products, _PATIENCE)
+        )

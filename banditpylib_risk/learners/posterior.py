@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
+from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import _rules
-from banditpylib_risk.learners._counts import no_counts
-from banditpylib_risk.learners.base import EpisodicLearner
+from banditpylib_risk.kernels import Counts, Posteriors, no_counts
+from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.rewards import Reward
 
 
 class PosteriorTS(EpisodicLearner):
@@ -30,22 +31,23 @@ class PosteriorTS(EpisodicLearner):
     def __init__(
         self,
         revenues: ArrayLike,
-        reward: Any,
+        reward: Reward,
         card_limit: float | None = np.inf,
-        *,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
         name: str | None = None,
+        *,
         prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
     ) -> None:
         profits = _checks.revenues(revenues)
         if not isinstance(prior, tuple | list | np.ndarray) or len(prior) != 2:
             raise InputError(f"prior is {prior!r}; expected a pair (purchases, no-purchases).")
         self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], profits) for side in (0, 1)]
-        super().__init__(profits, reward, card_limit, name)
+        super().__init__(profits, reward, card_limit, name=name)
 
-    def _rule(self) -> dict[str, Any]:
-        purchases, misses = (counts[self._solver.ranking.products] for counts in self._prior)
-        prior = no_counts(0)._replace(purchases=purchases, misses=misses)
-        return {"rule": _rules.POSTERIOR, "prior": prior}
+    def _new_belief(self, ranking: Ranking) -> Posteriors:
+        prior = Counts(*(counts[ranking.products] for counts in self._prior))
+        return Posteriors(no_counts(len(ranking.products)), prior)
 
     def _options(self) -> dict[str, Any]:
         listed = [counts[1:].tolist() for counts in self._prior]

@@ -1,29 +1,38 @@
 """What is refused, and what is warned of, before a learner plays a bandit."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from banditpylib_risk import _checks
-from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.bandits.from_host import as_ours, audit_best_value
-from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.learners.base import EpisodicLearner
-from banditpylib_risk.learners.paper import PaperLearner
-from banditpylib_risk.protocols.games import why_stepwise
-from banditpylib_risk.rewards import SharpeReward, SortinoReward, label_of
-from banditpylib_risk.rewards.lookup import as_built_in
+from banditpylib_risk._notices import Notice, warn
+from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours, audit_best_value
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners import EpisodicLearner, PaperLearner
+from banditpylib_risk.protocols.game import why_stepwise
+from banditpylib_risk.rewards import SharpeReward, SortinoReward, as_built_in, as_compiled, label_of
 
 _LEARNER_MEMBERS = ("name", "running_environment", "goal", "reset", "actions", "update")
 
 
+def check_learner(learner: Any) -> None:
+    """Refuse what is no learner, and name what it lacks."""
+    if isinstance(learner, type):
+        raise InputError(
+            f"The class {learner.__name__} is not a learner; expected an object of it, such as "
+            "RiskAwareUCB(profits, reward)."
+        )
+    if missing := [member for member in _LEARNER_MEMBERS if not hasattr(learner, member)]:
+        raise InputError(
+            f"{learner!r} is not a learner: it lacks {', '.join(missing)}. The base class "
+            "learners.Learner supplies all that it can, once its __init__ is called."
+        )
+
+
 def check_fit(bandit: Any, learner: Any) -> None:
     """Refuse a learner that cannot play this bandit."""
-    missing = [member for member in _LEARNER_MEMBERS if member not in dir(learner)]
-    if missing or isinstance(learner, type):
-        raise InputError(f"{learner!r} is not a learner; expected one such as RiskAwareUCB(...).")
+    check_learner(learner)
     accepted = learner.running_environment
     if not issubclass(type(bandit), tuple(accepted) if isinstance(accepted, list) else accepted):
         raise InputError(f"{learner.name} cannot play a {type(bandit).__name__}.")
@@ -55,31 +64,55 @@ def prepare(bandit: Any, learners: Sequence[Any], batch_size: int = 1) -> None:
     shop = as_ours(bandit)
     if shop is not None:
         audit_best_value(bandit, shop)
-    caveats = (text for learner in learners for text in _caveats(shop, learner))
-    for text in dict.fromkeys(caveats):
-        warnings.warn(text, RiskWarning, stacklevel=3)
+    for notice in dict.fromkeys(each for learner in learners for each in _caveats(shop, learner)):
+        warn(*notice)
 
 
-def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[str]:
-    if isinstance(learner, EpisodicLearner) and (reason := why_stepwise(shop, learner)):
-        yield f"{learner.name} plays stepwise, which is far slower than compiled: {reason}."
-    if shop is None or not isinstance(learner, PaperLearner):
+def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
+    if not isinstance(learner, EpisodicLearner):
         return
-    uncovered = f"The paper's guarantee does not cover {shop.name}:"
+    if reason := why_stepwise(shop, learner):
+        text = f"{learner.name} plays stepwise, which is far slower than compiled: {reason}."
+        yield Notice(text, kind=text)
+    elif as_compiled(learner.reward) is None:
+        text = (
+            f"{label_of(learner.reward)} has no kernel, so it is scored stepwise in Python, which "
+            "is far slower than compiled. Written as a CustomReward, it would be compiled."
+        )
+        yield Notice(text, kind=text)
+    if shop is not None and isinstance(learner, PaperLearner):
+        for kind, cause in _gaps_in_guarantee(shop, learner):
+            yield Notice(
+                f"The paper's guarantee does not cover {shop.name}: {cause}", kind, shop.name
+            )
+
+
+def _gaps_in_guarantee(
+    shop: RiskAwareMNLBandit, learner: PaperLearner
+) -> Iterator[tuple[str, str]]:
     largest = shop.preference_params[1:].max()
     if largest > learner.max_preference:
         yield (
-            f"{uncovered} a preference is {largest:.4g}, and its learners assume at most "
-            f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
+            "preference above the cap",
+            (
+                f"a preference is {largest:.4g}, and its learners assume at most "
+                f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
+            ),
         )
     reward = as_built_in(shop.reward)
-    if reward is None or shop._best is None:
+    if reward is None or shop.best is None:
         return
-    best, empty = shop._best.value, reward.score(np.zeros(1), np.ones(1))
+    best, empty = shop.best.value, reward.score(np.zeros(1), np.ones(1))
     if best < empty:
         yield (
-            f"{uncovered} under {label_of(reward)} the best assortment scores {best:.4g}, below "
-            f"the {empty:.4g} of an empty shelf. Its learners' regret may grow linearly."
+            "worse than an empty shelf",
+            (
+                f"under {label_of(reward)} the best assortment scores {best:.4g}, below the "
+                f"{empty:.4g} of an empty shelf. Its learners' regret may grow linearly."
+            ),
         )
     elif best < 0 and isinstance(reward, SharpeReward | SortinoReward):
-        yield f"{uncovered} no assortment's expected profit reaches the target of {reward.label}."
+        yield (
+            "target out of reach",
+            f"no assortment's expected profit reaches the target of {reward.label}.",
+        )

@@ -15,10 +15,10 @@ from absl import logging
 
 from banditpylib_risk import _checks, _host
 from banditpylib_risk._notices import warn
-from banditpylib_risk.bandits.from_host import as_ours
+from banditpylib_risk.bandits import as_ours
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Task, run_tasks
-from banditpylib_risk.learners.base import EpisodicLearner
+from banditpylib_risk.learners import EpisodicLearner
 from banditpylib_risk.protocols.caveats import check_fit, prepare
 from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
 from banditpylib_risk.records import HeldTrial, TrialWriter
@@ -88,9 +88,10 @@ class RiskAwareProtocol(_host.Protocol):
                     f"{writer.path} already holds {len(writer.held)} trials. The new ones are "
                     "appended, and their indices go on from there."
                 )
-            if any(isinstance(learner, EpisodicLearner) for learner in self._learners):
-                load_kernels()
-            template = TrialPlan(self._bandit, None, horizon, checkpoints, seed, index=0)
+            load_kernels(self._bandit, self._learners)
+            template = TrialPlan(
+                self._bandit, None, horizon, checkpoints, seed, 0, counts_rounds=True
+            )
             tasks = self._tasks(template, trials, writer.held)
             if debug:
                 tasks = map(_Debugged, tasks)

@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk._random import Seeded
-from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.bandits.from_host import as_ours
-from banditpylib_risk.learners import RiskAwareUCB
-from banditpylib_risk.protocols.caveats import prepare as prepare
-from banditpylib_risk.protocols.games import Checkpoint, CompiledGame, StepwiseGame, why_stepwise
-from banditpylib_risk.records.framing import FORMAT_VERSION
-from banditpylib_risk.rewards import MeanReward, label_of
-from banditpylib_risk.rewards.observed import ObservedScore
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours
+from banditpylib_risk.kernels import Seeded
+from banditpylib_risk.learners import Driver, EpisodicLearner
+from banditpylib_risk.protocols.compiled_game import CompiledGame
+from banditpylib_risk.protocols.game import Game, late_start, why_stepwise
+from banditpylib_risk.protocols.stepwise_game import StepwiseGame, Tally
+from banditpylib_risk.records import FORMAT_VERSION, Trial
+from banditpylib_risk.rewards import ObservedScore, label_of
 
 
 @dataclass(frozen=True)
@@ -31,20 +30,64 @@ class TrialPlan:
     learner: Any
     horizon: float
     checkpoints: Sequence[int]
-    """Rising rounds at which to record a result. One is always recorded at the end."""
+    """Rising numbers of customers at which to record a result. The end always has one."""
     seed: int
     index: int
     batch_size: int = 1
+    counts_rounds: bool = False
+    """Whether `checkpoints` count the learner's messages instead, as BanditPyLib's do."""
 
     def play(self, *, stepwise: bool = False) -> bytes:
         """Return the serialised Trial. `stepwise` forgoes the compiled loop, to the same end."""
         bandit, learner = copy.deepcopy((self.bandit, self.learner))
         shop = as_ours(bandit)
-        compiled = not stepwise and why_stepwise(shop, learner) is None
         trial = self._describe(shop)
-        observed = ObservedScore(shop.reward, shop.revenues) if shop else None
+        compiled = not stepwise and why_stepwise(shop, learner) is None
+        for_bandit, for_learner, for_numpy = self.seed_sequence(trial.instance_digest).spawn(3)
+        with _numpy_seeded(for_numpy):
+            played: Any = shop if compiled else bandit
+            for player, seed in (played, for_bandit), (learner, for_learner):
+                if isinstance(player, Seeded):
+                    player.seed_next_trial(seed)
+                player.reset()
+            if shop is None:
+                game = StepwiseGame(bandit, learner, None, self.horizon, self.batch_size)
+                self._record_results(game, None, trial)
+            else:
+                self._play_shop(played, shop, learner, compiled, trial)
+        return trial.SerializeToString()
 
-        def note(point: Checkpoint) -> None:
+    def seed_sequence(self, instance_digest: str) -> np.random.SeedSequence:
+        """The root of this trial's random streams."""
+        identity = json.dumps([self.seed, instance_digest, self.learner.name, self.index])
+        return np.random.SeedSequence(int(hashlib.sha256(identity.encode()).hexdigest(), 16))
+
+    def _play_shop(
+        self, bandit: Any, shop: RiskAwareMNLBandit, learner: Any, compiled: bool, trial: Trial
+    ) -> None:
+        ranking, horizon = Ranking(shop.revenues), self.horizon
+        game: Game = (
+            CompiledGame(shop, learner, ranking, int(horizon), self.batch_size)
+            if compiled
+            else StepwiseGame(
+                bandit, learner, Tally(shop, ranking, horizon), horizon, self.batch_size
+            )
+        )
+        self._record_results(game, ObservedScore(shop.reward, ranking), trial)
+        ending, record = game.ending(), trial.ending
+        record.switches = ending.switches
+        if shop.best is not None:
+            record.late_customers = int(
+                max(trial.results[-1].total_actions - late_start(horizon), 0)
+            )
+            record.late_best_customers = ending.late_best_customers
+        record.assortment.extend(ending.assortment)
+        record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
+        record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
+
+    def _record_results(self, game: Game, observed: ObservedScore | None, trial: Trial) -> None:
+        def note() -> None:
+            point = game.checkpoint()
             trial.results.add(
                 rounds=point.rounds,
                 total_actions=point.customers,
@@ -53,31 +96,14 @@ class TrialPlan:
                 other=observed(point.choices) if observed else 0.0,
             )
 
-        for_bandit, for_learner, for_numpy = self.seed_sequence(trial.instance_digest).spawn(3)
-        with _numpy_seeded(for_numpy):
-            played: Any = shop if compiled else bandit
-            for player, seed in (played, for_bandit), (learner, for_learner):
-                if isinstance(player, Seeded):
-                    player._seed_next_trial(seed)
-                player.reset()
-            game = (
-                CompiledGame(shop, learner, self.batch_size)
-                if shop and compiled
-                else StepwiseGame(bandit, learner, self.batch_size, len(shop._r) if shop else 0)
-            )
-            for rounds in self.checkpoints:
-                if not game.play_to_round(rounds, self.horizon):
-                    break
-                note(game.checkpoint())
-            else:
-                game.play_to_round(math.inf, self.horizon)
-            note(game.checkpoint())
-        return trial.SerializeToString()
-
-    def seed_sequence(self, instance_digest: str) -> np.random.SeedSequence:
-        """The root of this trial's random streams."""
-        identity = json.dumps([self.seed, instance_digest, self.learner.name, self.index])
-        return np.random.SeedSequence(int(hashlib.sha256(identity.encode()).hexdigest(), 16))
+        unit = "rounds" if self.counts_rounds else "customers"
+        for checkpoint in self.checkpoints:
+            if not game.play_until(**{unit: checkpoint}):
+                break
+            note()
+        else:
+            game.play_until()
+        note()
 
     def _describe(self, shop: RiskAwareMNLBandit | None) -> Trial:
         return Trial(
@@ -91,23 +117,29 @@ class TrialPlan:
             best_value=shop.best_value if shop else math.nan,
             instance_digest=shop.instance_digest if shop else "",
             batch_size=self.batch_size,
+            products=shop.product_num if shop else 0,
+            card_limit=shop.card_limit if shop else 0,
         )
 
 
 @contextlib.contextmanager
-def _numpy_seeded(seed: np.random.SeedSequence) -> Iterator[None]:
+def _numpy_seeded(seed: np.random.SeedSequence | None) -> Iterator[None]:
     """Seed `np.random`, which the host's classes draw from, and then give it back as it was."""
     state = np.random.get_state()
-    np.random.seed(seed.generate_state(8))
+    np.random.seed(0 if seed is None else seed.generate_state(8))
     try:
         yield
     finally:
         np.random.set_state(state)
 
 
-def load_kernels() -> None:
-    """Compile or load every kernel here, so that workers do not each do it."""
-    bandit = RiskAwareMNLBandit([1, 1], [0, 1])
-    plan = TrialPlan(bandit, RiskAwareUCB([0, 1], MeanReward()), 1, (), seed=0, index=0)
-    plan.play()
-    plan.play(stepwise=True)
+def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
+    """Compile or load here what these learners need, so that workers do not each do it."""
+    for given in learners:
+        if isinstance(given, EpisodicLearner):
+            shop, learner = as_ours(copy.deepcopy(bandit)), copy.deepcopy(given)
+            with _numpy_seeded(None):
+                if shop is not None and why_stepwise(shop, learner) is None:
+                    CompiledGame(shop, learner, Ranking(shop.revenues), 1, 1).load()
+                else:
+                    Driver(learner).load_steps()

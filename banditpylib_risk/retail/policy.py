@@ -16,10 +16,10 @@ from scipy import special
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._notices import warn
-from banditpylib_risk._random import new_stream
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.learners._pooling import (
+from banditpylib_risk.kernels import new_stream
+from banditpylib_risk.kernels.beliefs.pooled import (
     PRIOR_BINS,
     SCALE,
     Pool,

@@ -11,10 +11,10 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
-from banditpylib_risk._random import Stream
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import MAX_PAIRED
-from banditpylib_risk.learners._pooling import PRIOR_BINS, Pool, new_pool
+from banditpylib_risk.kernels import Stream
+from banditpylib_risk.kernels.beliefs.pooled import PRIOR_BINS, Pool, new_pool
+from banditpylib_risk.kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk.records.atomic import replacing
 from banditpylib_risk.retail.policy_ledger import Ledger
 from banditpylib_risk.rewards import as_built_in, label_of, make_reward

@@ -8,8 +8,13 @@ import numpy as np
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import Counts, no_pooled_counts, record, with_more_products
-from banditpylib_risk.learners._pooling import check_pool_size
+from banditpylib_risk.kernels.beliefs.pooled import check_pool_size
+from banditpylib_risk.kernels.beliefs.pooled_counts import (
+    PooledCounts as Counts,
+    no_pooled_counts,
+    record,
+    with_more_products,
+)
 from banditpylib_risk.retail.policy_ids import ProductId, id_list, ids_in_stock, storable
 
 Visit = tuple[Iterable[ProductId], ProductId | None]

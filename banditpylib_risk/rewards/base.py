@@ -11,7 +11,10 @@ from banditpylib_risk import _checks, _host
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards._formulas import Formula, score_outcomes
+from banditpylib_risk.kernels import Setting
+from banditpylib_risk.rewards.scorer import Scorer
+
+_WORKING_MEMORY = ("_scorer", "_ranking")
 
 
 class Reward(Protocol):
@@ -30,7 +33,7 @@ class Reward(Protocol):
 class RiskReward(_host.Reward, ABC):
     """A score for the distribution of one customer's profit. Higher is better.
 
-    To make a criterion of your own, subclass this and write `score`.
+    A subclass writes `score`, which then runs in Python. `CustomReward` is far faster.
     """
 
     _preference_params: Floats | None = None
@@ -104,16 +107,65 @@ class RiskReward(_host.Reward, ABC):
         return products
 
 
-class BuiltInReward(RiskReward):
-    """A criterion that has a kernel and an exact solver."""
+class CompiledReward(RiskReward):
+    """A criterion that has a kernel."""
+
+    _scorer: Scorer | None = None
+
+    @abstractmethod
+    def _kernel(self, setting: Setting) -> Any:
+        """The criterion as kernels see it."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The criterion with its parameters, as in records: "cvar(alpha=0.5)"."""
+
+    def _check_scale(self, profits: Floats) -> None:
+        """Refuse profits at which this criterion would overflow."""
+
+    def score(self, profits: ArrayLike, probabilities: ArrayLike) -> float:
+        """Score a distribution, given in any order. Buying nothing is a profit of 0."""
+        values = _checks.vector("profits", profits)
+        weights = _checks.probabilities(probabilities)
+        _checks.same_length("profits", values, "probabilities", weights)
+        self._check_scale(values)
+        order = np.argsort(-values, kind="stable")
+        values, weights = values[order], weights[order]
+        return Scorer(self._kernel(Setting(values)), values, weights)(np.arange(len(values)))
+
+    def set_revenues(self, revenues: ArrayLike) -> None:
+        """Keep a copy."""
+        super().set_revenues(revenues)
+        self._check_scale(self.revenues)
+        self._scorer = None
+
+    def calc(self, assortment: Collection[int]) -> float:
+        """Score an assortment at the preferences and profits that were set."""
+        if type(self).score is not CompiledReward.score or "score" in vars(self):
+            return super().calc(assortment)
+        products = self._valid_products(assortment)
+        if self._scorer is None:
+            self._ranking = Ranking(self.revenues)
+            profits = self._ranking.profits
+            self._scorer = Scorer(self._kernel(Setting(profits)), profits, np.ones(len(profits)))
+        shelf = self._ranking.shelf(products)
+        self._scorer.weights[shelf] = self.preference_params[self._ranking.products[shelf]]
+        return self._scorer(shelf)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _WORKING_MEMORY}
+
+
+class BuiltInReward(CompiledReward):
+    """A criterion that has a name, and an exact solver."""
 
     criterion: ClassVar[str]
     """The value of `--criterion`."""
     defaults: ClassVar[dict[str, Any]] = {}
     """The parameters, with the defaults of their flags."""
 
-    def __init__(self, formula: Formula, **parameters: float) -> None:
-        self._formula = formula
+    def __init__(self, **parameters: float) -> None:
         self._parameters = parameters
 
     @property
@@ -133,33 +185,6 @@ class BuiltInReward(RiskReward):
 
     def __repr__(self) -> str:
         return format_label(type(self).__name__, self._parameters, bare="()")
-
-    def score(self, profits: ArrayLike, probabilities: ArrayLike) -> float:
-        """Score a distribution, given in any order. Buying nothing is a profit of 0."""
-        values = _checks.vector("profits", profits)
-        weights = _checks.probabilities(probabilities)
-        _checks.same_length("profits", values, "probabilities", weights)
-        self._check_scale(values)
-        outcomes = np.argsort(-values, kind="stable").astype(np.int64, copy=False)
-        return score_outcomes(self._formula, values, weights, outcomes)
-
-    def set_revenues(self, revenues: ArrayLike) -> None:
-        """Keep a copy."""
-        super().set_revenues(revenues)
-        self._check_scale(self.revenues)
-        self._rank_of = Ranking(self.revenues).ranks.tolist()
-
-    def calc(self, assortment: Collection[int]) -> float:
-        """Score an assortment at the preferences and profits that were set."""
-        if type(self).score is not BuiltInReward.score or "score" in vars(self):
-            return super().calc(assortment)
-        outcomes = [*sorted(self._valid_products(assortment), key=self._rank_of.__getitem__), 0]
-        return score_outcomes(
-            self._formula, self.revenues, self.preference_params, np.array(outcomes, np.int64)
-        )
-
-    def _check_scale(self, profits: Floats) -> None:
-        """Refuse profits at which this criterion would overflow."""
 
 
 def format_label(name: str, parameters: dict[str, Any], bare: str = "") -> str:

@@ -11,14 +11,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from banditpylib_risk import _checks
+from banditpylib_risk import _checks, kernels
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import _formulas
-from banditpylib_risk.rewards._formulas import Formula
+from banditpylib_risk.kernels import Setting
 from banditpylib_risk.rewards.base import BuiltInReward
 
 _MAX_MOMENT_DIGITS = 200
+_LEAST_PRICE = 1e-100  # Of risk. Less changes no digit, and the solver divides by it.
 
 
 def _parameter(name: str) -> Any:
@@ -52,8 +52,11 @@ class MeanReward(BuiltInReward):
     criterion = "mean"
 
     def __init__(self) -> None:
-        super().__init__(Formula(_formulas.MEAN))
+        super().__init__()
         self.gamma1 = self.gamma2 = 1.0
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_expectation(setting.profits)
 
 
 class ValueAtRiskReward(BuiltInReward):
@@ -68,8 +71,11 @@ class ValueAtRiskReward(BuiltInReward):
 
     def __init__(self, alpha: float) -> None:
         alpha = _share(alpha)
-        super().__init__(Formula(_formulas.VAR, alpha), alpha=alpha)
+        super().__init__(alpha=alpha)
         self.gamma1 = 1.0
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_value_at_risk(self.alpha, setting.profits)
 
 
 class CvarReward(BuiltInReward):
@@ -81,8 +87,13 @@ class CvarReward(BuiltInReward):
 
     def __init__(self, alpha: float) -> None:
         alpha = _share(alpha)
-        super().__init__(Formula(_formulas.CVAR, alpha), alpha=alpha)
+        super().__init__(alpha=alpha)
         self.gamma1, self.gamma2 = 1.0, 3 / alpha
+
+    def _kernel(self, setting: Setting) -> Any:
+        if self.alpha == 1:
+            return kernels.new_expectation(setting.profits)
+        return kernels.new_cvar(self.alpha, setting)
 
 
 class MomentReward(BuiltInReward):
@@ -94,8 +105,11 @@ class MomentReward(BuiltInReward):
 
     def __init__(self, order: int) -> None:
         order = _checks.whole("order", order)
-        super().__init__(Formula(_formulas.MOMENT, float(order)), order=order)
+        super().__init__(order=order)
         self.gamma1 = self.gamma2 = 1.0
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_expectation(setting.profits ** float(self.order))
 
     def _check_scale(self, profits: Floats) -> None:
         largest = float(np.abs(profits).max())
@@ -115,8 +129,11 @@ class EntropyRiskReward(BuiltInReward):
 
     def __init__(self, theta: float) -> None:
         theta = _checks.positive("theta", theta)
-        super().__init__(Formula(_formulas.ENTROPY, theta), theta=theta)
+        super().__init__(theta=theta)
         self.gamma1, self.gamma2 = 1.0, 2 * _power(math.e, theta) / theta
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_entropy(self.theta, setting.profits)
 
 
 class SemiVarianceReward(BuiltInReward):
@@ -128,8 +145,11 @@ class SemiVarianceReward(BuiltInReward):
 
     def __init__(self, target: float) -> None:
         target = _checks.positive("target", target, or_zero=True)
-        super().__init__(Formula(_formulas.SEMIVARIANCE, target), target=target)
+        super().__init__(target=target)
         self.gamma1, self.gamma2 = target**2, 2 * target**2
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_expectation(-kernels.squared_shortfalls(self.target, setting.profits))
 
 
 class NegativeVarianceReward(BuiltInReward):
@@ -138,8 +158,11 @@ class NegativeVarianceReward(BuiltInReward):
     criterion = "negative_variance"
 
     def __init__(self) -> None:
-        super().__init__(Formula(_formulas.NEGATIVE_VARIANCE))
+        super().__init__()
         self.gamma1, self.gamma2 = 0.25, 6.0
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.VariancePenalty(kernels.new_moments(setting.profits), 0.0, 1.0)
 
 
 class MeanVarianceReward(BuiltInReward):
@@ -151,8 +174,13 @@ class MeanVarianceReward(BuiltInReward):
 
     def __init__(self, rho: float) -> None:
         rho = _checks.positive("rho", rho, or_zero=True)
-        super().__init__(Formula(_formulas.MEAN_VARIANCE, rho), rho=rho)
+        super().__init__(rho=rho)
         self.gamma1, self.gamma2 = 1 + rho / 4, 2 + 6 * rho
+
+    def _kernel(self, setting: Setting) -> Any:
+        if self.rho < _LEAST_PRICE:
+            return kernels.new_expectation(setting.profits)
+        return kernels.VariancePenalty(kernels.new_moments(setting.profits), 1.0, self.rho)
 
 
 class _RatioReward(BuiltInReward):
@@ -160,22 +188,26 @@ class _RatioReward(BuiltInReward):
     target = _parameter("target")
     epsilon = _parameter("epsilon")
 
-    _kind: ClassVar[int]
+    _downside_only: ClassVar[bool]
     _spread_constant: ClassVar[int]
 
     def __init__(self, target: float, epsilon: float) -> None:
         target = _checks.positive("target", target, or_zero=True)
         epsilon = _checks.positive("epsilon", epsilon)
-        super().__init__(Formula(self._kind, target, epsilon), target=target, epsilon=epsilon)
+        super().__init__(target=target, epsilon=epsilon)
         self.gamma1 = epsilon**-0.5
         self.gamma2 = 2 * epsilon**-0.5 + self._spread_constant * _power(epsilon, -1.5)
+
+    def _kernel(self, setting: Setting) -> Any:
+        moments = kernels.new_moments(setting.profits, self.target if self._downside_only else None)
+        return kernels.new_ratio(moments, self.target, self.epsilon, setting)
 
 
 class SharpeReward(_RatioReward):
     """U = (μ − τ) / √(ε + σ²). It is quasiconvex only at values ≥ 0."""
 
     criterion = "sharpe"
-    _kind = _formulas.SHARPE
+    _downside_only = False
     _spread_constant = 3
 
 
@@ -183,7 +215,7 @@ class SortinoReward(_RatioReward):
     """U = (μ − τ) / √(ε + TSV). It is quasiconvex only at values ≥ 0."""
 
     criterion = "sortino"
-    _kind = _formulas.SORTINO
+    _downside_only = True
     _spread_constant = 1
 
 
@@ -194,9 +226,14 @@ class _PeriodReward(BuiltInReward):
 
     def __init__(self, alpha: float, customers: int, deviations: float) -> None:
         customers = _checks.whole("customers", customers)
-        price = deviations / math.sqrt(customers)
-        super().__init__(Formula(_formulas.MEAN_DEVIATION, price), alpha=alpha, customers=customers)
-        self.gamma1 = max(1.0, price / 2)
+        self._price = deviations / math.sqrt(customers)
+        super().__init__(alpha=alpha, customers=customers)
+        self.gamma1 = max(1.0, self._price / 2)
+
+    def _kernel(self, setting: Setting) -> Any:
+        if self._price < _LEAST_PRICE:
+            return kernels.new_expectation(setting.profits)
+        return kernels.DeviationPenalty(kernels.new_moments(setting.profits), self._price)
 
 
 class PeriodCvarReward(_PeriodReward):

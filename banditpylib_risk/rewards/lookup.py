@@ -8,9 +8,9 @@ from banditpylib_risk import _host
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._overrides import behaves_as
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards._formulas import Formula
-from banditpylib_risk.rewards.base import BuiltInReward, format_label
+from banditpylib_risk.rewards.base import BuiltInReward, CompiledReward, Reward, format_label
 from banditpylib_risk.rewards.criteria import CRITERIA
+from banditpylib_risk.rewards.own import CustomReward, ExpectedUtilityReward
 
 
 def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
@@ -27,7 +27,7 @@ def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
     return cls(**{**cls.defaults, **parameters})
 
 
-def as_built_in(reward: Any) -> BuiltInReward | None:
+def as_built_in(reward: object) -> BuiltInReward | None:
     """The built-in criterion that is sure to score as `reward` does, if there is one."""
     if isinstance(reward, BuiltInReward):
         base = next((cls for cls in CRITERIA.values() if isinstance(reward, cls)), None)
@@ -39,44 +39,43 @@ def as_built_in(reward: Any) -> BuiltInReward | None:
     return None
 
 
-def formula_of(reward: Any, revenues: Floats) -> Formula | None:
-    """Check `reward` and return what kernels need to score these profits, if they can."""
-    if isinstance(reward, type) or not all(
-        callable(getattr(reward, method, None))
-        for method in ("calc", "set_preference_params", "set_revenues")
-    ):
-        raise InputError(
-            f"reward is {reward!r}; expected a criterion such as CvarReward(0.5), or an object "
-            "with calc, set_preference_params and set_revenues."
-        )
-    built_in = as_built_in(reward)
-    if built_in is None:
-        return None
-    built_in._check_scale(revenues)
-    return built_in._formula
+def as_compiled(reward: object) -> CompiledReward | None:
+    """The criterion with a kernel that is sure to score as `reward` does, if there is one."""
+    for base in (CustomReward, ExpectedUtilityReward):
+        if isinstance(reward, base) and behaves_as(reward, base):
+            return reward
+    return as_built_in(reward)
 
 
-def check_reward(reward: Any, revenues: Floats) -> None:
+def check_reward(reward: object, revenues: Floats) -> None:
     """Refuse what is no criterion, or cannot score these profits."""
-    formula_of(reward, revenues)
+    methods = ("calc", "set_preference_params", "set_revenues")
+    if isinstance(reward, type) or not all(callable(getattr(reward, m, None)) for m in methods):
+        raise InputError(
+            f"reward is {reward!r}; expected a criterion such as CvarReward(0.5) or "
+            "CustomReward(score), or an object with calc, set_preference_params and set_revenues."
+        )
+    compiled = as_compiled(reward)
+    if compiled is not None:
+        compiled._check_scale(revenues)
 
 
-def priced_copy(reward: Any, revenues: Floats) -> Any:
+def priced_copy(reward: Reward, revenues: Floats) -> Reward:
     """A copy of `reward` with its profits set, so that the caller's object stays as it was."""
     own = copy.deepcopy(reward)
     own.set_revenues(revenues.copy())
     return own
 
 
-def label_of(reward: Any) -> str:
+def label_of(reward: Reward) -> str:
     """How records name a criterion. A user's own goes by its class and plain attributes."""
-    built_in = as_built_in(reward)
-    if built_in is not None:
-        return built_in.label
+    compiled = as_compiled(reward)
+    if compiled is not None:
+        return compiled.label
     attributes = {**vars(reward), **getattr(reward, "_parameters", {})}
     plain = {
         name.rpartition("__")[2].lstrip("_"): value.item() if hasattr(value, "item") else value
         for name, value in attributes.items()
-        if isinstance(value, numbers.Real | str) and name not in ("gamma1", "gamma2")
+        if isinstance(value, numbers.Real | str) and name not in ("gamma1", "gamma2", "_price")
     }
     return format_label(type(reward).__name__, plain)

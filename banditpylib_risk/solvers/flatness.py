@@ -1,12 +1,9 @@
 """Why a criterion cannot tell assortments apart."""
 
-from typing import Any
-
 import numpy as np
 
 from banditpylib_risk._checks import Floats
-from banditpylib_risk.rewards import CvarReward, ValueAtRiskReward, label_of
-from banditpylib_risk.rewards.lookup import as_built_in
+from banditpylib_risk.rewards import CvarReward, Reward, ValueAtRiskReward, as_built_in, label_of
 
 
 def least_no_purchase_share(product_preferences: Floats, card_limit: int) -> float:
@@ -14,7 +11,7 @@ def least_no_purchase_share(product_preferences: Floats, card_limit: int) -> flo
     return float(1 / (1 + np.sort(product_preferences)[-card_limit:].sum()))
 
 
-def explain_flat(reward: Any, product_preferences: Floats, card_limit: int) -> str:
+def explain_flat(reward: Reward, product_preferences: Floats, card_limit: int) -> str:
     """A warning's text, for a solution that is flat."""
     text = f"{label_of(reward)} is the same for every assortment, so it cannot tell them apart."
     built_in = as_built_in(reward)

@@ -1,27 +1,17 @@
 """Finding the best assortment, once or again and again."""
 
+import functools
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks
+from banditpylib_risk import _checks, kernels
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.rewards import _formulas
-from banditpylib_risk.rewards._formulas import Formula
-from banditpylib_risk.rewards.lookup import formula_of, priced_copy
-from banditpylib_risk.solvers import _search
-from banditpylib_risk.solvers._dispatch import new_workspace, solve_and_score
-
-# How many assortments are tried one by one, by (compiled, solved again and again).
-_ENUMERATION_BUDGET = {
-    (True, False): 20_000_000,
-    (True, True): 10_000,
-    (False, False): 100_000,
-    (False, True): 5_000,
-}
+from banditpylib_risk.kernels import Closure, Setting, solving, workspace
+from banditpylib_risk.rewards import Reward, check_reward, kernel_of
 
 
 class Solution(NamedTuple):
@@ -36,7 +26,7 @@ class Solution(NamedTuple):
 
 
 def best_assortment(
-    reward: Any,
+    reward: Reward,
     preference_params: ArrayLike,
     revenues: ArrayLike,
     card_limit: float | None = np.inf,
@@ -57,63 +47,65 @@ def best_assortment(
 class Solver:
     """Solves at `work.preferences`, starting from its last answer. Its input is trusted."""
 
-    def __init__(self, reward: Any, revenues: Floats, card_limit: int, *, repeated: bool) -> None:
-        formula = formula_of(reward, revenues)
-        self.compiled = formula is not None
+    def __init__(
+        self, reward: Reward, revenues: Floats, card_limit: int, *, repeated: bool
+    ) -> None:
+        check_reward(reward, revenues)
         self.ranking = Ranking(revenues)
-        budget = _ENUMERATION_BUDGET[self.compiled, repeated]
-        self.work = new_workspace(
-            formula or Formula(_formulas.MEAN),  # The mean breaks a user's criterion's ties.
-            self.ranking.profits,
-            card_limit,
-            _search.count_at_most(len(revenues) - 1, card_limit, budget),
+        self._setting = Setting(self.ranking.profits, card_limit, True, repeated)
+        self.work = workspace.new_workspace(
+            kernels.new_card_limit(), card_limit, self.ranking.profits
         )
-        self._own_reward = None if self.compiled else priced_copy(reward, revenues)
-        self._solved_at = np.empty(0)
+        self.criterion = kernel_of(reward, self.ranking, self.work.preferences, self._setting)
+        self.chooser = solving.new_chooser(self.criterion, self.work)
 
     @property
     def shelf(self) -> Ints:
         """The last answer."""
-        return self.work.shelf[: self.work.size[0] + 1]
+        return self.work.shelf[: self.work.state[workspace.SIZE] + 1]
 
     @property
     def preference_params(self) -> Floats:
         """A copy of the preferences, by product id."""
         return self.work.preferences[self.ranking.ranks]
 
-    def show(self, products: Collection[int]) -> None:
-        """Put these products on `shelf`."""
-        self.work.size[0] = len(products)
-        self.shelf[:] = self.ranking.shelf(products)
+    @property
+    def searches_locally(self) -> bool:
+        """Whether the criterion is a user's own, with too many assortments to try them all."""
+        return isinstance(self.criterion, kernels.OwnScore) and not self.criterion.search.enumerable
 
-    def update_shelf(self) -> None:
-        """Find the best assortment as a compiled trial does, and leave it on `shelf`."""
-        if self.compiled:
-            solve_and_score(self.work, False)
-        elif not np.array_equal(self._solved_at, self.work.preferences):
-            self._solve(tidy=False)
-            self._solved_at = self.work.preferences.copy()
+    def show(self, products: Collection[int]) -> None:
+        """Make these products the incumbent."""
+        self.work.state[workspace.SIZE] = len(products)
+        self.shelf[:] = self.ranking.shelf(products)
 
     def solve_at(self, preference_params: Floats, *, tidy: bool = True) -> Solution:
         """Find the best assortment at these preferences. `tidy` drops all that adds nothing."""
         self.work.preferences[:] = preference_params[self.ranking.products]
-        return self._solve(tidy)
+        flat = bool(self._solve())
+        exact = bool(self.work.state[workspace.EXACT])
+        if tidy and not flat and self._tidy():
+            flat = True
+            self.chooser.improve_mean()
+        return Solution(self._value(), frozenset(self.ranking.assortment(self.shelf)), exact, flat)
 
-    def _solve(self, tidy: bool) -> Solution:
-        if self._own_reward is None:
-            value, exact, flat = solve_and_score(self.work, tidy)
-            return Solution(value, frozenset(self.ranking.assortment(self.shelf)), exact, flat)
-        self._own_reward.set_preference_params(self.preference_params)
-        value_of = _search.valuation(self._own_reward)
-        products, limit = self.ranking.products[:-1].tolist(), self.work.card_limit
-        flat = False
-        if self.work.may_enumerate:
-            best, flat = _search.enumerate_all(value_of, products, limit)
-        else:
-            incumbent = frozenset(self.ranking.assortment(self.shelf))
-            best = _search.search_locally(value_of, products, limit, incumbent)
-        if flat:
-            solve_and_score(self.work, True)
-            best = frozenset(self.ranking.assortment(self.shelf))
-        self.show(best)
-        return Solution(value_of(best), best, self.work.may_enumerate, flat)
+    def _value(self) -> float:
+        shelf = self.shelf
+        self.work.candidate[: len(shelf)], self.work.candidate_size[0] = shelf, len(shelf) - 1
+        return self._score_candidate()
+
+    @functools.cached_property
+    def _solve(self) -> Closure:
+        return solving.solve_once(self.chooser)
+
+    @functools.cached_property
+    def _score_candidate(self) -> Closure:
+        work = self.work
+        return solving.score_shelf(
+            self.criterion, work.profits, work.preferences, work.candidate, work.candidate_size
+        )
+
+    @functools.cached_property
+    def _tidy(self) -> Closure:
+        is_quantile = isinstance(self.criterion, kernels.ValueAtRisk)
+        return solving.tidy(self.work, self._score_candidate, is_quantile)

@@ -81,8 +81,6 @@ def test_a_full_disk_is_reported_and_the_same_command_finishes(command, unbroken
     script = """
 import resource, sys
 from banditpylib_risk.cli.main import main
-from banditpylib_risk.protocols.trial import load_kernels
-load_kernels()
 resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
 sys.exit(main())
 """

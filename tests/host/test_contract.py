@@ -4,14 +4,14 @@ import os
 
 import pytest
 
-from banditpylib_risk import _host, learners
+from banditpylib_risk import _host
 from banditpylib_risk._proto import records_pb2
 from banditpylib_risk.arms import AssortmentArm
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.rewards import MeanReward
 from tests.messages import actions, feedback
-from tests.reference import make_learner
+from tests.reference import LEARNERS, make_learner
 from tests.support import run_python
 
 V, R = [1, 0.5, 1], [0, 2, 1]
@@ -34,7 +34,7 @@ def test_every_member_of_the_contract_is_there():
     )
     assert not missing(bandit, "name context revenues product_num card_limit reset feed regret")
     assert not missing(RiskAwareProtocol(bandit, []), "name _one_trial play")
-    for name in learners.__all__:
+    for name in LEARNERS:
         learner = make_learner(name, R, MeanReward(), None)
         assert not missing(
             learner,

@@ -8,7 +8,7 @@ import google.protobuf
 import numpy as np
 import pytest
 
-from banditpylib_risk import _host, learners, rewards
+from banditpylib_risk import _host, rewards
 from banditpylib_risk.arms import AssortmentArm
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning
@@ -39,7 +39,7 @@ class SquareRoot(_host.Reward):
 
 
 def ours(reward):
-    return [make_learner(name, R, reward, 2, 200) for name in learners.__all__]
+    return [make_learner(name, R, reward, 2, 200) for name in reference.LEARNERS]
 
 
 def theirs(host, reward):
@@ -193,7 +193,7 @@ def test_our_protocol_plays_other_bandits_and_appends_to_the_hosts_file(host, tm
     assert [trial.trial for trial in read_trials(path)][2:] == [2, 3]
 
 
-@pytest.mark.parametrize("name", learners.__all__)
+@pytest.mark.parametrize("name", reference.LEARNERS)
 def test_trials_in_the_hosts_protocol_differ_and_repeat_by_seed(host, tmp_path, name):
     v, r = [1, 0.05, 0.1, 0.3, 0.4], [0, 1, 0.9, 0.8, 0.7]
     learner = make_learner(name, r, rewards.MeanReward(), 2)

@@ -19,11 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._jit import entry, inlined, kernel
-from banditpylib_risk._random import Stream, uniform
+from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners._counts import Counts
+from banditpylib_risk.kernels.beliefs.interface import SOLVE, draw, observe
+from banditpylib_risk.kernels.beliefs.pooled_counts import PooledCounts, count_visit
+from banditpylib_risk.kernels.machinery.jit import entry, implements, inlined, kernel
+from banditpylib_risk.kernels.streams import Stream, uniform
 
 MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
 PRIOR_BINS = 64
@@ -80,7 +81,7 @@ def _preference_at(place: float, scale: float) -> float:
 
 
 @kernel
-def _yardsticks(counts: Counts, product: int) -> tuple[float, float]:
+def _yardsticks(counts: PooledCounts, product: int) -> tuple[float, float]:
     """Return how often a yardstick was chosen over the product, and their summed preference."""
     purchases, misses, pairs = counts.purchases, counts.misses, counts.pairs
     chosen, preference = misses[product], 1.0
@@ -97,7 +98,7 @@ def _yardsticks(counts: Counts, product: int) -> tuple[float, float]:
 
 
 @inlined
-def _evidence(counts: Counts, summary: Floats, product: int) -> tuple[float, float, float]:
+def _evidence(counts: PooledCounts, summary: Floats, product: int) -> tuple[float, float, float]:
     """Return (n, m, unit), with which the likelihood of x = v/unit is xⁿ / (1 + x)ⁿ⁺ᵐ."""
     seen = counts.seen[product]
     if seen == 0.0:
@@ -134,7 +135,7 @@ def _smooth(cells: Floats) -> None:
 
 
 @kernel
-def _fit_prior(counts: Counts, pool: Pool) -> None:
+def _fit_prior(counts: PooledCounts, pool: Pool) -> None:
     """Smoothed expectation–maximisation, mixed with a broad prior that rules nothing out."""
     products, summary, density = len(pool.means), pool.summary, pool.density
     purchases = misses = seen = 0.0
@@ -176,7 +177,7 @@ def _fit_prior(counts: Counts, pool: Pool) -> None:
 
 
 @kernel
-def _work_out_posterior(counts: Counts, pool: Pool, product: int) -> None:
+def _work_out_posterior(counts: PooledCounts, pool: Pool, product: int) -> None:
     n, m, unit = _evidence(counts, pool.summary, product)
     scale = pool.summary[SCALE]
     low, high = 0.0, 1.0
@@ -222,7 +223,7 @@ def _quantile(pool: Pool, product: int, level: float) -> float:
 
 
 @kernel
-def _update(counts: Counts, pool: Pool) -> None:
+def _update(counts: PooledCounts, pool: Pool) -> None:
     products = len(pool.means)
     refit = counts.seen[products] >= pool.summary[NEXT_FIT]
     if refit:
@@ -236,8 +237,8 @@ def _update(counts: Counts, pool: Pool) -> None:
             pool.seen_then[product] = seen
 
 
-@entry
-def pooled_draw(counts: Counts, pool: Pool, stream: Stream, preferences: Floats) -> None:
+@inlined
+def _pooled_draw(counts: PooledCounts, pool: Pool, stream: Stream, preferences: Floats) -> None:
     """Fill `preferences` with the posterior means, with draws, or with draws above the median.
 
     The means, half of the time, save the cost of exploring. High draws bring back a good product
@@ -255,8 +256,30 @@ def pooled_draw(counts: Counts, pool: Pool, stream: Stream, preferences: Floats)
 
 
 @entry
-def pooled_quantiles(counts: Counts, pool: Pool, level: float, preferences: Floats) -> None:
+def pooled_quantiles(counts: PooledCounts, pool: Pool, level: float, preferences: Floats) -> None:
     """Bring the pool up to date, and fill `preferences` with one quantile of each posterior."""
     _update(counts, pool)
     for product in range(len(pool.means)):
         preferences[product] = _quantile(pool, product, level)
+
+
+@entry
+def pooled_draw(counts: PooledCounts, pool: Pool, stream: Stream, preferences: Floats) -> None:
+    """`_pooled_draw`, for Python."""
+    _pooled_draw(counts, pool, stream, preferences)
+
+
+class Pooled(NamedTuple):
+    counts: PooledCounts
+    pool: Pool
+
+
+@implements(observe, Pooled)
+def _observe(belief: Pooled, shelf: Ints, size: int, chosen: int) -> None:
+    count_visit(belief.counts, shelf, size, chosen)
+
+
+@implements(draw, Pooled)
+def _draw(belief: Pooled, stream: Stream, preferences: Floats) -> int:
+    _pooled_draw(belief.counts, belief.pool, stream, preferences)
+    return SOLVE

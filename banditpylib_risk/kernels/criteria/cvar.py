@@ -1,4 +1,4 @@
-"""The solvers for VaR and CVaR. Each returns the size of the best shelf, or 0 if all score 0.
+"""CVaR under a card limit alone, which the paper's experiments solve in every episode.
 
 CVaR is the maximum over thresholds η of η − E(η − X)₊ / α. With the incumbent's value c, put
 τ = α(η − c). Some assortment beats c at η exactly when
@@ -11,71 +11,45 @@ terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier
 last threshold, most thresholds are ruled out by one pass with no selection.
 """
 
-import math
+from typing import NamedTuple
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._jit import inlined, kernel, vectorised
-from banditpylib_risk.rewards._formulas import lower_tail
-from banditpylib_risk.solvers._workspace import (
+import numpy as np
+
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk.kernels.constraints.card_limit import least_term, pick_beside_incumbent
+from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score
+from banditpylib_risk.kernels.criteria.tails import NEARLY_ALL, lower_tail
+from banditpylib_risk.kernels.criteria.thresholds import TailMix, new_tail_mix
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, vectorised
+from banditpylib_risk.kernels.workspace import (
     MARGIN,
     Workspace,
     adopt,
     count_above,
-    incumbent_floor,
-    pick_largest,
     same_shelf,
-    value_of,
+    total_over,
 )
 
 _STEPS_BEFORE_LEAP = 4
+_MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
 
 
-@kernel
-def _sells_enough(work: Workspace, reach: int, limit: int) -> bool:
-    """Whether the `limit` most popular of the first `reach` products give a positive VaR."""
-    size = pick_largest(work, work.preferences, reach, limit, 0.0)
-    return value_of(work, work.candidate, size) > 0.0
+class Cvar(NamedTuple):
+    alpha: float
+    multipliers: Floats  # For each threshold, kept between solves.
 
 
-@kernel
-def maximise_var(work: Workspace) -> int:
-    """Find the fewest top earners that sell often enough, and show the most popular of them."""
-    products, limit = len(work.profits) - 1, work.card_limit
-    too_few, enough = 0, 1
-    while not _sells_enough(work, enough, limit):
-        if enough == products:
-            return 0
-        too_few, enough = enough, min(2 * enough, products)
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        if _sells_enough(work, middle, limit):
-            enough = middle
-        else:
-            too_few = middle
-    reach = enough
-    while work.profits[reach] == work.profits[enough - 1]:  # These may serve as well.
-        reach += 1
-    size = pick_largest(work, work.preferences, reach, limit, 0.0)
-    adopt(work.candidate, work.shelf, size)
-    return size
+def new_cvar(alpha: float, setting: Setting) -> Cvar | TailMix:
+    """CVaR by this method where it applies, and otherwise by the general one."""
+    profits = setting.profits
+    if setting.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
+        return Cvar(alpha, np.zeros(len(profits)))
+    return new_tail_mix(alpha, 1.0, profits)
 
 
-@kernel
-def shed_for_var(work: Workspace) -> None:
-    """Drop the least popular products while the VaR holds.
-
-    Learners keep them: they cost nothing, and make up for preferences that were overestimated.
-    """
-    too_few, enough = 0, work.size[0]
-    reach = work.shelf[enough - 1] + 1
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        if _sells_enough(work, reach, middle):
-            enough = middle
-        else:
-            too_few = middle
-    work.size[0] = pick_largest(work, work.preferences, reach, enough, 0.0)
-    adopt(work.candidate, work.shelf, work.size[0])
+@implements(score, Cvar)
+def _score(cvar: Cvar, profits: Floats, weights: Floats, outcomes: Ints, count: int) -> float:
+    return lower_tail(cvar.alpha, profits, weights, outcomes, count)[1]
 
 
 @vectorised
@@ -95,18 +69,16 @@ def _pick_at(work: Workspace, eta: float, cutoff: float, size: int) -> int:
     reach = count_above(work.profits, cutoff)
     for rank in range(reach):
         work.terms[rank] = work.preferences[rank] * (min(work.profits[rank], eta) - cutoff)
-    return pick_largest(
-        work, work.terms, reach, work.card_limit, incumbent_floor(work, reach, size)
-    )
+    return pick_beside_incumbent(work, reach, size)
 
 
 @kernel
-def _leap(work: Workspace, size: int, stride: float) -> int:
+def _leap(alpha: float, work: Workspace, size: int, stride: float) -> int:
     """Move the threshold in doubling strides while that pays, and return the shelf's size.
 
     Where preferences fall as profits rise, plain steps would pass only K products at a time.
     """
-    alpha, profits, v = work.formula.parameter, work.profits, work.preferences
+    profits, v = work.profits, work.preferences
     eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
     while eta + stride > value:
         eta += stride
@@ -120,9 +92,9 @@ def _leap(work: Workspace, size: int, stride: float) -> int:
 
 
 @inlined
-def _climb(work: Workspace, size: int) -> tuple[int, float, float]:
+def _climb(alpha: float, work: Workspace, size: int) -> tuple[int, float, float]:
     """Make the shelf the best at its own VaR. Return its size, VaR and CVaR."""
-    alpha, profits, v = work.formula.parameter, work.profits, work.preferences
+    profits, v = work.profits, work.preferences
     eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
     steps, start = 0, eta
     while eta > value:
@@ -138,24 +110,24 @@ def _climb(work: Workspace, size: int) -> tuple[int, float, float]:
         size, eta, value = picked, new_eta, new_value
         steps += 1
         if steps % _STEPS_BEFORE_LEAP == 0:
-            size = _leap(work, size, eta - start)
+            size = _leap(alpha, work, size, eta - start)
             start, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
             eta = start
     return size, eta, value
 
 
-@kernel
-def maximise_cvar(work: Workspace, size: int) -> int:
+@implements(maximise, Cvar)
+def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
     """Climb from the incumbent, then rule out every other threshold from the lowest up."""
-    alpha, limit = work.formula.parameter, work.card_limit
-    profits, v, multipliers = work.profits, work.preferences, work.notes
+    alpha, limit = cvar.alpha, work.card_limit
+    profits, v, multipliers = work.profits, work.preferences, cvar.multipliers
     ruled_out, latest = 0.0, -1.0
     improved, rounds, start = True, 0, 0.0
     while improved:
         improved, rounds = False, rounds + 1
         if rounds % _STEPS_BEFORE_LEAP == 0:
-            size, start = _leap(work, size, ruled_out - start), ruled_out
-        size, settled, value = _climb(work, size)
+            size, start = _leap(alpha, work, size, ruled_out - start), ruled_out
+        size, settled, value = _climb(alpha, work, size)
         reach = count_above(profits, value)
         rank = reach - 1
         while rank >= 0:
@@ -174,10 +146,8 @@ def maximise_cvar(work: Workspace, size: int) -> int:
                 supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
             if supply > cutoff:
                 picked = _pick_at(work, eta, cutoff, size)
-                supply, floor = 0.0, math.inf
-                for position in range(picked):
-                    supply += work.terms[work.candidate[position]]
-                    floor = min(floor, work.terms[work.candidate[position]])
+                supply = total_over(work.terms, work.candidate, picked)
+                floor = least_term(work, work.candidate, picked)
                 multipliers[rank] = latest = floor / tau if picked == limit else 0.0
                 if supply > cutoff:
                     rival = lower_tail(alpha, profits, v, work.candidate, picked + 1)[1]

@@ -1,16 +1,16 @@
-"""The counts that learners keep for each product."""
+"""The counts that a pool keeps for each product."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._jit import entry, inlined
+from banditpylib_risk.kernels.machinery.jit import entry, inlined
 
 MAX_PAIRED = 100  # The time and memory that pairs take grow with its square.
 
 
-class Counts(NamedTuple):
+class PooledCounts(NamedTuple):
     """Indexed by rank. purchases / misses tends to the preference, whatever else was shown."""
 
     purchases: Floats
@@ -25,26 +25,26 @@ class Counts(NamedTuple):
     """At [i, j], the customers who bought i and saw j. It covers the first products, or none."""
 
 
-def no_counts(outcomes: int) -> Counts:
-    return Counts(np.zeros(outcomes), np.zeros(outcomes), np.zeros(0), np.zeros((0, 0)))
+def no_counts(outcomes: int) -> PooledCounts:
+    return PooledCounts(np.zeros(outcomes), np.zeros(outcomes), np.zeros(0), np.zeros((0, 0)))
 
 
-def no_pooled_counts(products: int) -> Counts:
+def no_pooled_counts(products: int) -> PooledCounts:
     """Like `no_counts`, with those that only a pool reads."""
     return with_more_products(no_counts(1)._replace(seen=np.zeros(1)), products)
 
 
-def with_more_products(counts: Counts, added: int) -> Counts:
+def with_more_products(counts: PooledCounts, added: int) -> PooledCounts:
     """Return pooled counts with room for new products. Past the limit, pairs stay as they are."""
     *singles, pairs = counts
     purchases, misses, seen = (np.insert(each, -1, np.zeros(added)) for each in singles)
     if len(purchases) - 1 <= MAX_PAIRED:
         pairs = np.pad(pairs, (0, len(purchases) - 1 - len(pairs)))
-    return Counts(purchases, misses, seen, pairs)
+    return PooledCounts(purchases, misses, seen, pairs)
 
 
-@entry
-def record(counts: Counts, shelf: Ints, size: int, chosen: int) -> None:
+@inlined
+def count_visit(counts: PooledCounts, shelf: Ints, size: int, chosen: int) -> None:
     """Count one customer, who saw `size` products and took the outcome of rank `chosen`."""
     if len(counts.seen) > 0:
         for position in range(size + 1):
@@ -60,17 +60,7 @@ def record(counts: Counts, shelf: Ints, size: int, chosen: int) -> None:
         counts.misses[shelf[position]] += 1.0
 
 
-@inlined
-def transfer(source: Counts, target: Counts) -> None:
-    """Add `source` to `target`, and empty it."""
-    for rank in range(len(source.misses)):
-        target.purchases[rank] += source.purchases[rank]
-        target.misses[rank] += source.misses[rank]
-        source.purchases[rank] = source.misses[rank] = 0.0
-    for rank in range(len(source.seen)):
-        target.seen[rank] += source.seen[rank]
-        source.seen[rank] = 0.0
-    for bought in range(len(source.pairs)):
-        for shown in range(len(source.pairs)):
-            target.pairs[bought, shown] += source.pairs[bought, shown]
-            source.pairs[bought, shown] = 0.0
+@entry
+def record(counts: PooledCounts, shelf: Ints, size: int, chosen: int) -> None:
+    """`count_visit`, for Python."""
+    count_visit(counts, shelf, size, chosen)

@@ -6,13 +6,12 @@ some 15 µs on each entry from Python, and because a saved stream must not chang
 when NumPy or numba change their samplers.
 """
 
-import functools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from banditpylib_risk._jit import inlined, kernel
+from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
 Stream = NDArray[np.uint64]
 
@@ -28,27 +27,6 @@ def new_stream(seed: int | np.random.SeedSequence | None) -> Stream:
 def stream_from_numpy() -> Stream:
     """Start a stream from `np.random`, which BanditPyLib seeds before each trial."""
     return np.random.randint(0, 2**64, size=4, dtype=np.uint64)
-
-
-class Seeded:
-    """An object with one stream for each trial.
-
-    A stream made in `__init__` would repeat in every trial, as protocols pickle their players.
-    """
-
-    _next_seed: np.random.SeedSequence | None = None
-
-    def _seed_next_trial(self, seed: np.random.SeedSequence) -> None:
-        self._next_seed = seed
-
-    def _start_stream(self) -> None:
-        seed, self._next_seed = self._next_seed, None
-        self._stream = stream_from_numpy() if seed is None else new_stream(seed)
-
-    @functools.cached_property
-    def _stream(self) -> Stream:
-        """Serves an object that is used before its first reset."""
-        return stream_from_numpy()
 
 
 def _layer_widths() -> NDArray[np.float64]:

@@ -1,0 +1,31 @@
+"""All compiled code. This layer is internal: it exports to the others, and promises users nothing.
+
+The trial loop is written once, over four families of named tuples: criteria, constraints, beliefs
+and demands. Each family's operations are declared once, and chosen by the tuple's class.
+"""
+
+from banditpylib_risk.kernels import loop, solving, workspace
+from banditpylib_risk.kernels.beliefs import pooled, pooled_counts
+from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
+from banditpylib_risk.kernels.beliefs.own import OwnRule
+from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, UpperBounds
+from banditpylib_risk.kernels.beliefs.posterior import Posteriors
+from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
+from banditpylib_risk.kernels.criteria.cvar import new_cvar
+from banditpylib_risk.kernels.criteria.entropy import new_entropy
+from banditpylib_risk.kernels.criteria.expectation import new_expectation
+from banditpylib_risk.kernels.criteria.interface import Setting
+from banditpylib_risk.kernels.criteria.own import OwnScore, Question, new_question, new_search
+from banditpylib_risk.kernels.criteria.ratios import new_ratio
+from banditpylib_risk.kernels.criteria.two_moments import (
+    DeviationPenalty,
+    VariancePenalty,
+    new_moments,
+    squared_shortfalls,
+)
+from banditpylib_risk.kernels.criteria.value_at_risk import ValueAtRisk, new_value_at_risk
+from banditpylib_risk.kernels.customers import FixedDemand, choose_many, gap_to_best
+from banditpylib_risk.kernels.machinery.closures import Closure
+from banditpylib_risk.kernels.machinery.user_code import UserClosure
+from banditpylib_risk.kernels.seeding import Seeded
+from banditpylib_risk.kernels.streams import Stream, new_stream, stream_from_numpy

@@ -1,0 +1,28 @@
+"""Independent posteriors under a fixed prior."""
+
+from typing import NamedTuple
+
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
+from banditpylib_risk.kernels.beliefs.interface import LARGEST_PREFERENCE, SOLVE, draw, observe
+from banditpylib_risk.kernels.machinery.jit import implements
+from banditpylib_risk.kernels.streams import Stream, gamma
+
+
+class Posteriors(NamedTuple):
+    counts: Counts
+    prior: Counts
+
+
+implements(observe, Posteriors)(observe_by_counting)
+
+
+@implements(draw, Posteriors)
+def _draw(belief: Posteriors, stream: Stream, preferences: Floats) -> int:
+    counts, prior = belief
+    for rank in range(len(preferences) - 1):
+        bought = gamma(stream, counts.purchases[rank] + prior.purchases[rank])
+        # A weak prior's draw can underflow to 0 in the denominator.
+        ratio = bought / gamma(stream, counts.misses[rank] + prior.misses[rank])
+        preferences[rank] = ratio if ratio < LARGEST_PREFERENCE else LARGEST_PREFERENCE
+    return SOLVE

@@ -1,0 +1,1 @@
+"""Which assortments may be shown."""

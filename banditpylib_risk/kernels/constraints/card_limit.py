@@ -1,0 +1,102 @@
+"""At most K products: take the K largest positive terms.
+
+For any price s ≥ 0, their sum is at most Ks + Σ(term − s)₊. The price that was exact for a slot's
+last question mostly settles its next one too, in one pass with no selection.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, SLOTS, allows, is_plain, pick
+from banditpylib_risk.kernels.constraints.selection import keep_largest
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, vectorised
+from banditpylib_risk.kernels.workspace import Workspace, place_alone
+
+_LEAST_POSITIVE = float(np.finfo(np.float64).tiny)
+
+
+class CardLimit(NamedTuple):
+    """No rule beyond the workspace's card limit."""
+
+    prices: Floats  # For each slot.
+
+
+def new_card_limit() -> CardLimit:
+    return CardLimit(np.zeros(SLOTS))
+
+
+@inlined
+def least_term(work: Workspace, shelf: Ints, size: int) -> float:
+    least = math.inf
+    for position in range(size):
+        least = min(least, work.terms[shelf[position]])
+    return least
+
+
+@inlined
+def pick_largest(work: Workspace, reach: int, limit: int, floor: float) -> int:
+    """Put the ranks of the `limit` largest positive `terms[:reach]` on the candidate shelf.
+
+    Ties go to the lower rank. Terms below `floor` are known to lose.
+    """
+    candidate, terms = work.candidate, work.terms
+    floor = max(floor, _LEAST_POSITIVE)
+    count = 0
+    for rank in range(reach):
+        candidate[count] = rank
+        count += terms[rank] >= floor
+    if count > limit:
+        keep_largest(terms, candidate, count, limit, work.scratch)
+        count = limit
+    candidate[count] = len(work.profits) - 1
+    return count
+
+
+@inlined
+def pick_beside_incumbent(work: Workspace, reach: int, size: int) -> int:
+    """`pick_largest` for the card limit. A full incumbent bounds the K-th largest term."""
+    bounds = size == work.card_limit and work.shelf[size - 1] < reach
+    floor = least_term(work, work.shelf, size) if bounds else 0.0
+    return pick_largest(work, reach, work.card_limit, floor)
+
+
+@vectorised
+def _excess(terms: Floats, reach: int, price: float) -> float:
+    total = 0.0
+    for rank in range(reach):
+        total += max(terms[rank] - price, 0.0)
+    return total
+
+
+@implements(pick, CardLimit)
+def _pick(
+    limit: CardLimit, work: Workspace, reach: int, size: int, needed: float, slot: int
+) -> int:
+    if slot != OWN_LEVEL:
+        price = limit.prices[slot]
+        if work.card_limit * price + _excess(work.terms, reach, price) <= needed:
+            return 0
+    picked = pick_beside_incumbent(work, reach, size)
+    if slot != OWN_LEVEL:
+        full = picked == work.card_limit
+        limit.prices[slot] = least_term(work, work.candidate, picked) if full else 0.0
+    if picked > 0 or needed > 0.0 or reach < len(work.profits) - 1:
+        return picked
+    least_harmful = 0
+    for rank in range(reach):
+        if work.terms[rank] > work.terms[least_harmful]:
+            least_harmful = rank
+    return place_alone(work, work.candidate, least_harmful)
+
+
+@implements(allows, CardLimit)
+def _allows(limit: CardLimit, work: Workspace, shelf: Ints, size: int) -> bool:
+    return 1 <= size <= work.card_limit
+
+
+@implements(is_plain, CardLimit)
+def _is_plain(limit: CardLimit) -> bool:
+    return True

@@ -1,0 +1,63 @@
+"""Keeping the largest of some terms."""
+
+import math
+
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk.kernels.machinery.jit import inlined, kernel
+
+
+@kernel
+def keep_largest(terms: Floats, ranks: Ints, count: int, limit: int, scratch: Floats) -> None:
+    """Move the `limit` of `ranks[:count]` with the largest terms to its start, in their order.
+
+    Ties go to the earlier. What follows them is left undefined.
+    """
+    if count - limit > 3:
+        threshold, ties = cut_off(terms, ranks, count, limit, scratch)
+        kept = 0
+        for position in range(count):
+            rank = ranks[position]
+            tied = terms[rank] == threshold
+            ranks[kept] = rank
+            kept += (terms[rank] > threshold) | (tied & (ties > 0))
+            ties -= tied
+        return
+    while count > limit:
+        count -= 1
+        least, weakest = math.inf, 0
+        for position in range(count + 1):
+            term = terms[ranks[position]]
+            weakest = position if term <= least else weakest
+            least = min(least, term)
+        for position in range(count):
+            ranks[position] = ranks[position + (position >= weakest)]
+
+
+@inlined
+def cut_off(
+    terms: Floats, ranks: Ints, count: int, place: int, scratch: Floats
+) -> tuple[float, int]:
+    """Return the `place`-th largest term, and how many copies of it are among the largest.
+
+    Quickselect without branches on the data, which the processor could not predict.
+    """
+    for position in range(count):
+        scratch[position] = terms[ranks[position]]
+    while True:
+        a, b, c = scratch[count >> 3], scratch[count >> 1], scratch[(7 * count) >> 3]
+        pivot = max(min(a, b), min(max(a, b), c))
+        above = equal = 0
+        for position in range(count):
+            above += scratch[position] > pivot
+            equal += scratch[position] == pivot
+        if above < place <= above + equal:
+            return pivot, place - above
+        sign = 1.0 if place <= above else -1.0
+        if place > above:
+            place -= above + equal
+        kept = 0
+        for position in range(count):
+            value = scratch[position]
+            scratch[kept] = value
+            kept += sign * value > sign * pivot
+        count = kept

@@ -1,0 +1,1 @@
+"""Scoring a distribution, and finding the shelf that scores highest."""

@@ -1,0 +1,187 @@
+"""Maximising (1 − w)·mean + w·CVaR under any constraint, by a search over CVaR's threshold.
+
+That value is the maximum over η of E[(1 − w)X + w·min(X, η)/α] − wη(1/α − 1), which lies at a
+profit or at 0. For one η the problem is linear. Between two thresholds, min(r, η) lies under a
+line in η, so if no shelf wins at either end with those lines in its place, none wins between.
+The search starts at the incumbent's VaR and clears such stretches upwards and then downwards.
+With the line that is exact at the near end, each stretch takes one question.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk.kernels.constraints.interface import (
+    OWN_LEVEL,
+    best_try,
+    find_rival,
+    next_slot,
+    reach_for,
+)
+from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score
+from banditpylib_risk.kernels.criteria.tails import tail_of_any_share
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk.kernels.workspace import (
+    MARGIN,
+    Workspace,
+    adopt,
+    count_above,
+    same_shelf,
+    total_over,
+)
+
+_WIDE = 8  # From this many thresholds, a stretch is worth two more questions before it is halved.
+_PATIENCE = 64  # Every so many solves, longer stretches are tried again.
+
+
+class TailMix(NamedTuple):
+    """(1 − weight)·mean + weight·CVaR at `alpha`."""
+
+    alpha: float
+    weight: float
+    levels: Floats  # The distinct profits, falling.
+    strides: Ints  # From each level, upwards and downwards: the stretch last cleared, or 0.
+    solves: Ints
+
+
+def levels_of(profits: Floats) -> Floats:
+    """The distinct profits of a ranking, falling."""
+    falling = profits if profits.min() == profits[-1] else np.sort(profits)[::-1]
+    return falling[np.r_[True, falling[1:] != falling[:-1]]]
+
+
+def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
+    levels = levels_of(profits)
+    return TailMix(
+        alpha, weight, levels, np.zeros(2 * len(levels), np.int64), np.zeros(1, np.int64)
+    )
+
+
+@inlined
+def _threshold_and_value(
+    mix: TailMix, profits: Floats, weights: Floats, outcomes: Ints, count: int
+) -> tuple[float, float]:
+    eta, cvar = tail_of_any_share(mix.alpha, profits, weights, outcomes, count)
+    if mix.weight == 1.0:
+        return eta, cvar
+    mean = expectation(profits, weights, outcomes, count)
+    return eta, (1.0 - mix.weight) * mean + mix.weight * cvar
+
+
+@implements(score, TailMix)
+def _score(mix: TailMix, profits: Floats, weights: Floats, outcomes: Ints, count: int) -> float:
+    return _threshold_and_value(mix, profits, weights, outcomes, count)[1]
+
+
+@inlined
+def _capped(profit: float, eta: float, low: float, high: float, slope: float) -> float:
+    """min(profit, η), but for a profit between `low` and `high` a line in η through its peak."""
+    return profit + slope * (eta - profit) if low < profit < high else min(profit, eta)
+
+
+@kernel
+def _pose(
+    mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
+) -> tuple[int, float]:
+    """Write the terms for beating `value` at η. Return their number, and the sum needed."""
+    alpha, w, profits, v = mix.alpha, mix.weight, work.profits, work.preferences
+    linear, level = alpha * (1.0 - w), alpha * value + w * (1.0 - alpha) * eta
+    level += MARGIN * abs(level)
+    # Up to `low` a gain is at most (linear + w)·profit.
+    reach = reach_for(work, count_above(profits, min(level / (linear + w), low)))
+    for rank in range(reach):
+        gain = linear * profits[rank] + w * _capped(profits[rank], eta, low, high, slope)
+        work.terms[rank] = v[rank] * (gain - level)
+    return reach, level - w * _capped(0.0, eta, low, high, slope)
+
+
+@inlined
+def _climb(mix: TailMix, work: Workspace, size: int) -> tuple[int, float, float]:
+    """Make the shelf the best at its own VaR. Return its size, VaR and value."""
+    eta, value = _threshold_and_value(mix, work.profits, work.preferences, work.shelf, size + 1)
+    steps = 0
+    while True:
+        reach, needed = _pose(mix, work, value, eta, eta, eta, 0.0)
+        picked = best_try(work, reach, size, needed, OWN_LEVEL)
+        if picked == 0 or same_shelf(work.candidate, picked, work.shelf, size):
+            return size, eta, value
+        quantile, rival = _threshold_and_value(
+            mix, work.profits, work.preferences, work.candidate, picked + 1
+        )
+        if rival < value - MARGIN * abs(value):
+            return size, eta, value
+        adopt(work.candidate, work.shelf, picked)
+        if rival <= value:
+            return picked, eta, value
+        steps += 1  # Following the VaR can take a step for each product. The sweep leaps instead.
+        size, eta, value = picked, quantile if steps < _WIDE else eta, rival
+
+
+@inlined
+def _flattening_slope(mix: TailMix, work: Workspace, picked: int, low: float, high: float) -> float:
+    """The slope of the lines that makes the candidate's bound the same at both ends."""
+    above = inside = 0.0
+    for position in range(picked + 1):
+        rank = work.candidate[position]
+        if work.profits[rank] >= high:
+            above += work.preferences[rank]
+        elif work.profits[rank] > low:
+            inside += work.preferences[rank]
+    spared = (1.0 - mix.alpha) * total_over(work.preferences, work.candidate, picked + 1)
+    return min(max((spared - above) / inside, 0.0), 1.0) if inside > 0.0 else 0.5
+
+
+@kernel
+def _challenge(
+    mix: TailMix, work: Workspace, size: int, value: float, near: int, far: int, slot: int
+) -> tuple[int, float]:
+    """Return (0, value) if no shelf wins between two levels, or else a candidate and its value."""
+    start, end = mix.levels[near], mix.levels[far]
+    low, high = min(start, end), max(start, end)
+    eta, slope = end, 1.0 if end > start else 0.0
+    for question in range(3):
+        reach, needed = _pose(mix, work, value, eta, low, high, slope)
+        picked = find_rival(work, reach, size, needed, slot)
+        if picked == 0:
+            if question != 1:
+                break
+            eta = start
+            continue
+        rival = score(mix, work.profits, work.preferences, work.candidate, picked + 1)
+        if rival > value or question > 0 or abs(far - near) < _WIDE:
+            return picked, rival
+        slope = _flattening_slope(mix, work, picked, low, high)
+    return 0, value
+
+
+@implements(maximise, TailMix)
+def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
+    size, eta, value = _climb(mix, work, size)
+    anchor, lowest, slot = count_above(mix.levels, eta), len(mix.levels) - 1, OWN_LEVEL
+    mix.solves[0] += 1
+    boldness = 2 if mix.solves[0] % _PATIENCE == 0 else 1
+    for side in range(2):
+        near, direction, stride = anchor, 2 * side - 1, 1
+        while True:
+            # CVaR alone is at most its threshold.
+            last = count_above(mix.levels, value) - 1 if mix.weight == 1.0 else lowest
+            room = last - near if side else near
+            if room <= 0:
+                break
+            remembered, slot = mix.strides[2 * near + side], next_slot(slot)
+            stride = min(boldness * remembered if remembered else 2 * stride, room)
+            while True:
+                far = near + direction * stride
+                picked, rival = _challenge(mix, work, size, value, near, far, slot)
+                if rival > value:
+                    adopt(work.candidate, work.shelf, picked)
+                    size, value, stride = picked, rival, min(2 * stride, room)
+                elif picked == 0 or stride == 1:  # With no profit between, only rounding is left.
+                    break
+                else:
+                    stride //= 2
+            mix.strides[2 * near + side] = stride
+            near = far
+    is_flat = mix.weight == 1.0 and value == 0.0 and mix.levels[lowest] == 0.0
+    return 0 if is_flat else size

@@ -1,0 +1,164 @@
+"""The compiled loop over customers, and the same steps one at a time for Python."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._checks import Codes, Floats, Ints
+from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
+from banditpylib_risk.kernels.customers import accumulate, advance, choose, shortfall
+from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
+from banditpylib_risk.kernels.machinery.jit import inlined, kernel
+from banditpylib_risk.kernels.machinery.packing import unpack
+from banditpylib_risk.kernels.solving import Chooser, feature, solve
+from banditpylib_risk.kernels.streams import Stream
+from banditpylib_risk.kernels.workspace import SIZE, adopt, same_shelf
+
+# The entries of `Progress.counters`, and of `Progress.amounts`.
+SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
+REGRET, GAP = range(2)
+DONE, PAUSED, OUT_OF_ROOM, BREATHING = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
+_SAME_SHELF = 0
+_STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
+
+
+class Shop(NamedTuple):
+    """The bandit's side of a trial, indexed by rank."""
+
+    demand: Any
+    stream: Stream
+    shelf: Ints
+    size: Ints
+    score: Closure  # Of `shelf`, at the demand's preferences.
+    cumulative: Floats
+    choices: Floats  # How often each outcome has occurred since the last checkpoint.
+
+
+class Seller(NamedTuple):
+    """The learner's side of a trial."""
+
+    belief: Any
+    stream: Stream
+    chooser: Chooser
+
+
+class Batches(NamedTuple):
+    """Feedback that waits: for each customer the choice, and the shelf's size and ranks if new."""
+
+    size: int
+    last_end: int  # Feedback after this customer never arrives.
+    log: Codes
+    shelf: Ints
+
+
+class Progress(NamedTuple):
+    """Where a trial stands between two calls."""
+
+    counters: Ints
+    amounts: Floats
+
+
+def new_batches(size: int, horizon: int, card_limit: int) -> Batches:
+    log = np.empty(1024 + card_limit, np.int32)
+    return Batches(size, horizon - horizon % size, log, np.empty(card_limit + 1, np.int64))
+
+
+def new_progress() -> Progress:
+    return Progress(np.zeros(6, np.int64), np.zeros(2))
+
+
+@inlined
+def _begin_episode(seller: Seller) -> bool:
+    """Choose the shelf, or return False where the learner must pause first."""
+    request = draw(seller.belief, seller.stream, seller.chooser.preferences)
+    if request == SOLVE:
+        solve(seller.chooser)
+    elif request >= 0:
+        feature(seller.chooser, request)
+    return request != PAUSE
+
+
+@Bindable
+def begin_episode(bound: Any) -> float:
+    (seller,) = unpack(bound)
+    return DONE if _begin_episode(seller) else PAUSED
+
+
+@Bindable
+def observe_visit(bound: Any) -> float:
+    """Takes a belief, a shelf, and an array of the shelf's size and the rank that was chosen."""
+    belief, shelf, visit = unpack(bound)
+    observe(belief, shelf, visit[0], visit[1])
+    return DONE
+
+
+@kernel
+def _withhold(batches: Batches, end: int, shelf: Ints, size: int, is_new: bool, chosen: int) -> int:
+    """Append a visit to the log, which ends at `end`, and return its new end."""
+    batches.log[end], batches.log[end + 1] = chosen, size if is_new or end == 0 else _SAME_SHELF
+    if batches.log[end + 1] == _SAME_SHELF:
+        return end + 2
+    for position in range(size + 1):
+        batches.log[end + 2 + position] = shelf[position]
+    return end + size + 3
+
+
+@kernel
+def _release(batches: Batches, end: int, belief: Any) -> None:
+    start = size = 0
+    while start < end:
+        chosen, start = batches.log[start], start + 2
+        if batches.log[start - 1] != _SAME_SHELF:
+            size = batches.log[start - 1]
+            adopt(batches.log[start:], batches.shelf, size)
+            start += size + 1
+        observe(belief, batches.shelf, size, np.int64(chosen))
+
+
+@Bindable
+def serve(bound: Any) -> float:
+    """Serve customers until GOAL have been served in all, or Python is needed."""
+    shop, seller, batches, progress = unpack(bound)
+    counters, chooser, demand = progress.counters, seller.chooser, shop.demand
+    served, size = counters[SERVED], shop.size[0]
+    goal = min(counters[GOAL], served + 1 + _STRIDE // len(shop.choices))
+    regret, gap = progress.amounts[REGRET], progress.amounts[GAP]
+    reason = DONE if goal == counters[GOAL] else BREATHING
+    mid_episode = counters[MID_EPISODE] != 0
+    while served < goal:
+        if batches.size > 1 and counters[WITHHELD] + len(batches.shelf) + 2 > len(batches.log):
+            reason = OUT_OF_ROOM
+            break
+        if not mid_episode and not _begin_episode(seller):
+            reason = PAUSED
+            break
+        is_new = not same_shelf(chooser.shelf, chooser.state[SIZE], shop.shelf, size)
+        if is_new:
+            counters[SWITCHES] += size > 0
+            size = shop.size[0] = chooser.state[SIZE]
+            adopt(chooser.shelf, shop.shelf, size)
+        if advance(demand, served) or is_new:
+            accumulate(demand.preferences, shop.shelf, size + 1, shop.cumulative)
+            gap = shortfall(demand.best_value, call(shop.score))
+        first, mid_episode = served, True
+        while served < goal and mid_episode:
+            position = choose(shop.cumulative, size + 1, shop.stream)
+            chosen = shop.shelf[position]
+            shop.choices[chosen] += 1.0
+            served += 1
+            regret += gap
+            if batches.size == 1:
+                observe(seller.belief, shop.shelf, size, chosen)
+                mid_episode = position != size
+                continue
+            mid_episode = False
+            if served <= batches.last_end:
+                end = _withhold(batches, counters[WITHHELD], shop.shelf, size, is_new, chosen)
+                if served % batches.size == 0:
+                    _release(batches, end, seller.belief)
+                    end = 0
+                counters[WITHHELD] = end
+        counters[SERVED_BEST] += (served - first) * (gap <= 0.0)
+    counters[SERVED], counters[MID_EPISODE] = served, mid_episode
+    progress.amounts[REGRET], progress.amounts[GAP] = regret, gap
+    return reason

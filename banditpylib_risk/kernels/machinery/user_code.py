@@ -1,0 +1,169 @@
+"""Compiling a user's plain function, or running it in Python where numba cannot."""
+
+import copy
+import inspect
+import linecache
+import re
+import types
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+
+from banditpylib_risk._fingerprints import Hasher
+from banditpylib_risk.kernels.machinery.closures import Closure, address_of
+from banditpylib_risk.kernels.machinery.packing import pack, pointer_type, unpack
+
+# Indices are checked, and division by 0 gives inf or NaN, as for NumPy's numbers in Python.
+_OPTIONS = {
+    "boundscheck": True,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_GLOBAL_RANDOM_STATES = ("numba_get_np_random_state", "numba_get_py_random_state")
+
+# A trial gets a copy of the function, so these go by content. Code in use must never be freed.
+_COMPILED: dict[Hashable, tuple[Any, int] | str] = {}
+
+
+class UserClosure(Closure):
+    """A user's function, called as `call` says.
+
+    Args:
+      function: the user's.
+      call: the source of a statement that calls `function` and returns a float. It can use the
+        names in `given`, and `{parameters}` stands for the user's keywords.
+      given: our arguments, by name.
+      parameters: the user's numbers and arrays, by keyword.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        call: str,
+        given: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+    ) -> None:
+        own = [f"parameter_{index}" for index in range(len(parameters))]
+        keywords = ", ".join(f"{name}={slot}" for name, slot in zip(parameters, own, strict=True))
+        source = (
+            f"def caller(bound):\n    ({', '.join([*given, *own])},) = unpack(bound)\n"
+            f"    {call.format(parameters=keywords)}\n"
+        )
+        super().__init__(_Caller(function, source), (*given.values(), *parameters.values()))
+
+    def obstacle(self) -> str | None:
+        """What keeps numba from compiling the function, and where, or None if nothing does."""
+        outcome = self._function.compiled(pack(self._arguments, []))
+        return outcome if isinstance(outcome, str) else None
+
+
+class _Caller:
+    """Spreads a tuple of arguments over a user's function, the same way in both languages."""
+
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._function, self._source = function, source
+        self._in_python: Callable[[Any], Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._in_python is None:
+            self._in_python = self._define(self._function, lambda bound: bound)
+        with np.errstate(all="ignore"):
+            return self._in_python(arguments)
+
+    def address(self, layout: Hashable) -> int:
+        outcome = self.compiled(layout)
+        return 0 if isinstance(outcome, str) else outcome[1]
+
+    def compiled(self, layout: Hashable) -> tuple[Any, int] | str:
+        """The dispatcher and its code's address, or why there is none."""
+        key = Hasher()(self._function), self._source, layout
+        if key not in _COMPILED:
+            _COMPILED[key] = self._compile(pointer_type(layout, spans=False))
+        return _COMPILED[key]
+
+    def _compile(self, pointer: Any) -> tuple[Any, int] | str:
+        plain = getattr(self._function, "py_func", self._function)
+        if not isinstance(plain, types.FunctionType):
+            return f"it is a {type(plain).__name__} object, not a plain function"
+        twins: dict[types.FunctionType, Any] = {}
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", numba.core.errors.NumbaWarning)
+                caller = numba.njit(**_OPTIONS)(self._define(_twin(plain, twins), unpack))
+                address = address_of(caller, pointer)
+        except Exception as error:  # numba fails in many ways, and each means the same to us.
+            return _explain(error, plain, list(twins))
+        if any(state in caller.inspect_llvm((pointer,)) for state in _GLOBAL_RANDOM_STATES):
+            place = _place(plain, _first_line_with(plain, r"np\.random|numpy\.random|random\."))
+            return f"{place} draws from a global generator, which no seed reaches once compiled"
+        return caller, address
+
+    def _define(self, function: Any, unpacker: Any) -> Callable[[Any], Any]:
+        namespace = {"function": function, "unpack": unpacker, "__name__": __name__}
+        exec(self._source, namespace)  # Only checked identifiers of the user's stand in it.
+        return namespace["caller"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_in_python": None}
+
+
+def _twin(function: types.FunctionType, twins: dict[types.FunctionType, Any]) -> Any:
+    """A compiled copy of a function, which calls compiled copies of the helpers beside it."""
+    if function in twins:
+        return twins[function]
+    namespace = dict(function.__globals__)
+    cells = tuple(types.CellType() for _ in function.__closure__ or ())
+    twin = types.FunctionType(function.__code__, namespace, None, function.__defaults__, cells)
+    twin.__kwdefaults__ = copy.copy(function.__kwdefaults__)
+    twins[function] = numba.njit(**_OPTIONS)(twin)
+
+    def adopted(value: Any) -> Any:
+        is_helper = (
+            isinstance(value, types.FunctionType) and value.__module__ == function.__module__
+        )
+        return _twin(value, twins) if is_helper else value
+
+    for name in _names_in(function.__code__) & namespace.keys():
+        namespace[name] = adopted(namespace[name])
+    for cell, original in zip(cells, function.__closure__ or (), strict=True):
+        cell.cell_contents = adopted(original.cell_contents)
+    return twins[function]
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, types.CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _explain(error: Exception, function: types.FunctionType, own: list[types.FunctionType]) -> str:
+    """numba's message, cut down to its first cause and the first line of the user's in it."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = (line.strip() for line in text.splitlines())
+    causes = (line for line in lines if line and not line.startswith("Failed in "))
+    cause = next(causes, type(error).__name__).rstrip(":. ")[:200]
+    # numba writes a place as `File "path", line 7` or as `path (7)`.
+    for match in re.finditer(r'File "(.+?)", line (\d+)|(\S+) \((\d+)(?::\d+)?\)', text):
+        name, number = re.split(r"[/\\]", match[1] or match[3])[-1], int(match[2] or match[4])
+        for each in own:
+            code = each.__code__
+            if code.co_filename.endswith(name) and number >= code.co_firstlineno:
+                return f"{_place(each, number)}: {cause}"
+    return f"{_place(function, function.__code__.co_firstlineno)}: {cause}"
+
+
+def _first_line_with(function: types.FunctionType, pattern: str) -> int:
+    try:
+        lines, first = inspect.getsourcelines(function)
+    except OSError:
+        return function.__code__.co_firstlineno
+    return next((first + n for n, line in enumerate(lines) if re.search(pattern, line)), first)
+
+
+def _place(function: types.FunctionType, line: int) -> str:
+    path = function.__code__.co_filename
+    source = linecache.getline(path, line).strip()
+    return f"line {line} of {path}" + (f", `{source}`" if source else "")

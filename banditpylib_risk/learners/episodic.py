@@ -1,0 +1,186 @@
+"""What our learners share: episodes, and BanditPyLib's stepwise interface to their kernels."""
+
+import contextlib
+import functools
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk import _checks, _host
+from banditpylib_risk._checks import Ints
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import Closure, Counts, Seeded, loop
+from banditpylib_risk.learners.base import Learner
+from banditpylib_risk.rewards import Reward, ScoreError
+from banditpylib_risk.solvers import Solver
+
+_MAX_REMEMBERED_ACTIONS = 512
+
+
+class _Memory:
+    """All that a learner keeps during one trial."""
+
+    def __init__(self, solver: Solver, seller: loop.Seller) -> None:
+        self.solver, self.seller = solver, seller
+        self.episode_is_over = True
+        self.unanswered = 0  # Customers sent off since the last feedback.
+        self.shown: tuple[int, ...] = ()
+        self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}
+        self._shelf, self._visit = (
+            np.empty(len(solver.ranking.ranks), np.int64),
+            np.empty(2, np.int64),
+        )
+        self.begin_episode: Closure = loop.begin_episode(seller)
+        self.observe_visit: Closure = loop.observe_visit(seller.belief, self._shelf, self._visit)
+
+    def announce(self) -> _host.Actions:
+        """The message for the solver's shelf."""
+        shelf = self.solver.shelf
+        key = shelf.tobytes()
+        if key not in self._announced:
+            if len(self._announced) == _MAX_REMEMBERED_ACTIONS:
+                self._announced.clear()
+            products = tuple(self.solver.ranking.assortment(shelf))
+            self._announced[key] = products, Learner.show(products)
+        self.shown, actions = self._announced[key]
+        return actions
+
+    def observe(self, shelf: Ints, choices: list[int]) -> None:
+        """Learn from customers who saw one shelf."""
+        self._shelf[: len(shelf)], self._visit[0] = shelf, len(shelf) - 1
+        for choice in choices:
+            self._visit[1] = self.solver.ranking.ranks[choice]
+            self.observe_visit()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out messages, which do not pickle on protobuf 3.20."""
+        return {**vars(self), "_announced": {}}
+
+
+class EpisodicLearner(Seeded, Learner):
+    """Forms preferences ṽ, and shows the best assortment at ṽ until a customer buys nothing.
+
+    Its subclasses take BanditPyLib's `use_local_search` and `random_neighbors`, and need neither:
+    solving exactly is faster.
+    """
+
+    _reward_is_behind = True
+
+    @abstractmethod
+    def _new_belief(self, ranking: Ranking) -> Any:
+        """What it knows before the first customer, as kernels see it."""
+
+    def _pause(self, belief: Any) -> None:
+        """Do in Python what the belief's `draw` has paused for."""
+        raise NotImplementedError
+
+    def _new_solver(self) -> Solver:
+        return Solver(self._reward, self._r, self._card_limit, repeated=True)
+
+    @functools.cached_property
+    def _memory(self) -> _Memory:
+        """Made on first use, so that a learner travels light."""
+        solver = self._new_solver()
+        belief = self._new_belief(solver.ranking)
+        return _Memory(solver, loop.Seller(belief, self._stream, solver.chooser))
+
+    @property
+    def reward(self) -> Reward:
+        """The criterion that this learner maximises, set to its latest ṽ."""
+        if self._reward_is_behind:  # Only then, as a subclass may set preferences of its own.
+            has_begun = "_memory" in vars(self)
+            latest = self._memory.solver.preference_params if has_begun else np.ones(len(self._r))
+            self._reward.set_preference_params(latest)
+            self._reward_is_behind = False
+        return self._reward
+
+    @property
+    def use_local_search(self) -> bool:
+        """Whether the criterion is a user's own, with too many assortments to try them all."""
+        return self._new_solver().searches_locally
+
+    def reset(self) -> None:
+        """Forget everything, and start a new random stream."""
+        vars(self).pop("_memory", None)
+        self._reward_is_behind = True
+        self._start_stream()
+
+    def actions(self, context: _host.Context | None = None) -> _host.Actions:
+        """The assortment for the next customer. Do not change the message: it is used again."""
+        memory = self._memory
+        if memory.episode_is_over or (memory.unanswered and self.supports_batches):
+            try:
+                while memory.begin_episode() == loop.PAUSED:
+                    self._pause(memory.seller.belief)
+            except ScoreError as error:
+                raise _stopped(self, error) from None
+            memory.episode_is_over, self._reward_is_behind = False, True
+        memory.unanswered += 1
+        return memory.announce()
+
+    def update(self, feedback: _host.Feedback) -> None:
+        """Learn from each customer in `feedback`, at the assortment that it says they saw."""
+        memory, customers = self._memory, 0
+        for shelf, choices in [self._read(answer) for answer in feedback.arm_feedbacks[:]]:
+            memory.observe(shelf, choices)
+            memory.episode_is_over |= 0 in choices
+            customers += len(choices)
+        if self.supports_batches and not memory.unanswered == customers == 1:
+            memory.episode_is_over = True  # Late feedback says nothing about this episode.
+        memory.unanswered = 0
+
+    def _read(self, answer: Any) -> tuple[Ints, list[int]]:
+        memory = self._memory
+        shown, choices = tuple(answer.arm.set.id[:]) or memory.shown, answer.customer_feedbacks[:]
+        if shown and shown == memory.shown:
+            shelf = memory.solver.shelf
+        else:
+            shelf = memory.solver.ranking.shelf(_checks.assortment(shown, self.product_num))
+        for choice in choices:
+            if choice != 0 and choice not in shown:
+                raise InputError(f"A customer chose {choice}, but saw only {sorted(shown)}.")
+        return shelf, choices
+
+
+class Driver:
+    """Lets the protocols play a learner inside kernels. Users have no need of it."""
+
+    def __init__(self, learner: EpisodicLearner) -> None:
+        self._learner, self._memory = learner, learner._memory
+        self.seller = self._memory.seller
+
+    @property
+    def counts(self) -> Counts:
+        """The learner's counts, by product id."""
+        counts, ranks = self.seller.belief.counts, self._memory.solver.ranking.ranks
+        return Counts(counts.purchases[ranks], counts.misses[ranks])
+
+    def pause(self) -> None:
+        """Let the learner do what the loop has paused for."""
+        self._learner._pause(self.seller.belief)
+
+    def load_steps(self) -> None:
+        """Compile or load the kernels of the stepwise interface."""
+        self._memory.begin_episode.load()
+        self._memory.observe_visit.load()
+
+    @contextlib.contextmanager
+    def naming_the_episode(self) -> Iterator[None]:
+        """Say, of a score that stops the run, who was playing and when."""
+        try:
+            yield
+        except ScoreError as error:
+            raise _stopped(self._learner, error) from None
+
+
+def stop_message(name: str, finished_episodes: float, cause: object) -> str:
+    """Why a learner cannot go on."""
+    return f"{name} stopped in episode {finished_episodes + 1:.0f}: {cause}"
+
+
+def _stopped(learner: EpisodicLearner, error: ScoreError) -> InputError:
+    finished = learner._memory.seller.belief.counts.misses[-1]
+    return InputError(stop_message(learner.name, finished, error))

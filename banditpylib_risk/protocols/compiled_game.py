@@ -1,0 +1,71 @@
+"""Playing inside kernels."""
+
+import math
+
+import numpy as np
+
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.kernels import Closure, loop
+from banditpylib_risk.learners import Driver, EpisodicLearner
+from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
+
+
+class CompiledGame:
+    """A `Game` in which a round is one customer."""
+
+    def __init__(
+        self,
+        bandit: RiskAwareMNLBandit,
+        learner: EpisodicLearner,
+        ranking: Ranking,
+        horizon: int,
+        batch_size: int,
+    ) -> None:
+        self._ranking, self._horizon = ranking, horizon
+        self._shop, self._driver = bandit.as_kernel(), Driver(learner)
+        self._progress = loop.new_progress()
+        self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
+        self._serve = self._bind()
+        self._late_start, self._early_best = int(late_start(horizon)), 0
+
+    def load(self) -> None:
+        """Compile or load its kernels."""
+        self._serve.load()
+
+    def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
+        """Stop after so many customers and return True, or at the horizon and return False."""
+        counters, goal = self._progress.counters, int(min(customers, rounds, self._horizon))
+        with self._driver.naming_the_episode():
+            if counters[loop.SERVED] < self._late_start <= goal:
+                self._serve_until(self._late_start)
+                self._early_best = int(counters[loop.SERVED_BEST])
+            self._serve_until(goal)
+        return goal < self._horizon
+
+    def checkpoint(self) -> Checkpoint:
+        """Report, and start counting choices anew."""
+        choices = self._shop.choices.copy()
+        self._shop.choices.fill(0.0)
+        served = int(self._progress.counters[loop.SERVED])
+        return Checkpoint(served, served, float(self._progress.amounts[loop.REGRET]), choices)
+
+    def ending(self) -> Ending:
+        """Report on the whole trial."""
+        counters, shop = self._progress.counters.tolist(), self._shop
+        assortment = self._ranking.assortment(shop.shelf[: shop.size[0] + 1])
+        late_best = counters[loop.SERVED_BEST] - self._early_best
+        return Ending(counters[loop.SWITCHES], late_best, assortment, self._driver.counts)
+
+    def _bind(self) -> Closure:
+        return loop.serve(self._shop, self._driver.seller, self._batches, self._progress)
+
+    def _serve_until(self, goal: int) -> None:
+        self._progress.counters[loop.GOAL] = goal
+        while (reason := self._serve()) != loop.DONE:
+            if reason == loop.PAUSED:
+                self._driver.pause()
+            elif reason == loop.OUT_OF_ROOM:
+                log = self._batches.log
+                self._batches = self._batches._replace(log=np.resize(log, 2 * len(log)))
+                self._serve = self._bind()

@@ -1,0 +1,143 @@
+"""Playing any pair through BanditPyLib's messages."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk import _host
+from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import no_counts
+from banditpylib_risk.learners import Driver, EpisodicLearner
+from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
+
+_MOST_EMPTY_ROUNDS = 100_000
+
+
+class Tally:
+    """What customers saw and chose, for a bandit whose preferences are known."""
+
+    def __init__(self, shop: RiskAwareMNLBandit, ranking: Ranking, horizon: float) -> None:
+        self._shop, self._ranks, self._late_start = shop, ranking.ranks, late_start(horizon)
+        self.choices = np.zeros(len(self._ranks))
+        self._counts, self._shown = no_counts(len(self._ranks)), list[int]()
+        self._customers = self._switches = self._late_best = 0
+
+    def add(self, answer: Any) -> None:
+        """Take in one pull's feedback."""
+        shown, choices = sorted(set(answer.arm.set.id[:])), answer.customer_feedbacks[:]
+        if not choices:
+            return
+        self._switches += bool(self._shown) and shown != self._shown
+        self._shown, self._customers = shown, self._customers + len(choices)
+        if self._customers > self._late_start and self._shop.regret_of(shown) <= 0:
+            self._late_best += int(min(len(choices), self._customers - self._late_start))
+        for choice in choices:
+            self.choices[self._ranks[choice]] += 1
+            self._counts.purchases[choice] += choice != 0
+        if 0 in choices:
+            self._counts.misses[[0, *shown]] += choices.count(0)
+
+    def ending(self) -> Ending:
+        return Ending(self._switches, self._late_best, self._shown, self._counts)
+
+
+class StepwiseGame:
+    """A `Game` in which a round is one message, whose pulls may serve many customers.
+
+    A checkpoint or the horizon can fall inside a round. The bandit is then fed in parts, and the
+    learner gets one answer for the whole round.
+    """
+
+    def __init__(
+        self, bandit: Any, learner: Any, tally: Tally | None, horizon: float, batch_size: int
+    ) -> None:
+        self._bandit, self._learner, self._tally = bandit, learner, tally
+        self._horizon, self._batch_size = horizon, batch_size
+        self._rounds = self._customers = self._answered = self._empty_rounds = 0
+        self._actions: _host.Actions | None = None
+        self._fed = 0  # Of the customers of `_actions`.
+        self._parts: dict[int, Any] = {}  # Their answers so far, by pull.
+        self._withheld: list[_host.Feedback] = []
+
+    def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
+        """Stop after so many customers or rounds, or else at the end and return False."""
+        while self._customers < self._horizon:
+            if self._actions is None:
+                self._actions = self._ask()
+            if not self._actions.arm_pulls:
+                break
+            if self._rounds == rounds or self._customers == customers:
+                return True
+            self._play(self._actions, min(customers, self._horizon) - self._customers)
+        return False
+
+    def checkpoint(self) -> Checkpoint:
+        """Report, and start counting choices anew."""
+        choices = np.zeros(0)
+        if self._tally is not None:
+            choices, self._tally.choices = self._tally.choices, np.zeros_like(self._tally.choices)
+        regret = float(self._bandit.regret(self._learner.goal))
+        return Checkpoint(self._rounds, self._customers, regret, choices)
+
+    def ending(self) -> Ending:
+        """Report on the whole trial. Our learners give the counts that have reached them."""
+        assert self._tally is not None
+        ending = self._tally.ending()
+        ours = isinstance(self._learner, EpisodicLearner) and self._batch_size > 1
+        return ending._replace(counts=Driver(self._learner).counts) if ours else ending
+
+    def _ask(self) -> _host.Actions:
+        actions = self._learner.actions(self._bandit.context)
+        if not hasattr(actions, "arm_pulls"):
+            raise InputError(
+                f"{self._learner.name}.actions returned {actions!r}; expected an Actions message, "
+                "as Learner.show(products) makes."
+            )
+        return actions
+
+    def _play(self, actions: _host.Actions, room: float) -> None:
+        asked = sum([pull.times for pull in actions.arm_pulls[:]])
+        self._empty_rounds = 0 if asked else self._empty_rounds + 1
+        if self._empty_rounds == _MOST_EMPTY_ROUNDS:
+            raise InputError(f"{self._learner.name} never serves anyone: set a pull's `times`.")
+        self._rounds += not self._fed
+        if not self._fed and asked <= room:
+            self._finish_round(self._feed(actions, asked))
+            return
+        self._feed_part(actions, int(min(asked, self._fed + room)))
+        if self._fed == asked:
+            self._finish_round(_host.Feedback(arm_feedbacks=self._parts.values()))
+
+    def _feed(self, actions: _host.Actions, customers: int) -> _host.Feedback:
+        feedback = self._bandit.feed(actions)
+        self._customers += customers
+        if self._tally is not None:
+            for answer in feedback.arm_feedbacks[:]:
+                self._tally.add(answer)
+        return feedback
+
+    def _feed_part(self, actions: _host.Actions, goal: int) -> None:
+        end = 0
+        for index, pull in enumerate(actions.arm_pulls):
+            end += pull.times
+            if (times := min(end, goal) - self._fed) > 0:
+                part = _host.Actions()
+                part.arm_pulls.add(arm=pull.arm, times=times)
+                for answer in self._feed(part, times).arm_feedbacks:
+                    whole = self._parts.setdefault(index, type(answer)(arm=answer.arm))
+                    whole.rewards.extend(answer.rewards)
+                    whole.customer_feedbacks.extend(answer.customer_feedbacks)
+                self._fed += times
+
+    def _finish_round(self, feedback: _host.Feedback) -> None:
+        self._actions, self._fed, self._parts = None, 0, {}
+        self._withheld.append(feedback)
+        if self._batch_size == 1 or self._customers - self._answered >= self._batch_size:
+            # One message a round, as learners written for the host read only the first answer.
+            for message in self._withheld:
+                self._learner.update(message)
+            self._withheld.clear()
+            self._answered = self._customers

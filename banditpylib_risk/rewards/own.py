@@ -1,0 +1,158 @@
+"""Criteria that users write as plain functions."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk import _checks, _user_functions, kernels
+from banditpylib_risk._checks import Floats
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import Closure, OwnScore, Question, Setting, UserClosure
+from banditpylib_risk.rewards.base import CompiledReward, format_label
+
+_CALL = "return float(function(profits[: count[0]], probabilities[: count[0]], {parameters}))"
+_LONGEST_LISTED = 8
+
+
+class ScoreError(InputError):
+    """A user's criterion gave a score that cannot be compared."""
+
+
+class CustomReward(CompiledReward):
+    """U = score(profits, probabilities, **parameters), compiled with numba.
+
+    Args:
+      score: a plain function of two arrays, which list the outcomes by rising profit, buying
+        nothing first. Some probabilities may be 0. It returns a finite number, and higher is
+        better. One that numba cannot compile runs in Python, with a warning.
+      parameters: numbers or arrays, by the keyword under which `score` takes them.
+      name: the criterion's name in records.
+    """
+
+    def __init__(
+        self,
+        score: Callable[..., float],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        self._parameters = _user_functions.checked_parameters(parameters)
+        arguments = ("profits", "probabilities")
+        self._function = _user_functions.checked_function(
+            "score", score, arguments, self._parameters
+        )
+        self._name = _checks.name(name, f"custom_{_user_functions.name_of(score).strip('<>')}")
+        _user_functions.warn_if_slow(score, self._closure(kernels.new_question(1)).obstacle())
+
+    @property
+    def function(self) -> Callable[..., float]:
+        """The function that was given as `score`."""
+        return self._function
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A copy of its parameters."""
+        return copy.deepcopy(self._parameters)
+
+    @property
+    def name(self) -> str:
+        """The criterion's name."""
+        return self._name
+
+    @property
+    def label(self) -> str:
+        """The criterion with its parameters, as in records."""
+        return format_label(self._name, {k: _brief(v) for k, v in self._parameters.items()})
+
+    def __repr__(self) -> str:
+        return f"<CustomReward {self.label}>"
+
+    def _closure(self, question: Question) -> UserClosure:
+        given = {name: getattr(question, name) for name in ("profits", "probabilities", "count")}
+        return UserClosure(self._function, _CALL, given, self.parameters)
+
+    def _kernel(self, setting: Setting) -> OwnScore:
+        question = kernels.new_question(len(setting.profits))
+        complaint = Closure(_complain, (self.label, question))
+        search = kernels.new_search(setting, thorough=False)
+        return OwnScore(self._closure(question), complaint, question, search)
+
+
+class ExpectedUtilityReward(CompiledReward):
+    """U = E utility(X), solved exactly.
+
+    Args:
+      utility: any function from one profit to a finite number. It is called in Python, once for
+        each profit and for the 0 of buying nothing, so it may use any library. It need not rise.
+      name: the criterion's name in records.
+    """
+
+    def __init__(self, utility: Callable[[float], float], *, name: str | None = None) -> None:
+        self._utility = _user_functions.checked_function("utility", utility, ("profit",), {})
+        self._name = _checks.name(name, f"expected_{_user_functions.name_of(utility).strip('<>')}")
+        self._known: dict[float, float] = {}
+
+    @property
+    def utility(self) -> Callable[[float], float]:
+        """The function that it was made with."""
+        return self._utility
+
+    @property
+    def name(self) -> str:
+        """The criterion's name."""
+        return self._name
+
+    @property
+    def label(self) -> str:
+        """The criterion's name in records."""
+        return self._name
+
+    def __repr__(self) -> str:
+        return f"<ExpectedUtilityReward {self._name}>"
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_expectation(self._utilities(setting.profits))
+
+    def _check_scale(self, profits: Floats) -> None:
+        self._utilities(profits)
+
+    def _utilities(self, profits: Floats) -> Floats:
+        listed = profits.tolist()
+        with np.errstate(all="ignore"):
+            for profit in set(listed).difference(self._known):
+                self._known[profit] = self._utility_of(profit)
+        return np.array([self._known[profit] for profit in listed])
+
+    def _utility_of(self, profit: float) -> float:
+        hint = " Buying nothing is a profit of 0." if profit == 0 else ""
+        try:
+            utility = float(self._utility(profit))
+        except (ArithmeticError, ValueError, TypeError) as error:
+            raise InputError(
+                f"The utility of {profit:g} in {self._name} failed: {error}.{hint}"
+            ) from error
+        if not abs(utility) <= _checks.MAX_MAGNITUDE**4:
+            raise InputError(
+                f"The utility of {profit:g} in {self._name} is {utility:g}; expected a finite "
+                f"number, of at most {_checks.MAX_MAGNITUDE**4:g} either way.{hint}"
+            )
+        return utility
+
+
+def _brief(parameter: Any) -> Any:
+    if not isinstance(parameter, np.ndarray):
+        return parameter
+    return parameter.tolist() if parameter.size <= _LONGEST_LISTED else f"{parameter.size} numbers"
+
+
+def _complain(label: str, question: Question) -> None:
+    profits, probabilities = (
+        np.array2string(each[: question.count[0]], threshold=_LONGEST_LISTED, precision=4)
+        for each in (question.profits, question.probabilities)
+    )
+    raise ScoreError(
+        f"{label} scores the profits {profits} with the probabilities {probabilities} as "
+        f"{question.answer[0]}; expected a finite number."
+    )
