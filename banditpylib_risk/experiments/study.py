@@ -200,7 +200,7 @@ def _check_size(trials_in_all: int, schedule: Schedule) -> None:
 
 
 def _settings(name: str, learner: Any) -> Config:
-    reward = getattr(learner, "reward", None)
+    reward: Any = getattr(learner, "reward", None)
     settings = {"criterion": label_of(reward)} if hasattr(reward, "calc") else {}
     try:
         settings |= getattr(learner, "settings", {})

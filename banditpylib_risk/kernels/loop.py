@@ -110,9 +110,10 @@ def _release(batches: Batches, end: int, belief: Any) -> None:
         chosen, start = batches.log[start], start + 2
         if batches.log[start - 1] != _SAME_SHELF:
             size = batches.log[start - 1]
-            adopt(batches.log[start:], batches.shelf, size)
+            for position in range(size + 1):
+                batches.shelf[position] = batches.log[start + position]
             start += size + 1
-        observe(belief, batches.shelf, size, np.int64(chosen))
+        observe(belief, batches.shelf, size, int(chosen))
 
 
 @Bindable

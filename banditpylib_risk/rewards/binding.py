@@ -55,7 +55,7 @@ class _Asker:
         )
 
     def _assortment(self) -> set[int]:
-        ranks = self._question.ranks[: self._question.count[0]]
+        ranks = self._question.ranks[: self._question.size[0]]
         return set(self._ranking.products[ranks].tolist()) - {0}
 
 

@@ -12,7 +12,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, OwnScore, Question, Setting, UserClosure
 from banditpylib_risk.rewards.base import CompiledReward, format_label
 
-_CALL = "return float(function(profits[: count[0]], probabilities[: count[0]], {parameters}))"
+_CALL = "return float(function(profits[: size[0]], probabilities[: size[0]], {parameters}))"
 _LONGEST_LISTED = 8
 
 
@@ -70,7 +70,7 @@ class CustomReward(CompiledReward):
         return f"<CustomReward {self.label}>"
 
     def _closure(self, question: Question) -> UserClosure:
-        given = {name: getattr(question, name) for name in ("profits", "probabilities", "count")}
+        given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
         return UserClosure(self._function, _CALL, given, self.parameters)
 
     def _kernel(self, setting: Setting) -> OwnScore:
@@ -149,7 +149,7 @@ def _brief(parameter: Any) -> Any:
 
 def _complain(label: str, question: Question) -> None:
     profits, probabilities = (
-        np.array2string(each[: question.count[0]], threshold=_LONGEST_LISTED, precision=4)
+        np.array2string(each[: question.size[0]], threshold=_LONGEST_LISTED, precision=4)
         for each in (question.profits, question.probabilities)
     )
     raise ScoreError(

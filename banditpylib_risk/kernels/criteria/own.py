@@ -52,7 +52,7 @@ class Question(NamedTuple):
     ranks: Ints
     profits: Floats
     probabilities: Floats
-    count: Ints
+    size: Ints  # One entry: how many outcomes there are.
     answer: Floats
 
 
@@ -108,7 +108,7 @@ def _score(own: OwnScore, profits: Floats, weights: Floats, outcomes: Ints, coun
         rank = nth_worst(outcomes, count, losses, nth)
         question.ranks[nth], question.profits[nth] = rank, profits[rank]
         question.probabilities[nth] = weights[rank] / total
-    question.count[0] = count
+    question.size[0] = count
     value = call(own.function)
     if not abs(value) < math.inf:
         question.answer[0] = value
