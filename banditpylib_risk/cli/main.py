@@ -27,6 +27,7 @@ from tqdm import tqdm
 from banditpylib_risk import __version__
 from banditpylib_risk._options import spelled_by
 from banditpylib_risk._terminal import printable
+from banditpylib_risk.cli.flag_files import expanded
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 
 PROGRAM = "banditpylib-risk"
@@ -100,7 +101,7 @@ def _run(name: str, words: list[str]) -> None:
         print(_help(name, command, flag_values))
         return
     try:
-        arguments = flag_values([name, *map(_with_underscores, words)])[1:]
+        arguments = flag_values([name, *map(_with_underscores, expanded(words))])[1:]
     except flags.Error as error:
         cause = str(error).rstrip(". ")
         stop = "" if cause.endswith("?") else "."

@@ -201,7 +201,7 @@ def _prices(table: Table) -> Floats:
 
 
 def _preferences(table: Table) -> Floats:
-    preferences = read_amounts(table, "preference")
+    preferences = read_amounts(table, "preference", shares=True)
     if (preferences < 0).any():
         column = table.columns["preference"]
         raise table.cell_error(

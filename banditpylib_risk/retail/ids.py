@@ -19,5 +19,6 @@ def as_known(text: str, known: Collection[str]) -> str:
         return text
     bare = text.removeprefix("'")  # Keeps a spreadsheet from dropping the zeros of '007.
     whole = _WHOLE.fullmatch(bare)
-    spellings = (whole[1], whole[1] + ".0") if whole else (bare,)
+    spellings: tuple[str, ...] = (whole[1], whole[1] + ".0") if whole else (bare,)
+    spellings += (f"[{text}]", f"{{{text}}}")  # Alone in a cell, such an id reads as a list.
     return next((spelling for spelling in spellings if spelling in known), text)

@@ -56,7 +56,7 @@ _LONG = {
 }
 _WIDE = {
     "shown": Field(_LIST_TITLES, Kind.ID, required=True, listed=True),
-    "chosen": Field(CHOSEN_TITLES, Kind.ID, required=True),
+    "chosen": Field(CHOSEN_TITLES, Kind.ID, required=True, may_list=True),
     "count": _COUNT,
 }
 _EVENTS = {

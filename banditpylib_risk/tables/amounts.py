@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from banditpylib_risk.tables.currencies import split_currency
 from banditpylib_risk.tables.request import DECIMAL_MARKS, Kind
 from banditpylib_risk.tables.table import Column, Table, first
 
+_PLAIN = re.compile(r"-?[0-9]{1,15}(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _WRITTEN_WITH = {
     mark: re.compile(
         # Groups of two, as in India, or of three, and all with the same separator.
@@ -40,8 +40,11 @@ class _Amount(NamedTuple):
         return len(set(self.values.values())) > 1
 
 
-def read_amounts(table: Table, name: str, *, whole: bool = False) -> Floats:
-    """Return a column of numbers, with NaN where one is missing. `whole` says what to expect."""
+def read_amounts(table: Table, name: str, *, whole: bool = False, shares: bool = False) -> Floats:
+    """Return a column of numbers, with NaN where one is missing.
+
+    `whole` says that 1.234 is no fraction, and `shares` that 25% is 0.25 and no mistake.
+    """
     column, decimal = table.columns[name], table.options.decimal
     amounts = [parse(label) for label in column.labels]
     mark = DECIMAL_MARKS.get(decimal or "")
@@ -51,7 +54,15 @@ def read_amounts(table: Table, name: str, *, whole: bool = False) -> Floats:
         if not amount.values:
             if cells.is_missing(cell):
                 continue
-            raise table.cell_error(column, label, _why_not_a_number(cell))
+            if cells.text(cell).startswith("="):
+                raise table.cell_error(column, label, cells.UNCALCULATED)
+            raise table.cell_error(
+                column,
+                label,
+                "expected a number. Correct the cell, or remove the row if it is not data.",
+            )
+        if amount.currency == "%" and not shares:
+            raise table.cell_error(column, label, "expected an amount, not a percentage.")
         if decimal and mark not in amount.values:
             raise table.cell_error(column, label, f"expected a number with a decimal {decimal}.")
         if amount.is_ambiguous and mark is None:
@@ -59,6 +70,10 @@ def read_amounts(table: Table, name: str, *, whole: bool = False) -> Floats:
         values[label] = amount.values.get(mark or "", next(iter(amount.values.values())))
         if not abs(values[label]) <= MAX_MAGNITUDE:
             raise table.cell_error(column, label, f"expected at most {MAX_MAGNITUDE:g}.")
+    if any(amount.currency == "%" for amount in amounts):
+        bare = np.array([not amount.currency for amount in amounts]) & (np.abs(values) > 1)
+        if bare.any():
+            raise table.cell_error(column, first(bare), "others are percentages. Write all alike.")
     return values[column.codes]
 
 
@@ -67,7 +82,7 @@ def check_one_currency(table: Table, names: Sequence[str]) -> None:
     seen = None
     for column in (table.columns[name] for name in names if name in table.columns):
         for label, cell in enumerate(column.labels):
-            currency = parse(cell).currency
+            currency = parse(cell).currency.replace("%", "")
             seen = seen or currency
             if currency and currency != seen:
                 raise table.cell_error(
@@ -77,9 +92,16 @@ def check_one_currency(table: Table, names: Sequence[str]) -> None:
 
 def parse(cell: object) -> _Amount:
     """Return what a cell can mean as a number. It has no values if it is none."""
+    if isinstance(cell, cells.Formatted):
+        return _Amount(dict.fromkeys(".,", float(cell.value)), cell.unit)
+    if isinstance(cell, str) and (plain := _PLAIN.fullmatch(cell)):
+        return _Amount(dict.fromkeys("." if plain[1] else ".,", float(cell)))
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return _Amount({} if math.isnan(cell) else dict.fromkeys(".,", float(cell)))
     body = cells.folded(cell).replace("−", "-").replace("–", "-").removeprefix("'")
+    if body.endswith("%"):
+        percents = parse(body.rstrip("%")).values
+        return _Amount({mark: value / 100 for mark, value in percents.items()}, "%")
     before, currency, after = split_currency(body)
     if currency:
         if re.search(r"\d", before) and re.search(r"\d", after):
@@ -110,15 +132,6 @@ def proven_marks(column: Iterable[object]) -> set[str]:
     }
 
 
-def _why_not_a_number(cell: object) -> str:
-    written = unicodedata.normalize("NFKC", cells.text(cell))
-    if written.startswith("="):
-        return "the formula was saved without its value. Open the file in a spreadsheet and save."
-    if written.endswith("%"):
-        return "expected an amount, not a percentage."
-    return "expected a number. Correct the cell, or remove the row if it is not data."
-
-
 def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, whole: bool) -> str:
     """Settle whether 1,234 is above a thousand or below two, from the rest of the table."""
     column = table.columns[name]
@@ -132,7 +145,7 @@ def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, w
     )
     if len(marks) == 1:
         return marks.pop()
-    currencies = {amount.currency for amount in amounts} - {""}
+    currencies = {amount.currency for amount in amounts} - {"", "%"}
     has_comma = any("," in cells.folded(cell) for cell in column.labels)
     comma_fix = option("decimal", "comma")
     if not marks:

@@ -12,7 +12,7 @@ import numpy as np
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.amounts import proven_marks
 from banditpylib_risk.tables.dates import without_times
-from banditpylib_risk.tables.lists import split_lists
+from banditpylib_risk.tables.lists import SEQUENCES, split_lists
 from banditpylib_risk.tables.request import Field, Kind, Request
 from banditpylib_risk.tables.table import PLAIN, Column
 
@@ -25,17 +25,19 @@ class ColumnBuilder:
 
     def __init__(self, title: str, field: Field, request: Request) -> None:
         self._title = title
-        self._listed = field.listed
+        self._listed, self._may_list = field.listed, field.may_list
         self._request = request
         self._labels: defaultdict[Any, int] = defaultdict(count().__next__)
         self._codes = array("i")
         self._lengths = array("i")
 
     def add(self, values: Iterable[Any]) -> None:
-        """Add the next cells."""
+        """Add the next cells. One that is nested where it may not be raises a TypeError."""
         if self._listed:
             values, lengths = split_lists(list(values), self._request.separator)
             self._lengths.frombytes(lengths.tobytes())
+        elif self._may_list and not set(map(type, values := list(values))).isdisjoint(SEQUENCES):
+            values = [tuple(cell) if isinstance(cell, SEQUENCES) else cell for cell in values]
         self._add_items(values)
         if len(self._codes) > MAX_LISTED:
             raise InputError(
@@ -107,6 +109,13 @@ def column_builder(title: str, field: Field, request: Request) -> ColumnBuilder:
     """Return the builder that suits a column."""
     special = {Kind.DAY: _DayBuilder, Kind.VALUE: _ValueBuilder}
     return special.get(field.kind, ColumnBuilder)(title, field, request)
+
+
+def nested_error(name: str, title: str) -> InputError:
+    """Return the error for a column whose cells have parts."""
+    return InputError(
+        f"{name} has nested values in its column {title}; expected plain ids, words or numbers."
+    )
 
 
 def packed(numbers: Iterable[int]) -> bytes:

@@ -2,6 +2,11 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
+
+UNCALCULATED = (
+    "the formula was never calculated. Open the file in a spreadsheet, recalculate it and save."
+)
 
 # What spreadsheets, R and databases write where a value is missing.
 _MARKS = r"- -- – — . ? na n/a n.a. nan nat null none \n <na> tbd #n/a #nv"
@@ -13,6 +18,17 @@ _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([=+\-@].*)""")
 _YES = "true t yes y x ✓ ✔ ✅ ☑ √ 🗸 ● • checked wahr ja vrai oui verdadero sí si vero waar sim"
 _NO = "false f no n ✗ ✘ ✕ ✖ ❌ ☐ ○ unchecked falsch nein faux non falso onwaar nee não"
 _TRUTH = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
+
+
+@dataclass(frozen=True)
+class Formatted:
+    """A workbook's number, which its format shows as a percentage or in a currency."""
+
+    value: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.value * 100:.12g}%" if self.unit == "%" else text(self.value)
 
 
 def text(cell: object) -> str:
@@ -53,4 +69,6 @@ def truth(cell: object) -> bool | None:
 def quoted(cell: object) -> str:
     """Return a cell as a message shows it."""
     shown = text(cell)
+    if isinstance(cell, Formatted) and cell.unit != "%":
+        shown += f" {cell.unit.upper()}"
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")

@@ -45,7 +45,7 @@ _IGNORED = {day[:end] for day in _WEEKDAYS.split() for end in range(2, 11)} | se
 )
 _TIME = re.compile(
     r"(?:(?<=\d)[T:_]|[ ,]+|^)\d\d?[:h]\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[ap]\.?m\b\.?)?"
-    r"(?: ?[a-z]{1,5}(?:/[a-z_/]+)?(?![a-z]| \d\d?\b))?(?: ?[+-]\d\d?(?::?\d\d)?)?(?: ?[(\[].*)?"
+    r"(?: [a-z]+/[a-z_/]+| ?[a-z]{1,5}(?![a-z]| \d\d?\b))?(?: ?[+-]\d\d?(?::?\d\d)?)?(?: ?[(\[].*)?"
     r"|(?<=\d{8})T\d{4,6}.*|(?<=\d{4}) \d\d?(?:\.\d\d\.\d\d| ?[ap]m)$",
     re.IGNORECASE | re.MULTILINE,
 )

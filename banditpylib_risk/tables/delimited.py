@@ -1,20 +1,19 @@
-"""CSV and TSV files, in any usual encoding and with any usual delimiter."""
+"""CSV and TSV files, with any usual delimiter."""
 
 import csv
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
-from typing import BinaryIO
 
-from banditpylib_risk._encoding import HEAD_BYTES, encodings_to_try
-from banditpylib_risk._options import option
+from banditpylib_risk._notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
     find_header,
     no_header_error,
 )
+from banditpylib_risk.tables.quotes import swallows_rows, with_lone_quotes_quoted
 from banditpylib_risk.tables.request import Request
 from banditpylib_risk.tables.rows import collect
 from banditpylib_risk.tables.table import Table
@@ -22,25 +21,23 @@ from banditpylib_risk.tables.table import Table
 MAX_CELL_CHARACTERS = 10_000_000
 
 _DELIMITERS = ",;\t|"
+_CHUNK = 256
 
 
-def read_delimited(name: str, stream: BinaryIO, request: Request, encoding: str | None) -> Table:
-    """Read a text table from a stream that can seek."""
-    candidates = encodings_to_try(stream.read(HEAD_BYTES), encoding)
-    for candidate in candidates:
-        stream.seek(0)
-        text = io.TextIOWrapper(stream, encoding=candidate, newline=None)
-        try:
-            with _long_cells():
-                return _read(name, _lines(name, text), request)
-        except UnicodeError:
-            continue
-        finally:
-            text.detach()
-    raise InputError(
-        f"{name} is not text in {' or '.join(candidates)}. Save it as CSV in UTF-8, "
-        f"or name its encoding, as in {option('encoding', 'shift_jis')}."
-    )
+def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table:
+    """Read a table with the first delimiter that gives it a header."""
+    lines = _lines(name, text)
+    head = list(islice(lines, SEARCHED_ROWS))
+    seen: list[list[str]] = []
+    with _long_cells():
+        for delimiter in _DELIMITERS:
+            rows = list(chain.from_iterable(_records(name, head, delimiter, None)))
+            if header := find_header(name, rows, request):
+                chunks = _records(name, chain(head, lines), delimiter, len(header.titles))
+                records = islice(chain.from_iterable(chunks), header.number, None)
+                return collect(name, records, header, request, delimiter)
+            seen += rows
+    raise no_header_error(name, seen, request)
 
 
 @contextmanager
@@ -68,33 +65,46 @@ def _lines(name: str, text: io.TextIOWrapper) -> Iterator[str]:
     return chain.from_iterable(blocks())
 
 
-def _read(name: str, lines: Iterator[str], request: Request) -> Table:
-    head = list(islice(lines, SEARCHED_ROWS))
-    seen: list[list[str]] = []
-    for delimiter in _DELIMITERS:
-        rows = list(_records(name, head, delimiter, whole=False))
-        if header := find_header(name, rows, request):
-            records = _records(name, chain(head, lines), delimiter, whole=True)
-            return collect(name, islice(records, header.number, None), header, request, delimiter)
-        seen += rows
-    raise no_header_error(name, seen, request)
-
-
 def _records(
-    name: str, lines: Iterable[str], delimiter: str, *, whole: bool
-) -> Iterator[list[str]]:
-    """Yield rows. In a `whole` file, a quote that never closes is an error."""
+    name: str, lines: Iterable[str], delimiter: str, width: int | None
+) -> Iterator[list[list[str]]]:
+    """Yield runs of rows. Without the header's `width`, the lines are only a file's first."""
+    if delimiter == "\t":
+        lines = with_lone_quotes_quoted(lines, width)
     # A last empty line comes out as an empty row, unless an open quote swallows it.
     reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    number, row = 0, []
-    try:
-        for row in reader:
-            number += 1
-            yield row
-    except csv.Error:
-        raise _open_quote_error(name, number + 1) from None
-    if whole and row:
-        raise _open_quote_error(name, number)
+    done, last = 0, list[str]()
+    while True:
+        chunk: list[list[str]] = []
+        start = reader.line_num
+        try:
+            chunk.extend(islice(reader, _CHUNK))
+        except csv.Error:
+            raise InputError(
+                f"{name}, row {done + len(chunk) + 1}: a cell has over {MAX_CELL_CHARACTERS:,} "
+                "characters. Shorten it or, if it runs on over many lines, close its quote."
+            ) from None
+        if not chunk:
+            break
+        if width and reader.line_num - start > len(chunk):
+            _warn_of_swallowed_rows(name, chunk, done, delimiter, width)
+        done, last = done + len(chunk), chunk[-1]
+        yield chunk
+    if width and last:
+        raise _open_quote_error(name, done)
+
+
+def _warn_of_swallowed_rows(
+    name: str, chunk: list[list[str]], done: int, delimiter: str, width: int
+) -> None:
+    for number, row in enumerate(chunk, start=done + 1):
+        for place, cell in enumerate(row):
+            if "\n" in cell and swallows_rows(cell, place, width, delimiter):
+                warn(
+                    f'{name}, row {number}: a quote (") opens here and closes on a later line, so '
+                    "what looks like further rows is read as one cell. Remove the quote if it is "
+                    "a stray one."
+                )
 
 
 def _open_quote_error(name: str, number: int) -> InputError:

@@ -17,6 +17,7 @@ _WRITTEN = re.compile(
     r"\[(.*)\]|\{(.*)\}|c\((.*)\)|\((.*,.*)\)|(?:set|character)\(0?()\)", re.DOTALL
 )
 _ITEM = re.compile(rf"(?:np\.\w+\()?u?({_QUOTED})\)?|np\.\w+\(([^)]*)\)|([^\s,][^,]*)")
+_GUID = re.compile(r"\{[0-9a-fA-F-]{36}\}")
 _NOTHING = frozenset({"None", "null", "NULL", "nan", "NaN", "NA", "<NA>"})
 
 
@@ -48,7 +49,8 @@ def _written_items(text: str, separator: str) -> list[Any] | None:
         return None
     inside = found[found.lastindex or 0]
     unquoted = re.sub(_QUOTED, "", inside)
-    if re.search(r"[\[\]{}]", unquoted):
+    closing = re.escape(text[-1])
+    if re.search(closing, re.sub(r"np\.\w+\([^)]*\)", "", unquoted)) or _GUID.fullmatch(text):
         return None
     if inside == unquoted and "," not in inside:
         if re.fullmatch(r"[-+\d.\se]*", inside):  # NumPy writes [1 2 3].

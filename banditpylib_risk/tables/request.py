@@ -37,6 +37,7 @@ class Field(NamedTuple):
     kind: Kind = Kind.WORD
     required: bool = False
     listed: bool = False  # Its cells are lists, as in a|b|c.
+    may_list: bool = False  # A cell may be a list, and then stays whole, for `items_of`.
 
 
 Form = Mapping[str, Field]

@@ -1,9 +1,13 @@
 """Reading a table from whatever the user hands in."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import stat
+import zipfile
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -11,21 +15,33 @@ from typing import Any, BinaryIO, cast
 
 import pandas as pd
 
+from banditpylib_risk._encoding import HEAD_BYTES, encodings_to_try
+from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.delimited import read_delimited
 from banditpylib_risk.tables.frames import read_frame
+from banditpylib_risk.tables.json_records import is_json, read_json
 from banditpylib_risk.tables.request import Request, TableOptions
 from banditpylib_risk.tables.table import Table
 from banditpylib_risk.tables.totals import without_totals
-from banditpylib_risk.tables.workbooks import read_workbook
 
 MAX_FILE_BYTES = 8 * 1024**3
+MAX_UNPACKED_BYTES = 2 * 1024**3
 
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"SQLite format": "an SQLite database",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
 }
+_OTHER_ARCHIVES = {
+    "xl/workbook.bin": "a binary Excel workbook (.xlsb)",
+    "META-INF/manifest.xml": "an OpenDocument file (.ods)",
+    "Index/Document.iwa": "a Numbers file",
+}
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|rss|feed)", re.IGNORECASE)
 
 
 def read_table(source: Any, request: Request, options: TableOptions) -> Table:
@@ -61,19 +77,86 @@ def _read_file(name: str, request: Request, options: TableOptions) -> Table:
                     "Export only the columns that are needed, or a shorter period."
                 )
             return _read_stream(name, stream, request, options)
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the {request.subject} {name}: {cause}.") from None
 
 
 def _read_stream(name: str, stream: BinaryIO, request: Request, options: TableOptions) -> Table:
     """Tell the format by the content, since exports often have the wrong extension."""
-    start = stream.read(4)
+    start = _start(stream)
+    for mark, unpack in _PACKINGS.items():
+        if start.startswith(mark):
+            stream = unpack(stream)
+            start = _start(stream)
+    for mark, kind in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise _format_error(name, kind)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_archive(name, stream, request, options)
+    if start.startswith(b"PAR1"):
+        return _read_parquet(name, stream, request)
+    return _read_text(name, stream, request, options.encoding)
+
+
+def _start(stream: BinaryIO) -> bytes:
+    start = stream.read(HEAD_BYTES)
     stream.seek(0)
-    if start in _OTHER_FORMATS:
-        raise InputError(f"{name} is {_OTHER_FORMATS[start]}. Save it as xlsx or CSV.")
-    if start == b"PK\x03\x04":
-        return read_workbook(name, stream, request, options.sheet)
-    if start.startswith(b"\x1f\x8b"):
-        stream = cast(BinaryIO, gzip.GzipFile(fileobj=stream))
-    return read_delimited(name, stream, request, options.encoding)
+    return start
+
+
+def _format_error(name: str, kind: str) -> InputError:
+    return InputError(f"{name} is {kind}. Save it as xlsx or CSV.")
+
+
+def _read_archive(name: str, stream: BinaryIO, request: Request, options: TableOptions) -> Table:
+    """Read a workbook, or the one text file in a zip file."""
+    from banditpylib_risk.tables.workbooks import read_workbook  # openpyxl is slow to import.
+
+    try:
+        archive = zipfile.ZipFile(stream)
+        parts = [p for p in archive.namelist() if not re.search("^__MACOSX/|/$", p)]
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{name} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GB. Save it as plain CSV."
+            )
+        for part in filter(_OTHER_ARCHIVES.__contains__, parts):
+            raise _format_error(name, _OTHER_ARCHIVES[part])
+        if len(parts) == 1 and re.search(r"\.(csv|tsv|txt|\w*json\w*)$", parts[0], re.IGNORECASE):
+            member = cast(BinaryIO, archive.open(parts[0]))
+            return _read_text(name, member, request, options.encoding)
+        return read_workbook(name, archive, request, options.sheet)
+    except (zipfile.BadZipFile, RuntimeError) as error:  # The second is for a password.
+        raise _format_error(name, f"not an xlsx workbook that can be read ({error})") from None
+
+
+def _read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
+    try:
+        from banditpylib_risk.tables.parquet import read_parquet
+    except ImportError:
+        raise InputError(
+            f"{name} is a Parquet file, which needs pyarrow: "
+            "pip install 'banditpylib_risk[parquet]'. Or save it as CSV."
+        ) from None
+    return read_parquet(name, stream, request)
+
+
+def _read_text(name: str, stream: BinaryIO, request: Request, encoding: str | None) -> Table:
+    candidates = encodings_to_try(_start(stream), encoding)
+    for candidate in candidates:
+        stream.seek(0)
+        text = io.TextIOWrapper(stream, encoding=candidate, newline=None)
+        try:
+            start = text.read(HEAD_BYTES)
+            text.seek(0)
+            if _MARKUP.match(start):
+                raise _format_error(name, "XML or HTML")
+            return (read_json if is_json(start) else read_delimited)(name, text, request)
+        except UnicodeError:
+            continue
+        finally:
+            text.detach()
+    raise InputError(
+        f"{name} is not text in {' or '.join(candidates)}. Save it as CSV in UTF-8, "
+        f"or name its encoding, as in {option('encoding', 'shift_jis')}."
+    )

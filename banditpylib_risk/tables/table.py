@@ -103,6 +103,17 @@ class Table:
         """Return the table with one column replaced."""
         return replace(self, columns={**self.columns, name: column})
 
+    def without_empty_rows(self) -> "Table":
+        """Return the table less the rows that have None in every column but those of details."""
+        empty = np.ones(len(self), bool)
+        for name, column in self.columns.items():
+            if empty.any() and not self.form[name].kind.is_detail:
+                gaps = np.array([label is None for label in column.labels], bool)[column.codes]
+                if column.lengths is not None:
+                    gaps = gaps[column.lengths.cumsum() - 1] & (column.lengths == 1)
+                empty &= gaps
+        return self.only(~empty) if empty.any() else self
+
     def only(self, rows: Mask) -> "Table":
         """Return the table with some of its rows."""
         columns = {name: column.only(rows) for name, column in self.columns.items()}

@@ -12,7 +12,7 @@ from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
 from banditpylib_risk.tables.table import PLAIN, Column, Table, first
 
-_WITH_UNIT = re.compile(r"""(.*\d) ?(%|[mck]?m|[mk]?g|[mc]?l|in|inch|inches|"|ft|lbs?|oz)\.?""")
+_WITH_UNIT = re.compile(r"""(.*\d) ?([mck]?m|[mk]?g|[mc]?l|in|inch|inches|"|ft|lbs?|oz)\.?""")
 _CODE = re.compile(r"0\d+")
 
 
@@ -33,7 +33,7 @@ def read_values(table: Table, name: str) -> Floats | Categories:
     filled = {label: cell for label, cell in enumerate(column.labels) if not cells.is_missing(cell)}
     if column.numbers is None and (answers := _answers(column, filled)) is not None:
         return answers
-    bare, unit = _without_unit(filled)
+    bare = _without_unit(filled)
     words = [label for label, cell in bare.items() if not _is_number(cell)]
     if words and column.numbers is None:
         if 2 * len(words) <= len(filled):
@@ -45,9 +45,7 @@ def read_values(table: Table, name: str) -> Floats | Categories:
     labels = [bare.get(label) for label in range(len(column.labels))]
     table = table.with_column(name, column._replace(labels=labels))
     check_one_currency(table, [name])
-    values = read_amounts(table, name)
-    if unit == "%":
-        values /= 100
+    values = read_amounts(table, name, shares=True)
     if column.numbers is not None:
         values = np.where(column.codes == PLAIN, column.numbers, values)
         if (huge := np.abs(values) > MAX_MAGNITUDE).any():
@@ -67,19 +65,16 @@ def _answers(column: Column, filled: dict[int, Any]) -> Floats | None:
     return answers[column.codes]
 
 
-def _without_unit(filled: dict[int, Any]) -> tuple[dict[int, Any], str]:
-    """Take off a unit such as cm or %, if every cell that has one has the same."""
+def _without_unit(filled: dict[int, Any]) -> dict[int, Any]:
+    """Take off a unit such as cm, if every cell that has one has the same."""
     found = {
         label: match
         for label, cell in filled.items()
         if isinstance(cell, str) and (match := _WITH_UNIT.fullmatch(cells.folded(cell)))
     }
-    units = {match[2] for match in found.values()}
-    others = [cell for label, cell in filled.items() if label not in found]
-    # Beside 10%, a bare 5 or 0.05 could mean either.
-    if len(units) != 1 or (units == {"%"} and any(cells.text(c) != "0" for c in others)):
-        return filled, ""
-    return filled | {label: match[1] for label, match in found.items()}, units.pop()
+    if len({match[2] for match in found.values()}) != 1:
+        return filled
+    return filled | {label: match[1] for label, match in found.items()}
 
 
 def _is_number(cell: Any) -> bool:

@@ -1,44 +1,29 @@
-"""Excel workbooks."""
+"""Finding a table in an Excel workbook."""
 
-import re
-import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from functools import cache
 from itertools import islice
-from typing import Any, BinaryIO
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.headers import (
-    SEARCHED_ROWS,
-    find_header,
-    no_header_error,
-)
-from banditpylib_risk.tables.request import Request
+from banditpylib_risk.tables.headers import SEARCHED_ROWS, find_header, no_header_error
+from banditpylib_risk.tables.request import Kind, Request
 from banditpylib_risk.tables.rows import collect
 from banditpylib_risk.tables.table import Table
+from banditpylib_risk.tables.xlsx import Uncalculated, Workbook
 
-MAX_UNPACKED_BYTES = 2 * 1024**3
-
-_PADDED = re.compile("00+")
-# openpyxl has no error of its own for a damaged file. SyntaxError covers those of XML parsers.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, LookupError, SyntaxError, TypeError, ValueError, OSError)
+# SyntaxError covers those of the XML parser.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, LookupError, SyntaxError, ValueError, OverflowError)
 
 
-def read_workbook(name: str, stream: BinaryIO, request: Request, sheet: str | None) -> Table:
+def read_workbook(
+    name: str, archive: zipfile.ZipFile, request: Request, sheet: str | None
+) -> Table:
     """Read the sheet that is named, or else the one sheet that has the wanted columns."""
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{name} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GB. Save the sheet as CSV."
-            )
-        with warnings.catch_warnings():
-            # Its remarks on styles and extensions have no bearing on the values.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            return _read(name, stream, request, sheet)
+        return _read(name, Workbook(archive), request, sheet)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -47,67 +32,45 @@ def read_workbook(name: str, stream: BinaryIO, request: Request, sheet: str | No
         ) from None
 
 
-def _read(name: str, stream: BinaryIO, request: Request, sheet: str | None) -> Table:
-    import openpyxl  # Slow to import, and most files are text.
-
-    @cache
-    def book(*, values: bool) -> Any:
-        return openpyxl.load_workbook(stream, read_only=True, data_only=values)
-
-    def rows(title: str) -> Iterator[list[Any]]:
-        return _rows(book(values=True)[title], lambda: book(values=False)[title])
-
-    sheets = book(values=True).worksheets
-    if sheet is None:
-        titles = [each.title for each in sheets if each.sheet_state == "visible"]
+def _read(name: str, book: Workbook, request: Request, title: str | None) -> Table:
+    if title is None:
+        sheets = [sheet for sheet in book.sheets if sheet.is_visible]
     else:
-        titles = [each.title for each in sheets if cells.folded(each.title) == cells.folded(sheet)]
-        if not titles:
-            known = ", ".join(repr(each.title) for each in sheets)
-            raise InputError(f"{name} has no sheet {sheet!r}. Its sheets are {known}.")
-    heads = {title: list(islice(rows(title), SEARCHED_ROWS)) for title in titles}
-    headers = {t: h for t, head in heads.items() if (h := find_header(name, head, request))}
+        sheets = [s for s in book.sheets if cells.folded(s.title) == cells.folded(title)]
+        if not sheets:
+            known = ", ".join(repr(sheet.title) for sheet in book.sheets)
+            raise InputError(f"{name} has no sheet {title!r} of cells. Its sheets are {known}.")
+    heads = {sheet: list(islice(book.rows(sheet, set()), SEARCHED_ROWS)) for sheet in sheets}
+    headers = {s: h for s, head in heads.items() if (h := find_header(name, head, request))}
     if not headers:
         raise no_header_error(name, [row for head in heads.values() for row in head], request)
     if len(headers) > 1:
         raise InputError(
-            f"{name}: the sheets {', '.join(map(repr, headers))} could each be the "
-            f"{request.subject}. Name one with {option(request.subject + '_sheet', 'NAME')}."
+            f"{name}: the sheets {', '.join(repr(sheet.title) for sheet in headers)} could each "
+            f"be the {request.subject}. Name one with {option(f'{request.subject}_sheet', 'NAME')}."
         )
-    [(title, header)] = headers.items()
-    place = name if len(sheets) == 1 else f"{name}, sheet {title}"
-    return collect(place, islice(rows(title), header.number, None), header, request)
+    [(sheet, header)] = headers.items()
+    calculated: set[int] = set()
+    rows = islice(book.rows(sheet, calculated), header.number, None)
+    place = name if len(book.sheets) == 1 else f"{name}, sheet {sheet.title}"
+    table = collect(place, rows, header, request)
+    for column, position in header.positions.items():
+        table = _with_results(table, column, position in calculated)
+    return table
 
 
-def _rows(sheet: Any, formula_sheet: Callable[[], Any]) -> Iterator[list[Any]]:
-    """Yield each row's values. A formula that was saved with no value gives its own text."""
-    from openpyxl.cell.read_only import EMPTY_CELL
-
-    formulas = None
-    sheet.reset_dimensions()  # Some exporters state a wrong size, which would cut rows off.
-    for number, row in enumerate(sheet.iter_rows()):
-        values = [_value(cell) for cell in row]
-        unsaved = [
-            place
-            for place, cell in enumerate(row)
-            if cell.value is None and cell is not EMPTY_CELL and cell.data_type == "n"
-        ]
-        if unsaved:
-            if formulas is None:
-                twin = formula_sheet()
-                twin.reset_dimensions()
-                formulas = enumerate(twin.iter_rows(values_only=True))
-            written = next(twin_row for index, twin_row in formulas if index == number)
-            for place in unsaved:
-                values[place] = written[place]
-        yield values
-
-
-def _value(cell: Any) -> Any:
-    """Return a cell's value. The number 7 that is displayed as 007 is the id 007."""
-    value = cell.value
-    if isinstance(value, bool):
-        return str(value)  # As keys, True and 1 would be one label.
-    if isinstance(value, int) and _PADDED.fullmatch(cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
-    return value
+def _with_results(table: Table, name: str, has_results: bool) -> Table:
+    """Refuse formulas that were never calculated. Beside real results, a stored 0 may be one."""
+    column, field = table.columns[name], table.form[name]
+    doubts = {n: cell for n, cell in enumerate(column.labels) if isinstance(cell, Uncalculated)}
+    refused = [label for label, cell in doubts.items() if cell.stored is None or not has_results]
+    if refused:
+        if field.kind in (Kind.AMOUNT, Kind.DAY) and not field.required:
+            return table  # It may not be needed. If it is, its own reader refuses the formula.
+        raise table.cell_error(column, refused[0], cells.UNCALCULATED)
+    if not doubts:
+        return table
+    remark = "its stored 0 is taken as its result. To be sure, recalculate the workbook and save."
+    warn(str(table.cell_error(column, next(iter(doubts)), remark)))
+    labels = [doubts[n].stored if n in doubts else cell for n, cell in enumerate(column.labels)]
+    return table.with_column(name, column._replace(labels=labels))

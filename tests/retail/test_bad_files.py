@@ -1,25 +1,16 @@
 """What cannot be used is refused with its place and a fix, and nothing is dropped in silence."""
 
 import gzip
-import io
-import zipfile
 
 import pytest
 
 from banditpylib_risk.retail import catalog, log
-from banditpylib_risk.tables import builders, rows, sources, workbooks
-from tests.retail.test_file_forms import workbook
+from banditpylib_risk.tables import builders, rows, sources
+from tests.retail.test_file_forms import workbook, zipped
 
 CATALOG = "product,profit\na,10\nb,20\n"
 LOG = "shown,chosen,count\na|b,a,10\na|b,b,20\na|b,,40\n"
 LONG = "visit,product,chosen\n"
-
-
-def zipped():
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w") as archive:
-        archive.writestr("content.xml", "")
-    return out.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -45,7 +36,14 @@ def zipped():
         ("", ["is empty"]),
         (b"product,profit\n\x81\x8d,1\n", ["--encoding"]),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", [".xls", "Save it as"]),
-        (zipped(), ["not an xlsx workbook"]),
+        (zipped({"content.xml": ""}), ["not an xlsx workbook"]),
+        (zipped({"content.xml": "", "META-INF/manifest.xml": ""}), [".ods"]),
+        ('<?xml version="1.0"?>\n<rss xmlns:g="x"></rss>', ["XML or HTML"]),
+        (b"PAR1 and no more", ["not a Parquet file"]),
+        ('{"product": "a", "profit": 1}\n\n{"product": "b", "pro', ["line 3 is not valid JSON"]),
+        ('{"product": "a", "profit": 1}\n{"product": "b", "profit": "x"}', ["line 2: profit"]),
+        ('[{"product": ["a"], "profit": 1}]', ["nested values in its column product"]),
+        ('[{"name": "a", "profit": 1}]', ["no column 'product'"]),
         (workbook([["product", "profit"]])[:900], ["not an xlsx workbook"]),
         (gzip.compress(CATALOG.encode())[:-9], ["Cannot read"]),
     ],
@@ -131,7 +129,7 @@ def test_a_missing_file_flag_is_named(recommend):
         (rows, "MAX_ROWS", "more than 1 rows"),
         (builders, "MAX_LISTED", "lists more than"),
         (sources, "MAX_FILE_BYTES", "is larger than"),
-        (workbooks, "MAX_UNPACKED_BYTES", "unpacks to more"),
+        (sources, "MAX_UNPACKED_BYTES", "unpacks to more"),
         (catalog, "MAX_CATALOG_ROWS", "a catalogue may have"),
         (log, "MAX_LOGGED_PRODUCTS", "distinct products"),
     ],

@@ -1,5 +1,6 @@
 """Every way of saving a table gives the clean table's result."""
 
+import bz2
 import csv
 import gzip
 import io
@@ -8,9 +9,11 @@ import random
 import re
 import threading
 import unicodedata
+import zipfile
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
 CATALOG = [
@@ -72,6 +75,22 @@ def workbook(*sheets, edit=None):
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()
+
+
+def zipped(parts):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return out.getvalue()
+
+
+def frame(rows):
+    return pd.DataFrame(rows[1:], columns=rows[0])
+
+
+def json_lines(rows):
+    return frame(rows).to_json(orient="records", lines=True)
 
 
 def total_row(rows):
@@ -136,6 +155,17 @@ FORMS = {
     "WAHR and FALSCH": lambda t: text(answers(t, "WAHR", "FALSCH")),
     "1.0 and 0.0": lambda t: text(answers(t, "1.0", "0.0")),
     "ticks": lambda t: text(answers(t, "x", "")),
+    "bzip2": lambda t: bz2.compress(text(t).encode()),
+    "zipped": lambda t: zipped({"export/table.csv": text(t), "__MACOSX/._table.csv": ""}),
+    "json lines": json_lines,
+    "json lines from windows": lambda t: json_lines(t).replace("\n", "\r\n\r\n").encode("utf-16"),
+    "json lines gzipped": lambda t: gzip.compress(json_lines(t).encode("utf-8-sig")),
+    "json array": lambda t: frame(t).to_json(orient="records", indent=2),
+    "json by column": lambda t: frame(t).to_json(),
+    "json in an envelope": lambda t: frame(t).to_json(orient="table"),
+    "parquet": lambda t: frame(t).to_parquet(),
+    "parquet of categories": lambda t: frame(t).astype("category").to_parquet(row_group_size=2),
+    "parquet with an index": lambda t: frame(t).set_index(t[0][0]).to_parquet(),
     "xlsx": workbook,
     "xlsx with titles and a margin": lambda t: workbook(TITLES + [[None, *row] for row in t]),
     "xlsx after a sheet of notes": lambda t: workbook(TITLES, t),
@@ -214,13 +244,6 @@ def test_a_number_displayed_with_zeros_is_that_id(recommend):
         sheet["A2"].number_format = "000"
 
     assert_clean_result(recommend(*FLAGS, catalog=workbook(CATALOG, edit=pad), log=text(WIDE)))
-
-
-def test_a_formula_without_a_value_is_not_taken_for_an_empty_cell(recommend):
-    head = ["product", "profit", "preference"]
-    assert recommend(catalog=workbook([head, ["=1+1", 2, 1]])).json["assortment"] == ["=1+1"]
-    error = recommend(catalog=workbook([head, ["a", 2, 1], ["b", "=B2*2", 1]])).error
-    assert "row 3: profit is '=B2*2'; the formula was saved without its value" in error
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

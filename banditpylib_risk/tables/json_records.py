@@ -1,0 +1,152 @@
+"""JSON Lines, with an object for each row, and a JSON array of such objects."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain, islice, repeat
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.tables.builders import column_builder, nested_error
+from banditpylib_risk.tables.headers import SEARCHED_ROWS, Header, find_header, no_header_error
+from banditpylib_risk.tables.request import Request
+from banditpylib_risk.tables.rows import check_length
+from banditpylib_risk.tables.table import Table
+
+MAX_DOCUMENT_CHARACTERS = 500_000_000
+
+_CHUNK = 256
+_START = re.compile(r'\s*(\[\s*)?\{\s*("(?:[^"\\\n]|\\.)*"\s*:|\})')
+_BETWEEN = re.compile(r"[\s,]*")
+_DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
+_Record = dict[str, Any]
+_Chunks = Iterator[tuple[list[int], list[_Record]]]
+
+
+def is_json(start: str) -> bool:
+    """Say whether a text begins as an object does, or an array of them."""
+    return _START.match(start) is not None
+
+
+def read_json(name: str, text: io.TextIOWrapper, request: Request) -> Table:
+    """Read records, whose keys are the columns. A record may lack some."""
+    is_lines = _has_a_record_on_each_line(text)
+    document = [] if is_lines else _document(name, text)
+
+    def chunks() -> _Chunks:
+        text.seek(0)
+        return (
+            _lines(name, text) if is_lines else iter([([*range(1, len(document) + 1)], document)])
+        )
+
+    head = list(islice(chain.from_iterable(records for _, records in chunks()), SEARCHED_ROWS))
+
+    def header_for(keys: list[str]) -> Header | None:
+        rows = [keys, *([record.get(key) for key in keys] for record in head)]
+        return find_header(name, rows, request, searched=1)
+
+    keys = list(dict.fromkeys(chain.from_iterable(head)))
+    row_word = "line" if is_lines else "record"
+    table, all_keys = _collect(name, chunks(), keys, header_for(keys), request, row_word)
+    if len(all_keys) > len(keys):  # Such as the choice, where the first visits bought nothing.
+        table, _ = _collect(name, chunks(), all_keys, header_for(all_keys), request, row_word)
+    if table is None:
+        raise no_header_error(name, [all_keys], request)
+    return table
+
+
+def _collect(
+    name: str, chunks: _Chunks, keys: list[str], header: Header | None, request: Request, word: str
+) -> tuple[Table | None, list[str]]:
+    """Return the table, if there is a header, and every key that the records have."""
+    places = header.positions if header else {}
+    builders = {
+        c: column_builder(keys[places[c]], header.form[c], request) for c in places if header
+    }
+    seen, numbers, length = dict.fromkeys(keys), [], 0
+    for chunk_numbers, records in chunks:
+        check_length(name, length := length + len(records), request)
+        numbers.append(np.array(chunk_numbers, np.int32))
+        seen.update(dict.fromkeys(chain.from_iterable(records)))
+        for column, builder in builders.items():
+            try:
+                builder.add(map(dict.get, records, repeat(keys[places[column]])))
+            except TypeError:
+                raise nested_error(name, keys[places[column]]) from None
+    if header is None:
+        return None, list(seen)
+    columns = {column: builder.build() for column, builder in builders.items()}
+    table = Table(name, columns, np.concatenate(numbers), header.form, header.titles, row_word=word)
+    return table.without_empty_rows(), list(seen)
+
+
+def _has_a_record_on_each_line(text: io.TextIOWrapper) -> bool:
+    lines = list(islice(filter(str.strip, iter(lambda: text.readline(1 << 24), "")), 2))
+    try:
+        return len(lines) == 2 and isinstance(json.loads(lines[0].rstrip(", \n")), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _lines(name: str, text: io.TextIOWrapper) -> _Chunks:
+    done = 0
+    while lines := list(islice(text, _CHUNK)):
+        numbers = [*range(done + 1, done + len(lines) + 1)]
+        done += len(lines)
+        try:  # One call for many lines is several times quicker than a call for each.
+            records = _DECODER.decode(f"[{','.join(lines)}]")
+        except (ValueError, RecursionError):
+            records = []
+        if len(records) != len(lines) or set(map(type, records)) != {dict}:
+            filled = {n: line for n, line in zip(numbers, lines, strict=True) if line.strip()}
+            numbers, records = [*filled], [_line(name, *item) for item in filled.items()]
+        yield numbers, records
+
+
+def _line(name: str, number: int, line: str) -> _Record:
+    try:
+        record = _DECODER.decode(line.strip("\ufeff, \n"))
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", "it is nested too deeply")
+        raise InputError(
+            f"{name}, line {number} is not valid JSON ({cause}). Correct or remove the line."
+        ) from None
+    if not isinstance(record, dict):
+        raise InputError(f"{name}, line {number}: expected an object, as on the other lines.")
+    return record
+
+
+def _document(name: str, text: io.TextIOWrapper) -> list[_Record]:
+    """Return the records in an array, in an object around one, or in indented objects."""
+    text.seek(0)
+    content = "".join(islice(iter(lambda: text.read(1000), ""), MAX_DOCUMENT_CHARACTERS // 1000))
+    if text.read(1):
+        raise InputError(
+            f"{name} is JSON of over {MAX_DOCUMENT_CHARACTERS:,} characters. Save it as JSON "
+            "Lines, with an object on each line."
+        )
+    values, end = [], 0
+    try:
+        while (end := _BETWEEN.match(content, end).end()) < len(content):  # type: ignore[union-attr]
+            value, end = _DECODER.raw_decode(content, end)
+            values += value if isinstance(value, list) else [value]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON ({error}).") from None
+    if len(values) == 1:
+        values = _unwrapped(values[0])
+    if not all(isinstance(value, dict) for value in values):
+        raise InputError(f"{name} has a value that is no object; expected an object for each row.")
+    return values
+
+
+def _unwrapped(record: _Record) -> list[Any]:
+    """Return the rows of one object, which may hold a whole table in one of pandas' layouts."""
+    if record and all(isinstance(column, dict) for column in record.values()):
+        rows = dict.fromkeys(chain.from_iterable(record.values()))
+        return [{key: column.get(row) for key, column in record.items()} for row in rows]
+    arrays = [value for value in record.values() if isinstance(value, list) and value]
+    tables = [array for array in arrays if isinstance(array[0], dict)]
+    return tables[0] if len(tables) == 1 else [record]

@@ -1,0 +1,125 @@
+"""Quotes in text files, and lists in cells."""
+
+import csv
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings, strategies as st
+
+from banditpylib_risk._notices import collecting
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.tables import cell_text, delimited, items_of
+from banditpylib_risk.tables.quotes import with_lone_quotes_quoted
+from tests.retail.test_file_forms import text
+
+
+def cells(table, name="value"):
+    return table.columns[name].texts().tolist()
+
+
+def through_tabs(content, width):
+    lines = with_lone_quotes_quoted(io.StringIO(content), width)
+    return list(csv.reader(lines, delimiter="\t"))
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ['"Morning mug', "Iron pot", 'Tin, 4"'],
+        ['"Morning mug', 'Pot 4"', "Tin"],
+        ['"Morning mug', '"Iron pot', '"Tin'],
+        ['"Best" mug', 'Pot 4" by 6"', '"'],
+        ['"Mug', 'The "iron" pot', "Tin"],
+    ],
+)
+def test_a_lone_quote_between_tabs_is_text(titles, place):
+    rows = [["a", "1"], ["b", "2"], ["c", "3"]]
+    rows = [[*row[:place], title, *row[place:]] for row, title in zip(rows, titles, strict=True)]
+    assert through_tabs("".join("\t".join(row) + "\n" for row in rows), 3) == rows
+
+
+def test_lone_quotes_may_share_a_line_or_stand_in_short_rows():
+    assert through_tabs('a\t"Big\t4"\n', 3) == [["a", '"Big', '4"']]
+    assert through_tabs('a\t"Big\nb\t4"\n', 3) == [["a", '"Big'], ["b", '4"']]
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(st.lists(st.lists(st.text('a"\n,', max_size=5), min_size=3, max_size=3), max_size=4))
+def test_a_spreadsheet_s_own_quoting_between_tabs_still_holds(rows):
+    assert through_tabs(text(rows, delimiter="\t"), 3) == rows
+
+
+def test_a_quoted_cell_may_hold_tabs(read):
+    rows = [["id", "x", "value"], ["a", "<ul>\n\t<li>b\n</ul>", "1"], ["b", "x\ty", "2"]]
+    assert cells(read(text(rows, delimiter="\t"))) == ["1", "2"]
+
+
+def test_stray_quotes_that_swallow_rows_between_commas_are_pointed_out(read):
+    with collecting() as notices:
+        read('id,value,title\na,1,"Fine, tall\nand, blue, too"\nb,2,"Mug\nc,3,Pot\nd,4,Tin 4"\n')
+    assert ["row 3: a quote" in notice.text for notice in notices] == [True]
+
+
+@pytest.mark.parametrize(("length", "message"), [(99_000, "a cell has"), (200_000, "a line of")])
+def test_an_overlong_line_is_not_blamed_on_a_quote(read, monkeypatch, length, message):
+    monkeypatch.setattr(delimited, "MAX_CELL_CHARACTERS", 90_000)
+    with pytest.raises(InputError, match=f"{message} over 90,000 characters"):
+        read(f"id,value\na,{'x' * length}\n")
+
+
+IDS = ["café crème", "it's", 'a "b", c', "a|b", "[x]"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "items"),
+    [
+        *[(written, IDS) for written in (str(IDS), str(tuple(IDS)), json.dumps(IDS), ascii(IDS))],
+        (str(np.array(IDS * 9)), IDS * 9),
+        ("[np.str_('a'), np.str_('b')]", ["a", "b"]),
+        ("[np.int64(1), np.float64(2.5)]", ["1", "2.5"]),
+        ("[ 1  2 30]", ["1", "2", "30"]),
+        ("[1. 2.]", ["1", "2"]),
+        ("[1,2]", ["1", "2"]),
+        ("{'a'}", ["a"]),
+        ("('a',)", ["a"]),
+        ('{a,"b c",NULL}', ["a", "b c", ""]),
+        ('c("a", "b")', ["a", "b"]),
+        ("[mug, tea pot]", ["mug", "tea pot"]),
+        ("['a', None, nan]", ["a", "", ""]),
+        *[(empty, [""]) for empty in ("[]", "set()", "character(0)", "")],
+        ("[new] mug|pot [red]", ["[new] mug", "pot [red]"]),
+        ("(new)", ["(new)"]),
+        ("(a, b) mug|pot (c)", ["(a, b) mug", "pot (c)"]),
+    ],
+)
+def test_a_list_written_as_text_gives_its_items(cell, items):
+    assert [cell_text(item) for item in items_of(cell, "|")] == items
+
+
+@pytest.mark.parametrize("save", ["frame", "parquet", "json", "csv"])
+@pytest.mark.parametrize("lists", [[[1, 2], [], None, [2, None]], ["1|2", "", None, "2|"]])
+def test_lists_are_the_same_in_every_format(read, save, lists):
+    frame = pd.DataFrame({"id": list("abcd"), "value": lists})
+    content = {
+        "frame": lambda: frame,
+        "parquet": frame.to_parquet,
+        "json": lambda: frame.to_json(orient="records", lines=True),
+        "csv": frame.to_csv,
+    }[save]()
+    table = read(content, listed=True)
+    assert cells(table) == ["1", "2", "", "", "2", ""]
+    assert table.columns["value"].lengths.tolist() == [2, 1, 1, 2]
+
+
+def test_a_key_may_first_appear_far_down_in_json_lines(read):
+    table = read('{"id": "a"}\n' * 999 + '{"id": "b", "value": 7}\n')
+    assert cells(table)[-2:] == ["", "7"]
+
+
+def test_a_short_float_in_parquet_is_the_number_that_it_shows(read):
+    frame = pd.DataFrame({"id": ["a"], "value": np.array([8.1], np.float32)})
+    assert cells(read(frame.to_parquet())) == ["8.1"]
