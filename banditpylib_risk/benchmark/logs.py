@@ -16,7 +16,7 @@ _SHELF = 4
 _VISITS_AT_ONCE = 100_000
 _FORMS = {"long": "a row for each product shown", "wide": "a row for each visit"}
 _HEADER = (
-    *("Fit", "Log", "Rows", "Products", "Read and fit, CPU s", "Whole process, wall s"),
+    *("Fit", "Log", "File", "Rows", "Products", "Read and fit, CPU s", "Whole process, wall s"),
     *("Peak memory, MB", "Truth within 1.96 standard errors"),
 )
 
@@ -25,6 +25,7 @@ class _Log(NamedTuple):
     form: str
     rows: int
     products: int
+    saved_as: str = "CSV"
 
 
 def report(quick: bool) -> str:
@@ -42,9 +43,12 @@ def report(quick: bool) -> str:
         for log in (_Log(form, rows * times, products) for form in _FORMS for times in (1, 10)):
             _write_log(folder, log)
             measure("ours", log)
+            if log.rows > rows and importlib.util.find_spec("pyarrow"):
+                _save_as_parquet(folder)
+                measure("ours", log._replace(saved_as="Parquet"))
         if importlib.util.find_spec("xlogit") is None:
             closing = "xlogit is not installed, so its fit is not shown."
-            return "\n\n".join([table(_HEADER, lines, labels=2), closing])
+            return "\n\n".join([table(_HEADER, lines, labels=3), closing])
         # xlogit holds visits × products² numbers, which keeps this log small.
         log = _Log("long", 4_000, 10) if quick else _Log("long", 40_000, 20)
         _write_log(folder, log)
@@ -57,7 +61,7 @@ def report(quick: bool) -> str:
         f"The two fits differ by at most {preference:.4%} in a preference, "
         f"and {error:.4%} in a standard error."
     )
-    return "\n\n".join([table(_HEADER, lines, labels=2), closing])
+    return "\n\n".join([table(_HEADER, lines, labels=3), closing])
 
 
 def _truth(products: int) -> pd.Series:
@@ -93,15 +97,26 @@ def _write_log(folder: Path, log: _Log) -> None:
                 )
 
 
+def _save_as_parquet(folder: Path) -> None:
+    """Save the same rows again, with the products shown in a column of lists."""
+    import pyarrow as pa
+    from pyarrow import compute, csv, parquet
+
+    log = csv.read_csv(folder / "log.csv")
+    if "shown" in log.column_names:
+        log = pa.table({"shown": compute.split_pattern(log["shown"], "|"), "chosen": log["chosen"]})
+    parquet.write_table(log, folder / "log.parquet")
+
+
 def _measure(task: str, log: _Log, folder: Path) -> tuple[list[str], pd.DataFrame]:
     start = time.perf_counter()
-    cpu, peak = in_fresh_process(run_task, task, str(folder))
+    cpu, peak = in_fresh_process(run_task, task, str(folder / f"log.{log.saved_as.lower()}"))
     wall = time.perf_counter() - start
     fit = pd.read_csv(folder / "fit.csv", index_col="product")
     sold = fit[fit["preference"] > 0]
     gaps = np.log(sold["preference"] / _truth(log.products)[sold.index]).abs()
     covered = (gaps <= 1.96 * sold["log_preference_se"]).mean()
-    what = [task, _FORMS[log.form], f"{log.rows:,}", f"{log.products:,}"]
+    what = [task, _FORMS[log.form], log.saved_as, f"{log.rows:,}", f"{log.products:,}"]
     return [*what, f"{cpu:.2f}", f"{wall:.1f}", megabytes(peak), f"{covered:.1%}"], fit
 
 
@@ -131,12 +146,12 @@ def _fit_with_xlogit(path: Path, model: Any) -> pd.DataFrame:
     )
 
 
-def run_task(task: str, folder: str) -> tuple[float, int | None]:
-    """Fit the folder's log, and return the seconds taken and this process's peak memory."""
+def run_task(task: str, file: str) -> tuple[float, int | None]:
+    """Fit a log, and return the seconds taken and this process's peak memory."""
     model = importlib.import_module("xlogit").MultinomialLogit() if task == "xlogit" else None
     start = time.process_time()
-    path = Path(folder, "log.csv")
+    path = Path(file)
     fit = fit_preferences(path) if model is None else _fit_with_xlogit(path, model)
     usage = time.process_time() - start, peak_bytes()
-    fit.to_csv(Path(folder, "fit.csv"), index=False)
+    fit.to_csv(path.with_name("fit.csv"), index=False)
     return usage

@@ -94,8 +94,8 @@ def parse(cell: object) -> _Amount:
     """Return what a cell can mean as a number. It has no values if it is none."""
     if isinstance(cell, cells.Formatted):
         return _Amount(dict.fromkeys(".,", float(cell.value)), cell.unit)
-    if isinstance(cell, str) and (plain := _PLAIN.fullmatch(cell)):
-        return _Amount(dict.fromkeys("." if plain[1] else ".,", float(cell)))
+    if isinstance(cell, str) and (simple := _PLAIN.fullmatch(cell)):
+        return _Amount(dict.fromkeys("." if simple[1] else ".,", float(cell)))
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return _Amount({} if math.isnan(cell) else dict.fromkeys(".,", float(cell)))
     body = cells.folded(cell).replace("−", "-").replace("–", "-").removeprefix("'")

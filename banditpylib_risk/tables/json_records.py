@@ -45,7 +45,7 @@ def read_json(name: str, text: io.TextIOWrapper, request: Request) -> Table:
     head = list(islice(chain.from_iterable(records for _, records in chunks()), SEARCHED_ROWS))
 
     def header_for(keys: list[str]) -> Header | None:
-        rows = [keys, *([record.get(key) for key in keys] for record in head)]
+        rows: list[list[Any]] = [keys, *([record.get(key) for key in keys] for record in head)]
         return find_header(name, rows, request, searched=1)
 
     keys = list(dict.fromkeys(chain.from_iterable(head)))
