@@ -51,7 +51,8 @@ class ColumnBuilder:
         return Column(self._title, list(self._labels), np.asarray(self._codes, np.int32), lengths)
 
     def _add_items(self, items: Iterable[Any]) -> None:
-        self._codes.frombytes(packed(map(self._labels.__getitem__, items)))
+        # Several times faster than the array's own `extend`.
+        self._codes.frombytes(np.fromiter(map(self._labels.__getitem__, items), np.int32).tobytes())
 
 
 class _DayBuilder(ColumnBuilder):
@@ -116,11 +117,6 @@ def nested_error(name: str, title: str) -> InputError:
     return InputError(
         f"{name} has nested values in its column {title}; expected plain ids, words or numbers."
     )
-
-
-def packed(numbers: Iterable[int]) -> bytes:
-    """Return numbers as an array holds them, several times faster than its own `extend`."""
-    return np.fromiter(numbers, np.int32).tobytes()
 
 
 def _float_or_nan(item: Any) -> float:

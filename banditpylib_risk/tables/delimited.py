@@ -10,12 +10,13 @@ from banditpylib_risk._notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,
+    Header,
     find_header,
     no_header_error,
 )
 from banditpylib_risk.tables.quotes import swallows_rows, with_lone_quotes_quoted
 from banditpylib_risk.tables.request import Request
-from banditpylib_risk.tables.rows import collect
+from banditpylib_risk.tables.rows import Collector
 from banditpylib_risk.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
@@ -26,18 +27,35 @@ _CHUNK = 256
 
 def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table:
     """Read a table with the first delimiter that gives it a header."""
-    lines = _lines(name, text)
-    head = list(islice(lines, SEARCHED_ROWS))
+    blocks, start = _blocks(name, text), ""
+    while start.count("\n") < SEARCHED_ROWS and (block := next(blocks, "")):
+        start += block
+    head = list(islice(io.StringIO(start), SEARCHED_ROWS))
     seen: list[list[str]] = []
     with _long_cells():
         for delimiter in _DELIMITERS:
             rows = list(chain.from_iterable(_records(name, head, delimiter, None)))
             if header := find_header(name, rows, request):
-                chunks = _records(name, chain(head, lines), delimiter, len(header.titles))
-                records = islice(chain.from_iterable(chunks), header.number, None)
-                return collect(name, records, header, request, delimiter)
+                return _read_body(name, chain([start], blocks), header, request, delimiter)
             seen += rows
     raise no_header_error(name, seen, request)
+
+
+def _read_body(
+    name: str, blocks: Iterator[str], header: Header, request: Request, delimiter: str
+) -> Table:
+    """Split the text plainly up to its first quote, and leave the rest to the CSV reader."""
+    collector, skipped = Collector(name, header, request, delimiter), header.number
+    for block in blocks:
+        if '"' in block:
+            lines = chain.from_iterable(map(io.StringIO, chain([block], blocks)))
+            done = collector.last_row - skipped
+            chunks = _records(name, lines, delimiter, len(header.titles), done)
+            collector.add_rows(islice(chain.from_iterable(chunks), skipped, None))
+        else:
+            collector.add_unquoted("".join(block.split("\n", skipped)[skipped:]))
+            skipped = 0
+    return collector.table()
 
 
 @contextmanager
@@ -50,30 +68,28 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _lines(name: str, text: io.TextIOWrapper) -> Iterator[str]:
-    def blocks() -> Iterator[Iterable[str]]:
-        while block := text.read(1 << 16):
-            rest = text.readline(MAX_CELL_CHARACTERS)
-            if len(rest) == MAX_CELL_CHARACTERS:
-                raise InputError(
-                    f"{name} has a line of over {MAX_CELL_CHARACTERS:,} characters; "
-                    "expected a table with a line for each row."
-                )
-            # Python 3.10's reader stops at a NUL, which fixed-width exports leave.
-            yield io.StringIO((block + rest).replace("\0", ""))
-
-    return chain.from_iterable(blocks())
+def _blocks(name: str, text: io.TextIOWrapper) -> Iterator[str]:
+    """Yield the text in runs of whole lines."""
+    while block := text.read(1 << 16):
+        rest = text.readline(MAX_CELL_CHARACTERS)
+        if len(rest) == MAX_CELL_CHARACTERS:
+            raise InputError(
+                f"{name} has a line of over {MAX_CELL_CHARACTERS:,} characters; "
+                "expected a table with a line for each row."
+            )
+        # Python 3.10's reader stops at a NUL, which fixed-width exports leave.
+        yield (block + rest).replace("\0", "")
 
 
 def _records(
-    name: str, lines: Iterable[str], delimiter: str, width: int | None
+    name: str, lines: Iterable[str], delimiter: str, width: int | None, done: int = 0
 ) -> Iterator[list[list[str]]]:
-    """Yield runs of rows. Without the header's `width`, the lines are only a file's first."""
+    """Yield runs of the rows after row `done`. Without a `width`, they are only searched."""
     if delimiter == "\t":
         lines = with_lone_quotes_quoted(lines, width)
     # A last empty line comes out as an empty row, unless an open quote swallows it.
     reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    done, last = 0, list[str]()
+    last: list[str] = []
     while True:
         chunk: list[list[str]] = []
         start = reader.line_num

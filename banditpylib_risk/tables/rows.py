@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._checks import Codes
 from banditpylib_risk._notices import warn
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.builders import column_builder, packed
+from banditpylib_risk.tables.builders import column_builder
 from banditpylib_risk.tables.headers import Header
 from banditpylib_risk.tables.request import Kind, Request
 from banditpylib_risk.tables.table import Table
@@ -21,55 +22,78 @@ MAX_ROWS = 50_000_000
 _CHUNK = 256  # So few rows are alive at once that the garbage collector never wakes.
 
 
-def collect(
-    name: str,
-    rows: Iterator[Sequence[Any]],
-    header: Header,
-    request: Request,
-    delimiter: str | None = None,
-) -> Table:
-    """Read the rows that follow a header. `delimiter` is None for the rows of a workbook."""
-    builders = {
-        column: column_builder(header.titles[place], header.form[column], request)
-        for column, place in header.positions.items()
-    }
-    places = list(header.main_positions.values())
-    numbers = array("i")
-    passed_over: list[int] = []
-    start = header.number + 1
-    while chunk := list(islice(rows, _CHUNK)):
-        span = range(start, start + len(chunk))
-        start = span.stop
-        check_length(name, start - header.number - 1, request)
-        if delimiter is not None and _is_regular(chunk, header.titles, places):
-            numbers.frombytes(packed(span))
-        else:
-            kept = dict(_tidy(name, zip(span, chunk, strict=True), header, delimiter, passed_over))
-            numbers.extend(kept)
-            chunk = list(kept.values())
-        for column, builder in builders.items():
-            builder.add(map(itemgetter(header.positions[column]), chunk))
-    if passed_over:
-        warn(
-            f"{name}: passed over {counted(len(passed_over), 'row')} with nothing under "
-            f"{listed([header.titles[place] for place in places])}: row {listed(passed_over)}."
-        )
-    columns = {column: builder.build() for column, builder in builders.items()}
-    return Table(name, columns, np.asarray(numbers), header.form, header.titles, delimiter)
+class Collector:
+    """Takes the rows that follow a header. `delimiter` is None for the rows of a workbook."""
+
+    def __init__(
+        self, name: str, header: Header, request: Request, delimiter: str | None = None
+    ) -> None:
+        self._name, self._header, self._request, self._delimiter = name, header, request, delimiter
+        self._builders = {
+            column: column_builder(header.titles[place], header.form[column], request)
+            for column, place in header.positions.items()
+        }
+        self._key = next(iter(header.main_positions.values()))
+        self._numbers = array("i")
+        self._passed_over: list[int] = []
+        self.last_row = header.number
+
+    def add_rows(self, rows: Iterator[Sequence[Any]]) -> None:
+        """Add the next rows."""
+        header, delimiter = self._header, self._delimiter
+        while chunk := list(islice(rows, _CHUNK)):
+            numbers: Any = self._next_numbers(len(chunk))
+            is_regular = delimiter is not None and set(map(len, chunk)) == {len(header.titles)}
+            if not (is_regular and self._are_data(map(itemgetter(self._key), chunk))):
+                numbered = zip(numbers.tolist(), chunk, strict=True)
+                kept = dict(_tidy(self._name, numbered, header, delimiter, self._passed_over))
+                numbers, chunk = np.fromiter(kept, np.int32), list(kept.values())
+            self._numbers.frombytes(numbers.tobytes())
+            for column, builder in self._builders.items():
+                builder.add(map(itemgetter(header.positions[column]), chunk))
+
+    def add_unquoted(self, block: str) -> None:
+        """Add lines of text that has no quotes, at about twice the speed of a CSV reader."""
+        delimiter, step = self._delimiter, len(self._header.titles) + 1
+        lines = block.removesuffix("\n")
+        flat = lines.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+        length = lines.count("\n") + 1
+        is_regular = len(flat) + 1 == length * step and set(flat[step - 1 :: step]) <= {"\n"}
+        if not (is_regular and self._are_data(flat[self._key :: step])):
+            self.add_rows(line.split(delimiter) for line in lines.split("\n"))
+            return
+        self._numbers.frombytes(self._next_numbers(length).tobytes())
+        for column, builder in self._builders.items():
+            builder.add(flat[self._header.positions[column] :: step])
+
+    def table(self) -> Table:
+        """Return what has been added."""
+        name, header = self._name, self._header
+        if self._passed_over:
+            titles = [header.titles[place] for place in header.main_positions.values()]
+            warn(
+                f"{name}: passed over {counted(len(self._passed_over), 'row')} with nothing under "
+                f"{listed(titles)}: row {listed(self._passed_over)}."
+            )
+        columns = {column: builder.build() for column, builder in self._builders.items()}
+        rows = np.asarray(self._numbers)
+        return Table(name, columns, rows, header.form, header.titles, self._delimiter)
+
+    def _next_numbers(self, length: int) -> Codes:
+        self.last_row += length
+        check_length(self._name, self.last_row - self._header.number, self._request)
+        return np.arange(self.last_row - length + 1, self.last_row + 1, dtype=np.int32)
+
+    def _are_data(self, keys: Iterable[str]) -> bool:
+        """Say, without a loop in Python, that none of the rows with these keys needs `_tidy`."""
+        title = self._header.titles[self._key]
+        return {"", title, "\ufeff" + title}.isdisjoint(map(str.strip, keys))
 
 
 def check_length(name: str, rows: int, request: Request) -> None:
     """Refuse a table past the limit."""
     if rows > MAX_ROWS:
         raise InputError(f"{name} has more than {MAX_ROWS:,} rows. {request.if_too_long}")
-
-
-def _is_regular(chunk: list[Sequence[Any]], titles: list[str], places: list[int]) -> bool:
-    """Say, without a loop in Python, that no row of a chunk of text needs `_tidy`."""
-    if set(map(len, chunk)) != {len(titles)}:
-        return False
-    keys = set(map(str.strip, map(itemgetter(places[0]), chunk)))
-    return keys.isdisjoint(("", titles[places[0]], "\ufeff" + titles[places[0]]))
 
 
 def _tidy(

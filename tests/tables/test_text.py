@@ -58,6 +58,13 @@ def test_a_quoted_cell_may_hold_tabs(read):
     assert cells(read(text(rows, delimiter="\t"))) == ["1", "2"]
 
 
+@pytest.mark.parametrize("odd", ['"x",1', "", "id,value", "x"])
+def test_rows_keep_their_numbers_past_an_odd_line_far_down(read, odd):
+    body = "a,1\n" * 20_000
+    with pytest.raises(InputError, match="row 40004: 3 fields"):
+        read(f"Title\nid,value\n{body}{odd}\n{body}b,2,3\nc\n")
+
+
 def test_stray_quotes_that_swallow_rows_between_commas_are_pointed_out(read):
     with collecting() as notices:
         read('id,value,title\na,1,"Fine, tall\nand, blue, too"\nb,2,"Mug\nc,3,Pot\nd,4,Tin 4"\n')
