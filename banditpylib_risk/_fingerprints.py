@@ -122,7 +122,10 @@ class Hasher:
         }
 
     def _class(self, cls: type) -> Iterator[object]:
-        if not self._is_users(cls.__module__):
+        # A class from `exec` or `type` may name a module that is not its author's.
+        methods = [member for member in vars(cls).values() if isinstance(member, FunctionType)]
+        modules = [cls.__module__, *(method.__globals__.get("__name__") for method in methods)]
+        if not any(map(self._is_users, dict.fromkeys(modules))):
             yield from (package_of(cls), cls.__qualname__)
             return
         with self._reading_code():

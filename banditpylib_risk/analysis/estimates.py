@@ -1,15 +1,16 @@
 """What the trials of one learner on one instance say."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.records import TrialColumns
+from banditpylib_risk.records import Ending, TrialColumns
 
 
 class Setting(NamedTuple):
@@ -35,11 +36,52 @@ def estimate(samples: Floats) -> Estimate:
     if count == 1:
         unknown = np.full_like(mean, math.nan)
         return Estimate(mean, unknown, unknown, unknown)
+    sd = samples.std(axis=0, ddof=1)
+    margin = _student(count) * sd / math.sqrt(count)
+    return Estimate(mean, sd, mean - margin, mean + margin)
+
+
+class Contrast(NamedTuple):
+    """A weighted sum of logarithms of means, with its 95% interval. NaN where it has none."""
+
+    value: float
+    low: float
+    high: float
+
+
+def log_contrast(weights: Sequence[float], sides: Sequence[Sequence["Group"]]) -> Contrast:
+    """Return Σ weight · ln(a side's final regret, averaged over its instances).
+
+    The interval is a jackknife's. It leaves out the same instance from every side in turn, so
+    that what the sides share cancels. Where a side has one instance, it leaves out trials.
+    """
+    if min(map(len, sides)) > 1:
+        samples = [np.array([group.final_regrets.mean() for group in side]) for side in sides]
+        means = [sample.mean() for sample in samples]
+    else:
+        samples = [_by_trial(side) for side in sides]
+        means = [np.mean([group.final_regrets.mean() for group in side]) for side in sides]
+    count = max(map(len, samples))
+    left_out = np.repeat([[sample.mean()] for sample in samples], count, axis=1)
+    with np.errstate(all="ignore"):
+        for row, sample in zip(left_out, samples, strict=True):
+            row[: len(sample)] = (sample.sum() - sample) / (len(sample) - 1)
+        value = float(np.dot(weights, np.log(means)))
+        error = math.sqrt((count - 1) * np.dot(weights, np.log(left_out)).var())
+    margin = _student(min(map(len, samples))) * error
+    return Contrast(value, value - margin, value + margin)
+
+
+def _by_trial(groups: Sequence["Group"]) -> Floats:
+    count = min(len(group.trials) for group in groups)
+    return np.mean([group.final_regrets[:count] for group in groups], axis=0)
+
+
+def _student(count: int) -> float:
+    """How many standard errors a 95% interval from `count` samples reaches to each side."""
     from scipy.special import stdtrit  # Slow to import.
 
-    sd = samples.std(axis=0, ddof=1)
-    margin = stdtrit(count - 1, 0.975) * sd / math.sqrt(count)
-    return Estimate(mean, sd, mean - margin, mean + margin)
+    return float(stdtrit(count - 1, 0.975))
 
 
 def growth_exponent(customers: Ints, regret: Floats) -> float:
@@ -95,10 +137,34 @@ class Group:
         samples[:, self.customers == 0] = math.nan  # No profit has been seen yet.
         return estimate(samples)
 
+    @cached_property
+    def final_regrets(self) -> Floats:
+        """Each trial's regret at the horizon."""
+        return np.array([trial.regret[-1] for trial in self.trials])
+
     @property
-    def worst_regret(self) -> float:
-        """The final regret of the worst trial."""
-        return max(float(trial.regret[-1]) for trial in self.trials)
+    def switches_mean(self) -> float:
+        """The changes of assortment in a trial, or NaN unless every trial records them."""
+        endings = self._endings
+        return float(np.mean([ending.switches for ending in endings])) if endings else math.nan
+
+    @property
+    def best_share(self) -> float:
+        """The share of the last tenth of the customers who saw a best assortment, or NaN."""
+        endings = self._endings
+        if not endings or not all(ending.late_customers for ending in endings):
+            return math.nan
+        return float(np.mean([one.late_best_customers / one.late_customers for one in endings]))
+
+    def shared(self, field: str) -> float:
+        """The value of a whole-number field, if all trials that record it agree, or NaN."""
+        values = {getattr(trial.header, field) for trial in self.trials} - {0}
+        return values.pop() if len(values) == 1 else math.nan
+
+    @property
+    def _endings(self) -> list[Ending]:
+        recorded = all(trial.header.HasField("ending") for trial in self.trials)
+        return [trial.header.ending for trial in self.trials] if recorded else []
 
     @property
     def late_value(self) -> float:
@@ -120,3 +186,11 @@ class Group:
             places = np.searchsorted(trial.total_actions, self.customers, side="right") - 1
             rows.append(getattr(trial, column)[places])
         return np.array(rows)
+
+
+def split(groups: Iterable[Group], attribute: str) -> dict[Any, list[Group]]:
+    """Return the groups by their setting, instance or learner, in the order of first sight."""
+    members = defaultdict(list)
+    for group in groups:
+        members[getattr(group, attribute)].append(group)
+    return dict(members)

@@ -1,24 +1,30 @@
 """The paper's two figures, and regret for each instance. Each takes the groups of one setting."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk.analysis import style
-from banditpylib_risk.analysis.estimates import Estimate, Group, shared_checkpoints
+from banditpylib_risk.analysis.estimates import Estimate, Group, shared_checkpoints, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-Lines = Mapping[str, dict[str, Any]]
-
 MAX_PANELS = 12
+_LEGEND_ROW_INCHES = 0.2
+_CUSTOMERS = "Customers, t"
 _MAX_POINTS = 2000  # More than a printed curve can show.
+
+
+class Look(NamedTuple):
+    """Each learner's keywords for `plot`, and whether the axes are logarithmic."""
+
+    lines: Mapping[str, dict[str, Any]]
+    log_axes: bool
 
 
 def worst_instance_regret(groups: Sequence[Group]) -> tuple[np.ndarray, Estimate]:
@@ -31,60 +37,68 @@ def worst_instance_regret(groups: Sequence[Group]) -> tuple[np.ndarray, Estimate
     return customers, Estimate(*stacked[worst, :, np.arange(len(customers))].T)
 
 
-def draw_worst_regret(groups: Sequence[Group], stem: Path, lines: Lines) -> None:
-    """The paper's Figure 1: regret on the worst instance against √t, where √t growth is a line."""
-    instances = _by(groups, lambda group: group.instance)
-    with style.drawing(stem) as figure:
+def draw_worst_regret(groups: Sequence[Group], look: Look) -> "Figure":
+    """The paper's Figure 1: regret on the worst instance against √t, where √t growth is a line.
+
+    On logarithmic axes it is against t, so that the slope is the exponent.
+    """
+    instances = split(groups, "instance")
+    with style.canvas() as figure:
         axes = figure.subplots()
-        for learner, members in _by(groups, lambda group: group.learner).items():
+        for learner, members in split(groups, "learner").items():
             customers, regret = worst_instance_regret(members)
             label = style.literal(learner)
             if len(members) < len(instances):
                 label += f" ({len(members)} of the instances)"
-            _curve(axes, np.sqrt(customers), regret, label, lines[learner])
+            x = customers if look.log_axes else np.sqrt(customers)
+            regret_curve(axes, x, regret, label, look.lines[learner], look.log_axes)
         where = style.literal(groups[0].instance)
         if len(instances) > 1:
             where = f"Worst of {len(instances)} instances"
         axes.set_title(f"{where}\n{_caption(groups)}")
-        axes.set(xlabel="√t, after t customers", ylabel="Regret")
-        _finish(axes)
-        axes.legend(loc="upper left")
+        axes.set(xlabel=_CUSTOMERS if look.log_axes else "√t, after t customers", ylabel="Regret")
+        finish(axes, log_x=look.log_axes, log_y=look.log_axes)
+        legend_below(figure)
+    return figure
 
 
-def draw_regret_panels(groups: Sequence[Group], stem: Path, lines: Lines) -> None:
+def draw_regret_panels(groups: Sequence[Group], look: Look) -> "Figure":
     """Regret against t, with a panel for each instance."""
 
     def panel(axes: "Axes", members: list[Group]) -> None:
         for group in members:
-            label = style.literal(group.learner)
-            _curve(axes, group.customers, group.regret, label, lines[group.learner])
+            label, line = style.literal(group.learner), look.lines[group.learner]
+            regret_curve(axes, group.customers, group.regret, label, line, look.log_axes)
+        finish(axes, log_x=look.log_axes, log_y=look.log_axes)
 
-    _draw_panels(groups, stem, panel, "Regret")
+    return _draw_panels(groups, panel, "Regret")
 
 
-def draw_seen_criterion(groups: Sequence[Group], stem: Path, lines: Lines) -> None:
+def draw_seen_criterion(groups: Sequence[Group], look: Look) -> "Figure":
     """The paper's Figure 2: the criterion of the profits seen between checkpoints, against t."""
 
     def panel(axes: "Axes", members: list[Group]) -> None:
+        floor = -math.inf
+        if all(not (g.seen.mean < 0).any() for g in members if g.seen is not None):
+            floor = 0.0
         for group in members:
             if group.seen is not None:
-                line = lines[group.learner] | {"linestyle": "-", "linewidth": 1.0}
-                _curve(axes, group.customers, group.seen, style.literal(group.learner), line)
+                line = look.lines[group.learner] | {"linestyle": "-", "linewidth": 1.0}
+                seen = group.seen._replace(low=np.maximum(group.seen.low, floor))
+                _curve(axes, group.customers, seen, style.literal(group.learner), line)
         if not math.isnan(best := members[0].best_value):
             axes.axhline(best, color=style.BLACK, linestyle=":", linewidth=1.3, label="Optimum")
+        finish(axes, log_x=look.log_axes, log_y=False)  # A criterion may have any sign.
 
     windows = {int(np.diff(group.customers, prepend=0).max()) for group in groups}
     span = f"per {min(windows):,} customers" if len(windows) == 1 else "between checkpoints"
-    _draw_panels(groups, stem, panel, f"Criterion of the profits seen\n{span}")
+    return _draw_panels(groups, panel, f"Criterion of the profits seen\n{span}")
 
 
 def _draw_panels(
-    groups: Sequence[Group],
-    stem: Path,
-    panel: Callable[["Axes", list[Group]], None],
-    quantity: str,
-) -> None:
-    instances = _by(groups, lambda group: group.instance)
+    groups: Sequence[Group], panel: Callable[["Axes", list[Group]], None], quantity: str
+) -> "Figure":
+    instances = split(groups, "instance")
     caption = _caption(groups)
     if len(instances) > MAX_PANELS:
         caption += f"\nThe {MAX_PANELS} of {len(instances)} instances with the most regret"
@@ -93,60 +107,121 @@ def _draw_panels(
     columns = math.ceil(math.sqrt(len(instances)))
     rows = math.ceil(len(instances) / columns)
     size = (max(6.4, 2.8 * columns), max(4.0, 2.1 * rows + 1.2))
-    with style.drawing(stem, size=size, fit=len(instances) == 1) as figure:
+    with style.canvas(size, fit=len(instances) == 1) as figure:
         for place, (instance, members) in enumerate(instances.items()):
             axes = figure.add_subplot(rows, columns, place + 1)
             panel(axes, members)
             axes.set_title(style.literal(instance))
             if place + columns >= len(instances):
-                axes.set_xlabel("Customers, t")
+                axes.set_xlabel(_CUSTOMERS)
             if place % columns == 0:
                 axes.set_ylabel(quantity)
-            _finish(axes, few_ticks=columns > 1)
+            if columns > 1:
+                _thin_ticks(axes)
+        legend_height = legend_below(figure)
         if len(instances) == 1:
             axes.set_title(f"{axes.get_title()}\n{caption}")
         else:
-            _share_margins(figure, caption)
-        _legend_below(figure)
+            _share_margins(figure, caption, legend_height)
+    return figure
 
 
-def _share_margins(figure: "Figure", caption: str) -> None:
+def _share_margins(figure: "Figure", caption: str, legend_height: float) -> None:
     # Fixed margins, in inches: fitting them to a dozen panels takes seconds.
     width, height = figure.get_size_inches()
-    top = 0.65 + 0.17 * caption.count("\n")
-    figure.subplots_adjust(1.05 / width, 1.0 / height, 1 - 0.3 / width, 1 - top / height, 0.35, 0.4)
+    top, bottom = 0.65 + 0.17 * caption.count("\n"), 0.75 + legend_height
+    figure.subplots_adjust(
+        1.05 / width, bottom / height, 1 - 0.3 / width, 1 - top / height, 0.35, 0.4
+    )
     figure.suptitle(caption, fontsize=10, y=1 - 0.1 / height)
 
 
-def _legend_below(figure: "Figure") -> None:
+def legend_below(figure: "Figure") -> float:
+    """Add a legend where it covers no curve, and room for it. Return its height in inches."""
     handles: dict[object, Any] = {}
     for axes in figure.axes:
         handles |= {line.get_label(): line for line in axes.get_lines()}
     longest = max(len(str(label)) for label in handles)
-    fitting = max(1, int(figure.get_figwidth() / (0.35 + 0.07 * longest)))
+    fitting = max(1, int(figure.get_figwidth() / (0.5 + 0.072 * longest)))
+    rows = math.ceil(len(handles) / fitting)
     where: Any = "outside lower center" if len(figure.axes) == 1 else "lower center"
     legend = figure.legend(
-        handles=list(handles.values()), loc=where, ncols=fitting, columnspacing=1
+        handles=list(handles.values()),
+        loc=where,
+        ncols=math.ceil(len(handles) / rows),
+        columnspacing=1,
     )
     for line in legend.get_lines():
         line.set_linewidth(2)
+    height = _LEGEND_ROW_INCHES * rows
+    figure.set_figheight(figure.get_figheight() + height)
+    return height
+
+
+def regret_curve(
+    axes: "Axes", x: np.ndarray, y: Estimate, label: str, line: dict[str, Any], log_y: bool
+) -> None:
+    """Draw regret with its band, which stops at 0 unless regret is counted from elsewhere."""
+    y = y._replace(low=np.where(y.mean < 0, y.low, np.maximum(y.low, 0.0)))
+    if log_y:
+        y = Estimate(*np.where(y.mean > 0, y, math.nan))
+        label += "" if (y.mean > 0).any() else " (no regret)"
+    _curve(axes, x, y, label, line)
 
 
 def _curve(axes: "Axes", x: np.ndarray, y: Estimate, label: str, line: dict[str, Any]) -> None:
-    shown = np.unique(np.linspace(0, len(x) - 1, min(len(x), _MAX_POINTS)).round().astype(int))
-    lone_point = np.isfinite(y.mean).sum() == 1
-    axes.plot(x[shown], y.mean[shown], label=label, marker="o" if lone_point else "", **line)
+    shown = np.arange(len(x))
+    if len(x) > _MAX_POINTS:  # Half of them near the start, which logarithmic axes spread out.
+        spaced = [space(1, len(x), _MAX_POINTS // 2) for space in (np.linspace, np.geomspace)]
+        shown = np.unique(np.round(spaced).astype(int)) - 1
+    marker: dict[str, Any] = {"marker": "o"} if np.isfinite(y.mean).sum() == 1 else {}
+    axes.plot(x[shown], y.mean[shown], label=label, **marker | line)
     axes.fill_between(x[shown], y.low[shown], y.high[shown], color=line["color"], alpha=0.2, lw=0)
 
 
-def _finish(axes: "Axes", *, few_ticks: bool = False) -> None:
-    axes.set_xlim(left=0)
+def finish(axes: "Axes", *, log_x: bool, log_y: bool) -> None:
+    """Set the scales and the ticks. An axis with nothing above 0 stays linear."""
+    points = np.concatenate([line.get_xydata() for line in axes.get_lines()])
+    positive = (points[np.isfinite(points).all(axis=1)] > 0).any(axis=0)
+    if log_x and positive[0]:
+        axes.set_xscale("log")
+    else:
+        axes.set_xlim(left=min(0, points[:, 0].min()))
+    if log_y and positive[1]:
+        axes.set_yscale("log")
+        # A band that nears 0 would squeeze the curves into the top of the panel.
+        lowest = points[points[:, 1] > 0, 1].min()
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], lowest / 3))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
-    if few_ticks:
+        axis.set_major_formatter(_tick_label)
+        if axis.get_scale() == "log":
+            _label_between_powers(axis)
+
+
+def _tick_label(value: float, place: object = None) -> str:
+    return f"{value:,.10g}".replace("-", "−")
+
+
+def _label_between_powers(axis: "Axis") -> None:
+    """Label more of a logarithmic axis the shorter it is, in plain numbers as elsewhere."""
+
+    def label(value: float, place: object) -> str:
+        low, high = axis.get_view_interval()
+        wanted = high < 4 * low or (high < 50 * low and f"{value:.0e}"[0] in "25")
+        return _tick_label(value) if wanted else ""
+
+    axis.set_minor_formatter(label)
+
+
+def _thin_ticks(axes: "Axes") -> None:
+    if axes.get_xscale() == "linear":
         axes.locator_params(axis="x", nbins=3, steps=[1, 2, 5, 10])
+    else:
+        axes.locator_params(axis="x", numticks=4)
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
+    if axes.get_yscale() == "linear":
         axes.locator_params(axis="y", nbins=4)
-        axes.tick_params(labelsize=8)
+    axes.tick_params(which="both", labelsize=8)
 
 
 def _caption(groups: Sequence[Group]) -> str:
@@ -159,10 +234,3 @@ def _caption(groups: Sequence[Group]) -> str:
         f"mean of {trials} trials with 95% bands" if most > 1 else "one trial",
     ]
     return ", ".join(filter(None, parts))
-
-
-def _by(groups: Iterable[Group], key: Callable[[Group], str]) -> dict[str, list[Group]]:
-    members = defaultdict(list)
-    for group in groups:
-        members[key(group)].append(group)
-    return members

@@ -1,7 +1,6 @@
 """Sort the trials of many files into groups that may be averaged, and find repeats."""
 
 import hashlib
-import json
 import math
 import re
 from collections import Counter, defaultdict
@@ -11,7 +10,6 @@ from typing import NamedTuple
 
 from banditpylib_risk._notices import warn
 from banditpylib_risk.analysis.estimates import Group, Setting
-from banditpylib_risk.analysis.style import LEARNER_COLOURS
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
@@ -26,7 +24,7 @@ POOLED = "all instances"
 
 
 class _Named(NamedTuple):
-    """An instance or a learner. Two with one name differ in `identity`."""
+    """A criterion, an instance or a learner. Two with one name differ in `identity`."""
 
     name: str
     identity: Hashable
@@ -35,6 +33,7 @@ class _Named(NamedTuple):
 class _Entry(NamedTuple):
     source: Path
     setting: Setting
+    criterion: _Named
     instance: _Named
     learner: _Named
     trial: TrialColumns
@@ -42,7 +41,8 @@ class _Entry(NamedTuple):
 
 def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[Group]:
     """Return the groups in result files and run folders, in the order of a table."""
-    entries = list(_without_repeats(_entries(paths)))
+    order: dict[str, int] = {}
+    entries = list(_without_repeats(_criteria_apart(list(_entries(paths, order)))))
     if not entries:
         raise InputError(f"There is no whole trial in {', '.join(map(str, paths))}.")
     instances = _labels((entry.instance, entry.source) for entry in entries)
@@ -55,17 +55,20 @@ def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[
     for entry in entries:
         instance = POOLED if pool_instances else instances[entry.instance]
         members[entry.setting, instance, learners[entry.setting][entry.learner]].append(entry)
-    groups = [_group(*key, members[key]) for key in sorted(members, key=_table_order)]
+    keys = sorted(members, key=lambda k: _table_order(k, order[members[k][0].learner.name]))
+    groups = [_group(*key, members[key]) for key in keys]
     _report_lookalikes(groups)
     return groups
 
 
-def _entries(paths: Sequence[Path]) -> Iterator[_Entry]:
+def _entries(paths: Sequence[Path], order: dict[str, int]) -> Iterator[_Entry]:
+    """Yield the trials, and note in `order` each learner's place among those given."""
     files = [result_file(path) for path in paths]  # A missing one is refused before any is read.
-    earlier: dict[tuple[bytes, ...], Path] = {}
+    earlier: dict[Hashable, Path] = {}
     for path, file in zip(paths, files, strict=True):
         trials = list(read_columns(file))
-        content = tuple(map(_fingerprint, trials))
+        criterion, learners = _identities(file)
+        content = (*map(_fingerprint, trials), criterion, *learners.values())
         if not trials and len(paths) > 1:
             warn(f"{path} holds no whole trial.")
         elif content in earlier:
@@ -75,11 +78,19 @@ def _entries(paths: Sequence[Path]) -> Iterator[_Entry]:
             )
         else:
             earlier[content] = path
-            yield from _identified(path, file, trials)
+            # A file has no other record of the order than that in which trials finished.
+            for name in (*learners, *(trial.header.learner for trial in trials)):
+                order.setdefault(name, len(order))
+            yield from _identified(path, file, trials, criterion, learners)
 
 
-def _identified(path: Path, file: Path, trials: list[TrialColumns]) -> Iterator[_Entry]:
-    definitions = _learner_definitions(file)
+def _identified(
+    path: Path,
+    file: Path,
+    trials: list[TrialColumns],
+    criterion: str | None,
+    learners: dict[str, str],
+) -> Iterator[_Entry]:
     # Other programs give all instances one name, so only the file tells theirs apart.
     foreign_names = {trial.header.bandit for trial in trials if not trial.header.format_version}
     place, stem = file.resolve(), name_from_file(file)
@@ -91,24 +102,25 @@ def _identified(path: Path, file: Path, trials: list[TrialColumns]) -> Iterator[
             name = stem if len(foreign_names) == 1 else f"{stem}: {header.bandit}"
             instance = _Named(name, (place, header.bandit))
         setting = Setting(header.criterion, int(trial.total_actions[-1]), header.batch_size or 1)
-        learner = _Named(header.learner, definitions.get(header.learner))
-        yield _Entry(path, setting, instance, learner, trial)
+        learner = _Named(header.learner, learners.get(header.learner))
+        yield _Entry(path, setting, _Named(header.criterion, criterion), instance, learner, trial)
 
 
-def _learner_definitions(file: Path) -> dict[str, str]:
-    """Return the settings of each learner in a run folder, but for the criterion."""
+def _identities(file: Path) -> tuple[str | None, dict[str, str]]:
+    """Return what a run folder says of its criterion and learners, beyond their names."""
     try:
         config = run_folder.read_config(file.parent) if file.name == TRIALS_FILE else None
     except InputError as error:
         warn(f"{error} Its learners are told apart by name alone.")
         config = None
-    if config is None:
-        return {}
-    definitions = {}
-    for name in config["learners"]:
-        definition = run_folder.learner_definition(config, name) | {"criterion": None}
-        definitions[name] = json.dumps(definition, sort_keys=True)
-    return definitions
+    return (None, {}) if config is None else run_folder.identities(config)
+
+
+def _criteria_apart(entries: list[_Entry]) -> Iterator[_Entry]:
+    """Give users' criteria that share a name a setting each."""
+    labels = _labels((entry.criterion, entry.source) for entry in entries)
+    for entry in entries:
+        yield entry._replace(setting=entry.setting._replace(criterion=labels[entry.criterion]))
 
 
 def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
@@ -201,8 +213,7 @@ def _fingerprint(trial: TrialColumns) -> bytes:
     return digest.digest()
 
 
-def _table_order(key: tuple[Setting, str, str]) -> tuple:
+def _table_order(key: tuple[Setting, str, str], place: int) -> tuple:
     setting, instance, learner = key
-    known = [*LEARNER_COLOURS, learner]
     numbers_in_order = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), instance)
-    return setting, numbers_in_order, instance, known.index(learner), learner
+    return setting, numbers_in_order, instance, place, learner

@@ -25,6 +25,8 @@ LEARNER_COLOURS = {
     "TS": ORANGE,
     "PosteriorTS": GREEN,
     "PooledTS": PURPLE,
+    "FeatureTS": BLACK,
+    "LowSwitchUCB": GREY,
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.
@@ -33,6 +35,7 @@ _BASELINES = ("UCB", "TS")
 _OTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#CC6677", "#117733", "#AA4499")
 _OTHER_DASHES = ("-", "-.", ":")
 
+_SIZE = (6.4, 4.0)
 _LONGEST_LABEL = 60
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
@@ -91,15 +94,29 @@ def learner_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 @contextlib.contextmanager
 def drawing(
-    stem: str | os.PathLike[str], *, size: tuple[float, float] = (6.4, 4.0), fit: bool = True
+    stem: str | os.PathLike[str], *, size: tuple[float, float] = _SIZE, fit: bool = True
 ) -> Iterator["Figure"]:
-    """Give an empty figure of `size` inches, then save it as `stem`.png and `stem`.pdf.
+    """Give a `canvas`, then `save` it."""
+    with canvas(size, fit=fit) as figure:
+        yield figure
+    save(figure, Path(stem))
 
-    With `fit`, margins are fitted to the labels.
+
+@contextlib.contextmanager
+def canvas(size: tuple[float, float] = _SIZE, *, fit: bool = True) -> Iterator["Figure"]:
+    """Give an empty figure of `size` inches. With `fit`, margins are fitted to the labels.
+
     It needs no screen, and neither reads nor changes the caller's matplotlib settings.
     """
-    import matplotlib as mpl
     from matplotlib.figure import Figure
+
+    with _our_settings():
+        yield Figure(figsize=size, layout="constrained" if fit else None)
+
+
+@contextlib.contextmanager
+def _our_settings() -> Iterator[None]:
+    import matplotlib as mpl
     from matplotlib.font_manager import fontManager
     from matplotlib.rcsetup import cycler
 
@@ -112,13 +129,12 @@ def drawing(
             *filter(installed.__contains__, _FALLBACK_FONTS),
         ]
         mpl.rcParams["axes.prop_cycle"] = cycler(color=PALETTE)
-        figure = Figure(figsize=size, layout="constrained" if fit else None)
-        yield figure
-        _save(figure, Path(stem))
+        yield
 
 
-def _save(figure: "Figure", stem: Path) -> None:
-    with warnings.catch_warnings(record=True) as caught:
+def save(figure: "Figure", stem: Path) -> None:
+    """Write `stem`.png and `stem`.pdf."""
+    with _our_settings(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         with replacing(f"{stem}.png") as file:
             figure.savefig(file, format="png")

@@ -1,18 +1,21 @@
 """From result files to a table, tidy CSV files and figures."""
 
 import os
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from banditpylib_risk._notices import warn
-from banditpylib_risk.analysis import figures, style, tables
-from banditpylib_risk.analysis.csv_files import write_csv
-from banditpylib_risk.analysis.estimates import Group
+from banditpylib_risk._terminal import printable
+from banditpylib_risk.analysis import comparison, figures, style, tables
+from banditpylib_risk.analysis.comparison import Comparison
+from banditpylib_risk.analysis.csv_files import csv_text, write_csv
+from banditpylib_risk.analysis.estimates import Group, split
 from banditpylib_risk.analysis.grouping import read_groups
+from banditpylib_risk.analysis.layouts import Table, laid_out
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
+    TRIALS_FILE,
     check_writable,
     default_folder,
     run_folder,
@@ -22,17 +25,28 @@ from banditpylib_risk.records import (
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
+_Draw = Callable[[Sequence[Group], figures.Look], "Figure"]
 
 CURVES_FILE = "curves.csv"
+COMPARISON_FILE = "comparison.csv"
 MAX_SETTINGS_DRAWN = 30
 _FEW_PANELS = 2  # Many take seconds to draw.
 # The paper's figures, by what they show: a file's stem and the function that draws it.
-PAPER_FIGURES = {
+PAPER_FIGURES: dict[str, tuple[str, _Draw]] = {
     "regret": ("figure1", figures.draw_worst_regret),
     "criterion": ("figure2", figures.draw_seen_criterion),
 }
+
+
+class View(NamedTuple):
+    """How results are shown. None of it changes a trial."""
+
+    baseline: str | None = None
+    log_axes: bool = False
+    by_instance: bool = False
 
 
 class Summary:
@@ -42,8 +56,9 @@ class Summary:
       folder: where its files were written.
     """
 
-    def __init__(self, groups: Sequence[Group], folder: Path) -> None:
-        self._groups = groups
+    def __init__(self, groups: Sequence[Group], folder: Path, view: View | None = None) -> None:
+        self._groups, self._view = groups, view or View()
+        self._compared = [] if self._view.baseline is None else self._compare(self._view.baseline)
         self.folder = folder
 
     @property
@@ -65,8 +80,66 @@ class Summary:
         ]
         return pd.concat(parts, ignore_index=True)
 
+    def compare(self, baseline: str) -> "pd.DataFrame":
+        """Return each other learner's regret as a multiple of one's, as in comparison.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._compare(baseline), columns=Comparison._fields)
+
+    def figures(
+        self, *, log_axes: bool | None = None, by_instance: bool | None = None
+    ) -> dict[str, "Figure"]:
+        """Return new matplotlib figures, by the stems of the files that `summarize` writes.
+
+        An option left out is as it was when this summary was made.
+        """
+        view = View(
+            log_axes=self._view.log_axes if log_axes is None else log_axes,
+            by_instance=self._view.by_instance if by_instance is None else by_instance,
+        )
+        return dict(_drawn(self._groups, view))
+
+    def formatted(self, format: str = "text") -> str:
+        """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
+        if format == "csv":
+            return shown_csv(*self._wide_table())
+        return laid_out(self._tables(), format)
+
     def __repr__(self) -> str:
-        return tables.printed(self._groups)
+        return self.formatted()
+
+    def _compare(self, name: str) -> list[Comparison]:
+        baseline = comparison.find_baseline(name, split(self._groups, "learner"))
+        comparison.warn_of_unpaired(self._groups, baseline)
+        return comparison.compare(self._groups, baseline)
+
+    def _tables(self) -> Iterator[Table]:
+        for setting, members in split(self._groups, "setting").items():
+            yield from tables.final_tables(members)
+            if rows := [row for row in self._compared if row.setting == setting]:
+                yield comparison.as_table(rows)
+
+    def _wide_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
+        """Return summary.csv, with a learner's comparison beside each of its rows."""
+        more = comparison.OWN_COLUMNS if self._view.baseline is not None else ()
+        compared = {(row.setting, row.learner): row for row in self._compared}
+        rows = []
+        for group in self._groups:
+            row = compared.get((group.setting, group.learner))
+            rows.append((*tables.final_row(group), *(getattr(row, name, None) for name in more)))
+        return [*tables.FinalRow._fields, *more], rows
+
+    def _write_tables(self) -> None:
+        rows = map(tables.final_row, self._groups)
+        write_csv(self.folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, rows)
+        if self._view.baseline is not None:
+            write_csv(self.folder / COMPARISON_FILE, Comparison._fields, self._compared)
+
+
+def shown_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """Return a table as CSV that is safe to print."""
+    safe = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    return csv_text(header, safe).removesuffix("\n")
 
 
 def summarize(
@@ -75,6 +148,8 @@ def summarize(
     output_dir: PathLike | None = None,
     pool_instances: bool = False,
     by_instance: bool = False,
+    baseline: str | None = None,
+    log_axes: bool = False,
 ) -> Summary:
     """Write summary.csv, curves.csv and figures for any mix of result files and run folders.
 
@@ -82,10 +157,12 @@ def summarize(
     and the batch size. A file that names no instance counts as one instance of its own.
 
     Args:
-      paths: what `records.read_trials` takes, or several of them.
+      paths: what `records.read_trials` takes or a sweep's folder, or several of them.
       output_dir: the folder to write in. By default, one under results/ named from `paths`.
       pool_instances: average over instances too.
       by_instance: also draw the figures that have a panel for each of many instances.
+      baseline: a learner to compare the others with, in the table and in comparison.csv.
+      log_axes: draw on logarithmic axes.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     sources = [Path(path) for path in given]
@@ -95,32 +172,42 @@ def summarize(
         settings = [sorted(map(os.path.abspath, sources)), pool_instances]
         output_dir = default_folder("summary", settings)
     check_writable(output_dir)
-    groups = read_groups(sources, pool_instances=pool_instances)
+    runs = [run for source in sources for run in _runs_in(source)]
+    groups = read_groups(runs, pool_instances=pool_instances)
+    view = View(baseline, log_axes, by_instance)
+    summary = Summary(groups, Path(output_dir), view)
     folder = writable_folder(output_dir)
-    _write_table(groups, folder)
+    summary._write_tables()
     tables.write_curves(folder / CURVES_FILE, groups)
-    _draw_all(groups, folder, by_instance)
-    return Summary(groups, folder)
+    for stem, figure in _drawn(groups, view):
+        style.save(figure, folder / stem)
+    return summary
 
 
-def summarize_run(folder: Path, figure: str) -> Summary:
-    """Write a run folder's summary.csv, and one of PAPER_FIGURES."""
+def summarize_run(folder: Path, figure: str | None, view: View) -> Summary:
+    """Write a run folder's tables, and one of PAPER_FIGURES or none."""
     groups = read_groups([folder])
-    _write_table(groups, folder)
-    stem, draw = PAPER_FIGURES[figure]
-    draw(groups, folder / stem, style.learner_lines(group.learner for group in groups))
-    return Summary(groups, folder)
+    summary = Summary(groups, folder, view)
+    summary._write_tables()
+    if figure is not None:
+        stem, draw = PAPER_FIGURES[figure]
+        style.save(draw(groups, _look(groups, view)), folder / stem)
+    return summary
 
 
-def _write_table(groups: Sequence[Group], folder: Path) -> None:
-    write_csv(
-        folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, map(tables.final_row, groups)
-    )
+def _runs_in(path: Path) -> list[Path]:
+    """Return the run folders inside a folder that is not one itself, as a sweep's is not."""
+    if os.path.exists(path / TRIALS_FILE) or not os.path.isdir(path):
+        return [path]
+    return sorted(file.parent for file in path.glob(f"*/{TRIALS_FILE}")) or [path]
 
 
-def _draw_all(groups: Sequence[Group], folder: Path, by_instance: bool) -> None:
-    lines = style.learner_lines(group.learner for group in groups)
-    settings = [list(members) for _, members in groupby(groups, lambda group: group.setting)]
+def _look(groups: Sequence[Group], view: View) -> figures.Look:
+    return figures.Look(style.learner_lines(split(groups, "learner")), view.log_axes)
+
+
+def _drawn(groups: Sequence[Group], view: View) -> Iterator[tuple[str, "Figure"]]:
+    look, settings = _look(groups, view), list(split(groups, "setting").values())
     if len(settings) > MAX_SETTINGS_DRAWN:
         warn(
             f"The trials have {len(settings)} settings of criterion, horizon and batch size. "
@@ -130,9 +217,9 @@ def _draw_all(groups: Sequence[Group], folder: Path, by_instance: bool) -> None:
         ending = ""
         if len(settings) > 1:
             ending = f"-{number}-{slug(tables.describe(members[0].setting).replace(',', ''))}"
-        figures.draw_worst_regret(members, folder / f"regret{ending}", lines)
-        if by_instance:
-            figures.draw_regret_panels(members, folder / f"regret_by_instance{ending}", lines)
+        yield f"regret{ending}", figures.draw_worst_regret(members, look)
+        if view.by_instance:
+            yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, look)
         seen = [group for group in members if group.seen is not None]
-        if seen and (by_instance or len({group.instance for group in seen}) <= _FEW_PANELS):
-            figures.draw_seen_criterion(seen, folder / f"criterion{ending}", lines)
+        if seen and (view.by_instance or len(split(seen, "instance")) <= _FEW_PANELS):
+            yield f"criterion{ending}", figures.draw_seen_criterion(seen, look)

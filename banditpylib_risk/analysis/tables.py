@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._terminal import printable
 from banditpylib_risk.analysis.csv_files import csv_rows
 from banditpylib_risk.analysis.estimates import Group, Setting, growth_exponent
+from banditpylib_risk.analysis.layouts import Table, interval, number
 from banditpylib_risk.records import replacing
 
 CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
@@ -39,6 +38,10 @@ class FinalRow(NamedTuple):
     criterion: str
     horizon: int
     batch_size: int
+    products: float
+    card_limit: float
+    switches_mean: float
+    best_share: float
 
 
 def final_row(group: Group) -> FinalRow:
@@ -46,9 +49,11 @@ def final_row(group: Group) -> FinalRow:
     mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
     return FinalRow(
         *(group.instance, group.learner, len(group.trials)),
-        *(mean, sd, low, high, group.worst_regret),
+        *(mean, sd, low, high, float(group.final_regrets.max())),
         *(growth_exponent(group.customers, group.regret.mean), group.late_value, group.best_value),
         *group.setting,
+        *(group.shared("products"), group.shared("card_limit")),
+        *(group.switches_mean, group.best_share),
     )
 
 
@@ -83,47 +88,33 @@ def describe(setting: Setting) -> str:
     return words + (f", batches of {setting.batch_size:,}" if setting.batch_size > 1 else "")
 
 
-def printed(groups: Sequence[Group]) -> str:
-    """Return a table of final regrets for each setting."""
-    return "\n\n".join(_blocks(groups))
+def final_tables(groups: Sequence[Group]) -> Iterator[Table]:
+    """Yield the printed tables of the groups of one setting."""
+    rows = [final_row(group) for group in groups]
+    yield _table(f"Regret: {describe(groups[0].setting)}", rows)
+    if len({row.instance for row in rows}) > 1:
+        worst: dict[str, FinalRow] = {}
+        for row in rows:
+            if row.learner not in worst or row.regret_mean > worst[row.learner].regret_mean:
+                worst[row.learner] = row
+        yield _table("Each learner's worst instance", list(worst.values()))
 
 
-def _blocks(groups: Sequence[Group]) -> Iterator[str]:
-    for setting, members in groupby(groups, lambda group: group.setting):
-        rows = [final_row(group) for group in members]
-        yield f"Regret: {describe(setting)}\n{_aligned(rows)}"
-        if len({row.instance for row in rows}) > 1:
-            worst: dict[str, FinalRow] = {}
-            for row in rows:
-                if row.learner not in worst or row.regret_mean > worst[row.learner].regret_mean:
-                    worst[row.learner] = row
-            yield f"Each learner's worst instance\n{_aligned(list(worst.values()))}"
-
-
-def _aligned(rows: list[FinalRow]) -> str:
-    header = ["instance", "learner", "trials", "regret", "95% interval", "worst trial", "exponent"]
-    with_values = not all(math.isnan(row.best_value) for row in rows)
-    lines = [header + ["last tenth", "best"] * with_values]
-    for row in rows:
-        interval = f"{_number(row.regret_low)} to {_number(row.regret_high)}"
-        lines.append(
-            [
-                *(printable(row.instance), printable(row.learner), str(row.trials)),
-                *(_number(row.regret_mean), interval if row.trials > 1 else "-"),
-                _number(row.regret_worst),
-                "-" if math.isnan(row.growth_exponent) else f"{row.growth_exponent:.2f}",
-                *[_number(row.late_value), _number(row.best_value)] * with_values,
-            ]
-        )
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    pads = [str.ljust, str.ljust, *[str.rjust] * (len(widths) - 2)]
-    return "\n".join(
-        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
-        for line in lines
-    )
-
-
-def _number(value: float) -> str:
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.1f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+def _table(title: str, rows: list[FinalRow]) -> Table:
+    columns = {
+        "instance": [row.instance for row in rows],
+        "learner": [row.learner for row in rows],
+        "trials": [str(row.trials) for row in rows],
+        "regret": [number(row.regret_mean) for row in rows],
+        "95% interval": [interval(row.regret_low, row.regret_high) for row in rows],
+        "worst trial": [number(row.regret_worst) for row in rows],
+        "exponent": [number(row.growth_exponent, ".2f") for row in rows],
+    }
+    where_recorded = {
+        "last tenth": [number(row.late_value) for row in rows],
+        "best": [number(row.best_value) for row in rows],
+        "on best": [number(row.best_share, ".1%") for row in rows],
+        "switches": [number(row.switches_mean, ",.0f") for row in rows],
+    }
+    columns |= {name: cells for name, cells in where_recorded.items() if set(cells) != {"-"}}
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), names=2)

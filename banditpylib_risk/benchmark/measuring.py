@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning, RunError
-from banditpylib_risk.experiments import Instance, builtin_learners, paper
-from banditpylib_risk.experiments.roster import make_learner
+from banditpylib_risk.experiments import Instance, builtin_learners, make_learner, paper
 from banditpylib_risk.protocols import TrialPlan, load_kernels
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, make_reward
 

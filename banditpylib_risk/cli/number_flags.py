@@ -27,3 +27,8 @@ class _NumberParser(flags.ArgumentParser):
 def define_count(flag_values: flags.FlagValues, name: str, default: int | None, help: str) -> None:
     """Add a flag for a whole number. Its value may be a float, such as 1e6 or inf."""
     flags.DEFINE(_NumberParser(), name, default, help, flag_values, flags.ArgumentSerializer())
+
+
+def is_numeric(flag: flags.Flag) -> bool:
+    """Whether a flag takes one number."""
+    return isinstance(flag.parser, _NumberParser | flags.FloatParser | flags.IntegerParser)

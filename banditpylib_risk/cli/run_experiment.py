@@ -4,16 +4,22 @@ A flag left out takes the paper's value for the chosen experiment. Run the same 
 again to finish a run that was stopped.
 """
 
+import functools
 import sys
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from banditpylib_risk import experiments
-from banditpylib_risk.cli import criterion_flags, shop_flags
+from banditpylib_risk import analysis, experiments
+from banditpylib_risk._terminal import printable
+from banditpylib_risk.cli import criterion_flags, shop_flags, sweep_flag, view_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import paper, roster
+from banditpylib_risk.experiments import paper
+
+if TYPE_CHECKING:
+    from banditpylib_risk.retail.shop import Shop
 
 # Flags that default to the field of the same name in `paper.Experiment`.
 _SCHEDULE = {
@@ -22,8 +28,13 @@ _SCHEDULE = {
     "trials": "The trials of each learner on each instance.",
 }
 _DRAWING = {
-    "instances": "How many synthetic instances to draw.",
-    "products": "The products in each synthetic instance.",
+    "instances": "How many instances to draw.",
+    "products": "The products in each drawn instance.",
+}
+_BELONGS_TO = {
+    **dict.fromkeys(_DRAWING, ("synthetic", "lower_bound")),
+    "car_data": ("cars",),
+    "gap": ("lower_bound",),
 }
 
 
@@ -40,15 +51,17 @@ def define(flag_values: flags.FlagValues) -> None:
         "experiment",
         "synthetic",
         list(paper.EXPERIMENTS),
-        "Whose instances, defaults and figure to use: the paper's Figure 1 or its Figure 2.",
+        "Whose instances, defaults and figure to use: the paper's Figure 1, its Figure 2, "
+        "or the hard instance behind the lower bound of √(NT), under the mean.",
         flag_values,
         case_sensitive=False,
     )
     criterion_flags.define(flag_values, notes={"alpha": f"{paper.CARS.alpha} for the cars"})
     flags.DEFINE_list(
         "learners",
-        ",".join(roster.PAPER_LEARNERS),
-        f"all, or any of {', '.join(roster.ROSTER)}, separated by commas.",
+        None,
+        f"all, or any of {', '.join(experiments.ROSTER)}, separated by commas. "
+        f"({_defaults('learners')})",
         flag_values,
     )
     for name, help in _SCHEDULE.items():
@@ -70,7 +83,13 @@ def define(flag_values: flags.FlagValues) -> None:
     text("scheduler", "A Dask scheduler's address, as tcp://host:8786, to play on its workers.")
     text("output_dir", "The run folder. (default: one under results/, named from the settings)")
     for name, help in _DRAWING.items():
-        count(name, f"{help} (default: {getattr(paper.SYNTHETIC, name)})")
+        count(name, f"{help} ({_defaults(name, but='cars')})")
+    flags.DEFINE_float(
+        "gap",
+        None,
+        "For lower_bound: how much more the best products are liked. (default: min(0.5, √(N/T)))",
+        flag_values=flag_values,
+    )
     flags.DEFINE_list(
         "instance_files",
         None,
@@ -79,71 +98,137 @@ def define(flag_values: flags.FlagValues) -> None:
         flag_values,
     )
     text("car_data", "UCI's car.data, to fit the cars' preferences again.")
+    sweep_flag.define(flag_values)
+    view_flags.define(flag_values)
+    flags.DEFINE_boolean("figure", True, "Draw the figure. --nofigure saves the time.", flag_values)
     shop_flags.define(flag_values)
 
 
 def run(flag_values: flags.FlagValues) -> None:
-    """Run the experiment that the flags describe."""
+    """Run the experiment, or the sweep, that the flags describe."""
     experiment = paper.EXPERIMENTS[flag_values.experiment]
+    if not flag_values["criterion"].present:
+        flag_values["criterion"].value = experiment.criterion
+    shared = {
+        "workers": flag_values.workers,
+        "scheduler": flag_values.scheduler,
+        "output_dir": flag_values.output_dir or None,
+        "figure": experiment.figure if flag_values.figure else None,
+        **view_flags.keywords(flag_values),
+    }
+    load_shop = _shop_loader(flag_values)
+    result: analysis.Summary | analysis.Sweep
+    if swept := sweep_flag.load(flag_values):
+        name, values = swept
 
-    def setting(name: str) -> Any:
-        given = flag_values[name].value
-        return getattr(experiment, name) if given is None else given
+        @functools.lru_cache(maxsize=1)
+        def at(value: float) -> dict[str, Any]:
+            flag_values[name].value = value
+            return _arguments(flag_values, load_shop)
 
+        varied = {key: lambda value, key=key: at(value)[key] for key in at(values[0])}
+        result = experiments.sweep(name, values, **varied, **shared)
+        written = "The runs, sweep.csv and exponents.csv"
+    else:
+        result = experiments.run(**_arguments(flag_values, load_shop), **shared)
+        written = "The records and summary.csv"
+    print(result.formatted(flag_values.format))
+    if flag_values.catalog is not None and flag_values.format == "text":
+        print(
+            "\nRegret is what a learner would cost this shop while it learns: how far the "
+            "criterion\nfalls short of the best assortment's, summed over the customers."
+        )
+    figure = ", with the figure," if flag_values.figure else ""
+    print(printable(f"{written}{figure} are in {result.folder}"), file=sys.stderr)
+
+
+def _shop_loader(flag_values: flags.FlagValues) -> "Callable[[], Shop | None]":
+    """Return what reads the shop's files, and does so again only if their flags have changed."""
+    read = functools.lru_cache(maxsize=1)(lambda options: shop_flags.load(flag_values))
+    return lambda: read(repr(shop_flags.keywords(flag_values)))
+
+
+def _arguments(
+    flag_values: flags.FlagValues, load_shop: "Callable[[], Shop | None]"
+) -> dict[str, Any]:
+    """Return those arguments of `experiments.run` that shape the trials."""
     _check_one_source(flag_values)
-    names = [name for name in flag_values.learners if name] or [""]
+    names = [name for name in _setting(flag_values, "learners") if name] or [""]
     learners = experiments.builtin_learners(*names, max_preference=flag_values.max_preference)
-    shop = shop_flags.load(flag_values)
+    shop = load_shop()
     reward = criterion_flags.load(
         flag_values,
         profits=None if shop is None else shop.revenues[1:],
-        defaults={"alpha": experiment.alpha},
+        defaults={"alpha": paper.EXPERIMENTS[flag_values.experiment].alpha},
     )
-    if shop is not None:
-        instances = [experiments.Instance(shop.name, shop.preference_params, shop.revenues)]
-    elif flag_values.instance_files is not None:
-        instances = experiments.read_instances(*filter(None, flag_values.instance_files))
-    elif experiment is paper.CARS:
-        instances = [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
-    else:
-        instances = experiments.synthetic_instances(
-            setting("instances"), setting("products"), flag_values.seed
-        )
-    passed_on = ("checkpoint_every", "batch_size", "seed", "workers", "scheduler")
-    summary = experiments.run(
-        instances,
-        learners,
-        reward,
-        **{name: setting(name) for name in _SCHEDULE},
-        **{name: flag_values[name].value for name in passed_on},
-        output_dir=flag_values.output_dir or None,
-        figure=experiment.figure,
-    )
-    print(summary)
-    if shop is not None:
-        print(
-            "\nRegret is what a learner would cost this shop while it learns: how far "
-            f"{reward.label}\nfalls short of the best assortment's, summed over the customers."
-        )
-    print(f"The records, summary.csv and the figure are in {summary.folder}", file=sys.stderr)
+    return {
+        "instances": _instances(flag_values) if shop is None else [_as_instance(shop)],
+        "learners": learners,
+        "reward": reward,
+        **{name: _setting(flag_values, name) for name in _SCHEDULE},
+        **{name: flag_values[name].value for name in ("batch_size", "seed")},
+        "checkpoint_every": _checkpoint_every(flag_values),
+    }
 
 
-def _defaults(name: str) -> str:
-    synthetic, cars = getattr(paper.SYNTHETIC, name), getattr(paper.CARS, name)
-    return f"default: {synthetic}" + (f"; {cars} for the cars" if cars != synthetic else "")
+def _checkpoint_every(flag_values: flags.FlagValues) -> int:
+    if flag_values.checkpoint_every is not None:
+        return flag_values.checkpoint_every
+    figure = paper.EXPERIMENTS[flag_values.experiment].figure
+    return paper.checkpoint_every(figure, _setting(flag_values, "horizon"))
+
+
+def _instances(flag_values: flags.FlagValues) -> list[experiments.Instance]:
+    if flag_values.instance_files is not None:
+        return experiments.read_instances(*filter(None, flag_values.instance_files))
+    if flag_values.experiment == "cars":
+        return [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
+    count, products = (_setting(flag_values, name) for name in _DRAWING)
+    if flag_values.experiment == "synthetic":
+        return experiments.synthetic_instances(count, products, flag_values.seed)
+    played = {name: _setting(flag_values, name) for name in ("card_limit", "horizon")}
+    return experiments.lower_bound_instances(
+        count, products, flag_values.seed, gap=flag_values.gap, **played
+    )
+
+
+def _as_instance(shop: "Shop") -> experiments.Instance:
+    columns = {name: column[shop.sellable] for name, column in shop.catalog.attributes.items()}
+    features = experiments.of_products(columns)
+    return experiments.Instance(shop.name, shop.preference_params, shop.revenues, features)
+
+
+def _setting(flag_values: flags.FlagValues, name: str) -> Any:
+    given = flag_values[name].value
+    return getattr(paper.EXPERIMENTS[flag_values.experiment], name) if given is None else given
+
+
+def _defaults(name: str, but: str = "") -> str:
+    def shown(experiment: paper.Experiment) -> str:
+        value = getattr(experiment, name)
+        return ",".join(value) if isinstance(value, tuple) else str(value)
+
+    usual = shown(paper.SYNTHETIC)
+    others = [
+        f"; {shown(experiment)} for {'the cars' if key == 'cars' else key}"
+        for key, experiment in paper.EXPERIMENTS.items()
+        if shown(experiment) != usual and key != but
+    ]
+    return f"default: {usual}{''.join(others)}"
 
 
 def _check_one_source(flag_values: flags.FlagValues) -> None:
     """Refuse a flag about instances that the run would ignore."""
 
     def given(*names: str) -> list[str]:
-        return [f"--{name}" for name in names if flag_values[name].value is not None]
+        return [name for name in names if flag_values[name].value is not None]
 
-    sources = given("catalog", "instance_files", "car_data") + given(*_DRAWING)[:1]
+    sources = given("catalog", "instance_files", "car_data") + given(*_DRAWING, "gap")[:1]
     if len(sources) > 1:
-        raise InputError(f"{sources[0]} and {sources[1]} both choose the instances. Give only one.")
-    cars = paper.EXPERIMENTS[flag_values.experiment] is paper.CARS
-    if misplaced := given(*_DRAWING) if cars else given("car_data"):
-        raise InputError(f"{misplaced[0]} needs --experiment={'synthetic' if cars else 'cars'}.")
+        first, second, *_ = sources
+        raise InputError(f"--{first} and --{second} both choose the instances. Give only one.")
+    for name in given(*_BELONGS_TO):
+        if flag_values.experiment not in _BELONGS_TO[name]:
+            raise InputError(f"--{name} needs --experiment={' or '.join(_BELONGS_TO[name])}.")
     if flag_values.instance_files is not None and not any(flag_values.instance_files):
         raise InputError("--instance_files is empty; expected JSON files, separated by commas.")

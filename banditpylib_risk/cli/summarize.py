@@ -1,7 +1,7 @@
 """Print final regret with 95% intervals and its growth exponent, and write CSV files and figures.
 
-Each PATH is a run folder, a result file of ours or of BanditPyLib's, or a JSON Lines
-file of the paper's authors.
+Each PATH is a run's or a sweep's folder, a result file of ours or of BanditPyLib's, or a
+JSON Lines file of the paper's authors.
 """
 
 import sys
@@ -9,6 +9,8 @@ import sys
 from absl import flags
 
 from banditpylib_risk import analysis
+from banditpylib_risk._terminal import printable
+from banditpylib_risk.cli import view_flags
 
 ARGUMENTS = "PATH..."
 
@@ -33,6 +35,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "Also draw figures with a panel for each instance.",
         flag_values,
     )
+    view_flags.define(flag_values)
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
@@ -42,6 +45,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
         output_dir=flag_values.output_dir or None,
         pool_instances=flag_values.pool_instances,
         by_instance=flag_values.by_instance,
+        **view_flags.keywords(flag_values),
     )
-    print(summary)
-    print(f"Tables and figures are in {summary.folder}", file=sys.stderr)
+    print(summary.formatted(flag_values.format))
+    print(f"Tables and figures are in {printable(str(summary.folder))}", file=sys.stderr)

@@ -31,15 +31,16 @@ def car_instance(seed: int = 0, *, car_data: str | os.PathLike[str] | None = Non
 
     The preferences come from coefficients that ship with the package. With `car_data`, the
     path of UCI's car.data, they are fitted again, which needs the extra `cars`.
+    The features are 21 indicators, one for each level of the six attributes.
     """
     generator = np.random.default_rng(_checks.seed(seed))
     model = shipped_model() if car_data is None else fit_model(car_data)
-    cars = list(itertools.product(*LEVELS.values()))
+    indicators = _indicators(list(itertools.product(*LEVELS.values())))
     # Summed row by row, as a matrix product rounds differently from one machine to the next.
-    log_odds = model.intercept + (_indicators(cars) * model.weights).sum(axis=1)
-    return with_drawn_profits(
-        "cars", np.array([1 / (1 + math.exp(-x)) for x in log_odds]), generator
-    )
+    log_odds = model.intercept + (indicators * model.weights).sum(axis=1)
+    preferences = np.array([1 / (1 + math.exp(-x)) for x in log_odds])
+    features = np.insert(indicators, 0, 0.0, axis=0)
+    return with_drawn_profits("cars", preferences, generator)._replace(features=features)
 
 
 def shipped_model() -> CarModel:

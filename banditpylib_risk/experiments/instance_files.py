@@ -1,10 +1,13 @@
 """Instances in JSON files: the form of the paper's authors, or a run's config.json."""
 
+import contextlib
 import json
 import os
 import re
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from banditpylib_risk._encoding import read_text
 from banditpylib_risk.errors import InputError
@@ -24,7 +27,8 @@ def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
     """Return the instances in JSON files.
 
     A file of the form {"preference_params": [1, …], "revenues": [0, …]} gives one, named by the
-    file's stem. A run's config.json gives all of that run's.
+    file's stem. It may also have "features", with a row for each entry. A run's
+    config.json gives all of that run's.
     """
     return [instance for path in paths for instance in _read(Path(path))]
 
@@ -41,7 +45,7 @@ def _parse(path: Path) -> Any:
         found: dict[str, Any] = {}
         for key, value in pairs:
             name = re.sub(r"[\s-]+", "_", key.strip().lower())
-            if name in _ARRAYS and found.get(name, value) != value:
+            if name in (*_ARRAYS, "features") and found.get(name, value) != value:
                 raise InputError(f"{path} gives {name} twice; expected it once.")
             found[name] = value
         return found
@@ -51,7 +55,7 @@ def _parse(path: Path) -> Any:
 
     text = _LEEWAY.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n").rstrip()
     try:
-        return json.loads(text, object_pairs_hook=fields)
+        return json.loads(text, object_pairs_hook=fields, parse_int=float)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -65,7 +69,22 @@ def _instance(content: Any, path: Path, name: str | None) -> Instance:
         if not isinstance(values, list):
             raise InputError(f"{path} has no list named {key}; {_FORM}.")
         arrays.append([_number(value, path, key, index) for index, value in enumerate(values)])
-    return checked((name or content.get("name"), *arrays), str(path))  # type: ignore[arg-type]
+    v, r = map(np.array, arrays)
+    features = _unquoted(content.get("features"))
+    return checked(Instance(name or content.get("name"), v, r, features), str(path))
+
+
+def _unquoted(rows: Any) -> Any:
+    """Read a matrix's numbers in quotes as numbers, and not as categories."""
+    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
+        return rows
+    if len(set(map(len, rows))) != 1:
+        return rows
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    for column in columns:
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            column[:] = [None if cell in (None, "") else float(cell) for cell in column]
+    return list(zip(*columns, strict=True))
 
 
 def _number(value: Any, path: Path, key: str, index: int) -> float:

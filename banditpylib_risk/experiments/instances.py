@@ -1,24 +1,48 @@
 """An instance of the problem, and the paper's way to draw them."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
+from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments.paper import PROFIT_RANGE, SYNTHETIC
+from banditpylib_risk.experiments.features import checked_features
+from banditpylib_risk.experiments.paper import LOWER_BOUND, PROFIT_RANGE, SYNTHETIC
 
 MAX_INSTANCES = 100_000
 MAX_PRODUCTS_IN_ALL = _checks.MAX_PRODUCTS  # config.json holds every instance.
 
 
-class Instance(NamedTuple):
-    """A shop's products. Entry 0 of both arrays is buying nothing: preference 1 and profit 0."""
-
+class _Triple(NamedTuple):
     name: str
     preference_params: Floats
     revenues: Floats
+
+
+class Instance(_Triple):
+    """A shop's products. Entry 0 of both arrays is buying nothing: preference 1 and profit 0.
+
+    It unpacks into its name and the two arrays. `features`, if it has them, is a matrix or a
+    data frame with a row for each entry.
+    """
+
+    features: Any = None
+
+    def __new__(
+        cls, name: str, preference_params: Floats, revenues: Floats, features: Any = None
+    ) -> "Instance":
+        instance = super().__new__(cls, name, preference_params, revenues)
+        instance.features = features
+        return instance
+
+    def _replace(self, /, **changes: Any) -> "Instance":
+        return Instance(**self._asdict() | {"features": self.features} | changes)
+
+    __replace__ = _replace
 
 
 def synthetic_instances(
@@ -28,15 +52,52 @@ def synthetic_instances(
 
     A larger `count` adds instances and leaves the earlier ones as they were.
     """
-    count = _checks.whole("instances", count, most=MAX_INSTANCES)
     products = _checks.whole("products", products, most=_checks.MAX_PRODUCTS)
-    check_size(count, count * products)
+    return [
+        with_drawn_profits(f"synthetic_{number}", generator.random(products), generator)
+        for number, generator in enumerate(_generators(count, products, seed), 1)
+    ]
+
+
+def lower_bound_instances(
+    count: int = LOWER_BOUND.instances,
+    products: int = LOWER_BOUND.products,
+    seed: int = 0,
+    *,
+    card_limit: int = LOWER_BOUND.card_limit,
+    horizon: int = LOWER_BOUND.horizon,
+    gap: float | None = None,
+) -> list[Instance]:
+    """Return the hard instances of Chen and Wang (2018), named lower_bound_1 and so on.
+
+    Every profit is 1. K = `card_limit` products, drawn from the seed, have the preference
+    (1 + `gap`)/K, and the others 1/K. The default gap is min(0.5, √(N/T)) at T = `horizon`, where
+    every learner's regret under the mean is of the order of √(NT). Play them with this K and T.
+    """
+    products = _checks.whole("products", products, 2, _checks.MAX_PRODUCTS)
+    card_limit = _checks.whole("card_limit", card_limit, most=products - 1)
+    if gap is None:
+        gap = min(0.5, math.sqrt(products / _checks.horizon(horizon)))
+    elif not 0 < (gap := _checks.finite("gap", gap)) <= 1:
+        raise InputError(f"{option('gap')} is {gap:g}; expected a number above 0 and at most 1.")
+    if 4 * card_limit > products:
+        warn(
+            f"The lower bound is proved for a card limit of at most a quarter of the products, "
+            f"and here it is {card_limit:,} of {products:,}."
+        )
     instances = []
-    for number, stream in enumerate(np.random.SeedSequence(_checks.seed(seed)).spawn(count), 1):
-        generator = np.random.default_rng(stream)
-        preferences = generator.random(products)
-        instances.append(with_drawn_profits(f"synthetic_{number}", preferences, generator))
+    for number, generator in enumerate(_generators(count, products, seed), 1):
+        preferences = np.full(products, 1 / card_limit)
+        preferences[generator.random(products).argsort()[:card_limit]] = (1 + gap) / card_limit
+        arrays = np.append(1.0, preferences), np.append(0.0, np.ones(products))
+        instances.append(Instance(f"lower_bound_{number}", *arrays))
     return instances
+
+
+def _generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
+    count = _checks.whole("instances", count, most=MAX_INSTANCES)
+    check_size(count, count * products)
+    return list(map(np.random.default_rng, np.random.SeedSequence(_checks.seed(seed)).spawn(count)))
 
 
 def with_drawn_profits(name: str, preferences: Floats, generator: np.random.Generator) -> Instance:
@@ -56,7 +117,8 @@ def checked(instance: Instance, source: str | None = None) -> Instance:
         ) from None
     check_name("An instance", name)
     try:
-        return Instance(name, *_checks.instance(preference_params, revenues))
+        v, r = _checks.instance(preference_params, revenues)
+        return Instance(name, v, r, checked_features(getattr(instance, "features", None), len(r)))
     except InputError as error:
         raise InputError(f"{source or name}: {error}") from None
 

@@ -1,22 +1,26 @@
-"""The learners that a command can name, and how a factory makes a learner."""
+"""The learners that a command can name."""
 
-import copy
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from banditpylib_risk import _checks
+from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.experiments.factories import Factory
+from banditpylib_risk.experiments.paper import PAPER_LEARNERS
 from banditpylib_risk.learners import PooledTS, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.rewards import MeanReward
-
-Factory = Callable[..., Any]
 
 
 class _Entry(NamedTuple):
     learner_class: Any
     maximises_mean: bool = False
+
+    def takes(self, keyword: str) -> bool:
+        return keyword in inspect.signature(self.learner_class).parameters
 
 
 ROSTER = {
@@ -27,75 +31,54 @@ ROSTER = {
     "PosteriorTS": _Entry(PosteriorTS),
     "PooledTS": _Entry(PooledTS),
 }
-PAPER_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "UCB", "TS")
+
+
+class _WhereFeatures(functools.partial):
+    """A factory that "all" gave, and that a run leaves out unless its instances have features."""
 
 
 def builtin_learners(*names: str, max_preference: float | None = None) -> dict[str, Factory]:
     """Return factories of our learners by name, to hand to `run`.
 
-    With no names it gives the paper's four, and "all" gives every one. UCB and TS maximise the
-    mean, whatever the criterion. `max_preference` goes to those that take it.
+    With no names it gives the paper's four, and "all" gives every one that suits the run. UCB and
+    TS maximise the mean, whatever the criterion. `max_preference` goes to those that take it.
     """
+    asked = [_matching(name) for name in names or PAPER_LEARNERS]
+    capped = [name for name, entry in ROSTER.items() if entry.takes("max_preference")]
     factories: dict[str, Factory] = {}
-    for name in [found for asked in names or PAPER_LEARNERS for found in _matching(asked)]:
-        learner_class, maximises_mean = ROSTER[name]
-        fixed: dict[str, Any] = {"reward": MeanReward()} if maximises_mean else {}
-        if max_preference is not None and _takes_cap(name):
+    for name in itertools.chain.from_iterable(asked):
+        entry = ROSTER[name]
+        fixed: dict[str, Any] = {"reward": MeanReward()} if entry.maximises_mean else {}
+        if max_preference is not None and name in capped:
             fixed["max_preference"] = _checks.positive("max_preference", max_preference)
-        factories[name] = functools.partial(learner_class, **fixed)
-    if max_preference is not None and not any(map(_takes_cap, factories)):
+        optional = entry.takes("features") and [name] not in asked
+        partial = _WhereFeatures if optional else functools.partial
+        factories[name] = partial(entry.learner_class, **fixed)
+    if max_preference is not None and factories.keys().isdisjoint(capped):
         raise InputError(
-            f"max_preference is for {', '.join(filter(_takes_cap, ROSTER))}, and none of "
-            "those is in the run."
+            f"{option('max_preference')} is for {', '.join(capped)}, and none of those is in "
+            "the run."
         )
     return factories
 
 
+def without_features(factories: Mapping[str, Factory]) -> dict[str, Factory]:
+    """Return the factories that stay in a run whose instances have no features."""
+    return {name: one for name, one in factories.items() if not isinstance(one, _WhereFeatures)}
+
+
 def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
     """Refuse batches for those of our learners that cannot use them, and name those that can."""
-    able = [name for name, entry in ROSTER.items() if entry.learner_class.supports_batches]
+    general = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}
+    able = [name for name, entry in general.items() if entry.learner_class.supports_batches]
     classes = {name: getattr(factory, "func", factory) for name, factory in factories.items()}
     unable = [name for name in classes if not getattr(classes[name], "supports_batches", True)]
     if batch_size > 1 and unable:
         raise InputError(
-            f"batch_size is {batch_size:,}, but {', '.join(unable)} must see each customer's "
-            f"choice before the next arrives. Choose learners that work in batches: "
-            f"--learners={','.join(able)}"
+            f"{option('batch_size')} is {batch_size:,}, but {', '.join(unable)} must see each "
+            "customer's choice before the next arrives. Choose learners that work in batches: "
+            f"{option('learners', able)}"
         )
-
-
-def make_learner(name: str, factory: Factory, **offered: object) -> Any:
-    """Call a factory with those of `offered` and `name` that its signature takes.
-
-    A keyword that a functools.partial has fixed stays as it is.
-    """
-    offered["name"] = name
-    try:
-        signature = inspect.signature(factory)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The learner {name} is given as a {type(factory).__name__} object; expected its "
-            "class, or a function that makes it."
-        ) from None
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    fixed = factory.keywords if isinstance(factory, functools.partial) else {}
-    # Copies, since a learner may change what it is given, as BanditPyLib's do to their reward.
-    keywords = {
-        key: copy.deepcopy(value)
-        for key, value in offered.items()
-        if (takes_any or key in signature.parameters) and key not in fixed
-    }
-    try:
-        signature.bind(**keywords)
-    except TypeError as error:
-        raise InputError(
-            f"The learner {name} cannot be made: {error}. A factory can be given the keywords "
-            f"{', '.join(offered)}; fix any other with functools.partial."
-        ) from None
-    learner = factory(**keywords)
-    if not all(hasattr(learner, member) for member in ("name", "reset", "actions", "update")):
-        raise InputError(f"The factory of {name} returned {learner!r}; expected a learner.")
-    return learner
 
 
 def _matching(asked: str) -> list[str]:
@@ -106,7 +89,3 @@ def _matching(asked: str) -> list[str]:
             f"{asked!r} is not a learner; expected all, or any of {', '.join(ROSTER)}."
         )
     return found
-
-
-def _takes_cap(name: str) -> bool:
-    return "max_preference" in inspect.signature(ROSTER[name].learner_class).parameters

@@ -1,162 +1,191 @@
 """A study's checked settings, its config.json, and the trials that it still needs."""
 
 import hashlib
-import json
-import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from banditpylib_risk import __version__, _checks
+from banditpylib_risk._notices import Notice, collecting, warn
+from banditpylib_risk._wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.execution import Task
-from banditpylib_risk.experiments import roster
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.execution import Herald, Task
+from banditpylib_risk.experiments import definitions, roster
+from banditpylib_risk.experiments.factories import Factory, make_learner, takes_features
+from banditpylib_risk.experiments.features import as_rows
 from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
+from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.records import Trial, run_folder
-from banditpylib_risk.rewards import check_reward, label_of
+from banditpylib_risk.rewards import Reward, check_reward, label_of
 
-MAX_TRIALS_IN_ALL = 5_000_000
-MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
-MAX_CHECKPOINTS_IN_ALL = 100_000_000  # The summary holds them in memory, at 32 bytes each.
-
-Config = run_folder.Config
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
 
 
-class Schedule(NamedTuple):
-    """How each learner is played on each instance."""
-
-    trials: int
-    horizon: int
-    checkpoint_every: int
-    seed: int
-    batch_size: int
-
-
 class Study:
-    """Every learner on every instance. Making one checks the input."""
+    """Every learner on every instance.
+
+    Making one checks what can be checked at once. Then come `make_learners`, `config`,
+    `prepare` and `tasks`, in this order, and `settle` at the end.
+    """
 
     def __init__(
         self,
         instances: Iterable[Instance],
-        factories: Mapping[str, roster.Factory],
-        reward: Any,
+        factories: Mapping[str, Factory],
+        reward: Reward,
         card_limit: float | None,
         schedule: Schedule,
     ) -> None:
         self.instances = _checked_instances(instances)
-        self._names = _checked_names(factories)
-        self._reward, self._schedule = reward, schedule
-        self.size = len(self.instances) * len(self._names) * schedule.trials
-        _check_size(self.size, schedule)
-        roster.check_batches(factories, schedule.batch_size)
+        self._factories = _checked_factories(factories, self.instances)
+        self._reward, self.schedule = reward, schedule.checked()
+        roster.check_batches(self._factories, self.schedule.batch_size)
+        self.size = len(self.instances) * len(self._factories) * self.schedule.trials
         most_products = max(len(instance.revenues) - 1 for instance in self.instances)
         self._card_limit = _checks.card_limit(card_limit, most_products)
-        self._learners = {one.name: self._make_learners(one, factories) for one in self.instances}
+        for instance in self.instances:
+            check_reward(reward, instance.revenues)
+        self.recorded_as = {name: name for name in self._factories}
+        # By a learner's name, and the criterion's by None. What is built in needs none.
+        self._fingerprints: dict[str | None, definitions.Fingerprint] = {
+            name: definitions.Fingerprint(factory)
+            for name, factory in self._factories.items()
+            if not definitions.is_plain(factory, reward)
+        }
+        if not definitions.is_built_in(reward):
+            self._fingerprints[None] = definitions.Fingerprint(reward)
+        self._learners: dict[str, dict[str, Any]] = {}
+        self._definitions: dict[str, run_folder.Config] = {}
         self._bandits: dict[str, RiskAwareMNLBandit] = {}
+        self._notices: dict[str, list[Notice]] = {}
 
-    def config(self) -> Config:
-        """Return the content of config.json."""
-        shared = self._schedule._asdict()
+    def make_learners(self) -> None:
+        """Call each factory for each instance."""
+        for instance in self.instances:
+            with collecting() as self._notices[instance.name]:
+                made = {name: self._make(name, instance) for name in self._factories}
+            self._learners[instance.name] = made
+        in_order = sorted(self.instances, key=lambda instance: instance.name)
+        for name in self._factories:
+            learners = [self._learners[instance.name][name] for instance in in_order]
+            self._definitions[name] = definitions.described(name, learners)
+            if fingerprint := self._fingerprints.get(name):
+                with collecting():
+                    fingerprint.add_learners(learners, twin=self._make(name, in_order[0]))
+                self._definitions[name]["fingerprint"] = fingerprint.text
+
+    def set_revisions_apart(self, folder: Path) -> None:
+        """Give a name of its own to a learner of which `folder` holds another revision."""
+        held = (run_folder.read_config(folder) or {}).get("learners", {})
+        for name, here in self._definitions.items():
+            there, revision = held.get(name, here), run_folder.revision_of(here)
+            if there["class"] == here["class"] and run_folder.revision_of(there) != revision:
+                self.recorded_as[name] = f"{name} (revision {revision})"
+                warn(
+                    f"{folder} holds trials of another revision of {name}, which learns "
+                    f"differently. They keep their name, and today's are kept apart as "
+                    f"{self.recorded_as[name]}."
+                )
+
+    def config(self) -> run_folder.Config:
+        """Return the content of config.json. It leaves out what does not apply."""
+        shared = self.schedule._asdict()
         trials = shared.pop("trials")
+        if fingerprint := self._fingerprints.get(None):
+            shared["criterion_fingerprint"] = fingerprint.text
+        with_features = any(takes_features(*pair) for pair in self._factories.items())
         return {
             "format_version": run_folder.CONFIG_VERSION,
             "package_version": __version__,
             "criterion": label_of(self._reward),
             "card_limit": self._card_limit,
             **shared,
-            "learners": {name: self._describe(name) | {"trials": trials} for name in self._names},
-            "instances": [
-                {"name": name, "preference_params": v.tolist(), "revenues": r.tolist()}
-                for name, v, r in self.instances
-            ],
+            "learners": {
+                self.recorded_as[name]: definition | {"trials": trials}
+                for name, definition in self._definitions.items()
+            },
+            "instances": [_described(instance, with_features) for instance in self.instances],
         }
 
-    def prepare(self) -> None:
+    def prepare(self, herald: Herald) -> None:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
-        caught: dict[str, list[warnings.WarningMessage]] = {}
         for name, v, r in self.instances:
-            with warnings.catch_warnings(record=True) as caught[name]:
-                warnings.simplefilter("always", RiskWarning)
-                bandit = RiskAwareMNLBandit(v, r, self._card_limit, self._reward, False, name=name)
-                prepare(bandit, list(self._learners[name].values()), self._schedule.batch_size)
+            with collecting() as notices:
+                bandit = RiskAwareMNLBandit(v, r, self._card_limit, self._reward, name=name)
+                prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
+            self._notices[name] += notices
             self._bandits[name] = bandit
-        _warn_once_each(caught)
+        herald.announce(_merged(self._notices))
         digests = Counter(bandit.instance_digest for bandit in self._bandits.values())
         if twins := [n for n, b in self._bandits.items() if digests[b.instance_digest] > 1]:
-            warnings.warn(
-                f"Among the instances {', '.join(twins)}, some are the same under another name. "
-                "Their trials will be the same too.",
-                RiskWarning,
-                stacklevel=3,
+            text = (
+                f"Among the instances {listed(twins)}, some are the same under another name. "
+                "Their trials will be the same too."
             )
-
-    def load_kernels(self) -> None:
-        """Compile here, before the bar starts and before each worker would."""
-        name = self.instances[0].name
-        load_kernels(self._bandits[name], list(self._learners[name].values()))
+            herald.announce([Notice(text)])
 
     def missing(self, done: set[TrialKey]) -> list[TrialKey]:
         """Return the trials to play, so ordered that a run stopped early has some of each kind."""
         return [
-            key
-            for index in range(self._schedule.trials)
+            (instance.name, learner, index)
+            for index in range(self.schedule.trials)
             for instance in self.instances
-            for learner in self._names
-            if (key := (instance.name, learner, index)) not in done
+            for learner, recorded in self.recorded_as.items()
+            if (instance.name, recorded, index) not in done
         ]
 
-    def tasks(self, keys: Iterable[TrialKey]) -> Iterator[Task]:
-        """Yield what plays these trials. Call `prepare` first."""
-        _, horizon, step, seed, batch_size = self._schedule
+    def load_kernels(self) -> None:
+        """Compile or load here what the trials need, so that workers do not each do it."""
+        name = self.instances[0].name
+        load_kernels(self._bandits[name], list(self._learners[name].values()))
+
+    def tasks(self, keys: Iterable[TrialKey]) -> Iterator[Task[bytes]]:
+        """Yield what plays these trials."""
+        _, horizon, step, seed, batch_size = self.schedule
         for instance, name, index in keys:
             bandit, learner = self._bandits[instance], self._learners[instance][name]
             plan = TrialPlan(
                 bandit, learner, horizon, range(0, horizon, step), seed, index, batch_size
             )
-            yield plan if learner.name == name else _Renamed(plan, name)
+            if learner.name != name:
+                # Random streams follow the learner's own name, which another learner may share.
+                digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
+                plan = replace(plan, seed=int.from_bytes(digest[:8], "big"))
+            recorded = self.recorded_as[name]
+            yield plan if learner.name == name == recorded else _Renamed(plan, recorded, seed)
 
-    def _make_learners(
-        self, instance: Instance, factories: Mapping[str, roster.Factory]
-    ) -> dict[str, Any]:
-        check_reward(self._reward, instance.revenues)  # Refuses what is no criterion.
-        offered = {
-            "revenues": instance.revenues,
-            "reward": self._reward,
-            "card_limit": min(self._card_limit, len(instance.revenues) - 1),
-            "horizon": self._schedule.horizon,
-        }
-        return {name: roster.make_learner(name, f, **offered) for name, f in factories.items()}
+    def settle(self) -> None:
+        """Note that the user's code has finished running."""
+        for fingerprint in self._fingerprints.values():
+            fingerprint.settle()
 
-    def _describe(self, name: str) -> Config:
-        """Return what a later run must match to add trials of this learner."""
-        learners = [self._learners[instance][name] for instance in sorted(self._learners)]
-        settings = [_settings(name, learner) for learner in learners]
-        return {
-            "class": type(learners[0]).__name__,
-            "settings": settings[0]
-            if all(one == settings[0] for one in settings)
-            else {"for_each_instance": settings},
-        }
+    def _make(self, name: str, instance: Instance) -> Any:
+        return make_learner(
+            name,
+            self._factories[name],
+            revenues=instance.revenues,
+            reward=self._reward,
+            card_limit=min(self._card_limit, len(instance.revenues) - 1),
+            horizon=self.schedule.horizon,
+            features=instance.features,
+        )
 
 
-@dataclass(frozen=True)
-class _Renamed:
-    """Plays a learner whose factory did not give it the name that it has in the study."""
+class _Renamed(NamedTuple):
+    """Plays a learner that does not bear the name that it has in the records."""
 
     plan: TrialPlan
     name: str
+    seed: int
 
     def play(self) -> bytes:
-        # Random streams follow the learner's own name, which another learner may share.
-        digest = hashlib.sha256(f"{self.plan.seed} {self.name}".encode()).digest()
-        trial = Trial.FromString(replace(self.plan, seed=int.from_bytes(digest[:8], "big")).play())
-        trial.learner, trial.seed = self.name, self.plan.seed
+        trial = Trial.FromString(self.plan.play())
+        trial.learner, trial.seed = self.name, self.seed
         return trial.SerializeToString()
 
 
@@ -174,59 +203,43 @@ def _checked_instances(given: Iterable[Instance]) -> list[Instance]:
     return instances
 
 
-def _checked_names(factories: Mapping[str, roster.Factory]) -> list[str]:
-    if not isinstance(factories, Mapping) or not factories:
+def _checked_factories(
+    given: Mapping[str, Factory], instances: list[Instance]
+) -> dict[str, Factory]:
+    if not isinstance(given, Mapping) or not given:
         raise InputError(
-            f"learners is {factories!r}; expected a dict from names to factories, such as "
+            f"learners is {given!r}; expected a dict from names to factories, such as "
             'builtin_learners("UCB", "TS") returns.'
         )
-    for name in factories:
+    for name in given:
         check_name("A learner", name)
-    return list(factories)
+    if all(instance.features is not None for instance in instances):
+        return dict(given)
+    return roster.without_features(given) or dict(given)
 
 
-def _check_size(trials_in_all: int, schedule: Schedule) -> None:
-    if trials_in_all > MAX_TRIALS_IN_ALL:
-        raise InputError(
-            f"The run has {trials_in_all:,} trials in all; expected at most {MAX_TRIALS_IN_ALL:,}."
-        )
-    most = min(MAX_CHECKPOINTS_IN_A_TRIAL, MAX_CHECKPOINTS_IN_ALL // trials_in_all)
-    if schedule.checkpoint_every < (least_step := -(-schedule.horizon // most)):
-        raise InputError(
-            f"checkpoint_every is {schedule.checkpoint_every}; expected at least {least_step}, as "
-            f"a trial keeps at most {MAX_CHECKPOINTS_IN_A_TRIAL:,} checkpoints, and a run "
-            f"{MAX_CHECKPOINTS_IN_ALL:,}."
-        )
+def _described(instance: Instance, with_features: bool) -> run_folder.Config:
+    name, v, r = instance
+    entry = {"name": name, "preference_params": v.tolist(), "revenues": r.tolist()}
+    if with_features and instance.features is not None:
+        entry["features"] = as_rows(instance.features)
+    return entry
 
 
-def _settings(name: str, learner: Any) -> Config:
-    reward: Any = getattr(learner, "reward", None)
-    settings = {"criterion": label_of(reward)} if hasattr(reward, "calc") else {}
-    try:
-        settings |= getattr(learner, "settings", {})
-        # NumPy's arrays and numbers both have `tolist`.
-        return json.loads(json.dumps(settings, default=lambda value: value.tolist()))
-    except (TypeError, ValueError, AttributeError):
-        raise InputError(
-            f"{name}.settings is {learner.settings!r}; expected a dict that JSON can hold."
-        ) from None
-
-
-def _warn_once_each(caught: dict[str, list[warnings.WarningMessage]]) -> None:
-    """Repeat each instance's warnings, but as one where only its name and numbers differ."""
-    alike: dict[str, dict[str, warnings.WarningMessage]] = {}
-    for name, messages in caught.items():
-        for warning in messages:
-            kind = re.sub(r"-?\d[\d.e+-]*", "", str(warning.message).replace(name, ""))
-            alike.setdefault(kind, {}).setdefault(name, warning)
+def _merged(by_instance: Mapping[str, list[Notice]]) -> Iterator[Notice]:
+    """Yield each instance's notices, but as one where several instances have its like."""
+    alike: dict[object, dict[str, Notice]] = {}
+    for name, notices in by_instance.items():
+        for notice in notices:
+            about = "" if notice.subject == name else notice.subject
+            key = (notice.kind, about) if notice.kind else notice.text
+            alike.setdefault(key, {}).setdefault(name, notice)
     for found in alike.values():
-        (first, warning), *others = found.items()
-        text = str(warning.message)
-        if others and len(found) == len(caught):
-            text += " Similarly for every other instance." if first in text else ""
-        elif len(caught) > 1:
-            names = [name for name, _ in others]
-            listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
-            text = text if first in text else f"{first}: {text}"
-            text += f" Similarly for {listed}." if names else ""
-        warnings.warn(text, warning.category, stacklevel=4)
+        first, *others = found
+        text, named = found[first].text, found[first].subject == first
+        if len(found) < len(by_instance):
+            text = text if named else f"{first}: {text}"
+            text += f" Similarly for {listed(others)}." if others else ""
+        elif others and named:
+            text += " Similarly for every other instance."
+        yield found[first]._replace(text=text)

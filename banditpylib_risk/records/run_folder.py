@@ -3,10 +3,13 @@
 import contextlib
 import json
 import os
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from banditpylib_risk._notices import warn
+from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.atomic import PARTIAL_SUFFIX, replacing
 from banditpylib_risk.records.reading import TRIALS_FILE
@@ -14,39 +17,76 @@ from banditpylib_risk.records.writing import TrialWriter
 
 Config = dict[str, Any]
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 CONFIG_FILE = "config.json"
 SUMMARY_FILE = "summary.csv"
 
-# What every trial in one folder shares, besides the instances.
+# What every trial in one folder shares, besides the instances and the rules.
 _FIXED = ("criterion", "card_limit", "horizon", "checkpoint_every", "seed", "batch_size")
+# Version 1 kept no fingerprints. In version 2, what is built in has none.
+_UNKNOWN = "unknown"
+
+# The type of each part that we read.
+_RUN_PARTS: dict[str, Any] = dict.fromkeys(_FIXED, int) | {
+    "criterion": str,
+    "criterion_fingerprint": str | None,
+    "package_version": str,
+    "rules": dict | None,
+    "learners": dict,
+    "instances": list,
+}
+_LEARNER_PARTS = {"class": str, "settings": dict, "trials": int, "fingerprint": str | None}
+_INSTANCE_PARTS = {
+    "name": str,
+    "preference_params": list,
+    "revenues": list,
+    "features": list | None,
+}
 
 
 def read_config(folder: Path) -> Config | None:
-    """Return a folder's settings, or None if it has no config.json."""
+    """Return a folder's settings in the current version, or None if it has no config.json."""
     path = folder / CONFIG_FILE
     if not os.path.exists(path):
         return None
     try:
         config = json.loads(path.read_bytes())
+        _require(config, {"format_version": int})
         if (version := config["format_version"]) <= CONFIG_VERSION:
             _require_parts(config)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        raise InputError(f"{path} is damaged, or is not the settings of a run.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not the settings of a run: {error}. Restore it, or "
+            "choose another folder."
+        ) from None
     if version > CONFIG_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads up to "
             f"{CONFIG_VERSION}. Upgrade banditpylib_risk."
         )
-    return config
+    return config if version == CONFIG_VERSION else _from_version_1(config)
 
 
-def learner_definition(config: Config, name: str) -> dict[str, Any]:
-    """Return what shapes the behaviour of the learner `name`, as a flat mapping."""
-    learner = config["learners"][name]
-    return {"class": learner["class"], **learner["settings"]}
+def identities(config: Config) -> tuple[str | None, dict[str, str]]:
+    """Return what tells the criterion, and each learner, from others of the same name."""
+
+    def known(fingerprint: str | None) -> str | None:
+        return None if fingerprint == _UNKNOWN else fingerprint
+
+    return known(config.get("criterion_fingerprint")), {
+        name: json.dumps([_flat(learner), known(learner.get("fingerprint"))], sort_keys=True)
+        for name, learner in config["learners"].items()
+    }
+
+
+def revision_of(learner: Config) -> object:
+    """Return what a learner's settings say of the version of its method. The first is 1."""
+    settings = learner["settings"]
+    with contextlib.suppress(LookupError, TypeError, AttributeError):
+        return settings["for_each_instance"][0].get("revision", 1)
+    return settings.get("revision", 1)
 
 
 def check_fits(folder: Path, config: Config) -> Config | None:
@@ -62,7 +102,8 @@ def check_fits(folder: Path, config: Config) -> Config | None:
                     f"{folder} holds a {path.name} but no {CONFIG_FILE}, so it is not a run "
                     "that can be continued. Choose another folder."
                 )
-    elif differences := list(_differences(held, config)):
+    # What differs for the whole run changes its learners too, so it alone is named.
+    elif differences := [*_differences(held, config)] or [*_learner_differences(held, config)]:
         raise InputError(
             f"{folder} holds a run with other settings: {'; '.join(differences)}. Only more "
             "trials or learners can be added to it. Choose another folder."
@@ -78,46 +119,109 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
         held = check_fits(folder, config)  # Another run may have come before we had the lock.
         for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
             leftover.unlink(missing_ok=True)
+        if held is not None:
+            _warn_of_unchecked(folder, held, config)
         merged = config if held is None else _extended(held, config)
-        if merged != held:
+        if json.dumps(merged) != json.dumps(held):  # The order of the learners counts too.
             with replacing(folder / CONFIG_FILE) as file:
                 file.write(json.dumps(merged, indent=1).encode() + b"\n")
         yield writer
 
 
 def _require_parts(config: Config) -> None:
-    """Raise where a part that we read is missing or of the wrong type."""
-    wanted: list[tuple[Config, tuple[str, ...]]] = [(config, (*_FIXED, "package_version"))]
-    wanted += [(one, ("name", "preference_params", "revenues")) for one in config["instances"]]
-    for part, keys in wanted:
-        if not part.keys() >= set(keys):
-            raise KeyError(keys)
-    for name, learner in config["learners"].items():
-        learner_definition(config, name)
-        range(learner["trials"])
+    _require(config, _RUN_PARTS)
+    for learner in config["learners"].values():
+        _require(learner, _LEARNER_PARTS)
+    for instance in config["instances"]:
+        _require(instance, _INSTANCE_PARTS)
+
+
+def _require(part: object, types: dict[str, Any]) -> None:
+    for key, wanted in types.items():
+        if not isinstance(part, dict) or not isinstance(part.get(key), wanted):
+            raise ValueError(f"its {key} is missing or of the wrong type")
+
+
+def _from_version_1(config: Config) -> Config:
+    learners = {name: one | {"fingerprint": _UNKNOWN} for name, one in config["learners"].items()}
+    changes = {"format_version": 2, "criterion_fingerprint": _UNKNOWN, "learners": learners}
+    return config | changes
+
+
+def _flat(learner: Config) -> dict[str, Any]:
+    return {"class": learner["class"], **learner["settings"]}
+
+
+def _warn_of_unchecked(folder: Path, held: Config, config: Config) -> None:
+    unchecked = [
+        name
+        for name, learner in config["learners"].items()
+        if "fingerprint" in learner
+        and held["learners"].get(name, {}).get("fingerprint") == _UNKNOWN
+    ]
+    if "criterion_fingerprint" in config and held.get("criterion_fingerprint") == _UNKNOWN:
+        unchecked.insert(0, config["criterion"])
+    if unchecked:
+        warn(
+            f"{folder} was begun by a release that kept no record of code and parameters. Its "
+            f"trials are taken to be those of today's {listed(unchecked)}. If anything of that "
+            "has changed since, choose another folder."
+        )
 
 
 def _extended(held: Config, config: Config) -> Config:
-    learners = dict(held["learners"])
-    for name, learner in config["learners"].items():
-        if learner["trials"] > learners.get(name, {"trials": 0})["trials"]:
-            learners[name] = learner
-    return held | {"learners": learners}
+    """Return `held` with what `config` adds. The learners in both take the order of `config`."""
+    given = config["learners"]
+    in_order = iter(given)
+    names = [next(in_order) if name in given else name for name in held["learners"] | given]
+    learners = {name: held["learners"].get(name, {}) | given.get(name, {}) for name in names}
+    for name, learner in held["learners"].items():
+        learners[name]["trials"] = max(learners[name]["trials"], learner["trials"])
+    by_name = {instance["name"]: instance for instance in config["instances"]}
+    instances = [by_name[instance["name"]] | instance for instance in held["instances"]]
+    checked = {key: config[key] for key in config.keys() & {"criterion_fingerprint"}}
+    return held | checked | {"learners": learners, "instances": instances}
 
 
 def _differences(held: Config, config: Config) -> Iterator[str]:
     for key in _FIXED:
         if held[key] != config[key]:
             yield f"{key} is {held[key]} there and {config[key]} here"
+    if held["criterion"] == config["criterion"] and (
+        edit := _edit(held, config, "criterion_fingerprint")
+    ):
+        yield f"the criterion {config['criterion']} {edit}"
+    if held.get("rules") != config.get("rules"):
+        there, here = held.get("rules") or {}, config.get("rules") or {}
+        parts = [key for key in there | here if there.get(key) != here.get(key)]
+        yield f"the shelf rules differ in {' and '.join(parts)}"
     if (difference := _instance_difference(held["instances"], config["instances"])) is not None:
         yield difference
+
+
+def _learner_differences(held: Config, config: Config) -> Iterator[str]:
     for name in filter(held["learners"].__contains__, config["learners"]):
-        there, here = learner_definition(held, name), learner_definition(config, name)
-        for key in there | here:
-            # Another criterion changes the learners' too, and is named already.
-            implied = key == "criterion" and held["criterion"] != config["criterion"]
-            if there.get(key) != here.get(key) and not implied:
-                yield f"{name}'s {key} is {there.get(key)} there and {here.get(key)} here"
+        there, here = _flat(held["learners"][name]), _flat(config["learners"][name])
+        keys = [key for key in there | here if there.get(key) != here.get(key)]
+        for key in keys:
+            old, new = _brief(there.get(key)), _brief(here.get(key))
+            yield f"{name}'s {key} is {old} there and {new} here"
+        edit = _edit(held["learners"][name], config["learners"][name], "fingerprint")
+        if edit and not keys:
+            yield f"{name} {edit}, so a new version of it needs a new name"
+
+
+def _edit(held: Config, given: Config, key: str) -> str | None:
+    there, here = held.get(key), given.get(key)
+    if there in (here, _UNKNOWN):
+        return None
+    if there and here and (python := there.partition(" ")[2]) != here.partition(" ")[2]:
+        return f"ran on another Python there {python}, and its code cannot be compared"
+    return "has other code or parameters there"
+
+
+def _brief(value: object) -> str:
+    return textwrap.shorten(str(value), 120, placeholder=" …")
 
 
 def _instance_difference(held: list[Config], given: list[Config]) -> str | None:
@@ -131,6 +235,8 @@ def _instance_difference(held: list[Config], given: list[Config]) -> str | None:
         sizes = [len(instance["revenues"]) - 1 for instance in (there, here)]
         if sizes[0] != sizes[1]:
             return f"the instance {name} has {sizes[0]} products there and {sizes[1]} here"
-        if there != here:
+        if any(there[key] != here[key] for key in ("preference_params", "revenues")):
             return f"the instance {name} has other preferences or profits there"
+        if "features" in here and there.get("features") not in (None, here["features"]):
+            return f"the instance {name} has other features there"
     return None

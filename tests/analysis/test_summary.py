@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from banditpylib_risk.analysis import summarize
+from banditpylib_risk.analysis import Summary, summarize
 from banditpylib_risk.analysis.estimates import growth_exponent
 from banditpylib_risk.analysis.figures import worst_instance_regret
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.tables import final_row, printed
+from banditpylib_risk.analysis.tables import final_row
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
 from tests.experiments import tiny
@@ -37,12 +37,24 @@ def test_the_final_row_matches_values_worked_by_hand(tmp_path):
     assert row[:3] == ("shop", "UCB", 3)
     # Regret doubles as t does, and the last 100 customers cost 0.05 each, from a best of 0.5.
     assert row[3:11] == pytest.approx((10, 2, 10 - margin, 10 + margin, 12, 1, 0.45, 0.5))
-    assert row[11:] == ("cvar(alpha=0.5)", 200, 1)
+    assert row[11:14] == ("cvar(alpha=0.5)", 200, 1)
+
+
+def test_endings_are_averaged_and_older_records_leave_them_empty(tmp_path):
+    def ended(index, switches, on_best, **more):
+        ending = {"switches": switches, "late_customers": 20, "late_best_customers": on_best}
+        return our_trial(trial=index, products=7, card_limit=3, ending=ending, **more)
+
+    trials = [ended(0, 4, 20), ended(1, 7, 10), ended(0, 0, 0, learner="stuck")]
+    trials += [our_trial(learner="old"), our_trial(learner="both"), ended(1, 1, 1, learner="both")]
+    new, stuck, old, both = (row[14:] for row in rows(write_trials(tmp_path / "x", trials)))
+    assert (new, stuck) == ((7, 3, 5.5, 0.75), (7, 3, 0, 0))
+    assert np.isnan([*old, *both[2:]]).all()
 
 
 def test_one_trial_has_no_interval(tmp_path):
     groups = read_groups([write_trials(tmp_path / "x", [our_trial([0, 0, 0])])])
-    assert printed(groups).splitlines()[2].split() == [
+    assert str(Summary(groups, tmp_path)).splitlines()[2].split() == [
         "shop",
         "UCB",
         "1",

@@ -8,6 +8,7 @@ from absl import flags
 from banditpylib_risk.cli import criterion_flags
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import read_trials
+from tests.experiments.tiny import contents
 from tests.support import DATA, needs_data
 
 TINY = ("run_experiment", "--horizon=200", "--trials=1", "--workers=1", "--output_dir=out")
@@ -39,9 +40,10 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
         "card_limit": "4; 100 for the cars",
         "trials": "20; 40 for the cars",
         "horizon": "1000000",
-        "instances": "10",
+        "instances": "10; 1 for lower_bound",
         "seed": "0",
-        "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS",
+        "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS; "
+        "RiskAwareUCB,RiskAwareTS,PosteriorTS for lower_bound",
     }
     for name, default in defaults.items():
         assert entries[name].endswith(f"(default: {default})")
@@ -102,6 +104,29 @@ def test_a_catalogue_is_played_in_its_own_money(command, tmp_path):
     assert float(row["best_value"]) == pytest.approx(10)
 
 
+def test_the_hard_instance_has_its_gap_and_is_played_under_the_mean(command, tmp_path):
+    assert command(*TINY, "--experiment=lower_bound", "--horizon=4000", "--nofigure").code == 0
+    held = config(tmp_path / "out")
+    (instance,) = held["instances"]
+    assert (held["criterion"], held["card_limit"]) == ("mean", 4)
+    assert sorted(instance["preference_params"][1:]) == pytest.approx([0.25] * 36 + [0.275] * 4)
+    assert instance["revenues"] == [0] + [1] * 40
+    assert float(summary(tmp_path / "out")[0]["best_value"]) == pytest.approx(1.1 / 2.1)
+    assert not list((tmp_path / "out").glob("*.png"))
+
+
+def test_a_sweeps_points_are_the_runs_of_their_own_commands(command, tmp_path):
+    words = (*TINY, "--instances=2", "--learners=TS,UCB", "--nofigure")
+    code, out, _ = command(*words, "--sweep=products:3,1e1", "--format=csv", "--baseline=ucb")
+    assert code == 0
+    printed = list(csv.DictReader(out.splitlines()))
+    assert [(row["products"], row["learner"], row["baseline"]) for row in printed[2:6]] == [
+        *(("3", "TS", "UCB"), ("3", "UCB", ""), ("10", "TS", "UCB"), ("10", "UCB", ""))
+    ]
+    assert command(*words, "--products=10", "--output_dir=alone").code == 0
+    assert contents(tmp_path / "alone").items() <= contents(tmp_path / "out/products=10").items()
+
+
 @needs_data
 def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(command, tmp_path):
     file = DATA / "synthetic" / "params_2.json"
@@ -143,6 +168,28 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--car_data=car.data", "--car_data needs --experiment=cars"),
         ("--experiment=cars --car_data=gone", "gone: No such file"),
         ("--log=visits.csv", "--log needs --catalog"),
+        ("--gap=0.1", "--gap needs --experiment=lower_bound"),
+        ("--experiment=lower_bound --gap=0", "--gap is 0"),
+        ("--experiment=lower_bound --card_limit=40", "card_limit is 40"),
+        ("--baseline=Best", "--baseline is 'Best'; expected one of the learners: RiskAwareUCB"),
+        ("--format=html", "text.latex.markdown.csv"),
+        ("--sweep=colour:1,2", "cannot vary 'colour'; expected one of alpha"),
+        ("--sweep=criterion:1,2", "cannot vary 'criterion'"),
+        ("--sweep=workers:1,2", "cannot vary 'workers'"),
+        ("--sweep=products", "expected a flag and its values"),
+        ("--sweep=products:5,many", "the value 'many'"),
+        ("--sweep=products:5,", "the value ''"),
+        ("--sweep=products:1,000", "commas part the values"),
+        ("--sweep=products:5,5.0", "twice"),
+        ("--sweep=products:5,0", "At products=0: products is 0"),
+        ("--sweep=products:5,1e8", "products is 100000000"),
+        ("--sweep=alpha:0.5,nan", "is nan"),
+        ("--sweep=alpha:0.5,2", "share of worst outcomes"),
+        ("--sweep=rho:1,2", "--rho=1 is for mean_variance"),
+        ("--sweep=gap:0.1,0.2", "--gap needs"),
+        ("--sweep=batch_size:1,10", "--learners=PosteriorTS"),
+        ("--sweep=horizon:10,20", "--horizon is both swept and given"),
+        ("--sweep=seed:1,2 --sweep=alpha:1", "given twice"),
         ("--batch_size=100", "--learners=PosteriorTS"),
         ("--batch_size=100 --learners=all", "--learners=PosteriorTS"),
     ],

@@ -1,9 +1,11 @@
+import contextlib
 import json
 
 import pytest
 
+from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.experiments import builtin_learners, synthetic_instances
+from banditpylib_risk.experiments import builtin_learners, read_instances, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.records import TrialWriter, read_trials
 from banditpylib_risk.records.framing import frame
@@ -110,7 +112,7 @@ def test_other_settings_are_refused_by_name(tmp_path, difference):
         ("summary.csv", "mine", "no config.json"),
         ("config.json", '{"theme": "dark"}', "not the settings of a run"),
         ("config.json", '{"format_version": 1}', "is damaged"),
-        ("config.json", '{"format_version": 2}', "Upgrade"),
+        ("config.json", '{"format_version": 99}', "Upgrade"),
     ],
 )
 def test_a_folder_with_other_files_of_our_names_is_left_alone(tmp_path, name, text, message):
@@ -118,6 +120,36 @@ def test_a_folder_with_other_files_of_our_names_is_left_alone(tmp_path, name, te
     with pytest.raises(InputError, match=message):
         run(tmp_path)
     assert contents(tmp_path) == {name: text.encode()}
+
+
+def places_in(content):
+    """Yield each list or dict in some JSON, with each of its keys."""
+    if isinstance(content, dict | list):
+        for key in list(content) if isinstance(content, dict) else range(len(content))[:2]:
+            yield content, key
+            yield from places_in(content[key])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [None, "x", 1.5, float("nan"), [None], {"a": None}, 10**400],
+    ids=lambda value: str(value)[:9],
+)
+def test_damage_anywhere_in_config_json_gives_a_message_or_does_no_harm(tmp_path, damage):
+    table, file = str(run(tmp_path, **ONE_TRIAL)), tmp_path / "config.json"
+    config, refused = json.loads(file.read_text()), 0
+    for holder, key in places_in(config):
+        sound, holder[key] = holder[key], damage
+        file.write_text(json.dumps(config))
+        holder[key] = sound
+        assert read_groups([tmp_path])[0].learner == "TS"
+        with contextlib.suppress(InputError):
+            read_instances(file)
+        try:
+            assert str(run(tmp_path, **ONE_TRIAL)) == table
+        except InputError:
+            refused += 1
+    assert refused > 15
 
 
 def test_a_folder_that_cannot_be_made_is_refused(tmp_path):
@@ -151,10 +183,13 @@ def test_dead_workers_change_no_record(tmp_path):
 
 
 def test_a_run_that_its_workers_deaths_ended_is_finished_by_the_same_call(tmp_path):
+    tickets = deaths(tmp_path, 99)
     with pytest.raises(RunError, match="Run the same again"):
-        run(tmp_path / "broken", learners=deadly(deaths(tmp_path, 99)), workers=2)
+        run(tmp_path / "broken", learners=deadly(tickets), workers=2)
+    for ticket in tickets.iterdir():
+        ticket.unlink()
     for folder in ("broken", "unbroken"):
-        run(tmp_path / folder, learners=deadly(None), workers=2)
+        run(tmp_path / folder, learners=deadly(tickets), workers=2)
     assert records(tmp_path / "broken") == records(tmp_path / "unbroken")
 
 

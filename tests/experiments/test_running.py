@@ -193,9 +193,11 @@ BAD_SETTINGS = {
     "expected a dict from names to factories": {"learners": [RiskAwareUCB]},
     "expected its class": {"learners": {"x": object()}},
     "cannot be made.*'mine'": {"learners": {"x": lambda mine: None}},
-    "returned None": {"learners": {"x": lambda: None}},
+    "factory of x failed. None is not a learner: it lacks name,.* update": {
+        "learners": {"x": lambda: None}
+    },
     "may show 5 products": {"learners": {"x": functools.partial(RiskAwareUCB, card_limit=5)}},
-    "RiskAwareUCB, TS must see.*--learners=PosteriorTS": {"batch_size": 10},
+    "RiskAwareUCB, TS must see.*learners=..PosteriorTS": {"batch_size": 10},
 }
 
 

@@ -5,8 +5,8 @@ from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward
 
 
-def run(folder, **changes):
-    settings = {
+def settings():
+    return {
         "instances": experiments.synthetic_instances(2, 5, 0),
         "learners": experiments.builtin_learners("RiskAwareUCB", "TS"),
         "reward": CvarReward(0.8),
@@ -16,8 +16,12 @@ def run(folder, **changes):
         "checkpoint_every": 150,
         "workers": 1,
         "progress": False,
+        "figure": None,  # Drawing takes far longer than these runs. The commands' tests do draw.
     }
-    return experiments.run(**settings | changes, output_dir=folder)
+
+
+def run(folder, **changes):
+    return experiments.run(**settings() | changes, output_dir=folder)
 
 
 def records(folder):

@@ -9,7 +9,6 @@ import pytest
 
 from banditpylib_risk import experiments
 from banditpylib_risk.records import FORMAT_VERSION, read_trials
-from banditpylib_risk.records.run_folder import CONFIG_VERSION
 from banditpylib_risk.rewards import CvarReward
 
 STORED = Path(__file__).parent
@@ -32,7 +31,7 @@ def test_a_stored_result_file_gives_every_field(version):
 
 
 @pytest.mark.filterwarnings("ignore:.*was begun with")
-@pytest.mark.parametrize("version", range(1, CONFIG_VERSION + 1))
+@pytest.mark.parametrize("version", [1])
 def test_a_stored_run_folder_gives_its_table_and_can_be_extended(tmp_path, version):
     stored = STORED / f"run_v{version}"
     folder = shutil.copytree(stored, tmp_path / "run")

@@ -1,0 +1,101 @@
+"""A table as plain text, Markdown or LaTeX. Users' names stay text in each."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from banditpylib_risk._options import option
+from banditpylib_risk._terminal import printable
+from banditpylib_risk.errors import InputError
+
+FORMATS = ("text", "latex", "markdown", "csv")
+
+# An underscore inside a word is no markup.
+_MARKDOWN_MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*`"}  # These would be read as part of a line's end.
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+class Table(NamedTuple):
+    """Cells as text. The first `names` columns hold names, and the others numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    names: int
+
+
+def check_format(format: object) -> None:
+    """Refuse what is not one of FORMATS."""
+    if format not in FORMATS:
+        raise InputError(f"{option('format')} is {format!r}; expected one of {', '.join(FORMATS)}.")
+
+
+def laid_out(tables: Iterable[Table], format: str) -> str:
+    """Return tables one below the other, in any of FORMATS but CSV."""
+    check_format(format)
+    return "\n\n".join(map({"text": _text, "markdown": _markdown, "latex": _latex}[format], tables))
+
+
+def number(value: float, pattern: str | None = None) -> str:
+    """Return a number as a cell, and a dash for NaN."""
+    if math.isnan(value):
+        return "-"
+    return format(value + 0.0, pattern or (",.1f" if 100 <= abs(value) < 1e15 else ".4g"))
+
+
+def interval(low: float, high: float, pattern: str | None = None) -> str:
+    """Return an interval as a cell."""
+    return "-" if math.isnan(low) else f"{number(low, pattern)} to {number(high, pattern)}"
+
+
+def _text(table: Table) -> str:
+    return "\n".join([printable(table.title), *map("  ".join, _padded(table, str, str))])
+
+
+def _markdown(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return _MARKDOWN_MARKUP.sub(r"\\\g<0>", text)
+
+    header, *rows = _padded(table, escaped, escaped)
+    dashes = ["-" * max(len(cell) - 1, 2) for cell in header]
+    rule = [f":{d}" if column < table.names else f"{d}:" for column, d in enumerate(dashes)]
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, rule, *rows)]
+    return "\n".join([escaped(printable(table.title)), "", *lines])
+
+
+def _latex(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return re.sub("-(?=-)", "-{}", text.translate(_LATEX))  # Two hyphens would be a dash.
+
+    def signed(text: str) -> str:
+        return re.sub(r"(?<!e)-(?=\d)", "$-$", escaped(text))
+
+    header, *rows = (f"{' & '.join(cells)} \\\\" for cells in _padded(table, escaped, signed))
+    columns = "l" * table.names + "r" * (len(table.header) - table.names)
+    body = [r"\hline", header, r"\hline", *rows, r"\hline"]
+    opening = [f"% {printable(table.title)}", rf"\begin{{tabular}}{{{columns}}}"]
+    return "\n".join([*opening, *body, r"\end{tabular}"])
+
+
+def _padded(
+    table: Table, as_name: Callable[[str], str], as_number: Callable[[str], str]
+) -> list[tuple[str, ...]]:
+    columns = []
+    for place, column in enumerate(zip(table.header, *table.rows, strict=True)):
+        spell, pad = (as_name, str.ljust) if place < table.names else (as_number, str.rjust)
+        cells = [spell(printable(cell)) for cell in column]
+        width = max(map(len, cells))
+        columns.append([pad(cell, width) for cell in cells])
+    return list(zip(*columns, strict=True))

@@ -1,0 +1,188 @@
+"""How regret changes over the points of a sweep: its tables, exponents and figure."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from banditpylib_risk.analysis import comparison, figures, style
+from banditpylib_risk.analysis.csv_files import write_csv
+from banditpylib_risk.analysis.estimates import Contrast, Estimate, Group, log_contrast, split
+from banditpylib_risk.analysis.layouts import Table, interval, laid_out, number
+from banditpylib_risk.analysis.summary import COMPARISON_FILE, Summary, shown_csv
+from banditpylib_risk.analysis.tables import FinalRow, final_row
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+SWEEP_FILE = "sweep.csv"
+EXPONENTS_FILE = "exponents.csv"
+# The columns of the summary that a run can set, so that a sweep may share their names.
+_SETTABLE = {"trials", "horizon", "batch_size", "products", "card_limit"}
+TAKEN_NAMES = frozenset((*FinalRow._fields, *comparison.OWN_COLUMNS)) - _SETTABLE
+
+_Rows = tuple[list[str], list[tuple[object, ...]]]
+
+
+class Exponent(NamedTuple):
+    """A row of exponents.csv: b of regret ≈ a·valueᵇ, and how many points it is fitted to."""
+
+    learner: str
+    exponent: float
+    exponent_low: float
+    exponent_high: float
+    points: int
+
+
+class Sweep:
+    """What `experiments.sweep` returns. Printing it gives the command's table.
+
+    Attributes:
+      parameter: the name of what was varied.
+      points: each of its values, with the summary of that run.
+      folder: where its files were written.
+    """
+
+    def __init__(self, parameter: str, points: Mapping[float, Summary], folder: Path) -> None:
+        self.parameter, self.points, self.folder = parameter, dict(points), folder
+        # For each learner, its groups at each value.
+        self._series: dict[str, dict[float, list[Group]]] = {}
+        for value, summary in points.items():
+            for learner, groups in split(summary._groups, "learner").items():
+                self._series.setdefault(learner, {})[value] = groups
+        self._exponents = [_fit(learner, series) for learner, series in self._series.items()]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row for each value, instance and learner, as in sweep.csv."""
+        import pandas as pd  # Slow to import, and the commands do not need it.
+
+        header, rows = self._final_rows()
+        return pd.DataFrame(rows, columns=header)
+
+    @property
+    def exponents(self) -> "pd.DataFrame":
+        """A row for each learner, as in exponents.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._exponents)
+
+    def compare(self, baseline: str) -> "pd.DataFrame":
+        """Return `Summary.compare` at each value, as in comparison.csv."""
+        import pandas as pd
+
+        compared = [summary._compare(baseline) for summary in self.points.values()]
+        header, rows = self._stacked(comparison.Comparison._fields, compared)
+        return pd.DataFrame(rows, columns=header)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Return a new matplotlib figure, by the stem of its files."""
+        lines, log_x = style.learner_lines(self._series), min(self.points) > 0
+        with style.canvas() as figure:
+            axes = figure.subplots()
+            for fit, series in zip(self._exponents, self._series.values(), strict=True):
+                values = np.array(sorted(series))  # matplotlib leaves out an infinite one.
+                mean, low, high = np.array([_level(series[value]) for value in values]).T
+                regret = Estimate(mean, np.full_like(mean, math.nan), low, high)
+                line = lines[fit.learner] | {"marker": "o", "markersize": 4}
+                figures.regret_curve(axes, values, regret, _label(fit), line, log_y=True)
+            axes.set_title(
+                "Regret " + "\n".join(map(style.literal, self._heading())) + ", with 95% intervals"
+            )
+            axes.set(xlabel=style.literal(self.parameter), ylabel="Regret")
+            figures.finish(axes, log_x=log_x, log_y=True)
+            figures.legend_below(figure)
+        return {"sweep": figure}
+
+    def formatted(self, format: str = "text") -> str:
+        """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
+        if format == "csv":
+            wide = [summary._wide_table() for summary in self.points.values()]
+            return shown_csv(*self._stacked(wide[0][0], [rows for _, rows in wide]))
+        return laid_out(self._tables(), format)
+
+    def __repr__(self) -> str:
+        return self.formatted()
+
+    def _final_rows(self) -> _Rows:
+        rows = [list(map(final_row, summary._groups)) for summary in self.points.values()]
+        return self._stacked(FinalRow._fields, rows)
+
+    def _stacked(self, header: Sequence[str], parts: Sequence[Sequence[tuple]]) -> _Rows:
+        """Join the points' rows, each after its value. That replaces a column of its name."""
+        kept = [place for place, name in enumerate(header) if name != self.parameter]
+        return [self.parameter, *(header[place] for place in kept)], [
+            (value, *(row[place] for place in kept))
+            for value, rows in zip(self.points, parts, strict=True)
+            for row in rows
+        ]
+
+    def _heading(self) -> list[str]:
+        groups = [group for summary in self.points.values() for group in summary._groups]
+        criteria, horizons, _ = map(set, zip(*split(groups, "setting"), strict=True))
+        counts = {len(split(summary._groups, "instance")) for summary in self.points.values()}
+        shared = [f"under {one}" for one in criteria if len(criteria) == 1]
+        shared += [f"after {one:,} customers" for one in horizons if len(horizons) == 1]
+        where = "averaged over the instances" if max(counts) > 1 else f"on {groups[0].instance}"
+        return [" ".join(shared), where] if shared else [where]
+
+    def _tables(self) -> Iterator[Table]:
+        rows = []
+        for fit, series in zip(self._exponents, self._series.values(), strict=True):
+            means = [_mean(series[value]) if value in series else math.nan for value in self.points]
+            bounds = interval(fit.exponent_low, fit.exponent_high, ".2f")
+            rows.append([fit.learner, *map(number, means), number(fit.exponent, ".2f"), bounds])
+        header = ["learner", *(f"{value:,}" for value in self.points), "exponent", "95% interval"]
+        yield Table(
+            f"Regret by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
+        )
+        for value, summary in self.points.items():
+            if summary._compared:
+                yield comparison.as_table(summary._compared, f", at {self.parameter} {value:,}")
+
+
+def summarize_sweep(
+    parameter: str, points: Mapping[float, Summary], folder: Path, *, draw: bool
+) -> Sweep:
+    """Write a sweep's tables, and its figure if it is wanted."""
+    sweep = Sweep(parameter, points, folder)
+    write_csv(folder / SWEEP_FILE, *sweep._final_rows())
+    write_csv(folder / EXPONENTS_FILE, Exponent._fields, sweep._exponents)
+    if any(compared := [summary._compared for summary in points.values()]):
+        write_csv(
+            folder / COMPARISON_FILE, *sweep._stacked(comparison.Comparison._fields, compared)
+        )
+    for stem, figure in sweep.figures().items() if draw else ():
+        style.save(figure, folder / stem)
+    return sweep
+
+
+def _mean(groups: Sequence[Group]) -> float:
+    return float(np.mean([group.final_regrets.mean() for group in groups]))
+
+
+def _level(groups: Sequence[Group]) -> Contrast:
+    return Contrast(*np.exp(log_contrast([1.0], [groups])))
+
+
+def _fit(learner: str, series: Mapping[float, Sequence[Group]]) -> Exponent:
+    """Fit a line by least squares, to the points at which both logarithms exist."""
+    used = [value for value in series if 0 < value < math.inf and _mean(series[value]) > 0]
+    if len(used) < 2:
+        return Exponent(learner, math.nan, math.nan, math.nan, len(used))
+    x = np.log(np.array(used, float))
+    x -= x.mean()
+    slope = log_contrast((x / (x @ x)).tolist(), [series[value] for value in used])
+    return Exponent(learner, *slope, len(used))
+
+
+def _label(fit: Exponent) -> str:
+    label = style.literal(fit.learner)
+    if not math.isnan(fit.exponent):
+        label += f": exponent {fit.exponent:.2f}"
+    if not math.isnan(fit.exponent_low):
+        label += f" ({interval(fit.exponent_low, fit.exponent_high, '.2f')})"
+    return label

@@ -1,0 +1,175 @@
+"""Play what some run folders lack, on one set of workers, and summarize each."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from banditpylib_risk import __version__, _checks
+from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
+from banditpylib_risk.analysis import PAPER_FIGURES, Summary, View, find_baseline, summarize_run
+from banditpylib_risk.errors import InputError, RunError
+from banditpylib_risk.execution import Cluster, Herald, Task, run_tasks
+from banditpylib_risk.experiments.schedule import check_load
+from banditpylib_risk.experiments.study import Study, TrialKey
+from banditpylib_risk.records import TrialWriter, default_folder, run_folder
+
+MAX_WORKERS = 1024
+
+# Default folders have been named from these since the first release, so that its runs resume.
+_AS_NAMED = {"format_version": 1, "package_version": "0.1.0"}
+
+
+class Venue(NamedTuple):
+    """Where trials are played, and whether a bar shows their progress."""
+
+    workers: int | None
+    scheduler: str | None
+    progress: bool
+
+
+class Job:
+    """A study on its way to a run folder: `check`, `open`, `tasks`, and then `summarize`."""
+
+    folder: Path
+    writer: TrialWriter
+    missing: list[TrialKey]
+
+    def __init__(self, study: Study, figure: str | None, view: View) -> None:
+        if figure not in (*PAPER_FIGURES, None):
+            raise InputError(f"figure is {figure!r}; expected one of {', '.join(PAPER_FIGURES)}.")
+        self.study, self._figure, self._view = study, figure, view
+
+    def default_folder(self) -> Path:
+        """Return the folder under results/ that only these settings lead to."""
+        config, count = self.study.config(), len(self.study.instances)
+        subject = self.study.instances[0].name[:20] if count == 1 else f"{count}_instances"
+        return default_folder(f"{subject}-{config['criterion']}", config | _AS_NAMED)
+
+    def check(self, folder: Path) -> None:
+        """Refuse a folder that holds another run, or a baseline that it will not hold."""
+        self.folder = folder
+        self.study.set_revisions_apart(folder)
+        self._config = self.study.config()
+        self._held = run_folder.check_fits(folder, self._config) or self._config
+        if self._view.baseline is not None:
+            names = self.study.recorded_as
+            baseline = find_baseline(self._view.baseline, [*names, *self._held["learners"]])
+            self._view = self._view._replace(baseline=names.get(baseline, baseline))
+
+    def open(self, stack: contextlib.ExitStack) -> None:
+        """Take the folder until `stack` closes, and find what it lacks."""
+        self.writer = stack.enter_context(run_folder.opened(self.folder, self._config))
+        self.missing = self.study.missing(
+            {(t.bandit, t.learner, t.trial) for t in self.writer.held}
+        )
+        if self.missing and (version := self._held["package_version"]) != __version__:
+            warn(
+                f"{self.folder} was begun with banditpylib_risk {version}, and this is "
+                f"{__version__}. The added trials may differ from those of an unbroken run."
+            )
+
+    def summarize(self) -> Summary:
+        """Write the folder's tables and its figure."""
+        return summarize_run(self.folder, self._figure, self._view)
+
+
+def carry_out(
+    jobs: Sequence[Job], folders: Callable[[], list[Path]], venue: Venue
+) -> list[Summary]:
+    """Finish each job in its folder. Whatever is refused is refused before a file is made.
+
+    `folders` is called once the learners exist, as default names depend on their settings.
+    """
+    workers, herald = _checked_workers(venue), Herald()
+    check_load([(job.study.schedule, job.study.size) for job in jobs])
+    with contextlib.ExitStack() as stack:
+        # The scheduler comes first, as making a learner may compile the kernels.
+        cluster = None if venue.scheduler is None else stack.enter_context(Cluster(venue.scheduler))
+        for job in jobs:
+            stack.callback(job.study.settle)
+            job.study.make_learners()
+        for job, folder in zip(jobs, folders(), strict=True):
+            job.check(folder)
+        for job in jobs:
+            job.study.prepare(herald)
+        for job in jobs:
+            job.open(stack)
+        if unfinished := [job for job in jobs if job.missing]:
+            if cluster is not None:
+                results = cluster.run_tasks(_tasks(jobs), herald)
+            else:
+                for job in unfinished:
+                    job.study.load_kernels()  # Now, before the bar starts.
+                results = run_tasks(_tasks(jobs), workers, herald)
+            _record(results, jobs, venue.progress)
+        return [job.summarize() for job in jobs]
+
+
+def _checked_workers(venue: Venue) -> int | None:
+    if venue.workers is None or venue.workers == -1:  # BanditPyLib's word for all cores.
+        return None
+    if venue.scheduler is not None:
+        raise InputError(
+            f"{option('workers')} is {venue.workers}, but with a scheduler the cluster's workers "
+            "play. Give only one."
+        )
+    return _checks.whole("workers", venue.workers, most=MAX_WORKERS)
+
+
+class _Addressed(NamedTuple):
+    """A trial whose record says which job it is for."""
+
+    job: int
+    trial: Task[bytes]
+
+    def play(self) -> tuple[int, bytes]:
+        return self.job, self.trial.play()
+
+
+def _tasks(jobs: Sequence[Job]) -> Iterator[_Addressed]:
+    """Take turns among the jobs, so that the rate so far foretells the rest."""
+    queues = {number: job.study.tasks(job.missing) for number, job in enumerate(jobs)}
+    while queues:
+        for number, queue in list(queues.items()):
+            if (trial := next(queue, None)) is None:
+                del queues[number]
+            else:
+                yield _Addressed(number, trial)
+
+
+class _Bar(tqdm):
+    # tqdm's own thread would be unsafe to fork, and its own lock would fix the start method.
+    monitor_interval = 0
+    _lock = threading.RLock()
+
+
+def _record(
+    results: Generator[tuple[int, bytes], None, None], jobs: Sequence[Job], progress: bool
+) -> None:
+    total = sum(job.study.size for job in jobs)
+    bar = _Bar(
+        total=total,
+        initial=total - sum(len(job.missing) for job in jobs),
+        disable=not progress,
+        bar_format="{percentage:3.0f}%|{bar}| {n}/{total} trials, {elapsed} gone, {remaining} left",
+        smoothing=0,  # Trials differ much in length, so only the overall rate foretells the rest.
+        miniters=1,
+        mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 10,
+    )
+    where = jobs[0].folder if len(jobs) == 1 else jobs[0].folder.parent
+    next_step = f"Finished trials are kept. Run the same again to finish the run in {where}."
+    try:
+        with bar, contextlib.closing(results):
+            for number, record in results:
+                jobs[number].writer.append(record)
+                bar.update()
+    except RunError as error:
+        raise RunError(f"{error} {next_step}") from error
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(next_step) from None

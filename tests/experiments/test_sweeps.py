@@ -1,0 +1,126 @@
+import functools
+import os
+
+import pandas as pd
+import pytest
+
+from banditpylib_risk import analysis, experiments
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.experiments import builtin_learners, synthetic_instances
+from banditpylib_risk.learners import RiskAwareUCB
+from banditpylib_risk.rewards import CvarReward, MeanReward
+from tests.experiments import tiny
+from tests.experiments.test_running import SHOP, FirstProduct
+
+pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
+
+
+def sweep(folder, parameter, values, **changes):
+    settings = {name: value for name, value in tiny.settings().items() if name != parameter}
+    return experiments.sweep(parameter, values, **settings | changes, output_dir=folder)
+
+
+def test_a_learner_that_never_learns_has_the_exponent_1(tmp_path):
+    first = {"instances": [SHOP], "learners": {"first": FirstProduct}, "reward": MeanReward()}
+    result = sweep(tmp_path, "horizon", [1e1, 40, 160], card_limit=1, figure="regret", **first)
+    assert result.table[["horizon", "regret_mean"]].to_numpy().ravel() == pytest.approx(
+        [10, 5, 40, 20, 160, 80]
+    )
+    assert tuple(result.exponents.iloc[0, 1:]) == pytest.approx((1, 1, 1, 3))
+    assert str(result).splitlines()[2].split()[:5] == ["first", "5", "20", "80", "1.00"]
+    for frame, name in (result.table, "sweep.csv"), (result.exponents, "exponents.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name), frame, check_dtype=False)
+    assert set(result.table) == set(result.points[10].table)
+    assert (tmp_path / "sweep.pdf").exists()
+    assert (tmp_path / "horizon=40" / "figure1.png").exists()
+    (axes,) = result.figures()["sweep"].axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+    assert axes.get_lines()[0].get_label() == "first: exponent 1.00 (1.00 to 1.00)"
+
+
+POINTS = {
+    "card_limit": ([1, float("inf")], {}, {"card_limit": None}),
+    "alpha": ([0.7, 0.9], {}, {"reward": CvarReward(0.9)}),
+    "products": (
+        [3, 4],
+        {"instances": lambda products: synthetic_instances(2, products)},
+        {"instances": synthetic_instances(2, 4)},
+    ),
+    "cap": (
+        [1, 2],
+        {"learners": lambda cap: builtin_learners("UCB", max_preference=cap)},
+        {"learners": builtin_learners("UCB", max_preference=2)},
+    ),
+}
+
+
+@pytest.mark.parametrize("parameter", POINTS)
+def test_a_point_is_an_ordinary_run(tmp_path, parameter):
+    values, varied, last = POINTS[parameter]
+    result = sweep(tmp_path / "sweep", parameter, values, **varied)
+    tiny.run(tmp_path / "alone", **last)
+    assert tiny.contents(result.points[values[-1]].folder) == tiny.contents(tmp_path / "alone")
+    assert result.table[parameter].unique().tolist() == values
+    result.figures()["sweep"].draw_without_rendering()
+
+
+def test_a_stopped_sweep_ends_with_the_same_files(tmp_path):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+
+    go = functools.partial(sweep, tmp_path, "seed", [0, 1, 2], baseline="TS")
+    assert go().compare("TS").seed.tolist() == [0, 1, 2]
+    unbroken = files()
+    for path in tmp_path.rglob("*.csv"):
+        path.unlink()
+    os.truncate(tmp_path / "seed=1" / "trials.pb", 500)
+    (tmp_path / "seed=2" / "trials.pb").unlink()
+    go()
+    assert files() == unbroken
+
+
+def test_the_points_share_their_workers(tmp_path):
+    class Signing(RiskAwareUCB):
+        def reset(self):
+            super().reset()
+            (tmp_path / f"{os.getpid()}.worker").touch()
+
+    sweep(tmp_path, "horizon", [1, 2, 3], learners={"signing": Signing}, workers=2)
+    assert len(list(tmp_path.glob("*.worker"))) == 2
+
+
+def test_a_sweeps_folder_can_be_summarized_and_has_a_default(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folders = [sweep(None, "seed", values).folder for values in ([1, 2], [2, 1], [1, 3])]
+    assert folders[0] == folders[1] != folders[2]
+    assert analysis.summarize(folders[0]).table.trials.tolist() == [4] * 4
+
+
+REFUSED = {
+    "Nothing depends on colour": ("colour", [1, 2], {}),
+    "workers changes no trial": ("workers", [1, 2], {}),
+    "is a column of the summary": ("learner", [1, 2], {}),
+    "expected a name": ("../x", [1], {}),
+    "no values": ("horizon", [], {}),
+    "expected a list of numbers": ("horizon", 5, {}),
+    "is '5'; expected a number": ("horizon", ["5"], {}),
+    "more than 100 values": ("seed", range(10**12), {}),
+    "At horizon=3000000000: horizon is": ("horizon", [10, 3e9], {}),
+    "both swept and given": ("horizon", [10], {"horizon": 20}),
+    "unexpected keyword argument 'horzon'": ("seed", [1], {"horzon": 20}),
+    "trials in all": ("trials", [1, 2_000_000], {}),
+    "checkpoint_every is 150; expected": ("horizon", [10, 2e9], {}),
+    "may show 2 products": (
+        "card_limit",
+        [2, 1],
+        {"learners": {"x": functools.partial(RiskAwareUCB, card_limit=2)}},
+    ),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_a_bad_sweep_is_refused_before_any_file_is_made(tmp_path, message):
+    parameter, values, changes = REFUSED[message]
+    with pytest.raises(InputError, match=message):
+        sweep(tmp_path / "sweep", parameter, values, **changes)
+    assert not (tmp_path / "sweep").exists()
