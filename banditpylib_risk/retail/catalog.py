@@ -214,13 +214,7 @@ def _preferences(table: Table) -> Floats:
 
 def _stock(table: Table, options: FileOptions) -> Floats:
     storefront, named_title = storefront_of(table), options.titles.get("available")
-    if storefront and (
-        named_title is None
-        or places_of([named_title], storefront.columns.get("available", Field(())).titles)
-    ):
-        stock = storefront.stock(table)
-    else:
-        stock = read_stock(table)
+    stock = storefront.stock(table) if storefront and named_title != "" else read_stock(table)
     if named_title is None and "available" not in table.columns and "tracker" not in table.columns:
         for title in filter(looks_like_stock, table.unused_titles()):
             warn(

@@ -46,7 +46,8 @@ def read_log(source: Any, options: LogOptions, known: Collection[str] = ()) -> L
     request = Request(
         "log",
         [*log_columns.forms(options), partial(log_grid.grid_form, options)],
-        needs="product, visit, chosen; or shown, chosen; or product, visit, event",
+        needs="product, visit, chosen; or shown, chosen; or product, visit, event; or chosen and "
+        "a column such as av_mug for each product",
         if_too_long="Merge equal visits with a count column, or use a shorter period.",
         separator=options.shown_separator,
     )

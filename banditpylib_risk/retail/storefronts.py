@@ -9,6 +9,7 @@ import numpy as np
 from banditpylib_risk._checks import Floats, Mask
 from banditpylib_risk._notices import warn
 from banditpylib_risk._wording import counted, listed
+from banditpylib_risk.retail.ids import without_float_tails
 from banditpylib_risk.retail.stock import STOCK_TITLES, read_stock
 from banditpylib_risk.tables import (
     Column,
@@ -17,11 +18,13 @@ from banditpylib_risk.tables import (
     Kind,
     Table,
     folded,
+    places_of,
     read_amounts,
     yes_or_no,
 )
 
 _OPTIONS = ("option 1", "option 2", "option 3")
+_QUANTITY_TITLES = ("variant inventory qty", "inventory quantity")
 
 
 class Storefront(NamedTuple):
@@ -43,7 +46,9 @@ def _texts(table: Table, name: str) -> Any:
 
 
 def _is(table: Table, name: str, *words: str) -> Mask:
-    return np.array([folded(text) in words for text in _texts(table, name)], bool)
+    return np.array(
+        [folded(text).removesuffix(".0") in words for text in _texts(table, name)], bool
+    )
 
 
 def _says(table: Table, name: str, answer: bool) -> Mask:
@@ -65,21 +70,24 @@ def _on_sale(table: Table, stock: Floats, withdrawn: Mask) -> Floats:
 
 
 def _shopify_products(table: Table) -> Table:
-    table = _filled_down(table)
+    if "handle" in table.columns:
+        table = _filled_down(table)
     # A row that adds an image has a handle, and nothing of a variant.
-    of_variant = [_texts(table, name) != "" for name in ("sku", "price", "profit", *_OPTIONS)]
+    of_variant = [
+        _texts(table, name) != "" for name in ("sku", "price", "cost", "profit", *_OPTIONS)
+    ]
     table = table.only(np.any(of_variant, axis=0))
     handles = _texts(table, "handle")
     skus = [sku.removeprefix("'") for sku in _texts(table, "sku")]
-    own = table.columns.get("sku", table.columns["handle"]).title
-    if table.columns["product"].title != own:  # The user has named another column.
+    own = table.columns.get("sku") or table.columns.get("handle")
+    if own is None or own.title != table.columns["product"].title:  # The user has named another.
         return _with_ids(table, [id_.removeprefix("'") for id_ in _texts(table, "product")])
     uses, variants = Counter(skus), Counter(handles)
     ids = []
     for handle, sku, *values in zip(
         handles, skus, *(_texts(table, name) for name in _OPTIONS), strict=True
     ):
-        if sku and uses[sku] == 1:
+        if (sku and uses[sku] == 1) or not handle:
             ids.append(sku)
         else:
             ids.append(
@@ -102,18 +110,19 @@ def _filled_down(table: Table) -> Table:
 
 
 def _shopify_stock(table: Table) -> Floats:
+    withdrawn = _is(table, "status", "draft", "archived") | _says(table, "published", False)
+    column = table.columns.get("available")
+    if column and not places_of([column.title], _QUANTITY_TITLES):
+        return _on_sale(table, read_stock(table), withdrawn)
     tracked = _texts(table, "tracker") != "" if "tracker" in table.columns else True
     oversold = _is(table, "policy", "continue") | _says(table, "policy", True)
     limited = tracked & ~oversold
-    units = np.full(len(table), np.nan)
-    if "available" in table.columns:
-        units = read_amounts(table, "available", whole=True)
+    units = read_amounts(table, "available", whole=True) if column else np.full(len(table), np.nan)
     if "tracker" in table.columns and (unknown := limited & np.isnan(units)).any():
         warn(
             f"{table.name} has no quantity for {counted(unknown.sum(), 'tracked product')}, as "
             "when a shop has several locations. Taken as in stock."
         )
-    withdrawn = _is(table, "status", "draft", "archived") | _says(table, "published", False)
     return _on_sale(table, np.where(limited & (units <= 0), 0.0, 1.0), withdrawn)
 
 
@@ -121,7 +130,7 @@ def _woocommerce_products(table: Table) -> Table:
     """A product needs no SKU there, and its number then serves."""
     if folded(table.columns["product"].title) != "sku":
         return table
-    pairs = zip(_texts(table, "product"), _texts(table, "number"), strict=True)
+    pairs = zip(_texts(table, "product"), without_float_tails(_texts(table, "number")), strict=True)
     return _with_ids(table, [sku or number for sku, number in pairs])
 
 
@@ -147,11 +156,11 @@ def _detail(*titles: str, required: bool = False) -> Field:
 
 
 _SHOPIFY = {
-    "handle": Field(("handle", "url handle"), Kind.WORD, required=True),
+    "variant": Field(("variant sku", "variant price", "option1 value"), required=True),
+    "handle": Field(("handle", "url handle")),
     "sku": Field(("variant sku", "sku")),
-    **{name: Field((f"{name} value",), required=name == _OPTIONS[0]) for name in _OPTIONS},
-    "product": Field(("variant sku", "sku", "handle", "url handle"), Kind.ID, required=True),
-    "available": Field(("variant inventory qty", "inventory quantity")),
+    **{name: Field((f"{name} value",)) for name in _OPTIONS},
+    "product": Field(("product", "variant sku", "sku", "handle", "url handle"), Kind.ID, True),
     "tracker": Field(("variant inventory tracker", "inventory tracker")),
     "policy": Field(("variant inventory policy", "continue selling when out of stock")),
     "status": _detail("status"),

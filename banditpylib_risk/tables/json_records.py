@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, filterfalse, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,11 @@ from banditpylib_risk.tables.table import Table
 MAX_DOCUMENT_CHARACTERS = 500_000_000
 
 _CHUNK = 256
-_START = re.compile(r'\s*(\[\s*)?\{\s*("(?:[^"\\\n]|\\.)*"\s*:|\})')
-_BETWEEN = re.compile(r"[\s,]*")
+_REMARK = r"(?:```|//|#)[^\n]*"  # A code fence or a comment, on a line of its own.
+_START = re.compile(rf'(?:\s|{_REMARK}\n)*(\[\s*)?\{{\s*("(?:[^"\\\n]|\\.)*"\s*:|\}})')
+_NO_RECORD = re.compile(rf"\s*(?:{_REMARK})?\s*")
+_BETWEEN = re.compile(rf"(?:[\s,]|{_REMARK})*")
+_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])')
 _DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
 _Record = dict[str, Any]
 _Chunks = Iterator[tuple[list[int], list[_Record]]]
@@ -84,9 +87,13 @@ def _collect(
 
 
 def _has_a_record_on_each_line(text: io.TextIOWrapper) -> bool:
-    lines = list(islice(filter(str.strip, iter(lambda: text.readline(1 << 24), "")), 2))
+    lines = list(
+        islice(filterfalse(_NO_RECORD.fullmatch, iter(lambda: text.readline(1 << 24), "")), 2)
+    )
     try:
-        return len(lines) == 2 and isinstance(json.loads(lines[0].rstrip(", \n")), dict)
+        return len(lines) == 2 and isinstance(
+            json.loads(_without_last_commas(lines[0].rstrip(", \n"))), dict
+        )
     except (ValueError, RecursionError):
         return False
 
@@ -101,14 +108,18 @@ def _lines(name: str, text: io.TextIOWrapper) -> _Chunks:
         except (ValueError, RecursionError):
             records = []
         if len(records) != len(lines) or set(map(type, records)) != {dict}:
-            filled = {n: line for n, line in zip(numbers, lines, strict=True) if line.strip()}
+            filled = {
+                n: line
+                for n, line in zip(numbers, lines, strict=True)
+                if not _NO_RECORD.fullmatch(line)
+            }
             numbers, records = [*filled], [_line(name, *item) for item in filled.items()]
         yield numbers, records
 
 
 def _line(name: str, number: int, line: str) -> _Record:
     try:
-        record = _DECODER.decode(line.strip("\ufeff, \n"))
+        record = _DECODER.decode(_without_last_commas(line.strip("\ufeff, \n")))
     except (ValueError, RecursionError) as error:
         cause = getattr(error, "msg", "it is nested too deeply")
         raise InputError(
@@ -128,7 +139,7 @@ def _document(name: str, text: io.TextIOWrapper) -> list[_Record]:
             f"{name} is JSON of over {MAX_DOCUMENT_CHARACTERS:,} characters. Save it as JSON "
             "Lines, with an object on each line."
         )
-    values, end = [], 0
+    values, end, content = [], 0, _without_last_commas(content)
     try:
         while (end := _BETWEEN.match(content, end).end()) < len(content):  # type: ignore[union-attr]
             value, end = _DECODER.raw_decode(content, end)
@@ -140,6 +151,13 @@ def _document(name: str, text: io.TextIOWrapper) -> list[_Record]:
     if not all(isinstance(value, dict) for value in values):
         raise InputError(f"{name} has a value that is no object; expected an object for each row.")
     return values
+
+
+def _without_last_commas(text: str) -> str:
+    """Blank a comma before a closing bracket, which editing by hand leaves."""
+    if not re.search(r",\s*[\]}]", text):
+        return text
+    return _LAST_COMMA.sub(lambda found: found[1] or " ", text)
 
 
 def _unwrapped(record: _Record) -> list[Any]:

@@ -87,7 +87,7 @@ class Collector:
     def _are_data(self, keys: Iterable[str]) -> bool:
         """Say, without a loop in Python, that none of the rows with these keys needs `_tidy`."""
         title = self._header.titles[self._key]
-        return {"", title, "\ufeff" + title}.isdisjoint(map(str.strip, keys))
+        return {"", "-", title, "\ufeff" + title}.isdisjoint(map(str.strip, keys))
 
 
 def check_length(name: str, rows: int, request: Request) -> None:
@@ -117,7 +117,7 @@ def _tidy(
                 f"{name}, row {number}: {len(row)} fields stand under a header of {width}. "
                 f"Put quotes around any value that holds {delimiter!r}."
             )
-        if cells.text(row[places[0]]) in ("", titles[0]):
+        if cells.text(row[places[0]]) in ("", "-", titles[0]):
             wanted = [cells.text(row[place]) for place in places]
             if wanted == titles:
                 continue
@@ -141,4 +141,5 @@ def _is_units(row: Sequence[Any], header: Header) -> bool:
         all(cells.is_missing(text) for kind, text in texts if kind is Kind.ID)
         and not any(letter.isdigit() for _, text in texts for letter in text)
         and not any(cells.truth(text) for _, text in texts)
+        and any(not cells.is_missing(cell) for cell in row)
     )

@@ -84,12 +84,13 @@ def _is_number(cell: Any) -> bool:
 
 
 def _categories(column: Column) -> Categories:
+    """Return a column as categories. Spellings that differ in case alone are one."""
     # Among words, "none" is a category like any other: no promotion, no pattern.
-    texts = [
-        "" if cells.is_missing(label) and cells.folded(label) != "none" else cells.text(label)
-        for label in column.labels
-    ]
-    levels = sorted(set(texts) - {""})
-    places = {level: place for place, level in enumerate(levels)}
-    codes = np.array([places.get(text, -1) for text in texts], np.int32)
-    return Categories(levels, codes[column.codes])
+    keys = [cells.folded(label) for label in column.labels]
+    spellings: dict[str, str] = {}
+    for key, label in zip(keys, column.labels, strict=True):
+        if key == "none" or not cells.is_missing(label):
+            spellings[key] = min(cells.text(label), spellings.get(key, cells.text(label)))
+    places = {key: place for place, key in enumerate(sorted(spellings))}
+    codes = np.array([places.get(key, -1) for key in keys], np.int32)
+    return Categories([spellings[key] for key in places], codes[column.codes])

@@ -160,6 +160,8 @@ FORMS = {
     "json lines": json_lines,
     "json lines from windows": lambda t: json_lines(t).replace("\n", "\r\n\r\n").encode("utf-16"),
     "json lines gzipped": lambda t: gzip.compress(json_lines(t).encode("utf-8-sig")),
+    "json lines by hand": lambda t: "// A note\n" + json_lines(t).replace("}", ",},"),
+    "json in a fence": lambda t: f"```json\n{frame(t).to_json(orient='records')[:-1]},]\n```",
     "json array": lambda t: frame(t).to_json(orient="records", indent=2),
     "json by column": lambda t: frame(t).to_json(),
     "json in an envelope": lambda t: frame(t).to_json(orient="table"),

@@ -168,6 +168,7 @@ def test_a_feature_with_many_distinct_numbers_is_read_exactly(read, form):
         (["yes", "No", ""], [1, 0, np.nan]),
         (["x", "", "x"], [1, 0, 1]),
         (["tea", "", "none"], ["tea", None, "none"]),
+        (["tea", "Tea", "mug"], ["Tea", "Tea", "mug"]),
         (["007", "010", "12"], ["007", "010", "12"]),
         (["12 cm", "1 m", "3 m"], ["12 cm", "1 m", "3 m"]),
     ],

@@ -135,6 +135,11 @@ def test_shopify_s_export_may_come_as_a_frame():
     assert pd.isna(catalog.attributes["Variant Grams"]).tolist() == [False] * 4 + [True] * 2
 
 
+def test_shopify_s_export_may_be_cut_down_to_a_few_columns(read):
+    titles = "Variant SKU,Variant Inventory Tracker,Variant Inventory Qty,profit"
+    assert on_sale(read(f"{titles}\n'07,,0,8\npot,shopify,0,20")[0]) == {"07": 8}
+
+
 def test_an_export_without_costs_says_what_it_lacks(read):
     content = SHOPIFY.replace("Cost per item", "Notes")
     with pytest.raises(InputError, match=r"has no column '(cost|profit)'"):
