@@ -4,15 +4,16 @@ Source text would not serve: a console keeps none, and a file may be edited afte
 """
 
 import dis
+import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from types import CodeType
+from typing import Any
 
 # These come and go with the layout of the lines, or with where a module was imported.
 _PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
-_SAME_AS = {"LOAD_METHOD": "LOAD_ATTR"}
 _NOTES = {"__doc__", "__firstlineno__", "__qualname__"}
-_JUMPS = {*dis.hasjrel, *dis.hasjabs}
+_JUMPS = {dis.opname[code] for code in (*dis.hasjrel, *dis.hasjabs)}
 
 
 def outline(code: CodeType) -> list[tuple[object, ...]]:
@@ -21,21 +22,27 @@ def outline(code: CodeType) -> list[tuple[object, ...]]:
     An inner function or class appears as its code object.
     """
     bytecode = dis.Bytecode(code)
-    steps: list[dis.Instruction] = []
+    steps: list[tuple[str, Any]] = []
+    offsets: list[int] = []
     for step in bytecode:
         if step.opname == "STORE_NAME" and step.argval in _NOTES:
-            steps.pop()
+            del steps[-1], offsets[-1]
         elif step.opname not in _PADDING:
-            steps.append(step)
-    offsets = [step.offset for step in steps]
-    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-    rows: list[tuple[object, ...]] = [arguments]
-    for step in steps:
-        value = bisect_left(offsets, step.argval) if step.opcode in _JUMPS else step.argval
-        rows.append((_SAME_AS.get(step.opname, step.opname), value))
+            steps += _plain(step)
+            offsets += [step.offset] * (len(steps) - len(offsets))
+    rows: list[tuple[object, ...]] = [code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]]
+    for name, value in steps:
+        rows.append((name, bisect_left(offsets, value) if name in _JUMPS else value))
     for handler in getattr(bytecode, "exception_entries", ()):
         rows.append(tuple(bisect_left(offsets, offset) for offset in handler[:3]))
     return rows
+
+
+def _plain(step: dis.Instruction) -> list[tuple[str, Any]]:
+    """Undo the compiler's shortcuts, such as one step for two variables on the same line."""
+    if len(names := re.findall("(?:LOAD|STORE)_FAST", step.opname)) == 2:
+        return list(zip(names, step.argval, strict=True))
+    return [(step.opname.removesuffix("_BORROW").replace("_METHOD", "_ATTR"), step.argval)]
 
 
 def names_in(code: CodeType, *operations: str) -> list[str]:

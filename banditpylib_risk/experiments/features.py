@@ -7,7 +7,6 @@ import numpy as np
 
 from banditpylib_risk._checks import MAX_MAGNITUDE
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import feature_columns
 
 
 def checked_features(features: Any, entries: int) -> Any:
@@ -17,6 +16,8 @@ def checked_features(features: Any, entries: int) -> Any:
     if _is_clean_matrix(features):  # The usual case, which needs no look at each cell.
         table = features.astype(float)
     else:
+        from banditpylib_risk.estimation import feature_columns  # Most runs never need it.
+
         columns = feature_columns(features)
         named = hasattr(features, "columns") or isinstance(features, Mapping)
         if named or any(column.dtype == object for column in columns.values()):

@@ -5,9 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import stdtrit
 
 from banditpylib_risk.analysis import Summary, summarize
-from banditpylib_risk.analysis.estimates import growth_exponent
+from banditpylib_risk.analysis.estimates import estimate, growth_exponent
 from banditpylib_risk.analysis.figures import worst_instance_regret
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.tables import final_row
@@ -38,6 +39,13 @@ def test_the_final_row_matches_values_worked_by_hand(tmp_path):
     # Regret doubles as t does, and the last 100 customers cost 0.05 each, from a best of 0.5.
     assert row[3:11] == pytest.approx((10, 2, 10 - margin, 10 + margin, 12, 1, 0.45, 0.5))
     assert row[11:14] == ("cvar(alpha=0.5)", 200, 1)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 7, 20, 101, 10**4, 5 * 10**6])
+def test_the_interval_is_scipys(count):
+    _, sd, low, high = estimate(np.resize([0.0, 1.0], (count, 1)))
+    reach = (high - low) / 2 * math.sqrt(count) / sd
+    assert reach == pytest.approx(stdtrit(count - 1, 0.975), rel=1e-7)
 
 
 def test_endings_are_averaged_and_older_records_leave_them_empty(tmp_path):
