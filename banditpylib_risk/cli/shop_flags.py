@@ -44,7 +44,7 @@ _LOG_FLAGS = {
     "baskets": "For a visit with several purchases: refuse the log, split the visit into one for "
     "each purchase, or drop it. (default: refuse)",
 }
-_LOG_OPTIONS = ("no_purchase_labels", "no_purchase_share", "purchase_events")
+_LOG_OPTIONS = ("no_purchase_labels", "no_purchase_share", "purchase_events", "chosen_codes")
 
 
 def define(flag_values: flags.FlagValues) -> None:
@@ -68,6 +68,13 @@ def define(flag_values: flags.FlagValues) -> None:
         None,
         "For a log of events: those that are purchases, separated by commas, if they have names "
         "other than the usual ones.",
+        flag_values,
+    )
+    flags.DEFINE_list(
+        "chosen_codes",
+        None,
+        "For a log with a column for each product: the products that the choices 1, 2, 3 and so "
+        "on stand for, separated by commas.",
         flag_values,
     )
     flags.DEFINE_list(

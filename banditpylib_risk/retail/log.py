@@ -14,7 +14,7 @@ from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import NO_PURCHASE, Visits
 from banditpylib_risk.retail import log_columns, log_details, log_grid
-from banditpylib_risk.retail.log_forms import Marks, from_long, from_wide
+from banditpylib_risk.retail.log_forms import Marks, from_long, from_wide, if_ids_are_reused
 from banditpylib_risk.retail.options import LOG_COLUMNS, LogOptions, further
 from banditpylib_risk.tables import Request, Table, first, quoted, read_table
 
@@ -141,7 +141,7 @@ def _basket_error(table: Table, marks: Marks, several: Mask, number: str) -> Inp
         f"{listed([quoted(marks.products[i]) for i in products])}{earlier}, and the model "
         f"allows one. The log has {number} of this kind. Add {option('baskets', 'split')} "
         f"to count a visit for each purchase, or {option('baskets', 'drop')} to leave "
-        "them out.",
+        f"them out.{if_ids_are_reused(table)}",
     )
 
 

@@ -291,14 +291,15 @@ def _warn_of_gaps(table: Table, name: str, gaps: Mask, meaning: str) -> None:
 
 def _warn_of_repeats(table: Table, repeats: int) -> None:
     if repeats:
-        advice = _if_ids_are_reused(table)
+        advice = if_ids_are_reused(table)
         warn(
             f"{table.name}: a product is listed again within one visit, "
             f"{counted(repeats, 'time')} in all. It counts once in each visit.{advice}"
         )
 
 
-def _if_ids_are_reused(table: Table) -> str:
+def if_ids_are_reused(table: Table) -> str:
+    """Return a sentence for a fault that comes of several visits under one id."""
     if "visit" not in table.columns:
         return ""
     key = option("visit_column", [table.columns["visit"].title, "OTHER"])

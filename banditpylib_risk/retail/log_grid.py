@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk._wording import listed
 from banditpylib_risk.retail.ids import as_known
@@ -42,20 +43,17 @@ def grid_form(options: LogOptions, titles: list[str], rows: Rows) -> Form | None
     form = dict(wide_form(options))
     marker = options.titles.get("shown", "").strip("*_. ")
     del form["shown"]
-    marks = _by_product(titles, [marker] if marker else _MARKERS)
-    slots = _by_product(titles, [marker] if marker else _SLOTS)
     ticks = _by_product(titles, form["chosen"].titles or CHOSEN_TITLES)
     chosen = places_of(titles, form["chosen"].titles)
     if not (chosen or ticks):
         return None
-    if (
-        not _holds_answers(titles, rows, marks.values())
-        and all(map(str.isdecimal, slots))
-        and slots
-    ):
-        products, role = dict(sorted(slots.items(), key=lambda slot: int(slot[0]))), "slot"
-    else:
-        products, role = marks or _bare_marks(titles, rows, chosen, form, options), "mark"
+    choices = {folded(row[place]) for row in rows for place in chosen if place < len(row)}
+    choices = {
+        c.removesuffix(".0") for c in choices - no_purchase_words(options) if not is_missing(c)
+    }
+    taken = {place for field in form.values() for place in places_of(titles, field.titles)}
+    free = [title if place not in taken else "" for place, title in enumerate(titles)]
+    role, products = _product_columns(free, rows, marker, choices)
     if not products:
         return None
     grid = {f"{role} {id_}": Field((title,), Kind.ID) for id_, title in products.items()}
@@ -74,18 +72,26 @@ def grid_form(options: LogOptions, titles: list[str], rows: Rows) -> Form | None
 
 def is_grid(table: Table) -> bool:
     """Say whether a table was read with `grid_form`."""
-    return bool(_named(table, "mark ") or _named(table, "slot "))
+    return next(iter(table.columns)).split()[0] in ("mark", "slot", "attribute")
 
 
 def as_lists(table: Table, options: LogOptions, known: Collection[str]) -> Table:
     """Return a table with the columns `shown` and `chosen`, and with its features as lists."""
-    marks, slots = _named(table, "mark "), _named(table, "slot ")
+    marks, slots = _named(table, "mark ") or _named(table, "attribute "), _named(table, "slot ")
+    if options.chosen_codes and "chosen" in table.columns:
+        table = _decoded(table, options)
     columns = dict(table.columns)
     if slots:
         parts = [table.columns[name] for name in slots.values()]
     else:
         ids = _spelled(table, list(marks), known)
         parts = [_marked(table, name, ids[id_]) for id_, name in marks.items()]
+    if _named(table, "attribute "):
+        warn(
+            f"{table.name} has no columns such as av_{next(iter(marks))}, so a product counts as "
+            f"on show wherever {listed([part.title for part in parts], 3)} have a value. If other "
+            f"columns mark it, give what their titles share, with {option('shown_column', 'NAME')}."
+        )
     columns["shown"] = side_by_side(parts, len(table))
     if "chosen" not in columns:
         columns["chosen"] = _ticked(table, known, slots)
@@ -123,18 +129,32 @@ def _holds_answers(titles: list[str], rows: Rows, wanted: Collection[str]) -> bo
     )
 
 
-def _bare_marks(
-    titles: list[str], rows: Rows, chosen: list[int], form: Form, options: LogOptions
-) -> dict[str, str]:
-    """Return columns of yes and no that are titled by an id alone, if the choices name such."""
-    choices = {folded(row[place]) for row in rows for place in chosen if place < len(row)}
-    choices = {c.removesuffix(".0") for c in choices if not is_missing(c)}
-    choices -= no_purchase_words(options)
-    taken = {place for field in form.values() for place in places_of(titles, field.titles)}
-    others = [title for place, title in enumerate(titles) if title and place not in taken]
-    if not (choices & set(map(folded, others)) or (chosen and rows and not choices)):
-        return {}
-    return {title: title for title in others if _holds_answers(titles, rows, [title])}
+def _product_columns(
+    titles: list[str], rows: Rows, marker: str, choices: set[str]
+) -> tuple[str, dict[str, str]]:
+    """Return what the columns for the products hold, and their titles by product."""
+    marks = _by_product(titles, [marker] if marker else _MARKERS)
+    slots = _by_product(titles, [marker] if marker else _SLOTS)
+    are_numbered = slots and all(map(str.isdecimal, slots))
+    if are_numbered and not _holds_answers(titles, rows, (marks or slots).values()):
+        return "slot", dict(sorted(slots.items(), key=lambda slot: int(slot[0])))
+    if marks or marker:
+        return "mark", marks
+    # With no word to mark the columns, only the choices can show that they are for products.
+    if choices & set(map(folded, titles)) or (rows and not choices):
+        return "mark", {t: t for t in titles if t and _holds_answers(titles, rows, [t])}
+    for stem in dict.fromkeys(re.split(r"[_.: -]|\d", title)[0] for title in titles):
+        group = _by_product(titles, [stem])
+        if choices and choices <= set(map(folded, group)):
+            return "mark" if stem.lower() in _SLOTS else "attribute", group
+    return "", {}
+
+
+def _decoded(table: Table, options: LogOptions) -> Table:
+    ids = {str(number): id_ for number, id_ in enumerate(options.chosen_codes, start=1)}
+    column = table.columns["chosen"]
+    labels = [ids.get(as_known(cell_text(cell), ids), cell) for cell in column.labels]
+    return table.with_column("chosen", column._replace(labels=labels))
 
 
 def _spelled(table: Table, ids: list[str], known: Collection[str]) -> dict[str, str]:
@@ -147,8 +167,12 @@ def _spelled(table: Table, ids: list[str], known: Collection[str]) -> dict[str, 
 
 def _marked(table: Table, name: str, id_: str) -> Column:
     """Return a column that holds a product's id where it was on show."""
-    on_show = read_answers(table, name, "", in_stock) == 1
-    return Column(table.columns[name].title, [None, id_], on_show.astype(np.int32))
+    column = table.columns[name]
+    if name.startswith("mark "):
+        on_show = read_answers(table, name, "", in_stock) == 1
+    else:
+        on_show = ~np.array(list(map(is_missing, column.labels)))[column.codes]
+    return Column(column.title, [None, id_], on_show.astype(np.int32))
 
 
 def _ticked(table: Table, known: Collection[str], slots: dict[str, str]) -> Column:
@@ -178,7 +202,7 @@ def _check_choices(table: Table, ids: list[str], options: LogOptions) -> None:
                 column,
                 label,
                 f"the columns are for {listed([quoted(id_) for id_ in ids])}, and their order "
-                f"need not be that of the numbers. Write these ids under {column.title}, or put "
-                "the numbers in the columns' titles, as in av_1. If it means no purchase, add "
+                "need not be that of the numbers. List what 1, 2, 3 and so on stand for, as in "
+                f"{option('chosen_codes', ids[:5])}. If it means no purchase, add "
                 f"{option('no_purchase_labels', text)}.",
             )

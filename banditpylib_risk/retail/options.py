@@ -67,13 +67,14 @@ class LogOptions(FileOptions):
     shown_separator: str = "|"
     features: Sequence[str] = ()
     purchase_events: Sequence[object] = ()
+    chosen_codes: Sequence[object] = ()
     in_order: bool = False
     """Asks for positions: from a column with a usual title, or else from the products' order."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "features", column_names("features", self.features))
-        for name in ("no_purchase_labels", "purchase_events"):
+        for name in ("no_purchase_labels", "purchase_events", "chosen_codes"):
             if not isinstance(getattr(self, name), list | tuple | set | frozenset):
                 object.__setattr__(self, name, (getattr(self, name),))
         if self.baskets not in BASKETS:

@@ -157,7 +157,7 @@ def _detail(*titles: str, required: bool = False) -> Field:
 
 _SHOPIFY = {
     "variant": Field(("variant sku", "variant price", "option1 value"), required=True),
-    "handle": Field(("handle", "url handle")),
+    "handle": Field(("handle", "url handle"), Kind.ID),
     "sku": Field(("variant sku", "sku")),
     **{name: Field((f"{name} value",)) for name in _OPTIONS},
     "product": Field(("product", "variant sku", "sku", "handle", "url handle"), Kind.ID, True),
@@ -170,7 +170,7 @@ STOREFRONTS = (
     Storefront(_SHOPIFY, _shopify_products, _shopify_stock),
     Storefront(
         {
-            "number": Field(("id",), required=True),
+            "number": Field(("id",), Kind.ID),
             "type": _detail("type", required=True),
             "regular price": _detail("regular price", required=True),
             "published": _detail("published"),

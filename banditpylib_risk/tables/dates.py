@@ -80,14 +80,26 @@ def read_days(table: Table, name: str) -> Days:
 def without_times(column: list[Any]) -> list[Any]:
     """Return cells with no time of day, so that few are distinct."""
     if set(map(type, column)) == {str}:
-        joined = "\n".join(column) + "\n"
-        if joined.count("\n") == len(column):
-            if _ISO_TIMES.fullmatch(joined):
-                return [cell[:10] for cell in column]
-            if joined[:-1].replace("\n", "").isdecimal():
-                return [_day_of_number(cell) or cell for cell in column]
-            return _TIME.sub(" ", joined).split("\n")[:-1]
-    return [cell.date() if isinstance(cell, datetime.datetime) else cell for cell in column]
+        return _texts_without_times(column)
+    texts = iter(_texts_without_times([cell for cell in column if isinstance(cell, str)]))
+    return [next(texts) if isinstance(cell, str) else _without_time(cell) for cell in column]
+
+
+def _texts_without_times(texts: list[str]) -> list[Any]:
+    joined = "\n".join(texts) + "\n"
+    if joined.count("\n") != len(texts):
+        return texts
+    if _ISO_TIMES.fullmatch(joined):
+        return [text[:10] for text in texts]
+    if joined.replace("\n", "").replace(".", "", len(texts)).isdecimal():
+        return [_day_of_number(text.rpartition(".")[0] or text) or text for text in texts]
+    return _TIME.sub(" ", joined).split("\n")[:-1]
+
+
+def _without_time(cell: Any) -> Any:
+    if isinstance(cell, int | float):
+        return _day_of_number(str(cell).partition(".")[0]) or cell
+    return cell.date() if isinstance(cell, datetime.datetime) else cell
 
 
 def _parse(cell: Any) -> _Readings:
@@ -145,6 +157,8 @@ def _in_any_order(year: int, month: int, day: int) -> _Readings:
 
 def _day_of_number(digits: str) -> datetime.date | None:
     """Read 20240304, a spreadsheet's serial number, or Unix time in seconds or their parts."""
+    if not digits.isdecimal():
+        return None
     if len(digits) in (8, 12, 14):
         try:
             return datetime.date(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))

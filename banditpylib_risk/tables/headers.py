@@ -10,7 +10,7 @@ from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.currencies import CODES, SIGNS
-from banditpylib_risk.tables.request import Field, Form, Request, Rows
+from banditpylib_risk.tables.request import Field, Form, Kind, Request, Rows
 
 SEARCHED_ROWS = 100
 
@@ -75,7 +75,7 @@ def find_header(
                 continue
             found = {column: _places(index, field.titles) for column, field in form.items()}
             for column, places in found.items():
-                if len(places) > 1:
+                if len(places) > 1 and (form[column].required or form[column].kind != Kind.DAY):
                     raise InputError(
                         f"{name}, row {number}: columns {places[0] + 1} and {places[1] + 1}, "
                         f"{titles[places[0]]!r} and {titles[places[1]]!r}, could both be "

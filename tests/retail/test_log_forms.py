@@ -154,11 +154,20 @@ def test_a_log_may_have_a_column_for_each_product(read, content, options):
     assert read(content, **options) == (VISITS, "")
 
 
+def test_attributes_alone_may_tell_what_was_on_show(read):
+    found, warned = read(grid("price.{}".format, ["NA", "4.5"]))
+    assert found == VISITS
+    assert "on show wherever price.a, price.b, price.c have a value" in warned
+
+
 def test_choices_by_number_need_numbered_columns(read):
     content = "av1,av2,av3,choice\n1,1,0,2\n1,0,1,0\n"
     assert read(content, no_purchase_labels=[0])[0] == [("1 2", "2"), ("1 3", None)]
-    with pytest.raises(InputError, match=r"row 2: CHOICE is '2'; .* order need not be"):
-        read("TRAIN_AV,CAR_AV,SM_AV,CHOICE\n1,1,1,2\n")
+    content = "TRAIN_AV,CAR_AV,SM_AV,CHOICE\n1,1,1,2\n0,1,0,4\n"
+    with pytest.raises(InputError, match=r"row 2: CHOICE is '2'; .* as in chosen_codes="):
+        read(content)
+    found, _ = read(content, chosen_codes=["TRAIN", "SM", "CAR", "none"])
+    assert found == [("CAR SM TRAIN", "SM"), ("CAR", None)]
 
 
 def events(view, cart, purchase):

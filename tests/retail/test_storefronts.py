@@ -140,6 +140,11 @@ def test_shopify_s_export_may_be_cut_down_to_a_few_columns(read):
     assert on_sale(read(f"{titles}\n'07,,0,8\npot,shopify,0,20")[0]) == {"07": 8}
 
 
+def test_a_last_variant_without_a_sku_is_no_row_of_totals(read):
+    content = "Handle,Variant SKU,Variant Price,Cost per item\na,,10,1\nb,,10,1\nc,,20,1"
+    assert on_sale(read(content)[0]) == {"a": 9, "b": 9, "c": 19}
+
+
 def test_an_export_without_costs_says_what_it_lacks(read):
     content = SHOPIFY.replace("Cost per item", "Notes")
     with pytest.raises(InputError, match=r"has no column '(cost|profit)'"):
