@@ -17,7 +17,7 @@ from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Cluster, Herald, Task, run_tasks
 from banditpylib_risk.experiments.schedule import check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
-from banditpylib_risk.records import TrialWriter, default_folder, run_folder
+from banditpylib_risk.records import default_folder, run_folder
 
 MAX_WORKERS = 1024
 
@@ -34,16 +34,19 @@ class Venue(NamedTuple):
 
 
 class Job:
-    """A study on its way to a run folder: `check`, `open`, `tasks`, and then `summarize`."""
+    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`."""
 
+    in_order = False
+    """Whether a trial waits for those begun before it, so that the file's bytes always repeat."""
     folder: Path
-    writer: TrialWriter
     missing: list[TrialKey]
 
     def __init__(self, study: Study, figure: str | None, view: View) -> None:
         if figure not in (*PAPER_FIGURES, None):
             raise InputError(f"figure is {figure!r}; expected one of {', '.join(PAPER_FIGURES)}.")
         self.study, self._figure, self._view = study, figure, view
+        self._waiting: dict[int, bytes] = {}
+        self._written = 0
 
     def default_folder(self) -> Path:
         """Return the folder under results/ that only these settings lead to."""
@@ -64,15 +67,22 @@ class Job:
 
     def open(self, stack: contextlib.ExitStack) -> None:
         """Take the folder until `stack` closes, and find what it lacks."""
-        self.writer = stack.enter_context(run_folder.opened(self.folder, self._config))
+        self._writer = stack.enter_context(run_folder.opened(self.folder, self._config))
         self.missing = self.study.missing(
-            {(t.bandit, t.learner, t.trial) for t in self.writer.held}
+            {(t.bandit, t.learner, t.trial) for t in self._writer.held}
         )
         if self.missing and (version := self._held["package_version"]) != __version__:
             warn(
                 f"{self.folder} was begun with banditpylib_risk {version}, and this is "
                 f"{__version__}. The added trials may differ from those of an unbroken run."
             )
+
+    def keep(self, place: int, record: bytes) -> None:
+        """Take the record of the trial at this place in `missing`."""
+        self._waiting[place if self.in_order else self._written] = record
+        while self._written in self._waiting:
+            self._writer.append(self._waiting.pop(self._written))
+            self._written += 1
 
     def summarize(self) -> Summary:
         """Write the folder's tables and its figure."""
@@ -123,24 +133,25 @@ def _checked_workers(venue: Venue) -> int | None:
 
 
 class _Addressed(NamedTuple):
-    """A trial whose record says which job it is for."""
+    """A trial whose record says which job it is for, and its place there."""
 
     job: int
+    place: int
     trial: Task[bytes]
 
-    def play(self) -> tuple[int, bytes]:
-        return self.job, self.trial.play()
+    def play(self) -> tuple[int, int, bytes]:
+        return self.job, self.place, self.trial.play()
 
 
 def _tasks(jobs: Sequence[Job]) -> Iterator[_Addressed]:
     """Take turns among the jobs, so that the rate so far foretells the rest."""
-    queues = {number: job.study.tasks(job.missing) for number, job in enumerate(jobs)}
+    queues = {number: enumerate(job.study.tasks(job.missing)) for number, job in enumerate(jobs)}
     while queues:
         for number, queue in list(queues.items()):
-            if (trial := next(queue, None)) is None:
+            if (placed := next(queue, None)) is None:
                 del queues[number]
             else:
-                yield _Addressed(number, trial)
+                yield _Addressed(number, *placed)
 
 
 class _Bar(tqdm):
@@ -150,7 +161,7 @@ class _Bar(tqdm):
 
 
 def _record(
-    results: Generator[tuple[int, bytes], None, None], jobs: Sequence[Job], progress: bool
+    results: Generator[tuple[int, int, bytes], None, None], jobs: Sequence[Job], progress: bool
 ) -> None:
     total = sum(job.study.size for job in jobs)
     bar = _Bar(
@@ -166,8 +177,8 @@ def _record(
     next_step = f"Finished trials are kept. Run the same again to finish the run in {where}."
     try:
         with bar, contextlib.closing(results):
-            for number, record in results:
-                jobs[number].writer.append(record)
+            for number, place, record in results:
+                jobs[number].keep(place, record)
                 bar.update()
     except RunError as error:
         raise RunError(f"{error} {next_step}") from error

@@ -109,6 +109,7 @@ def _jobs(parameter: str, points: list[float], given: dict[str, Any]) -> list[Jo
             jobs.append(make_job(**_at(parameter, value, given)))
         except InputError as error:
             raise InputError(f"At {parameter}={value}: {error}") from None
+        jobs[-1].in_order = True
         count += len(jobs[-1].study.instances)
         products += sum(len(instance.revenues) - 1 for instance in jobs[-1].study.instances)
         check_size(count, products)

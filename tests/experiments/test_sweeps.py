@@ -8,7 +8,9 @@ from banditpylib_risk import analysis, experiments
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import builtin_learners, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
+from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from tests.execution.processes import wait_until
 from tests.experiments import tiny
 from tests.experiments.test_running import SHOP, FirstProduct
 
@@ -75,8 +77,24 @@ def test_a_stopped_sweep_ends_with_the_same_files(tmp_path):
         path.unlink()
     os.truncate(tmp_path / "seed=1" / "trials.pb", 500)
     (tmp_path / "seed=2" / "trials.pb").unlink()
-    go()
+    go(workers=3)
     assert files() == unbroken
+
+
+def test_trials_are_written_in_the_order_in_which_they_began(tmp_path):
+    class First(RiskAwareUCB):
+        def reset(self):
+            super().reset()
+            wait_until((tmp_path / "third").exists)  # So the second has finished.
+
+    class Third(RiskAwareUCB):
+        def reset(self):
+            super().reset()
+            (tmp_path / "third").touch()
+
+    learners = {"first": First, "second": RiskAwareUCB, "third": Third}
+    sweep(tmp_path, "horizon", [5], instances=[SHOP], learners=learners, trials=1, workers=2)
+    assert [trial.learner for trial in read_trials(tmp_path / "horizon=5")] == list(learners)
 
 
 def test_the_points_share_their_workers(tmp_path):
