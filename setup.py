@@ -27,7 +27,7 @@ setup(
         "cloudpickle>=2.2",
         "filelock>=3.12",
         "matplotlib>=3.7",
-        "numba>=0.60",
+        "numba>=0.61",
         "numpy>=1.24",
         "openpyxl>=3.1",
         "pandas>=2.0",

@@ -39,7 +39,7 @@ class Bindable:
             function.__name__,
             function.__doc__,
         )
-        self._dispatcher = cached(kernel(function))
+        self._dispatcher = cached(function, no_cpython_wrapper=True)
         self._addresses: dict[Hashable, int] = {}
 
     def __call__(self, *arguments: Any) -> "Closure":

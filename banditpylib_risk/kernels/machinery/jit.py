@@ -7,12 +7,13 @@ import numba
 from numba.extending import overload
 
 from banditpylib_risk.kernels.machinery.cache import KernelCache
+from banditpylib_risk.kernels.machinery.linking import PartCompiler, WholeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting is off: it would cost more than their work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 _IMPLEMENTATIONS: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
@@ -37,12 +38,13 @@ def vectorised(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile and cache a kernel that Python calls, with arrays and numbers."""
-    return cached(numba.njit(nogil=True, **_OPTIONS)(function))
+    return cached(function, nogil=True)
 
 
-def cached(dispatcher: Any) -> Any:
-    """Keep what this dispatcher compiles for later processes."""
-    dispatcher._cache = KernelCache(dispatcher.py_func)
+def cached(function: Callable[..., Any], **options: bool) -> Any:
+    """A dispatcher whose code is complete in itself, and is kept for later processes."""
+    dispatcher = numba.njit(pipeline_class=WholeCompiler, **_OPTIONS, **options)(function)
+    dispatcher._cache = KernelCache(function)
     return dispatcher
 
 
