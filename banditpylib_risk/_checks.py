@@ -3,7 +3,7 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 
 MAX_HORIZON = 2**31 - 1  # BanditPyLib's records count customers in 32 bits.
 MAX_PRODUCTS = 10**7
+EVERY_PRODUCT = slice(None)
 MAX_SEED = 2**64 - 1
 MAX_MAGNITUDE = 1e50  # Keeps a preference times a fourth power of a profit finite.
 
@@ -98,16 +99,20 @@ def preferences(values: ArrayLike) -> Floats:
     return array
 
 
-def revenues(values: ArrayLike) -> Floats:
-    """Return r, with r[0] = 0 for buying nothing."""
+def revenues(values: ArrayLike, any_sign: Sequence[int] | slice = ()) -> Floats:
+    """Return r, with r[0] = 0 for buying nothing. Products in `any_sign` may make a loss."""
     array = _per_product("revenues", values, 0)
-    _each("revenues", array, (array > 0) | (np.arange(len(array)) == 0), "a profit > 0")
+    valid = array > 0
+    valid[0] = valid[any_sign or []] = True
+    _each("revenues", array, valid, "a profit > 0")
     return array
 
 
-def instance(preference_values: ArrayLike, revenue_values: ArrayLike) -> tuple[Floats, Floats]:
+def instance(
+    preference_values: ArrayLike, revenue_values: ArrayLike, any_sign: Sequence[int] | slice = ()
+) -> tuple[Floats, Floats]:
     """Return v and r of one shop."""
-    v, r = preferences(preference_values), revenues(revenue_values)
+    v, r = preferences(preference_values), revenues(revenue_values, any_sign)
     same_length("preference_params", v, "revenues", r)
     return v, r
 
@@ -154,7 +159,7 @@ def _per_product(name: str, values: ArrayLike, first: int) -> Floats:
         raise InputError(
             f"{name}[0] is {array[0]:g}; expected {first}, as entry 0 stands for buying nothing."
         )
-    _each(name, array, array <= MAX_MAGNITUDE, f"at most {MAX_MAGNITUDE:g}")
+    _each(name, array, np.abs(array) <= MAX_MAGNITUDE, f"at most {MAX_MAGNITUDE:g}")
     return array
 
 

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from banditpylib_risk import learners, rewards
+from banditpylib_risk.solvers import Group, ShelfRules
 
 LEARNERS = ["PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
 PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
@@ -117,3 +118,47 @@ def make_learner(class_name, revenues, reward, card_limit, horizon=10**6, **opti
     if class_name == "RiskAwareTS":
         options["horizon"] = horizon
     return getattr(learners, class_name)(revenues, reward=reward, card_limit=card_limit, **options)
+
+
+def random_rules(rng, products, *, forest=None):
+    """Rules of every kind, often impossible. A `forest` has no space and no groups that overlap."""
+    forest = rng.random() < 0.6 if forest is None else forest
+    ids = rng.permutation(products) + 1
+    pins, bans = rng.integers(0, 3, 2) * (rng.random(2) < 0.4)
+    spans = [(0, products)]
+    groups = []
+    for _ in range(rng.integers(0, 4)):
+        start, stop = spans.pop(rng.integers(len(spans))) if spans else (0, 0)
+        middle = rng.integers(start, stop + 1)
+        spans += [span for span in [(start, middle), (middle, stop)] if span[0] < span[1]]
+        members = ids[start:middle] if forest else ids[rng.random(products) < 0.5]
+        least = int(rng.integers(0, 3)) * (rng.random() < 0.5) * (len(members) > 0)
+        most = int(rng.integers(least, least + 3)) if rng.random() < 0.7 else None
+        groups.append(Group(members, least, most))
+    space = {}
+    if not forest and rng.random() < 0.7:
+        sizes = [rng.integers(0, 4, products + 1), rng.uniform(0.2, 2, products + 1)][
+            rng.integers(2)
+        ]
+        space = {"sizes": sizes, "space": float(rng.integers(1, 7))}
+    picked = rng.integers(1, products + 1, 4)
+    return ShelfRules(picked[:pins], picked[2 : 2 + bans], groups, **space)
+
+
+def allowed(rules, shown):
+    """Which rows of `shown` keep the rules."""
+
+    def count(members):
+        return shown[:, np.array(members, int) - 1].sum(axis=1)
+
+    keeps = (count(rules.include) == len(rules.include)) & (count(rules.exclude) == 0)
+    for group in rules.groups:
+        most = math.inf if group.most is None else group.most
+        keeps &= (group.least <= count(group.members)) & (count(group.members) <= most)
+    if rules.space is not None:
+        keeps &= shown @ np.array(rules.sizes[1:], float) <= rules.space + 1e-9
+    return keeps
+
+
+def keeps(rules, products, assortment):
+    return allowed(rules, np.isin(np.arange(1, products + 1), list(assortment))[None])[0]

@@ -12,6 +12,7 @@ from banditpylib_risk import _checks, _host
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._notices import warn
 from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._wording import listed
 from banditpylib_risk.arms import Display
 from banditpylib_risk.bandits._offer import Offer
 from banditpylib_risk.errors import InputError
@@ -26,7 +27,15 @@ from banditpylib_risk.rewards import (
     priced_copy,
     scorer_of,
 )
-from banditpylib_risk.solvers import Solution, best_assortment, explain_flat
+from banditpylib_risk.solvers import (
+    Rulebook,
+    ShelfRules,
+    Solution,
+    best_assortment,
+    check_possible,
+    checked_revenues,
+    explain_flat,
+)
 
 _MAX_REMEMBERED_OFFERS = 256
 
@@ -43,6 +52,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
       reward: the criterion U. The default is the mean.
       zero_best_reward: skip the search for the best assortment, and count regret from 0.
       name: the instance's name in records.
+      rules: it refuses an assortment that breaks one, and counts regret from the best allowed.
     """
 
     def __init__(
@@ -54,9 +64,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         zero_best_reward: bool = False,
         *,
         name: str | None = None,
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         # The host's constructor is skipped: it enumerates every assortment.
-        self._v, self._r = _checks.instance(preference_params, revenues)
+        self._v = _checks.preferences(preference_params)
+        self._r, self._rules = checked_revenues(revenues, rules)
+        _checks.same_length("preference_params", self._v, "revenues", self._r)
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._instance_name = _checks.name(name, "risk_aware_mnl_bandit")
         reward = MeanReward() if reward is None else reward
@@ -65,6 +78,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._reward.set_preference_params(self._v.copy())
         self._ranking = Ranking(self._r)
         self._ranked_preferences = self._v[self._ranking.products]
+        if zero_best_reward:
+            check_possible(self._rules, self._card_limit)
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
         self._offers: dict[tuple[int, ...], Offer] = {}
@@ -106,6 +121,11 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._reward
 
     @property
+    def rulebook(self) -> Rulebook:
+        """The shelf rules, as they were checked."""
+        return self._rules
+
+    @property
     def best_value(self) -> float:
         """The value that regret is counted from."""
         return self._best_value
@@ -117,9 +137,10 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def instance_digest(self) -> str:
-        """A hash of the preferences, the profits and the card limit."""
+        """A hash of the preferences, the profits, the card limit and any rules."""
         content = np.r_[self._v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
-        return hashlib.sha256(content.astype("<f8").tobytes()).hexdigest()[:32]
+        rules = self._rules.digest if self._rules else ""
+        return hashlib.sha256(content.astype("<f8").tobytes() + rules.encode()).hexdigest()[:32]
 
     def reset(self) -> None:
         """Start a trial with no regret and new customers."""
@@ -164,14 +185,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._new_scorer()
 
     def _solve(self) -> Solution:
-        best = best_assortment(self._reward, self._v, self._r, self._card_limit)
+        best = best_assortment(self._reward, self._v, self._r, self._card_limit, rules=self._rules)
         if best.flat:
             cause = explain_flat(self._reward, self._v[1:], self._card_limit)
             warn(f"{self.name}: {cause} Every regret is 0.", "flat", self.name)
         if not best.exact:
             warn(
                 f"{self.name}: the best value of {label_of(self._reward)} comes from a local "
-                "search, so regret may be understated, or negative.",
+                "search or one cut short, so regret may be understated, or negative.",
                 "inexact",
                 self.name,
             )
@@ -190,6 +211,9 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
                     f"The assortment {assortment} has {len(assortment)} products; expected at "
                     f"most the card limit, {self._card_limit}."
                 )
+            if broken := self._rules.broken_by(assortment):
+                labels = listed([rule.label for rule in broken])
+                raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
             if len(self._offers) == _MAX_REMEMBERED_OFFERS:
                 self._offers.clear()
             shelf = self._ranking.shelf(assortment)

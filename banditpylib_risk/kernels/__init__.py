@@ -11,6 +11,9 @@ from banditpylib_risk.kernels.beliefs.own import OwnRule
 from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, UpperBounds
 from banditpylib_risk.kernels.beliefs.posterior import Posteriors
 from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
+from banditpylib_risk.kernels.constraints.forest import Forest, new_forest
+from banditpylib_risk.kernels.constraints.rows import Rows
+from banditpylib_risk.kernels.constraints.rules import Exchange, Rules
 from banditpylib_risk.kernels.criteria.cvar import new_cvar
 from banditpylib_risk.kernels.criteria.entropy import new_entropy
 from banditpylib_risk.kernels.criteria.expectation import new_expectation

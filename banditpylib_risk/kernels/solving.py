@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.kernels.constraints.card_limit import pick_largest
+from banditpylib_risk.kernels.constraints.card_limit import CardLimit, pick_largest
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, allows, best_try, is_plain
 from banditpylib_risk.kernels.criteria.expectation import Expectation
 from banditpylib_risk.kernels.criteria.interface import maximise, score
@@ -13,7 +13,6 @@ from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.workspace import (
     EXACT,
-    FEATURED,
     SIZE,
     Workspace,
     adopt,
@@ -32,13 +31,19 @@ class Chooser(NamedTuple):
     state: Ints
     improve: Closure
     improve_mean: Closure
-    feature: Closure
+    terms: Floats
+    is_plain: bool
+    take_best: Closure
 
 
 def new_chooser(criterion: Any, work: Workspace) -> Chooser:
     mean = Expectation(work.profits, bool(work.profits.min() == work.profits[-1]), False)
-    closures = _improve(criterion, work), _improve(mean, work), _feature(work)
-    return Chooser(work.preferences, work.shelf, work.state, *closures)
+    improve, plain = _improve(criterion, work), isinstance(work.constraint, CardLimit)
+    # Under a card limit alone nothing calls `take_best`, so it need not be compiled.
+    featuring = work.terms, plain, Closure(None) if plain else take_best(work)
+    return Chooser(
+        work.preferences, work.shelf, work.state, improve, _improve(mean, work), *featuring
+    )
 
 
 @Bindable
@@ -58,27 +63,27 @@ def _improve(bound: Any) -> float:
 
 
 @Bindable
-def _feature(bound: Any) -> float:
-    """Show one product with as few others as the constraint allows, or without it if it must."""
+def take_best(bound: Any) -> float:
+    """Adopt the allowed shelf with the largest sum of the terms. Return 0 if there is none."""
     (work,) = unpack(bound)
-    featured, products = work.state[FEATURED], len(work.profits) - 1
-    if is_plain(work.constraint):
-        work.state[SIZE] = place_alone(work, work.shelf, featured)
-        return 0.0
-    for rank in range(products):
-        work.terms[rank] = -1.0
-    work.terms[featured] = products
-    picked = best_try(work, products, work.state[SIZE], -math.inf, OWN_LEVEL)
+    picked = best_try(work, len(work.profits) - 1, work.state[SIZE], -math.inf, OWN_LEVEL)
     if picked > 0:
         adopt(work.candidate, work.shelf, picked)
         work.state[SIZE] = picked
-    return 0.0
+    return picked
 
 
-@inlined
+@kernel
 def feature(chooser: Chooser, rank: int) -> None:
-    chooser.state[FEATURED] = rank
-    call(chooser.feature)
+    """Show one product with as few others as the constraint allows, or without it if it must."""
+    products = len(chooser.terms) - 1
+    if chooser.is_plain:
+        chooser.shelf[0], chooser.shelf[1], chooser.state[SIZE] = rank, products, 1
+        return
+    for other in range(products):
+        chooser.terms[other] = -1.0
+    chooser.terms[rank] = products
+    call(chooser.take_best)
 
 
 @inlined
@@ -94,9 +99,11 @@ def solve(chooser: Chooser) -> bool:
     is_wanted = first_wanted < len(chooser.preferences) - 1
     if is_wanted and call(chooser.improve) > 0.0:
         return False
+    exact = chooser.state[EXACT]
     feature(chooser, first_wanted if is_wanted else 0)
     if is_wanted:
         call(chooser.improve_mean)
+    chooser.state[EXACT] = exact
     return True
 
 

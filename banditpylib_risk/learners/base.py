@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from banditpylib_risk import _checks, _host
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
+from banditpylib_risk.solvers import Rulebook, ShelfRules, check_possible, checked_revenues
 
 
 class Learner(_host.MNLBanditLearner, ABC):
@@ -22,6 +23,7 @@ class Learner(_host.MNLBanditLearner, ABC):
       reward: the criterion to maximise.
       card_limit: the most products on show. None and infinity mean no limit.
       name: the learner's name in records. The default is its class's.
+      rules: the shelf rules. A subclass finds them in `rules`, and must keep to them.
     """
 
     supports_batches: ClassVar[bool] = False
@@ -34,12 +36,14 @@ class Learner(_host.MNLBanditLearner, ABC):
         card_limit: float | None = np.inf,
         *,
         name: str | None = None,
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         # The host's constructor is skipped: it refuses one product, and no card limit.
-        self._r = _checks.revenues(revenues)
+        self._r, self._rules = checked_revenues(revenues, rules)
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._learner_name = _checks.name(name, self._name())
         check_reward(reward, self._r)
+        check_possible(self._rules, self._card_limit)
         self._reward = priced_copy(reward, self._r)
 
     def reset(self) -> None:
@@ -78,7 +82,8 @@ class Learner(_host.MNLBanditLearner, ABC):
     @property
     def settings(self) -> dict[str, Any]:
         """What shapes this learner's behaviour, beside the profits and the card limit."""
-        return {"criterion": label_of(self._reward), **self._options()}
+        rules = {"rules": self._rules.digest} if self._rules else {}
+        return {"criterion": label_of(self._reward), **rules, **self._options()}
 
     @property
     def running_environment(self) -> type:
@@ -104,6 +109,11 @@ class Learner(_host.MNLBanditLearner, ABC):
     def card_limit(self) -> int:
         """The most products on show."""
         return self._card_limit
+
+    @property
+    def rules(self) -> Rulebook:
+        """The shelf rules, in a form to hand to `best_assortment`. False if there are none."""
+        return self._rules
 
     @property
     def reward(self) -> Reward:

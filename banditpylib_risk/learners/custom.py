@@ -14,6 +14,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, Counts, OwnRule, UserClosure, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner, stop_message
 from banditpylib_risk.rewards import Reward
+from banditpylib_risk.solvers import Rulebook, ShelfRules
 
 _CALL = "function(counts, random, preferences, {parameters}); return 0.0"
 
@@ -47,11 +48,12 @@ class CustomLearner(EpisodicLearner):
         *,
         rule: Callable[..., None],
         parameters: Mapping[str, Any] | None = None,
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         self._parameters = _user_functions.checked_parameters(parameters)
         arguments = ("counts", "random", "preferences")
         self._rule = _user_functions.checked_function("rule", rule, arguments, self._parameters)
-        super().__init__(revenues, reward, card_limit, name=name)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
         _user_functions.warn_if_slow(rule, self._closure(no_counts(1), 0, np.ones(1)).obstacle())
 
     @property

@@ -78,7 +78,7 @@ class EpisodicLearner(Seeded, Learner):
         raise NotImplementedError
 
     def _new_solver(self) -> Solver:
-        return Solver(self._reward, self._r, self._card_limit, repeated=True)
+        return Solver(self._reward, self._r, self._card_limit, repeated=True, rules=self._rules)
 
     @functools.cached_property
     def _memory(self) -> _Memory:
@@ -99,8 +99,9 @@ class EpisodicLearner(Seeded, Learner):
 
     @property
     def use_local_search(self) -> bool:
-        """Whether the criterion is a user's own, with too many assortments to try them all."""
-        return self._new_solver().searches_locally
+        """Whether the criterion or the rules are such that it cannot solve each episode exactly."""
+        solver = self._new_solver()
+        return solver.searches_locally or solver.approximates_rules
 
     def reset(self) -> None:
         """Forget everything, and start a new random stream."""

@@ -14,6 +14,7 @@ from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.kernels import CorrelatedDraws, UpperBounds, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
+from banditpylib_risk.solvers import Rulebook, ShelfRules
 
 _PAPERS = {"exploration": 48.0, "variance_factor": 50.0, "bonus_factor": 75.0}
 
@@ -56,9 +57,10 @@ class RiskAwareUCB(PaperLearner):
         *,
         max_preference: float = 1.0,
         exploration: float = _PAPERS["exploration"],
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         self._set_constants(max_preference, exploration=exploration)
-        super().__init__(revenues, reward, card_limit, name=name)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _new_belief(self, ranking: Ranking) -> Any:
         counts = no_counts(len(ranking.ranks))
@@ -86,12 +88,13 @@ class RiskAwareTS(PaperLearner):
         max_preference: float = 1.0,
         variance_factor: float = _PAPERS["variance_factor"],
         bonus_factor: float = _PAPERS["bonus_factor"],
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         self._horizon = _checks.horizon(horizon)
         self._set_constants(
             max_preference, variance_factor=variance_factor, bonus_factor=bonus_factor
         )
-        super().__init__(revenues, reward, card_limit, name=name)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _new_belief(self, ranking: Ranking) -> CorrelatedDraws:
         root = math.sqrt(math.log(float(self._horizon) * self._card_limit))

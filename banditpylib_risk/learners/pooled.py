@@ -8,6 +8,7 @@ from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.kernels import pooled, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
+from banditpylib_risk.solvers import Rulebook, ShelfRules
 
 _PATIENCE = 1.02  # Working out a posterior for every customer would cost more than all the rest.
 
@@ -32,9 +33,11 @@ class PooledTS(EpisodicLearner):
         use_local_search: bool = False,
         random_neighbors: int = 10,
         name: str | None = None,
+        *,
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
-        pooled.check_pool_size(len(_checks.revenues(revenues)) - 1)
-        super().__init__(revenues, reward, card_limit, name=name)
+        pooled.check_pool_size(len(_checks.revenues(revenues, _checks.EVERY_PRODUCT)) - 1)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _new_belief(self, ranking: Ranking) -> pooled.Pooled:
         products = self.product_num

@@ -12,6 +12,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Counts, Posteriors, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
+from banditpylib_risk.solvers import Rulebook, ShelfRules
 
 
 class PosteriorTS(EpisodicLearner):
@@ -38,12 +39,13 @@ class PosteriorTS(EpisodicLearner):
         name: str | None = None,
         *,
         prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
+        rules: ShelfRules | Rulebook | None = None,
     ) -> None:
-        profits = _checks.revenues(revenues)
+        profits = _checks.revenues(revenues, _checks.EVERY_PRODUCT)
         if not isinstance(prior, tuple | list | np.ndarray) or len(prior) != 2:
             raise InputError(f"prior is {prior!r}; expected a pair (purchases, no-purchases).")
         self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], profits) for side in (0, 1)]
-        super().__init__(profits, reward, card_limit, name=name)
+        super().__init__(profits, reward, card_limit, name=name, rules=rules)
 
     def _new_belief(self, ranking: Ranking) -> Posteriors:
         prior = Counts(*(counts[ranking.products] for counts in self._prior))

@@ -43,6 +43,10 @@ def check_fit(bandit: Any, learner: Any) -> None:
             f"{learner.name} knows {learner.product_num} products; expected the bandit's "
             f"{bandit.product_num}."
         )
+    if getattr(bandit, "rulebook", None) and not learner.rules:
+        raise InputError(
+            f"The bandit has shelf rules, and {learner.name} has none. Give it the same rules=."
+        )
     if learner.card_limit > bandit.card_limit:
         raise InputError(
             f"{learner.name} may show {learner.card_limit} products; expected a card_limit of at "
@@ -80,6 +84,12 @@ def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
             "is far slower than compiled. Written as a CustomReward, it would be compiled."
         )
         yield Notice(text, kind=text)
+    if learner.rules and learner.use_local_search:
+        text = (
+            "Under these shelf rules, learners improve their assortments by swaps, which is not "
+            "exact. Regret may grow linearly, and the paper's guarantee does not hold."
+        )
+        yield Notice(text, kind=text)
     if shop is not None and isinstance(learner, PaperLearner):
         for kind, cause in _gaps_in_guarantee(shop, learner):
             yield Notice(
@@ -97,6 +107,14 @@ def _gaps_in_guarantee(
             (
                 f"a preference is {largest:.4g}, and its learners assume at most "
                 f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
+            ),
+        )
+    if learner.rules.has_demands:
+        yield (
+            "demands",
+            (
+                "pins and minima can force a poor product onto the shelf, so that overrating it "
+                "is no longer optimistic. PosteriorTS and PooledTS do not rely on optimism."
             ),
         )
     reward = as_built_in(shop.reward)

@@ -89,8 +89,8 @@ class RiskReward(_host.Reward, ABC):
         self._preference_params = _checks.preferences(np.maximum(given, 0.0))
 
     def set_revenues(self, revenues: ArrayLike) -> None:
-        """Keep a copy."""
-        self._revenues = _checks.revenues(revenues)
+        """Keep a copy. A profit may have any sign here, as a pinned product's may."""
+        self._revenues = _checks.revenues(revenues, _checks.EVERY_PRODUCT)
 
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""

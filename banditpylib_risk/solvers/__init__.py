@@ -1,9 +1,21 @@
 """The best assortment at given preferences."""
 
+from banditpylib_risk.solvers.conflicts import (
+    check_possible as check_possible,
+    without_impossible_demands as without_impossible_demands,
+)
 from banditpylib_risk.solvers.flatness import (
     explain_flat as explain_flat,
     least_no_purchase_share as least_no_purchase_share,
 )
+from banditpylib_risk.solvers.rulebook import (
+    Rule as Rule,
+    Rulebook as Rulebook,
+    checked_revenues as checked_revenues,
+    rulebook_by_ids as rulebook_by_ids,
+    rulebook_for as rulebook_for,
+)
+from banditpylib_risk.solvers.shelf_rules import Group, ShelfRules
 from banditpylib_risk.solvers.solver import Solution, Solver as Solver, best_assortment
 
-__all__ = ["Solution", "best_assortment"]
+__all__ = ["Group", "ShelfRules", "Solution", "best_assortment"]

@@ -1,7 +1,6 @@
 """Finding the best assortment, once or again and again."""
 
 import functools
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,11 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.kernels import Closure, Setting, solving, workspace
 from banditpylib_risk.rewards import Reward, check_reward, kernel_of
+from banditpylib_risk.solvers.conflicts import conflict
+from banditpylib_risk.solvers.constraint import Constraint
+from banditpylib_risk.solvers.program import TIME_LIMIT
+from banditpylib_risk.solvers.rulebook import Rulebook, checked_revenues
+from banditpylib_risk.solvers.shelf_rules import ShelfRules
 
 
 class Solution(NamedTuple):
@@ -20,7 +24,7 @@ class Solution(NamedTuple):
     value: float
     assortment: frozenset[int]
     exact: bool
-    """False where it comes from a local search, so that a better one may exist."""
+    """False where a better one may exist, after a local search or at the time limit."""
     flat: bool
     """True where every assortment has the same value. This one then has the best mean."""
 
@@ -30,6 +34,9 @@ def best_assortment(
     preference_params: ArrayLike,
     revenues: ArrayLike,
     card_limit: float | None = np.inf,
+    *,
+    rules: ShelfRules | Rulebook | None = None,
+    time_limit: float = TIME_LIMIT,
 ) -> Solution:
     """Find the non-empty assortment of at most `card_limit` products that scores highest.
 
@@ -38,24 +45,49 @@ def best_assortment(
     Built-in criteria are solved exactly without enumerating, except for Sharpe and Sortino
     ratios that are negative for every assortment. Those, and a user's own criterion, are
     enumerated where that is cheap, and otherwise searched locally with `exact=False`.
+
+    All of that holds under `rules` too. Overlapping groups and space need integer programs, and
+    after `time_limit` seconds of those, the best assortment found comes back with `exact=False`.
     """
-    v, r = _checks.instance(preference_params, revenues)
-    solver = Solver(reward, r, _checks.card_limit(card_limit, len(r) - 1), repeated=False)
-    return solver.solve_at(v)
+    v, (r, rulebook) = _checks.preferences(preference_params), checked_revenues(revenues, rules)
+    _checks.same_length("preference_params", v, "revenues", r)
+    limit, seconds = (
+        _checks.card_limit(card_limit, len(r) - 1),
+        _checks.positive("time_limit", time_limit),
+    )
+    return Solver(reward, r, limit, repeated=False, rules=rulebook).solve_at(v, time_limit=seconds)
 
 
 class Solver:
-    """Solves at `work.preferences`, starting from its last answer. Its input is trusted."""
+    """Solves at `work.preferences`, starting from its last answer. Its input is trusted.
+
+    One that is `repeated` enumerates less, and uses swaps in place of integer programs.
+    """
 
     def __init__(
-        self, reward: Reward, revenues: Floats, card_limit: int, *, repeated: bool
+        self,
+        reward: Reward,
+        revenues: Floats,
+        card_limit: int,
+        *,
+        repeated: bool,
+        rules: Rulebook | None = None,
     ) -> None:
         check_reward(reward, revenues)
         self.ranking = Ranking(revenues)
-        self._setting = Setting(self.ranking.profits, card_limit, True, repeated)
-        self.work = workspace.new_workspace(
-            kernels.new_card_limit(), card_limit, self.ranking.profits
-        )
+        self._setting = Setting(self.ranking.profits, card_limit, not rules, repeated)
+        self._constraint = None
+        if rules:
+            self._constraint = Constraint(
+                rules.rules, self.ranking, card_limit, insists=not repeated
+            )
+            if not self._constraint.find_shelf():
+                raise conflict(rules, card_limit)
+            self.work = self._constraint.work
+        else:
+            self.work = workspace.new_workspace(
+                kernels.new_card_limit(), card_limit, self.ranking.profits
+            )
         self.criterion = kernel_of(reward, self.ranking, self.work.preferences, self._setting)
         self.chooser = solving.new_chooser(self.criterion, self.work)
 
@@ -74,14 +106,20 @@ class Solver:
         """Whether the criterion is a user's own, with too many assortments to try them all."""
         return isinstance(self.criterion, kernels.OwnScore) and not self.criterion.search.enumerable
 
-    def show(self, products: Collection[int]) -> None:
-        """Make these products the incumbent."""
-        self.work.state[workspace.SIZE] = len(products)
-        self.shelf[:] = self.ranking.shelf(products)
+    @property
+    def approximates_rules(self) -> bool:
+        """Whether the rules need integer programs, and it does without them."""
+        return self._setting.repeated and not (
+            self._constraint is None or self._constraint.is_forest
+        )
 
-    def solve_at(self, preference_params: Floats, *, tidy: bool = True) -> Solution:
+    def solve_at(
+        self, preference_params: Floats, *, tidy: bool = True, time_limit: float = TIME_LIMIT
+    ) -> Solution:
         """Find the best assortment at these preferences. `tidy` drops all that adds nothing."""
         self.work.preferences[:] = preference_params[self.ranking.products]
+        if self._constraint is not None:
+            self._constraint.program.allow(time_limit)
         flat = bool(self._solve())
         exact = bool(self.work.state[workspace.EXACT])
         if tidy and not flat and self._tidy():

@@ -1,0 +1,162 @@
+"""The best shelf for given terms as a 0-1 program, for rules that the greedy method cannot keep."""
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk._checks import Floats, Mask
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import Exchange, Rows
+
+TIME_LIMIT = 60.0
+_OPTIMAL, _INFEASIBLE = 0, 2  # SciPy's statuses.
+_LARGEST_COST = 1e6  # HiGHS stops at an absolute gap of 1e-6.
+_WIDEST_RANGE = 1e3
+_WORTH_REDUCING = 50  # Products.
+
+
+class Program:
+    """Called by the kernel, it improves the exchange's shelf, and returns 1 if that is the best."""
+
+    def __init__(self, rows: Rows, terms: Floats, exchange: Exchange) -> None:
+        self._rows, self._terms, self._exchange = rows, terms, exchange
+        self.allow(TIME_LIMIT)
+
+    def allow(self, seconds: float) -> None:
+        """Give the calls that follow this much time in all."""
+        self._seconds, self._seconds_left = seconds, seconds
+
+    def __call__(self) -> float:
+        start, terms = time.monotonic(), self._terms[:-1]
+        self._deadline = start + self._seconds_left
+        try:
+            return float(self._improve(terms) if self._exchange.size[0] else self._find_any(terms))
+        finally:
+            self._seconds_left -= time.monotonic() - start
+
+    @functools.cached_property
+    def _matrix(self) -> Any:
+        from scipy import sparse  # SciPy takes longer to load than most solves take.
+
+        rows = self._rows
+        shape = len(rows.least), len(rows.starts) - 1
+        return sparse.csc_array((rows.weights, rows.rows, rows.starts), shape)
+
+    def _find_any(self, terms: Floats) -> bool:
+        nothing = np.zeros(len(terms), bool)
+        shown, proven = self._solve(np.zeros(len(terms)), nothing, ~nothing)
+        if shown is not None:
+            self._keep(shown)
+        elif not proven:
+            raise InputError(
+                f"No assortment that keeps the rules was found in {self._seconds:g} s, nor was it "
+                "proved that there is none. Loosen the groups that overlap, or the space."
+            )
+        return True
+
+    def _improve(self, terms: Floats) -> bool:
+        if self._seconds_left <= 0:
+            return False
+        certain, free = self._reduce(terms)
+        costs = terms
+        while free is not None:
+            shown, proven = self._solve(costs, certain, free)
+            if shown is None:
+                return proven
+            if terms[shown].sum() > terms[self._exchange.best[: self._exchange.size[0]]].sum():
+                self._keep(shown)
+            # A huge term that the rules bar would drown the others' differences.
+            widest = _WIDEST_RANGE * max(np.abs(terms[shown]).max(), abs(self._exchange.target[0]))
+            if not proven or not 0 < _WIDEST_RANGE * widest < np.abs(costs[free]).max(initial=0):
+                return proven
+            costs = terms.clip(-widest, widest)
+        return True
+
+    def _reduce(self, terms: Floats) -> tuple[Mask, Mask | None]:
+        """Use the linear program's prices to tell what a shelf must do to exceed the target.
+
+        Return the products that it must have, and those left open, or None if no shelf can.
+        """
+        from scipy import optimize, sparse
+
+        nothing, rows, scale = np.zeros(len(terms), bool), self._rows, np.abs(terms).max()
+        if len(terms) < _WORTH_REDUCING or scale == 0:
+            return nothing, ~nothing
+        limits = np.r_[rows.most, -rows.least]
+        matrix = sparse.vstack([self._matrix, -self._matrix]).tocsr()[np.isfinite(limits)]
+        limits = limits[np.isfinite(limits)]
+        options = {"presolve": False, "time_limit": self._time_left()}
+        found = _interruptibly(
+            lambda: optimize.linprog(-terms / scale, matrix, limits, bounds=(0, 1), options=options)
+        )
+        if found.status != _OPTIMAL:
+            return nothing, ~nothing
+        prices = scale * np.maximum(-found.ineqlin.marginals, 0)
+        net = terms - prices @ matrix
+        rounding = 1e-13 * (prices @ np.abs(limits) + net[net > 0].sum())
+        gap = prices @ limits + net[net > 0].sum() + rounding - self._exchange.target[0]
+        return net > gap, np.abs(net) <= gap if gap > 0 else None
+
+    def _solve(self, costs: Floats, certain: Mask, free: Mask) -> tuple[Mask | None, bool]:
+        """Return the best shelf found, if any, and whether the search was complete."""
+        from scipy import optimize
+
+        if not free.any():
+            return certain if self._keeps_rows(certain) else None, True
+        used = self._matrix @ certain.astype(float)
+        least, most = self._rows.least - used, self._rows.most - used
+        rows = [optimize.LinearConstraint(self._matrix[:, np.flatnonzero(free)], least, most)]
+        costs = -costs[free] / (np.abs(costs[free]).max() or 1.0) * _LARGEST_COST
+        while True:
+            options = {"mip_rel_gap": 0, "time_limit": self._time_left()}
+            found = _interruptibly(
+                functools.partial(
+                    optimize.milp,
+                    costs,
+                    integrality=1,
+                    bounds=(0, 1),
+                    constraints=rows,
+                    options=options,
+                )
+            )
+            if found.x is None:
+                return None, found.status == _INFEASIBLE
+            shown, taken = certain.copy(), found.x > 0.5
+            shown[free] = taken
+            if self._keeps_rows(shown):
+                return shown, found.status == _OPTIMAL
+            # It fits only within HiGHS's tolerance, so bar this one shelf and ask again.
+            rows.append(optimize.LinearConstraint(2.0 * taken - 1, -math.inf, taken.sum() - 1))
+
+    def _keeps_rows(self, shown: Mask) -> bool:
+        used = self._matrix @ shown.astype(float)
+        return bool(((self._rows.least <= used) & (used <= self._rows.most)).all())
+
+    def _keep(self, shown: Mask) -> None:
+        shelf = np.r_[np.flatnonzero(shown), len(shown)]
+        self._exchange.best[: len(shelf)], self._exchange.size[0] = shelf, len(shelf) - 1
+
+    def _time_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 1e-3)
+
+
+def _interruptibly(work: Callable[[], Any]) -> Any:
+    """Run `work` in a thread, as HiGHS does not look out for Ctrl-C."""
+    result: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([result], timeout=0.1).done:
+        pass
+    return result.result()
