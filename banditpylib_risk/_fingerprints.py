@@ -14,8 +14,15 @@ import io
 import os
 import random
 import sys
-from collections.abc import Iterable, Iterator
-from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, ValuesView
+from types import (
+    BuiltinFunctionType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any
 
 import numpy as np
@@ -79,7 +86,12 @@ class Hasher:
         if isinstance(value, type):
             return self._class(value)
         if isinstance(value, ModuleType):
-            return ["module", value.__name__]
+            members = vars(value) if self._is_users(value.__name__) else {}
+            return [value.__name__, {n: each for n, each in members.items() if n[:2] != "__"}]
+        if isinstance(
+            value, MappingProxyType | KeysView | ValuesView | ItemsView
+        ):  # These cannot be pickled.
+            return [dict(value) if isinstance(value, MappingProxyType) else list(value)]
         return self._object(value)
 
     def _function(self, function: FunctionType) -> Iterator[object]:
@@ -112,10 +124,10 @@ class Hasher:
 
     def _as_used(self, value: object, reads: list[str], within: tuple[object, ...] = ()) -> object:
         """Stand for a module of the user's by those of its members that a function may read."""
-        if not isinstance(value, ModuleType) or value in within:
+        if not isinstance(value, ModuleType):
             return value
-        if not self._is_users(value.__name__):
-            return value
+        if value in within or not self._is_users(value.__name__):
+            return value.__name__
         members = vars(value)
         return {
             n: self._as_used(members[n], reads, (*within, value)) for n in reads if n in members
@@ -203,7 +215,8 @@ def _private_attributes(cls: type) -> frozenset[str]:
 def _is_behaviour(name: str, member: object) -> bool:
     """Tell what a class's author wrote from what Python notes on it."""
     if name.startswith("__") and name.endswith("__"):
-        return isinstance(member, FunctionType) and not name.startswith("__annotate")
+        is_code = isinstance(member, FunctionType | staticmethod | classmethod)
+        return is_code and not name.startswith("__annotate")
     return name != "_abc_impl"
 
 

@@ -1,7 +1,12 @@
+import collections
+import fractions
 import importlib
+import operator
 import sys
 import textwrap
+import types
 
+import numpy as np
 import pytest
 
 from banditpylib_risk._fingerprints import Hasher
@@ -131,3 +136,30 @@ def test_another_process_finds_the_same_after_using_the_code(fingerprint, tmp_pa
     """
     (tmp_path / "script.py").write_text(SOURCE + textwrap.dedent(use))
     assert run_python(tmp_path / "script.py", PYTHONHASHSEED=7).stdout.strip() == here.hex()
+
+
+def module_with(value):
+    module = types.ModuleType("made_up")
+    module.value = value
+    return module
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [
+        module_with,
+        lambda x: types.MappingProxyType({"a": x}),
+        lambda x: {"a": x}.values(),
+        lambda x: collections.defaultdict(list, a=x),
+        lambda x: collections.deque([x]),
+        lambda x: np.ma.masked_equal([1, 2], x),
+        lambda x: np.array([None, [x]], object),
+        lambda x: np.vectorize(lambda y: x * y),
+        lambda x: operator.itemgetter(x),
+        lambda x: fractions.Fraction(x, 3),
+        lambda x: slice(x),
+        lambda x: [x].index,
+    ],
+)
+def test_a_value_is_seen_in_whatever_holds_it(holding):
+    assert Hasher()(holding(1)) == Hasher()(holding(1)) != Hasher()(holding(2))
