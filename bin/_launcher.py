@@ -30,6 +30,8 @@ def launch(command: str, *, extras: Iterable[str] = ()) -> NoReturn:
     """Run `banditpylib-risk COMMAND` on this checkout's code. `extras` go into .venv."""
     named = {"--" + word[2:].partition("=")[0].replace("-", "_") for word in sys.argv[1:]}
     wanted = {*extras, *(EXTRA_FOR_FLAG[flag] for flag in named & EXTRA_FOR_FLAG.keys())}
+    if any(word.lower().endswith((".parquet", ".pq")) for word in sys.argv[1:]):
+        wanted.add("parquet")
     if _in_venv() or not _installed():
         _enter_venv(wanted)
     sys.path[0] = str(ROOT)

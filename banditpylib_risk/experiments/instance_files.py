@@ -36,7 +36,7 @@ def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
 def _read(path: Path) -> list[Instance]:
     content = _parse(path)
     if isinstance(content, dict) and isinstance(content.get("instances"), list):
-        return [_instance(entry, path, None) for entry in content["instances"]]
+        return [_instance(entry, path, None, "rules" in content) for entry in content["instances"]]
     return [_instance(content, path, name_from_file(path))]
 
 
@@ -62,7 +62,7 @@ def _parse(path: Path) -> Any:
         raise InputError(f"{path} is not valid JSON ({error}); {_FORM}.") from None
 
 
-def _instance(content: Any, path: Path, name: str | None) -> Instance:
+def _instance(content: Any, path: Path, name: str | None, with_rules: bool = False) -> Instance:
     arrays = []
     for key in _ARRAYS:
         values = content.get(key) if isinstance(content, dict) else None
@@ -71,7 +71,8 @@ def _instance(content: Any, path: Path, name: str | None) -> Instance:
         arrays.append([_number(value, path, key, index) for index, value in enumerate(values)])
     v, r = map(np.array, arrays)
     features = _unquoted(content.get("features"))
-    return checked(Instance(name or content.get("name"), v, r, features), str(path))
+    instance = Instance(name or content.get("name"), v, r, features)
+    return checked(instance, str(path), with_rules=with_rules)
 
 
 def _unquoted(rows: Any) -> Any:

@@ -106,8 +106,11 @@ def with_drawn_profits(name: str, preferences: Floats, generator: np.random.Gene
     return Instance(name, np.append(1.0, preferences), np.append(0.0, profits))
 
 
-def checked(instance: Instance, source: str | None = None) -> Instance:
-    """Return a valid copy of an instance. An error starts with `source`, or else its name."""
+def checked(instance: Instance, source: str | None = None, *, with_rules: bool = False) -> Instance:
+    """Return a valid copy of an instance. An error starts with `source`, or else its name.
+
+    `with_rules` leaves the sign of the profits open, as a pinned product may be sold at a loss.
+    """
     try:
         name, preference_params, revenues = instance
     except (TypeError, ValueError):
@@ -117,7 +120,8 @@ def checked(instance: Instance, source: str | None = None) -> Instance:
         ) from None
     check_name("An instance", name)
     try:
-        v, r = _checks.instance(preference_params, revenues)
+        any_sign = _checks.EVERY_PRODUCT if with_rules else ()
+        v, r = _checks.instance(preference_params, revenues, any_sign)
         return Instance(name, v, r, checked_features(getattr(instance, "features", None), len(r)))
     except InputError as error:
         raise InputError(f"{source or name}: {error}") from None

@@ -14,6 +14,7 @@ from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.experiments.study import Study
 from banditpylib_risk.records import RESULTS, check_writable
 from banditpylib_risk.rewards import Reward
+from banditpylib_risk.solvers import ShelfRules
 
 
 def run(
@@ -22,6 +23,7 @@ def run(
     reward: Reward,
     *,
     card_limit: float | None = paper.SYNTHETIC.card_limit,
+    rules: ShelfRules | None = None,
     horizon: int = paper.SYNTHETIC.horizon,
     trials: int = paper.SYNTHETIC.trials,
     checkpoint_every: int | None = None,
@@ -43,10 +45,11 @@ def run(
     Args:
       instances: what `synthetic_instances`, `car_instance` or `read_instances` give, or your own.
       learners: names to factories. A factory is any callable, such as a learner's class. It is
-        given those of the keywords revenues, reward, card_limit, horizon, name and features
-        that it takes.
+        given those of the keywords revenues, reward, card_limit, horizon, name, features and
+        rules that it takes.
       reward: the criterion that regret is measured under.
       card_limit: the most products on show, or None for no limit.
+      rules: shelf rules for every instance. Each factory must take them.
       horizon: the customers in a trial.
       trials: the trials of each learner on each instance.
       checkpoint_every: the customers between records. By default, the paper's for `figure`.
@@ -77,7 +80,7 @@ def make_job(**given: Any) -> Job:
     if given["checkpoint_every"] is None:
         given["checkpoint_every"] = paper.checkpoint_every(given["figure"], given["horizon"])
     study = Study(
-        *(given["instances"], given["learners"], given["reward"], given["card_limit"]),
+        *(given[name] for name in ("instances", "learners", "reward", "card_limit", "rules")),
         Schedule(*(given[name] for name in Schedule._fields)),
     )
     return Job(study, given["figure"], View(given["baseline"], given["log_axes"]))

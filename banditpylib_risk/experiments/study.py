@@ -21,6 +21,7 @@ from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.records import Trial, run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
+from banditpylib_risk.solvers import Rulebook, ShelfRules, checked_revenues
 
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
@@ -39,9 +40,12 @@ class Study:
         factories: Mapping[str, Factory],
         reward: Reward,
         card_limit: float | None,
+        rules: ShelfRules | Rulebook | None,
         schedule: Schedule,
     ) -> None:
-        self.instances = _checked_instances(instances)
+        self.instances = _checked_instances(instances, with_rules=rules is not None)
+        self._rulebooks = [_rulebook(instance, rules) for instance in self.instances]
+        self._rules = rules or None
         self._factories = _checked_factories(factories, self.instances)
         self._reward, self.schedule = reward, schedule.checked()
         roster.check_batches(self._factories, self.schedule.batch_size)
@@ -98,6 +102,12 @@ class Study:
         trials = shared.pop("trials")
         if fingerprint := self._fingerprints.get(None):
             shared["criterion_fingerprint"] = fingerprint.text
+        if self._rules:
+            rulebook = self._rulebooks[0]
+            shared["rules"] = {
+                "digest": rulebook.digest,
+                "labels": [rule.label for rule in rulebook.rules],
+            }
         with_features = any(takes_features(*pair) for pair in self._factories.items())
         return {
             "format_version": run_folder.CONFIG_VERSION,
@@ -116,7 +126,9 @@ class Study:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
         for name, v, r in self.instances:
             with collecting() as notices:
-                bandit = RiskAwareMNLBandit(v, r, self._card_limit, self._reward, name=name)
+                bandit = RiskAwareMNLBandit(
+                    v, r, self._card_limit, self._reward, name=name, rules=self._rules
+                )
                 prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
             self._notices[name] += notices
             self._bandits[name] = bandit
@@ -173,6 +185,7 @@ class Study:
             card_limit=min(self._card_limit, len(instance.revenues) - 1),
             horizon=self.schedule.horizon,
             features=instance.features,
+            rules=self._rules,
         )
 
 
@@ -189,10 +202,11 @@ class _Renamed(NamedTuple):
         return trial.SerializeToString()
 
 
-def _checked_instances(given: Iterable[Instance]) -> list[Instance]:
+def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[Instance]:
     if not isinstance(given, Iterable):
         raise InputError(f"instances is {given!r}; expected a list of Instance.")
-    instances = [checked(one) for one in ([given] if isinstance(given, Instance) else given)]
+    several = [given] if isinstance(given, Instance) else given
+    instances = [checked(one, with_rules=with_rules) for one in several]
     check_size(len(instances), sum(len(instance.revenues) - 1 for instance in instances))
     name, count = Counter(instance.name for instance in instances).most_common(1)[0]
     if count > 1:
@@ -201,6 +215,13 @@ def _checked_instances(given: Iterable[Instance]) -> list[Instance]:
             "named by the file's stem."
         )
     return instances
+
+
+def _rulebook(instance: Instance, rules: ShelfRules | Rulebook | None) -> Rulebook:
+    try:
+        return checked_revenues(instance.revenues, rules)[1]
+    except InputError as error:
+        raise InputError(f"{instance.name}: {error}") from None
 
 
 def _checked_factories(

@@ -130,6 +130,8 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
 
 def _require_parts(config: Config) -> None:
     _require(config, _RUN_PARTS)
+    if config.get("rules") is not None:
+        _require(config["rules"], {"digest": str, "labels": list})
     for learner in config["learners"].values():
         _require(learner, _LEARNER_PARTS)
     for instance in config["instances"]:
@@ -191,10 +193,11 @@ def _differences(held: Config, config: Config) -> Iterator[str]:
         edit := _edit(held, config, "criterion_fingerprint")
     ):
         yield f"the criterion {config['criterion']} {edit}"
-    if held.get("rules") != config.get("rules"):
-        there, here = held.get("rules") or {}, config.get("rules") or {}
-        parts = [key for key in there | here if there.get(key) != here.get(key)]
-        yield f"the shelf rules differ in {' and '.join(parts)}"
+    there, here = (one.get("rules") or {"digest": None, "labels": []} for one in (held, config))
+    if there["digest"] != here["digest"]:
+        old, new = (listed(rules["labels"]) or "none" for rules in (there, here))
+        alike = f"the shelf rules, {new}, are about other products or sizes there"
+        yield alike if old == new else f"the shelf rules are {old} there, and {new} here"
     if (difference := _instance_difference(held["instances"], config["instances"])) is not None:
         yield difference
 

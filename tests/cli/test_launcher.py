@@ -1,5 +1,6 @@
 """The real launchers, in a toy checkout that pip can install with no network."""
 
+import json
 import os
 import shutil
 
@@ -66,8 +67,11 @@ def test_the_environment_is_made_repaired_extended_and_then_left_alone(checkout)
     assert repaired.stdout == f"{checkout / '.venv'} {checkout.parent} run_experiment --a=b c\n"
     assert repaired.returncode == 7
 
-    assert launch(checkout, "--scheduler=x").stderr.startswith("Installing what this command needs")
-    again = launch(checkout, "--scheduler=x")
+    needy = ("--scheduler=x", "--log=visits.Parquet")
+    assert launch(checkout, *needy).stderr.startswith("Installing what this command needs")
+    stamp = json.loads((checkout / ".venv" / "launcher.json").read_text())
+    assert stamp["extras"] == ["cluster", "parquet"]
+    again = launch(checkout, *needy)
     assert (again.returncode, again.stderr) == (7, "")
 
 

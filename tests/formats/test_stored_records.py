@@ -9,7 +9,9 @@ import pytest
 
 from banditpylib_risk import experiments
 from banditpylib_risk.records import FORMAT_VERSION, read_trials
+from banditpylib_risk.records.run_folder import CONFIG_VERSION
 from banditpylib_risk.rewards import CvarReward
+from banditpylib_risk.solvers import ShelfRules
 
 STORED = Path(__file__).parent
 
@@ -30,8 +32,8 @@ def test_a_stored_result_file_gives_every_field(version):
     assert [fields(trial, expected[0]) for trial in trials] == expected
 
 
-@pytest.mark.filterwarnings("ignore:.*was begun with")
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.filterwarnings("ignore:.*was begun with", "ignore:.*guarantee")
+@pytest.mark.parametrize("version", range(1, CONFIG_VERSION + 1))
 def test_a_stored_run_folder_gives_its_table_and_can_be_extended(tmp_path, version):
     stored = STORED / f"run_v{version}"
     folder = shutil.copytree(stored, tmp_path / "run")
@@ -44,7 +46,9 @@ def test_a_stored_run_folder_gives_its_table_and_can_be_extended(tmp_path, versi
             card_limit=2,
             horizon=200,
             checkpoint_every=100,
+            rules=ShelfRules(include=[2]) if version > 1 else None,
             seed=7,
+            figure=None,
             trials=trials,
             workers=1,
             output_dir=folder,
@@ -52,5 +56,14 @@ def test_a_stored_run_folder_gives_its_table_and_can_be_extended(tmp_path, versi
 
     expected = pd.read_csv(stored / "summary.csv")
     pd.testing.assert_frame_equal(run(2).table[expected.columns], expected, check_dtype=False)
-    assert run(3).table.trials.tolist() == [3] * 4
-    assert list(read_trials(folder))[:8] == list(read_trials(stored))
+    assert run(3).table.trials.tolist() == [2 + (name != "mine") for name in expected.learner]
+    kept = list(read_trials(stored))
+    assert list(read_trials(folder))[: len(kept)] == kept
+
+
+def test_a_stored_run_folder_gives_its_features_and_endings():
+    (instance,) = experiments.read_instances(STORED / "run_v2" / "config.json")
+    assert instance.features[1:].to_numpy().tolist() == [[1, "a"], [2, "b"], [4, "a"]]
+    for trial in read_trials(STORED / "run_v2"):
+        assert 2 in trial.ending.assortment
+        assert sum(trial.ending.purchases[1:]) + trial.ending.misses[0] == 200
