@@ -53,7 +53,8 @@ def define(flag_values: flags.FlagValues) -> None:
         "catalog": "Your products, as CSV, TSV, xlsx, Parquet or JSON Lines: product and profit, "
         "or price and cost; optionally available, and preference in place of a log.",
         "log": "What was shown and bought: visit, product and chosen (1 or 0) on a row for each "
-        "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit.",
+        "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit; "
+        "or a row for each event, or a column for each product.",
     }
     for name, text in (files | _CATALOG_FLAGS | _LOG_FLAGS).items():
         flags.DEFINE_string(name, None, text, flag_values)

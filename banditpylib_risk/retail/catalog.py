@@ -27,6 +27,7 @@ from banditpylib_risk.tables import (
     cell_text,
     check_one_currency,
     first,
+    folded,
     is_missing,
     named,
     places_of,
@@ -52,6 +53,7 @@ _COLUMNS = {
     "cost": Field(_COST_TITLES, Kind.AMOUNT),
     "preference": Field(("preference",), Kind.AMOUNT),
     "available": Field(STOCK_TITLES),
+    "currency": Field(("currency", "currency code"), Kind.TEXT),
     "sale price": Field(_SALE_TITLES, Kind.TEXT),
 }
 
@@ -169,12 +171,14 @@ def _ids(table: Table) -> list[str]:
 
 def _profits(table: Table) -> Floats:
     """Return the profit column, with price less cost where it has no figure."""
-    check_one_currency(table, ["profit", "price", "cost", "full price"])
+    _check_currency_column(table)
+    check_one_currency(table, ["profit"])
     profits = np.full(len(table), np.nan)
     if "profit" in table.columns:
         profits = read_amounts(table, "profit")
     gaps = np.flatnonzero(np.isnan(profits))
     if len(gaps) and {"price", "cost"} <= set(table.columns):
+        check_one_currency(table, ["profit", "price", "cost", "full price"])
         prices, costs = _prices(table), read_amounts(table, "cost")
         if (costs[gaps] < 0).any():
             raise table.error(
@@ -184,6 +188,16 @@ def _profits(table: Table) -> Floats:
         # In decimal, so that 0.3 − 0.1 and 0.2 are the same profit.
         profits[gaps] = [float(Decimal(str(prices[i])) - Decimal(str(costs[i]))) for i in gaps]
     return profits
+
+
+def _check_currency_column(table: Table) -> None:
+    if column := table.columns.get("currency"):
+        given = {folded(c): label for label, c in enumerate(column.labels) if not is_missing(c)}
+        if len(given) > 1:
+            usual, other, *_ = given
+            raise table.cell_error(
+                column, given[other], f"other rows are in {usual.upper()}. Use one currency."
+            )
 
 
 def _prices(table: Table) -> Floats:

@@ -14,7 +14,9 @@ from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import NO_PURCHASE, Visits
 from banditpylib_risk.retail import log_columns, log_details, log_grid
-from banditpylib_risk.retail.log_forms import Marks, from_long, from_wide, if_ids_are_reused
+from banditpylib_risk.retail.log_forms import Marks, if_ids_are_reused
+from banditpylib_risk.retail.log_long import from_long
+from banditpylib_risk.retail.log_wide import from_wide
 from banditpylib_risk.retail.options import LOG_COLUMNS, LogOptions, further
 from banditpylib_risk.tables import Request, Table, first, quoted, read_table
 

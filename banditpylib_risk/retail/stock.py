@@ -97,7 +97,7 @@ def looks_like_stock(title: str) -> bool:
     words = title_words(title)
     phrase = " ".join(words)
     alike = not set(words).isdisjoint(_STOCK_WORDS.split()) or _STOCK_PAIRS.search(phrase)
-    return bool(alike) and not _NOT_STOCK.search(phrase)
+    return bool(alike or phrase == "status") and not _NOT_STOCK.search(phrase)
 
 
 def _stock_word(cell: object) -> bool | None:

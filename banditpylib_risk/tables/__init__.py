@@ -13,6 +13,7 @@ from banditpylib_risk.tables.amounts import (
 from banditpylib_risk.tables.answers import read_answers as read_answers, yes_or_no as yes_or_no
 from banditpylib_risk.tables.cells import (
     folded as folded,
+    is_gap as is_gap,
     is_missing as is_missing,
     quoted as quoted,
 )

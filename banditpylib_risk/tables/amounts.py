@@ -14,6 +14,7 @@ from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.currencies import split_currency
+from banditpylib_risk.tables.headers import currency_in
 from banditpylib_risk.tables.request import DECIMAL_MARKS, Kind
 from banditpylib_risk.tables.table import Column, Table, first
 
@@ -81,8 +82,10 @@ def check_one_currency(table: Table, names: Sequence[str]) -> None:
     """Refuse money in two currencies, which cannot be compared."""
     seen = None
     for column in (table.columns[name] for name in names if name in table.columns):
+        unit = currency_in(column.title)
         for label, cell in enumerate(column.labels):
-            currency = parse(cell).currency.replace("%", "")
+            amount = parse(cell)
+            currency = (amount.currency or unit).replace("%", "") if amount.values else ""
             seen = seen or currency
             if currency and currency != seen:
                 raise table.cell_error(

@@ -25,11 +25,11 @@ def read_answers(
     """Return a column as 1 for yes, 0 for no and NaN for a missing value."""
     column = table.columns[name]
     answers = np.full(len(column.labels), np.nan)
-    for label, cell in enumerate(column.labels):
+    for label, cell in enumerate(cells.with_crosses_as_no(column.labels)):
         answer = meaning(cell)
         if answer is not None:
             answers[label] = answer
-        elif not cells.is_missing(cell) or cells.is_spreadsheet_error(cell):
+        elif not cells.is_gap(cell):
             raise table.cell_error(
                 column, label, f"expected 1 or 0, TRUE or FALSE, or yes or no. {advice}".strip()
             )

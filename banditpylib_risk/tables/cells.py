@@ -3,21 +3,23 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import Any
 
 UNCALCULATED = (
     "the formula was never calculated. Open the file in a spreadsheet, recalculate it and save."
 )
 
 # What spreadsheets, R and databases write where a value is missing.
-_MARKS = r"- -- – — . ? na n/a n.a. nan nat null none \n <na> tbd #n/a #nv"
-_MISSING = frozenset({"", *_MARKS.split()})
+_MARKS = r"- -- – — . na n/a n.a. nan nat null none \n <na> #n/a #nv"
+_GAPS = frozenset({"", *_MARKS.split()})
 _SPREADSHEET_ERROR = re.compile(r"#[a-z]+(/0)?[!?]")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
 # Two ways to make a spreadsheet keep a text as it is: ="007" and '=1+1.
 _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([=+\-@].*)""")
-_YES = "true t yes y x ✓ ✔ ✅ ☑ √ 🗸 ● • checked wahr ja vrai oui verdadero sí si vero waar sim"
+_TICKS = frozenset("✓✔✅☑√🗸")
+_YES = "true t yes y x ● • checked wahr ja vrai oui verdadero sí si vero waar sim"
 _NO = "false f no n ✗ ✘ ✕ ✖ ❌ ☐ ○ unchecked falsch nein faux non falso onwaar nee não"
-_TRUTH = {**dict.fromkeys(_YES.split(), True), **dict.fromkeys(_NO.split(), False)}
+_TRUTH = {**dict.fromkeys([*_YES.split(), *_TICKS], True), **dict.fromkeys(_NO.split(), False)}
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,20 @@ def folded(cell: object) -> str:
 
 def is_missing(cell: object) -> bool:
     """Say whether a cell is empty, or holds a mark for a missing value."""
-    return folded(cell) in _MISSING or is_spreadsheet_error(cell)
+    word = folded(cell)
+    return word in _GAPS or word in ("?", "tbd") or _SPREADSHEET_ERROR.fullmatch(word) is not None
 
 
-def is_spreadsheet_error(cell: object) -> bool:
-    """Say whether a cell is such as #DIV/0!, from a formula that failed."""
-    return _SPREADSHEET_ERROR.fullmatch(folded(cell)) is not None
+def is_gap(cell: object) -> bool:
+    """Say whether a cell stands for nothing, as against a value that is unknown or has failed."""
+    return folded(cell) in _GAPS
+
+
+def with_crosses_as_no(column: list[Any]) -> list[Any]:
+    """An x is a mark for yes, unless others in its column are ticks."""
+    if not any(isinstance(cell, str) and cell.strip()[:1] in _TICKS for cell in column):
+        return column
+    return ["no" if folded(cell) == "x" else cell for cell in column]
 
 
 def truth(cell: object) -> bool | None:

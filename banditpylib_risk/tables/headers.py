@@ -9,7 +9,7 @@ from banditpylib_risk._options import option
 from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.currencies import CODES, SIGNS
+from banditpylib_risk.tables.currencies import CODES, SIGNS, split_currency
 from banditpylib_risk.tables.request import Field, Form, Kind, Request, Rows
 
 SEARCHED_ROWS = 100
@@ -55,6 +55,13 @@ def named(form: Form, names: Mapping[str, str]) -> dict[str, Field]:
 def places_of(titles: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """Return the places of the best of `wanted`, as it is or else as people vary a title."""
     return _places(_index(titles), wanted)
+
+
+def currency_in(title: str) -> str:
+    """Return the currency that a title gives as its unit, if any."""
+    key, bare, _ = _spellings(title)
+    currency = split_currency(key[len(bare) :])[1]
+    return "" if currency == "all" else currency
 
 
 def title_words(title: str) -> list[str]:

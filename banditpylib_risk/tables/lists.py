@@ -17,6 +17,8 @@ _WRITTEN = re.compile(
     r"\[(.*)\]|\{(.*)\}|c\((.*)\)|\((.*,.*)\)|(?:set|character)\(0?()\)", re.DOTALL
 )
 _ITEM = re.compile(rf"(?:np\.\w+\()?u?({_QUOTED})\)?|np\.\w+\(([^)]*)\)|([^\s,][^,]*)")
+_USUAL = re.compile(r"""\[(?:(['"])[^'"\\]*\1(?:, ?\1[^'"\\]*\1)*|[0-9]+(?:, ?[0-9]+)*)\]""")
+_USUAL_ITEM = re.compile(r"""['"]([^'"]*)['"]""")
 _GUID = re.compile(r"\{[0-9a-fA-F-]{36}\}")
 _NOTHING = frozenset({"None", "null", "NULL", "nan", "NaN", "NA", "<NA>"})
 
@@ -27,6 +29,8 @@ def items_of(cell: Any, separator: str) -> list[Any]:
         return list(cell) or [None]
     if not isinstance(cell, str):
         return [cell]
+    if usual := _USUAL.fullmatch(cell):  # Several times quicker than the general way below.
+        return _USUAL_ITEM.findall(cell) if usual[1] else cell[1:-1].split(",")
     written = _written_items(cell.strip(), separator)
     return cell.split(separator) if written is None else written or [None]
 

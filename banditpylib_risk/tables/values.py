@@ -57,7 +57,8 @@ def read_values(table: Table, name: str) -> Floats | Categories:
 
 def _answers(column: Column, filled: dict[int, Any]) -> Floats | None:
     """Return words for yes and no as numbers. Where there are only ticks, empty means no."""
-    truths = {label: cells.truth(cell) for label, cell in filled.items()}
+    words = cells.with_crosses_as_no(column.labels)
+    truths = {label: cells.truth(words[label]) for label in filled}
     if not truths or None in truths.values():
         return None
     answers = np.full(len(column.labels), 0.0 if all(truths.values()) else np.nan)

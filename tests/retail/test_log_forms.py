@@ -51,7 +51,15 @@ def test_a_usual_title_marks_what_was_on_show(read, title):
 
 @pytest.mark.parametrize(
     "marks",
-    [("x", ""), ("✓", ""), ("1", "NA"), ("", "0"), ("TRUE", "FALSE"), ("in stock", "sold out")],
+    [
+        ("x", ""),
+        ("✓", ""),
+        ("1", "NA"),
+        ("", "0"),
+        ("TRUE", "FALSE"),
+        ("✓", "x"),
+        ("in stock", "sold out"),
+    ],
 )
 def test_a_usual_value_marks_what_was_on_show(read, marks):
     assert read(marked("shown", *marks)) == (VISITS, "")
@@ -84,6 +92,19 @@ def test_gaps_in_chosen_are_no_padding_without_zeros_beside_them(read):
     found, warned = read("visit,product,chosen\n1,a,1\n1,b,0\n2,a,\n2,b,\n")
     assert found == [("a b", "a"), ("a b", None)]
     assert "Taken as not bought" in warned
+
+
+def test_a_visit_that_is_all_padding_is_left_out(read):
+    found, warned = read("visit,product,chosen\n1,a,0\n1,b,NA\n2,a,NA\n2,b,NA\n")
+    assert found == [("a", None)]
+    assert "1 visit that showed nothing" in warned
+
+
+@pytest.mark.parametrize("mark", ["#REF!", "?"])
+def test_a_failed_or_unknown_choice_is_no_refusal_to_buy(read, mark):
+    for content in (f"shown,chosen\na,\na,{mark}", f"visit,product,chosen\n1,a,0\n2,a,{mark}"):
+        with pytest.raises(InputError, match="row 3"):
+            read(content)
 
 
 def test_na_in_a_list_is_padding_unless_it_is_a_product(read):
@@ -189,6 +210,12 @@ def events(view, cart, purchase):
 )
 def test_a_log_may_be_a_stream_of_events(read, names):
     assert read(events(*names), columns={"event": "what"}) == (VISITS, "")
+
+
+def test_a_purchase_with_no_view_is_pointed_out(read):
+    found, warned = read("visit,product,event\n1,a,view\n1,b,purchase\n2,a,cart\n2,b,refund\n")
+    assert found == [("a b", "b"), ("a", None)]
+    assert "1 purchase of a product that the visit has no other event for" in warned
 
 
 def test_unknown_events_are_named(read):

@@ -78,6 +78,19 @@ def test_any_currency_may_stand_beside_an_amount(read, cell):
     assert on_sale(read(f"product,Profit (NGN)\nmug,{cell}\n")[0]) == {"mug": 8}
 
 
+@pytest.mark.parametrize(
+    "content",
+    ["sku,Price (EUR),Cost USD\na,5,2", "sku,profit,currency\na,5,EUR\nb,5,\nc,5,usd"],
+)
+def test_two_currencies_are_refused_wherever_they_are_named(read, content):
+    with pytest.raises(InputError, match="Use one currency"):
+        read(content)
+
+
+def test_the_currency_of_a_cost_that_is_not_needed_does_not_matter(read):
+    assert on_sale(read("sku,profit,price,cost\na,3 €,5 €,$2")[0]) == {"a": 3}
+
+
 def test_three_letters_that_are_no_currency_are_refused(read):
     with pytest.raises(InputError, match="expected a number"):
         read("product,profit\nmug,8 pcs\n")

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -130,3 +131,10 @@ def test_a_key_may_first_appear_far_down_in_json_lines(read):
 def test_a_short_float_in_parquet_is_the_number_that_it_shows(read):
     frame = pd.DataFrame({"id": ["a"], "value": np.array([8.1], np.float32)})
     assert cells(read(frame.to_parquet())) == ["8.1"]
+
+
+def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    monkeypatch.delitem(sys.modules, "banditpylib_risk.tables.parquet", raising=False)
+    with pytest.raises(InputError, match=r"banditpylib_risk\[parquet\]"):
+        read(b"PAR1")
