@@ -48,7 +48,7 @@ class Herald:
 class _Outcome(NamedTuple):
     result: Any
     notices: list[Notice]
-    other_warnings: list[tuple[str, type[Warning]]]
+    other_warnings: list[tuple[str, type[Warning], str, int]]
     error: bytes | None
     error_text: str
 
@@ -85,7 +85,7 @@ def play_packed(packed: bytes) -> bytes:
             result = pickle.loads(packed).play()
         except Exception as error:
             packed_error, error_text = _packed_error(error), traceback.format_exc()
-    others = [(str(warning.message), warning.category) for warning in caught]
+    others = [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
     return cloudpickle.dumps(_Outcome(result, notices, others, packed_error, error_text))
 
 
@@ -93,9 +93,9 @@ def unpack_result(packed: bytes, herald: Herald) -> Any:
     """Issue a worker's warnings, then return its result or raise its error."""
     outcome: _Outcome = pickle.loads(packed)
     herald.announce(outcome.notices)
-    for message, category in outcome.other_warnings:
+    for message, category, file, line in outcome.other_warnings:
         if herald.is_news(Notice(message)):
-            warnings.warn(message, category, stacklevel=2)
+            warnings.warn_explicit(message, category, file, line)
     if outcome.error is not None:
         raise pickle.loads(outcome.error) from _WorkerTraceback("\n" + outcome.error_text)
     return outcome.result

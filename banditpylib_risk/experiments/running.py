@@ -79,8 +79,7 @@ def make_job(**given: Any) -> Job:
     """Check the arguments of `run`, which must all be given, as far as that takes no work."""
     if given["checkpoint_every"] is None:
         given["checkpoint_every"] = paper.checkpoint_every(given["figure"], given["horizon"])
-    study = Study(
-        *(given[name] for name in ("instances", "learners", "reward", "card_limit", "rules")),
-        Schedule(*(given[name] for name in Schedule._fields)),
-    )
+    schedule = Schedule(*(given[name] for name in Schedule._fields))
+    instances, learners, reward = given["instances"], given["learners"], given["reward"]
+    study = Study(instances, learners, reward, given["card_limit"], given["rules"], schedule)
     return Job(study, given["figure"], View(given["baseline"], given["log_axes"]))
