@@ -3,8 +3,8 @@ import re
 import pytest
 
 from banditpylib_risk import _host, rewards
+from banditpylib_risk.benchmark.measuring import FEATURELESS
 from banditpylib_risk.cli.main import main
-from banditpylib_risk.experiments.roster import ROSTER
 
 
 def rows(text):
@@ -17,7 +17,7 @@ def test_learners_are_set_beside_the_host_or_its_absence_is_said(capsys):
     text = capsys.readouterr().out
     timed = {(row[0], row[1]): row[2:] for row in rows(text)}
     for kind in ("synthetic", "cars"):
-        for name in ROSTER:
+        for name in FEATURELESS:
             ours, theirs, ratio = (float(x.replace(",", "") or "nan") for x in timed[kind, name])
             assert ours > 0
             assert (theirs > 0) == _host.PRESENT

@@ -2,14 +2,20 @@
 
 import statistics
 
-from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, every_criterion, plan, table
+from banditpylib_risk.benchmark.measuring import (
+    FEATURELESS,
+    Settings,
+    cpu_seconds,
+    every_criterion,
+    plan,
+    table,
+)
 from banditpylib_risk.experiments import paper
-from banditpylib_risk.experiments.roster import ROSTER
 
 
 def report(settings: Settings) -> str:
     """Return seconds for a trial: the mean over the instances, and the slowest."""
-    names = [name for name, entry in ROSTER.items() if not entry.maximises_mean]
+    names = [name for name, entry in FEATURELESS.items() if not entry.maximises_mean]
     rows = []
     for reward in every_criterion():
         row = [reward.label]

@@ -14,6 +14,7 @@ import platformdirs
 
 from banditpylib_risk.benchmark import host_timing
 from banditpylib_risk.benchmark.measuring import (
+    FEATURELESS,
     Settings,
     cpu_seconds,
     in_fresh_process,
@@ -22,7 +23,7 @@ from banditpylib_risk.benchmark.measuring import (
 )
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import paper
-from banditpylib_risk.experiments.roster import PAPER_LEARNERS, ROSTER
+from banditpylib_risk.experiments.roster import PAPER_LEARNERS
 
 HOST_PROTOBUF = "3.20.3"
 _HOST_CUSTOMERS = 5000
@@ -44,7 +45,7 @@ def _rows(settings: Settings, path: list[Path] | None) -> Iterator[list[str]]:
     customers = 20 if settings.quick else _HOST_CUSTOMERS
     for kind, instances in [("synthetic", settings.synthetic), ("cars", [settings.cars])]:
         host: dict[str, float] = {}
-        for name in ROSTER:
+        for name in FEATURELESS:
             plans = [
                 plan(each, name, paper.EXPERIMENTS[kind], settings.horizon) for each in instances
             ]

@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning, RunError
-from banditpylib_risk.experiments import Instance, builtin_learners, make_learner, paper
+from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper
 from banditpylib_risk.protocols import TrialPlan, load_kernels
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, make_reward
+
+FEATURELESS = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}
+"""The learners that every instance suits."""
 
 _PERIOD = {"alpha": 0.05, "customers": 100}
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk.benchmark.measuring import Settings, every_criterion, plan, table
+from banditpylib_risk.benchmark.measuring import FEATURELESS, Settings, every_criterion, plan, table
 from banditpylib_risk.execution.pool import run_tasks
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
-from banditpylib_risk.experiments.roster import ROSTER
 from banditpylib_risk.protocols import TrialPlan
 
 _BATCH_SIZES = (100, 10_000)
@@ -18,7 +17,7 @@ def report(settings: Settings) -> str:
     """Return the mean final regret, with the worst trial in brackets."""
     fresh = synthetic_instances(1 if settings.quick else 100, seed=2021)
     some = fresh[:30]
-    batched = [name for name, entry in ROSTER.items() if entry.learner_class.supports_batches]
+    batched = [name for name, entry in FEATURELESS.items() if entry.learner_class.supports_batches]
 
     def cell(name: str, instances: Sequence[Instance], **options: Any) -> str:
         experiment = paper.CARS if instances[0] is settings.cars else paper.SYNTHETIC
@@ -29,7 +28,7 @@ def report(settings: Settings) -> str:
 
     trials = 1 if settings.quick else 20
     by_instances = [
-        [label, *(cell(name, instances) for name in ROSTER)]
+        [label, *(cell(name, instances) for name in FEATURELESS)]
         for label, instances in [
             (f"{len(fresh)} fresh instances", fresh),
             *((f"{each.name}, {trials} trials", [each] * trials) for each in settings.synthetic),
@@ -37,7 +36,7 @@ def report(settings: Settings) -> str:
         ]
     ]
     by_criterion = [
-        [reward.label, *(cell(name, some, reward=reward) for name in ROSTER)]
+        [reward.label, *(cell(name, some, reward=reward) for name in FEATURELESS)]
         for reward in every_criterion()
     ]
     columns = [(name, size) for size in _BATCH_SIZES for name in batched]
@@ -48,8 +47,8 @@ def report(settings: Settings) -> str:
     return "\n\n".join(
         [
             f"Regret after {settings.horizon:,} customers: the mean (the worst trial).",
-            table(["Under the paper's CVaR", *ROSTER], by_instances),
-            table([f"{len(some)} fresh instances, batches of 1", *ROSTER], by_criterion),
+            table(["Under the paper's CVaR", *FEATURELESS], by_instances),
+            table([f"{len(some)} fresh instances, batches of 1", *FEATURELESS], by_criterion),
             table(["The same, in batches", *(f"{name}, {n:,}" for name, n in columns)], by_batch),
         ]
     )

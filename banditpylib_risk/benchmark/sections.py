@@ -5,7 +5,17 @@ import platform
 from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 
-from banditpylib_risk.benchmark import criteria, horizons, learners, logs, regret, shops, solvers
+from banditpylib_risk.benchmark import (
+    criteria,
+    horizons,
+    learners,
+    live,
+    logs,
+    pooling,
+    regret,
+    shops,
+    solvers,
+)
 from banditpylib_risk.benchmark.measuring import Settings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import car_instance, paper, read_instances, synthetic_instances
@@ -18,6 +28,8 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "logs": lambda settings: logs.report(settings.quick),
     "regret": regret.report,
     "shops": shops.report,
+    "pooling": pooling.report,
+    "live": live.report,
 }
 SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "logs")
 

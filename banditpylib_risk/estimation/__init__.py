@@ -25,5 +25,11 @@ from banditpylib_risk.estimation.pooling import (
     SharedPrior as SharedPrior,
     fit_prior as fit_prior,
 )
+from banditpylib_risk.estimation.slots import (
+    SLOT_STARTS as SLOT_STARTS,
+    fit_slot_weights as fit_slot_weights,
+    slots_of as slots_of,
+)
 from banditpylib_risk.estimation.terms import PER_PRODUCT as PER_PRODUCT
+from banditpylib_risk.estimation.trend import Trend as Trend, fit_trend as fit_trend
 from banditpylib_risk.estimation.visits import NO_PURCHASE as NO_PURCHASE, Visits as Visits

@@ -1,6 +1,7 @@
 """The paper's instances and settings, and running a study or a sweep from end to end."""
 
 from banditpylib_risk.experiments import paper as paper
+from banditpylib_risk.experiments.car_data import LEVELS as LEVELS
 from banditpylib_risk.experiments.cars import car_instance
 from banditpylib_risk.experiments.factories import make_learner as make_learner
 from banditpylib_risk.experiments.features import of_products as of_products

@@ -11,7 +11,7 @@ from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
-from banditpylib_risk.learners import PooledTS, PosteriorTS, RiskAwareTS, RiskAwareUCB
+from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.rewards import MeanReward
 
 
@@ -30,6 +30,7 @@ ROSTER = {
     "TS": _Entry(RiskAwareTS, maximises_mean=True),
     "PosteriorTS": _Entry(PosteriorTS),
     "PooledTS": _Entry(PooledTS),
+    "FeatureTS": _Entry(FeatureTS),
 }
 
 

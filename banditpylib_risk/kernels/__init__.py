@@ -4,8 +4,8 @@ The trial loop is written once, over four families of named tuples: criteria, co
 and demands. Each family's operations are declared once, and chosen by the tuple's class.
 """
 
-from banditpylib_risk.kernels import loop, solving, workspace
-from banditpylib_risk.kernels.beliefs import pooled, pooled_counts
+from banditpylib_risk.kernels import loop, seating, solving, workspace
+from banditpylib_risk.kernels.beliefs import pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
 from banditpylib_risk.kernels.beliefs.own import OwnRule
 from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, UpperBounds

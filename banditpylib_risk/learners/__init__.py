@@ -5,13 +5,20 @@ from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.learners.custom import CustomLearner
 from banditpylib_risk.learners.episodic import Driver as Driver, EpisodicLearner as EpisodicLearner
 from banditpylib_risk.learners.paper import PaperLearner as PaperLearner, RiskAwareTS, RiskAwareUCB
-from banditpylib_risk.learners.pooled import PooledTS
+from banditpylib_risk.learners.pooled import FeatureTS, PooledTS
+from banditpylib_risk.learners.pooled_model import (
+    PooledModel as PooledModel,
+    check_pool_size as check_pool_size,
+    next_fit_after as next_fit_after,
+    warn_of_flaws as warn_of_flaws,
+)
 from banditpylib_risk.learners.posterior import PosteriorTS
 
 __all__ = [
     "Actions",
     "Context",
     "CustomLearner",
+    "FeatureTS",
     "Feedback",
     "Learner",
     "PooledTS",

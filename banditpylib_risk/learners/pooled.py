@@ -1,16 +1,22 @@
 """Thompson sampling with a prior that is learnt from the shop."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
 from banditpylib_risk._ranking import Ranking
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import Design, code_features, feature_columns
 from banditpylib_risk.kernels import pooled, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.learners.pooled_model import PooledModel, check_pool_size, warn_of_flaws
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import Rulebook, ShelfRules
 
 _PATIENCE = 1.02  # Working out a posterior for every customer would cost more than all the rest.
+_REVISION = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
 
 
 class PooledTS(EpisodicLearner):
@@ -24,6 +30,7 @@ class PooledTS(EpisodicLearner):
     """
 
     supports_batches = True
+    _design: Design | None = None  # With a row for each product from 1.
 
     def __init__(
         self,
@@ -36,11 +43,66 @@ class PooledTS(EpisodicLearner):
         *,
         rules: ShelfRules | Rulebook | None = None,
     ) -> None:
-        pooled.check_pool_size(len(_checks.revenues(revenues, _checks.EVERY_PRODUCT)) - 1)
+        check_pool_size(len(_checks.revenues(revenues, _checks.EVERY_PRODUCT)) - 1)
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
+
+    def _options(self) -> dict[str, Any]:
+        return {"revision": _REVISION}
 
     def _new_belief(self, ranking: Ranking) -> pooled.Pooled:
         products = self.product_num
-        return pooled.Pooled(
-            pooled_counts.no_pooled_counts(products), pooled.new_pool(products, _PATIENCE)
+        paired = products if products <= pooled_counts.MAX_PAIRED else 0
+        counts = pooled_counts.no_pooled_counts(products, paired)
+        self._model, self._ranks = PooledModel(counts, patience=_PATIENCE), ranking.ranks[1:]
+        return self._model.belief
+
+    def _pause(self, belief: pooled.Pooled) -> None:
+        self._model.refit(self._design, self._ranks)
+
+
+class FeatureTS(PooledTS):
+    """`PooledTS` in which each product's prior is centred on what its features predict.
+
+    The prediction is a negative binomial regression on the counts so far, with a link that may
+    level off. Where the features explain nothing, it comes to the same for all products. It has no
+    regret proof.
+
+    Args:
+      features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold
+        numbers on any scale, or text for categories. Values may be missing.
+    """
+
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
+        name: str | None = None,
+        *,
+        features: Any,
+        rules: ShelfRules | Rulebook | None = None,
+    ) -> None:
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
+        self._design = code_features(_of_products(features, self.product_num), self.product_num)
+        warn_of_flaws(self._design)
+
+
+def _of_products(features: Any, products: int) -> dict[str, Any]:
+    """Return the columns without row 0, which must not decide whether one holds numbers."""
+    if hasattr(features, "iloc"):
+        rows = features.iloc[1:]
+    elif isinstance(features, list | tuple) or np.ndim(features) == 2:
+        rows = features[1:]
+    else:
+        raise InputError(
+            f"features is a {type(features).__name__} without rows and columns; expected a matrix "
+            "or a data frame."
         )
+    if len(features) != products + 1:
+        raise InputError(
+            f"features has {len(features):,} rows; expected {products + 1:,}, which is row 0, for "
+            "buying nothing, and one for each product."
+        )
+    return feature_columns(rows.to_frame() if getattr(rows, "ndim", 2) == 1 else rows)

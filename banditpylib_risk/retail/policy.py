@@ -1,306 +1,386 @@
 """A learner for a live shop, in the shop's own terms."""
 
+import contextlib
 import copy
 import functools
 import math
 import os
 import threading
-import warnings
+import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from banditpylib_risk import _checks
+from banditpylib_risk import _checks, kernels
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._notices import warn
-from banditpylib_risk._wording import counted, listed
-from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.kernels import new_stream
-from banditpylib_risk.kernels.beliefs.pooled import (
-    PRIOR_BINS,
-    SCALE,
-    Pool,
-    new_pool,
-    pooled_draw,
-    pooled_quantiles,
-)
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import slots_of
+from banditpylib_risk.learners import warn_of_flaws
+from banditpylib_risk.records import locked
 from banditpylib_risk.retail import policy_file
-from banditpylib_risk.retail.fit import fit_log
 from banditpylib_risk.retail.options import LogOptions
-from banditpylib_risk.retail.policy_file import State
-from banditpylib_risk.retail.policy_ids import ProductId, matched
-from banditpylib_risk.retail.policy_ledger import Ledger, Visit, checked_profit
-from banditpylib_risk.rewards import check_reward
-from banditpylib_risk.solvers import Solution, Solver, explain_flat
+from banditpylib_risk.retail.policy_beliefs import Beliefs, Fit
+from banditpylib_risk.retail.policy_file import FilePath, State
+from banditpylib_risk.retail.policy_ids import ProductId
+from banditpylib_risk.retail.policy_ledger import History, Ledger, holds
+from banditpylib_risk.retail.policy_log import take_log
+from banditpylib_risk.retail.policy_products import Products, checked_profit
+from banditpylib_risk.retail.policy_rules import checked_rules
+from banditpylib_risk.retail.policy_shelves import Shelves
+from banditpylib_risk.retail.policy_tally import Memory
+from banditpylib_risk.retail.policy_visits import Chosen, Visit, checked_visit, checked_visits
+from banditpylib_risk.rewards import Reward, check_reward
+from banditpylib_risk.solvers import ShelfRules, explain_flat
+
+Stock = Iterable[ProductId] | Mapping[Any, Any] | None
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_HOPEFUL_LEVEL = 0.99
-_PURCHASES_TO_TRUST = 10
 
 
 def _one_at_a_time(
     method: Callable[Concatenate["AssortmentPolicy", _Arguments], _Result],
 ) -> Callable[Concatenate["AssortmentPolicy", _Arguments], _Result]:
     @functools.wraps(method)
-    def locked(
+    def guarded(
         self: "AssortmentPolicy", /, *arguments: _Arguments.args, **options: _Arguments.kwargs
     ) -> _Result:
         with self._lock:
             return method(self, *arguments, **options)
 
-    return locked
+    return guarded
 
 
 class AssortmentPolicy:
-    """Chooses what to show each visitor, and learns from what they buy, as `PooledTS` does.
+    """Chooses what to show each visitor, and learns from what they buy.
 
-    Visits may be reported late, in any order, and for assortments that it did not propose. A call
-    that raises leaves it as it was. Threads may share one.
+    It is `PooledTS`, or `FeatureTS` with features. Visits may be reported late, and for assortments
+    that it did not propose. A call that raises leaves it as it was. Threads may share one, and
+    processes may share a file through `sync`.
 
     Args:
-      profits: each product's profit, by your own id, which is text or a whole number.
+      profits: each product's profit, by your own id, which is text or a whole number. One that
+        makes no profit is proposed only where a rule asks for it.
       reward: the criterion, such as `CvarReward(0.5)`.
       card_limit: the most products on show, or None for no limit.
       seed: makes the recommendations repeatable.
+      features: a dict from id to a dict of numbers and categories, or a data frame indexed by id.
+      half_life: after so many more visits, a visit counts half. With None, nothing is forgotten.
+      positions: whether shelves are in display order, and it learns what each position is worth.
+      rules: a `ShelfRules` in your ids, with `sizes` as a mapping.
     """
-
-    _fitted: Pool | None
 
     def __init__(
         self,
         profits: Mapping[Any, float],
-        reward: Any,
+        reward: Reward,
         card_limit: float | None,
         seed: int | None = None,
+        *,
+        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
+        half_life: float | None = None,
+        positions: bool = False,
+        rules: ShelfRules | None = None,
     ) -> None:
         if not hasattr(profits, "items") or not len(profits):
             raise InputError(f"profits is {profits!r}; expected a dict from product id to profit.")
-        pairs = list(profits.items())
-        ledger = Ledger()
-        ledger.extend([pair[0] for pair in pairs], [checked_profit(*pair) for pair in pairs])
+        pairs, products = list(profits.items()), Products()
+        products.extend([pair[0] for pair in pairs])
+        products.sell(slice(len(pairs)), [checked_profit(*pair) for pair in pairs])
+        if features is not None:
+            products.describe_all(features)
+            warn_of_flaws(products.design(np.arange(len(products))))
         limit = None
         if card_limit is not None and card_limit != math.inf:
             limit = _checks.card_limit(card_limit, _checks.MAX_PRODUCTS)
-        stream = new_stream(None if seed is None else _checks.seed(seed))
-        self.__setstate__(State(reward, limit, ledger, new_pool(len(pairs)), stream))
+        rules = checked_rules(rules, products, limit)
+        ledger = Ledger.blank(products, rules, Memory.checked(half_life, positions))
+        stream = kernels.new_stream(None if seed is None else _checks.seed(seed))
+        self.__setstate__((State(reward, limit, ledger, None, stream), History(ledger)))
+        self._history.will_change(ledger)
 
     @classmethod
     def from_log(
         cls,
-        log: pd.DataFrame | str | os.PathLike[str],
+        log: pd.DataFrame | FilePath,
         profits: Mapping[Any, float],
-        reward: Any,
+        reward: Reward,
         card_limit: float | None,
         seed: int | None = None,
+        *,
+        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
+        half_life: float | None = None,
+        positions: bool = False,
+        rules: ShelfRules | None = None,
         **log_options: Any,
     ) -> "AssortmentPolicy":
-        """Start from what `fit_preferences(log, **log_options)` finds.
+        """Start from a log, which is read as by `fit_preferences(log, **log_options)`.
 
-        A product bought ten times or more starts at its fitted preference, and a rarer one
-        between that and the others'. Logged products that are not in `profits` keep their
-        counts, for when they are added.
+        With `half_life`, visits are as old as their dates say, or else come oldest first. With
+        `positions`, those are in the log's position column, or else in the order of its products.
+        Logged products that are not in `profits` keep their counts, for when they are added.
         """
-        policy, options = cls(profits, reward, card_limit, seed), LogOptions(**log_options)
-        fit, ledger = fit_log(log, options), policy._state.ledger
-        logged = matched(fit.visits.products, ledger.ids)
-        unpriced = [product for product in logged if product not in ledger.positions]
-        if unpriced:
-            warn(
-                f"The log has {counted(len(unpriced), 'product')} with no entry in profits, which "
-                f"will not be shown: {listed([repr(product) for product in unpriced])}."
-            )
-            policy._extend(unpriced, [0.0] * len(unpriced))
-        places = [ledger.positions[product] for product in logged]
-        visits, unlogged = fit.visits.counts.sum(), options.no_purchase_share or 0.0
-        purchases, misses, seen, _ = ledger.counts
-        # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
-        purchases[places], misses[places] = fit.purchases, fit.exposures
-        seen[places] = fit.times_shown + (fit.exposures if unlogged else 0.0)
-        seen[-1] = visits / (1 - unlogged)
-        misses[-1] = max(seen[-1] - fit.purchases.sum(), 0.0)
-        # Where the log can speak for itself, undo the few percent that the prior would add.
-        known = fit.purchases >= _PURCHASES_TO_TRUST
-        trusted = np.array(places, np.int64)[known]
-        for _ in range(3):
-            medians = policy._quantiles(new_pool(len(ledger.ids)), 0.5)
-            misses[trusted] *= medians[trusted] / fit.preferences[known]
+        options = LogOptions(**log_options)
+        keywords: dict[str, Any] = {"half_life": half_life, "positions": positions, "rules": rules}
+        policy = cls(profits, reward, card_limit, seed, features=features, **keywords)
+        take_log(policy._ledger, log, options)
+        policy._adopt(policy._ledger, None)
+        policy._history = History(policy._ledger)
+        policy._history.will_change(policy._ledger)
         return policy
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, reward: Any = None) -> "AssortmentPolicy":
+    def load(cls, path: FilePath, *, reward: Reward | None = None) -> "AssortmentPolicy":
         """Go on from a saved policy. `reward` replaces its criterion, and a user's own needs it."""
-        policy = cls.__new__(cls)
-        policy.__setstate__(policy_file.read(path, reward))
+        policy, state = cls.__new__(cls), policy_file.read(path, reward)
+        policy.__setstate__((state, History(state.ledger)))
         return policy
 
     @_one_at_a_time
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Write all that was learnt, and the random state. A crash leaves the old file."""
+        self._history.keep(self._ledger)
         policy_file.write(path, self._state)
+
+    @_one_at_a_time
+    def sync(self, path: FilePath) -> None:
+        """Add this process's visits and changes to a shared file, and take in the others'.
+
+        A missing file is made. Each visit counts once, in whatever order processes sync.
+        """
+        ours = self._ledger
+        with locked(path):
+            merged, is_news = ours, True
+            if os.path.exists(path):
+                theirs = policy_file.read(path, self._reward).ledger
+                theirs.tally.memory.check_same(ours.tally.memory, str(path))
+                is_news = not holds(theirs.version, ours.version)
+                merged = self._history.merged(ours, theirs, str(path))
+                self._check_profits(merged.products.profits)
+            fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
+            try:
+                if is_news:
+                    policy_file.write(path, self._state._replace(ledger=merged, fit=fit))
+            except BaseException:
+                self._history.keep(ours)  # It may have reached the file all the same.
+                raise
+        self._adopt(merged, fit)
+        self._history.start_from(merged)
 
     @property
     @_one_at_a_time
     def profits(self) -> dict[ProductId, float]:
         """A copy of the profit of each product that has not been removed."""
-        ledger = self._state.ledger
-        return {key: x for key, x in zip(ledger.ids, ledger.profits.tolist(), strict=True) if x}
+        products = self._ledger.products
+        return {products.ids[i]: float(products.profits[i]) for i in products.in_stock(None)}
+
+    @property
+    def rules(self) -> ShelfRules | None:
+        """The rules in force. `set_rules` changes them."""
+        return copy.deepcopy(self._ledger.rules)
+
+    @property
+    @_one_at_a_time
+    def position_weights(self) -> list[float] | None:
+        """With `positions`, what each is worth beside the first, as far as the card limit."""
+        if not self._ledger.tally.memory.positions:
+            return None
+        places, beliefs = self._ledger.products.in_stock(None), self._fresh_beliefs()
+        beliefs.prepare(places)
+        slots = slots_of(np.arange(_checks.card_limit(self._card_limit, len(places))))
+        return list(beliefs.slot_weights[slots].tolist())
 
     @_one_at_a_time
-    def recommend(self, available: Iterable[ProductId] | None = None) -> list[ProductId]:
-        """The products to show the next visitor, from those `available`, by falling profit."""
-        state = self._state
-        stock = state.ledger.in_stock(available)
-        preferences, stream = np.empty(len(state.ledger.ids)), state.stream.copy()
-        pooled_draw(state.ledger.counts, state.pool, stream, preferences)
-        solution = self._solve(stock, preferences, repeated=True)
-        if solution.flat and not self._warned:  # One gloomy draw proves nothing.
-            hopeful = self._doubt_of_scale() * self._quantiles(state.pool, _HOPEFUL_LEVEL)
-            if self._solve(stock, hopeful, repeated=True).flat:
-                self._warn_flat(state.pool.means[stock])
-        state.stream = stream
-        return self._ids(stock, solution)
+    def recommend(self, available: Stock = None) -> list[ProductId]:
+        """The products to show the next visitor: in display order, or else by falling profit.
+
+        `available` is a list of ids, or a dict or pandas Series from id to stock, True or False.
+        """
+        beliefs, offer = self._beliefs, self._shelves.offer(available, quick=True)
+        before = self._stream.copy()
+        try:
+            drawn = beliefs.draw(self._stream, offer.places)
+            shelf, is_flat = offer.solve(drawn, beliefs.slot_weights)
+            if is_flat and not self._warned:  # One gloomy draw proves nothing.
+                _, is_flat = offer.solve(beliefs.hopes(offer.places), beliefs.slot_weights)
+                if is_flat:
+                    self._warn_flat(beliefs.quantiles(0.5, offer.places))
+        except BaseException:
+            self._stream[:] = before
+            raise
+        return self._ids(shelf)
 
     @_one_at_a_time
-    def best(self, available: Iterable[ProductId] | None = None) -> list[ProductId]:
+    def best(self, available: Stock = None) -> list[ProductId]:
         """The best assortment at the current estimates. It explores nothing and changes nothing."""
-        stock = self._state.ledger.in_stock(available)
-        medians = self._quantiles(self._fresh_pool(), 0.5)
-        solution = self._solve(stock, medians, repeated=False)
-        if solution.flat and not self._warned:
-            self._warn_flat(medians[stock])
-        return self._ids(stock, solution)
+        beliefs, offer = self._fresh_beliefs(), self._shelves.offer(available, quick=False)
+        medians = beliefs.quantiles(0.5, offer.places)
+        shelf, is_flat = offer.solve(medians, beliefs.slot_weights)
+        if is_flat and not self._warned:
+            self._warn_flat(medians)
+        return self._ids(shelf)
 
     @_one_at_a_time
-    def observe(self, shown: Iterable[ProductId], chosen: ProductId | None) -> None:
-        """Learn from one visit. `chosen` is None where the visitor bought nothing."""
-        ledger = self._state.ledger
-        ledger.count_visit(shown, chosen, ledger.counts)
-        self._fitted = None
+    def observe(self, shown: Iterable[ProductId], chosen: Chosen) -> None:
+        """Learn from one visit. `chosen` is an id, a list of ids, or None for no purchase."""
+        ledger = self._ledger
+        visit = checked_visit(ledger.products, shown, chosen, ledger.tally.memory.positions)
+        self._will_change()
+        ledger.tally.add(*visit)
 
     @_one_at_a_time
     def observe_many(self, visits: Iterable[Visit]) -> None:
-        """Learn from pairs (shown, chosen). If one is bad, none is recorded."""
-        self._state.ledger.count_visits(visits)
-        self._fitted = None
+        """Learn from pairs (shown, chosen), oldest first. If one is bad, none is recorded."""
+        ledger = self._ledger
+        checked = checked_visits(ledger.products, visits, ledger.tally.memory.positions)
+        self._will_change()
+        for visit in checked:
+            ledger.tally.add(*visit)
 
     @_one_at_a_time
-    def add_product(self, product: ProductId, profit: float) -> None:
+    def add_product(
+        self, product: ProductId, profit: float, features: Mapping[str, Any] | None = None
+    ) -> None:
         """Put a product on sale. One that was removed comes back with what was learnt of it."""
-        ledger, profit = self._state.ledger, self._checked_profit(product, profit)
-        position = ledger.positions.get(product) if isinstance(product, Hashable) else None
-        if position is None:
-            self._extend([product], [profit])
-        elif ledger.profits[position]:
+        ledger, products = self._ledger, self._ledger.products
+        profit = self._checked_profit(product, profit)
+        is_id = isinstance(product, Hashable) and not isinstance(product, bool | np.bool_)
+        place = products.places.get(product) if is_id else None
+        if place is not None and products.on_sale[place]:
             raise InputError(f"The product {product!r} is on sale already; use set_profit.")
-        else:
-            ledger.profits[position] = profit
+        row = None if features is None else products.checked_features(product, features)
+        if place is None:
+            products.checked_new([product])
+        self._will_change()
+        if place is None:
+            place = len(products)
+            products.extend([product])
+            ledger.make_room()
+        products.sell(place, profit)
+        if row is not None:
+            products.describe(place, row)
+        if ledger.tally is not self._beliefs.tally:
+            self._adopt(ledger, self._beliefs.fit)
+        self._beliefs.reconsider(place)
 
     @_one_at_a_time
     def remove_product(self, product: ProductId) -> None:
         """Stop recommending a product. Late visits that showed it are still taken."""
-        ledger = self._state.ledger
-        ledger.profits[ledger.position_on_sale(product)] = 0.0
+        place = self._ledger.products.place_on_sale(product)
+        self._will_change()
+        self._ledger.products.withdraw(place)
 
     @_one_at_a_time
     def set_profit(self, product: ProductId, profit: float) -> None:
         """Reprice a product. Its preference is taken to stay as it is."""
-        ledger = self._state.ledger
-        ledger.profits[ledger.position_on_sale(product)] = self._checked_profit(product, profit)
+        place = self._ledger.products.place_on_sale(product)
+        profit = self._checked_profit(product, profit)
+        self._will_change()
+        self._ledger.products.sell(place, profit)
+
+    @_one_at_a_time
+    def set_rules(self, rules: ShelfRules | None) -> None:
+        """Replace the rules. All that was learnt stays."""
+        rules = checked_rules(rules, self._ledger.products, self._card_limit)
+        self._will_change()
+        self._ledger.rules = rules
 
     @_one_at_a_time
     def estimates(self, *, level: float = 0.95) -> pd.DataFrame:
         """A row for each product on sale.
 
-        The columns are `product`, `profit`, the `visits` that showed it, `purchases`,
-        `preference` (the posterior median), and the credible interval from `lower` to `upper`.
+        The columns are `product`, `profit`, the `visits` that showed it and its `purchases`, which
+        never fade, `preference` (the posterior median, in the first position), and the credible
+        interval from `lower` to `upper`.
         """
         if not 0 < _checks.finite("level", level) < 1:
             raise InputError(f"level is {level!r}; expected a share such as 0.95.")
-        ledger, pool = self._state.ledger, self._fresh_pool()
-        lower = self._quantiles(pool, (1 - level) / 2)
-        # The prior's lowest bin cannot tell a tiny preference from none at all.
-        resolution = pool.summary[SCALE] / PRIOR_BINS**2
-        lower[(lower < resolution) & (ledger.counts.purchases[:-1] == 0)] = 0.0
-        frame = pd.DataFrame(
+        products, tally = self._ledger.products, self._ledger.tally
+        places, beliefs = products.in_stock(None), self._fresh_beliefs()
+        lower, upper = beliefs.interval(level, places)
+        return pd.DataFrame(
             {
-                "product": ledger.ids,
-                "profit": ledger.profits,
-                "visits": ledger.counts.seen[:-1].round().astype(np.int64),
-                "purchases": ledger.counts.purchases[:-1].round().astype(np.int64),
-                "preference": self._quantiles(pool, 0.5),
+                "product": self._ids(places),
+                "profit": products.profits[places],
+                "visits": tally.times_shown[places].round().astype(np.int64),
+                "purchases": tally.times_bought[places].round().astype(np.int64),
+                "preference": beliefs.quantiles(0.5, places),
                 "lower": lower,
-                "upper": self._quantiles(pool, (1 + level) / 2),
+                "upper": upper,
             }
         )
-        return frame[ledger.profits > 0].reset_index(drop=True)
 
-    def __getstate__(self) -> State:
-        return self._state
+    @_one_at_a_time
+    def __getstate__(self) -> tuple[State, History]:
+        self._history.keep(self._ledger)
+        return copy.deepcopy((self._state, self._history))
 
-    def __setstate__(self, state: State) -> None:
-        check_reward(state.reward, np.r_[0.0, state.ledger.profits])
-        state.reward = copy.deepcopy(state.reward)
-        self._state = state
-        self._lock = threading.RLock()
-        self._fitted = None
-        self._warned = False
+    def __setstate__(self, parts: tuple[State, History]) -> None:
+        state, self._history = parts
+        self._reward, self._card_limit = copy.deepcopy(state.reward), state.card_limit
+        self._check_profits(state.ledger.products.profits)
+        self._stream, self._lock, self._warned = state.stream, threading.RLock(), False
+        self._told: set[str] = set()
+        self._adopt(state.ledger, state.fit)
+        _POLICIES.add(self)
+
+    @property
+    def _state(self) -> State:
+        return State(self._reward, self._card_limit, self._ledger, self._beliefs.fit, self._stream)
+
+    def _adopt(self, ledger: Ledger, fit: Fit | None) -> None:
+        self._ledger, self._beliefs = ledger, Beliefs(ledger, fit)
+        self._shelves = Shelves(ledger, self._reward, self._card_limit, self._told)
+        self._fresh: Beliefs | None = None
+
+    def _will_change(self) -> None:
+        self._history.will_change(self._ledger)
+        self._fresh = None
+
+    def _fresh_beliefs(self) -> Beliefs:
+        """Beliefs that depend on the counts alone, not on when the prior was last fitted."""
+        if self._fresh is None:
+            self._fresh = Beliefs(self._ledger)
+        return self._fresh
+
+    def _check_profits(self, profits: Floats) -> None:
+        check_reward(self._reward, np.array([0.0, profits.max(), profits.min()]))
 
     def _checked_profit(self, product: object, profit: object) -> float:
         checked = checked_profit(product, profit)
-        check_reward(self._state.reward, np.r_[checked, self._state.ledger.profits])
+        self._check_profits(np.append(self._ledger.products.profits, checked))
         return checked
 
-    def _extend(self, products: list[Any], profits: list[float]) -> None:
-        state, old = self._state, self._state.pool
-        state.ledger.extend(products, profits)
-        state.pool = new_pool(len(state.ledger.ids))._replace(
-            summary=old.summary, density=old.density
-        )
-        self._fitted = None
-
-    def _fresh_pool(self) -> Pool:
-        """A pool that depends on the counts alone, not on when the prior was last fitted."""
-        if self._fitted is None:
-            self._fitted = new_pool(len(self._state.ledger.ids))
-        return self._fitted
-
-    def _quantiles(self, pool: Pool, level: float) -> Floats:
-        preferences = np.empty(len(pool.means))
-        pooled_quantiles(self._state.ledger.counts, pool, float(level), preferences)
-        return preferences
-
-    def _doubt_of_scale(self) -> float:
-        """By what factor the shop's odds of a sale, which scale the prior, may be too low."""
-        counts = self._state.ledger.counts
-        bought, left = counts.purchases.sum() + 1, counts.misses[-1] + 1
-        share = special.betaincinv(bought, left, _HOPEFUL_LEVEL)
-        return float(share / (1 - share) * left / bought)
-
-    def _solve(self, stock: Ints, preferences: Floats, *, repeated: bool) -> Solution:
-        # A new solver has no incumbent, so nothing outside the saved state can break a tie.
-        state = self._state
-        limit = _checks.card_limit(state.card_limit, len(stock))
-        revenues = np.append(0.0, state.ledger.profits[stock])
-        solver = Solver(state.reward, revenues, limit, repeated=repeated)
-        return solver.solve_at(np.append(1.0, preferences[stock]), tidy=not repeated)
-
-    def _ids(self, stock: Ints, solution: Solution) -> list[ProductId]:
-        ledger = self._state.ledger
-        chosen = stock[np.array(sorted(solution.assortment)) - 1]
-        by_profit = chosen[np.argsort(-ledger.profits[chosen], kind="stable")]
-        return [ledger.ids[position] for position in by_profit]
+    def _ids(self, places: Ints) -> list[ProductId]:
+        return list(map(self._ledger.products.ids.__getitem__, places.tolist()))
 
     def _warn_flat(self, preferences: Floats) -> None:
         self._warned = True
-        limit = _checks.card_limit(self._state.card_limit, len(preferences))
-        warnings.warn(
-            f"At the current estimates, {explain_flat(self._state.reward, preferences, limit)} "
+        limit = _checks.card_limit(self._card_limit, len(preferences))
+        warn(
+            f"At the current estimates, {explain_flat(self._reward, preferences, limit)} "
             "The policy maximises the mean instead. PeriodCvarReward scores the risk of a day or "
-            "a week, and may be what you want.",
-            RiskWarning,
-            stacklevel=4,
+            "a week, and may be what you want."
         )
+
+
+_POLICIES: weakref.WeakSet[AssortmentPolicy] = weakref.WeakSet()
+_HELD_FOR_FORK = contextlib.ExitStack()
+
+
+def _before_fork() -> None:
+    """Note what parent and child will have in common, and let no thread be amid a change."""
+    for policy in list(_POLICIES):
+        _HELD_FOR_FORK.enter_context(policy._lock)
+        policy._history.keep(policy._ledger)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork,
+        after_in_parent=_HELD_FOR_FORK.close,
+        after_in_child=_HELD_FOR_FORK.close,
+    )

@@ -1,12 +1,16 @@
 """A policy that a release saved, which every later one must open whole. Never write it again."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.retail.policy_file import FORMAT_VERSION
+from banditpylib_risk.rewards import CvarReward
+from banditpylib_risk.solvers import Group, ShelfRules
 
 STORED = Path(__file__).parent
 
@@ -20,6 +24,24 @@ def test_a_stored_policy_keeps_its_products_counts_criterion_and_random_state(ve
     policy.add_product("jam", 5.0)
     counts = policy.estimates()[["product", "visits", "purchases"]].to_numpy().tolist()
     assert counts == [["tea", 100, 30], ["007", 100, 45], [7, 60, 10], ["jam", 60, 2]]
+
+
+def test_version_2_keeps_its_features_half_life_positions_and_rules(tmp_path):
+    path = shutil.copy(STORED / "policy_v2_options.pb", tmp_path)
+    policy = AssortmentPolicy.load(path)
+    assert policy.profits == {"tea": 3.0, "jam": 5.0, 7: -1.0}
+    assert policy.estimates()[["visits", "purchases"]].to_numpy().tolist() == [
+        [400, 120],
+        [400, 30],
+        [0, 0],
+    ]
+    assert policy.position_weights[1] == pytest.approx(0.5, abs=0.1)
+    group = Group(["tea", "jam"], 1, 2, name="food")
+    assert policy.rules == ShelfRules([7], [], [group], {"tea": 1, "jam": 2, 7: 0.5}, 3)
+    with pytest.raises(InputError, match="'grams' of 'cake' is 'many'; expected a number"):
+        policy.add_product("cake", 1, {"kind": "food", "grams": "many"})
+    with pytest.raises(InputError, match="has half_life=1000"):
+        AssortmentPolicy({"tea": 3}, CvarReward(0.5), 3).sync(path)
 
 
 def test_a_stored_policy_keeps_its_pairs(tmp_path):

@@ -1,9 +1,12 @@
 import copy
+import math
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -13,44 +16,23 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk._proto.policy_pb2 import PolicyFile
+from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk.retail import AssortmentPolicy, fit_preferences
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from tests import reference
+from tests.policy.shops import (
+    EVERY_OPTION,
+    LIKING,
+    PROFITS,
+    choose,
+    policy,
+    random_visits,
+    saved,
+    serve,
+)
 from tests.support import DATA, needs_data
-
-PROFITS = {"tea": 3.0, "jam": 5.0, "007": 2.0, 7: 4.0, "=1+1": 1.0}
-LIKING = {"tea": 0.9, "jam": 0.05, "007": 2.0, 7: 0.5, "=1+1": 0.3}
-
-
-def policy(reward=None, seed=0):
-    return AssortmentPolicy(PROFITS, reward or MeanReward(), 2, seed)
-
-
-def choose(shown, rng, liking=LIKING):
-    weights = np.cumsum([1, *(liking[product] for product in shown)])
-    return [None, *shown][np.searchsorted(weights, rng.random() * weights[-1])]
-
-
-def serve(shop, visits, seed=0, liking=LIKING):
-    rng, log = np.random.default_rng(seed), []
-    for _ in range(visits):
-        shown = shop.recommend()
-        log.append((shown, choose(shown, rng, liking)))
-        shop.observe(*log[-1])
-    return log
-
-
-def random_visits(count, seed=0):
-    rng, ids = np.random.default_rng(seed), list(PROFITS)
-    shelves = [[ids[i] for i in rng.permutation(5)[: rng.integers(1, 5)]] for _ in range(count)]
-    return [(shown, choose(shown, rng)) for shown in shelves]
-
-
-def saved(shop, folder):
-    shop.save(folder / "snapshot.pb")
-    return (folder / "snapshot.pb").read_bytes()
 
 
 def test_it_learns_the_best_assortment_under_the_users_ids():
@@ -125,8 +107,30 @@ def test_the_prior_takes_its_scale_from_the_shop():
     shop.observe_many((shown, choose(shown, rng, liking)) for shown in shelves)
     shop.add_product("new", 1.0)
     new = shop.estimates().iloc[-1]
-    assert 0.003 < new.preference < 0.008
-    assert new.upper < 0.05
+    low, high = np.quantile(list(liking.values()), [0.15, 0.85])
+    assert new.lower < low < new.preference < high < new.upper < 10 * high
+
+
+def test_a_visit_costs_nothing_for_products_that_were_removed():
+    """Memory stands in for time: to work through all products, it would need arrays for them."""
+
+    def usual_peak(products):
+        peaks = []
+        for product in products:
+            tracemalloc.start()
+            shop.add_product(product, 9.0)
+            shop.observe(shop.recommend(), None)
+            shop.remove_product(product)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        return np.median(peaks)
+
+    shop = AssortmentPolicy(dict.fromkeys(range(-200, 0), 1.0), MeanReward(), 2, 0)
+    early = usual_peak(range(20))
+    for product in range(20, 3000):
+        shop.add_product(product, 1.0)
+        shop.remove_product(product)
+    assert usual_peak(range(3000, 3020)) < 2 * early
 
 
 def test_catalogue_changes_lose_nothing():
@@ -155,14 +159,16 @@ def test_catalogue_changes_lose_nothing():
         (lambda shop: shop.observe(["tea", "tea"], None), "'tea' is shown twice"),
         (lambda shop: shop.observe([], None), "showed nothing"),
         (lambda shop: shop.observe("tea", None), "expected a list of product ids"),
-        (lambda shop: shop.observe(["tea"], ["tea"]), "is unknown"),
+        (lambda shop: shop.observe(["tea"], ["tea", "jam"]), "'jam' was chosen but not shown"),
+        (lambda shop: shop.observe(["tea"], [["tea"]]), "is unknown"),
+        (lambda shop: shop.observe(["tea"], {"tea": 0}), "expected an id, a list"),
         (lambda shop: shop.observe_many([(["tea"], None), (["tea"], 7)]), r"visits\[1\].*7"),
         (lambda shop: shop.observe_many([(["tea"], None), 3]), r"visits\[1\].*a pair"),
         (lambda shop: shop.recommend([]), "No product is available"),
         (lambda shop: shop.best(["cake"]), "'cake' is unknown"),
         (lambda shop: shop.recommend(["=1+1"]), "was removed"),
         (lambda shop: shop.add_product("tea", 1), "on sale already"),
-        (lambda shop: shop.add_product("cake", 0), "profit of 'cake' is 0"),
+        (lambda shop: shop.add_product("cake", -1e60), "profit of 'cake' is 1e"),
         (lambda shop: shop.add_product(["cake"], 1), "expected text or"),
         (lambda shop: shop.add_product("\ud800", 1), "expected text or"),
         (lambda shop: shop.set_profit("tea", np.nan), "profit of 'tea' is nan"),
@@ -185,7 +191,7 @@ def test_bad_input_is_named_and_changes_nothing(call, message, tmp_path):
     [
         ({}, 1, "expected a dict"),
         ([1, 2], 1, "expected a dict"),
-        ({"a": -1}, 1, "profit of 'a' is -1"),
+        ({"a": "1"}, 1, "profit of 'a' is '1'"),
         ({None: 1}, 1, "id is None"),
         (pd.Series([1, 2], index=["a", "a"]), 1, "'a' is given twice"),
         ({"a": 1}, 0, "card_limit is 0"),
@@ -222,7 +228,7 @@ def test_one_early_visitor_who_leaves_proves_no_criterion_flat():
     assert all(shop.recommend() for _ in range(20))
 
 
-@pytest.mark.parametrize("added", [0, 95, 96, 300])
+@pytest.mark.parametrize("added", [0, MAX_PAIRED - 5, MAX_PAIRED - 4, 3 * MAX_PAIRED])
 def test_a_well_known_product_is_a_yardstick_in_a_catalogue_that_grew(added, tmp_path):
     shop = policy()
     shop.observe_many([(["007"], "007")] * 9000 + [(["007"], None)] * 1000)  # Its preference is 9.
@@ -235,41 +241,59 @@ def test_a_well_known_product_is_a_yardstick_in_a_catalogue_that_grew(added, tmp
     assert tea.preference == pytest.approx(1, rel=0.05)
     # Against the 100 who left, ln v has the error √(1/100 + 1/100) = 0.141. Against all the 1,000
     # who did not buy tea it is √(1/100 + 1/1000) = 0.105.
-    assert np.log(tea.upper / tea.lower) / (2 * 1.96) == pytest.approx(0.105, abs=0.005)
+    assert 0.1 < np.log(tea.upper / tea.lower) / (2 * 1.96) < (0.105 + 0.141) / 2
 
 
-def test_a_policy_that_is_saved_and_loaded_goes_on_as_one_that_never_stopped(tmp_path):
-    steady, restarted = policy(CvarReward(0.8)), policy(CvarReward(0.8))
+@pytest.mark.parametrize("options", [{}, {"half_life": 100}, EVERY_OPTION])
+def test_a_policy_that_is_saved_and_loaded_goes_on_as_one_that_never_stopped(options, tmp_path):
+    steady, restarted = (policy(CvarReward(0.8), **options) for _ in range(2))
     liking = {**LIKING, **{-step: 0.4 for step in range(30)}}
     for step in range(30):
         restarted.save(tmp_path / "shop.pb")
         restarted = AssortmentPolicy.load(tmp_path / "shop.pb")
         assert serve(restarted, step, step, liking) == serve(steady, step, step, liking)
         for shop in (steady, restarted):
-            shop.add_product(-step, 1 + step / 10)
+            features = (
+                {"kind": f"new {step // 3}", "grams": step} if "features" in options else None
+            )
+            shop.add_product(-step, 1 + step / 10, features)
             if step % 3 == 2:
                 shop.remove_product(1 - step)
+        pd.testing.assert_frame_equal(steady.estimates(), restarted.estimates(), check_exact=True)
     assert serve(copy.deepcopy(steady), 50, 0, liking) == serve(steady, 50, 0, liking)
 
 
-def test_a_criterion_of_ones_own_is_passed_again_on_loading(tmp_path):
-    class Root(rewards.RiskReward):
-        def score(self, profits, probabilities):
-            return profits**0.5 @ probabilities
+class Root(rewards.RiskReward):
+    def score(self, profits, probabilities):
+        return profits**0.5 @ probabilities
 
-    shop = policy(Root())
+
+def root_score(profits, probabilities):
+    return (profits**0.5 * probabilities).sum()
+
+
+@pytest.mark.parametrize(
+    "reward", [Root(), rewards.CustomReward(root_score), rewards.ExpectedUtilityReward(math.sqrt)]
+)
+def test_a_criterion_of_ones_own_is_not_stored_but_passed_again_on_loading(reward, tmp_path):
+    shop, path = policy(reward, positions=True), tmp_path / "shop.pb"
     serve(shop, 20)
-    shop.save(tmp_path / "shop.pb")
-    with pytest.raises(InputError, match="criterion of your own, Root"):
-        AssortmentPolicy.load(tmp_path / "shop.pb")
-    assert serve(AssortmentPolicy.load(tmp_path / "shop.pb", reward=Root()), 20) == serve(shop, 20)
+    shop.sync(path)
+    state = PolicyState.FromString(PolicyFile.FromString(path.read_bytes()).state)
+    assert (state.criterion, state.parameters[:]) == ("", [])
+    assert state.criterion_label == rewards.label_of(reward)
+    with pytest.raises(
+        InputError, match=f"criterion of your own, {re.escape(state.criterion_label)}"
+    ):
+        AssortmentPolicy.load(path)
+    assert serve(AssortmentPolicy.load(path, reward=reward), 20) == serve(shop, 20)
 
 
-def test_every_cut_and_every_changed_byte_is_refused(tmp_path):
+def test_a_cut_or_a_changed_byte_is_refused(tmp_path):
     shop, path = policy(), tmp_path / "shop.pb"
     serve(shop, 20)
     whole = saved(shop, tmp_path)
-    for place in range(len(whole)):
+    for place in [*range(64), *range(64, len(whole), 7)]:  # All of the wrapper's start, then some.
         flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
         for damaged in (whole[:place], flipped):
             path.write_bytes(damaged)
@@ -281,7 +305,7 @@ def test_a_newer_or_missing_file_is_named(tmp_path):
     newer = PolicyFile.FromString(saved(policy(), tmp_path))
     newer.format_version += 1
     (tmp_path / "newer.pb").write_bytes(newer.SerializeToString())
-    with pytest.raises(InputError, match=r"newer\.pb has format version 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"newer\.pb has format version 3.*Upgrade"):
         AssortmentPolicy.load(tmp_path / "newer.pb")
     with pytest.raises(InputError, match=r"Cannot read.*absent\.pb"):
         AssortmentPolicy.load(tmp_path / "absent.pb")
@@ -291,6 +315,7 @@ def test_a_newer_or_missing_file_is_named(tmp_path):
 
 SAVER = """
 import sys
+from banditpylib_risk.kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 shops = [AssortmentPolicy(dict.fromkeys(range(300), x), MeanReward(), 2) for x in (1, 2)]

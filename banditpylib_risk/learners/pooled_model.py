@@ -1,0 +1,101 @@
+"""The model behind PooledTS, FeatureTS and the live policy. Kernels draw from it; this fits it."""
+
+import numpy as np
+
+from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._notices import warn
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import Design, Trend, fit_trend
+from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
+
+MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
+_FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.
+# Around a trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
+# histogram, which allows for products that the features misjudge.
+_GAMMA_SHARE = 0.8
+
+
+def check_pool_size(products: int) -> None:
+    if products > MAX_PRODUCTS:
+        raise InputError(f"There are {products:,} products; a pool takes at most {MAX_PRODUCTS:,}.")
+
+
+def next_fit_after(visits: float) -> float:
+    return _FIT_SPACING * visits + 1.0
+
+
+def warn_of_flaws(design: Design) -> None:
+    """Name the features that say less than the user may think."""
+    for flaw in design.flaws:
+        if not flaw.is_harmless:
+            warn(str(flaw))
+
+
+class PooledModel:
+    """A shared prior and the posteriors under it, over counts that its owner goes on adding to."""
+
+    def __init__(
+        self, counts: pooled_counts.PooledCounts, *, patience: float = 1.0, spread: float = 1.0
+    ) -> None:
+        products = len(counts.seen) - 1
+        prominence, prior = np.ones(products), shared_prior.new_prior(products)
+        self.belief = pooled.Pooled(
+            counts=counts,
+            prominence=prominence,
+            prior=prior,
+            posteriors=shared_prior.new_posteriors(products),
+            patience=patience,
+            spread=spread,
+            next_fit=np.zeros(1),
+            everyone=np.arange(products, dtype=np.int64),
+        )
+        scratch = np.empty((products + 2, shared_prior.PRIOR_BINS))
+        self.summarise = pooled.summarise_shop(counts, prominence, prior.summary)
+        self._fit_density = pooled.fit_shared_density(counts, prominence, prior, scratch)
+
+    def refit(self, design: Design | None = None, products: Ints | None = None) -> None:
+        """Fit the prior to the counts. `design` has a row for each of `products`, or of all."""
+        belief, prior = self.belief, self.belief.prior
+        self.summarise()
+        prior.centres[:] = prior.summary[pooled_counts.MEAN]
+        if design is None or not design.names:
+            self._fit_density()
+        else:
+            from scipy import special
+
+            products = belief.everyone if products is None else products
+            prior.centres[products], shape = self.trend(design, products)
+            self._fit_density()
+            gamma = np.diff(special.gammainc(shape, shape * shared_prior.bin_edges()))
+            prior.density[:] += _GAMMA_SHARE * (gamma - prior.density)
+        belief.next_fit[0] = next_fit_after(belief.counts.seen[-1])
+        self.outdate()
+
+    def outdate(self, products: Ints | slice = slice(None)) -> None:
+        """Have posteriors worked out again, after a change that is not one more visit."""
+        self.belief.posteriors.seen_then[products] = -1.0
+
+    def trend(self, design: Design, products: Ints) -> Trend:
+        """Return what their features lead one to expect of these products."""
+        purchases, exposures, worth = self.evidence(products)
+        return fit_trend(design, worth * purchases, worth * exposures)
+
+    def evidence(self, products: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return purchases, exposures, and the share of a Poisson count's worth that they have.
+
+        It is under 1 as the exposures are estimates too.
+        """
+        belief, rows = self.belief, np.empty((3, len(products)))
+        pooled.evidence_among(belief.counts, belief.prior.summary, products, rows)()
+        n, m, unit = rows
+        return (
+            n,
+            m / unit * belief.prominence[products],
+            m / np.maximum(n + m, pooled_counts.NEGLIGIBLE),
+        )
+
+    def quantiles(self, level: float, products: Ints) -> Floats:
+        """Return one quantile of each of these products' posteriors."""
+        preferences = np.empty(len(products))
+        pooled.quantiles_among(self.belief, float(level), products, preferences)()
+        return preferences

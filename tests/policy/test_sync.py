@@ -1,0 +1,264 @@
+import copy
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.retail import AssortmentPolicy
+from banditpylib_risk.rewards import MeanReward
+from banditpylib_risk.solvers import ShelfRules
+from tests.policy.shops import EVERY_OPTION, PROFITS, policy, random_visits, saved
+from tests.support import run_python
+
+pytestmark = pytest.mark.filterwarnings("error::banditpylib_risk.errors.RiskWarning")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "shared.pb"
+
+
+def same(first, second):
+    tables = (shop.estimates().set_index("product") for shop in (first, second))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-6, check_like=True)
+
+
+def tea_visits(shop_or_path):
+    is_path = isinstance(shop_or_path, Path)
+    shop = AssortmentPolicy.load(shop_or_path) if is_path else shop_or_path
+    return shop.estimates().set_index("product").visits["tea"]
+
+
+def see_tea(shop, times):
+    shop.observe_many([(["tea"], None)] * times)
+    return shop
+
+
+@pytest.mark.parametrize("options", [{}, {**EVERY_OPTION, "half_life": None}])
+def test_workers_that_sync_at_random_end_as_one_policy_that_saw_everything(options, path):
+    rng, alone = np.random.default_rng(0), policy(**options)
+    backwards = dict(reversed(PROFITS.items()))
+    workers = [AssortmentPolicy(x, MeanReward(), 2, **options) for x in (PROFITS, backwards) * 2]
+    for visit in random_visits(400):
+        alone.observe(*visit)
+        workers[rng.integers(4)].observe(*visit)
+        if rng.random() < 0.1:
+            workers[rng.integers(4)].sync(path)
+    for worker in workers * 2:
+        worker.sync(path)
+    for shop in [*workers, AssortmentPolicy.load(path)]:
+        same(shop, alone)
+
+
+def test_with_a_half_life_the_order_of_syncs_changes_nothing(tmp_path):
+    start, results = policy(**EVERY_OPTION), []
+    start.observe_many(random_visits(200))
+    for order in itertools.permutations([1, 2, 3]):
+        path = tmp_path / f"{order}.pb"
+        start.save(path)
+        for seed, worker in [(seed, AssortmentPolicy.load(path)) for seed in order]:
+            worker.observe_many(random_visits(50 * seed, seed))
+            worker.sync(path)
+        results.append(AssortmentPolicy.load(path))
+        same(results[0], results[-1])
+
+
+def test_visits_fade_with_those_of_all_workers(path):
+    first, second, alone = (policy(half_life=300) for _ in range(3))
+    for index, visit in enumerate(random_visits(600)):
+        worker = (first, second)[index // 100 % 2]
+        if index % 100 == 0:
+            first.sync(path), second.sync(path), first.sync(path)
+        worker.observe(*visit), alone.observe(*visit)
+    second.sync(path)
+    assert second.estimates().preference.tolist() == pytest.approx(
+        alone.estimates().preference.tolist(), rel=0.005
+    )
+
+
+def test_saving_neither_repeats_nor_loses_a_visit(path, tmp_path):
+    shop = see_tea(policy(), 1)
+    shop.save(path)
+    other = see_tea(AssortmentPolicy.load(path), 10)
+    other.sync(path)
+    see_tea(shop, 100).sync(path)
+    for backup in range(6):
+        see_tea(shop, 1000).save(tmp_path / f"backup {backup}.pb")
+    see_tea(other, 10).sync(path)
+    shop.sync(path)
+    shop.sync(path)
+    assert tea_visits(shop) == tea_visits(path) == 6121
+    restored = AssortmentPolicy.load(tmp_path / "backup 2.pb")
+    restored.sync(path)
+    assert tea_visits(restored) == 6121
+
+
+def test_a_lost_or_restored_file_gets_back_what_a_worker_knows(path, tmp_path):
+    shop = see_tea(policy(), 1)
+    shop.sync(path)
+    shutil.copy(path, tmp_path / "old.pb")
+    see_tea(shop, 10).sync(path)
+    shutil.copy(tmp_path / "old.pb", path)
+    see_tea(shop, 100).sync(path)
+    assert tea_visits(path) == 111
+    path.unlink()
+    shop.sync(path)
+    assert tea_visits(path) == 111
+
+
+def test_a_save_over_the_shared_file_is_noticed(path):
+    policy().sync(path)
+    careless, careful = AssortmentPolicy.load(path), AssortmentPolicy.load(path)
+    see_tea(careful, 1).sync(path)
+    see_tea(careless, 10).save(path)
+    with pytest.warns(RiskWarning, match="lacks some of what this process shared"):
+        see_tea(careful, 100).sync(path)
+    assert tea_visits(path) == 110
+
+
+def test_what_workers_started_from_counts_once(path, tmp_path):
+    log = pd.DataFrame({"shown": "tea", "chosen": ["tea", None], "count": [20, 80]})
+    for _ in range(3):
+        see_tea(AssortmentPolicy.from_log(log, PROFITS, MeanReward(), 2), 1).sync(path)
+    assert tea_visits(path) == 103
+    parent = see_tea(policy(), 1000)
+    for child in [copy.deepcopy(parent), copy.copy(parent), parent]:
+        see_tea(child, 10).sync(path)
+    assert tea_visits(path) == 1133
+    old = shutil.copy(Path(__file__).parents[1] / "formats" / "policy_v1.pb", tmp_path)
+    for worker in [AssortmentPolicy.load(old) for _ in range(3)]:
+        see_tea(worker, 1).sync(old)
+    assert tea_visits(Path(old)) == 103
+
+
+FORKS = """
+import os, sys
+from banditpylib_risk.retail import AssortmentPolicy
+from banditpylib_risk.rewards import MeanReward
+shop = AssortmentPolicy({"tea": 1}, MeanReward(), 1)
+shop.observe_many([(["tea"], None)] * 100)
+for _ in range(3):
+    is_child = os.fork() == 0
+    if is_child:
+        shop.observe(["tea"], None)
+        shop.sync(sys.argv[1])
+        os._exit(0)
+    os.wait()
+shop.observe_many([(["tea"], None)] * 10)
+shop.sync(sys.argv[1])
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_visits_from_before_a_fork_count_once(path):
+    run_python("-c", FORKS, path)
+    assert tea_visits(path) == 113
+
+
+def test_changes_to_the_catalogue_and_the_rules_reach_the_others(path):
+    first, second = policy(**EVERY_OPTION), policy(**EVERY_OPTION)
+    first.sync(path), second.sync(path)
+    first.add_product("cake", 6, {"kind": "food", "grams": 500})
+    first.set_profit("tea", 3.5)
+    first.set_rules(ShelfRules(include=["cake"]))
+    second.add_product("mate", 7, {"kind": "drink", "grams": 50})
+    second.remove_product("tea")
+    second.set_profit("jam", -1)
+    first.observe(["cake", "tea"], "cake"), second.observe(["mate"], None)
+    for shop in (first, second, first):
+        shop.recommend()
+        shop.sync(path)
+    same(first, second)
+    assert second.profits == {"jam": -1, "007": 2, 7: 4, "=1+1": 1, "cake": 6, "mate": 7}
+    assert second.estimates().purchases.tolist() == [0, 0, 0, 0, 1, 0]
+    assert "cake" in second.recommend()
+    second.add_product("tea", 3.5)
+    second.set_rules(None)
+    second.sync(path), first.sync(path)
+    assert (first.rules, first.profits["tea"]) == (None, 3.5)
+
+
+def test_a_worker_that_restarts_undoes_nothing(path):
+    running = policy()
+    running.remove_product("jam")
+    running.set_profit("tea", 9)
+    running.sync(path)
+    restarted = AssortmentPolicy({**PROFITS, "cake": 1}, MeanReward(), 2)
+    with pytest.warns(RiskWarning, match="2 products.*'tea'.*'jam'.*The file's terms hold"):
+        restarted.sync(path)
+    assert restarted.profits == {**running.profits, "cake": 1}
+
+
+@pytest.mark.parametrize("options", [{"half_life": 5}, {"positions": True}])
+def test_a_file_of_other_counts_is_refused(options, path):
+    policy(**options).save(path)
+    with pytest.raises(InputError, match=rf"shared\.pb has {next(iter(options))}="):
+        policy().sync(path)
+
+
+def test_a_sync_that_fails_changes_nothing(path, tmp_path):
+    shop = see_tea(policy(), 5)
+    before = saved(shop, tmp_path)
+    path.write_bytes(b"notes")
+    with pytest.raises(InputError, match="not a saved AssortmentPolicy"):
+        shop.sync(path)
+    with pytest.raises(RunError, match="Cannot"):
+        shop.sync(path / "inside")
+    assert (saved(shop, tmp_path), path.read_bytes()) == (before, b"notes")
+
+
+WORKER = """
+import itertools, json, random, sys
+from banditpylib_risk.retail import AssortmentPolicy
+path, me, syncs = sys.argv[1], *map(int, sys.argv[2:])
+shop, rng = AssortmentPolicy.load(path), random.Random(me)
+print(flush=True)
+sys.stdin.readline()
+for _ in range(syncs):
+    visits = [[f"mark {me}", *rng.sample("abcde", 2)] for _ in range(rng.randint(1, 20))]
+    visits = [(shown, rng.choice([None, *shown])) for shown in visits]
+    shop.observe_many(visits)
+    print(json.dumps(visits), flush=True)
+    shop.sync(path)
+"""
+
+
+def test_four_processes_of_which_one_is_killed_leave_exactly_the_synced_visits(path):
+    ids = [*"abcde", *(f"mark {me}" for me in range(4))]
+    AssortmentPolicy(dict.fromkeys(ids, 1), MeanReward(), 3, half_life=500).save(path)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, path, str(me), str(syncs)], **pipes)
+        for me, syncs in enumerate([10**9, 30, 30, 30])
+    ]
+    try:
+        for worker in workers:
+            worker.stdout.readline()
+        for worker in workers:
+            worker.stdin.close()
+        lines = [[workers[0].stdout.readline() for _ in range(15)], [], [], []]
+        workers[0].kill()
+        for own, worker in zip(lines, workers, strict=True):
+            own.extend(line for line in worker.stdout if line.endswith("\n"))
+        assert [worker.wait() for worker in workers[1:]] == [0, 0, 0]
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.stdout.close()
+            worker.wait()
+    table = AssortmentPolicy.load(path).estimates().set_index("product")
+    batches = [list(map(json.loads, own)) for own in lines]
+    if table.visits["mark 0"] < sum(map(len, batches[0])):  # It died before its last sync ended.
+        batches[0].pop()
+    visits = [visit for own in batches for batch in own for visit in batch]
+    assert table.visits.to_dict() == Counter(x for shown, _ in visits for x in shown)
+    assert table.purchases.to_dict() == Counter(chosen for _, chosen in visits if chosen)
