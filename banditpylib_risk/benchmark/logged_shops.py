@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.rewards import MeanReward, Reward
+from banditpylib_risk.rewards import MeanReward, RiskReward
 from banditpylib_risk.solvers import best_assortment
 
 SHELF = 6
@@ -28,11 +28,11 @@ class Simulated(NamedTuple):
         ids = list(map(str, range(len(self.profits))))
         return pd.DataFrame({"product": ids, "profit": self.profits})
 
-    def true_value(self, reward: Reward, assortment: list[str]) -> float:
+    def true_value(self, reward: RiskReward, assortment: list[str]) -> float:
         """Return a shelf's criterion at the true preferences."""
-        reward.set_preference_params(np.append(1.0, self.preferences))
-        reward.set_revenues(np.append(0.0, self.profits))
-        return reward.calc({int(id_) + 1 for id_ in assortment})
+        products = list(map(int, assortment))
+        weights = np.append(1.0, self.preferences[products])
+        return reward.score(np.append(0.0, self.profits[products]), weights / weights.sum())
 
 
 def thin_shop(seed: int, today: str, slope: float = -0.8) -> Simulated:

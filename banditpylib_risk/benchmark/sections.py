@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from importlib import metadata
 
 from banditpylib_risk.benchmark import (
+    advice,
     criteria,
     horizons,
     learners,
@@ -30,6 +31,8 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "shops": shops.report,
     "pooling": pooling.report,
     "live": live.report,
+    "advice": advice.report,
+    "advice_speed": advice.report_speed,
 }
 SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "logs")
 

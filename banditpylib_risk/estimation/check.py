@@ -17,7 +17,7 @@ from banditpylib_risk.estimation.visits import NO_PURCHASE
 
 _FEWEST_EXPECTED = 5.0
 _LEAST_FREEDOM = 0.5
-_ENOUGH_SALES = 0.25  # The share of purchases that shelves must cover to be the better cells.
+_ENOUGH_SALES = 0.5  # The share of purchases that shelves must cover to be the better cells.
 _MOST_ENTRIES = 1_000_000
 _PAIRED_PRODUCTS, _MOST_PAIRED_VISITS, _MOST_PAIRS = 24, 30_000, 4_000_000
 _MOST_COLUMNS = 250
@@ -95,7 +95,7 @@ def check_fit(fit: Fit) -> Check | None:
 
 
 def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
-    """Return the check, and the share of the purchases on the shelves that repeat enough."""
+    """Return the check, and the share of the purchases that are in cells of one product."""
     log = fit.visits
     marks = np.random.default_rng(0).integers(2**64, size=len(log.products), dtype=np.uint64)
     _, shelf = np.unique(np.add.reduceat(marks[log.shown], log.starts[:-1]), return_inverse=True)
@@ -114,7 +114,9 @@ def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
     is_rare = np.bincount(cell, outcomes.expected)[cell] < _FEWEST_EXPECTED
     _, cell = np.unique(keys + np.where(is_rare, 0, outcomes.product + 2), return_inverse=True)
     cells = indicators(cell, cell.max() + 1).T.tocsr()
-    return _test(outcomes, cells, "shelves"), sales[usable].sum() / sales.sum()
+    expected = outcomes.expected * (outcomes.product != NO_PURCHASE)
+    covered = sales[usable].sum() / sales.sum() * expected[~is_rare].sum() / expected.sum()
+    return _test(outcomes, cells, "shelves"), covered
 
 
 def _by_pair(fit: Fit, model: Model) -> Check | None:

@@ -56,11 +56,14 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
         start = point._replace(effects=np.append(point.effects, np.zeros(periods.max() + 1)))
         found = maximise(levelled, start)
         ratio = max(2 * (levelled.value(found) - steady_value), 0)
-        least = min(least or 1.0, len(choices) * float(special.chdtrc(freedom, ratio)))
+        least = min(
+            1.0 if least is None else least, len(choices) * float(special.chdtrc(freedom, ratio))
+        )
         if least < _SIGNIFICANT:
             levels = np.exp(found.effects[levelled.terms.of_periods])
             usual = np.average(levels[periods], weights=visits.counts)
-            return levelled, found, Demand(least, days, recent_shares(levelled) @ levels / usual)
+            recent = recent_shares(levelled) @ levels / usual
+            return levelled, found, Demand(least, days, float(recent))
     return steady, point, Demand(least)
 
 

@@ -14,6 +14,9 @@ from banditpylib_risk.estimation.uncertainty import uncertainty
 
 _MOST_ROUNDS = 4
 _SETTLED = 0.02  # The typical relative change in the exposures.
+# A shop singles out its best products, so the rest look more alike than products are, and a gamma
+# prior has a thin upper tail. Draws therefore count the prior's evidence at this share.
+_TRUST = 0.5
 
 
 def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[Flaw]]:
@@ -48,7 +51,8 @@ def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[
         drawn = prior.redrawn(usual, design.matrix[products], count, random)
         drawn = drawn.given(purchases[products, None], exposures[products, None])
         means = drawn.means
-        widths = drawn.shapes / posterior.shapes[products, None]
+        evidence = _TRUST * drawn.shapes + (1 - _TRUST) * purchases[products, None]
+        widths = evidence / posterior.shapes[products, None]
         return widths, means / means.mean(axis=1, keepdims=True)
 
     errors = Errors.of(likelihood, point, setting, uncertainty(Information(likelihood, point)))
@@ -63,8 +67,8 @@ def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[
 def _design(profits: Floats, times_shown: Floats, features: Columns) -> Design:
     """Add two features that every shop has: the logarithms of profit and of exposure.
 
-    Dear products sell less, and shops show most what they know to sell. A product that was never
-    shown counts as shown as often as is usual, since the shop knows nothing against it.
+    Shops show most what they know to sell. A product that was never shown counts as shown as often
+    as is usual, since the shop knows nothing against it.
     """
     shown = times_shown > 0
     named = code_features(features, len(profits), shown)

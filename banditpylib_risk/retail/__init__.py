@@ -1,6 +1,9 @@
 """A seller's own catalogue and log: read them, fit preferences, and recommend an assortment."""
 
+from banditpylib_risk.retail.advice import Advice, catalog_for as catalog_for, recommend
+from banditpylib_risk.retail.example import write_example as write_example
+from banditpylib_risk.retail.exports import check_folder as check_folder
 from banditpylib_risk.retail.fit import fit_preferences
 from banditpylib_risk.retail.policy import AssortmentPolicy
 
-__all__ = ["AssortmentPolicy", "fit_preferences"]
+__all__ = ["Advice", "AssortmentPolicy", "fit_preferences", "recommend"]

@@ -1,30 +1,49 @@
-"""The two figures of a recommendation."""
+"""The figures of a recommendation. Importing this module loads no matplotlib."""
 
 import textwrap
 from itertools import groupby
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from banditpylib_risk._wording import amount, listed, percent
 from banditpylib_risk.analysis import style
+from banditpylib_risk.estimation import Check
 from banditpylib_risk.retail.frontier import Frontier
 from banditpylib_risk.retail.period import simulate_averages
-from banditpylib_risk.retail.recommendation import Recommendation
+from banditpylib_risk.retail.recommendation import Recommendation, p_value
 from banditpylib_risk.retail.report import TITLES
+from banditpylib_risk.retail.swings import swings_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _COLOURS = {"recommended": style.BLUE, "best_mean": style.VERMILION, "current": style.GREEN}
 _MARKERS = {"recommended": ("o", 14), "best_mean": ("s", 9), "current": ("^", 9)}
 _LINES = {"recommended": "-", "best_mean": "--", "current": ":"}
 _SYMBOLS = {"alpha": "α", "theta": "θ", "rho": "ρ"}
 _MOST_BARS = 12
+_MOST_CELLS = 3000
+_LABEL_OFFSETS = [
+    (x, y) for far in (11, 22) for x, y in [(far, -4), (-far, 4), (far, -16), (-far, 16)]
+]
 
 
-def draw_distribution(recommendation: Recommendation, stem: Path) -> None:
+def draw_all(recommendation: Recommendation, frontier: Frontier) -> dict[str, "Figure"]:
+    """Return each figure by the stem of its files."""
+    figures = {
+        "profit_distribution": draw_distribution(recommendation),
+        "frontier": draw_frontier(recommendation, frontier),
+    }
+    if recommendation.fit_check is not None:
+        figures["fit_check"] = draw_check(recommendation.fit_check)
+    return figures
+
+
+def draw_distribution(recommendation: Recommendation) -> "Figure":
     """Draw one customer's profit from each shelf and, with a period, that period's average."""
     period = recommendation.period
-    with style.drawing(stem, size=(7.5, 4.4 if period is None else 7.2)) as figure:
+    with style.canvas(size=(7.5, 4.4 if period is None else 7.2)) as figure:
         layout: Any = [["none", "sales"]] + [["period", "period"]] * (period is not None)
         axes = figure.subplot_mosaic(layout, width_ratios=[1, 3.5])
         _draw_no_purchase(axes["none"], recommendation)
@@ -38,15 +57,16 @@ def draw_distribution(recommendation: Recommendation, stem: Path) -> None:
             axes["sales"].set_ylabel("Share of customers (%), enlarged")
         if period is not None:
             _draw_periods(axes["period"], recommendation, period.customers)
-        figure.suptitle(f"Profit from each assortment, by {recommendation.reward.label}")
+        figure.suptitle(f"Profit from each assortment, by {style.literal(recommendation.label)}")
         _legend(figure, axes["sales"].containers, recommendation)
+    return figure
 
 
-def draw_frontier(recommendation: Recommendation, frontier: Frontier, stem: Path) -> None:
+def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure":
     """Draw expected profit against its spread, for the best shelf at each parameter value."""
     symbol = _SYMBOLS.get(frontier.parameter, frontier.parameter)
     runs = [list(run) for _, run in groupby(frontier.points, lambda point: point.shelf.products)]
-    with style.drawing(stem, size=(7.5, 5.2)) as figure:
+    with style.canvas(size=(7.5, 5.2)) as figure:
         axes = figure.subplots()
         places = [(run[0].shelf.spread, run[0].shelf.mean) for run in runs]
         axes.plot(*np.reshape(places, (-1, 2)).T, ".-", color=style.GREY, zorder=3)
@@ -62,13 +82,47 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier, stem: Path
         for run in runs:
             low, high = (f"{point.setting:g}" for point in (run[0], run[-1]))
             labels.append(f"{symbol} = {low}" + f" to {high}" * (low != high))
-        _annotate(axes, places, labels)
         axes.set(
             title=f"Best assortments by {frontier.criterion} as {symbol} varies",
             xlabel="Risk: standard deviation of one customer's profit",
             ylabel="Return: expected profit per customer",
         )
         _legend(figure, handles, recommendation)
+        _annotate(axes, places, labels)
+    return figure
+
+
+def draw_check(check: Check) -> "Figure":
+    """Draw the share of visits that bought each product against the share that the fit predicts."""
+    step = -(-len(check.observed) // _MOST_CELLS)
+    predicted, observed = 100 * check.predicted[::step], 100 * check.observed[::step]
+    with style.canvas(size=(5.8, 5.6)) as figure:
+        axes, most = figure.subplots(), 1.05 * max(predicted.max(), observed.max())
+        axes.plot([0, most], [0, most], color=style.GREY, linewidth=1, label="A perfect fit")
+        cell = (
+            "on one shelf, or its rare ones"
+            if check.cells == "shelves"
+            else "beside another product"
+        )
+        axes.plot(
+            predicted,
+            observed,
+            "o",
+            c=style.BLUE,
+            ms=4,
+            mew=0,
+            alpha=0.6,
+            label=f"A product {cell}",
+        )
+        axes.set(
+            title=f"The model against the log: p {p_value(check.p_value)}",
+            xlabel="Predicted share of visits that buy it (%)",
+            ylabel="Observed share (%)",
+            xlim=(0, most),
+            ylim=(0, most),
+        )
+        figure.legend(loc="outside lower left", ncols=2)
+    return figure
 
 
 def _draw_no_purchase(axes: Any, recommendation: Recommendation) -> None:
@@ -99,36 +153,50 @@ def _draw_sales(axes: Any, recommendation: Recommendation) -> None:
 
 
 def _draw_periods(axes: Any, recommendation: Recommendation, customers: int) -> None:
+    swings = swings_of(recommendation.shop.fit, customers)
     for name, shelf in recommendation.shelves.items():
         levels = np.linspace(0.001, 0.999, 999)
-        quantiles = np.quantile(simulate_averages(shelf, customers), levels)
+        quantiles = np.quantile(simulate_averages(shelf, customers, swings), levels)
         axes.step(quantiles, 100 * levels, _LINES[name], where="post", color=_COLOURS[name])
-    alpha = recommendation.reward.parameters["alpha"]
+    alpha = recommendation.parameters["alpha"]
     axes.axhline(100 * alpha, color=style.GREY, linewidth=0.8)
     note = f"the worst {100 * alpha:g}% lie below"
     axes.text(1, 100 * alpha + 1.5, note, ha="right", transform=axes.get_yaxis_transform())
+    how = "simulated" if swings is None else "simulated, with the log's swings"
     axes.set(
-        xlabel=f"Average profit per customer over {customers:,} customers (simulated)",
+        xlabel=f"Average profit per customer over {customers:,} customers ({how})",
         ylabel="Periods at or below (%)",
     )
 
 
 def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -> None:
-    """Label the points that have room, the ends first."""
-    low, high = axes.get_ylim()
-    taken: list[float] = []
+    """Label the points that have room, the ends first, clear of every marker and other label."""
+    from matplotlib.transforms import Bbox
+
+    axes.figure.draw_without_rendering()
+    pixels = axes.figure.dpi / 72
+    taken = [
+        Bbox([centre, centre]).padded((line.get_markersize() / 2 + 2) * pixels)
+        for line in axes.lines
+        for centre in axes.transData.transform(line.get_xydata())
+    ]
     for index in sorted(range(len(places)), key=lambda i: 0 < i < len(places) - 1):
-        height = (places[index][1] - low) / (high - low)
-        if all(abs(height - other) > 0.045 for other in taken):
-            taken.append(height)
-            axes.annotate(
+        for offset in _LABEL_OFFSETS:
+            label = axes.annotate(
                 labels[index],
                 places[index],
-                (11, -9),
+                offset,
                 textcoords="offset points",
+                ha="left" if offset[0] > 0 else "right",
+                va="center",
                 fontsize=8,
-                bbox={"color": "white", "alpha": 0.85, "pad": 1},
+                in_layout=False,
             )
+            box = label.get_window_extent().padded(pixels)
+            if not box.count_overlaps(taken) and axes.bbox.count_contains(box.corners()) == 4:
+                taken.append(box)
+                break
+            label.remove()
 
 
 def _legend(figure: Any, handles: list[Any], recommendation: Recommendation) -> None:

@@ -1,17 +1,18 @@
 """The best assortments as a criterion's parameter varies."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk import _checks
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.recommendation import Recommendation
-from banditpylib_risk.retail.shelves import Shelf, best_shelf
+from banditpylib_risk.retail.shelves import Shelf
 from banditpylib_risk.rewards import CRITERIA, make_reward
 
 _MOST_STEPS, _FEWEST_STEPS = 120, 25
 _MOST_WORK = 2_000_000  # Steps times products.
+_PATIENCE = 10.0  # Seconds of exact search. Only integer programs come near it.
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
 
 
@@ -33,29 +34,30 @@ class Frontier(NamedTuple):
 
 def trace_frontier(recommendation: Recommendation) -> Frontier:
     """Vary the criterion's first parameter over the range in which it matters for this shop."""
-    shop, reward = recommendation.shop, recommendation.reward
-    limit = _checks.card_limit(recommendation.card_limit, len(shop.sellable))
-    criterion = reward.criterion if reward.parameters else _WITHOUT_PARAMETER
+    problem, given = recommendation.problem, recommendation.parameters
+    criterion = recommendation.criterion if given else _WITHOUT_PARAMETER
     parameter = next(iter(CRITERIA[criterion].defaults))
     settings = set(_settings(recommendation, criterion, parameter))
-    if parameter in reward.parameters:
-        settings.add(reward.parameters[parameter])
-    points = []
+    if parameter in given:
+        settings.add(given[parameter])
+    points, deadline = [], time.monotonic() + _PATIENCE
     for setting in sorted(settings):
+        quick = problem.shop.position_weights is not None or time.monotonic() > deadline
         try:
-            varied = make_reward(criterion, **{**reward.parameters, parameter: setting})
-            shelf, solution = best_shelf(shop, varied, limit)
+            varied = make_reward(criterion, **{**given, parameter: setting})
+            is_asked = setting == given.get(parameter)
+            choice = recommendation.choice if is_asked else problem.best(varied, quick=quick)
         except InputError:
             continue  # A high moment of large profits overflows.
-        if not solution.flat:
-            points.append(Point(setting, shelf, solution.value))
+        if not choice.flat:
+            points.append(Point(setting, choice.shelf, choice.value))
     return Frontier(criterion, parameter, points)
 
 
 def _settings(recommendation: Recommendation, criterion: str, parameter: str) -> list[float]:
     richest = recommendation.shelves["best_mean"]
-    scale = richest.profits.max()
-    steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.shop.sellable)))
+    scale = np.abs(richest.profits).max() or 1.0
+    steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.problem.products)))
     if parameter == "order":
         return list(range(1, 9))
     if recommendation.least_alpha is not None:

@@ -7,8 +7,10 @@ import numpy as np
 
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import amount
 from banditpylib_risk.retail.shelves import Shelf
+from banditpylib_risk.retail.swings import Swings
 from banditpylib_risk.rewards import BuiltInReward, make_reward
 
 _PERIODS = 100_000
@@ -19,6 +21,19 @@ _TOLERANCE = 0.05
 _NOISE = 0.01  # Simulated values this close count as equal.
 
 
+class WithSwings(NamedTuple):
+    """For each shelf, the criterion and the spread of a period's profit over its usual customers.
+
+    Periods have the traffic and the demand of runs of `days` days in the log.
+    """
+
+    days: int
+    traffic_sd: float
+    demand_sd: float
+    values: dict[str, float]
+    spreads: dict[str, float]
+
+
 class PeriodCheck(NamedTuple):
     """A period's criterion without the approximation, for each shelf by its name."""
 
@@ -26,40 +41,51 @@ class PeriodCheck(NamedTuple):
     expected_sales: float
     simulated_values: dict[str, float]
     is_poor: bool
+    with_swings: WithSwings | None
 
 
-def period_of(reward: BuiltInReward) -> int | None:
+def period_of(reward: BuiltInReward | None) -> int | None:
     """Return the customers in a period, or None for a criterion of one customer."""
-    customers = reward.parameters.get("customers")
+    customers = None if reward is None else reward.parameters.get("customers")
     return None if customers is None else int(customers)
 
 
-def simulate_averages(shelf: Shelf, customers: int) -> Floats:
-    """Return the average profit per customer in many periods. The seed is fixed."""
+def simulate_averages(shelf: Shelf, customers: int, swings: Swings | None = None) -> Floats:
+    """Return the profit of many periods, each over the usual `customers`. The seed is fixed."""
     random = np.random.RandomState(0)  # A Generator's multinomials vary with NumPy's version.
     periods = max(_FEWEST_PERIODS, min(_PERIODS, _MOST_DRAWS // len(shelf.profits)))
-    totals = [
-        random.multinomial(customers, shelf.probabilities, 100) @ shelf.profits
-        for _ in range(periods // 100)
-    ]
+    kinds, each = [(customers, shelf.probabilities)] * (periods // 100), 100
+    if swings is not None:
+        kinds, each = [], max(1, periods // len(swings.traffic))
+        for traffic, demand in zip(swings.traffic, swings.demand, strict=True):
+            weights = np.append(shelf.no_purchase, demand * shelf.probabilities[1:])
+            kinds.append((round(customers * traffic), weights / weights.sum()))
+    totals = [random.multinomial(*kind, each) @ shelf.profits for kind in kinds]
     return np.concatenate(totals) / customers
 
 
 def check_period(
-    reward: BuiltInReward, shelves: Mapping[str, Shelf], customers: int
+    reward: BuiltInReward, shelves: Mapping[str, Shelf], customers: int, swings: Swings | None
 ) -> PeriodCheck:
     """Simulate the criterion, and warn if the approximation misleads about the recommendation."""
     plain = make_reward(reward.criterion.removeprefix("period_"), alpha=reward.parameters["alpha"])
-    values = {}
-    for name, shelf in shelves.items():
-        averages = simulate_averages(shelf, customers)
-        values[name] = plain.score(averages, np.full(len(averages), 1 / len(averages)))
+
+    def score(averages: Floats) -> float:
+        return plain.score(averages, np.full(len(averages), 1 / len(averages)))
+
+    values = {name: score(simulate_averages(shelf, customers)) for name, shelf in shelves.items()}
+    real = None
+    if swings is not None:
+        real = WithSwings(swings.days, *(float(each.std()) for each in swings[1:]), {}, {})
+        for name, shelf in shelves.items():
+            averages = simulate_averages(shelf, customers, swings)
+            real.values[name], real.spreads[name] = score(averages), float(averages.std())
     best, simulated = shelves["recommended"], values["recommended"]
     approximate = best.score(reward)
     sales = customers * (1 - best.no_purchase)
     # Today's shelf may be better in earnest, with products that cannot be recommended.
-    is_overtaken = values["best_mean"] > (1 + _NOISE) * simulated
-    is_far = abs(approximate - simulated) > _TOLERANCE * simulated
+    is_overtaken = values["best_mean"] > simulated + _NOISE * abs(simulated)
+    is_far = abs(approximate - simulated) > _TOLERANCE * abs(simulated)
     is_poor = sales < _FEWEST_SALES or is_far or is_overtaken
     if is_poor:
         overtaken = f", against {amount(values['best_mean'])} for the best mean" * is_overtaken
@@ -67,6 +93,6 @@ def check_period(
             f"A period of {customers:,} customers has too few sales, or too few of the large "
             f"ones, to rely on the normal approximation: about {sales:,.1f} in all. It gives "
             f"{amount(approximate)}, and simulation gives {amount(simulated)}{overtaken}. Use a "
-            "longer --period, such as a week's customers."
+            f"longer {option('period')}, such as a week's customers."
         )
-    return PeriodCheck(customers, sales, values, is_poor)
+    return PeriodCheck(customers, sales, values, is_poor, real)

@@ -1,30 +1,48 @@
 """The best assortment for a shop, the ones to compare it with, and how sure the log makes us."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from banditpylib_risk import _checks
-from banditpylib_risk._checks import Floats
 from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import counted, listed, percent
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import Check, check_fit
 from banditpylib_risk.retail.catalog import Catalog
+from banditpylib_risk.retail.choosing import Choice, Problem, StaysIn
+from banditpylib_risk.retail.gain import Gain, gain_of
 from banditpylib_risk.retail.period import PeriodCheck, check_period, period_of
-from banditpylib_risk.retail.shelves import Shelf, best_shelf, shelf_of
-from banditpylib_risk.retail.shop import Shop, near_matches
+from banditpylib_risk.retail.shelves import Shelf, shelf_of
+from banditpylib_risk.retail.shop import UNSHOWN_BUT_POOLED, Shop
+from banditpylib_risk.retail.shop_rules import (
+    RuleCosts,
+    broken_rules,
+    places_of,
+    problem_of,
+    rule_costs,
+)
+from banditpylib_risk.retail.swings import swings_of
 from banditpylib_risk.rewards import (
     BuiltInReward,
     CvarReward,
     MeanReward,
+    Reward,
     SharpeReward,
     SortinoReward,
     ValueAtRiskReward,
+    as_built_in,
+    label_of,
 )
-from banditpylib_risk.solvers import Solver, least_no_purchase_share
-from banditpylib_risk.tables import cells
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.tables import cell_text
+
+POOR_FIT = 0.01  # A p-value.
 
 _FEW_PURCHASES = 5
 
@@ -33,24 +51,77 @@ _FEW_PURCHASES = 5
 class Recommendation:
     """`shelves` has "recommended", "best_mean" and, if it was given, "current".
 
-    `stays_in` gives each product of the catalogue the share of plausible preferences under which
-    it is in the best assortment. It is None without a log.
+    `broken` are the rules that today's shelf breaks. The slow parts are worked out on first use.
     """
 
-    shop: Shop
-    reward: BuiltInReward
+    problem: Problem
+    rules: ShelfRules
+    reward: Reward
     card_limit: int | None
+    choice: Choice
     shelves: dict[str, Shelf]
-    exact: bool
-    flat: bool
-    least_alpha: float | None
-    stays_in: Floats | None
+    broken: list[str]
     period: PeriodCheck | None
+    fit_check: Check | None
+
+    @property
+    def shop(self) -> Shop:
+        return self.problem.shop
 
     @property
     def best(self) -> Shelf:
         """The recommended shelf."""
-        return self.shelves["recommended"]
+        return self.choice.shelf
+
+    @property
+    def built_in(self) -> BuiltInReward | None:
+        return as_built_in(self.reward)
+
+    @property
+    def label(self) -> str:
+        """The criterion with its parameters."""
+        return label_of(self.reward)
+
+    @property
+    def criterion(self) -> str:
+        """The criterion's name."""
+        return self.label.partition("(")[0] if self.built_in is None else self.built_in.criterion
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Those of a built-in criterion."""
+        return {} if self.built_in is None else self.built_in.parameters
+
+    @property
+    def fits_poorly(self) -> bool:
+        return self.fit_check is not None and self.fit_check.p_value < POOR_FIT
+
+    @functools.cached_property
+    def gain(self) -> Gain | None:
+        """What switching from today's shelf is worth, if that was given."""
+        current = self.shelves.get("current")
+        return None if current is None else gain_of(self.shop, self.reward, self.best, current)
+
+    @functools.cached_property
+    def least_alpha(self) -> float | None:
+        """The share that α must exceed for VaR or CVaR to be above 0."""
+        is_quantile = isinstance(self.built_in, CvarReward | ValueAtRiskReward)
+        return self.problem.least_no_purchase() if is_quantile else None
+
+    @functools.cached_property
+    def stays_in(self) -> StaysIn | None:
+        """None without a log. A product that was never bought may yet be among the best."""
+        shop = self.shop
+        if shop.fit is None:
+            return None
+        possible = (shop.rows >= 0) | (shop.estimates > 0)
+        limit = _limit(shop, self.card_limit)
+        return problem_of(shop, self.rules, limit, possible).stays_in(self.reward)
+
+    @functools.cached_property
+    def rule_costs(self) -> RuleCosts | None:
+        """None without rules."""
+        return rule_costs(self.problem, self.reward, self.choice) if self.rules else None
 
     def ids(self, shelf: Shelf) -> list[str]:
         """Return the ids on a shelf."""
@@ -58,116 +129,122 @@ class Recommendation:
 
     def flat_explanation(self) -> str | None:
         """Say why the criterion cannot choose, and what to ask instead. None if it can choose."""
-        if not self.flat:
+        if not self.choice.flat:
             return None
         tied = "Among these tied assortments, the one with the best mean is recommended."
-        if self.least_alpha is None:
-            return f"{self.reward.label} is the same for every assortment. {tied}"
-        name = "CVaR" if isinstance(self.reward, CvarReward) else "VaR"
+        if self.least_alpha is None or self.choice.value:
+            return f"{self.label} is the same for every assortment. {tied}"
+        name = "CVaR" if isinstance(self.built_in, CvarReward) else "VaR"
         # Rounded up, and with enough digits to stay below 1.
         digits = 3 - math.floor(math.log10(max(min(self.least_alpha, 1 - self.least_alpha), 1e-9)))
         least = min(1.0, (math.floor(self.least_alpha * 10**digits) + 1) / 10**digits)
-        alpha = self.reward.parameters["alpha"]
+        alpha = self.parameters["alpha"]
         return (
             f"{name} per customer is 0 for every assortment: whatever is shown, at least "
             f"{percent(self.least_alpha)} of visitors buy nothing, so the worst {100 * alpha:g}% "
             f"of outcomes are all 0. The least alpha that tells assortments apart is {least:.12g}. "
-            f"{tied} To guard against a bad day instead, add --period=N, which scores the average "
-            "profit over a day's N customers."
+            f"{tied} To guard against a bad day instead, add {option('period', 'N')}, which scores "
+            "the average profit over a day's N customers."
         )
 
 
-def recommend(
-    shop: Shop,
-    reward: BuiltInReward,
-    card_limit: float | None = None,
-    current: Sequence[str] | None = None,
+def recommendation_for(
+    shop: Shop, reward: Reward, card_limit: int | None, current: list[int] | None, rules: ShelfRules
 ) -> Recommendation:
-    """Find the best assortment of at most `card_limit` products, and set it beside others."""
-    limit = _checks.card_limit(card_limit, len(shop.sellable))
-    today = {} if current is None else {"current": _current_shelf(shop, current)}
-    best, solution = best_shelf(shop, reward, limit)
-    best_mean, _ = best_shelf(shop, MeanReward(), limit)
-    if isinstance(reward, SharpeReward | SortinoReward) and solution.value < 0:
+    """Find the best assortment, set it beside others, and warn of what it rests on."""
+    # A product that never sells is safe, but no advice.
+    problem = problem_of(shop, rules, _limit(shop, card_limit), shop.estimates > 0)
+    choice, built_in = problem.best(reward), as_built_in(reward)
+    richest = choice if isinstance(built_in, MeanReward) else problem.best(MeanReward())
+    shelves = {"recommended": choice.shelf, "best_mean": richest.shelf}
+    if current is not None:
+        shelves["current"] = shelf_of(shop, current)
+    if isinstance(built_in, SharpeReward | SortinoReward) and choice.value < 0:
         searched = " This one comes from a local search, so a better one may exist."
         warn(
             "No assortment earns the target on average, and a negative ratio rewards risk."
-            f"{searched * (not solution.exact)} Use a --target below {best_mean.mean:.4g}."
+            f"{searched * (not choice.exact)} Use a {option('target')} below {richest.value:.4g}."
         )
-    _warn_of_thin_evidence(shop, best)
-    shelves = {"recommended": best, "best_mean": best_mean, **today}
-    customers = period_of(reward)
-    is_quantile = isinstance(reward, CvarReward | ValueAtRiskReward)
-    return Recommendation(
-        shop=shop,
-        reward=reward,
-        card_limit=None if card_limit is None or card_limit == math.inf else int(card_limit),
-        shelves=shelves,
-        exact=bool(solution.exact),
-        flat=bool(solution.flat),
-        least_alpha=(
-            least_no_purchase_share(shop.preference_params[1:], limit) if is_quantile else None
-        ),
-        stays_in=_stays_in(shop, reward, limit),
-        period=None if customers is None else check_period(reward, shelves, customers),
+    _warn_of_thin_evidence(shop, shelves)
+    period = None
+    if built_in is not None and (customers := period_of(built_in)) is not None:
+        period = check_period(built_in, shelves, customers, swings_of(shop.fit, customers))
+    recommendation = Recommendation(
+        *(problem, rules, reward, card_limit, choice, shelves),
+        broken=[] if current is None else broken_rules(shop.catalog, rules, current),
+        period=period,
+        fit_check=None if shop.fit is None else check_fit(shop.fit),
     )
+    _warn_of_poor_fit(recommendation)
+    return recommendation
 
 
-def current_products(catalog: Catalog, current: Sequence[str]) -> list[int]:
-    """Return the places in the catalogue of the ids on today's shelf."""
-    places = {id_: place for place, id_ in enumerate(catalog.ids)}
-    ids = list(dict.fromkeys(filter(None, map(cells.text, current))))
-    if not ids:
-        raise InputError("--current is empty; expected product ids, separated by commas.")
-    if strangers := [id_ for id_ in ids if id_ not in places]:
+def current_products(catalog: Catalog, current: Iterable[object]) -> list[int]:
+    """Return the places in the catalogue of the ids on today's shelf, in their order."""
+    if isinstance(current, str):
+        current = [current] if cell_text(current) in catalog.ids else current.split(",")
+    if not isinstance(current, Iterable):
+        raise InputError(f"{option('current')} is {current!r}; expected a list of product ids.")
+    places = places_of(catalog, option("current"), filter(None, map(cell_text, current)))
+    if not places:
         raise InputError(
-            f"--current names {listed(list(map(repr, strangers)))}, which {catalog.name} does "
-            f"not have.{near_matches(strangers, catalog.ids)}"
+            f"{option('current')} is empty; expected product ids, separated by commas."
         )
-    if unpriced := [id_ for id_ in ids if np.isnan(catalog.profits[places[id_]])]:
+    if unpriced := [catalog.ids[place] for place in places if np.isnan(catalog.profits[place])]:
         raise InputError(
-            f"--current names {listed(unpriced)}, with no profit figure in {catalog.name}. "
-            "Add the figure, so that today's shelf can be scored."
+            f"{option('current')} names {listed(unpriced)}, with no profit figure in "
+            f"{catalog.name}. Add the figure, so that today's shelf can be scored."
         )
-    return [places[id_] for id_ in ids]
+    return places
 
 
-def _current_shelf(shop: Shop, current: Sequence[str]) -> Shelf:
-    products = current_products(shop.catalog, current)
-    if unsold := [shop.catalog.ids[i] for i in products if shop.preferences[i] == 0]:
-        warn(f"Today's shelf is scored as if nobody bought {listed(unsold)}: the preference is 0.")
-    return shelf_of(shop, products)
+def p_value(value: float) -> str:
+    """Return what follows "p" in a sentence."""
+    return f"= {value:.2g}" if value >= 0.001 else "< 0.001"
 
 
-def _warn_of_thin_evidence(shop: Shop, shelf: Shelf) -> None:
+def _limit(shop: Shop, card_limit: int | None) -> int:
+    """Without a card limit, a shelf has as many positions as the log shows."""
+    weights = shop.position_weights
+    return card_limit or (_checks.MAX_PRODUCTS if weights is None else len(weights))
+
+
+def _warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:
+    ids, best = shop.catalog.ids, shelves["recommended"].products
+    for name, title in [("current", "Today's shelf"), ("recommended", "The recommendation")]:
+        products = shelves[name].products if name in shelves else ()
+        if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
+            warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
     if shop.fit is None:
         return
-    thin = [
-        shop.catalog.ids[product]
-        for product in shelf.products
-        if shop.logged[product] >= 0 and shop.fit.purchases[shop.logged[product]] < _FEW_PURCHASES
-    ]
-    if thin:
+    purchases = np.where(shop.logged >= 0, shop.fit.purchases[shop.logged], np.inf)
+    thin = [ids[i] for i in best if 0 < purchases[i] < _FEW_PURCHASES]
+    if thin and shop.method == "likelihood":
         warn(
             f"The recommendation has {counted(len(thin), 'product')} with fewer than "
-            f"{_FEW_PURCHASES} purchases in the log, which may be luck: {listed(thin)}."
+            f"{_FEW_PURCHASES} purchases in the log, which may be luck: {listed(thin)}. "
+            f"{option('estimate', 'pooled')} allows for luck."
+        )
+    if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
+        warn(
+            f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "
+            f"known only by products like them: {listed(unshown)}."
+        )
+    longest = max(len(shelf.products) for shelf in shelves.values())
+    if shop.position_weights is not None and longest > len(shop.position_weights):
+        warn(
+            f"The log has {counted(len(shop.position_weights), 'position')}, and a shelf here has "
+            f"{longest}. The further ones are taken to be as good as the log's last."
         )
 
 
-def _stays_in(shop: Shop, reward: BuiltInReward, card_limit: int) -> Floats | None:
-    if shop.fit is None:
-        return None
-    # A product that the log never showed keeps the catalogue's preference in every draw.
-    candidates = shop.sellable[
-        (shop.logged[shop.sellable] >= 0) | (shop.preferences[shop.sellable] > 0)
-    ]
-    places = shop.logged[candidates]
-    draws = shop.fit.estimates.plausible(places[places >= 0], 500).preferences
-    preferences = np.append(1.0, shop.preferences[candidates])
-    profits = np.append(0.0, shop.catalog.profits[candidates])
-    solver = Solver(reward, profits, min(card_limit, len(candidates)), repeated=True)
-    times = np.zeros(len(shop.catalog.ids))
-    for draw in draws.T:
-        preferences[1:][places >= 0] = draw
-        times[candidates[np.array(list(solver.solve_at(preferences).assortment)) - 1]] += 1
-    return times / draws.shape[1]
+def _warn_of_poor_fit(recommendation: Recommendation) -> None:
+    if (check := recommendation.fit_check) is None or not recommendation.fits_poorly:
+        return
+    warn(
+        f"The model fits the log poorly (p {p_value(check.p_value)}): sales are off by about "
+        f"{check.misfit:.0%} more than chance explains. Customers may be of several kinds, some "
+        "products may be close substitutes, or prices, positions or demand may have changed "
+        "unrecorded. Figures for a shelf unlike those in the log are then guesses, and a gain is "
+        "less sure than its interval says. Try the new shelf on part of your traffic first."
+    )

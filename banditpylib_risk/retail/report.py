@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from banditpylib_risk._terminal import printable
 from banditpylib_risk._wording import amount, counted, listed, percent
-from banditpylib_risk.retail.fit import NEVER_BOUGHT, NEVER_SHOWN
+from banditpylib_risk.retail import report_notes, verdicts
 from banditpylib_risk.retail.recommendation import Recommendation
 from banditpylib_risk.retail.shelves import Shelf
 
@@ -16,18 +17,22 @@ TITLES = {"recommended": "Recommended", "best_mean": "Best mean", "current": "Cu
 _WIDTH = 88
 _CONTENDER_SHARE = 0.05
 _MOST_CONTENDERS = 10
-_MOST_NAMED = 20
+_MOST_RULES = 15
 
 
 def as_table(recommendation: Recommendation) -> str:
     """Return the answer, the comparison, the products and what was assumed."""
     parts = [
         _heading(recommendation),
+        _paragraph(verdicts.on_switching(recommendation)),
         _paragraph(recommendation.flat_explanation() or ""),
         _comparison(recommendation),
-        _paragraph(" ".join(_verdicts(recommendation))),
+        _paragraph(verdicts.on_the_price(recommendation)),
+        _paragraph(verdicts.on_swings(recommendation)),
+        _rules(recommendation),
         _products(recommendation),
-        "\n".join(map(_paragraph, _notes(recommendation))),
+        _coefficients(recommendation),
+        "\n".join(map(_paragraph, report_notes.notes(recommendation))),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -35,8 +40,8 @@ def as_table(recommendation: Recommendation) -> str:
 def products_of_interest(recommendation: Recommendation) -> list[int]:
     """Return the recommended products, those of the other shelves, and then close contenders."""
     products = [each for shelf in recommendation.shelves.values() for each in shelf.products]
-    shares = recommendation.stays_in
-    if shares is not None:
+    if recommendation.stays_in is not None:
+        shares = recommendation.stays_in.shares
         others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
         products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
     return list(dict.fromkeys(products))
@@ -45,15 +50,17 @@ def products_of_interest(recommendation: Recommendation) -> list[int]:
 def _heading(recommendation: Recommendation) -> str:
     limit = recommendation.card_limit
     size = "" if limit is None else f" of at most {counted(limit, 'product')}"
-    best = "Best assortment" if recommendation.exact else "Best assortment found"
-    ids = listed(recommendation.ids(recommendation.best), _MOST_NAMED)
-    return f"{best}{size} by {recommendation.reward.label}:\n  {ids}"
+    best = "Best assortment" if recommendation.choice.exact else "Best assortment found"
+    ids = listed(recommendation.ids(recommendation.best), report_notes.MOST_NAMED)
+    rules = ", under your rules" * bool(recommendation.rules)
+    order = ", in display order" * (recommendation.shop.position_weights is not None)
+    return f"{best}{size} by {printable(recommendation.label)}{rules}{order}:\n  {printable(ids)}"
 
 
 def _comparison(recommendation: Recommendation) -> str:
     reward, period = recommendation.reward, recommendation.period
     figures: dict[str, Callable[[Shelf], str]] = {
-        f"Criterion, {reward.criterion}": lambda shelf: amount(shelf.score(reward)),
+        f"Criterion, {recommendation.criterion}": lambda shelf: amount(shelf.score(reward)),
         "Expected profit per customer": lambda shelf: amount(shelf.mean),
         "Spread (standard deviation)": lambda shelf: amount(shelf.spread),
     }
@@ -66,84 +73,77 @@ def _comparison(recommendation: Recommendation) -> str:
     rows = [[name, *map(figure, shelves.values())] for name, figure in figures.items()]
     if period is not None:
         rows.insert(1, ["Criterion, simulated", *map(amount, period.simulated_values.values())])
+        if (real := period.with_swings) is not None:
+            rows.insert(2, ["Criterion, with the log's swings", *map(amount, real.values.values())])
+            rows.insert(
+                -1, ["The same, with the log's swings", *map(amount, real.spreads.values())]
+            )
     return _aligned([["", *map(TITLES.__getitem__, shelves)], *rows])
 
 
-def _verdicts(recommendation: Recommendation) -> list[str]:
-    best, richest = recommendation.best, recommendation.shelves["best_mean"]
-    reward, period = recommendation.reward, recommendation.period
-    cost = richest.mean - best.mean
-    if cost <= 1e-12 * richest.mean:
-        verdicts = ["The recommended assortment also has the best mean."]
-    else:
-        is_safer = best.spread < richest.spread or best.no_purchase < richest.no_purchase
-        verdicts = [
-            f"The price of {'safety' if is_safer else 'this criterion'}: {amount(cost)} of "
-            f"expected profit per customer ({percent(cost / richest.mean)}), for a gain of "
-            f"{amount(best.score(reward) - richest.score(reward))} in the criterion."
-        ]
-    if (current := recommendation.shelves.get("current")) is not None:
-        changes = best.score(reward) - current.score(reward), best.mean - current.mean
-        value, mean = ("+" * (change > 0) + amount(change) for change in changes)
-        verdicts.append(f"Against today's shelf: {value} in the criterion, {mean} in the mean.")
-    if period is not None:
-        verdicts.append(
-            f"The criterion is per customer; over {period.customers:,} customers it comes to "
-            f"{amount(best.score(reward) * period.customers)}."
-        )
-    return verdicts
+def _rules(recommendation: Recommendation) -> str:
+    if (costs := recommendation.rule_costs) is None:
+        return ""
+    broken, value = set(recommendation.broken), recommendation.choice.value
+    labels = sorted(costs.each, key=lambda label: (-(costs.each[label] or 0), label not in broken))
+    has_current = "current" in recommendation.shelves
+    rows = [["Rule", "Cost", *["Today's shelf"] * has_current]]
+    for label in labels[:_MOST_RULES]:
+        cost, today = costs.each[label], "breaks it" if label in broken else "keeps it"
+        rows.append([label, "?" if cost is None else amount(cost), *[today] * has_current])
+    share = f" ({percent(costs.total / (value + costs.total))})" if value > 0 < costs.total else ""
+    words = (
+        "Cost: what the criterion would gain without that rule alone. "
+        f"All rules together cost {amount(costs.total)}{share}."
+    )
+    if rest := [costs.each[label] for label in labels[_MOST_RULES:]]:
+        most = max(cost or 0 for cost in rest)
+        words += f" Not listed: {counted(len(rest), 'rule')}, none costing over {amount(most)}."
+    if unknown := list(costs.each.values()).count(None):
+        words += f" Time ran out before the cost of {counted(unknown, 'rule')} was worked out."
+    return f"{_aligned(rows)}\n\n{_paragraph(words)}"
 
 
 def _products(recommendation: Recommendation) -> str:
-    shop, shares = recommendation.shop, recommendation.stays_in
-    members = [set(shelf.products) for shelf in recommendation.shelves.values()]
-    titles = ["Product", "Profit", "Preference", *map(TITLES.__getitem__, recommendation.shelves)]
-    rows = [titles + ["Stays in"] * (shares is not None)]
+    shop, stays_in = recommendation.shop, recommendation.stays_in
+    is_ordered, is_pooled = shop.position_weights is not None, shop.method == "pooled"
+    marks = [
+        {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
+        for shelf in recommendation.shelves.values()
+    ]
+    titles = ["Product", "Profit", "Estimate" if is_pooled else "Preference"]
+    titles += map(TITLES.__getitem__, recommendation.shelves)
+    rows = [titles + ["Stays in"] * (stays_in is not None)]
     for product in products_of_interest(recommendation):
         rows.append(
             [
                 shop.catalog.ids[product],
                 f"{shop.catalog.profits[product]:,.10g}",
-                amount(shop.preferences[product]),
-                *("yes" if product in shelf else "-" for shelf in members),
-                *([] if shares is None else [f"{shares[product]:.0%}"]),
+                amount(shop.estimates[product]),
+                *(shelf.get(product, "-") for shelf in marks),
+                *([] if stays_in is None else [f"{stays_in.shares[product]:.0%}"]),
             ]
         )
     return _aligned(rows)
 
 
-def _notes(recommendation: Recommendation) -> list[str]:
-    shop = recommendation.shop
-    if shop.fit is None:
-        notes = ["The preferences are the catalogue's, and are taken as certain."]
-    else:
-        notes = [
-            "Stays in: the share of plausible preferences, given "
-            f"{counted(shop.fit.visits.counts.sum(), 'visit')} with "
-            f"{counted(shop.fit.purchases.sum(), 'purchase')}, under which the product is in "
-            "the best assortment."
-        ]
-    groups: dict[str, list[str]] = {}
-    for id_, note, available in zip(
-        shop.catalog.ids, shop.notes, shop.catalog.available, strict=True
-    ):
-        if note:
-            left_out = ", so not recommended" * (note in (NEVER_SHOWN, NEVER_BOUGHT))
-            groups.setdefault(note + left_out, []).append(id_)
-        if not available:
-            groups.setdefault("out of stock, so not recommended", []).append(id_)
-    for note, ids in sorted(groups.items()):
-        count = counted(len(ids), "product")
-        notes.append(f"{note.capitalize()} ({count}): {listed(ids, _MOST_NAMED)}.")
-    return notes
+def _coefficients(recommendation: Recommendation) -> str:
+    if (fit := recommendation.shop.fit) is None or not fit.coefficients:
+        return ""
+    rows = [["Feature", "Coefficient", "Standard error", "Preference for one more"]]
+    for name, (estimate, se) in fit.coefficients.items():
+        factor = f"×{amount(np.exp(estimate))}" if abs(estimate) < 20 else "-"
+        rows.append([name, amount(estimate), amount(se), factor])
+    return _aligned(rows)
 
 
 def _paragraph(text: str) -> str:
-    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:
     """Return columns of text: the first flush left, the others flush right."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:

@@ -1,27 +1,42 @@
 """An assortment of a shop's products, and what it earns."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats
+from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.retail.shop import Shop
-from banditpylib_risk.rewards import BuiltInReward, MeanReward, NegativeVarianceReward
-from banditpylib_risk.solvers import Solution, best_assortment
+from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward, scorer_of
 
 
 class Shelf(NamedTuple):
-    """`products` are places in the catalogue. The outcomes are no purchase, then each of them."""
+    """`products` are places in the catalogue, in display order if positions are fitted.
+
+    The outcomes are no purchase, then each of them.
+    """
 
     products: tuple[int, ...]
     profits: Floats
     probabilities: Floats
 
-    def score(self, reward: BuiltInReward) -> float:
+    def score(self, reward: Reward) -> float:
         """Return a criterion of one customer's profit."""
-        return reward.score(self.profits, self.probabilities)
+        return self.scorer(reward)(self.probabilities[1:] / self.probabilities[0])
+
+    def scorer(self, reward: Reward) -> Callable[[Floats], float]:
+        """Return the criterion as a function of these products' preferences where they stand."""
+        ranking = Ranking(self.profits)
+        scorer = scorer_of(reward, ranking, np.ones(len(self.profits)))
+        ranks, everything = ranking.ranks[1:], np.arange(len(self.profits))
+
+        def score(preferences: Floats) -> float:
+            scorer.weights[ranks] = preferences
+            return float(scorer(everything))
+
+        return score
 
     @property
     def mean(self) -> float:
@@ -41,19 +56,19 @@ class Shelf(NamedTuple):
 
 def shelf_of(shop: Shop, products: Iterable[int]) -> Shelf:
     """Return the shelf of any products with a profit figure. Today's may include a loss leader."""
-    places = sorted(map(int, products))
-    weights = np.append(1.0, shop.preferences[places])
+    places = list(map(int, products))
+    if shop.position_weights is None:
+        places.sort()
+    weights = np.append(1.0, in_position(shop.estimates[places], shop.position_weights))
     profits = np.append(0.0, shop.catalog.profits[places])
     return Shelf(tuple(places), profits, weights / weights.sum())
 
 
-def best_shelf(shop: Shop, reward: BuiltInReward, card_limit: int) -> tuple[Shelf, Solution]:
-    """Solve over the products that sell at all: one that never does is safe, but no advice."""
-    wanted = shop.sellable[shop.preferences[shop.sellable] > 0]
-    solution = best_assortment(
-        reward,
-        np.append(1.0, shop.preferences[wanted]),
-        np.append(0.0, shop.catalog.profits[wanted]),
-        card_limit,
+def in_position(preferences: Floats, position_weights: Floats | None) -> Floats:
+    """Weigh preferences in display order. A position past the log's last counts as that one."""
+    if position_weights is None:
+        return preferences
+    return (
+        preferences
+        * position_weights[np.arange(len(preferences)).clip(0, len(position_weights) - 1)]
     )
-    return shelf_of(shop, (wanted[product - 1] for product in solution.assortment)), solution

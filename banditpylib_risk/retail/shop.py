@@ -1,23 +1,34 @@
 """A catalogue joined with the preferences from its log."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints, Mask
 from banditpylib_risk._notices import warn
+from banditpylib_risk._options import option
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import Draws, Estimates, Fit, Visits, fit_visits, pool
+from banditpylib_risk.retail import shop_features
 from banditpylib_risk.retail.catalog import Catalog, read_catalog
-from banditpylib_risk.retail.fit import NEVER_SHOWN, Fit, fit_log, notes_of
+from banditpylib_risk.retail.fit import NEVER_BOUGHT, NEVER_SHOWN, notes_of, warn_of_assumptions
+from banditpylib_risk.retail.log import read_log
 from banditpylib_risk.retail.log_forms import no_purchase_words
 from banditpylib_risk.retail.options import FileOptions, LogOptions
-from banditpylib_risk.tables import cells
+from banditpylib_risk.retail.shop_features import FeatureUse
+from banditpylib_risk.tables import cell_text, folded
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"
+UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
+UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
+
+ESTIMATES = ("auto", "pooled", "likelihood")
+FEWEST_POOLED = 30
 
 
 @dataclass(frozen=True)
@@ -25,16 +36,33 @@ class Shop:
     """A seller's products. `ids[i]` is entry i + 1 of `preference_params` and `revenues`.
 
     Those cover the products that can be sold: in stock, at a profit, and with a preference that
-    was given or shown in the log. The other arrays run over the whole catalogue.
+    was given or estimated. The other arrays run over the whole catalogue. `preferences` are those
+    of highest likelihood, and `estimates` those that advice rests on, by `method`.
     """
 
     name: str
     catalog: Catalog
-    fit: Fit | None
     preferences: Floats
+    estimates: Floats
     notes: list[str]
     logged: Ints  # Each product's place in the fit, or -1 if the log never showed it.
-    sellable: Ints
+    rows: Ints  # Its place in `posterior`, or -1 if its estimate is taken as certain.
+    method: str = "catalog"
+    fit: Fit | None = None
+    posterior: Estimates | None = None
+    log_columns: Mapping[str, str] | None = None
+    features: Mapping[str, FeatureUse] = field(default_factory=dict)
+
+    @property
+    def is_known(self) -> Mask:
+        """Which products have a preference, be it 0."""
+        given = self.catalog.preferences
+        return (self.rows >= 0) | (False if given is None else ~np.isnan(given))
+
+    @property
+    def sellable(self) -> Ints:
+        """The places of the products that can be sold."""
+        return np.flatnonzero((self.catalog.profits > 0) & self.catalog.available & self.is_known)
 
     @property
     def ids(self) -> list[str]:
@@ -44,61 +72,141 @@ class Shop:
     @property
     def preference_params(self) -> Floats:
         """v, with entry 0 for buying nothing."""
-        return np.append(1.0, self.preferences[self.sellable])
+        return np.append(1.0, self.estimates[self.sellable])
 
     @property
     def revenues(self) -> Floats:
         """r, with entry 0 for buying nothing."""
         return np.append(0.0, self.catalog.profits[self.sellable])
 
+    @property
+    def position_weights(self) -> Floats | None:
+        return None if self.posterior is None else self.posterior.position_weights
+
+    def plausible(self, products: Ints, count: int) -> Draws:
+        """Return preferences that the log allows for some products, with a column for each draw."""
+        preferences, rows = np.repeat(self.estimates[products, None], count, 1), self.rows[products]
+        if self.posterior is None:
+            return Draws(preferences, None)
+        draws = self.posterior.plausible(rows[rows >= 0], count)
+        preferences[rows >= 0] = draws.preferences
+        return draws._replace(preferences=preferences)
+
 
 def load_shop(
-    catalog_path: str,
+    catalog_path: str | PathLike[str],
     log_path: str | None,
     catalog_options: FileOptions,
     log_options: LogOptions,
     check: Callable[[Catalog], None] | None = None,
+    columns: Sequence[str] = (),
 ) -> Shop:
-    """Read a catalogue, fit its log if it has one, and warn of each product that is left out.
+    """Read a catalogue, and fit its log by maximum likelihood if it has one.
 
     `check` sees the catalogue first, so that a mistake need not wait for a long log to be read.
+    It has those of the features and of the further `columns` that it can.
     """
-    catalog = read_catalog(catalog_path, catalog_options)
+    catalog = read_catalog(catalog_path, catalog_options, [*log_options.features, *columns])
     if check is not None:
         check(catalog)
-    size = len(catalog.ids)
-    preferences = np.full(size, np.nan) if catalog.preferences is None else catalog.preferences
-    logged, fit = np.full(size, -1), None
-    if log_path is not None:
-        _check_labels(catalog, log_options)
-        fit = fit_log(log_path, log_options)
-        logged = _places_in_fit(catalog, fit)
-        assumed = notes_of(fit)
-        notes = [
-            assumed[place] if place >= 0 else NEVER_SHOWN if np.isnan(given) else FROM_CATALOG
-            for place, given in zip(logged, preferences, strict=True)
-        ]
-        if not np.isnan(preferences[logged >= 0]).all():
-            warn(f"The log's fit replaces the preferences in {catalog.name}, where it has one.")
-        preferences = np.where(logged >= 0, fit.preferences[logged], preferences)
-    elif catalog.preferences is None:
+    shop = shop_of(catalog, log_path, log_options, "likelihood")
+    return replace(shop, name=Path(catalog_path).stem)
+
+
+def shop_of(
+    catalog: Catalog,
+    log: object,
+    options: LogOptions,
+    estimate: str,
+    on_show: Collection[int] = (),
+    pinned: Collection[int] = (),
+) -> Shop:
+    """Estimate a catalogue's preferences, and warn of each product that is left out.
+
+    Products that are `on_show` today or `pinned` are pooled even if the log never showed them.
+    """
+    if log is None:
+        shop = _without_log(catalog, options)
+    else:
+        shop = _with_log(catalog, log, options, estimate, [*on_show, *pinned])
+    is_pinned = np.isin(np.arange(len(catalog.ids)), list(pinned))
+    _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
+    _warn_left_out(catalog, (catalog.profits <= 0) & ~is_pinned, "with a profit ≤ 0")
+    if not (shop.estimates[shop.sellable] > 0).any():
+        raise _nothing_to_sell(catalog, shop.estimates, shop.fit)
+    return shop
+
+
+def _without_log(catalog: Catalog, options: LogOptions) -> Shop:
+    if catalog.preferences is None:
         raise InputError(
             f"{catalog.name} has no preference column, so the preferences must come from a log "
-            "of visits. Add --log=FILE, or name the column with --preference_column=NAME."
+            f"of visits. Add {option('log', 'FILE')}, or name the column with "
+            f"{option('preference_column', 'NAME')}."
         )
-    else:
-        preferences = _against_no_purchase(catalog, catalog.preferences, log_options)
-        notes = [NOT_GIVEN if np.isnan(given) else "" for given in preferences]
-        _warn_left_out(catalog, np.isnan(preferences), "with no preference")
+    features = shop_features.uses(catalog, None, options.features)
+    given = _against_no_purchase(catalog, catalog.preferences, options)
+    notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
+    _warn_left_out(catalog, np.isnan(given), "with no preference")
+    given, nowhere = np.nan_to_num(given), np.full(len(given), -1)
+    return Shop(catalog.name, catalog, given, given, notes, nowhere, nowhere, features=features)
 
-    _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
-    _warn_left_out(catalog, catalog.profits <= 0, "with a profit ≤ 0")
-    sellable = (catalog.profits > 0) & catalog.available & ~np.isnan(preferences)
-    if not (preferences[sellable] > 0).any():
-        raise _nothing_to_sell(catalog, preferences, fit)
-    name = Path(catalog_path).stem
-    return Shop(
-        name, catalog, fit, np.nan_to_num(preferences), notes, logged, np.flatnonzero(sellable)
+
+def _with_log(
+    catalog: Catalog, source: object, options: LogOptions, estimate: str, needed: list[int]
+) -> Shop:
+    _check_labels(catalog, options)
+    log = read_log(source, options, catalog.ids)
+    features = shop_features.uses(catalog, log, options.features)
+    logged = _places_in_log(catalog, log.visits)
+    at = shop_features.values_today(catalog, log, logged)
+    fit = fit_visits(log.visits, options.no_purchase_share, at)
+    warn_of_assumptions(fit)
+    features = shop_features.after_fit(features, log, fit, at, catalog)
+
+    given = np.full(len(logged), np.nan) if catalog.preferences is None else catalog.preferences
+    if not np.isnan(given[logged >= 0]).all():
+        warn(f"The log's fit replaces the preferences in {catalog.name}, where it has one.")
+    assumed = notes_of(fit)
+    notes = [
+        assumed[place] if place >= 0 else NEVER_SHOWN if np.isnan(own) else FROM_CATALOG
+        for place, own in zip(logged, given, strict=True)
+    ]
+    preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
+    shop = Shop(
+        *(catalog.name, catalog, preferences, preferences, notes, logged, logged),
+        *("likelihood", fit, fit.estimates, log.columns, features),
+    )
+    if estimate == "auto":
+        is_large = np.count_nonzero(fit.times_shown) >= FEWEST_POOLED
+        estimate = "pooled" if is_large or shop_features.of_catalog(features) else "likelihood"
+    return _pooled(shop, fit, needed) if estimate == "pooled" and fit.model is not None else shop
+
+
+def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
+    catalog, names = shop.catalog, shop_features.of_catalog(shop.features)
+    unknown = np.flatnonzero(~shop.is_known & ~np.isnan(catalog.profits))
+    unknown = unknown if names else np.intersect1d(unknown, needed).astype(int)
+    rows = shop.logged.copy()
+    rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
+    size = len(fit.purchases) + len(unknown)
+    columns = {name: shop_features.by_row(catalog.attributes[name], rows, size) for name in names}
+    posterior, flaws = pool(fit, shop_features.by_row(catalog.profits, rows, size), columns)
+    features = shop_features.after_pooling(shop.features, flaws)
+    if not shop_features.of_catalog(features):  # Nothing is left to know them by.
+        rows[np.setdiff1d(unknown, needed).astype(int)] = -1
+    renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
+    return replace(
+        shop,
+        estimates=np.where(rows >= 0, posterior.preferences[rows], shop.preferences),
+        notes=[
+            renamed.get(note, note) if row >= 0 else note
+            for note, row in zip(shop.notes, rows, strict=True)
+        ],
+        rows=rows,
+        method="pooled",
+        posterior=posterior,
+        features=features,
     )
 
 
@@ -106,7 +214,7 @@ def near_matches(strangers: Sequence[str], known: Sequence[str]) -> str:
     """Return a sentence on an id that differs from a known one only as spreadsheets change ids."""
 
     def loose(id_: str) -> str:
-        return cells.folded(id_).replace(" ", "").removesuffix(".0").lstrip("0")
+        return folded(id_).replace(" ", "").removesuffix(".0").lstrip("0")
 
     spellings = {loose(id_): id_ for id_ in known}
     for id_ in strangers:
@@ -118,10 +226,10 @@ def near_matches(strangers: Sequence[str], known: Sequence[str]) -> str:
 def _check_labels(catalog: Catalog, options: LogOptions) -> None:
     words = no_purchase_words(options)
     for id_, profit in zip(catalog.ids, catalog.profits, strict=True):
-        if profit > 0 and cells.folded(id_) in words:
+        if profit > 0 and folded(id_) in words:
             raise InputError(
                 f"{catalog.name} sells a product {id_!r}, which in the log means no purchase. "
-                "Rename it, or name another label with --no_purchase_labels=NAME."
+                f"Rename it, or name another label with {option('no_purchase_labels', 'NAME')}."
             )
 
 
@@ -129,7 +237,7 @@ def _against_no_purchase(catalog: Catalog, preferences: Floats, options: LogOpti
     """Scale preferences such as market shares, whose table has a row for buying nothing."""
     words = no_purchase_words(options)
     for id_, profit, weight in zip(catalog.ids, catalog.profits, preferences, strict=True):
-        if not profit > 0 and weight > 0 and weight != 1 and cells.folded(id_) in words:
+        if not profit > 0 and weight > 0 and weight != 1 and folded(id_) in words:
             warn(
                 f"{catalog.name}: {id_} stands for no purchase, so every preference is divided "
                 f"by its {weight:g}."
@@ -138,21 +246,21 @@ def _against_no_purchase(catalog: Catalog, preferences: Floats, options: LogOpti
     return preferences
 
 
-def _places_in_fit(catalog: Catalog, fit: Fit) -> Ints:
-    shown = np.flatnonzero(fit.times_shown)
-    places = {cells.text(fit.visits.products[i]): i for i in shown}
+def _places_in_log(catalog: Catalog, visits: Visits) -> Ints:
+    shown = np.flatnonzero(visits.by_product(visits.counts))
+    places = {cell_text(visits.products[i]): i for i in shown}
     logged = np.array([places.pop(id_, -1) for id_ in catalog.ids])
     strangers = list(places)
     hint = near_matches(strangers, catalog.ids) if strangers else ""
     if (logged < 0).all():
         raise InputError(
-            f"No product in {fit.visits.name} is in {catalog.name}. The log has "
+            f"No product in {visits.name} is in {catalog.name}. The log has "
             f"{listed(strangers, 3)}, and the catalogue has {listed(catalog.ids, 3)}.{hint}"
         )
     if strangers:
         warn(
             f"Counted in the fit but left out of the recommendation: "
-            f"{counted(len(strangers), 'product')} in {fit.visits.name} but not in "
+            f"{counted(len(strangers), 'product')} in {visits.name} but not in "
             f"{catalog.name}: {listed(strangers)}.{hint}"
         )
     return logged

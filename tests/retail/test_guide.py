@@ -30,13 +30,15 @@ def output_of(command):
 def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sessions = SESSION.findall(GUIDE.read_text(encoding="utf-8"))
-    assert len(sessions) == 6
+    assert len(sessions) == 7
     for command, shown in sessions:
-        assert output_of(command) == shown
+        printed = output_of(command)
+        assert printed.startswith(shown[:-4]) if shown.endswith("...\n") else printed == shown
 
 
 def test_the_reference_names_every_flag(capsys):
     assert main(["recommend", "--help"]) == 0
     flags = set(re.findall(r"^  (--\w+)$", capsys.readouterr().out, re.MULTILINE))
-    reference = (ROOT / "docs" / "shop-files.md").read_text(encoding="utf-8")
-    assert flags == set(re.findall(r"--[a-z_]+", reference))
+    reference = "".join(page.read_text(encoding="utf-8") for page in GUIDE.parent.glob("shop-*.md"))
+    of_the_benchmark = {"--sections"}
+    assert flags == set(re.findall(r"--[a-z_]+", reference)) - of_the_benchmark

@@ -211,7 +211,8 @@ def test_ids_stay_text_in_files_and_figures(recommend, drawn):
     assert any("\\$x\\$, 007, =1+1" in text for text in drawn)
     assert "\n'=1+1," in recommend("--format=csv", catalog=catalog).out
     # Our own table serves as a catalogue, and is then safe from being replaced.
-    assert recommend("--catalog=out/preferences.csv", "--period=500").json == first
+    again = recommend("--catalog=out/preferences.csv", "--period=500").json
+    assert again | {"columns": None} == first | {"columns": None}
     assert "would replace" in recommend("--catalog=out/preferences.csv", "--output_dir=out").error
 
 

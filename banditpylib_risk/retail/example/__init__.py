@@ -4,7 +4,7 @@ from importlib import resources
 from pathlib import Path
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records.atomic import replacing, writable_folder
+from banditpylib_risk.records import replacing, writable_folder
 
 FILES = ("products.csv", "visits.csv")
 
