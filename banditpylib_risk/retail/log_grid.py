@@ -100,7 +100,8 @@ def as_lists(table: Table, options: LogOptions, known: Collection[str]) -> Table
     for name in dict.fromkeys(part.partition(" of ")[0] for part in _named(table, "part ")):
         wanted = [columns.get(f"part {name} of {id_}") for id_ in slots or marks]
         columns[name] = side_by_side(wanted, len(table))
-    return replace(table, columns=columns)
+    form = dict.fromkeys(columns, Field(())) | dict(table.form)
+    return replace(table, columns=columns, form=form)
 
 
 def _named(table: Table, prefix: str) -> dict[str, str]:

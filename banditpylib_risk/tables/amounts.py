@@ -100,7 +100,9 @@ def parse(cell: object) -> _Amount:
     if isinstance(cell, str) and (simple := _PLAIN.fullmatch(cell)):
         return _Amount(dict.fromkeys("." if simple[1] else ".,", float(cell)))
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
-        return _Amount({} if math.isnan(cell) else dict.fromkeys(".,", float(cell)))
+        # An int that is too large for a float then gives infinity, and no error.
+        value = float(Decimal(cell) if isinstance(cell, int) else cell)
+        return _Amount({} if math.isnan(value) else dict.fromkeys(".,", value))
     body = cells.folded(cell).replace("−", "-").replace("–", "-").removeprefix("'")
     if body.endswith("%"):
         percents = parse(body.rstrip("%")).values

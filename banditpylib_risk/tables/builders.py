@@ -101,7 +101,7 @@ class _ValueBuilder(ColumnBuilder):
                 ("" if "." in item else item.replace(",", ".")) if isinstance(item, str) else item
                 for item in items
             ]
-        with contextlib.suppress(ValueError, TypeError):
+        with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.fromiter(map(float, items), np.float64, len(items))
         return np.fromiter(map(_float_or_nan, items), np.float64, len(items))
 
@@ -122,5 +122,5 @@ def nested_error(name: str, title: str) -> InputError:
 def _float_or_nan(item: Any) -> float:
     try:
         return float(item)
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, OverflowError):
         return np.nan

@@ -43,6 +43,7 @@ LONG = "visit,product,chosen\n"
         ('{"product": "a", "profit": 1}\n\n{"product": "b", "pro', ["line 3 is not valid JSON"]),
         ('{"product": "a", "profit": 1}\n{"product": "b", "profit": "x"}', ["line 2: profit"]),
         ('[{"product": ["a"], "profit": 1}]', ["nested values in its column product"]),
+        (f'[{{"product": "a", "profit": {10**400}}}]', ["record 1", "expected at most"]),
         ('[{"name": "a", "profit": 1}]', ["no column 'product'"]),
         (workbook([["product", "profit"]])[:900], ["not an xlsx workbook"]),
         (gzip.compress(CATALOG.encode())[:-9], ["Cannot read"]),

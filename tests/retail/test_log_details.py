@@ -116,6 +116,7 @@ def test_an_unused_column_of_positions_is_pointed_out(read, title):
         (LONG.replace("red,1", "red,top"), "row 2: slot is 'top'"),
         (LONG.replace("green,2", "green,"), "row 4: slot is empty"),
         (LONG.replace("green,2", "green,1.5"), "row 4: slot is 1.5"),
+        (GRID.replace("pink,2", 'pink,"1,234"').replace("2,2024", "2.5,2024"), "row 3: slot_mug"),
         (WIDE.replace("5|19", "5|19|3"), "row 3: price has 3 values for 2 products"),
         (WIDE.replace("20|", "$20|").replace("19", "€19"), "row 3: price is '€19'"),
         (
