@@ -14,12 +14,15 @@ from banditpylib_risk.tables.request import Field, Request
 from banditpylib_risk.tables.rows import check_length
 from banditpylib_risk.tables.table import Column, Table
 
+_TEXT = (pa.string(), pa.large_string())
+_BATCH = 1 << 18
+
 
 def read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
     """Read the wanted columns, one at a time."""
     try:
         return _read(name, parquet.ParquetFile(stream), request)
-    except pa.ArrowException as error:
+    except (pa.ArrowException, KeyError) as error:  # The second is for a title that is repeated.
         raise InputError(f"{name} is not a Parquet file that can be read ({error}).") from None
 
 
@@ -33,16 +36,23 @@ def _read(name: str, file: Any, request: Request) -> Table:
         raise no_header_error(name, [titles], request)
     columns = {}
     for column, place in header.positions.items():
-        values = file.read([titles[place]], use_threads=False).column(0)
-        columns[column] = _column(name, header.titles[place], values, header.form[column], request)
+        title, field = header.titles[place], header.form[column]
+        columns[column] = _column(name, title, _values(file, titles[place]), field, request)
+        pa.default_memory_pool().release_unused()
     numbers = np.arange(1, length + 1, dtype=np.int32)
     table = Table(name, columns, numbers, header.form, header.titles, row_word="record")
     return table.without_empty_rows()
 
 
+def _values(file: Any, title: str) -> Any:
+    """Read a column in small pieces, as the reader's own buffers are several times a piece."""
+    batches = file.iter_batches(_BATCH, columns=[title], use_threads=False)
+    return pa.chunked_array([batch[0] for batch in batches], file.schema_arrow.field(title).type)
+
+
 def _column(name: str, title: str, values: Any, field: Field, request: Request) -> Column:
     values = _plain(values)
-    if field.listed and pa.types.is_large_string(values.type) and not _has_brackets(values):
+    if field.listed and values.type in _TEXT and not _has_brackets(values):
         values = compute.split_pattern(values, request.separator)
     if not (field.listed and pa.types.is_nested(values.type)):
         return _flat(name, title, values, field, request)
@@ -65,7 +75,7 @@ def _column(name: str, title: str, values: Any, field: Field, request: Request) 
 
 
 def _flat(name: str, title: str, values: Any, field: Field, request: Request) -> Column:
-    if field.listed or not pa.types.is_large_string(values.type):
+    if field.listed or values.type not in _TEXT:
         return from_series(name, title, values.to_pandas(integer_object_nulls=True), field, request)
     encoded = compute.dictionary_encode(values, null_encoding="encode").combine_chunks()
     labels = encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
@@ -73,10 +83,10 @@ def _flat(name: str, title: str, values: Any, field: Field, request: Request) ->
 
 
 def _plain(values: Any) -> Any:
-    """Return every kind of text as one kind, and a short float as the decimal that it shows."""
+    """Return categories and bytes as text, and a short float as the decimal that it shows."""
     if pa.types.is_dictionary(values.type):
         values = values.cast(values.type.value_type)
-    if values.type in (pa.string(), pa.binary(), pa.large_binary()):
+    if values.type in (pa.binary(), pa.large_binary()):
         return values.cast(pa.large_string())
     if pa.types.is_float32(values.type):
         return values.cast(pa.string()).cast(pa.float64())
