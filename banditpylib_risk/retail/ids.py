@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 _WHOLE = re.compile(r"(0|[1-9]\d*)(\.0)?")
+_AS_A_FLOAT = re.compile(r"(0|[1-9]\d*)([.,]0+)?|[1-9]e\+\d\d")  # The last is R's 100000.
 
 
 def without_float_tails(texts: Sequence[str]) -> list[str]:
@@ -18,7 +19,9 @@ def as_known(text: str, known: Collection[str]) -> str:
     if text in known:
         return text
     bare = text.removeprefix("'")  # Keeps a spreadsheet from dropping the zeros of '007.
-    whole = _WHOLE.fullmatch(bare)
-    spellings: tuple[str, ...] = (whole[1], whole[1] + ".0") if whole else (bare,)
+    spellings: tuple[str, ...] = (bare,)
+    if found := _AS_A_FLOAT.fullmatch(bare):
+        whole = found[1] or f"{float(bare):.0f}"
+        spellings = (whole, f"{whole}.0")
     spellings += (f"[{text}]", f"{{{text}}}")  # Alone in a cell, such an id reads as a list.
     return next((spelling for spelling in spellings if spelling in known), text)

@@ -21,7 +21,7 @@ ON_SHOW_TITLES = (
     *("shown", "avail", "available", "availability", "av", "offered", "displayed", "visible"),
     *("on show", "on display", "on shelf", "in choice set", "in assortment", "was shown"),
     *("is shown", "was available", "is available", "was offered", "is offered", "was displayed"),
-    *("is displayed", "is visible", "was on show", "in stock", "is in stock"),
+    *("is displayed", "is visible", "was on show", "in stock", "is in stock", "on offer"),
 )
 _LIST_TITLES = (
     *("shown", "avail", "available", "offered", "displayed", "assortment", "choice set"),

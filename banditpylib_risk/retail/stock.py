@@ -31,7 +31,16 @@ STOCK_TITLES = (
     *("stock qty", "stock level", "current stock", "current stock level", "stock on hand"),
     *("units in stock", "quantity in stock", "qty in stock", "inventory", "inventory quantity"),
     *("inventory qty", "inventory level", "variant inventory qty", "on hand", "quantity on hand"),
-    *("qty on hand", "vorrätig", "verfügbar", "lagerbestand", "bestand", "auf lager", "en stock"),
+    *(
+        "qty on hand",
+        "qty",
+        "vorrätig",
+        "verfügbar",
+        "lagerbestand",
+        "bestand",
+        "auf lager",
+        "en stock",
+    ),
     *("en inventario", "¿en inventario", "disponible", "disponibile", "op voorraad", "em estoque"),
 )
 _STOCK_WORDS = """stock instock stocked inventory inv available availability avail qty quantity

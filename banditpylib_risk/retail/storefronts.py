@@ -10,7 +10,7 @@ from banditpylib_risk._checks import Floats, Mask
 from banditpylib_risk._notices import warn
 from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.retail.ids import without_float_tails
-from banditpylib_risk.retail.stock import STOCK_TITLES, read_stock
+from banditpylib_risk.retail.stock import read_stock
 from banditpylib_risk.tables import (
     Column,
     Field,
@@ -184,7 +184,6 @@ STOREFRONTS = (
             "online": _detail("product online"),
             "managed": _detail("manage stock"),
             "as configured": _detail("use config manage stock"),
-            "available": Field((*STOCK_TITLES, "qty")),
         },
         _magento_products,
         _magento_stock,

@@ -13,7 +13,7 @@ from banditpylib_risk._checks import MAX_MAGNITUDE, Floats
 from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.currencies import split_currency
+from banditpylib_risk.tables.currencies import CODES, SIGNS, split_currency
 from banditpylib_risk.tables.headers import currency_in
 from banditpylib_risk.tables.request import DECIMAL_MARKS, Kind
 from banditpylib_risk.tables.table import Column, Table, first
@@ -111,6 +111,9 @@ def parse(cell: object) -> _Amount:
     if currency:
         if re.search(r"\d", before) and re.search(r"\d", after):
             return _Amount({})
+        rest, code, end = split_currency(before + after)
+        if currency in SIGNS and code in (currency, *CODES) and not end:  # As in $8.00 CAD.
+            before, currency, after = rest, code, ""
         body = (before + after).strip()
         if body == "-":  # How the accounting format shows zero.
             body = "0"

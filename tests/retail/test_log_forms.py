@@ -124,6 +124,7 @@ def test_na_in_a_list_is_padding_unless_it_is_a_product(read):
             ["1.0", "1.5", "2.0"],
             [("1.0 2.0", "2.0"), ("1.0", None)],
         ),
+        ("shown;chosen\n1e+05|2,0;\n", ["100000", "2"], [("100000 2", None)]),
         ("shown,chosen\n'007,007\n007,\n", ["007"], [("007", "007"), ("007", None)]),
         ("shown,chosen\na,['a']\na,[None]\n", (), [("a", "a"), ("a", None)]),
     ],

@@ -34,7 +34,7 @@ def on_sale(catalog):
 @pytest.mark.parametrize(
     "title",
     "In stock?|is_in_stock|inStock|Stock|stock_status|g:availability|Variant Inventory Qty|"  # noqa: SIM905
-    "Inventory|Qty on hand|Available?|Salable Quantity|Vorrätig?|Stock (units)".split("|"),
+    "qty|Inventory|Qty on hand|Available?|Salable Quantity|Vorrätig?|Stock (units)".split("|"),
 )
 def test_a_usual_title_marks_stock(read, title):
     catalog, warned = read(shop(title))
@@ -60,7 +60,9 @@ def test_a_title_may_mark_what_is_sold_out(read, cells):
     assert on_sale(read(shop("Discontinued", *cells), available="discontinued")[0]) == {"mug": 8}
 
 
-@pytest.mark.parametrize("title", ["qty", "Quantity", "warehouse_stock", "isActive", "Units left"])
+@pytest.mark.parametrize(
+    "title", ["qty_left", "Quantity", "warehouse_stock", "isActive", "Units left"]
+)
 def test_an_unused_column_like_stock_is_pointed_out(read, title):
     catalog, warned = read(shop(title))
     assert catalog.available.all()
@@ -73,7 +75,9 @@ def test_other_columns_are_left_in_peace(read, title):
     assert read(shop(title))[1] == ""
 
 
-@pytest.mark.parametrize("cell", ["8.00 BGN", "ISK 8", "8 xof", "KWD8", "8 ALL", "₸8", "8 лв."])
+@pytest.mark.parametrize(
+    "cell", ["8.00 BGN", "ISK 8", "8 xof", "KWD8", "8 ALL", "₸8", "$8.00 CAD", "€8 EUR", "8 лв."]
+)
 def test_any_currency_may_stand_beside_an_amount(read, cell):
     assert on_sale(read(f"product,Profit (NGN)\nmug,{cell}\n")[0]) == {"mug": 8}
 
