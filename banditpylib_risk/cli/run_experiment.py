@@ -6,20 +6,19 @@ again to finish a run that was stopped.
 
 import functools
 import sys
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
 from banditpylib_risk import analysis, experiments
 from banditpylib_risk._terminal import printable
-from banditpylib_risk.cli import criterion_flags, shop_flags, sweep_flag, view_flags
+from banditpylib_risk.cli import criterion_flags, rule_flags, shop_flags, sweep_flag, view_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import paper
 
 if TYPE_CHECKING:
-    from banditpylib_risk.retail.shop import Shop
+    from banditpylib_risk.retail import Market
 
 # Flags that default to the field of the same name in `paper.Experiment`.
 _SCHEDULE = {
@@ -102,6 +101,7 @@ def define(flag_values: flags.FlagValues) -> None:
     view_flags.define(flag_values)
     flags.DEFINE_boolean("figure", True, "Draw the figure. --nofigure saves the time.", flag_values)
     shop_flags.define(flag_values)
+    rule_flags.define(flag_values)
 
 
 def run(flag_values: flags.FlagValues) -> None:
@@ -116,7 +116,7 @@ def run(flag_values: flags.FlagValues) -> None:
         "figure": experiment.figure if flag_values.figure else None,
         **view_flags.keywords(flag_values),
     }
-    load_shop = _shop_loader(flag_values)
+    markets: dict[str, Market] = {}
     result: analysis.Summary | analysis.Sweep
     if swept := sweep_flag.load(flag_values):
         name, values = swept
@@ -124,13 +124,13 @@ def run(flag_values: flags.FlagValues) -> None:
         @functools.lru_cache(maxsize=1)
         def at(value: float) -> dict[str, Any]:
             flag_values[name].value = value
-            return _arguments(flag_values, load_shop)
+            return _arguments(flag_values, markets)
 
         varied = {key: lambda value, key=key: at(value)[key] for key in at(values[0])}
         result = experiments.sweep(name, values, **varied, **shared)
         written = "The runs, sweep.csv and exponents.csv"
     else:
-        result = experiments.run(**_arguments(flag_values, load_shop), **shared)
+        result = experiments.run(**_arguments(flag_values, markets), **shared)
         written = "The records and summary.csv"
     print(result.formatted(flag_values.format))
     if flag_values.catalog is not None and flag_values.format == "text":
@@ -142,29 +142,34 @@ def run(flag_values: flags.FlagValues) -> None:
     print(printable(f"{written}{figure} are in {result.folder}"), file=sys.stderr)
 
 
-def _shop_loader(flag_values: flags.FlagValues) -> "Callable[[], Shop | None]":
-    """Return what reads the shop's files, and does so again only if their flags have changed."""
-    read = functools.lru_cache(maxsize=1)(lambda options: shop_flags.load(flag_values))
-    return lambda: read(repr(shop_flags.keywords(flag_values)))
+def _market(flag_values: flags.FlagValues, known: "dict[str, Market]") -> "Market | None":
+    """Read the shop's files, unless an earlier point of a sweep has done so in the same way."""
+    reading = shop_flags.keywords(flag_values) | rule_flags.keywords(flag_values)
+    if flag_values.catalog is None:
+        return None
+    from banditpylib_risk.retail import load_market  # Slow to import.
+
+    if (key := repr(reading)) not in known:
+        known[key] = load_market(flag_values.catalog, flag_values.log, **reading)
+    return known[key]
 
 
-def _arguments(
-    flag_values: flags.FlagValues, load_shop: "Callable[[], Shop | None]"
-) -> dict[str, Any]:
+def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
     _check_one_source(flag_values)
     names = [name for name in _setting(flag_values, "learners") if name] or [""]
     learners = experiments.builtin_learners(*names, max_preference=flag_values.max_preference)
-    shop = load_shop()
+    shop = _market(flag_values, markets)
     reward = criterion_flags.load(
         flag_values,
         profits=None if shop is None else shop.revenues[1:],
         defaults={"alpha": paper.EXPERIMENTS[flag_values.experiment].alpha},
     )
     return {
-        "instances": _instances(flag_values) if shop is None else [_as_instance(shop)],
+        "instances": _instances(flag_values, shop),
         "learners": learners,
         "reward": reward,
+        "rules": None if shop is None else shop.rules,
         **{name: _setting(flag_values, name) for name in _SCHEDULE},
         **{name: flag_values[name].value for name in ("batch_size", "seed")},
         "checkpoint_every": _checkpoint_every(flag_values),
@@ -178,7 +183,11 @@ def _checkpoint_every(flag_values: flags.FlagValues) -> int:
     return paper.checkpoint_every(figure, _setting(flag_values, "horizon"))
 
 
-def _instances(flag_values: flags.FlagValues) -> list[experiments.Instance]:
+def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[experiments.Instance]:
+    if shop is not None:
+        return [
+            experiments.Instance(shop.name, shop.preference_params, shop.revenues, shop.features)
+        ]
     if flag_values.instance_files is not None:
         return experiments.read_instances(*filter(None, flag_values.instance_files))
     if flag_values.experiment == "cars":
@@ -190,12 +199,6 @@ def _instances(flag_values: flags.FlagValues) -> list[experiments.Instance]:
     return experiments.lower_bound_instances(
         count, products, flag_values.seed, gap=flag_values.gap, **played
     )
-
-
-def _as_instance(shop: "Shop") -> experiments.Instance:
-    columns = {name: column[shop.sellable] for name, column in shop.catalog.attributes.items()}
-    features = experiments.of_products(columns)
-    return experiments.Instance(shop.name, shop.preference_params, shop.revenues, features)
 
 
 def _setting(flag_values: flags.FlagValues, name: str) -> Any:

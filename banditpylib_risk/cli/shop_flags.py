@@ -1,15 +1,10 @@
 """--catalog, --log and the flags that say how to read them, for every command that takes a shop."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from absl import flags
 
 from banditpylib_risk.errors import InputError
-
-if TYPE_CHECKING:
-    from banditpylib_risk.retail.catalog import Catalog
-    from banditpylib_risk.retail.shop import Shop
 
 _CATALOG_COLUMNS = {
     "profit": "The catalogue's column of profit per sale.",
@@ -100,23 +95,6 @@ def keywords(flag_values: flags.FlagValues) -> dict[str, Any]:
     _require(flag_values, "catalog", ["log", *names])
     _require(flag_values, "log", of_log)
     return {name: flag_values[name].value for name in names if flag_values[name].value is not None}
-
-
-def load(
-    flag_values: flags.FlagValues, *, check: "Callable[[Catalog], None] | None" = None
-) -> "Shop | None":
-    """Return the shop that the flags name, or None without --catalog. See `load_shop`."""
-    given = keywords(flag_values)
-    if flag_values.catalog is None:
-        return None
-    # Imported late: a run with no shop has no use for SciPy.
-    from banditpylib_risk.retail.options import from_keywords
-    from banditpylib_risk.retail.shop import load_shop
-
-    of_catalog, of_log = from_keywords(**given)
-    return load_shop(
-        flag_values.catalog, flag_values.log, of_catalog, of_log.without_dates(), check
-    )
 
 
 def _require(flag_values: flags.FlagValues, file_flag: str, dependents: list[str]) -> None:

@@ -4,7 +4,6 @@ from banditpylib_risk.experiments import paper as paper
 from banditpylib_risk.experiments.car_data import LEVELS as LEVELS
 from banditpylib_risk.experiments.cars import car_instance
 from banditpylib_risk.experiments.factories import make_learner as make_learner
-from banditpylib_risk.experiments.features import of_products as of_products
 from banditpylib_risk.experiments.instance_files import read_instances
 from banditpylib_risk.experiments.instances import (
     Instance,

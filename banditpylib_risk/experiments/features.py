@@ -36,11 +36,6 @@ def checked_features(features: Any, entries: int) -> Any:
     return table
 
 
-def of_products(columns: Mapping[str, np.ndarray]) -> dict[str, list] | None:
-    """Return columns of the products alone as an instance's features, or None for no column."""
-    return {name: [None, *column] for name, column in columns.items()} or None
-
-
 def as_rows(features: Any) -> list[list[object]]:
     """Return checked features as JSON holds them, with None where a value is missing."""
     rows = np.asarray(features, object).tolist()

@@ -139,7 +139,7 @@ def recommend(
         `at_most="brand:2"` and `baskets="split"`. `columns={"product": "sku"}` names columns too.
     """
     # A mistake in any of these should not wait for a long log to be read.
-    limit, (_, of_log, written) = given_limit(card_limit), _options(reading)
+    limit, (_, of_log, written) = given_limit(card_limit), options_from(reading)
     if rules is not None and written is not None:
         raise InputError(f"Give either rules, or the keywords {', '.join(KEYWORDS)}, but not both.")
     check_reward(reward, np.array([0.0, 1.0]))
@@ -167,13 +167,13 @@ def recommend(
 
 def catalog_for(source: Source, **reading: Any) -> Catalog:
     """Read a catalogue as `recommend` would with these keywords."""
-    of_catalog, of_log, written = _options(reading)
+    of_catalog, of_log, written = options_from(reading)
     return read_catalog(
         source, of_catalog, [*of_log.features, *(written.columns if written else ())]
     )
 
 
-def _options(keywords: dict[str, Any]) -> tuple[FileOptions, LogOptions, WrittenRules | None]:
+def options_from(keywords: dict[str, Any]) -> tuple[FileOptions, LogOptions, WrittenRules | None]:
     of_rules = {name: keywords[name] for name in KEYWORDS if keywords.get(name) is not None}
     others = {name: value for name, value in keywords.items() if name not in KEYWORDS}
     return *from_keywords(**others), WrittenRules(**of_rules) if of_rules else None

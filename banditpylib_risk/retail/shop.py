@@ -1,9 +1,7 @@
 """A catalogue joined with the preferences from its log."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
@@ -14,11 +12,11 @@ from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Draws, Estimates, Fit, Visits, fit_visits, pool
 from banditpylib_risk.retail import shop_features
-from banditpylib_risk.retail.catalog import Catalog, read_catalog
+from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.fit import NEVER_BOUGHT, NEVER_SHOWN, notes_of, warn_of_assumptions
 from banditpylib_risk.retail.log import read_log
 from banditpylib_risk.retail.log_forms import no_purchase_words
-from banditpylib_risk.retail.options import FileOptions, LogOptions
+from banditpylib_risk.retail.options import LogOptions
 from banditpylib_risk.retail.shop_features import FeatureUse
 from banditpylib_risk.tables import cell_text, folded
 
@@ -91,26 +89,6 @@ class Shop:
         draws = self.posterior.plausible(rows[rows >= 0], count)
         preferences[rows >= 0] = draws.preferences
         return draws._replace(preferences=preferences)
-
-
-def load_shop(
-    catalog_path: str | PathLike[str],
-    log_path: str | None,
-    catalog_options: FileOptions,
-    log_options: LogOptions,
-    check: Callable[[Catalog], None] | None = None,
-    columns: Sequence[str] = (),
-) -> Shop:
-    """Read a catalogue, and fit its log by maximum likelihood if it has one.
-
-    `check` sees the catalogue first, so that a mistake need not wait for a long log to be read.
-    It has those of the features and of the further `columns` that it can.
-    """
-    catalog = read_catalog(catalog_path, catalog_options, [*log_options.features, *columns])
-    if check is not None:
-        check(catalog)
-    shop = shop_of(catalog, log_path, log_options, "likelihood")
-    return replace(shop, name=Path(catalog_path).stem)
 
 
 def shop_of(

@@ -104,6 +104,42 @@ def test_a_catalogue_is_played_in_its_own_money(command, tmp_path):
     assert float(row["best_value"]) == pytest.approx(10)
 
 
+SHOP = """product,profit,preference,brand,width,available
+a,-1,1,x,1,1
+b,4,1,y,1,1
+c,5,1,y,2,1
+d,3,1,x,1,1
+e,9,1,z,1,0
+"""
+
+
+def test_a_catalogue_gives_features_and_rules(command, tmp_path):
+    (tmp_path / "shop.csv").write_text(SHOP)
+    words = (*TINY, "--catalog=shop.csv", "--criterion=mean", "--nofigure")
+    rules = ("--include=a", "--at_most=brand=y:1", "--size_column=width")
+    code, _, err = command(
+        *words, *rules, "--sweep=space:3,4", "--features=brand", "--learners=FeatureTS"
+    )
+    assert (code, "left out" in err) == (0, False)
+    with open(tmp_path / "out" / "sweep.csv") as file:
+        best = [float(row["best_value"]) for row in csv.DictReader(file)]
+    assert best == pytest.approx([(-1 + 4 + 3) / 4, (-1 + 5 + 3) / 4])
+    (instance,) = config(tmp_path / "out" / "space=3")["instances"]
+    assert instance["features"] == [[None], ["x"], ["y"], ["y"], ["x"]]
+    mistakes = {
+        "--include=e": "'e', which is out of stock",
+        "--at_least=brand=y:2 --card_limit=1": "at least 2 of brand=y",
+        "--at_most=colour:1": "colour",
+        "--features=colour": "colour",
+        "--learners=FeatureTS": "FeatureTS needs the products' features.*--features",
+        "--output_dir=out/space=3 --card_limit=4": "shelf rules are include a, .* and none here",
+    }
+    for mistake, message in mistakes.items():
+        code, _, err = command(*words, *mistake.split())
+        assert code == 2
+        assert re.search(f"Error: .*{message}", err)
+
+
 def test_the_hard_instance_has_its_gap_and_is_played_under_the_mean(command, tmp_path):
     assert command(*TINY, "--experiment=lower_bound", "--horizon=4000", "--nofigure").code == 0
     held = config(tmp_path / "out")
@@ -168,6 +204,7 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--car_data=car.data", "--car_data needs --experiment=cars"),
         ("--experiment=cars --car_data=gone", "gone: No such file"),
         ("--log=visits.csv", "--log needs --catalog"),
+        ("--include=1", "--include needs --catalog"),
         ("--gap=0.1", "--gap needs --experiment=lower_bound"),
         ("--experiment=lower_bound --gap=0", "--gap is 0"),
         ("--experiment=lower_bound --card_limit=40", "card_limit is 40"),

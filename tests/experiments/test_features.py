@@ -54,6 +54,18 @@ def test_a_factory_is_given_them_and_config_json_keeps_them(tmp_path):
         given_to_a_factory(tmp_path / "frame", SHOP)
 
 
+def test_all_has_the_learner_of_features_only_where_there_are_some(tmp_path):
+    def learners(folder, instance, *names):
+        chosen = builtin_learners(*names)
+        chosen = {name: chosen[name] for name in ("PosteriorTS", "FeatureTS")}
+        return run(tmp_path / folder, instances=[instance], learners=chosen).table.learner.tolist()
+
+    assert learners("with", SHOP, "all") == ["PosteriorTS", "FeatureTS"]
+    assert learners("without", Instance(*SHOP), "all") == ["PosteriorTS"]
+    with pytest.raises(InputError, match="FeatureTS needs the products' features"):
+        learners("named", Instance(*SHOP), "FeatureTS", "all")
+
+
 def test_they_change_nothing_for_learners_that_do_not_take_them(tmp_path):
     for name, instance in {"with": SHOP, "without": Instance(*SHOP)}.items():
         run(tmp_path / name, instances=[instance], learners=builtin_learners("PosteriorTS"))
