@@ -10,7 +10,7 @@ from scipy.stats import norm
 from banditpylib_risk import learners, rewards
 from banditpylib_risk.solvers import Group, ShelfRules
 
-LEARNERS = ["PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
+LEARNERS = ["LowSwitchUCB", "PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
 PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
 _PARAMETER_CHOICES = {
     "alpha": [0.05, 0.2, 0.25, 1 / 3, 0.5, 0.5, 0.75, 0.9, 1.0],

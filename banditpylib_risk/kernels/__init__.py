@@ -7,6 +7,7 @@ and demands. Each family's operations are declared once, and chosen by the tuple
 from banditpylib_risk.kernels import loop, seating, solving, workspace
 from banditpylib_risk.kernels.beliefs import pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
+from banditpylib_risk.kernels.beliefs.low_switch import AnchoredBounds
 from banditpylib_risk.kernels.beliefs.own import OwnRule
 from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, UpperBounds
 from banditpylib_risk.kernels.beliefs.posterior import Posteriors

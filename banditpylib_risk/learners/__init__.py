@@ -4,6 +4,7 @@ from banditpylib_risk._host import Actions, Context, Feedback
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.learners.custom import CustomLearner
 from banditpylib_risk.learners.episodic import Driver as Driver, EpisodicLearner as EpisodicLearner
+from banditpylib_risk.learners.low_switch import LowSwitchUCB
 from banditpylib_risk.learners.paper import PaperLearner as PaperLearner, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.pooled import FeatureTS, PooledTS
 from banditpylib_risk.learners.pooled_model import (
@@ -21,6 +22,7 @@ __all__ = [
     "FeatureTS",
     "Feedback",
     "Learner",
+    "LowSwitchUCB",
     "PooledTS",
     "PosteriorTS",
     "RiskAwareTS",
