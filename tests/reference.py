@@ -13,7 +13,8 @@ from banditpylib_risk.solvers import Group, ShelfRules
 LEARNERS = ["LowSwitchUCB", "PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
 PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
 _PARAMETER_CHOICES = {
-    "alpha": [0.05, 0.2, 0.25, 1 / 3, 0.5, 0.5, 0.75, 0.9, 1.0],
+    "alpha": [0.05, 0.2, 0.25, 1 / 3, 0.5, 0.5, 0.75, 0.9, 0.999, 1.0],
+    "weight": [0.0, 0.1, 0.5, 0.9, 1.0],
     "order": [1, 2, 3, 7],
     "theta": [0.01, 1.0, 5.0, 40.0, 5000.0],
     "target": [0.0, 0.1, 0.2, 0.5, 1.0],
@@ -68,10 +69,15 @@ def values(reward, v, r, shown):
     variance = (p * (x - mean[:, None]) ** 2).sum(axis=1)
     semivariance = p @ np.maximum(target - x, 0) ** 2
     deviation = np.sqrt(variance / given.get("customers", 1))
+
+    def cvar():
+        return (x - p @ np.maximum(x - x[:, None], 0) / alpha).max(axis=1)
+
     return {
+        "mean_cvar": lambda: (1 - given["weight"]) * mean + given["weight"] * cvar(),
         "mean": lambda: mean,
         "var": lambda: x[np.argmax(p.cumsum(axis=1) >= alpha * (1 - 1e-12), axis=1)],
-        "cvar": lambda: (x - p @ np.maximum(x - x[:, None], 0) / alpha).max(axis=1),
+        "cvar": cvar,
         "moment": lambda: p @ x ** given["order"],
         "entropy": lambda: -logsumexp(-given["theta"] * x, b=p, axis=1) / given["theta"],
         "semivariance": lambda: -semivariance,

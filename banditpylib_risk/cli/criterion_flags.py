@@ -14,6 +14,7 @@ from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {
     "alpha": "The share of worst outcomes, above 0 and at most 1; not a confidence level.",
+    "weight": "The weight of CVaR against the mean, from 0 to 1.",
     "order": "The power of the profit whose mean is taken.",
     "theta": "The aversion to risk, per unit of money.",
     "target": "The profit per customer to measure from.",

@@ -21,6 +21,7 @@ from banditpylib_risk.kernels.criteria.expectation import new_expectation
 from banditpylib_risk.kernels.criteria.interface import Setting
 from banditpylib_risk.kernels.criteria.own import OwnScore, Question, new_question, new_search
 from banditpylib_risk.kernels.criteria.ratios import new_ratio
+from banditpylib_risk.kernels.criteria.thresholds import new_tail_mix
 from banditpylib_risk.kernels.criteria.two_moments import (
     DeviationPenalty,
     VariancePenalty,

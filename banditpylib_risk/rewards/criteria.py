@@ -96,6 +96,25 @@ class CvarReward(BuiltInReward):
         return kernels.new_cvar(self.alpha, setting)
 
 
+class MeanCvarReward(BuiltInReward):
+    """U = (1 − w)·μ + w·CVaR at α, for a `weight` w from 0 to 1. The paper does not list it."""
+
+    criterion = "mean_cvar"
+    defaults: ClassVar = {"alpha": 0.5, "weight": 0.5}
+    alpha = _parameter("alpha")
+    weight = _parameter("weight")
+
+    def __init__(self, alpha: float, weight: float) -> None:
+        alpha, weight = _share(alpha), _checks.finite("weight", weight)
+        if not 0 <= weight <= 1:
+            raise InputError(f"weight is {weight:g}; expected CVaR's share, from 0 to 1.")
+        super().__init__(alpha=alpha, weight=weight)
+        self.gamma1, self.gamma2 = 1.0, 1 - weight + 3 * weight / alpha
+
+    def _kernel(self, setting: Setting) -> Any:
+        return kernels.new_tail_mix(self.alpha, self.weight, setting.profits)
+
+
 class MomentReward(BuiltInReward):
     """U = E Xⁿ, for a whole `order` n ≥ 1."""
 
@@ -277,6 +296,7 @@ CRITERIA: dict[str, type[BuiltInReward]] = {
         MeanVarianceReward,
         SharpeReward,
         SortinoReward,
+        MeanCvarReward,
         PeriodCvarReward,
         PeriodValueAtRiskReward,
     )

@@ -95,6 +95,7 @@ def test_no_product_is_idle(criterion):
     ("reward", "optimum"),
     [
         (rewards.CvarReward(0.05), 0.6517022793364745),
+        (rewards.MeanCvarReward(0.05, 0.5), 0.7779369467476847),
         (rewards.SharpeReward(0.2, 0.01), 4.798617449032921),
     ],
 )
