@@ -9,8 +9,10 @@ from scipy.stats import norm
 
 from banditpylib_risk import learners, rewards
 from banditpylib_risk.solvers import Group, ShelfRules
+from tests import own_code
 
 LEARNERS = ["LowSwitchUCB", "PooledTS", "PosteriorTS", "RiskAwareTS", "RiskAwareUCB"]
+ALL_LEARNERS = [*LEARNERS, "CustomLearner"]
 PAPER_CRITERIA = [name for name in rewards.CRITERIA if not name.startswith("period_")]
 _PARAMETER_CHOICES = {
     "alpha": [0.05, 0.2, 0.25, 1 / 3, 0.5, 0.5, 0.75, 0.9, 0.999, 1.0],
@@ -123,6 +125,8 @@ def synthetic(seed, products=10):
 def make_learner(class_name, revenues, reward, card_limit, horizon=10**6, **options):
     if class_name == "RiskAwareTS":
         options["horizon"] = horizon
+    if class_name == "CustomLearner":
+        options["rule"] = own_code.sampler
     return getattr(learners, class_name)(revenues, reward=reward, card_limit=card_limit, **options)
 
 

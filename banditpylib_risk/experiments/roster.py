@@ -11,7 +11,14 @@ from banditpylib_risk._options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
-from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS, RiskAwareTS, RiskAwareUCB
+from banditpylib_risk.learners import (
+    FeatureTS,
+    LowSwitchUCB,
+    PooledTS,
+    PosteriorTS,
+    RiskAwareTS,
+    RiskAwareUCB,
+)
 from banditpylib_risk.rewards import MeanReward
 
 
@@ -28,6 +35,7 @@ ROSTER = {
     "RiskAwareTS": _Entry(RiskAwareTS),
     "UCB": _Entry(RiskAwareUCB, maximises_mean=True),
     "TS": _Entry(RiskAwareTS, maximises_mean=True),
+    "LowSwitchUCB": _Entry(LowSwitchUCB),
     "PosteriorTS": _Entry(PosteriorTS),
     "PooledTS": _Entry(PooledTS),
     "FeatureTS": _Entry(FeatureTS),

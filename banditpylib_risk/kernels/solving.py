@@ -57,8 +57,7 @@ def score_shelf(bound: Any) -> float:
 def _improve(bound: Any) -> float:
     criterion, work = unpack(bound)
     size = maximise(criterion, work, work.state[SIZE])
-    if size > 0:
-        work.state[SIZE] = size
+    work.state[SIZE] = abs(size)
     return size
 
 

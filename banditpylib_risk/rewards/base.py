@@ -1,5 +1,6 @@
 """The base classes of risk criteria."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import Any, ClassVar, Protocol
@@ -13,8 +14,6 @@ from banditpylib_risk._ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Setting
 from banditpylib_risk.rewards.scorer import Scorer
-
-_WORKING_MEMORY = ("_scorer", "_ranking")
 
 
 class Reward(Protocol):
@@ -110,8 +109,6 @@ class RiskReward(_host.Reward, ABC):
 class CompiledReward(RiskReward):
     """A criterion that has a kernel."""
 
-    _scorer: Scorer | None = None
-
     @abstractmethod
     def _kernel(self, setting: Setting) -> Any:
         """The criterion as kernels see it."""
@@ -138,23 +135,26 @@ class CompiledReward(RiskReward):
         """Keep a copy."""
         super().set_revenues(revenues)
         self._check_scale(self.revenues)
-        self._scorer = None
+        vars(self).pop("_ranked", None)
 
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""
         if type(self).score is not CompiledReward.score or "score" in vars(self):
             return super().calc(assortment)
         products = self._valid_products(assortment)
-        if self._scorer is None:
-            self._ranking = Ranking(self.revenues)
-            profits = self._ranking.profits
-            self._scorer = Scorer(self._kernel(Setting(profits)), profits, np.ones(len(profits)))
-        shelf = self._ranking.shelf(products)
-        self._scorer.weights[shelf] = self.preference_params[self._ranking.products[shelf]]
-        return self._scorer(shelf)
+        ranking, scorer = self._ranked
+        shelf = ranking.shelf(products)
+        scorer.weights[shelf] = self.preference_params[ranking.products[shelf]]
+        return scorer(shelf)
+
+    @functools.cached_property
+    def _ranked(self) -> tuple[Ranking, Scorer]:
+        ranking = Ranking(self.revenues)
+        profits = ranking.profits
+        return ranking, Scorer(self._kernel(Setting(profits)), profits, np.ones(len(profits)))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in _WORKING_MEMORY}
+        return {name: value for name, value in vars(self).items() if name != "_ranked"}
 
 
 class BuiltInReward(CompiledReward):

@@ -160,4 +160,4 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                 break
             ruled_out = max(eta, alpha * value * (supply + tau) / slope)
             rank = min(rank, count_above(profits, ruled_out)) - 1
-    return size if value > 0.0 else 0
+    return size if value > 0.0 else -size

@@ -64,4 +64,4 @@ def _score(
 
 @implements(maximise, Expectation)
 def _maximise(mean: Expectation, work: Workspace, size: int) -> int:
-    return 0 if mean.constant else linear_step(work, mean.gains, mean.falling, size)
+    return -size if mean.constant else linear_step(work, mean.gains, mean.falling, size)

@@ -32,7 +32,7 @@ def score(criterion: Any, profits: Floats, weights: Floats, outcomes: Ints, coun
 def maximise(criterion: Any, work: Workspace, size: int) -> int:
     """Replace the incumbent, of `size` products, by the best shelf, and return its size.
 
-    Return 0 where every shelf scores the same. Where a better one may exist, clear `EXACT`.
+    Negate the size where every shelf scores the same. Where a better one may exist, clear `EXACT`.
     """
     raise NotImplementedError
 

@@ -149,7 +149,7 @@ def _maximise(own: OwnScore, work: Workspace, size: int) -> int:
 
 @kernel
 def _enumerate(own: OwnScore, work: Workspace, size: int, fully: bool) -> int:
-    """Take the first of the best shelves, and return its size, or 0 if all score the same.
+    """Take the first of the best shelves, and return its size, negated if all score the same.
 
     Between full enumerations, a shelf is passed over where it could not have caught up even if
     its score moved several times as steeply with the preferences as any has so far.
@@ -185,7 +185,7 @@ def _enumerate(own: OwnScore, work: Workspace, size: int, fully: bool) -> int:
     if fully:
         for rank in range(products + 1):
             search.old_preferences[rank] = v[rank]
-    return 0 if allowed > 1 and lowest == highest else best_size
+    return -best_size if allowed > 1 and lowest == highest else best_size
 
 
 @kernel

@@ -184,4 +184,4 @@ def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
             mix.strides[2 * near + side] = stride
             near = far
     is_flat = mix.weight == 1.0 and value == 0.0 and mix.levels[lowest] == 0.0
-    return 0 if is_flat else size
+    return -size if is_flat else size

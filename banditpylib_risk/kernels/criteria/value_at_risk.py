@@ -64,4 +64,4 @@ def _maximise(var: ValueAtRisk, work: Workspace, size: int) -> int:
         if not missed < level < reached:
             level, stride = (missed + reached) // 2, lowest
     var.last[0] = reached
-    return size if reached < lowest else 0
+    return size if reached < lowest else -size

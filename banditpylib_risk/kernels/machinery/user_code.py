@@ -1,7 +1,8 @@
 """Compiling a user's plain function, or running it in Python where numba cannot."""
 
-import copy
+import functools
 import inspect
+import itertools
 import linecache
 import re
 import types
@@ -12,6 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from banditpylib_risk._bytecode import names_in
 from banditpylib_risk._fingerprints import Hasher
 from banditpylib_risk.kernels.machinery.closures import Closure, address_of
 from banditpylib_risk.kernels.machinery.packing import pack, pointer_type, unpack
@@ -47,6 +49,13 @@ class UserClosure(Closure):
         given: Mapping[str, Any],
         parameters: Mapping[str, Any],
     ) -> None:
+        if isinstance(function, functools.partial) and not function.args:
+            # Its keywords are parameters by another name, if they are plain numbers.
+            fixed = function.keywords
+            if all(
+                type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed
+            ):
+                function, parameters = function.func, {**fixed, **parameters}
         own = [f"parameter_{index}" for index in range(len(parameters))]
         keywords = ", ".join(f"{name}={slot}" for name, slot in zip(parameters, own, strict=True))
         source = (
@@ -117,8 +126,8 @@ def _twin(function: types.FunctionType, twins: dict[types.FunctionType, Any]) ->
         return twins[function]
     namespace = dict(function.__globals__)
     cells = tuple(types.CellType() for _ in function.__closure__ or ())
-    twin = types.FunctionType(function.__code__, namespace, None, function.__defaults__, cells)
-    twin.__kwdefaults__ = copy.copy(function.__kwdefaults__)
+    code, defaults = _without_keyword_only(function)
+    twin = types.FunctionType(code, namespace, None, defaults, cells)
     twins[function] = numba.njit(**_OPTIONS)(twin)
 
     def adopted(value: Any) -> Any:
@@ -127,16 +136,30 @@ def _twin(function: types.FunctionType, twins: dict[types.FunctionType, Any]) ->
         )
         return _twin(value, twins) if is_helper else value
 
-    for name in _names_in(function.__code__) & namespace.keys():
+    for name in namespace.keys() & names_in(code, "LOAD_GLOBAL"):
         namespace[name] = adopted(namespace[name])
     for cell, original in zip(cells, function.__closure__ or (), strict=True):
         cell.cell_contents = adopted(original.cell_contents)
     return twins[function]
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, types.CodeType))
-    return set(code.co_names).union(*inner)
+def _without_keyword_only(function: types.FunctionType) -> tuple[types.CodeType, tuple[Any, ...]]:
+    """Code and defaults in which any argument can be given by position, as numba needs."""
+    code, given = (
+        function.__code__,
+        inspect.signature(function, follow_wrapped=False).parameters.values(),
+    )
+    defaults = [
+        each.default for each in given if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    ]
+    required = itertools.takewhile(lambda default: default is inspect.Parameter.empty, defaults)
+    # What is required after a default was checked to be given, so None only holds its place.
+    rest = [
+        None if each is inspect.Parameter.empty else each
+        for each in defaults[len(list(required)) :]
+    ]
+    arguments = code.co_argcount + code.co_kwonlyargcount
+    return code.replace(co_argcount=arguments, co_kwonlyargcount=0), tuple(rest)
 
 
 def _explain(error: Exception, function: types.FunctionType, own: list[types.FunctionType]) -> str:
