@@ -45,3 +45,10 @@ def test_a_wrong_section_or_host_path_is_named(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("BANDITPYLIB_PATH", str(tmp_path))
     assert main(["benchmark", "--quick", "--sections=learners"]) != 0
     assert "expected the folder that holds banditpylib" in capsys.readouterr().err
+
+
+def test_promises_and_the_speed_of_advice_are_reported(capsys):
+    assert main(["benchmark", "--quick", "--sections=advice,advice_speed"]) == 0
+    found = rows(capsys.readouterr().out)
+    assert [row[2] for row in found[2:10]] == ["good", "bestsellers"] * 4
+    assert float(found[-1][-1]) < 4  # The coefficients are the simulated ones.

@@ -5,6 +5,7 @@ Importing it loads neither SciPy nor pandas, as the learners import it too.
 
 from banditpylib_risk.estimation.check import Check as Check, check_fit as check_fit
 from banditpylib_risk.estimation.demand import (
+    FEWEST_SALES as FEWEST_SALES,
     RECENT_DAYS as RECENT_DAYS,
     Days as Days,
     Demand as Demand,

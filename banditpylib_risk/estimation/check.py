@@ -122,10 +122,10 @@ def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
 def _by_pair(fit: Fit, model: Model) -> Check | None:
     from scipy import sparse
 
-    log, size = fit.visits, min(_PAIRED_PRODUCTS, np.count_nonzero(fit.purchases))
+    log, size = fit.visits, min(_PAIRED_PRODUCTS, int(np.count_nonzero(fit.purchases)))
     ranks = np.full(len(log.products) + 1, -1)
     ranks[np.argsort(-fit.purchases, kind="stable")[:size]] = np.arange(size)
-    paired = log.by_visit(1.0 * (ranks[:-1] >= 0))
+    paired = log.by_visit((ranks[:-1] >= 0).astype(float))
     visits = np.random.default_rng(0).permutation(np.flatnonzero(paired > 1))[:_MOST_PAIRED_VISITS]
     visits = visits[(paired[visits] ** 2).cumsum() <= _MOST_PAIRS]
     visits = visits[np.diff(log.starts)[visits].cumsum() <= _MOST_ENTRIES]
@@ -171,7 +171,12 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
     is_sale = cells @ (outcomes.expected * (outcomes.product != NO_PURCHASE)) > 0
     misfit = (max(statistic - mean, 0) / max(expected[is_sale].sum(), 1)) ** 0.5
     visits = ((shares > 0) @ outcomes.counts)[is_sale]
-    figures = map(float, (p_value, statistic, mean))
     return Check(
-        *figures, kind, float(misfit), observed[is_sale] / visits, expected[is_sale] / visits
+        p_value=float(p_value),
+        statistic=float(statistic),
+        degrees_of_freedom=float(mean),
+        cells=kind,
+        misfit=float(misfit),
+        observed=observed[is_sale] / visits,
+        predicted=expected[is_sale] / visits,
     )

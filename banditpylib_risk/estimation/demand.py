@@ -6,13 +6,13 @@ import numpy as np
 
 from banditpylib_risk._checks import Codes, Floats
 from banditpylib_risk.estimation.likelihood import Likelihood, Point, maximise
-from banditpylib_risk.estimation.terms import comparable
+from banditpylib_risk.estimation.terms import linked_sets
 from banditpylib_risk.estimation.visits import NO_PURCHASE
 
 RECENT_DAYS = 28
+FEWEST_SALES = 20  # In an average period, for it to get a level.
 
 _PERIOD_DAYS = (1, 7, RECENT_DAYS)
-_FEWEST_SALES = 20  # In an average period, for it to get a level.
 _MOST_PERIODS = 1000
 _SIGNIFICANT = 0.01
 
@@ -21,12 +21,15 @@ class Demand(NamedTuple):
     """`p_value` is that of steady demand, or None if the log cannot test it.
 
     If demand is levelled, it is in periods of `period_days`, and the last four weeks' is
-    `recent_level` times the whole log's.
+    `recent_level` times the whole log's, going by `recent_sales`. The dates fall into `runs` that
+    share no product, and the test cannot compare those.
     """
 
     p_value: float | None
     period_days: int | None = None
     recent_level: float = 1.0
+    recent_sales: int | None = None
+    runs: int = 1
 
 
 class Days(NamedTuple):
@@ -46,11 +49,14 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
 
     visits, sales, ages = steady.visits, steady.purchases.sum(), _ages(steady)
     choices = [(days, _ranks(ages // days)) for days in _PERIOD_DAYS]
-    most = min(_MOST_PERIODS, sales / _FEWEST_SALES)
+    most = min(_MOST_PERIODS, sales / FEWEST_SALES)
     choices = [(days, periods) for days, periods in choices if 0 < periods.max() <= most - 1]
-    least, steady_value = None, steady.value(point)
+    least, runs, steady_value = None, 1, steady.value(point)
+    sold = visits.counts * (visits.chosen != NO_PURCHASE)
     for days, periods in choices:
-        if not (freedom := comparable(visits, visits.by_entry(periods))):
+        sets = linked_sets(visits, visits.by_entry(periods))
+        runs = max(runs, len(set(sets[np.bincount(periods, sold) > 0])))
+        if not (freedom := len(sets) - len(set(sets))):
             continue
         levelled = Likelihood(steady.terms.with_periods(periods), steady.weights)
         start = point._replace(effects=np.append(point.effects, np.zeros(periods.max() + 1)))
@@ -63,8 +69,12 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
             levels = np.exp(found.effects[levelled.terms.of_periods])
             usual = np.average(levels[periods], weights=visits.counts)
             recent = recent_shares(levelled) @ levels / usual
-            return levelled, found, Demand(least, days, float(recent))
-    return steady, point, Demand(least)
+            return (
+                levelled,
+                found,
+                Demand(least, days, float(recent), int(sold[ages < RECENT_DAYS].sum()), runs),
+            )
+    return steady, point, Demand(least, runs=runs)
 
 
 def recent_shares(likelihood: Likelihood) -> Floats:
@@ -84,7 +94,7 @@ def logged_days(likelihood: Likelihood, point: Point) -> Days:
     if terms.periods is not None:
         levels[days] = np.exp(point.effects[terms.of_periods])[terms.periods]
     demand = levels * (1 + surplus / variance).clip(0)
-    return Days(np.bincount(days, counts), demand, levels**2 / variance)
+    return Days(np.bincount(days, counts).astype(float), demand, levels**2 / variance)
 
 
 def _ages(likelihood: Likelihood) -> Codes:

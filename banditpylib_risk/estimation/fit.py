@@ -12,7 +12,7 @@ from banditpylib_risk.estimation.estimates import Errors, Estimates, Setting, po
 from banditpylib_risk.estimation.features import Flaw
 from banditpylib_risk.estimation.likelihood import Information, Likelihood, Point, maximise
 from banditpylib_risk.estimation.pooling import Gamma
-from banditpylib_risk.estimation.terms import Terms, find_terms
+from banditpylib_risk.estimation.terms import Terms, find_terms, linked_sets
 from banditpylib_risk.estimation.uncertainty import Uncertainty, uncertainty
 from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
 
@@ -66,6 +66,14 @@ class Fit:
     @property
     def errors(self) -> Floats:
         return self.estimates.errors.standard()
+
+    @property
+    def are_positions_linked(self) -> bool:
+        """Whether products that sold link each fitted position to all the others."""
+        terms = None if self.model is None else self.model.likelihood.terms
+        if terms is None or terms.positions is None:
+            return True
+        return len(set(linked_sets(terms.visits, terms.positions))) == 1
 
     @property
     def position_weights(self) -> Floats | None:

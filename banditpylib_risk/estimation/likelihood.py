@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from banditpylib_risk._checks import Floats
-from banditpylib_risk.errors import RunError
+from banditpylib_risk._wording import listed
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.estimation.pooling import Gamma, safe_length
 from banditpylib_risk.estimation.terms import Terms
 from banditpylib_risk.estimation.visits import Visits
@@ -225,6 +226,11 @@ def maximise(likelihood: Likelihood, start: Point) -> Point:
             point = max(safe, bold, key=likelihood.value)
         else:
             point = safe
+    if names := likelihood.terms.names:
+        raise InputError(
+            f"The fit of {likelihood.visits.name} did not settle, as its features foretell nearly "
+            f"every purchase. Leave out some of {listed(names)}, or use a longer log."
+        )
     raise RunError(
         f"The fit of {likelihood.visits.name} did not settle in {_MOST_STEPS} steps. "
         "The log may have too few visits without a purchase to scale the preferences."

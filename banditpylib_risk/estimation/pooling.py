@@ -116,7 +116,7 @@ def _climb(
         covariance = np.linalg.inv((rows.T * weights) @ rows + np.diag(ridge))
         step = covariance @ (slope - ridge * (coefficients - centre))
         reach = np.abs(rows @ step).max(initial=0)
-        coefficients = coefficients + step * safe_length(reach)
+        coefficients = coefficients + step.astype(float) * safe_length(reach)
 
         # β is fitted to the same counts, which hides some of their spread (Cox and Reid 1987).
         leverages = weights * ((rows @ covariance) * rows).sum(axis=1)

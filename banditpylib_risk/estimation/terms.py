@@ -21,6 +21,7 @@ PER_PRODUCT = "is constant for each product in the log, and collinear with the p
 
 # Priors too wide to move an effect that the log can tell. They keep the others finite.
 _FEATURE_SD, _LEVEL_SD = 10.0, 3.0
+_UNLINKED_SD = 0.25  # Of the mean of levels that share no product with the others.
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Terms:
 
     def totals(self, per_entry: Floats, per_refusal: Floats) -> Floats:
         """Return Σ weight × derivative by η, over the entries and each visit's buying nothing."""
-        parts = [self.scores @ per_entry]
+        parts: list[Any] = [self.scores @ per_entry]
         if self.positions is not None:
             parts.append(np.bincount(self.positions, per_entry))
         if self.periods is not None:
@@ -136,8 +137,15 @@ class Terms:
         spreads[: len(self.names)] = _FEATURE_SD
         penalty = np.diag(spreads**-2)
         sales = np.abs(self.totals(visits.sales(), visits.counts * (visits.chosen != NO_PURCHASE)))
-        for part in (self.of_positions, self.of_periods):
-            penalty[part, part] += np.outer(sales[part], sales[part]) / max(sales[part].sum(), 1)
+        periods = None if self.periods is None else visits.by_entry(self.periods)
+        for part, levels in [(self.of_positions, self.positions), (self.of_periods, periods)]:
+            if levels is None:
+                continue
+            penalty[part, part] += np.outer(sales[part], sales[part]) / sales[part].sum()
+            sets = linked_sets(visits, levels)
+            shares = sales[part] / np.bincount(sets, sales[part]).clip(1e-300)[sets]
+            together = sets[:, None] == sets
+            penalty[part, part] += together * np.outer(shares, shares) / _UNLINKED_SD**2
         return penalty
 
 
@@ -172,10 +180,11 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
     return Terms(visits, *found, _positions(visits)), flaws
 
 
-def comparable(visits: Visits, levels: Codes) -> int:
-    """Return how many levels, given for each entry, can be told apart from the preferences.
+def linked_sets(visits: Visits, levels: Codes) -> Codes:
+    """Return the set of each level, given a level for each entry of `shown`.
 
-    A product that sold links the levels at which it was shown. Each linked set has one to spare.
+    A product that sold links the levels at which it was shown. Between two sets, the log cannot
+    tell a higher level from better products.
     """
     from scipy import sparse
     from scipy.sparse import csgraph
@@ -184,7 +193,7 @@ def comparable(visits: Visits, levels: Codes) -> int:
     nodes = count + len(visits.products)
     links = np.ones(sold.sum(), bool), (levels[sold], count + visits.shown[sold])
     _, sets = csgraph.connected_components(sparse.csr_matrix(links, (nodes, nodes)), directed=False)
-    return count - len(set(sets[:count]))
+    return sets[:count]
 
 
 def indicators(codes: Codes | Ints, width: int) -> Any:
@@ -206,7 +215,7 @@ def _positions(visits: Visits) -> Codes | None:
             f"{MOST_POSITIONS:,}. Check that the right column holds them."
         )
     positions = np.searchsorted(present, visits.positions).astype(np.int32)
-    return positions if comparable(visits, positions) else None
+    return positions if len(set(linked_sets(visits, positions))) < len(present) else None
 
 
 def _disguised_id(name: str, visits: Visits) -> Flaw | None:

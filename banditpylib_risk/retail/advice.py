@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from banditpylib_risk.retail.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.choosing import given_limit
 from banditpylib_risk.retail.frontier import Frontier, trace_frontier
 from banditpylib_risk.retail.options import FileOptions, LogOptions, from_keywords
+from banditpylib_risk.retail.period import over_period
 from banditpylib_risk.retail.recommendation import (
     Recommendation,
     current_products,
@@ -32,7 +33,7 @@ from banditpylib_risk.solvers import ShelfRules
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Source = pd.DataFrame | str | PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | PathLike[str]
 
 
 class Record(dict[str, Any]):
@@ -117,6 +118,7 @@ def recommend(
     *,
     current: Iterable[object] | None = None,
     estimate: str = "auto",
+    period: int | None = None,
     rules: ShelfRules | None = None,
     output_dir: str | PathLike[str] | None = None,
     **reading: Any,
@@ -133,6 +135,7 @@ def recommend(
       estimate: "pooled" draws a product with few sales towards those like it, and "likelihood"
         takes its own sales alone. "auto" pools from 30 logged products up, or with features of
         the catalogue.
+      period: turns `CvarReward` or `ValueAtRiskReward` into that of this many customers' average.
       rules: `solvers.ShelfRules` in the shop's ids, with `sizes` as a mapping from id to size.
       output_dir: a folder to `save` the answer in.
       **reading: the command's other flags, such as `features=["brand"]`, `position_column="slot"`,
@@ -143,6 +146,7 @@ def recommend(
     if rules is not None and written is not None:
         raise InputError(f"Give either rules, or the keywords {', '.join(KEYWORDS)}, but not both.")
     check_reward(reward, np.array([0.0, 1.0]))
+    reward = reward if period is None else over_period(reward, period)
     if not isinstance(estimate, str) or estimate not in ESTIMATES:
         raise InputError(f"{option('estimate')} is {estimate!r}; expected {listed(ESTIMATES)}.")
     if log is None and estimate == "pooled":

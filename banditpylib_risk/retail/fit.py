@@ -8,7 +8,7 @@ import pandas as pd
 
 from banditpylib_risk._notices import warn
 from banditpylib_risk._wording import counted, listed
-from banditpylib_risk.estimation import Fit, fit_visits
+from banditpylib_risk.estimation import FEWEST_SALES, Fit, fit_visits
 from banditpylib_risk.retail.log import read_visits
 from banditpylib_risk.retail.options import LogOptions
 
@@ -101,4 +101,17 @@ def warn_of_assumptions(fit: Fit) -> None:
             f"{visits.name}: no product that sold was ever in two positions, so the log cannot "
             "tell a good position from a good product. Positions are left out, and each "
             "preference includes the worth of the position that the product had."
+        )
+    if not fit.are_positions_linked:
+        warn(
+            f"{visits.name}: some positions share no product with the others, so their weights "
+            "cannot be told from the appeal of the products in them. They are taken as average."
+        )
+    if (demand := fit.demand) is None or demand.recent_sales is None or visits.days is None:
+        return
+    if demand.recent_sales < FEWEST_SALES:
+        warn(
+            f"{visits.name}: advice is for the demand of the four weeks up to {visits.days.max()}, "
+            f"which have only {counted(demand.recent_sales, 'sale')}, so all its figures are "
+            "rough. Check that this last date is right."
         )

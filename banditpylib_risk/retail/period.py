@@ -5,13 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditpylib_risk import _checks
 from banditpylib_risk._checks import Floats
 from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk._wording import amount
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.shelves import Shelf
 from banditpylib_risk.retail.swings import Swings
-from banditpylib_risk.rewards import BuiltInReward, make_reward
+from banditpylib_risk.rewards import (
+    CRITERIA,
+    BuiltInReward,
+    Reward,
+    as_built_in,
+    label_of,
+    make_reward,
+)
 
 _PERIODS = 100_000
 _FEWEST_PERIODS = 2_000
@@ -50,6 +59,14 @@ def period_of(reward: BuiltInReward | None) -> int | None:
     return None if customers is None else int(customers)
 
 
+def over_period(reward: Reward, customers: int) -> BuiltInReward:
+    """Return the same criterion of the average profit over this many customers."""
+    built_in = as_built_in(reward)
+    if built_in is None or (name := f"period_{built_in.criterion}") not in CRITERIA:
+        raise InputError(f"{option('period')} is for cvar and var, not for {label_of(reward)}.")
+    return make_reward(name, **built_in.parameters, customers=_checks.whole("period", customers))
+
+
 def simulate_averages(shelf: Shelf, customers: int, swings: Swings | None = None) -> Floats:
     """Return the profit of many periods, each over the usual `customers`. The seed is fixed."""
     random = np.random.RandomState(0)  # A Generator's multinomials vary with NumPy's version.
@@ -76,7 +93,9 @@ def check_period(
     values = {name: score(simulate_averages(shelf, customers)) for name, shelf in shelves.items()}
     real = None
     if swings is not None:
-        real = WithSwings(swings.days, *(float(each.std()) for each in swings[1:]), {}, {})
+        real = WithSwings(
+            swings.days, float(swings.traffic.std()), float(swings.demand.std()), {}, {}
+        )
         for name, shelf in shelves.items():
             averages = simulate_averages(shelf, customers, swings)
             real.values[name], real.spreads[name] = score(averages), float(averages.std())

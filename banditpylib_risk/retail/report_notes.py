@@ -77,6 +77,11 @@ def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
         yield "The log cannot test its dates for a change in demand, so it is taken as steady."
     else:
         yield f"The dates show no change in demand (p {p_value(fit.demand.p_value)})."
+    if fit.demand.runs > 1:
+        yield (
+            f"The dates fall into {fit.demand.runs:,} sets that share no product. Demand is taken "
+            "to be alike in them, and a change between them would pass for the products' appeal."
+        )
 
 
 def _assumptions(recommendation: Recommendation) -> Iterator[str]:

@@ -15,10 +15,8 @@ def on_switching(recommendation: Recommendation) -> str:
     faults = _faults_of_today(recommendation)
     if gain.lower == gain.upper == 0:
         change = _signed(best.mean - current.mean)
-        words = (
-            f"The criterion is the same for both shelves. Switching is worth {change} in the mean."
-        )
-        return " ".join([words, *faults])
+        same = "The criterion is the same for both shelves."
+        return " ".join([f"{same} Switching is worth {change} in the mean.", *faults])
     worth = _signed(gain.estimate)
     if gain.base is not None:
         worth = f"{gain.estimate / gain.base:+.1%} ({worth} per customer)"

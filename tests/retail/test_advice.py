@@ -330,3 +330,35 @@ def test_the_answer_says_which_column_served_and_escapes_ids(recommend):
 def test_mistakes_are_named_before_the_log_is_read(keywords, message):
     with pytest.raises(InputError, match=message):
         retail.recommend(**{"catalog": TWINS, "log": "nowhere.csv", "reward": MEAN} | keywords)
+
+
+def test_a_period_may_be_a_keyword():
+    catalog = TWINS.assign(preference=0.1)
+    advice = retail.recommend(catalog, None, rewards.CvarReward(0.05), period=900)
+    assert (
+        advice.value == retail.recommend(catalog, None, rewards.PeriodCvarReward(0.05, 900)).value
+    )
+    with pytest.raises(InputError, match="period is for cvar and var, not for mean"):
+        retail.recommend(catalog, None, MEAN, period=900)
+
+
+def swinging(product, start, odds):
+    days = pd.date_range(start, periods=14)
+    rows = [(product, product, round(odds * (800 + 400 * (day.day % 2))), day) for day in days]
+    return rows + [(product, "", 1000, day) for day in days]
+
+
+def test_shelves_of_different_weeks_are_compared_with_less_certainty():
+    log = wide(*swinging("b", "2025-01-01", 0.1), *swinging("a", "2025-01-15", 0.12), more=["date"])
+    advice = retail.recommend(TWINS, log, MEAN, 1, current="b")
+    assert advice.estimates["a"] / advice.estimates["b"] == pytest.approx(1.2, rel=0.01)
+    assert -0.8 < advice.gain.lower < 0
+    assert "2 sets that share no product" in words(advice)
+
+
+def test_a_stray_last_date_is_named():
+    log = wide(
+        *swinging("a", "2025-01-01", 0.1), ("a", "", 1, pd.Timestamp("2026-01-03")), more=["date"]
+    )
+    with pytest.warns(RiskWarning, match="up to 2026-01-03, which have only 0 sales"):
+        retail.recommend(TWINS[:1], log, MEAN)
