@@ -47,7 +47,7 @@ def report(settings: Settings) -> str:
 
 
 def _coverage(settings: Settings) -> str:
-    runs, few, many = (2, 5, 10) if settings.quick else (1000, 1000, 30_000)
+    runs, few, many = (2, 5, 10) if settings.quick else (200, 1000, 30_000)
     rows = []
     for kind, instances, visits in [
         ("synthetic", synthetic_instances(runs, seed=1), few),

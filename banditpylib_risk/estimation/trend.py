@@ -21,7 +21,7 @@ from banditpylib_risk.estimation.pooling import exceptions, shape_step
 _MOST_STEPS, _TOLERANCE = 15, 1e-2
 _MOST_HALVINGS = 8
 _CEILING_SD, _OFFSET_SD = 10.0, 3.0
-_USUAL_EFFECT, _USUAL_JOINT_EFFECT = 0.5, 0.15  # Before any data. Each feature learns its own.
+_USUAL_EFFECT, _USUAL_JOINT_EFFECT = 0.75, 0.15  # Before any data. Each feature learns its own.
 _FIRST_SHAPE = 2.0
 _MOST_PAIRED = 10  # Independent columns. Their pairs grow with its square.
 _LARGEST_CORRECTION = 2.0  # Of ln μ.

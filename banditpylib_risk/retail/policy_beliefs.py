@@ -13,7 +13,7 @@ from banditpylib_risk.learners import PooledModel, next_fit_after
 from banditpylib_risk.retail.policy_ledger import Ledger
 from banditpylib_risk.retail.policy_tally import STEPS_IN_A_HALF_LIFE
 
-_SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
+_SPREAD_WHILE_FORGETTING = 0.5  # Fading counts bring every product back for another try anyway.
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
 _FEW_MISSES = 10.0
 _VAGUE_SHAPE = 1.0
@@ -37,11 +37,10 @@ class Beliefs:
 
     def __init__(self, ledger: Ledger, fit: Fit | None = None) -> None:
         self.tally, self._products = ledger.tally, ledger.products
-        spread = _SPREAD_WHILE_FORGETTING if self.tally.memory.half_life else 1.0
-        self.model = PooledModel(self.tally.counts, spread=spread)
+        options = {"spread": _SPREAD_WHILE_FORGETTING} if self.tally.memory.half_life else {}
+        self.model = PooledModel(self.tally.counts, **options)
         self.slot_weights = np.ones(len(self.tally.slot_purchases))
         self.due_at, self._faded_at = 0.0, self.tally.faded_at
-        self._coded: tuple[int, Ints, Design] | None = None
         self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
         prior = self.model.belief.prior
         if fit is not None:
@@ -164,7 +163,4 @@ class Beliefs:
         removed = np.flatnonzero(~products.on_sale & (seen > 0))
         best_known = np.argsort(-seen[removed], kind="stable")[: max(_FEW_REMOVED, len(selling))]
         places = np.union1d(selling, removed[best_known])
-        coded = self._coded
-        if coded is None or coded[0] != products.edition or not np.array_equal(coded[1], places):
-            coded = self._coded = products.edition, places, products.design(places)
-        return coded[2], places
+        return products.design(places), places

@@ -130,7 +130,7 @@ def holds(version: Version, other: Version) -> bool:
 def _merge(theirs: Ledger, ours: Ledger, base: Ledger, theirs_has_base: bool) -> Ledger:
     """Keep their order of products, and their terms for each unless we changed those."""
     products, mine, old = theirs.products, ours.products, base.products
-    known, kept = len(products), len(old)
+    known, kept, products.last_coded = len(products), len(old), mine.last_coded
     products.extend([product for product in mine.ids if product not in products.places])
     places = np.array([products.places[product] for product in mine.ids], np.int64)
     # Products are only ever appended, so the base's are the first of ours.

@@ -34,6 +34,7 @@ class Products:
         self.features: list[Features] = []
         self.is_text: dict[str, bool] = {}  # For each feature, whether any product has text in it.
         self.edition = 0  # Rises with each change.
+        self.last_coded: tuple[list[Features], Design] | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -120,8 +121,11 @@ class Products:
 
     def design(self, places: Ints) -> Design:
         """Code the features of these products."""
-        columns = feature_columns([self.features[place] for place in places.tolist()])
-        return code_features(dict(sorted(columns.items())), len(places))
+        rows = [self.features[place] for place in places.tolist()]
+        if self.last_coded is None or self.last_coded[0] != rows:
+            columns = dict(sorted(feature_columns(rows).items()))
+            self.last_coded = rows, code_features(columns, len(rows))
+        return self.last_coded[1]
 
     def describe_all(self, features: Any) -> None:
         """Take a dict from id to features, or a data frame indexed by id."""
