@@ -39,6 +39,14 @@ def test_memory_and_shops_are_reported(capsys):
     assert re.search(r"The policy's gain is -?\d+%", text)
 
 
+def test_pooling_and_live_shops_are_reported(capsys):
+    assert main(["benchmark", "--quick", "--sections=pooling,live"]) == 0
+    found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
+    assert {"Cars, attributes shuffled", "PosteriorTS", "`sync`"} <= set(found)
+    for seller in ("The simple rule", "The policy, with all three"):
+        assert [0 < float(cell.rstrip("%")) < 100 for cell in found[seller]] == [True] * 5
+
+
 def test_a_wrong_section_or_host_path_is_named(capsys, monkeypatch, tmp_path):
     assert main(["benchmark", "--sections=speed"]) != 0
     assert "'speed' is not a section" in capsys.readouterr().err

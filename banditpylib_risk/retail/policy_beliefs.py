@@ -15,6 +15,7 @@ from banditpylib_risk.retail.policy_tally import STEPS_IN_A_HALF_LIFE
 
 _SPREAD_WHILE_FORGETTING = 0.5  # Fading counts bring every product back for another try anyway.
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
+_VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of recommendations.
 _FEW_MISSES = 10.0
 _VAGUE_SHAPE = 1.0
 _HOPEFUL_LEVEL = 0.99
@@ -113,7 +114,8 @@ class Beliefs:
         self.model.refit(*self._design())
         self.due_at = next_fit_after(tally.visits)
         if half_life:
-            self.due_at = min(self.due_at, tally.visits + half_life / STEPS_IN_A_HALF_LIFE)
+            wait = max(half_life / STEPS_IN_A_HALF_LIFE, min(half_life / 4, _VISITS_WORTH_A_FIT))
+            self.due_at = min(self.due_at, tally.visits + wait)
 
     def _fit_positions(self) -> None:
         belief, tried = self.model.belief, np.flatnonzero(self.tally.counts.seen[:-1])

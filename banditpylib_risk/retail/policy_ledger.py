@@ -95,24 +95,24 @@ class History:
         is_whole = base.version.get(self._writer, -1) <= theirs.version.get(self._writer, -1)
         if not is_whole:
             warn(
-                f"{name} lacks some of what this process shared earlier, which is now lost. "
+                f"{name} has no record of this process's last sync, so earlier visits may be lost. "
                 "Processes that share a file should all call sync on it, and none save."
             )
         if not any(common.values()):
             _warn_of_other_terms(base, theirs, name)
         merged = _merge(theirs, ours, base, is_whole and theirs.tally.visits >= base.tally.visits)
-        return replace(merged, version=self._joined(theirs.version, ours.version))
+        return replace(merged, version=_joined(theirs.version, ours.version, base.version))
 
-    def _joined(self, theirs: Version, ours: Version) -> Version:
-        """The first source stays first, and this writer comes last."""
-        version = dict(theirs)
-        for source, count in ours.items():
-            is_forgotten = len(theirs) >= _MOST_WRITERS and source not in theirs
-            if not is_forgotten or count == ONCE or source == self._writer:
-                version[source] = max(count, theirs.get(source, ONCE))
-        if self._writer in version and self._writer != next(iter(version)):
-            version[self._writer] = version.pop(self._writer)
-        return pruned(version)
+
+def _joined(theirs: Version, ours: Version, base: Version) -> Version:
+    """Add our changes since the base. Their writers go last, but the first source stays first."""
+    version = dict(theirs)
+    for source, count in ours.items():
+        if count > base.get(source, -1):
+            if source in version and source != next(iter(version)):
+                del version[source]
+            version[source] = count
+    return pruned(version)
 
 
 def pruned(version: Version) -> Version:

@@ -1,4 +1,5 @@
 import copy
+import hashlib
 import itertools
 import json
 import os
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
@@ -120,9 +122,27 @@ def test_a_save_over_the_shared_file_is_noticed(path):
     careless, careful = AssortmentPolicy.load(path), AssortmentPolicy.load(path)
     see_tea(careful, 1).sync(path)
     see_tea(careless, 10).save(path)
-    with pytest.warns(RiskWarning, match="lacks some of what this process shared"):
+    with pytest.warns(RiskWarning, match="has no record of this process's last sync"):
         see_tea(careful, 100).sync(path)
     assert tea_visits(path) == 110
+
+
+def test_a_file_forgets_its_oldest_writers_and_none_of_their_visits(path):
+    see_tea(policy(), 1).sync(path)
+    sleeper = see_tea(AssortmentPolicy.load(path), 10)
+    sleeper.sync(path)
+    wrapped = PolicyFile.FromString(path.read_bytes())
+    state = PolicyState.FromString(wrapped.state)
+    state.sources.extend(range(20_000))  # As if so many workers had come and gone.
+    state.changes.extend([1] * 20_000)
+    wrapped.state = state.SerializeToString()
+    wrapped.checksum = hashlib.sha256(wrapped.state).digest()
+    path.write_bytes(wrapped.SerializeToString())
+    see_tea(AssortmentPolicy.load(path), 100).sync(path)
+    assert path.stat().st_size < len(wrapped.state) / 2
+    with pytest.warns(RiskWarning, match="has no record of"):
+        see_tea(sleeper, 1000).sync(path)
+    assert tea_visits(path) == 1111
 
 
 def test_what_workers_started_from_counts_once(path, tmp_path):
