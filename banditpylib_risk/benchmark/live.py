@@ -135,7 +135,7 @@ def _best_mean(v: Floats, profits: Floats, weights: Floats) -> float:
 
 def report(settings: Settings) -> str:
     """Return each seller's share of the best possible earnings, and the policy's speed."""
-    shops, days = (1, 1) if settings.quick else (12, 119)
+    shops, days = (1, 1) if settings.quick else (6, 119)
     rows = [
         [name]
         + [
@@ -150,7 +150,7 @@ def report(settings: Settings) -> str:
 
 def _speed(settings: Settings) -> str:
     """Two policies with every option share a file. One serves, and syncs every 500 visits."""
-    (_, v, r), visits = settings.cars, 10 if settings.quick else 20_000
+    (_, v, r), visits = settings.cars, 10 if settings.quick else 10_000
     profits, features = dict(enumerate(r[1:].tolist(), 1)), car_attributes().iloc[1:]
     options: dict[str, Any] = {"features": features, "half_life": _HALF_LIFE, "positions": True}
     reward, limit = CvarReward(paper.CARS.alpha), paper.CARS.card_limit
@@ -177,7 +177,7 @@ def _speed(settings: Settings) -> str:
         [f"`{name}`", *(f"{1000 * x:.2f}" for x in (np.mean(each), np.median(each), max(each)))]
         for name, each in times.items()
     ]
-    rounds = 10 if settings.quick else 8000
+    rounds = 10 if settings.quick else 800
     return (
         table(["On the cars with every option, ms", "Mean", "Median", "Longest"], rows)
         + f"\n\nAdding, recommending, observing and removing a new product, {rounds:,} times, "

@@ -72,7 +72,7 @@ def star_is_covered(products: int, star: float, size: int, visits: int, seed: in
 
 
 def stars(settings: Settings) -> str:
-    runs, visits = (1, 100) if settings.quick else (100, 3000)
+    runs, visits = (1, 100) if settings.quick else (50, 3000)
     rows = [
         [*map(str, shop), str(sum(star_is_covered(*shop, visits, seed) for seed in range(runs)))]
         for shop in _STARS
@@ -81,7 +81,7 @@ def stars(settings: Settings) -> str:
 
 
 def with_features(settings: Settings) -> str:
-    trials, rows = 1 if settings.quick else 10, []
+    trials, rows = 1 if settings.quick else 6, []
     pooled: dict[RiskAwareMNLBandit, list[float]] = {}
     for label, bandit, reward, features in _catalogues(settings):
         shop, horizon = (bandit.revenues, reward, bandit.card_limit), settings.horizon

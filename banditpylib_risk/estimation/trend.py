@@ -42,6 +42,8 @@ def fit_trend(design: Design, purchases: Floats, exposures: Floats) -> Trend:
     """
     matrix, owners, effects = _with_pairs(design)
     usual = exposures > 0
+    # One more purchase, shared by all, keeps a shop that has sold nothing yet from despair.
+    purchases = purchases + exposures / (exposures.sum() + 1)
     for _ in range(2):
         fit = _Fit(matrix[usual], owners, effects, purchases[usual], exposures[usual])
         log_means, slopes = _predict(fit.parameters, matrix)

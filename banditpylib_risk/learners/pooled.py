@@ -91,6 +91,8 @@ class FeatureTS(PooledTS):
 
 def _of_products(features: Any, products: int) -> dict[str, Any]:
     """Return the columns without row 0, which must not decide whether one holds numbers."""
+    if isinstance(features, np.ndarray) and features.ndim == 1:
+        features = features[:, None]
     if hasattr(features, "iloc"):
         rows = features.iloc[1:]
     elif isinstance(features, list | tuple) or np.ndim(features) == 2:

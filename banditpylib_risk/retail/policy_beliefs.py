@@ -122,11 +122,13 @@ class Beliefs:
         belief.prominence[:] = 1.0
         self.model.summarise()
         purchases, exposures, _ = self.model.evidence(tried)
+        mean = belief.prior.summary[pooled_counts.MEAN]
+        exposures = np.where(exposures > 0, exposures, purchases / mean)  # Nobody has left yet.
         self.slot_weights = fit_slot_weights(
             exposures[:, None] * self._slot_shares(tried),
             purchases,
             self.tally.slot_purchases,
-            np.full(len(tried), belief.prior.summary[pooled_counts.MEAN]),
+            np.full(len(tried), mean),
             _VAGUE_SHAPE,
         )
         self._weigh(tried)

@@ -17,9 +17,14 @@ _STOCK_TITLE = re.compile("stock|quantity|qty|inventory|avail|on.?hand", re.IGNO
 _WHOLE_NUMBER = re.compile(r"-?[0-9]{1,19}")
 
 
+def is_unicode(text: str) -> bool:
+    """Whether a file can hold it. A lone surrogate, from a bad decoding, it cannot."""
+    return text.encode(errors="ignore").decode() == text
+
+
 def storable(product: object) -> ProductId:
     """Refuse now an id that could not be saved later."""
-    if isinstance(product, str) and product.encode(errors="ignore").decode() == product:
+    if isinstance(product, str) and is_unicode(product):
         return str(product)
     is_number = isinstance(product, numbers.Integral) and not isinstance(product, bool)
     if is_number and -(2**63) <= (number := int(product)) < 2**63:  # type: ignore[call-overload]

@@ -14,7 +14,13 @@ from banditpylib_risk._wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, code_features, feature_columns
 from banditpylib_risk.learners import check_pool_size
-from banditpylib_risk.retail.policy_ids import ProductId, id_list, ids_in_stock, storable
+from banditpylib_risk.retail.policy_ids import (
+    ProductId,
+    id_list,
+    ids_in_stock,
+    is_unicode,
+    storable,
+)
 
 Features = dict[str, float | str]
 """One product's, less those that are missing. Copies of a shop share them, so none is changed."""
@@ -167,7 +173,7 @@ def checked_profit(product: object, profit: object) -> float:
     return number
 
 
-def rows_of(columns: Mapping[str, Iterable[Any]], products: int) -> list[Features]:
+def _rows_of(columns: Mapping[str, Iterable[Any]], products: int) -> list[Features]:
     """Turn columns, with None or NaN where a value is missing, into each product's features."""
     rows: list[Features] = [{} for _ in range(products)]
     for name, values in columns.items():
@@ -200,4 +206,7 @@ def _by_product(features: Any, subject: object = None) -> tuple[list[Any], list[
             "data frame indexed by id."
         )
     columns = {name: values.tolist() for name, values in feature_columns(table).items()}
-    return ids, rows_of(columns, len(ids))
+    for name, values in columns.items():
+        if not is_unicode("".join(value for value in [name, *values] if isinstance(value, str))):
+            raise InputError(f"The feature {name!r} holds text that is not valid Unicode.")
+    return ids, _rows_of(columns, len(ids))

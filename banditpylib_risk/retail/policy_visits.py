@@ -4,6 +4,8 @@ from array import array
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.policy_ids import ProductId
 from banditpylib_risk.retail.policy_products import Products
@@ -24,6 +26,8 @@ def checked_visit(products: Products, shown: Any, chosen: Any, in_order: bool) -
     if len(set(places)) < len(places):
         twice = next(place for index, place in enumerate(places) if place in places[:index])
         raise InputError(f"The product {products.ids[twice]!r} is shown twice in one visit.")
+    if isinstance(chosen, np.ndarray):
+        chosen = chosen.tolist()
     if chosen is None:
         return places, []
     if isinstance(chosen, Mapping):

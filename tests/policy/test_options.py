@@ -59,6 +59,7 @@ def test_a_new_product_starts_from_those_like_it(as_frame):
         ({"features": {"tea": [1, 2]}}, r"features of 'tea' are \[1, 2\]"),
         ({"features": {"tea": {"grams": np.inf}}}, "'grams' holds inf"),
         ({"features": pd.DataFrame({"a": [1, 2]}, ["tea", "tea"])}, "two rows for 'tea'"),
+        ({"features": {"tea": {"kind": "\ud800"}}}, "'kind' holds text that is not valid"),
         ({"half_life": 0}, "half_life is 0"),
         ({"half_life": 0.5}, "a number of visits"),
         ({"half_life": "14d"}, "half_life is '14d'"),
@@ -82,6 +83,13 @@ def test_features_that_say_nothing_are_named(tmp_path):
     assert saved(shop, tmp_path) == before
     with pytest.warns(RiskWarning, match="No other product has the feature 'gram'"):
         shop.add_product("cake", 1, {"gram": 90})
+
+
+def test_a_shop_that_has_sold_nothing_yet_is_not_sure_that_it_never_will():
+    shop = policy(features=FEATURES)
+    shop.observe_many([(list(PROFITS), None)] * 20)
+    # At a preference of 0.01 each, 20 visits buy nothing more than one time in three.
+    assert (shop.estimates().upper > 0.01).all()
 
 
 def test_a_visit_counts_half_after_a_half_life():
