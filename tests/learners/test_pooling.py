@@ -13,6 +13,7 @@ from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
 from banditpylib_risk.learners import FeatureTS, PooledModel, PooledTS, PosteriorTS
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from banditpylib_risk.solvers import Group, ShelfRules
 from tests.messages import feedback, final_regret, play, shown_by
 
 
@@ -183,3 +184,16 @@ def test_only_a_feature_that_is_lost_is_warned_of(recwarn):
     assert not recwarn
     with pytest.warns(RiskWarning, match="mostly missing"):
         FeatureTS([0, 1, 2, 3], MeanReward(), features=[[0], [1], [None], [None]])
+
+
+@pytest.mark.parametrize("batch_size", [1, 10])
+def test_feature_ts_keeps_to_shelf_rules(catalogue, batch_size):
+    """The bandit refuses a shelf that breaks one, and the stepwise interface asks it each time."""
+    _, r, features = catalogue
+    brands = [Group(rows.index, 2, 4) for _, rows in features[1:].groupby("brand")]
+    rules = ShelfRules(include=[int(r[1:].argmin()) + 1], exclude=[int(r.argmax())], groups=brands)
+    bandit = RiskAwareMNLBandit(np.r_[1, np.full(300, 0.1)], r, 10, rules=rules)
+    learner = FeatureTS(r, MeanReward(), 10, features=features, rules=rules)
+    assert final_regret(bandit, learner, 200, batch_size=batch_size, stepwise=True) > 0
+    with pytest.raises(InputError, match="rule"):
+        final_regret(bandit, FeatureTS(r, MeanReward(), 10, features=features), 200, stepwise=True)
