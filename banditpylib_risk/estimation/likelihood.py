@@ -24,7 +24,8 @@ from banditpylib_risk.estimation.pooling import Gamma, safe_length
 from banditpylib_risk.estimation.terms import Terms
 from banditpylib_risk.estimation.visits import Visits
 
-_TOLERANCE = 1e-6  # On the last step, which is still taken.
+# On the last step, which is still taken and leaves an error a hundred times smaller.
+_TOLERANCE, _TOLERANCE_WITH_TERMS = 1e-6, 3e-3
 _MOST_STEPS = 200
 _BOLD_STEP = 2.0
 _LARGEST_LOG = 100.0
@@ -218,7 +219,7 @@ def maximise(likelihood: Likelihood, start: Point) -> Point:
             changes = np.array([entries.min(), entries.max(), whole.min(), whole.max()])
         reach = max(changes.max(), 0) - min(changes.min(), 0)
         safe = _moved(point, step * safe_length(reach))
-        if reach < _TOLERANCE:
+        if reach < (_TOLERANCE_WITH_TERMS if likelihood.terms.size else _TOLERANCE):
             return safe
         if likelihood.terms.size and reach > 0.1:
             # One outlying feature can make the safe step very short.

@@ -113,10 +113,10 @@ def _climb(
         own_share = expected / (shape + expected)
         weights = (shape + purchases) * own_share * (1 - own_share)
         slope = rows.T @ ((purchases - expected) * (1 - own_share))
-        covariance = np.linalg.inv((rows.T * weights) @ rows + np.diag(ridge))
+        covariance = np.linalg.inv((rows.T * weights) @ rows + np.diag(ridge)).astype(float)
         step = covariance @ (slope - ridge * (coefficients - centre))
         reach = np.abs(rows @ step).max(initial=0)
-        coefficients = coefficients + step.astype(float) * safe_length(reach)
+        coefficients = coefficients + step * safe_length(reach)
 
         # β is fitted to the same counts, which hides some of their spread (Cox and Reid 1987).
         leverages = weights * ((rows @ covariance) * rows).sum(axis=1)

@@ -19,6 +19,7 @@ from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
 MOST_POSITIONS = 1000
 PER_PRODUCT = "is constant for each product in the log, and collinear with the products themselves"
 
+_BLOCK = 1 << 15  # Entries whose features fit in the processor's cache.
 # Priors too wide to move an effect that the log can tell. They keep the others finite.
 _FEATURE_SD, _LEVEL_SD = 10.0, 3.0
 _UNLINKED_SD = 0.25  # Of the mean of levels that share no product with the others.
@@ -94,10 +95,16 @@ class Terms:
 
         shown, products = self.visits.shown, len(self.visits.products)
         features, squares = np.zeros((products, len(self.names))), np.zeros((self.size, self.size))
-        for f, scores in enumerate(self.scores):
-            weighted = per_entry * scores
-            features[:, f] = np.bincount(shown, weighted, products)
-            squares[f] = squares[:, f] = self.totals(weighted, np.zeros_like(per_refusal))
+        own, size = slice(len(self.names)), max(_BLOCK, products)
+        for block in (slice(start, start + size) for start in range(0, len(shown), size)):
+            weighted, codes = self.scores[:, block] * per_entry[block], shown[block].astype(np.intp)
+            squares[own, own] += weighted @ self.scores[:, block].T
+            for f, row in enumerate(weighted):
+                features[:, f] += np.bincount(codes, row, products)
+                if self.positions is not None:
+                    sums = np.bincount(self.positions[block], row, _length(self.of_positions))
+                    squares[f, self.of_positions] += sums
+        squares[self.of_positions, own] = squares[own, self.of_positions].T
         levels = np.arange(len(self.names), self.size)
         squares[levels, levels] = np.abs(self.totals(per_entry, per_refusal)[levels])
         shape = products, self.size - len(self.names)

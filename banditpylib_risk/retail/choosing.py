@@ -72,8 +72,12 @@ class Problem:
         """Find the best shelf under each of many plausible sets of preferences."""
         count = 2 * int(np.clip(_MOST_WORK / len(self.products), 64, _DRAWS) / 2)
         draws, solver = self.shop.plausible(self.products, count), self._solver(reward, True)
-        times, deadline, done = np.zeros(len(self.shop.estimates)), time.monotonic() + _PATIENCE, 0
-        while done < count and (done < _FEWEST_DRAWS or time.monotonic() < deadline):
+        times, deadline, done = (
+            np.zeros(len(self.shop.estimates)),
+            time.process_time() + _PATIENCE,
+            0,
+        )
+        while done < count and (done < _FEWEST_DRAWS or time.process_time() < deadline):
             preferences, weights = draws.preferences[:, done], draws.position_weights
             weights = None if weights is None else weights[:, done]
             times[self._solve(solver, reward, preferences, weights, _TRIES_IN_A_DRAW)[0]] += 1

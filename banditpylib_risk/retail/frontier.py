@@ -40,9 +40,9 @@ def trace_frontier(recommendation: Recommendation) -> Frontier:
     settings = set(_settings(recommendation, criterion, parameter))
     if parameter in given:
         settings.add(given[parameter])
-    points, deadline = [], time.monotonic() + _PATIENCE
+    points, deadline = [], time.process_time() + _PATIENCE
     for setting in sorted(settings):
-        quick = problem.shop.position_weights is not None or time.monotonic() > deadline
+        quick = problem.shop.position_weights is not None or time.process_time() > deadline
         try:
             varied = make_reward(criterion, **{**given, parameter: setting})
             is_asked = setting == given.get(parameter)

@@ -1,7 +1,7 @@
 """Shelf rules in a shop's own ids: which products they leave to choose from, and their cost."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,12 +13,20 @@ from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.choosing import Choice, Problem
+from banditpylib_risk.retail.ids import as_known
 from banditpylib_risk.retail.shop import Shop, near_matches
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import Rule, Rulebook, ShelfRules, check_possible, rulebook_by_ids
+from banditpylib_risk.solvers import (
+    Group,
+    Rule,
+    Rulebook,
+    ShelfRules,
+    check_possible,
+    rulebook_by_ids,
+)
 from banditpylib_risk.tables import cell_text
 
-_PATIENCE = 20.0  # Seconds. Only integer programs and users' own criteria come near it.
+_PATIENCE = 60.0  # Seconds. Only integer programs and users' own criteria come near it.
 _ROUNDING = 1e-10
 
 
@@ -35,7 +43,7 @@ class RuleCosts(NamedTuple):
 def places_of(catalog: Catalog, owner: str, products: Iterable[object]) -> list[int]:
     """Return the distinct places in the catalogue of the ids that `owner` names."""
     places = {id_: place for place, id_ in enumerate(catalog.ids)}
-    ids = list(dict.fromkeys(map(cell_text, products)))
+    ids = list(dict.fromkeys(as_known(cell_text(id_), places) for id_ in products))
     if strangers := [id_ for id_ in ids if id_ not in places]:
         raise InputError(
             f"{owner} names {listed(list(map(repr, strangers)))}, which {catalog.name} does "
@@ -54,7 +62,7 @@ def checked_rules(catalog: Catalog, rules: ShelfRules | None, limit: int) -> She
         rules,
         include=list(map(cell_text, rules.include)),
         exclude=list(map(cell_text, rules.exclude)),
-        groups=[replace(each, members=list(map(cell_text, each.members))) for each in rules.groups],
+        groups=list(_told_apart(rules.groups)),
         sizes={cell_text(id_): size for id_, size in sizes.items()}
         if isinstance(sizes, Mapping)
         else sizes,
@@ -108,7 +116,7 @@ def broken_rules(catalog: Catalog, rules: ShelfRules, products: Sequence[int]) -
 
 def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
     """Solve without each rule. Those with room to spare go together, as most cost nothing."""
-    rules, deadline = problem.rulebook.rules, time.monotonic() + _PATIENCE
+    rules, deadline = problem.rulebook.rules, time.process_time() + _PATIENCE
     numbers = np.searchsorted(problem.products, best.shelf.products) + 1
     is_unwanted = ~(problem.revenues > 0) | ~(
         np.r_[0, problem.shop.estimates[problem.products]] > 0
@@ -133,7 +141,7 @@ def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
     is_tight = [_is_tight(rule, numbers) for rule in rules]
     waiting = [[rule] for rule, tight in zip(rules, is_tight, strict=True) if tight]
     waiting.append([rule for rule, tight in zip(rules, is_tight, strict=True) if not tight])
-    while total and waiting and time.monotonic() < deadline:
+    while total and waiting and time.process_time() < deadline:
         dropped = waiting.pop(0)
         found = total if len(dropped) == len(rules) else cost(dropped) if dropped else 0.0
         if found and len(dropped) > 1:
@@ -141,6 +149,20 @@ def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
         else:
             costs |= {rule.label: found for rule in dropped}
     return RuleCosts(costs, total)
+
+
+def _told_apart(groups: Iterable[Group]) -> Iterator[Group]:
+    """Yield groups with ids as text, and with a name of their own where two would read alike."""
+    seen: set[tuple[str, str, int | None]] = set()
+    for number, group in enumerate(groups, 1):
+        members = list(map(cell_text, group.members))
+        name = group.name or f"{{{listed(members)}}}"
+        bounds = {(name, "least", group.least or None), (name, "most", group.most)}
+        bounds = {bound for bound in bounds if bound[-1] is not None}
+        yield replace(
+            group, members=members, name=name + f" (group {number})" * bool(bounds & seen)
+        )
+        seen |= bounds
 
 
 def _is_tight(rule: Rule, numbers: Ints) -> bool:

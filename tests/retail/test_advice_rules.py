@@ -133,3 +133,10 @@ def test_a_pin_that_was_never_shown_is_named_and_rules_come_in_one_way():
         assert retail.recommend(catalog, log, MEAN, include="new").assortment == ["a", "new"]
     with pytest.raises(InputError, match="not both"):
         retail.recommend(catalog, log, MEAN, include="new", rules=ShelfRules(["a"]))
+
+
+def test_groups_of_one_name_each_get_their_own_cost():
+    catalog = pd.DataFrame({"product": list("abc"), "profit": [9, 6, 1], "preference": 1})
+    rules = ShelfRules(groups=[Group([id_], most=0, name="banned") for id_ in "ac"])
+    advice = retail.recommend(catalog, None, MEAN, 1, rules=rules)
+    assert [each.cost for each in advice.rules] == [1.5, 0]
