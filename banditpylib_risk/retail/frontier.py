@@ -60,10 +60,11 @@ def _settings(recommendation: Recommendation, criterion: str, parameter: str) ->
     steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.problem.products)))
     if parameter == "order":
         return list(range(1, 9))
-    if recommendation.least_alpha is not None:
+    if criterion in ("var", "cvar", "mean_cvar"):
         # Close to 1 in most shops, where three digits would merge the steps.
-        digits = 2 - int(np.log10(max(1 - recommendation.least_alpha, 1e-12)) - 1)
-        return np.linspace(recommendation.least_alpha, 1, steps + 1)[1:].round(digits).tolist()
+        least = recommendation.least_alpha or recommendation.problem.least_no_purchase()
+        digits = 2 - int(np.log10(max(1 - least, 1e-12)) - 1)
+        return np.linspace(least, 1, steps + 1)[1:].round(digits).tolist()
     if parameter == "alpha":
         grid = np.geomspace(0.001, 0.5 if criterion == "period_var" else 1, steps)
     elif parameter != "target":
