@@ -135,7 +135,7 @@ def _best_mean(v: Floats, profits: Floats, weights: Floats) -> float:
 
 def report(settings: Settings) -> str:
     """Return each seller's share of the best possible earnings, and the policy's speed."""
-    shops, days = (1, 1) if settings.quick else (6, 119)
+    shops, days = (1, 1) if settings.quick else (12, 119)
     rows = [
         [name]
         + [

@@ -13,7 +13,7 @@ _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by th
 # Around a trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
 # histogram, which allows for products that the features misjudge.
 _GAMMA_SHARE = 0.8
-_SPREAD = 0.92  # Draws a little nearer the means lose less, and narrower ones lose good products.
+_SPREAD = 0.96  # Narrower draws lose less in most trials, but now and then lose a good product.
 
 
 def check_pool_size(products: int) -> None:

@@ -13,7 +13,7 @@ from banditpylib_risk.learners import PooledModel, next_fit_after
 from banditpylib_risk.retail.policy_ledger import Ledger
 from banditpylib_risk.retail.policy_tally import STEPS_IN_A_HALF_LIFE
 
-_SPREAD_WHILE_FORGETTING = 0.5  # Fading counts bring every product back for another try anyway.
+_SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
 _VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of recommendations.
 _FEW_MISSES = 10.0
