@@ -41,6 +41,7 @@ _MOST_PROBES = 2048  # Profits whose influence is measured. The rest are interpo
 _NUDGE = 1e-7
 _ROUNDING = 1e-12  # Of a user's formula.
 _REFRESH = 64  # Solves between two that start afresh.
+_FAR = 0.002
 _CAUTION = 3.0
 _NOBODY = -1
 SOLVES, STEEPNESS, CALLS = range(3)  # The entries of `Search.memory`.
@@ -140,8 +141,9 @@ def _maximise(own: OwnScore, work: Workspace, size: int) -> int:
     work.state[EXACT] = 0
     value = _value(own, work, work.shelf, size)
     if not afresh:
-        size, value, has_slope = _follow_influence(own, work, size, value)
-        afresh = not has_slope
+        size, raised, has_slope = _follow_influence(own, work, size, value)
+        # A large gain shows that the preferences have moved far, perhaps to another peak.
+        afresh, value = not has_slope or raised - value > _FAR * abs(raised), raised
     if afresh:
         size, value = _start_well(own, work, size, value)
     return _move_singly(own, work, size, value)

@@ -31,7 +31,8 @@ from banditpylib_risk.kernels.workspace import (
     total_over,
 )
 
-_WIDE = 8  # From this many thresholds, a stretch is worth two more questions before it is halved.
+_MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
+_MOST_STEPS = 8
 _PATIENCE = 64  # Every so many solves, longer stretches are tried again.
 
 
@@ -115,7 +116,7 @@ def _climb(mix: TailMix, work: Workspace, size: int) -> tuple[int, float, float]
         if rival <= value:
             return picked, eta, value
         steps += 1  # Following the VaR can take a step for each product. The sweep leaps instead.
-        size, eta, value = picked, quantile if steps < _WIDE else eta, rival
+        size, eta, value = picked, quantile if steps < _MOST_STEPS else eta, rival
 
 
 @inlined
@@ -149,7 +150,7 @@ def _challenge(
             eta = start
             continue
         rival = score(mix, work.profits, work.preferences, work.candidate, picked + 1)
-        if rival > value or question > 0 or abs(far - near) < _WIDE:
+        if rival > value or question > 0 or abs(far - near) == 1 or len(mix.levels) < _MANY:
             return picked, rival
         slope = _flattening_slope(mix, work, picked, low, high)
     return 0, value
