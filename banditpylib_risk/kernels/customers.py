@@ -47,9 +47,14 @@ def accumulate(preferences: Floats, shelf: Ints, count: int, cumulative: Floats)
 
 
 @inlined
-def choose(cumulative: Floats, count: int, stream: Stream) -> int:
-    """Draw the position on the shelf of one customer's choice."""
-    point = uniform(stream) * cumulative[count - 1]
+def draw_point(cumulative: Floats, count: int, stream: Stream) -> float:
+    """Draw one customer, as a point among the summed preferences of `count` outcomes."""
+    return uniform(stream) * cumulative[count - 1]
+
+
+@inlined
+def position_of(point: float, cumulative: Floats, count: int) -> int:
+    """The position on the shelf of what the customer at this point chooses."""
     low = 0
     while count > _LONGEST_SCAN:
         half = count >> 1
@@ -65,4 +70,5 @@ def choose(cumulative: Floats, count: int, stream: Stream) -> int:
 def choose_many(cumulative: Floats, outcomes: Ints, stream: Stream, choices: Ints) -> None:
     """Fill `choices` with one entry of `outcomes` for each customer."""
     for customer in range(len(choices)):
-        choices[customer] = outcomes[choose(cumulative, len(cumulative), stream)]
+        point = draw_point(cumulative, len(cumulative), stream)
+        choices[customer] = outcomes[position_of(point, cumulative, len(cumulative))]

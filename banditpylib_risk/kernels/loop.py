@@ -6,7 +6,13 @@ import numpy as np
 
 from banditpylib_risk._checks import Codes, Floats, Ints
 from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
-from banditpylib_risk.kernels.customers import accumulate, advance, choose, shortfall
+from banditpylib_risk.kernels.customers import (
+    accumulate,
+    advance,
+    draw_point,
+    position_of,
+    shortfall,
+)
 from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import unpack
@@ -116,6 +122,22 @@ def _release(batches: Batches, end: int, belief: Any) -> None:
         observe(belief, batches.shelf, size, int(chosen))
 
 
+@kernel
+def _serve_in_batch(
+    shop: Shop, belief: Any, batches: Batches, counters: Ints, served: int, is_new: bool
+) -> None:
+    size = shop.size[0]
+    point = draw_point(shop.cumulative, size + 1, shop.stream)
+    chosen = shop.shelf[position_of(point, shop.cumulative, size + 1)]
+    shop.choices[chosen] += 1.0
+    if served <= batches.last_end:
+        end = _withhold(batches, counters[WITHHELD], shop.shelf, size, is_new, chosen)
+        if served % batches.size == 0:
+            _release(batches, end, belief)
+            end = 0
+        counters[WITHHELD] = end
+
+
 @Bindable
 def serve(bound: Any) -> float:
     """Serve customers until GOAL have been served in all, or Python is needed."""
@@ -141,24 +163,24 @@ def serve(bound: Any) -> float:
         if advance(demand, served) or is_new:
             accumulate(demand.preferences, shop.shelf, size + 1, shop.cumulative)
             gap = shortfall(demand.best_value, call(shop.score))
-        first, mid_episode = served, True
-        while served < goal and mid_episode:
-            position = choose(shop.cumulative, size + 1, shop.stream)
-            chosen = shop.shelf[position]
-            shop.choices[chosen] += 1.0
+        first, mid_episode = served, batches.size == 1
+        while mid_episode and served < goal:
+            point = draw_point(shop.cumulative, size + 1, shop.stream)
             served += 1
             regret += gap
-            if batches.size == 1:
+            # The processor cannot foresee this branch, so it is decided by one comparison.
+            if point < shop.cumulative[size - 1]:
+                chosen = shop.shelf[position_of(point, shop.cumulative, size)]
+                shop.choices[chosen] += 1.0
                 observe(seller.belief, shop.shelf, size, chosen)
-                mid_episode = position != size
-                continue
-            mid_episode = False
-            if served <= batches.last_end:
-                end = _withhold(batches, counters[WITHHELD], shop.shelf, size, is_new, chosen)
-                if served % batches.size == 0:
-                    _release(batches, end, seller.belief)
-                    end = 0
-                counters[WITHHELD] = end
+            else:
+                shop.choices[shop.shelf[size]] += 1.0
+                observe(seller.belief, shop.shelf, size, shop.shelf[size])
+                mid_episode = False
+        if batches.size > 1:
+            served += 1
+            regret += gap
+            _serve_in_batch(shop, seller.belief, batches, counters, served, is_new)
         counters[SERVED_BEST] += (served - first) * (gap <= 0.0)
     counters[SERVED], counters[MID_EPISODE] = served, mid_episode
     progress.amounts[REGRET], progress.amounts[GAP] = regret, gap

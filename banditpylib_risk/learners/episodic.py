@@ -1,9 +1,7 @@
 """What our learners share: episodes, and BanditPyLib's stepwise interface to their kernels."""
 
-import contextlib
 import functools
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -117,7 +115,7 @@ class EpisodicLearner(Seeded, Learner):
                 while memory.begin_episode() == loop.PAUSED:
                     self._pause(memory.seller.belief)
             except ScoreError as error:
-                raise _stopped(self, error) from None
+                raise Driver(self).stopped_by(error) from None
             memory.episode_is_over, self._reward_is_behind = False, True
         memory.unanswered += 1
         return memory.announce()
@@ -168,20 +166,12 @@ class Driver:
         self._memory.begin_episode.load()
         self._memory.observe_visit.load()
 
-    @contextlib.contextmanager
-    def naming_the_episode(self) -> Iterator[None]:
+    def stopped_by(self, error: ScoreError) -> InputError:
         """Say, of a score that stops the run, who was playing and when."""
-        try:
-            yield
-        except ScoreError as error:
-            raise _stopped(self._learner, error) from None
+        finished = self.seller.belief.counts.misses[-1]
+        return InputError(stop_message(self._learner.name, finished, error))
 
 
 def stop_message(name: str, finished_episodes: float, cause: object) -> str:
     """Why a learner cannot go on."""
     return f"{name} stopped in episode {finished_episodes + 1:.0f}: {cause}"
-
-
-def _stopped(learner: EpisodicLearner, error: ScoreError) -> InputError:
-    finished = learner._memory.seller.belief.counts.misses[-1]
-    return InputError(stop_message(learner.name, finished, error))

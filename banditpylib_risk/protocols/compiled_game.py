@@ -9,6 +9,7 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.kernels import Closure, loop
 from banditpylib_risk.learners import Driver, EpisodicLearner
 from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
+from banditpylib_risk.rewards import ScoreError
 
 
 class CompiledGame:
@@ -36,11 +37,13 @@ class CompiledGame:
     def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
         """Stop after so many customers and return True, or at the horizon and return False."""
         counters, goal = self._progress.counters, int(min(customers, rounds, self._horizon))
-        with self._driver.naming_the_episode():
+        try:
             if counters[loop.SERVED] < self._late_start <= goal:
                 self._serve_until(self._late_start)
                 self._early_best = int(counters[loop.SERVED_BEST])
             self._serve_until(goal)
+        except ScoreError as error:
+            raise self._driver.stopped_by(error) from None
         return goal < self._horizon
 
     def checkpoint(self) -> Checkpoint:

@@ -11,17 +11,18 @@ import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, SLOTS, allows, is_plain, pick
-from banditpylib_risk.kernels.constraints.selection import keep_largest
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, vectorised
+from banditpylib_risk.kernels.constraints.selection import cut_off, keep_largest
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, vectorised
 from banditpylib_risk.kernels.workspace import Workspace, place_alone
 
 _LEAST_POSITIVE = float(np.finfo(np.float64).tiny)
+_SAMPLING = 64
 
 
 class CardLimit(NamedTuple):
     """No rule beyond the workspace's card limit."""
 
-    prices: Floats  # For each slot.
+    prices: Floats  # For each slot. That of OWN_LEVEL is the latest of any.
 
 
 def new_card_limit() -> CardLimit:
@@ -60,7 +61,33 @@ def pick_beside_incumbent(work: Workspace, reach: int, size: int) -> int:
     """`pick_largest` for the card limit. A full incumbent bounds the K-th largest term."""
     bounds = size == work.card_limit and work.shelf[size - 1] < reach
     floor = least_term(work, work.shelf, size) if bounds else 0.0
+    if reach > _SAMPLING * max(work.card_limit, _SAMPLING):
+        floor = max(floor, _floor_of_sample(work, reach))
     return pick_largest(work, reach, work.card_limit, floor)
+
+
+@kernel
+def _floor_of_sample(work: Workspace, reach: int) -> float:
+    """The K-th largest of some of the terms, which leaves few to select from."""
+    count = reach // _SAMPLING
+    for position in range(count):
+        work.candidate[position] = position * _SAMPLING
+    return cut_off(work.terms, work.candidate, count, work.card_limit, work.scratch)[0]
+
+
+@inlined
+def incumbent_stands(work: Workspace, reach: int, size: int, needed: float) -> bool:
+    """Whether the incumbent alone has the largest sum, and that is no more than `needed`."""
+    if work.shelf[size - 1] >= reach:
+        return False
+    least, total = math.inf, 0.0
+    for position in range(size):
+        term = work.terms[work.shelf[position]]
+        least, total = term if term < least else least, total + term
+    floor, contenders = least if size == work.card_limit else _LEAST_POSITIVE, 0
+    for rank in range(reach):
+        contenders += work.terms[rank] >= floor
+    return (contenders == size) & (least >= _LEAST_POSITIVE) & (total <= needed)
 
 
 @vectorised
@@ -71,18 +98,36 @@ def _excess(terms: Floats, reach: int, price: float) -> float:
     return total
 
 
+@inlined
+def _ceiling(work: Workspace, reach: int, price: float) -> float:
+    return work.card_limit * price + _excess(work.terms, reach, price)
+
+
 @implements(pick, CardLimit)
 def _pick(
     limit: CardLimit, work: Workspace, reach: int, size: int, needed: float, slot: int
 ) -> int:
-    if slot != OWN_LEVEL:
-        price = limit.prices[slot]
-        if work.card_limit * price + _excess(work.terms, reach, price) <= needed:
+    if slot == OWN_LEVEL:
+        if incumbent_stands(work, reach, size, needed):
             return 0
+    else:
+        if _ceiling(work, reach, limit.prices[slot]) <= needed:
+            return 0
+    return _pick_afresh(limit, work, reach, size, needed, slot)
+
+
+@kernel
+def _pick_afresh(
+    limit: CardLimit, work: Workspace, reach: int, size: int, needed: float, slot: int
+) -> int:
+    prices = limit.prices
+    if slot != OWN_LEVEL and _ceiling(work, reach, prices[OWN_LEVEL]) <= needed:
+        prices[slot] = prices[OWN_LEVEL]  # The preferences have moved far since the slot's own.
+        return 0
     picked = pick_beside_incumbent(work, reach, size)
     if slot != OWN_LEVEL:
-        full = picked == work.card_limit
-        limit.prices[slot] = least_term(work, work.candidate, picked) if full else 0.0
+        price = least_term(work, work.candidate, picked) if picked == work.card_limit else 0.0
+        prices[slot] = prices[OWN_LEVEL] = price
     if picked > 0 or needed > 0.0 or reach < len(work.profits) - 1:
         return picked
     least_harmful = 0

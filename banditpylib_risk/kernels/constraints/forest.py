@@ -19,6 +19,7 @@ from banditpylib_risk.kernels.constraints.selection import cut_off
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel, vectorised
 from banditpylib_risk.kernels.workspace import Workspace, total_over
 
+LATEST = SLOTS  # Holds the prices that any slot was last given.
 _ROUNDING = 1e-15
 
 
@@ -43,7 +44,7 @@ def new_forest(
 ) -> Forest:
     """`sizes` are how many free products each node has, with its descendants'."""
     count = len(parents)
-    prices = np.zeros((SLOTS, count + 2))
+    prices = np.zeros((SLOTS + 1, count + 2))
     prices[:, count] = math.inf
     return Forest(
         pins,
@@ -153,6 +154,13 @@ def _keep_positive(terms: Floats, ranks: Ints, count: int) -> int:
     return kept
 
 
+@inlined
+def copy_prices(forest: Forest, source: int, target: int) -> None:
+    width = len(forest.parents) + 2
+    for entry in range(width):
+        forest.prices[target * width + entry] = forest.prices[source * width + entry]
+
+
 @kernel
 def keep_prices(forest: Forest, slot: int) -> None:
     """Give the slot the prices of the last `pick_greedily`."""
@@ -166,3 +174,4 @@ def keep_prices(forest: Forest, slot: int) -> None:
         ]
         added += rent + _ROUNDING * abs(rent)
     prices[nodes + 1] = added
+    copy_prices(forest, slot, LATEST)

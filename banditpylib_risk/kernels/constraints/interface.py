@@ -6,16 +6,16 @@ constraint answers it, and so every criterion obeys every constraint.
 
 from typing import Any
 
-from banditpylib_risk._checks import Ints
+from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import inlined, operation
-from banditpylib_risk.kernels.workspace import Workspace, total_over
+from banditpylib_risk.kernels.workspace import Workspace, count_above, total_over
 
 # A solver asks much the same questions in each episode, and numbers them by slot, so that a
 # constraint can keep what settled each last time.
-SLOTS = 32
+SLOTS = 64
 OWN_LEVEL = 0  # The slot of the question whose answer is probably the incumbent.
-_LONG_PASS = 1 << 14
+_SHORT_PASS, _LONG_PASS = 16, 1 << 14
 
 
 @operation
@@ -41,9 +41,11 @@ def is_plain(constraint: Any) -> bool:
 
 
 @inlined
-def reach_for(work: Workspace, promising: int) -> int:
-    """How many terms `pick` needs, where only the first `promising` can be positive."""
-    return promising if is_plain(work.constraint) else len(work.profits) - 1
+def reach_for(work: Workspace, falling: Floats, level: float) -> int:
+    """How many terms to give `pick`, where only those with `falling` above `level` are positive."""
+    products = len(falling) - 1
+    is_worth_a_search = is_plain(work.constraint) and products > _SHORT_PASS
+    return count_above(falling, level) if is_worth_a_search else products
 
 
 @inlined

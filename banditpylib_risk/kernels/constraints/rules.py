@@ -9,7 +9,14 @@ import math
 from typing import NamedTuple
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.kernels.constraints.forest import Forest, ceiling, keep_prices, pick_greedily
+from banditpylib_risk.kernels.constraints.forest import (
+    LATEST,
+    Forest,
+    ceiling,
+    copy_prices,
+    keep_prices,
+    pick_greedily,
+)
 from banditpylib_risk.kernels.constraints.interface import allows, is_plain, pick
 from banditpylib_risk.kernels.constraints.rows import Rows, improve_by_swaps, keeps
 from banditpylib_risk.kernels.machinery.closures import Closure, call, heed_interrupt
@@ -57,6 +64,9 @@ def _pick(rules: Rules, work: Workspace, reach: int, size: int, needed: float, s
 @kernel
 def _pick_afresh(rules: Rules, work: Workspace, size: int, needed: float, slot: int) -> int:
     """Here an incumbent's `size` of 0 says that no allowed shelf is known yet."""
+    if ceiling(rules.forest, work.terms, LATEST) <= needed:
+        copy_prices(rules.forest, LATEST, slot)  # The preferences have moved far since its own.
+        return 0
     picked = pick_greedily(rules.forest, work, work.terms)
     keep_prices(rules.forest, slot)
     if (size > 0 and len(rules.tolls) == 0) or keeps(rules.rows, work.candidate, picked):

@@ -11,12 +11,18 @@ terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier
 last threshold, most thresholds are ruled out by one pass with no selection.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.kernels.constraints.card_limit import least_term, pick_beside_incumbent
+from banditpylib_risk.kernels.constraints.card_limit import (
+    incumbent_stands,
+    least_term,
+    pick_beside_incumbent,
+)
+from banditpylib_risk.kernels.constraints.interface import reach_for
 from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score
 from banditpylib_risk.kernels.criteria.tails import NEARLY_ALL, lower_tail
 from banditpylib_risk.kernels.criteria.thresholds import TailMix, new_tail_mix
@@ -63,13 +69,19 @@ def _excess(
 
 
 @inlined
-def _pick_at(work: Workspace, eta: float, cutoff: float, size: int) -> int:
-    """Put the best try for the threshold `eta` on the candidate shelf."""
+def _pose(work: Workspace, eta: float, cutoff: float) -> int:
+    """Write the terms for the threshold `eta`, and return their number."""
     cutoff += MARGIN * cutoff
-    reach = count_above(work.profits, cutoff)
+    reach = reach_for(work, work.profits, cutoff)
     for rank in range(reach):
         work.terms[rank] = work.preferences[rank] * (min(work.profits[rank], eta) - cutoff)
-    return pick_beside_incumbent(work, reach, size)
+    return reach
+
+
+@kernel
+def _pick_at(work: Workspace, eta: float, cutoff: float, size: int) -> int:
+    """Put the best try for the threshold `eta` on the candidate shelf."""
+    return pick_beside_incumbent(work, _pose(work, eta, cutoff), size)
 
 
 @kernel
@@ -98,7 +110,10 @@ def _climb(alpha: float, work: Workspace, size: int) -> tuple[int, float, float]
     eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
     steps, start = 0, eta
     while eta > value:
-        picked = _pick_at(work, eta, eta - alpha * (eta - value), size)
+        reach = _pose(work, eta, eta - alpha * (eta - value))
+        if incumbent_stands(work, reach, size, math.inf):
+            break
+        picked = pick_beside_incumbent(work, reach, size)
         if same_shelf(work.candidate, picked, work.shelf, size):
             break
         new_eta, new_value = lower_tail(alpha, profits, v, work.candidate, picked + 1)

@@ -10,7 +10,7 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, best_try, reach_for
 from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
-from banditpylib_risk.kernels.workspace import MARGIN, Workspace, adopt, count_above, same_shelf
+from banditpylib_risk.kernels.workspace import MARGIN, Workspace, adopt, same_shelf
 
 
 class Expectation(NamedTuple):
@@ -33,7 +33,7 @@ def linear_step(work: Workspace, gains: Floats, falling: bool, size: int) -> int
     level = expectation(gains, v, work.shelf, size + 1)
     while True:
         slack = MARGIN * abs(level)
-        reach = reach_for(work, count_above(gains, level + slack)) if falling else products
+        reach = reach_for(work, gains, level + slack) if falling else products
         for rank in range(reach):
             terms[rank] = v[rank] * (gains[rank] - (level + slack))
         picked = best_try(work, reach, size, level + slack - gains[products], OWN_LEVEL)

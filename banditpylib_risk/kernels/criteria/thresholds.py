@@ -3,10 +3,12 @@
 That value is the maximum over η of E[(1 − w)X + w·min(X, η)/α] − wη(1/α − 1), which lies at a
 profit or at 0. For one η the problem is linear. Between two thresholds, min(r, η) lies under a
 line in η, so if no shelf wins at either end with those lines in its place, none wins between.
-The search starts at the incumbent's VaR and clears such stretches upwards and then downwards.
-With the line that is exact at the near end, each stretch takes one question.
+The search clears such stretches from the lowest threshold up, and passes over the incumbent's VaR,
+which is settled first. With the line that is exact at the lower end, a stretch takes one question.
+The last solve's stretches mostly serve again.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ from banditpylib_risk.kernels.constraints.interface import (
 )
 from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score
 from banditpylib_risk.kernels.criteria.tails import tail_of_any_share
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk.kernels.machinery.jit import implements, inlined
 from banditpylib_risk.kernels.workspace import (
     MARGIN,
     Workspace,
@@ -33,7 +35,8 @@ from banditpylib_risk.kernels.workspace import (
 
 _MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
 _MOST_STEPS = 8
-_PATIENCE = 64  # Every so many solves, longer stretches are tried again.
+_PATIENCE = 256  # Every so many solves the stretches are forgotten, so that they can merge.
+_SOLVES, _LAST_SLOT = range(2)  # The entries of `TailMix.memory`.
 
 
 class TailMix(NamedTuple):
@@ -42,8 +45,8 @@ class TailMix(NamedTuple):
     alpha: float
     weight: float
     levels: Floats  # The distinct profits, falling.
-    strides: Ints  # From each level, upwards and downwards: the stretch last cleared, or 0.
-    solves: Ints
+    slots: Ints  # For each level: the slot of the stretch that ends there, or 0 if none does.
+    memory: Ints
 
 
 def levels_of(profits: Floats) -> Floats:
@@ -54,9 +57,7 @@ def levels_of(profits: Floats) -> Floats:
 
 def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
     levels = levels_of(profits)
-    return TailMix(
-        alpha, weight, levels, np.zeros(2 * len(levels), np.int64), np.zeros(1, np.int64)
-    )
+    return TailMix(alpha, weight, levels, np.zeros(len(levels), np.int64), np.zeros(2, np.int64))
 
 
 @inlined
@@ -81,7 +82,7 @@ def _capped(profit: float, eta: float, low: float, high: float, slope: float) ->
     return profit + slope * (eta - profit) if low < profit < high else min(profit, eta)
 
 
-@kernel
+@inlined
 def _pose(
     mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
 ) -> tuple[int, float]:
@@ -89,12 +90,18 @@ def _pose(
     alpha, w, profits, v = mix.alpha, mix.weight, work.profits, work.preferences
     linear, level = alpha * (1.0 - w), alpha * value + w * (1.0 - alpha) * eta
     level += MARGIN * abs(level)
-    # Up to `low` a gain is at most (linear + w)·profit.
-    reach = reach_for(work, count_above(profits, min(level / (linear + w), low)))
+    # Up to `low` a gain is at most (linear + w)·profit, and above it at most linear·profit + wη.
+    least = min(level / (linear + w), low)
+    if linear > 0.0 and slope == 1.0:
+        least = max(least, (level - w * eta) / linear)
+    reach = reach_for(work, profits, least)
+    # In this unit a question's terms barely depend on `value`, so last time's prices still fit.
+    top = linear * profits[0] + w * eta - level
+    unit = 1.0 / top if top > 1e-100 else 1.0
     for rank in range(reach):
         gain = linear * profits[rank] + w * _capped(profits[rank], eta, low, high, slope)
-        work.terms[rank] = v[rank] * (gain - level)
-    return reach, level - w * _capped(0.0, eta, low, high, slope)
+        work.terms[rank] = v[rank] * ((gain - level) * unit)
+    return reach, (level - w * _capped(0.0, eta, low, high, slope)) * unit
 
 
 @inlined
@@ -133,24 +140,25 @@ def _flattening_slope(mix: TailMix, work: Workspace, picked: int, low: float, hi
     return min(max((spared - above) / inside, 0.0), 1.0) if inside > 0.0 else 0.5
 
 
-@kernel
+@inlined
 def _challenge(
     mix: TailMix, work: Workspace, size: int, value: float, near: int, far: int, slot: int
 ) -> tuple[int, float]:
     """Return (0, value) if no shelf wins between two levels, or else a candidate and its value."""
-    start, end = mix.levels[near], mix.levels[far]
-    low, high = min(start, end), max(start, end)
-    eta, slope = end, 1.0 if end > start else 0.0
+    is_first = near == len(mix.levels)
+    low, high = -math.inf if is_first else mix.levels[near], mix.levels[far]
+    is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
+    eta, slope = high, 1.0
     for question in range(3):
         reach, needed = _pose(mix, work, value, eta, low, high, slope)
         picked = find_rival(work, reach, size, needed, slot)
         if picked == 0:
             if question != 1:
                 break
-            eta = start
+            eta = low
             continue
         rival = score(mix, work.profits, work.preferences, work.candidate, picked + 1)
-        if rival > value or question > 0 or abs(far - near) == 1 or len(mix.levels) < _MANY:
+        if rival > value or question > 0 or is_last_word:
             return picked, rival
         slope = _flattening_slope(mix, work, picked, low, high)
     return 0, value
@@ -158,31 +166,37 @@ def _challenge(
 
 @implements(maximise, TailMix)
 def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
+    levels, slots, memory = mix.levels, mix.slots, mix.memory
     size, eta, value = _climb(mix, work, size)
-    anchor, lowest, slot = count_above(mix.levels, eta), len(mix.levels) - 1, OWN_LEVEL
-    mix.solves[0] += 1
-    boldness = 2 if mix.solves[0] % _PATIENCE == 0 else 1
-    for side in range(2):
-        near, direction, stride = anchor, 2 * side - 1, 1
+    memory[_SOLVES] += 1
+    if memory[_SOLVES] % _PATIENCE == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
+        for level in range(len(slots)):
+            slots[level] = 0
+    anchor, stride = count_above(levels, eta), len(levels)
+    # CVaR alone is at most its threshold. Otherwise the first stretch has no lower end.
+    near = count_above(levels, value) if mix.weight == 1.0 else len(levels)
+    while near > 0:
+        if near == anchor + 1:
+            near = anchor
+            continue
+        limit = anchor + 1 if near > anchor else 0
+        far = near - 1
+        while far > limit and slots[far] == 0:
+            far -= 1
+        if slots[far] == 0:
+            far = max(far, near - stride)
         while True:
-            # CVaR alone is at most its threshold.
-            last = count_above(mix.levels, value) - 1 if mix.weight == 1.0 else lowest
-            room = last - near if side else near
-            if room <= 0:
+            slot = slots[far] if slots[far] > 0 else next_slot(memory[_LAST_SLOT])
+            picked, rival = _challenge(mix, work, size, value, near, far, slot)
+            if rival > value:
+                adopt(work.candidate, work.shelf, picked)
+                size, value, far = picked, rival, max(2 * far - near, limit)
+            elif picked == 0 or near - far == 1:  # With no profit between, only rounding is left.
                 break
-            remembered, slot = mix.strides[2 * near + side], next_slot(slot)
-            stride = min(boldness * remembered if remembered else 2 * stride, room)
-            while True:
-                far = near + direction * stride
-                picked, rival = _challenge(mix, work, size, value, near, far, slot)
-                if rival > value:
-                    adopt(work.candidate, work.shelf, picked)
-                    size, value, stride = picked, rival, min(2 * stride, room)
-                elif picked == 0 or stride == 1:  # With no profit between, only rounding is left.
-                    break
-                else:
-                    stride //= 2
-            mix.strides[2 * near + side] = stride
-            near = far
-    is_flat = mix.weight == 1.0 and value == 0.0 and mix.levels[lowest] == 0.0
+            else:
+                far = (near + far + 1) // 2
+        if slots[far] == 0:
+            slots[far] = memory[_LAST_SLOT] = slot
+        near, stride = far, 4 * (near - far)
+    is_flat = mix.weight == 1.0 and value == 0.0 and levels[len(levels) - 1] == 0.0
     return -size if is_flat else size

@@ -15,7 +15,7 @@ import numpy as np
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, SLOTS, best_try, next_slot
 from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score, value_of
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, operation
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, operation
 from banditpylib_risk.kernels.workspace import MARGIN, Workspace, adopt, same_shelf, total_over
 
 _REMEMBERED = SLOTS // 2  # Chords on each side.
@@ -151,7 +151,7 @@ def _limit(criterion: Any, work: Workspace, value: float, side: int) -> float:
     return max(least, min(work.profits[len(work.profits) - 2], 0.0))
 
 
-@kernel
+@inlined
 def clear_chords(criterion: Any, work: Workspace, size: int, value: float) -> int:
     """Improve the incumbent, which scores `value`, until it is the best. Return its size."""
     ends, v = criterion.moments.ends, work.preferences

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, best_try, reach_for
+from banditpylib_risk.kernels.constraints.interface import SLOTS, find_rival, is_plain, reach_for
 from banditpylib_risk.kernels.criteria.interface import maximise, score, value_of
 from banditpylib_risk.kernels.criteria.tails import QUANTILE_SLACK, lower_tail
 from banditpylib_risk.kernels.criteria.thresholds import levels_of
-from banditpylib_risk.kernels.machinery.jit import implements, kernel
-from banditpylib_risk.kernels.workspace import Workspace, adopt, count_above
+from banditpylib_risk.kernels.machinery.jit import implements, inlined
+from banditpylib_risk.kernels.workspace import Workspace, adopt, total_over
 
 
 class ValueAtRisk(NamedTuple):
@@ -29,18 +29,23 @@ def _score(var: ValueAtRisk, profits: Floats, weights: Floats, outcomes: Ints, c
     return lower_tail(var.alpha, profits, weights, outcomes, count)[0]
 
 
-@kernel
+@inlined
 def _try_level(var: ValueAtRisk, work: Workspace, level: int, size: int) -> int:
     """Adopt the shelf that is surest to reach this level and return its size, or return 0."""
     threshold, v = var.levels[level], work.preferences
-    earners = count_above(work.profits, var.levels[level + 1])
-    harm, reach = 1.0 - 1.0 / (var.alpha * QUANTILE_SLACK), reach_for(work, earners)
+    harm = 1.0 - 1.0 / (var.alpha * QUANTILE_SLACK)
+    reach = reach_for(work, work.profits, var.levels[level + 1])
     for rank in range(reach):
-        work.terms[rank] = v[rank] if rank < earners else harm * v[rank]
+        work.terms[rank] = v[rank] * (1.0 if work.profits[rank] >= threshold else harm)
     needed = -harm if threshold > 0.0 else -1.0
-    # The formula has the last word, so rounding must not end the try here.
-    picked = best_try(work, reach, size, needed - 1e-9 * math.fabs(needed), OWN_LEVEL)
-    if picked == 0 or value_of(var, work, work.candidate, picked) < threshold:
+    doubt = 1e-9 * (1.0 + math.fabs(needed))  # Within this, the formula has the last word.
+    picked = find_rival(work, reach, size, needed - doubt, 1 + level % (SLOTS - 1))
+    if picked == 0:
+        return 0
+    is_sure = total_over(work.terms, work.candidate, picked) > needed + doubt and is_plain(
+        work.constraint
+    )
+    if not is_sure and value_of(var, work, work.candidate, picked) < threshold:
         return 0
     adopt(work.candidate, work.shelf, picked)
     return picked

@@ -7,6 +7,7 @@ faster. It offers `len`, and indices and slices that are not negative. Nothing i
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing import signature
@@ -67,6 +68,15 @@ def _element(builder: Any, span: Any, index: Any) -> Any:
     return builder.gep(builder.extract_value(span, 0), [index], inbounds=True)
 
 
+def _tagged(builder: Any, access: Any, dtype: Any) -> Any:
+    """Tell the compiler that spans of different types never overlap."""
+    module = builder.module
+    root = module.add_metadata(["spans"])
+    kind = module.add_metadata([str(dtype), root, ir.IntType(64)(0)])
+    access.set_metadata("tbaa", module.add_metadata([kind, kind, ir.IntType(64)(0)]))
+    return access
+
+
 @lower_builtin(len, Span)
 def _length(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
     return builder.extract_value(arguments[0], 1)
@@ -74,13 +84,15 @@ def _length(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
 
 @lower_builtin(operator.getitem, Span, types.intp)
 def _read(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-    return context.unpack_value(builder, call.return_type, _element(builder, *arguments))
+    value = _tagged(builder, builder.load(_element(builder, *arguments)), call.return_type)
+    return context.data_model_manager[call.return_type].from_data(builder, value)
 
 
 @lower_builtin(operator.setitem, Span, types.intp, types.Any)
 def _write(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
     span, index, value = arguments
-    context.pack_value(builder, call.args[2], value, _element(builder, span, index))
+    stored = context.data_model_manager[call.args[2]].as_data(builder, value)
+    _tagged(builder, builder.store(stored, _element(builder, span, index)), call.args[2])
     return context.get_dummy_value()
 
 
