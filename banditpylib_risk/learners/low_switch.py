@@ -16,4 +16,5 @@ class LowSwitchUCB(RiskAwareUCB):
     """
 
     def _new_belief(self, ranking: Ranking) -> AnchoredBounds:
-        return AnchoredBounds(*super()._new_belief(ranking), due=np.zeros(len(ranking.ranks)))
+        counts, cap, exploration = super()._new_belief(ranking)
+        return AnchoredBounds(counts, cap, exploration, due=np.zeros(len(ranking.ranks)))

@@ -121,7 +121,10 @@ def test_a_learner_finds_its_way_off_the_plateau_of_a_large_catalogue():
     v, r = synthetic(0, 80)
     bandit = RiskAwareMNLBandit(v, r, 20, CvarReward(0.1))
     own, built_in = (
-        final_regret(bandit, make_learner("PosteriorTS", r, reward, 20), 20_000)
+        sum(
+            final_regret(bandit, make_learner("PosteriorTS", r, reward, 20), 5000, seed=seed)
+            for seed in range(5)
+        )
         for reward in (own_cvar(0.1), CvarReward(0.1))
     )
     assert own < 1.2 * built_in
