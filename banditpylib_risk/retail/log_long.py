@@ -42,7 +42,7 @@ from banditpylib_risk.tables import (
     yes_or_no,
 )
 
-_NEEDS_CLEANING = re.compile(r"[^!-~]|['=]")
+_NEEDS_CLEANING = re.compile(r"[^!-&(-<>-~]")  # All but visible ASCII, and also ' and =.
 
 
 def from_long(table: Table, options: LogOptions, known: Collection[str]) -> Marks:
