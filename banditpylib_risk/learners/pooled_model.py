@@ -13,7 +13,6 @@ _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by th
 # Around a trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
 # histogram, which allows for products that the features misjudge.
 _GAMMA_SHARE = 0.8
-_SPREAD = 0.96  # Narrower draws lose less in most trials, but now and then lose a good product.
 
 
 def check_pool_size(products: int) -> None:
@@ -36,7 +35,7 @@ class PooledModel:
     """A shared prior and the posteriors under it, over counts that its owner goes on adding to."""
 
     def __init__(
-        self, counts: pooled_counts.PooledCounts, *, patience: float = 1.0, spread: float = _SPREAD
+        self, counts: pooled_counts.PooledCounts, *, patience: float = 1.0, spread: float = 1.0
     ) -> None:
         products = len(counts.seen) - 1
         prominence, prior = np.ones(products), shared_prior.new_prior(products)

@@ -38,8 +38,8 @@ class Beliefs:
 
     def __init__(self, ledger: Ledger, fit: Fit | None = None) -> None:
         self.tally, self._products = ledger.tally, ledger.products
-        options = {"spread": _SPREAD_WHILE_FORGETTING} if self.tally.memory.half_life else {}
-        self.model = PooledModel(self.tally.counts, **options)
+        spread = _SPREAD_WHILE_FORGETTING if self.tally.memory.half_life else 1.0
+        self.model = PooledModel(self.tally.counts, spread=spread)
         self.slot_weights = np.ones(len(self.tally.slot_purchases))
         self.due_at, self._faded_at = 0.0, self.tally.faded_at
         self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
