@@ -42,7 +42,7 @@ setup(
         "parquet": PARQUET,
         "benchmark": ["xlogit>=0.2.7"],
         "test": TEST,
-        "dev": [*TEST, "import-linter", "mypy", "ruff", "types-protobuf"],
+        "dev": [*TEST, "import-linter>=2.5", "mypy", "ruff", "types-protobuf"],
     },
     entry_points={"console_scripts": ["banditpylib-risk = banditpylib_risk.cli.main:main"]},
     classifiers=[

@@ -5,6 +5,7 @@ import pytest
 from banditpylib_risk import _host, rewards
 from banditpylib_risk.benchmark.measuring import FEATURELESS
 from banditpylib_risk.cli.main import main
+from tests.support import ROOT
 
 
 def rows(text):
@@ -60,3 +61,20 @@ def test_promises_and_the_speed_of_advice_are_reported(capsys):
     found = rows(capsys.readouterr().out)
     assert [row[2] for row in found[2:10]] == ["good", "bestsellers"] * 4
     assert float(found[-1][-1]) < 4  # The coefficients are the simulated ones.
+
+
+def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):
+    assert main(["benchmark", "--quick", "--sections=own_code,rules"]) == 0
+    found = rows(capsys.readouterr().out)
+    regrets = {row[0]: row[3] for row in found if len(row) == 4}
+    assert (
+        regrets["Built in"] == regrets["The learner as a rule"] == regrets["CVaR as a CustomReward"]
+    )
+    assert 0 < float(found[-1][1]) < 1
+
+
+def test_an_earlier_release_is_timed_where_one_is_named(capsys, monkeypatch):
+    for folder, said in [("", "No earlier release"), (ROOT, "| yes |")]:
+        monkeypatch.setenv("BANDITPYLIB_RISK_EARLIER", str(folder))
+        assert main(["benchmark", "--quick", "--sections=earlier"]) == 0
+        assert said in capsys.readouterr().out

@@ -22,8 +22,7 @@ from banditpylib_risk.benchmark.measuring import (
     table,
 )
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import paper
-from banditpylib_risk.experiments.roster import PAPER_LEARNERS
+from banditpylib_risk.experiments import PAPER_LEARNERS, paper
 
 HOST_PROTOBUF = "3.20.3"
 _HOST_CUSTOMERS = 5000

@@ -6,16 +6,17 @@ import statistics
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from banditpylib_risk._notices import collecting
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.errors import RiskWarning, RunError
+from banditpylib_risk.errors import RunError
 from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper
 from banditpylib_risk.protocols import TrialPlan, load_kernels
-from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, make_reward
+from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, Reward, make_reward
+from banditpylib_risk.solvers import ShelfRules
 
 FEATURELESS = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}
 """The learners that every instance suits."""
@@ -49,19 +50,26 @@ def plan(
     experiment: paper.Experiment,
     horizon: int,
     *,
-    reward: Any = None,
+    reward: Reward | None = None,
+    factory: Callable[..., Any] | None = None,
+    rules: ShelfRules | None = None,
     index: int = 0,
     batch_size: int = 1,
 ) -> TrialPlan:
     """A trial with the experiment's card limit, number of checkpoints and default criterion."""
     _, v, r = instance
     reward, limit = reward or CvarReward(experiment.alpha), experiment.card_limit
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RiskWarning)  # The benchmark chooses its own instances.
-        bandit = RiskAwareMNLBandit(v, r, limit, reward, name=instance.name)
-    factory = builtin_learners(learner_name)[learner_name]
+    with collecting():  # The benchmark chooses its own instances.
+        bandit = RiskAwareMNLBandit(v, r, limit, reward, name=instance.name, rules=rules)
+    factory = factory or builtin_learners(learner_name)[learner_name]
     learner = make_learner(
-        learner_name, factory, revenues=r, reward=reward, card_limit=limit, horizon=horizon
+        learner_name,
+        factory,
+        revenues=r,
+        reward=reward,
+        card_limit=limit,
+        horizon=horizon,
+        rules=rules,
     )
     load_kernels(bandit, [learner])
     step = max(1, horizon * experiment.checkpoint_every // experiment.horizon)

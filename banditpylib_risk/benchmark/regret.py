@@ -4,11 +4,11 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.benchmark.measuring import FEATURELESS, Settings, every_criterion, plan, table
-from banditpylib_risk.execution.pool import run_tasks
+from banditpylib_risk.execution import run_tasks
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
 from banditpylib_risk.protocols import TrialPlan
+from banditpylib_risk.records import Trial
 
 _BATCH_SIZES = (100, 10_000)
 
@@ -21,7 +21,7 @@ def report(settings: Settings) -> str:
 
     def cell(name: str, instances: Sequence[Instance], **options: Any) -> str:
         experiment = paper.CARS if instances[0] is settings.cars else paper.SYNTHETIC
-        return _mean_and_worst(
+        return _regrets(
             plan(instance, name, experiment, settings.horizon, index=index, **options)
             for index, instance in enumerate(instances)
         )
@@ -44,17 +44,42 @@ def report(settings: Settings) -> str:
         [reward.label, *(cell(name, some, reward=reward, batch_size=n) for name, n in columns)]
         for reward in every_criterion()
     ]
+    switches = [
+        [
+            each.name,
+            *(
+                _switches(
+                    plan(each, name, paper.SYNTHETIC, settings.horizon, index=index)
+                    for index in range(trials)
+                )
+                for name in FEATURELESS
+            ),
+        ]
+        for each in settings.synthetic
+    ]
     return "\n\n".join(
         [
             f"Regret after {settings.horizon:,} customers: the mean (the worst trial).",
             table(["Under the paper's CVaR", *FEATURELESS], by_instances),
             table([f"{len(some)} fresh instances, batches of 1", *FEATURELESS], by_criterion),
             table(["The same, in batches", *(f"{name}, {n:,}" for name, n in columns)], by_batch),
+            table(["Changes of assortment", *FEATURELESS], switches),
         ]
     )
 
 
-def _mean_and_worst(plans: Iterable[TrialPlan]) -> str:
-    regrets = [Trial.FromString(each).results[-1].exact_regret for each in run_tasks(plans, None)]
-    digits = 1 if statistics.mean(regrets) < 10 else 0
-    return f"{statistics.mean(regrets):,.{digits}f} ({max(regrets):,.{digits}f})"
+def _regrets(plans: Iterable[TrialPlan]) -> str:
+    return _mean_and_worst([trial.results[-1].exact_regret for trial in _played(plans)])
+
+
+def _switches(plans: Iterable[TrialPlan]) -> str:
+    return _mean_and_worst([trial.ending.switches for trial in _played(plans)])
+
+
+def _played(plans: Iterable[TrialPlan]) -> Iterable[Trial]:
+    return map(Trial.FromString, run_tasks(plans, None))
+
+
+def _mean_and_worst(figures: Sequence[float]) -> str:
+    digits = 1 if statistics.mean(figures) < 10 else 0
+    return f"{statistics.mean(figures):,.{digits}f} ({max(figures):,.{digits}f})"

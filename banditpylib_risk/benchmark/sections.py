@@ -8,12 +8,15 @@ from importlib import metadata
 from banditpylib_risk.benchmark import (
     advice,
     criteria,
+    earlier,
     horizons,
     learners,
     live,
     logs,
+    own_code,
     pooling,
     regret,
+    rules,
     shops,
     solvers,
 )
@@ -26,6 +29,9 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "criteria": criteria.report,
     "horizons": horizons.report,
     "solvers": solvers.report,
+    "own_code": own_code.report,
+    "rules": rules.report,
+    "earlier": earlier.report,
     "logs": lambda settings: logs.report(settings.quick),
     "regret": regret.report,
     "shops": shops.report,
@@ -34,7 +40,7 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "advice": advice.report,
     "advice_speed": advice.report_speed,
 }
-SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "logs")
+SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "own_code", "rules", "logs")
 
 
 def run(sections: Sequence[str], instance_files: Sequence[str], quick: bool) -> Iterator[str]:

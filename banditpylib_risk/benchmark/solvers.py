@@ -4,6 +4,8 @@ import functools
 import tracemalloc
 from collections.abc import Callable
 
+import numpy as np
+
 from banditpylib_risk.benchmark import shops
 from banditpylib_risk.benchmark.measuring import (
     Settings,
@@ -13,7 +15,7 @@ from banditpylib_risk.benchmark.measuring import (
     table,
 )
 from banditpylib_risk.experiments import paper, synthetic_instances
-from banditpylib_risk.rewards import CvarReward
+from banditpylib_risk.rewards import CvarReward, SharpeReward, SortinoReward
 from banditpylib_risk.solvers import best_assortment
 
 _LIMIT = paper.CARS.card_limit
@@ -31,7 +33,32 @@ def report(settings: Settings) -> str:
         figures = [*(f"{time:.2f}" for time in times), f"{growth:.0f}", megabytes(peak)]
         rows.append([reward.label, *figures, f"{cars:.2f}"])
     header = [*(f"N = {size:,}, ms" for size in sizes), "Growth", "Peak at the largest, MB"]
-    return "\n\n".join([table(["Criterion", *header, "Cars, ms"], rows), _policy_line(settings)])
+    return "\n\n".join(
+        [
+            table(["Criterion", *header, "Cars, ms"], rows),
+            _hard_cases(settings),
+            _policy_line(settings),
+        ]
+    )
+
+
+def _hard_cases(settings: Settings) -> str:
+    """Catalogues on which a plainer method would be far from linear."""
+    sizes, rows = (10, 100) if settings.quick else (10**3, 10**4, 10**5, 10**6), []
+    rare, falling = (lambda v, r: 0.0005 + v / 1000), (lambda v, r: 10 * np.exp(-5 * r))
+    for label, reward, limit, preferences in [
+        ("Sharpe, target 1.5, v near 0.001, no limit", SharpeReward(1.5, 0.01), None, rare),
+        ("Sortino, the same", SortinoReward(1.5, 0.01), None, rare),
+        ("CVaR 0.999, v = 10·exp(−5r), K = 1", CvarReward(0.999), 1, falling),
+        ("CVaR 0.5, the same v, K = 10", CvarReward(0.5), 10, falling),
+    ]:
+        rows.append([label])
+        for _, v, r in (synthetic_instances(1, size)[0] for size in sizes):
+            call = functools.partial(
+                best_assortment, reward, np.r_[1, preferences(v, r)[1:]], r, limit
+            )
+            rows[-1].append(f"{cpu_seconds(call, 3) * 1e3:,.1f}")
+    return table(["Hard case", *(f"N = {size:,}, ms" for size in sizes)], rows)
 
 
 def _peak_allocated(call: Callable[[], object]) -> int:

@@ -1,6 +1,7 @@
 """Time the learners beside BanditPyLib's, the solvers and the fit, and print Markdown tables.
 
 BanditPyLib is timed if it is installed, or if BANDITPYLIB_PATH names a folder that holds it.
+The section `earlier` times the release in the folder that BANDITPYLIB_RISK_EARLIER names.
 """
 
 from absl import flags
@@ -14,7 +15,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "sections",
         ",".join(sections.SPEED_SECTIONS),
         f"What to measure: all, or any of {', '.join(sections.SECTIONS)}. The default takes "
-        "under ten minutes, and regret and shops half an hour more.",
+        "under ten minutes, and all of them about an hour.",
         flag_values,
     )
     flags.DEFINE_list(

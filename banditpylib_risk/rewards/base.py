@@ -161,7 +161,7 @@ class BuiltInReward(CompiledReward):
     """A criterion that has a name, and an exact solver."""
 
     criterion: ClassVar[str]
-    """The value of `--criterion`."""
+    """Its key in `CRITERIA`."""
     defaults: ClassVar[dict[str, Any]] = {}
     """The parameters, with the defaults of their flags."""
 

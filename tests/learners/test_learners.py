@@ -1,4 +1,5 @@
 import copy
+import json
 import math
 import pickle
 
@@ -9,12 +10,18 @@ from scipy import stats
 from banditpylib_risk import learners, rewards
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import PosteriorTS, RiskAwareTS, RiskAwareUCB
+from banditpylib_risk.learners import LowSwitchUCB, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from tests import reference
 from tests.messages import feedback, final_regret, play, shown_by
 from tests.reference import make_learner, synthetic
+from tests.support import DATA, needs_data
 
+REGRETS_OF_0_1 = {
+    "RiskAwareUCB": 3810.1071896895887,
+    "RiskAwareTS": 3123.2690747020406,
+    "PosteriorTS": 222.75091358998753,
+}
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 every_learner = pytest.mark.parametrize("name", reference.LEARNERS)
 BATCH_LEARNERS = [name for name in reference.LEARNERS if getattr(learners, name).supports_batches]
@@ -256,3 +263,91 @@ def test_impossible_feedback_is_named(message, cause):
 def test_bad_options_are_named(name, options, message):
     with pytest.raises(InputError, match=message):
         make_learner(name, [0, 1, 2], MeanReward(), 1, **options)
+
+
+def test_the_papers_constants_can_be_changed():
+    np.random.seed(0)
+    ucb = RiskAwareUCB([0, 1, 2], MeanReward(), 1, exploration=2)
+    ts = RiskAwareTS([0, 1, 2], 100, MeanReward(), 1, variance_factor=0.5, bonus_factor=3)
+    for learner in (ucb, ts):
+        teach(learner, 1, 500, 1000)
+    bonus = 2 * math.log(math.sqrt(2) * 1002 + 1) / 1000
+    assert next_preferences(ucb, 2)[1] == pytest.approx(0.5 + math.sqrt(bonus / 2) + bonus)
+    width = math.sqrt(0.5 * 0.75 / 1000) + 3 * math.sqrt(math.log(100)) / 1000
+    assert np.std([next_preferences(ts, 2)[1] for _ in range(3000)]) == pytest.approx(
+        width, rel=0.05
+    )
+    assert ucb.settings == {"criterion": "mean", "max_preference": 1, "exploration": 2}
+
+
+@pytest.mark.parametrize("name", reference.ALL_LEARNERS)
+def test_the_hosts_arguments_are_taken_and_change_nothing(name):
+    v, r = synthetic(0)
+    plain, swapped = (
+        play(RiskAwareMNLBandit(v, r, 4), make_learner(name, r, MeanReward(), 4, **options), 300)
+        for options in ({}, {"use_local_search": True, "random_neighbors": 5})
+    )
+    assert plain == swapped
+    assert RiskAwareUCB(r, MeanReward(), 4, True, 10, "as in the host").name == "as in the host"
+
+
+def test_low_switch_ucb_revises_a_bound_only_at_powers_of_two_and_never_up():
+    learner = LowSwitchUCB([0, 1, 2], MeanReward(), 1, exploration=0.1)
+
+    def bound_after(purchases, misses):
+        teach(learner, 1, purchases, misses)
+        return next_preferences(learner, 2)[1]
+
+    first = bound_after(0, 4)
+    assert first == pytest.approx(0.1 * math.log(math.sqrt(2) * 6 + 1) / 4)
+    assert bound_after(0, 3) == first
+    second = bound_after(0, 1)
+    assert second == pytest.approx(0.1 * math.log(math.sqrt(2) * 12 + 1) / 8)
+    assert bound_after(50, 8) == second
+
+
+@needs_data
+@pytest.mark.parametrize("index", range(1, 7))
+def test_low_switch_ucb_seldom_changes_the_shelf_on_the_papers_instances(index):
+    given = json.loads((DATA / "synthetic" / f"params_{index}.json").read_text())
+    v, r, reward = given["preference_params"], given["revenues"], CvarReward(0.5)
+    seldom, usual = (
+        [
+            play(RiskAwareMNLBandit(v, r, 4, reward), cls(r, reward, 4), 10**6, index=n)
+            for n in range(5)
+        ]
+        for cls in (LowSwitchUCB, RiskAwareUCB)
+    )
+    assert max(trial.ending.switches for trial in seldom) <= 30
+    regrets = [sum(trial.results[-1].exact_regret for trial in each) for each in (seldom, usual)]
+    assert regrets[0] <= 2 * regrets[1]
+
+
+@every_learner
+def test_a_records_ending_agrees_with_a_count_made_stepwise(name):
+    v, r = synthetic(2, 5)
+    bandit, shelves, choices = RiskAwareMNLBandit(v, r, 2), [], []
+
+    class Watched(RiskAwareMNLBandit):
+        def feed(self, actions):
+            answer = super().feed(actions)
+            shelves.append(sorted(actions.arm_pulls[0].arm.set.id))
+            choices.append(answer.arm_feedbacks[0].customer_feedbacks[0])
+            return answer
+
+    ending = play(bandit, make_learner(name, r, MeanReward(), 2), 2005).ending
+    play(Watched(v, r, 2), make_learner(name, r, MeanReward(), 2), 2005)
+    assert ending.switches == sum(map(list.__ne__, shelves, shelves[1:]))
+    assert ending.late_customers == 201
+    assert ending.late_best_customers == shelves[-201:].count(sorted(bandit.best.assortment))
+    assert list(ending.assortment) == shelves[-1]
+    assert list(ending.purchases) == [0, *map(choices.count, range(1, 6))]
+    left = [[0, *shelf] for shelf, choice in zip(shelves, choices, strict=True) if choice == 0]
+    assert list(ending.misses) == [sum(product in shelf for shelf in left) for product in range(6)]
+
+
+@pytest.mark.parametrize(("name", "regret"), REGRETS_OF_0_1.items())
+def test_a_seed_gives_the_regret_that_it_gave_in_release_0_1(name, regret):
+    (v, r), reward = synthetic(0, 30), CvarReward(0.3)
+    game = RiskAwareMNLBandit(v, r, 6, reward), make_learner(name, r, reward, 6), 200_000
+    assert final_regret(*game) == pytest.approx(regret, rel=1e-12)

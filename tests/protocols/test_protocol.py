@@ -12,8 +12,9 @@ from banditpylib_risk.learners import PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.protocols import RiskAwareProtocol, prepare
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from banditpylib_risk.solvers import best_assortment
 from tests.experiments.tiny import records
-from tests.messages import actions, play
+from tests.messages import actions, final_regret, play, shown_by
 from tests.reference import synthetic
 from tests.support import run_python
 
@@ -166,7 +167,12 @@ def test_local_search_takes_a_negative_criterion():
     v, r = synthetic(1, 30)
     learner = RiskAwareUCB(r, Negative(), 5)
     assert learner.use_local_search
-    assert play(RiskAwareMNLBandit(v, r, 5), learner, 20).results[-1].rounds == 20
+    assert shown_by(learner) == sorted(best_assortment(MeanReward(), np.ones(31), r, 5).assortment)
+    own, mean = (
+        final_regret(RiskAwareMNLBandit(v, r, 5), PosteriorTS(r, reward, 5), 60)
+        for reward in (Negative(), MeanReward())
+    )
+    assert own == pytest.approx(mean)
 
 
 def test_a_learner_that_stops_needs_no_horizon_and_rounds_count_pulls(tmp_path):

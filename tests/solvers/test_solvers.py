@@ -1,4 +1,5 @@
 import json
+import signal
 import zlib
 
 import numpy as np
@@ -216,3 +217,62 @@ def test_bad_input_is_named(v, r, limit, message):
 def test_a_reward_that_is_none_is_named(reward):
     with pytest.raises(InputError, match="expected a criterion such as"):
         best_assortment(reward, [1, 1], [0, 1])
+
+
+@pytest.mark.parametrize("alpha", [1, 1 - 1e-15, 1 - 2e-13])
+@pytest.mark.parametrize("limit", [1, 2])
+def test_cvar_near_the_mean_keeps_a_rare_large_profit(alpha, limit):
+    v, r = [1, 1e-12, 0.005], [0, 2.8e6, 0.027]
+    found = best_assortment(rewards.CvarReward(alpha), v, r, limit)
+    total, spared = (1.005, 0.027) if limit == 1 else (1.005 + 1e-12, 2.8e6)
+    mean = (0.005 * 0.027 + (limit - 1) * 2.8e-6) / total
+    assert found.value == pytest.approx((mean - (1 - alpha) * spared) / alpha, rel=1e-13)
+
+
+@pytest.mark.parametrize("weight", [0.3, 1])
+@pytest.mark.parametrize(("alpha", "limit"), [(0.999, 1), (0.9, 2), (0.4, 2)])
+def test_a_broad_optimum_among_many_thresholds_is_found_from_any_incumbent(alpha, limit, weight):
+    rng, reward = np.random.default_rng(0), rewards.MeanCvarReward(alpha, weight)
+    r, shown = np.r_[0, rng.uniform(0.1, 1, 90)], reference.all_assortments(90, limit)
+    solver = Solver(reward, r, limit, repeated=True)
+    for slope in rng.uniform(2, 6, 12):
+        v = np.r_[1, 10 * np.exp(-slope * r[1:])]
+        assert close(solver.solve_at(v).value, reference.values(reward, v, r, shown).max())
+
+
+def test_the_best_single_product_of_a_large_catalogue_is_found():
+    r = np.random.default_rng(0).uniform(0.1, 1, 50_000)
+    v = 10 * np.exp(-5 * r)
+    found = best_assortment(rewards.CvarReward(0.999), np.r_[1, v], np.r_[0, r], 1)
+    assert close(found.value, ((v / (1 + v) - 0.001) * r).max() / 0.999)
+
+
+def test_a_negative_ratio_over_a_large_catalogue_gains_from_no_add_or_drop():
+    rng, reward = np.random.default_rng(0), rewards.SharpeReward(1.5, 0.01)
+    v, r = rng.uniform(0.0005, 0.0015, 20_000), rng.uniform(0.1, 1, 20_000)
+    found = best_assortment(reward, np.r_[1, v], np.r_[0, r])
+    shown = np.isin(np.arange(1, 20_001), list(found.assortment))
+    weight, first, second = ((v * r**n)[shown].sum() + (1 - 2 * shown) * v * r**n for n in range(3))
+    mean, square = first / (1 + weight), second / (1 + weight)
+    assert ((mean - 1.5) / np.sqrt(0.01 + square - mean**2)).max() <= found.value + 1e-10
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="it needs a timer's signal")
+def test_a_signal_ends_a_solve_inside_its_kernel():
+    def never_quick(profits, probabilities):
+        return np.sin(np.arange(2000.0) * profits.sum()).sum()
+
+    def interrupt(number, frame):
+        raise KeyboardInterrupt
+
+    _, r = reference.synthetic(0, 16)
+    solver = Solver(rewards.CustomReward(never_quick), r, 16, repeated=False)
+    solver.chooser.improve.load()
+    usual = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+        with pytest.raises(KeyboardInterrupt):
+            solver.chooser.improve()
+    finally:
+        signal.signal(signal.SIGVTALRM, usual)
+    assert 0 < np.count_nonzero(solver.criterion.search.old_values) < 2**16 - 1

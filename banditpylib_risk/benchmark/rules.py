@@ -1,0 +1,77 @@
+"""What shelf rules cost in time, in trials and in single solves."""
+
+import functools
+import itertools
+import statistics
+
+import numpy as np
+
+from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, plan, table
+from banditpylib_risk.experiments import LEVELS, Instance, paper
+from banditpylib_risk.records import Trial
+from banditpylib_risk.rewards import CvarReward
+from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
+
+_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "PosteriorTS", "PooledTS")
+_BUYING, _MAINTENANCE, _BOOT = 0, 1, 4  # Among the cars' attributes.
+
+
+def report(settings: Settings) -> str:
+    """Return the times of trials with and without rules, and of solves on the cars."""
+    rows = []
+    for name in _LEARNERS[2:3] if settings.quick else _LEARNERS:
+        plain, ruled = (
+            [
+                plan(each, name, paper.SYNTHETIC, settings.horizon, rules=rules_of(each))
+                for each in settings.synthetic
+            ]
+            for rules_of in (lambda each: None, _pin_and_groups)
+        )
+        times = [
+            statistics.mean(cpu_seconds(each.play, 3) for each in plans) for plans in (plain, ruled)
+        ]
+        curves = [Trial.FromString(each.play()).results for each in ruled]
+        half, whole = (
+            sum(each[len(each) * n // 2 - n // 2].exact_regret for each in curves) for n in (1, 2)
+        )
+        figures = [f"{each / settings.horizon * 1e9:,.0f}" for each in times]
+        later = (whole - half) / half if half else 0.0
+        rows.append([name, *figures, f"{times[1] / times[0]:.1f}", f"{later:.2f}"])
+    header = [
+        "Without, ns",
+        "With a pin and two groups, ns",
+        "Ratio",
+        "Second half's regret over the first's",
+    ]
+    return "\n\n".join([table(["Learner", *header], rows), _solves(settings)])
+
+
+def _pin_and_groups(instance: Instance) -> ShelfRules:
+    others = range(2, len(instance.revenues))
+    first, second = others[: len(others) // 2], others[len(others) // 2 :]
+    return ShelfRules(include=[1], groups=[Group(first, 1, 2), Group(second, most=1)])
+
+
+def _solves(settings: Settings) -> str:
+    levels = np.array(list(itertools.product(*(range(len(each)) for each in LEVELS.values()))))
+
+    def each_level(attribute: int, least: int) -> list[Group]:
+        column = levels[:, attribute]
+        return [Group(np.flatnonzero(column == level) + 1, least, 25) for level in set(column)]
+
+    cases = {
+        "Three pins, and 20 to 25 of each price": ShelfRules(
+            [1, 2, 3], groups=each_level(_BUYING, 20)
+        ),
+        "At most 25 of each price and of each upkeep": ShelfRules(
+            groups=each_level(_BUYING, 0) + each_level(_MAINTENANCE, 0)
+        ),
+        "A space of 120, where boots take 1, 2 or 3": ShelfRules(
+            sizes=np.r_[0, levels[:, _BOOT] + 1], space=120
+        ),
+    }
+    (_, v, r), reward, rows = settings.cars, CvarReward(paper.CARS.alpha), []
+    for label, rules in list(cases.items())[: 1 if settings.quick else None]:
+        solve = functools.partial(best_assortment, reward, v, r, paper.CARS.card_limit, rules=rules)
+        rows.append([label, f"{solve().value:.10f}", f"{cpu_seconds(solve) * 1e3:,.1f}"])
+    return table(["Rules on the cars", "Best CVaR", "ms"], rows)
