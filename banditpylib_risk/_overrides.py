@@ -11,7 +11,12 @@ def behaves_as(instance: object, base: type) -> bool:
         return False
     patched = (name for name, value in vars(instance).items() if callable(value))
     cls: type = type(instance)
-    return not any(hasattr(base, name) for name in patched) and _inherits_all(cls, base)
+    return not any(_is_method(base, name) for name in patched) and _inherits_all(cls, base)
+
+
+def _is_method(base: type, name: str) -> bool:
+    """What a cached property keeps on an instance may be callable, and replaces nothing."""
+    return hasattr(base, name) and not isinstance(getattr(base, name), functools.cached_property)
 
 
 @functools.lru_cache(maxsize=256)

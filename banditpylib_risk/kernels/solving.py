@@ -37,7 +37,7 @@ class Chooser(NamedTuple):
 
 
 def new_chooser(criterion: Any, work: Workspace) -> Chooser:
-    mean = Expectation(work.profits, bool(work.profits.min() == work.profits[-1]), False)
+    mean = Expectation(work.profits, bool(work.profits[-2] >= 0), False)
     improve, plain = _improve(criterion, work), isinstance(work.constraint, CardLimit)
     # Under a card limit alone nothing calls `take_best`, so it need not be compiled.
     featuring = work.terms, plain, Closure(None) if plain else take_best(work)

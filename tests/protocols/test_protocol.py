@@ -322,3 +322,15 @@ def test_every_start_method_gives_the_same_records(tmp_path, method):
     here = RiskAwareProtocol(shop, [PosteriorTS([0, 1, 0.6], MeanReward(), 1)])
     here.play(3, tmp_path / "here", 1, horizon=300, seed=0)
     assert records(tmp_path / "there") == records(tmp_path / "here")
+
+
+def test_a_bandit_and_a_reward_that_have_been_used_still_play_compiled():
+    reward = CvarReward(0.5)
+    reward.set_revenues(R)
+    reward.set_preference_params(V)
+    reward.calc({1})
+    shop = RiskAwareMNLBandit(V, R, 4, reward)
+    shop.feed(actions(([1], 1)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        prepare(shop, [PosteriorTS(R, reward, 4)])

@@ -6,7 +6,6 @@ takes no arguments and returns a float: what varies between calls lies in its ar
 whether from compiled code or from Python, passes through the kernels above it.
 """
 
-import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -48,9 +47,10 @@ class Bindable:
 
     def address(self, layout: Hashable) -> int:
         """Where its code for such arguments is."""
-        if layout not in self._addresses:
-            self._addresses[layout] = address_of(self._dispatcher, pointer_type(layout, spans=True))
-        return self._addresses[layout]
+        if (address := self._addresses.get(layout)) is None:
+            address = address_of(self._dispatcher, pointer_type(layout, spans=True))
+            self._addresses[layout] = address
+        return address
 
     def __reduce__(self) -> str:
         return self._name
@@ -64,26 +64,30 @@ class Closure:
 
     def __init__(self, function: Any, arguments: tuple[Any, ...] = ()) -> None:
         self._function, self._arguments = function, arguments
+        self._words: Ints | None = None
 
-    @functools.cached_property
+    @property
     def words(self) -> Ints:
         """What a kernel sees of it: the compiled code's address or 0, itself, and the arguments."""
-        words = [0, id(self)]
-        if hasattr(self._function, "address"):
-            words[0] = self._function.address(pack(self._arguments, words))
-        return np.array(words, np.int64)
+        if self._words is None:
+            words = [0, id(self)]
+            if hasattr(self._function, "address"):
+                words[0] = self._function.address(pack(self._arguments, words))
+            self._words, self._is_compiled = np.array(words, np.int64), words[0] != 0
+        return self._words
 
     def load(self) -> None:
         """Compile or load it now, with the closures among its arguments."""
         _ = self.words
 
     def __call__(self) -> float:
-        if self.words[0]:
-            return _call_from_python(self.words)
+        words = self.words
+        if self._is_compiled:
+            return _call_from_python(words)
         return float(self._function(*self._arguments))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "words"}
+        return {**vars(self), "_words": None}
 
 
 @intrinsic

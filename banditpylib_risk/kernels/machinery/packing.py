@@ -1,7 +1,7 @@
 """Laying a function's arguments out as 64-bit words, and reading them back in compiled code.
 
 A number is stored as itself, an array as its address and shape, and a tuple as its parts in turn.
-Nothing is owned, so whoever keeps the words must keep the arguments too.
+Arrays must be writable. Nothing is owned, so whoever keeps the words must keep the arguments too.
 """
 
 import ctypes
@@ -19,6 +19,7 @@ from numba.extending import intrinsic
 
 from banditpylib_risk.kernels.machinery.spans import Span, make_span
 
+_NO_BYTES = ctypes.c_char * 0
 HEADER = 2  # The words before the arguments, which say what to call.
 WORD = ir.IntType(64)
 _GENERATOR_FUNCTIONS = ("next_uint64", "next_uint32", "next_double")
@@ -27,10 +28,10 @@ _GENERATOR_FUNCTIONS = ("next_uint64", "next_uint32", "next_double")
 def pack(value: Any, words: list[int]) -> Hashable:
     """Append a value's words, and return a description of its layout."""
     if isinstance(value, np.ndarray):
-        assert value.flags.c_contiguous
-        words.append(value.ctypes.data)
-        words.extend(value.shape)
-        return np.ndarray, value.dtype, value.ndim, value.flags.writeable
+        # Four times as fast as `value.ctypes.data`, and it refuses an array with gaps.
+        words.append(ctypes.addressof(_NO_BYTES.from_buffer(value)))
+        words += value.shape
+        return np.ndarray, value.dtype, value.ndim
     if isinstance(value, tuple):
         return tuple, type(value), *[pack(part, words) for part in value]
     if isinstance(value, float):
@@ -57,10 +58,10 @@ def pointer_type(layout: Hashable, *, spans: bool) -> Any:
             return part
         if part[0] is tuple:
             return types.BaseTuple.from_types(list(map(type_of, part[2:])), part[1])
-        _, dtype, dimensions, writeable = part
+        _, dtype, dimensions = part
         if spans and dimensions == 1:
             return Span(numba.from_dtype(dtype))
-        return types.Array(numba.from_dtype(dtype), dimensions, "C", readonly=not writeable)
+        return types.Array(numba.from_dtype(dtype), dimensions, "C")
 
     return types.CPointer(type_of(layout))
 
