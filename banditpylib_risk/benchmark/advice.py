@@ -35,7 +35,7 @@ def report(settings: Settings) -> str:
     """Return the promises in thin shops, the seasonal shop's standing and the check's power."""
     seeds = range(1 if settings.quick else 100)
     with collecting():  # The shops are chosen to be hard.
-        return "\n\n".join([_promises(seeds), _seasons(seeds), _checks(seeds)])
+        return "\n\n".join([_promises(seeds), _small_shops(seeds), _seasons(seeds), _checks(seeds)])
 
 
 def promise(shop: Simulated, reward: RiskReward, estimate: str) -> tuple[float, float, bool, float]:
@@ -77,6 +77,29 @@ def _promises(seeds: range) -> str:
         *("Intervals that hold", "Width, points", "Likelihood: promised", "Likelihood: true"),
     )
     return table(header, rows, labels=3)
+
+
+def _small_shops(seeds: range) -> str:
+    def outcome(shop: Simulated) -> tuple[float, ...]:
+        assert shop.current is not None
+        advice = retail.recommend(shop.catalog, shop.log, mean, SHELF, current=shop.current)
+        gain, today = advice.gain, shop.true_value(mean, shop.current)
+        true = shop.true_value(mean, advice.assortment) - today
+        shares = np.divide([gain.estimate, gain.expected, true], today)
+        return *shares, gain.lower <= true <= gain.upper, true < 0 < gain.lower
+
+    mean, rows = MeanReward(), []
+    for size, today in itertools.product([12, 25], ["good", "bestsellers"]):
+        shops = (logged_shops.thin_shop(seed, today, size=size) for seed in seeds)
+        *gains, holds, misled = np.mean(list(map(outcome, shops)), axis=0)
+        rows.append(
+            [str(size), today, *(f"{x:+.1%}" for x in gains), f"{holds:.0%}", f"{misled:.0%}"]
+        )
+    header = (
+        *("Products", "Today's shelf", "At face value", "Allowing for luck", "True"),
+        *("Intervals that hold", "Called better, but worse"),
+    )
+    return table(header, rows, labels=2)
 
 
 def _seasons(seeds: range) -> str:

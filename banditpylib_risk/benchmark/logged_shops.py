@@ -35,20 +35,20 @@ class Simulated(NamedTuple):
         return reward.score(np.append(0.0, self.profits[products]), weights / weights.sum())
 
 
-def thin_shop(seed: int, today: str, slope: float = -0.8) -> Simulated:
-    """200 products. Today's shelf has 15,000 visits, and 600 random shelves have 25 each.
+def thin_shop(seed: int, today: str, slope: float = -0.8, size: int = 200) -> Simulated:
+    """For each product, today's shelf has 75 visits, and three random shelves have 25 each.
 
     `today` is "good", the best shelf at preferences known to within 20%, or "bestsellers".
     """
     random = np.random.default_rng([1, seed])
-    v, r = products(random, 200, 0.006, slope)
+    v, r = products(random, size, 0.006, slope)
     current = np.argsort(-v)[:SHELF]
     if today == "good":
         believed = np.append(1.0, v * np.exp(random.normal(0, 0.2, len(v))))
         best = best_assortment(MeanReward(), believed, np.append(0.0, r), SHELF)
         current = np.array(sorted(best.assortment)) - 1
-    rows = _rows(random, current, v, 15_000)
-    for _ in range(600):
+    rows = _rows(random, current, v, 75 * size)
+    for _ in range(3 * size):
         rows += _rows(random, random.choice(len(v), SHELF, replace=False), v, 25)
     return Simulated(v, r, _frame(rows), list(map(str, current)))
 

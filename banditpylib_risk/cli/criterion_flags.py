@@ -6,7 +6,6 @@ import numpy as np
 from absl import flags
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
@@ -80,12 +79,12 @@ def load(
     if profits is not None:
         _require_money_parameters(criterion, given, profits)
     parameters = {name: (defaults or {}).get(name, value) for name, value in usual.items()} | given
-    if flag_values.period is not None:
-        if _PERIOD_PREFIX + criterion not in CRITERIA:
-            raise InputError(f"--period is for cvar and var, not for --criterion={criterion}.")
-        criterion = _PERIOD_PREFIX + criterion
-        parameters["customers"] = _checks.whole("--period", flag_values.period)
-    return make_reward(criterion, **parameters)
+    reward = make_reward(criterion, **parameters)
+    if flag_values.period is None:
+        return reward
+    from banditpylib_risk.retail import over_period  # Slow to import.
+
+    return over_period(reward, flag_values.period)
 
 
 def _offered() -> list[str]:

@@ -1,6 +1,7 @@
 """A log's preferences under the prior that its products share."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from banditpylib_risk.estimation.estimates import Errors, Estimates, position_we
 from banditpylib_risk.estimation.features import Columns, Design, Flaw, code_features
 from banditpylib_risk.estimation.fit import Fit
 from banditpylib_risk.estimation.likelihood import Information, maximise
-from banditpylib_risk.estimation.pooling import Gamma, fit_prior
+from banditpylib_risk.estimation.pooling import Gamma, SharedPrior, fit_prior
 from banditpylib_risk.estimation.uncertainty import uncertainty
 
 _MOST_ROUNDS = 4
@@ -17,6 +18,27 @@ _SETTLED = 0.02  # The typical relative change in the exposures.
 # A shop singles out its best products, so the rest look more alike than products are, and a gamma
 # prior has a thin upper tail. Draws therefore count the prior's evidence at this share.
 _TRUST = 0.5
+
+
+class _PriorDoubt(NamedTuple):
+    """The `Variation` that comes from not knowing β and k."""
+
+    prior: SharedPrior
+    priors: Gamma
+    matrix: Floats
+    purchases: Floats
+    exposures: Floats
+
+    def __call__(
+        self, products: Ints, count: int, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        usual = Gamma(self.priors.shapes[products], self.priors.rates[products])
+        purchases = self.purchases[products, None]
+        drawn = self.prior.redrawn(usual, self.matrix[products], count, random)
+        drawn = drawn.given(purchases, self.exposures[products, None])
+        evidence, means = _TRUST * drawn.shapes + (1 - _TRUST) * purchases, drawn.means
+        widths = evidence / (usual.shapes[:, None] + purchases)
+        return widths, means / means.mean(axis=1, keepdims=True)
 
 
 def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[Flaw]]:
@@ -44,16 +66,7 @@ def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[
         if np.abs(exposures - before).sum() < _SETTLED * exposures.sum():
             break
     assert prior is not None
-    posterior = priors.given(purchases, exposures)
-
-    def variation(products: Ints, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-        usual = Gamma(priors.shapes[products], priors.rates[products])
-        drawn = prior.redrawn(usual, design.matrix[products], count, random)
-        drawn = drawn.given(purchases[products, None], exposures[products, None])
-        means = drawn.means
-        evidence = _TRUST * drawn.shapes + (1 - _TRUST) * purchases[products, None]
-        widths = evidence / posterior.shapes[products, None]
-        return widths, means / means.mean(axis=1, keepdims=True)
+    variation = _PriorDoubt(prior, priors, design.matrix, purchases, exposures)
 
     errors = Errors.of(likelihood, point, setting, uncertainty(Information(likelihood, point)))
     factors = for_all(setting.factors(likelihood, point), setting.factor(likelihood, point)[0])

@@ -5,6 +5,7 @@ from banditpylib_risk.retail.example import write_example as write_example
 from banditpylib_risk.retail.exports import check_folder as check_folder
 from banditpylib_risk.retail.fit import fit_preferences
 from banditpylib_risk.retail.market import Market as Market, load_market as load_market
+from banditpylib_risk.retail.period import over_period as over_period
 from banditpylib_risk.retail.policy import AssortmentPolicy
 
 __all__ = ["Advice", "AssortmentPolicy", "fit_preferences", "recommend"]

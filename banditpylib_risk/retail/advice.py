@@ -1,7 +1,7 @@
 """The whole answer for Python: from a catalogue and a log to what to show, and what that gains."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -13,7 +13,7 @@ from banditpylib_risk._notices import warn
 from banditpylib_risk._options import option
 from banditpylib_risk._wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail import exports, figures, report, shop_features
+from banditpylib_risk.retail import exports, figures, report
 from banditpylib_risk.retail.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.choosing import given_limit
 from banditpylib_risk.retail.frontier import Frontier, trace_frontier
@@ -81,7 +81,7 @@ class Advice:
 
     @property
     def frontier(self) -> pd.DataFrame:
-        """The best shelf as the criterion's first parameter varies, as in frontier.csv."""
+        """The best shelf as the criterion's aversion to risk varies, as in frontier.csv."""
         return pd.DataFrame(exports.frontier_rows(self._found, self._frontier))
 
     def figures(self) -> dict[str, "Figure"]:
@@ -161,7 +161,7 @@ def recommend(
     rules = checked_rules(catalog, rules, limit or _checks.MAX_PRODUCTS)
 
     shop = shop_of(catalog, log, of_log, estimate, today or (), pins_of(catalog, rules))
-    if shop.method != "pooled" and (unused := shop_features.of_catalog(shop.features)):
+    if unused := [name for name, use in shop.features.items() if use == "unused"]:
         warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
     advice = Advice(recommendation_for(shop, reward, limit, today, rules), inputs)
     if output_dir is not None:
@@ -178,6 +178,10 @@ def catalog_for(source: Source, **reading: Any) -> Catalog:
 
 
 def options_from(keywords: dict[str, Any]) -> tuple[FileOptions, LogOptions, WrittenRules | None]:
+    """Return how to read the catalogue and the log, and any rules that are given as keywords."""
+    if isinstance(columns := keywords.get("columns"), Mapping) and "size" in columns:
+        of_files = {role: title for role, title in columns.items() if role != "size"}
+        keywords = keywords | {"columns": of_files, "size_column": columns["size"]}
     of_rules = {name: keywords[name] for name in KEYWORDS if keywords.get(name) is not None}
     others = {name: value for name, value in keywords.items() if name not in KEYWORDS}
     return *from_keywords(**others), WrittenRules(**of_rules) if of_rules else None

@@ -183,6 +183,7 @@ def _gain(recommendation: Recommendation) -> Row | None:
         return None
     return {
         **{key: getattr(gain, key) for key in ("estimate", "lower", "upper", "level", "chance")},
+        "expected": gain.expected,
         "relative": None if gain.base is None else gain.estimate / gain.base,
         "worth_testing": [recommendation.shop.catalog.ids[i] for i in gain.worth_testing],
     }

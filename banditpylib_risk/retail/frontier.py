@@ -33,12 +33,14 @@ class Frontier(NamedTuple):
 
 
 def trace_frontier(recommendation: Recommendation) -> Frontier:
-    """Vary the criterion's first parameter over the range in which it matters for this shop."""
+    """Vary the criterion's aversion to risk over the range in which it matters for this shop."""
     problem, given = recommendation.problem, recommendation.parameters
     criterion = recommendation.criterion if given else _WITHOUT_PARAMETER
     parameter = next(iter(CRITERIA[criterion].defaults))
+    if "weight" in given and not recommendation.is_tail_empty:
+        parameter = "weight"  # α does not order mean-CVaR's shelves: both ends give the best mean.
     settings = set(_settings(recommendation, criterion, parameter))
-    if parameter in given:
+    if parameter in given and not recommendation.is_tail_empty:
         settings.add(given[parameter])
     points, deadline = [], time.process_time() + _PATIENCE
     for setting in sorted(settings):
@@ -60,9 +62,10 @@ def _settings(recommendation: Recommendation, criterion: str, parameter: str) ->
     steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.problem.products)))
     if parameter == "order":
         return list(range(1, 9))
-    if criterion in ("var", "cvar", "mean_cvar"):
+    if parameter == "weight":
+        return np.linspace(0, 1, steps + 1).round(3).tolist()
+    if (least := recommendation.least_alpha) is not None:
         # Close to 1 in most shops, where three digits would merge the steps.
-        least = recommendation.least_alpha or recommendation.problem.least_no_purchase()
         digits = 2 - int(np.log10(max(1 - least, 1e-12)) - 1)
         return np.linspace(least, 1, steps + 1)[1:].round(digits).tolist()
     if parameter == "alpha":

@@ -64,7 +64,8 @@ def over_period(reward: Reward, customers: int) -> BuiltInReward:
     built_in = as_built_in(reward)
     if built_in is None or (name := f"period_{built_in.criterion}") not in CRITERIA:
         raise InputError(f"{option('period')} is for cvar and var, not for {label_of(reward)}.")
-    return make_reward(name, **built_in.parameters, customers=_checks.whole("period", customers))
+    customers = _checks.whole(option("period"), customers)
+    return make_reward(name, **built_in.parameters, customers=customers)
 
 
 def simulate_averages(shelf: Shelf, customers: int, swings: Swings | None = None) -> Floats:

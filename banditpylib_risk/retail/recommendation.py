@@ -31,6 +31,7 @@ from banditpylib_risk.retail.swings import swings_of
 from banditpylib_risk.rewards import (
     BuiltInReward,
     CvarReward,
+    MeanCvarReward,
     MeanReward,
     Reward,
     SharpeReward,
@@ -105,8 +106,15 @@ class Recommendation:
     @functools.cached_property
     def least_alpha(self) -> float | None:
         """The share that α must exceed for VaR or CVaR to be above 0."""
-        is_quantile = isinstance(self.built_in, CvarReward | ValueAtRiskReward)
+        is_quantile = isinstance(self.built_in, CvarReward | ValueAtRiskReward | MeanCvarReward)
         return self.problem.least_no_purchase() if is_quantile else None
+
+    @property
+    def is_tail_empty(self) -> bool:
+        """Whether the worst α of outcomes are all visits without a sale, whatever is shown."""
+        if self.least_alpha is None or (self.best.profits < 0).any():
+            return False
+        return self.parameters["alpha"] <= self.least_alpha
 
     @functools.cached_property
     def stays_in(self) -> StaysIn | None:
@@ -128,13 +136,18 @@ class Recommendation:
         return [self.shop.catalog.ids[product] for product in shelf.products]
 
     def flat_explanation(self) -> str | None:
-        """Say why the criterion cannot choose, and what to ask instead. None if it can choose."""
-        if not self.choice.flat:
-            return None
+        """Say why the criterion, or its CVaR, cannot choose, and what to ask instead."""
         tied = "Among these tied assortments, the one with the best mean is recommended."
-        if self.least_alpha is None or self.choice.value:
+        instead = f"add {option('period', 'N')}"
+        if self.is_tail_empty and self.parameters.get("weight"):
+            tied = "The mean alone therefore decides."
+            instead = f"score cvar with {option('period', 'N')}"
+        elif not self.choice.flat:
+            return None
+        elif self.least_alpha is None or self.choice.value:
             return f"{self.label} is the same for every assortment. {tied}"
-        name = "CVaR" if isinstance(self.built_in, CvarReward) else "VaR"
+        assert self.least_alpha is not None
+        name = "VaR" if isinstance(self.built_in, ValueAtRiskReward) else "CVaR"
         # Rounded up, and with enough digits to stay below 1.
         digits = 3 - math.floor(math.log10(max(min(self.least_alpha, 1 - self.least_alpha), 1e-9)))
         least = min(1.0, (math.floor(self.least_alpha * 10**digits) + 1) / 10**digits)
@@ -143,7 +156,7 @@ class Recommendation:
             f"{name} per customer is 0 for every assortment: whatever is shown, at least "
             f"{percent(self.least_alpha)} of visitors buy nothing, so the worst {100 * alpha:g}% "
             f"of outcomes are all 0. The least alpha that tells assortments apart is {least:.12g}. "
-            f"{tied} To guard against a bad day instead, add {option('period', 'N')}, which scores "
+            f"{tied} To guard against a bad day instead, {instead}, which scores "
             "the average profit over a day's N customers."
         )
 

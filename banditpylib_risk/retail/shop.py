@@ -90,6 +90,12 @@ class Shop:
         preferences[rows >= 0] = draws.preferences
         return draws._replace(preferences=preferences)
 
+    def allowing_for_luck(self, products: Ints) -> "Shop":
+        """Return the shop with pooled estimates, also for those of `products` never shown."""
+        if self.method != "likelihood" or self.fit is None or self.fit.model is None:
+            return self
+        return _pooled(self, self.fit, products.tolist())
+
 
 def shop_of(
     catalog: Catalog,
@@ -122,7 +128,7 @@ def _without_log(catalog: Catalog, options: LogOptions) -> Shop:
             f"of visits. Add {option('log', 'FILE')}, or name the column with "
             f"{option('preference_column', 'NAME')}."
         )
-    features = shop_features.uses(catalog, None, options.features)
+    features = shop_features.without_pooling(shop_features.uses(catalog, None, options.features))
     given = _against_no_purchase(catalog, catalog.preferences, options)
     notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
     _warn_left_out(catalog, np.isnan(given), "with no preference")
@@ -158,7 +164,9 @@ def _with_log(
     if estimate == "auto":
         is_large = np.count_nonzero(fit.times_shown) >= FEWEST_POOLED
         estimate = "pooled" if is_large or shop_features.of_catalog(features) else "likelihood"
-    return _pooled(shop, fit, needed) if estimate == "pooled" and fit.model is not None else shop
+    if estimate == "pooled" and fit.model is not None:
+        return _pooled(shop, fit, needed)
+    return replace(shop, features=shop_features.without_pooling(features))
 
 
 def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:

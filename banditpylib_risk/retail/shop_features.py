@@ -17,8 +17,11 @@ from banditpylib_risk.retail.catalog import Catalog
 from banditpylib_risk.retail.log import Log
 from banditpylib_risk.tables import folded, quoted
 
-FeatureUse = Literal["pooled", "at_catalog_value", "at_log_mean", "left_out"]
-"""A catalogue's feature is pooled on. Advice is given at one of two values of a log's."""
+FeatureUse = Literal["pooled", "unused", "at_catalog_value", "at_log_mean", "left_out"]
+"""A catalogue's feature is pooled on, or unused. Advice is given at one of two values of a log's.
+
+One of either kind with a flaw is left out.
+"""
 
 
 def uses(catalog: Catalog, log: Log | None, names: Sequence[str]) -> dict[str, FeatureUse]:
@@ -43,6 +46,11 @@ def uses(catalog: Catalog, log: Log | None, names: Sequence[str]) -> dict[str, F
 def of_catalog(features: Mapping[str, FeatureUse]) -> list[str]:
     """Return the features that describe products."""
     return [name for name, use in features.items() if use == "pooled"]
+
+
+def without_pooling(features: Mapping[str, FeatureUse]) -> dict[str, FeatureUse]:
+    """Return every feature's use where estimates are not pooled."""
+    return {name: "unused" if use == "pooled" else use for name, use in features.items()}
 
 
 def by_row(values: NDArray[Any], rows: Ints, size: int) -> NDArray[Any]:

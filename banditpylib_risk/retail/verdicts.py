@@ -21,6 +21,8 @@ def on_switching(recommendation: Recommendation) -> str:
     if gain.base is not None:
         worth = f"{gain.estimate / gain.base:+.1%} ({worth} per customer)"
     worth = f"Switching is worth {worth} in the criterion"
+    if gain.owes_to_luck:
+        worth += f" at face value. Allowing for luck, expect {_bound(gain, gain.expected)}"
     if gain.lower < gain.upper:
         worth += (
             f", with a {gain.level:.0%} interval of {_bound(gain, gain.lower)} to "

@@ -109,7 +109,8 @@ def test_features_that_go_unused_are_named():
         advice = retail.recommend(catalog.assign(shop="x"), log, MEAN, 1, features="shop")
     assert (advice.features, advice.estimates["new"]) == ({"shop": "left_out"}, 0)
     with pytest.warns(RiskWarning, match="Only pooled estimates .*: brand"):
-        retail.recommend(catalog, log, MEAN, 1, features="brand", estimate="likelihood")
+        advice = retail.recommend(catalog, log, MEAN, 1, features="brand", estimate="likelihood")
+    assert advice.features == {"brand": "unused"}
     with pytest.raises(InputError, match=r"features names 'brnad'.* Did you mean brand\?"):
         retail.recommend(catalog, log, MEAN, 1, features="brnad")
 
@@ -362,3 +363,52 @@ def test_a_stray_last_date_is_named():
     )
     with pytest.warns(RiskWarning, match="up to 2026-01-03, which have only 0 sales"):
         retail.recommend(TWINS[:1], log, MEAN)
+
+
+def test_a_lucky_product_in_a_small_shop_is_not_called_better():
+    # All twenty sell alike, and these counts scatter as a Poisson variable of mean 10 does.
+    sales = [19, 4, 6, 7, 7, 8, 8, 9, 9, 9, 10, 10, 10, 11, 11, 12, 12, 13, 14, 15]
+    ids = [f"p{place}" for place in range(20)]
+    rows = [(id_, id_, count) for id_, count in zip(ids, sales, strict=True)]
+    log = wide(*rows, *((id_, "", 1000) for id_ in ids))
+    advice = retail.recommend(
+        pd.DataFrame({"product": ids, "profit": 10}), log, MEAN, 1, current="p5"
+    )
+    assert (advice.estimate, advice.assortment) == ("likelihood", ["p0"])
+    assert advice.gain.estimate == pytest.approx(190 / 1019 - 80 / 1008)
+    assert advice.gain.lower < 0 < advice.gain.expected < advice.gain.estimate / 2
+    assert "The log cannot tell the two shelves apart." in words(advice)
+    assert "at face value. Allowing for luck, expect +" in words(advice)
+
+
+def test_a_shelf_that_the_log_never_showed_is_not_surely_beaten():
+    catalog = pd.DataFrame({"product": ["a", "b", "c"], "profit": 10})
+    with pytest.warns(RiskWarning, match="as if nobody bought c"):
+        advice = retail.recommend(catalog, duel(110, 100, 900), MEAN, 1, current="c")
+    assert advice.gain.lower < 0
+
+
+def test_pooled_advice_can_be_sent_between_processes():
+    advice = retail.recommend(TWINS, duel(30, 20, 900), MEAN, 1, current="b", estimate="pooled")
+    assert pickle.loads(pickle.dumps(advice)).to_dict() == advice.to_dict()
+    assert advice.gain.expected == advice.gain.estimate
+
+
+def test_mean_cvar_says_when_its_cvar_is_always_0():
+    catalog = TWINS.assign(preference=[0.25, 0.1])
+    blind, seeing = (
+        retail.recommend(catalog, None, rewards.MeanCvarReward(alpha, 0.5), 1)
+        for alpha in (0.5, 0.9)
+    )
+    assert (blind.value, blind.least_alpha) == pytest.approx((1, 0.8))
+    assert "CVaR per customer is 0 for every assortment" in words(blind)
+    assert "The mean alone therefore decides." in blind.explanation
+    assert (seeing.value, seeing.explanation) == (pytest.approx(1 + 0.5 / 0.9), None)
+
+
+def test_the_sizes_may_be_named_as_the_error_advises():
+    catalog = TWINS.assign(preference=[2, 1], width=[3, 2])
+    with pytest.raises(InputError, match=r"columns=\{'size': 'NAME'\}"):
+        retail.recommend(catalog, None, MEAN, space=2)
+    advice = retail.recommend(catalog, None, MEAN, space=2, columns={"size": "width"})
+    assert advice.assortment == ["b"]

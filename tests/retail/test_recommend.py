@@ -221,7 +221,8 @@ def test_ids_stay_text_in_files_and_figures(recommend, drawn):
     [
         ("cvar --alpha=0.1", "alpha", ["safe", "rich"]),
         ("var --alpha=0.1 --period=9", "alpha", ["safe", "rich"]),
-        ("mean_cvar --alpha=0.5 --weight=0.99", "alpha", ["safe", "rich"]),
+        ("mean_cvar --alpha=0.5 --weight=0.99", "weight", ["rich", "safe"]),
+        ("mean_cvar --alpha=0.01 --weight=0.99", "alpha", ["safe", "rich"]),
         ("mean", "rho", ["rich", "safe"]),
         ("entropy --theta=0.1", "theta", ["rich", "safe"]),
         ("semivariance --target=5", "target", ["safe", "rich"]),
