@@ -1,7 +1,6 @@
 """The look of every figure, and how it is saved. Importing this module loads no matplotlib."""
 
 import contextlib
-import os
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
@@ -90,16 +89,6 @@ def learner_lines(names: Iterable[str]) -> dict[str, dict[str, Any]]:
             taken.append(slot)
         lines[name] = {"color": colour, "linestyle": dash}
     return lines
-
-
-@contextlib.contextmanager
-def drawing(
-    stem: str | os.PathLike[str], *, size: tuple[float, float] = _SIZE, fit: bool = True
-) -> Iterator["Figure"]:
-    """Give a `canvas`, then `save` it."""
-    with canvas(size, fit=fit) as figure:
-        yield figure
-    save(figure, Path(stem))
 
 
 @contextlib.contextmanager

@@ -1,16 +1,11 @@
 """The flags for shelf rules, for every command that takes a catalogue."""
 
 import csv
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from absl import flags
 
 from banditpylib_risk.errors import InputError
-
-if TYPE_CHECKING:
-    from banditpylib_risk.retail.catalog import Catalog
-    from banditpylib_risk.retail.rules import WrittenRules
-    from banditpylib_risk.solvers import ShelfRules
 
 _ID_LISTS = {
     "include": "Products that are always on show, separated by commas.",
@@ -46,20 +41,3 @@ def keywords(flag_values: flags.FlagValues) -> dict[str, Any]:
         lines = [line for text in given[name] for line in text.splitlines()]
         given[name] = [id_ for ids in csv.reader(lines, skipinitialspace=True) for id_ in ids]
     return given
-
-
-def written(flag_values: flags.FlagValues) -> "WrittenRules":
-    """Return the rules as they are written, which can be checked before any file is read."""
-    from banditpylib_risk.retail.rules import WrittenRules  # A run with no shop has no use for it.
-
-    return WrittenRules(**keywords(flag_values))
-
-
-def columns(flag_values: flags.FlagValues) -> list[str]:
-    """Return the catalogue's columns that the rules need."""
-    return written(flag_values).columns if keywords(flag_values) else []
-
-
-def load(flag_values: flags.FlagValues, catalog: "Catalog") -> "ShelfRules | None":
-    """Return the rules in the ids of a catalogue that was read with `columns`, if there are any."""
-    return written(flag_values).of(catalog)

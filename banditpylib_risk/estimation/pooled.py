@@ -1,7 +1,6 @@
 """A log's preferences under the prior that its products share."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +19,8 @@ _SETTLED = 0.02  # The typical relative change in the exposures.
 _TRUST = 0.5
 
 
-class _PriorDoubt(NamedTuple):
+@dataclass(frozen=True)
+class _PriorDoubt:
     """The `Variation` that comes from not knowing β and k."""
 
     prior: SharedPrior

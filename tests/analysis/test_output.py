@@ -22,11 +22,12 @@ def test_csv_text_stays_text_and_numbers_stay_numbers():
 def test_a_figure_keeps_odd_labels_and_embeds_its_fonts(tmp_path):
     names = ["$x$", "_a", r"$\nosuchcommand$", "a\0b", "long" * 100]
     with mpl.rc_context({"text.usetex": True}):
-        with style.drawing(tmp_path / "a.b") as figure:
+        with style.canvas() as figure:
             axes = figure.subplots()
             for name in names:
                 axes.plot([0, 1], label=style.literal(name))
             labels = [text.get_text() for text in axes.legend().get_texts()]
+        style.save(figure, tmp_path / "a.b")
         assert mpl.rcParams["text.usetex"]
     assert len(labels) == len(names)
     assert not any(map(is_math_text, labels))
@@ -37,8 +38,10 @@ def test_a_figure_keeps_odd_labels_and_embeds_its_fonts(tmp_path):
 
 
 def test_letters_that_no_font_has_give_one_warning(tmp_path):
-    with pytest.warns(RiskWarning, match="No font") as caught, style.drawing(tmp_path / "a") as f:
-        f.suptitle("𓀀𓀁")
+    with style.canvas() as figure:
+        figure.suptitle("𓀀𓀁")
+    with pytest.warns(RiskWarning, match="No font") as caught:
+        style.save(figure, tmp_path / "a")
     assert len(caught) == 1
 
 

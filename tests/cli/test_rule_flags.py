@@ -7,6 +7,7 @@ from banditpylib_risk.cli import rule_flags, shop_flags
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.retail.catalog import read_catalog
 from banditpylib_risk.retail.options import FileOptions
+from banditpylib_risk.retail.rules import WrittenRules
 
 CATALOG = """product,profit,available,Brand,Width (cm),organic,Tags,cups,shape
 "a,b",5,1,Acme,10.5,yes,"new, sale",2,tall
@@ -25,8 +26,8 @@ def rules(tmp_path):
         shop_flags.define(flag_values)
         rule_flags.define(flag_values)
         flag_values(["command", *[f"--catalog={path}"] * bool(catalog), *words])
-        columns = rule_flags.columns(flag_values)
-        return rule_flags.load(flag_values, read_catalog(path, FileOptions(), columns))
+        written = WrittenRules(**rule_flags.keywords(flag_values))
+        return written.of(read_catalog(path, FileOptions(), written.columns))
 
     return load
 
