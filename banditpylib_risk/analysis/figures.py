@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_PANELS = 12
 _LEGEND_ROW_INCHES = 0.2
+_LANE_INCHES = 0.025
 _CUSTOMERS = "Customers, t"
 _MAX_POINTS = 2000  # More than a printed curve can show.
 
@@ -167,6 +168,19 @@ def regret_curve(
         y = Estimate(*np.where(y.mean > 0, y, math.nan))
         label += "" if (y.mean > 0).any() else " (no regret)"
     _curve(axes, x, y, label, line)
+
+
+def interval_bars(
+    axes: "Axes", x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, lane: float
+) -> None:
+    """Draw intervals at a few points, each learner's in its own lane, where bands would merge."""
+    from matplotlib.transforms import ScaledTranslation
+
+    shown = np.isfinite([x, low, high]).all(axis=0) & (low > 0)
+    x, low, high = x[shown], low[shown], high[shown]
+    aside = ScaledTranslation(lane * _LANE_INCHES, 0, axes.figure.dpi_scale_trans)
+    bars = axes.vlines(x, low, high, colors=colour, linewidth=1, alpha=0.7, zorder=1)
+    bars.set_transform(axes.transData + aside)
 
 
 def _curve(axes: "Axes", x: np.ndarray, y: Estimate, label: str, line: dict[str, Any]) -> None:

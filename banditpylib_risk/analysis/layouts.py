@@ -52,7 +52,8 @@ def number(value: float, pattern: str | None = None) -> str:
     """Return a number as a cell, and a dash for NaN."""
     if math.isnan(value):
         return "-"
-    return format(value + 0.0, pattern or (",.1f" if 100 <= abs(value) < 1e15 else ".4g"))
+    text = format(value, pattern or (",.1f" if 100 <= abs(value) < 1e15 else ".4g"))
+    return text if text.strip("-0.%") else text.removeprefix("-")
 
 
 def interval(low: float, high: float, pattern: str | None = None) -> str:

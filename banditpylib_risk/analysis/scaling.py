@@ -11,7 +11,7 @@ from banditpylib_risk.analysis import comparison, figures, style
 from banditpylib_risk.analysis.csv_files import write_csv
 from banditpylib_risk.analysis.estimates import Contrast, Estimate, Group, log_contrast, split
 from banditpylib_risk.analysis.layouts import Table, interval, laid_out, number
-from banditpylib_risk.analysis.summary import COMPARISON_FILE, Summary, shown_csv
+from banditpylib_risk.analysis.summary import COMPARISON_FILE, Summary, remove_comparison, shown_csv
 from banditpylib_risk.analysis.tables import FinalRow, final_row
 
 if TYPE_CHECKING:
@@ -83,17 +83,22 @@ class Sweep:
         lines, log_x = style.learner_lines(self._series), min(self.points) > 0
         with style.canvas() as figure:
             axes = figure.subplots()
-            for fit, series in zip(self._exponents, self._series.values(), strict=True):
+            for place, fit in enumerate(self._exponents):
+                series = self._series[fit.learner]
                 values = np.array(sorted(series))  # matplotlib leaves out an infinite one.
                 mean, low, high = np.array([_level(series[value]) for value in values]).T
-                regret = Estimate(mean, np.full_like(mean, math.nan), low, high)
+                regret = Estimate(mean, *np.full((3, len(mean)), math.nan))
                 line = lines[fit.learner] | {"marker": "o", "markersize": 4}
                 figures.regret_curve(axes, values, regret, _label(fit), line, log_y=True)
+                lane = place - (len(self._exponents) - 1) / 2
+                figures.interval_bars(axes, values, low, high, lines[fit.learner]["color"], lane)
             axes.set_title(
                 "Regret " + "\n".join(map(style.literal, self._heading())) + ", with 95% intervals"
             )
             axes.set(xlabel=style.literal(self.parameter), ylabel="Regret")
             figures.finish(axes, log_x=log_x, log_y=True)
+            if not log_x:
+                axes.autoscale(axis="x")  # The first point's bars need a margin.
             figures.legend_below(figure)
         return {"sweep": figure}
 
@@ -124,6 +129,8 @@ class Sweep:
         groups = [group for summary in self.points.values() for group in summary._groups]
         criteria, horizons, _ = map(set, zip(*split(groups, "setting"), strict=True))
         counts = {len(split(summary._groups, "instance")) for summary in self.points.values()}
+        if len(criteria) > 1:
+            criteria = {one.partition("(")[0] for one in criteria}  # A parameter may be swept.
         shared = [f"under {one}" for one in criteria if len(criteria) == 1]
         shared += [f"after {one:,} customers" for one in horizons if len(horizons) == 1]
         where = "averaged over the instances" if max(counts) > 1 else f"on {groups[0].instance}"
@@ -155,6 +162,8 @@ def summarize_sweep(
         write_csv(
             folder / COMPARISON_FILE, *sweep._stacked(comparison.Comparison._fields, compared)
         )
+    else:
+        remove_comparison(folder)
     for stem, figure in sweep.figures().items() if draw else ():
         style.save(figure, folder / stem)
     return sweep

@@ -1,5 +1,6 @@
 """From result files to a table, tidy CSV files and figures."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -132,8 +133,20 @@ class Summary:
     def _write_tables(self) -> None:
         rows = map(tables.final_row, self._groups)
         write_csv(self.folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, rows)
-        if self._view.baseline is not None:
+        if self._view.baseline is None:
+            remove_comparison(self.folder)
+        else:
             write_csv(self.folder / COMPARISON_FILE, Comparison._fields, self._compared)
+
+
+def remove_comparison(folder: Path) -> None:
+    """Remove an earlier call's comparison, which would pass for that of today's trials."""
+    path, own_columns = folder / COMPARISON_FILE, ",".join(comparison.OWN_COLUMNS).encode()
+    with contextlib.suppress(OSError):
+        with path.open("rb") as file:
+            is_ours = own_columns in file.readline(1000)
+        if is_ours:
+            path.unlink()
 
 
 def shown_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

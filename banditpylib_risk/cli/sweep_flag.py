@@ -3,6 +3,7 @@
 from absl import flags
 
 from banditpylib_risk import experiments
+from banditpylib_risk._notices import warn
 from banditpylib_risk.cli.number_flags import is_numeric
 from banditpylib_risk.errors import InputError
 
@@ -36,7 +37,7 @@ def load(flag_values: flags.FlagValues) -> tuple[str, list[float]] | None:
     if name not in numeric:
         raise InputError(f"--sweep cannot vary {name!r}; expected one of {', '.join(numeric)}.")
     if flag_values[name].present:
-        raise InputError(f"--{name} is both swept and given. Leave it out.")
+        warn(f"--{name} is both swept and given. The sweep's values are used.")
     values = []
     for word in listed.split(","):
         try:

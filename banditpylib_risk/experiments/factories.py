@@ -75,7 +75,8 @@ def _unmade(
     if features and features.default is features.empty and offered.get("features") is None:
         return InputError(
             f"{name} needs the products' features, and an instance has none. The cars have "
-            f"their own, and a catalogue or an instance takes them as {option('features')}."
+            f"their own. A catalogue's are named with {option('features')}, and an instance or its "
+            "file has them under the name features."
         )
     return InputError(
         f"The learner {name} cannot be made: {error}. A factory can be given the keywords "

@@ -10,6 +10,7 @@ import pytest
 from banditpylib_risk.analysis import Summary, View, summarize
 from banditpylib_risk.analysis.estimates import Group, log_contrast
 from banditpylib_risk.analysis.grouping import read_groups
+from banditpylib_risk.analysis.layouts import number
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
 from banditpylib_risk.records import TrialColumns
@@ -124,3 +125,7 @@ def test_no_band_falls_below_zero_and_no_legend_covers_a_panel(tmp_path, log_axe
             assert not box.overlaps(axes.get_tightbbox())
             paths = [path for band in axes.collections for path in band.get_paths()]
             assert min(path.vertices[:, 1].min() for path in paths) >= 0
+
+
+def test_what_rounds_to_zero_has_no_sign():
+    assert [number(x, ".2f") for x in (-0.001, -0.0, -0.01)] == ["0.00", "0.00", "-0.01"]

@@ -163,6 +163,21 @@ def test_a_sweeps_points_are_the_runs_of_their_own_commands(command, tmp_path):
     assert contents(tmp_path / "alone").items() <= contents(tmp_path / "out/products=10").items()
 
 
+def test_a_sweep_overrides_the_flag_that_it_varies(command, tmp_path):
+    code, _, err = command(*TINY, "--instances=1", "--nofigure", "--sweep=horizon:10,20")
+    assert code == 0
+    assert "Warning: --horizon is both swept and given" in err
+    assert [config(tmp_path / f"out/horizon={t}")["horizon"] for t in (10, 20)] == [10, 20]
+
+
+def test_mean_cvar_can_be_swept_by_its_weight(command, tmp_path):
+    words = ("--criterion=mean_cvar", "--instances=1", "--learners=TS", "--nofigure")
+    code, out, _ = command(*TINY, *words, "--sweep=weight:0,1")
+    assert code == 0
+    assert out.startswith("Regret by weight, under mean_cvar after 200 customers")
+    assert config(tmp_path / "out/weight=1")["criterion"] == "mean_cvar(alpha=0.5, weight=1.0)"
+
+
 @needs_data
 def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(command, tmp_path):
     file = DATA / "synthetic" / "params_2.json"
@@ -225,7 +240,6 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--sweep=rho:1,2", "--rho=1 is for mean_variance"),
         ("--sweep=gap:0.1,0.2", "--gap needs"),
         ("--sweep=batch_size:1,10", "--learners=PosteriorTS"),
-        ("--sweep=horizon:10,20", "--horizon is both swept and given"),
         ("--sweep=seed:1,2 --sweep=alpha:1", "given twice"),
         ("--batch_size=100", "--learners=PosteriorTS"),
         ("--batch_size=100 --learners=all", "--learners=PosteriorTS"),

@@ -1,8 +1,10 @@
 import functools
 import os
 
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import LineCollection
 
 from banditpylib_risk import analysis, experiments
 from banditpylib_risk.errors import InputError
@@ -142,3 +144,26 @@ def test_a_bad_sweep_is_refused_before_any_file_is_made(tmp_path, message):
     with pytest.raises(InputError, match=message):
         sweep(tmp_path / "sweep", parameter, values, **changes)
     assert not (tmp_path / "sweep").exists()
+
+
+def test_a_comparison_does_not_outlive_its_trials(tmp_path):
+    sweep(tmp_path, "seed", [0], baseline="TS")
+    assert len(list(tmp_path.rglob("comparison.csv"))) == 2
+    sweep(tmp_path, "seed", [0], trials=3)
+    assert not list(tmp_path.rglob("comparison.csv"))
+    (tmp_path / "comparison.csv").write_text("mine")
+    sweep(tmp_path, "seed", [0])
+    assert (tmp_path / "comparison.csv").read_text() == "mine"
+
+
+def test_the_learners_intervals_stand_side_by_side(tmp_path):
+    learners = builtin_learners("TS", "PosteriorTS")
+    result = sweep(tmp_path, "horizon", [300, 600], learners=learners)
+    figure = result.figures()["sweep"]
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    bars = [each for each in axes.collections if isinstance(each, LineCollection)]
+    assert len({each.get_transform().transform((300, 1))[0] for each in bars}) == 2
+    for line, each in zip(axes.get_lines(), bars, strict=True):
+        middles = np.sqrt(np.prod(each.get_segments(), axis=1))  # On logarithmic axes.
+        assert middles == pytest.approx(line.get_xydata())
