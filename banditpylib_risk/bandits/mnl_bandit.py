@@ -68,7 +68,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     ) -> None:
         # The host's constructor is skipped: it enumerates every assortment.
         self._v = _checks.preferences(preference_params)
-        self._r, self._rules = checked_revenues(revenues, rules)
+        self._r, self._rulebook = checked_revenues(revenues, rules)
         _checks.same_length("preference_params", self._v, "revenues", self._r)
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._instance_name = _checks.name(name, "risk_aware_mnl_bandit")
@@ -79,7 +79,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._ranking = Ranking(self._r)
         self._ranked_preferences = self._v[self._ranking.products]
         if zero_best_reward:
-            check_possible(self._rules, self._card_limit)
+            check_possible(self._rulebook, self._card_limit)
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
         self._offers: dict[tuple[int, ...], Offer] = {}
@@ -123,7 +123,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     @property
     def rulebook(self) -> Rulebook:
         """The shelf rules, as they were checked."""
-        return self._rules
+        return self._rulebook
 
     @property
     def best_value(self) -> float:
@@ -131,7 +131,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._best_value
 
     @property
-    def best(self) -> Solution | None:
+    def best_solution(self) -> Solution | None:
         """The best assortment, unless the search for it was skipped."""
         return self._best
 
@@ -139,7 +139,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def instance_digest(self) -> str:
         """A hash of the preferences, the profits, the card limit and any rules."""
         content = np.r_[self._v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
-        rules = self._rules.digest if self._rules else ""
+        rules = self._rulebook.digest if self._rulebook else ""
         return hashlib.sha256(content.astype("<f8").tobytes() + rules.encode()).hexdigest()[:32]
 
     def reset(self) -> None:
@@ -185,7 +185,9 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._new_scorer()
 
     def _solve(self) -> Solution:
-        best = best_assortment(self._reward, self._v, self._r, self._card_limit, rules=self._rules)
+        best = best_assortment(
+            self._reward, self._v, self._r, self._card_limit, rules=self._rulebook
+        )
         if best.flat:
             cause = explain_flat(self._reward, self._v[1:], self._card_limit)
             warn(f"{self.name}: {cause} Every regret is 0.", "flat", self.name)
@@ -211,7 +213,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
                     f"The assortment {assortment} has {len(assortment)} products; expected at "
                     f"most the card limit, {self._card_limit}."
                 )
-            if broken := self._rules.broken_by(assortment):
+            if broken := self._rulebook.broken_by(assortment):
                 labels = listed([rule.label for rule in broken])
                 raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
             if len(self._offers) == _MAX_REMEMBERED_OFFERS:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import statistics
+import time
 
 import numpy as np
 
@@ -73,5 +74,7 @@ def _solves(settings: Settings) -> str:
     (_, v, r), reward, rows = settings.cars, CvarReward(paper.CARS.alpha), []
     for label, rules in list(cases.items())[: 1 if settings.quick else None]:
         solve = functools.partial(best_assortment, reward, v, r, paper.CARS.card_limit, rules=rules)
-        rows.append([label, f"{solve().value:.10f}", f"{cpu_seconds(solve) * 1e3:,.1f}"])
-    return table(["Rules on the cars", "Best CVaR", "ms"], rows)
+        value, start = solve().value, time.perf_counter()  # HiGHS has a process of its own.
+        solve()
+        rows.append([label, f"{value:.10f}", f"{(time.perf_counter() - start) * 1e3:,.1f}"])
+    return table(["Rules on the cars", "Best CVaR", "Wall time, ms"], rows)

@@ -13,7 +13,7 @@ from banditpylib_risk.kernels.machinery.jit import inlined
 
 # A relative gain below this is rounding, and does not count as an improvement.
 MARGIN = 1e-14
-SIZE, EXACT = range(2)  # The entries of `Workspace.state`.
+SIZE, EXACT, TOIL = range(3)  # The entries of `Workspace.state`.
 
 
 class Workspace(NamedTuple):
@@ -44,7 +44,7 @@ def new_workspace(constraint: Any, card_limit: int, profits: Floats) -> Workspac
         shelf=shelf,
         candidate=np.empty(outcomes, np.int64),
         candidate_size=np.zeros(1, np.int64),
-        state=np.ones(2, np.int64),
+        state=np.ones(3, np.int64),
         terms=np.empty(outcomes),
         scratch=np.empty(outcomes),
     )

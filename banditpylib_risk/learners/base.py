@@ -23,7 +23,7 @@ class Learner(_host.MNLBanditLearner, ABC):
       reward: the criterion to maximise.
       card_limit: the most products on show. None and infinity mean no limit.
       name: the learner's name in records. The default is its class's.
-      rules: the shelf rules. A subclass finds them in `rules`, and must keep to them.
+      rules: the shelf rules. A subclass finds them in `rulebook`, and must keep to them.
     """
 
     supports_batches: ClassVar[bool] = False
@@ -39,11 +39,11 @@ class Learner(_host.MNLBanditLearner, ABC):
         rules: ShelfRules | Rulebook | None = None,
     ) -> None:
         # The host's constructor is skipped: it refuses one product, and no card limit.
-        self._r, self._rules = checked_revenues(revenues, rules)
+        self._r, self._rulebook = checked_revenues(revenues, rules)
         self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
         self._learner_name = _checks.name(name, self._name())
         check_reward(reward, self._r)
-        check_possible(self._rules, self._card_limit)
+        check_possible(self._rulebook, self._card_limit)
         self._reward = priced_copy(reward, self._r)
 
     def reset(self) -> None:
@@ -82,7 +82,7 @@ class Learner(_host.MNLBanditLearner, ABC):
     @property
     def settings(self) -> dict[str, Any]:
         """What shapes this learner's behaviour, beside the profits and the card limit."""
-        rules = {"rules": self._rules.digest} if self._rules else {}
+        rules = {"rules": self._rulebook.digest} if self._rulebook else {}
         return {"criterion": label_of(self._reward), **rules, **self._options()}
 
     @property
@@ -111,9 +111,9 @@ class Learner(_host.MNLBanditLearner, ABC):
         return self._card_limit
 
     @property
-    def rules(self) -> Rulebook:
+    def rulebook(self) -> Rulebook:
         """The shelf rules, in a form to hand to `best_assortment`. False if there are none."""
-        return self._rules
+        return self._rulebook
 
     @property
     def reward(self) -> Reward:

@@ -76,10 +76,10 @@ class EpisodicLearner(Seeded, Learner):
         raise NotImplementedError
 
     def _new_solver(self) -> Solver:
-        return Solver(self._reward, self._r, self._card_limit, repeated=True, rules=self._rules)
+        return Solver(self._reward, self._r, self._card_limit, repeated=True, rules=self._rulebook)
 
     @functools.cached_property
-    def _memory(self) -> _Memory:
+    def _trial_memory(self) -> _Memory:
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
@@ -89,8 +89,10 @@ class EpisodicLearner(Seeded, Learner):
     def reward(self) -> Reward:
         """The criterion that this learner maximises, set to its latest ṽ."""
         if self._reward_is_behind:  # Only then, as a subclass may set preferences of its own.
-            has_begun = "_memory" in vars(self)
-            latest = self._memory.solver.preference_params if has_begun else np.ones(len(self._r))
+            has_begun = "_trial_memory" in vars(self)
+            latest = (
+                self._trial_memory.solver.preference_params if has_begun else np.ones(len(self._r))
+            )
             self._reward.set_preference_params(latest)
             self._reward_is_behind = False
         return self._reward
@@ -103,13 +105,13 @@ class EpisodicLearner(Seeded, Learner):
 
     def reset(self) -> None:
         """Forget everything, and start a new random stream."""
-        vars(self).pop("_memory", None)
+        vars(self).pop("_trial_memory", None)
         self._reward_is_behind = True
         self._start_stream()
 
     def actions(self, context: _host.Context | None = None) -> _host.Actions:
         """The assortment for the next customer. Do not change the message: it is used again."""
-        memory = self._memory
+        memory = self._trial_memory
         if memory.episode_is_over or (memory.unanswered and self.supports_batches):
             try:
                 while memory.begin_episode() == loop.PAUSED:
@@ -122,7 +124,7 @@ class EpisodicLearner(Seeded, Learner):
 
     def update(self, feedback: _host.Feedback) -> None:
         """Learn from each customer in `feedback`, at the assortment that it says they saw."""
-        memory, customers = self._memory, 0
+        memory, customers = self._trial_memory, 0
         for shelf, choices in [self._read(answer) for answer in feedback.arm_feedbacks[:]]:
             memory.observe(shelf, choices)
             memory.episode_is_over |= 0 in choices
@@ -132,7 +134,7 @@ class EpisodicLearner(Seeded, Learner):
         memory.unanswered = 0
 
     def _read(self, answer: Any) -> tuple[Ints, list[int]]:
-        memory = self._memory
+        memory = self._trial_memory
         shown, choices = tuple(answer.arm.set.id[:]) or memory.shown, answer.customer_feedbacks[:]
         if shown and shown == memory.shown:
             shelf = memory.solver.shelf
@@ -148,13 +150,13 @@ class Driver:
     """Lets the protocols play a learner inside kernels. Users have no need of it."""
 
     def __init__(self, learner: EpisodicLearner) -> None:
-        self._learner, self._memory = learner, learner._memory
-        self.seller = self._memory.seller
+        self._learner, self._kept = learner, learner._trial_memory
+        self.seller = self._kept.seller
 
     @property
     def counts(self) -> Counts:
         """The learner's counts, by product id."""
-        counts, ranks = self.seller.belief.counts, self._memory.solver.ranking.ranks
+        counts, ranks = self.seller.belief.counts, self._kept.solver.ranking.ranks
         return Counts(counts.purchases[ranks], counts.misses[ranks])
 
     def pause(self) -> None:
@@ -163,8 +165,8 @@ class Driver:
 
     def load_steps(self) -> None:
         """Compile or load the kernels of the stepwise interface."""
-        self._memory.begin_episode.load()
-        self._memory.observe_visit.load()
+        self._kept.begin_episode.load()
+        self._kept.observe_visit.load()
 
     def stopped_by(self, error: ScoreError) -> InputError:
         """Say, of a score that stops the run, who was playing and when."""

@@ -43,7 +43,7 @@ def check_fit(bandit: Any, learner: Any) -> None:
             f"{learner.name} knows {learner.product_num} products; expected the bandit's "
             f"{bandit.product_num}."
         )
-    if getattr(bandit, "rulebook", None) and not learner.rules:
+    if getattr(bandit, "rulebook", None) and not learner.rulebook:
         raise InputError(
             f"The bandit has shelf rules, and {learner.name} has none. Give it the same rules=."
         )
@@ -84,7 +84,7 @@ def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
             "is far slower than compiled. Written as a CustomReward, it would be compiled."
         )
         yield Notice(text, kind=text)
-    if learner.rules and learner.use_local_search:
+    if learner.rulebook and learner.use_local_search:
         text = (
             "Under these shelf rules, learners improve their assortments by swaps, which is not "
             "exact. Regret may grow linearly, and the paper's guarantee does not hold."
@@ -109,7 +109,7 @@ def _gaps_in_guarantee(
                 f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
             ),
         )
-    if learner.rules.has_demands:
+    if learner.rulebook.has_demands:
         yield (
             "demands",
             (
@@ -118,9 +118,9 @@ def _gaps_in_guarantee(
             ),
         )
     reward = as_built_in(shop.reward)
-    if reward is None or shop.best is None:
+    if reward is None or shop.best_solution is None:
         return
-    best, empty = shop.best.value, reward.score(np.zeros(1), np.ones(1))
+    best, empty = shop.best_value, reward.score(np.zeros(1), np.ones(1))
     if best < empty:
         yield (
             "worse than an empty shelf",

@@ -60,7 +60,7 @@ def why_stepwise(shop: RiskAwareMNLBandit | None, learner: Any) -> str | None:
         return "the bandit has behaviour of its own"
     if not np.array_equal(shop.revenues, learner.revenues):
         return "its profits are not the bandit's"
-    if not learner.rules.covers(shop.rulebook):
+    if not learner.rulebook.covers(shop.rulebook):
         return "its shelf rules are not the bandit's, so each assortment must be checked"
     return None
 

@@ -5,6 +5,7 @@ import copy
 import hashlib
 import json
 import math
+import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,8 +44,8 @@ class TrialPlan:
         shop = as_ours(bandit)
         trial = self._describe(shop)
         compiled = not stepwise and why_stepwise(shop, learner) is None
-        for_bandit, for_learner, for_numpy = self.seed_sequence(trial.instance_digest).spawn(3)
-        with _numpy_seeded(for_numpy):
+        for_bandit, for_learner, for_globals = self.seed_sequence(trial.instance_digest).spawn(3)
+        with _globals_seeded(for_globals):
             played: Any = shop if compiled else bandit
             for player, seed in (played, for_bandit), (learner, for_learner):
                 if isinstance(player, Seeded):
@@ -76,7 +77,7 @@ class TrialPlan:
         self._record_results(game, ObservedScore(shop.reward, ranking), trial)
         ending, record = game.ending(), trial.ending
         record.switches = ending.switches
-        if shop.best is not None:
+        if shop.best_solution is not None:
             record.late_customers = int(
                 max(trial.results[-1].total_actions - late_start(horizon), 0)
             )
@@ -123,14 +124,17 @@ class TrialPlan:
 
 
 @contextlib.contextmanager
-def _numpy_seeded(seed: np.random.SeedSequence | None) -> Iterator[None]:
-    """Seed `np.random`, which the host's classes draw from, and then give it back as it was."""
-    state = np.random.get_state()
-    np.random.seed(0 if seed is None else seed.generate_state(8))
+def _globals_seeded(seed: np.random.SeedSequence | None) -> Iterator[None]:
+    """Seed `np.random` and `random`, which others' code draws from, and then give them back."""
+    state, plain_state = np.random.get_state(), random.getstate()
+    words = np.zeros(8, np.uint32) if seed is None else seed.generate_state(8)
+    np.random.seed(words)
+    random.seed(words.tobytes())
     try:
         yield
     finally:
         np.random.set_state(state)
+        random.setstate(plain_state)
 
 
 def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
@@ -138,7 +142,7 @@ def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
     for given in learners:
         if isinstance(given, EpisodicLearner):
             shop, learner = as_ours(copy.deepcopy(bandit)), copy.deepcopy(given)
-            with _numpy_seeded(None):
+            with _globals_seeded(None):
                 if shop is not None and why_stepwise(shop, learner) is None:
                     CompiledGame(shop, learner, Ranking(shop.revenues), 1, 1).load()
                 else:

@@ -30,7 +30,9 @@ def _share(alpha: object, most: float = 1.0) -> float:
     share = _checks.finite("alpha", alpha)
     if not 0 < share <= most:
         hint = (
-            f" For a confidence of {share:g}%, use {1 - share / 100:g}." if 1 < share < 100 else ""
+            f" For a confidence of {share:g}%, use {1 - share / 100:g}."
+            if 50 <= share < 100
+            else ""
         )
         raise InputError(
             f"alpha is {share:g}; expected a number in (0, {most:g}]. It is the share of worst "

@@ -84,15 +84,14 @@ class ExpectedUtilityReward(CompiledReward):
     """U = E utility(X), solved exactly.
 
     Args:
-      utility: any function from one profit to a finite number. It is called in Python, once for
-        each profit and for the 0 of buying nothing, so it may use any library. It need not rise.
+      utility: any function from one profit to a finite number. It need not rise. It is called
+        in Python before a solve or a trial, on each profit and on 0, so it may use any library.
       name: the criterion's name in records.
     """
 
     def __init__(self, utility: Callable[[float], float], *, name: str | None = None) -> None:
         self._utility = _user_functions.checked_function("utility", utility, ("profit",), {})
         self._name = _checks.name(name, f"expected_{_user_functions.name_of(utility).strip('<>')}")
-        self._known: dict[float, float] = {}
 
     @property
     def utility(self) -> Callable[[float], float]:
@@ -119,11 +118,8 @@ class ExpectedUtilityReward(CompiledReward):
         self._utilities(profits)
 
     def _utilities(self, profits: Floats) -> Floats:
-        listed = profits.tolist()
         with np.errstate(all="ignore"):
-            for profit in set(listed).difference(self._known):
-                self._known[profit] = self._utility_of(profit)
-        return np.array([self._known[profit] for profit in listed])
+            return np.array([self._utility_of(profit) for profit in profits.tolist()])
 
     def _utility_of(self, profit: float) -> float:
         hint = " Buying nothing is a profit of 0." if profit == 0 else ""

@@ -2,10 +2,7 @@
 
 import functools
 import math
-import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
@@ -13,12 +10,12 @@ import numpy as np
 from banditpylib_risk._checks import Floats, Mask
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Exchange, Rows
+from banditpylib_risk.solvers import highs
 
 TIME_LIMIT = 60.0
-_OPTIMAL, _INFEASIBLE = 0, 2  # SciPy's statuses.
 _LARGEST_COST = 1e6  # HiGHS stops at an absolute gap of 1e-6.
 _WIDEST_RANGE = 1e3
-_WORTH_REDUCING = 50  # Products.
+_WORTH_REDUCING, _WORTH_PRESOLVING = 50, 1000  # The least products, and the most.
 
 
 class Program:
@@ -83,7 +80,7 @@ class Program:
 
         Return the products that it must have, and those left open, or None if no shelf can.
         """
-        from scipy import optimize, sparse
+        from scipy import sparse
 
         nothing, rows, scale = np.zeros(len(terms), bool), self._rows, np.abs(terms).max()
         if len(terms) < _WORTH_REDUCING or scale == 0:
@@ -91,13 +88,17 @@ class Program:
         limits = np.r_[rows.most, -rows.least]
         matrix = sparse.vstack([self._matrix, -self._matrix]).tocsr()[np.isfinite(limits)]
         limits = limits[np.isfinite(limits)]
-        options = {"presolve": False, "time_limit": self._time_left()}
-        found = _interruptibly(
-            lambda: optimize.linprog(-terms / scale, matrix, limits, bounds=(0, 1), options=options)
+        found = highs.minimise(
+            "linprog",
+            -terms / scale,
+            self._time_left(),
+            {"presolve": False},
+            A_ub=matrix,
+            b_ub=limits,
         )
-        if found.status != _OPTIMAL:
+        if found.status != highs.OPTIMAL or found.prices is None:
             return nothing, ~nothing
-        prices = scale * np.maximum(-found.ineqlin.marginals, 0)
+        prices = scale * np.maximum(-found.prices, 0)
         net = terms - prices @ matrix
         rounding = 1e-13 * (prices @ np.abs(limits) + net[net > 0].sum())
         gap = prices @ limits + net[net > 0].sum() + rounding - self._exchange.target[0]
@@ -105,34 +106,25 @@ class Program:
 
     def _solve(self, costs: Floats, certain: Mask, free: Mask) -> tuple[Mask | None, bool]:
         """Return the best shelf found, if any, and whether the search was complete."""
-        from scipy import optimize
-
         if not free.any():
             return certain if self._keeps_rows(certain) else None, True
         used = self._matrix @ certain.astype(float)
         least, most = self._rows.least - used, self._rows.most - used
-        rows = [optimize.LinearConstraint(self._matrix[:, np.flatnonzero(free)], least, most)]
+        rows = [(self._matrix[:, np.flatnonzero(free)], least, most)]
         costs = -costs[free] / (np.abs(costs[free]).max() or 1.0) * _LARGEST_COST
+        options = {"mip_rel_gap": 0, "presolve": len(costs) <= _WORTH_PRESOLVING}
         while True:
-            options = {"mip_rel_gap": 0, "time_limit": self._time_left()}
-            found = _interruptibly(
-                functools.partial(
-                    optimize.milp,
-                    costs,
-                    integrality=1,
-                    bounds=(0, 1),
-                    constraints=rows,
-                    options=options,
-                )
+            found = highs.minimise(
+                "milp", costs, self._time_left(), options, integrality=1, constraints=rows
             )
-            if found.x is None:
-                return None, found.status == _INFEASIBLE
-            shown, taken = certain.copy(), found.x > 0.5
+            if found.values is None:
+                return None, found.status == highs.INFEASIBLE
+            shown, taken = certain.copy(), found.values > 0.5
             shown[free] = taken
             if self._keeps_rows(shown):
-                return shown, found.status == _OPTIMAL
+                return shown, found.status == highs.OPTIMAL
             # It fits only within HiGHS's tolerance, so bar this one shelf and ask again.
-            rows.append(optimize.LinearConstraint(2.0 * taken - 1, -math.inf, taken.sum() - 1))
+            rows.append((2.0 * taken[None] - 1, -math.inf, taken.sum() - 1))
 
     def _keeps_rows(self, shown: Mask) -> bool:
         used = self._matrix @ shown.astype(float)
@@ -144,19 +136,3 @@ class Program:
 
     def _time_left(self) -> float:
         return max(self._deadline - time.monotonic(), 1e-3)
-
-
-def _interruptibly(work: Callable[[], Any]) -> Any:
-    """Run `work` in a thread, as HiGHS does not look out for Ctrl-C."""
-    result: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            result.set_result(work())
-        except BaseException as error:
-            result.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    while not wait([result], timeout=0.1).done:
-        pass
-    return result.result()

@@ -1,6 +1,7 @@
 import copy
 import functools
 import pickle
+import random as plain_random
 import statistics
 
 import numpy as np
@@ -100,7 +101,8 @@ def test_a_changed_global_is_compiled_anew():
 
 def test_a_rule_on_numpys_global_generator_runs_in_python_so_that_the_seed_holds():
     def careless(counts, random, preferences):
-        preferences[1:] = np.random.random(len(preferences) - 1)
+        share = random.random()
+        preferences[1:] = np.random.random(len(preferences) - 1) * share * plain_random.random()
 
     with pytest.warns(RiskWarning, match=r"np.random.random.*global generator"):
         learner = custom(careless)
@@ -253,3 +255,45 @@ def test_useless_actions_are_named(answer, message):
     learner.actions, learner.update = lambda context: answer, lambda feedback: None
     with pytest.raises(InputError, match=message):
         play(BANDIT, learner, 10)
+
+
+def test_an_array_that_is_a_default_holds_state_too():
+    def rotate(counts, random, preferences, ticks=np.zeros((1, 2))):  # noqa: B008
+        preferences[1:] = _clock(ticks)
+
+    learner = custom(rotate)
+    for _ in range(3):
+        learner.update(feedback(shown_by(learner), 0))
+    assert learner.reward.preference_params[1] == 3
+
+
+def halving(counts, random, preferences, steps):
+    preferences[1:] = 2**-steps + 0 * steps**2
+
+
+def unnamed(counts, random, preferences, **parameters):
+    preferences[1:] = parameters["steps"] / 8
+
+
+def at_once(counts, random, preferences, steps):
+    preferences[1:] = 0.25 + 0 * random.beta(counts.misses[1:] + 1, steps)
+
+
+@pytest.mark.parametrize(
+    ("rule", "advice"),
+    [(halving, r"2\*\*-steps.*as a float"), (unnamed, "name each"), (at_once, "loop over")],
+)
+def test_what_would_not_compile_to_the_same_meaning_runs_in_python_with_advice(rule, advice):
+    with pytest.warns(RiskWarning, match=advice):
+        learner = custom(rule, steps=2)
+    shown_by(learner)
+    assert learner.reward.preference_params[1] == 0.25
+
+
+def test_a_subclass_may_use_any_plain_name_for_itself():
+    class Mine(RiskAwareUCB):
+        def __init__(self):
+            super().__init__(R, REWARD, 4, name="mine")
+            self.rules = self._rules = self._memory = self.best = "mine"
+
+    assert play(BANDIT, Mine(), 100) == play(BANDIT, RiskAwareUCB(R, REWARD, 4, name="mine"), 100)

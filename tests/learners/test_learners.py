@@ -339,7 +339,9 @@ def test_a_records_ending_agrees_with_a_count_made_stepwise(name):
     play(Watched(v, r, 2), make_learner(name, r, MeanReward(), 2), 2005)
     assert ending.switches == sum(map(list.__ne__, shelves, shelves[1:]))
     assert ending.late_customers == 201
-    assert ending.late_best_customers == shelves[-201:].count(sorted(bandit.best.assortment))
+    assert ending.late_best_customers == shelves[-201:].count(
+        sorted(bandit.best_solution.assortment)
+    )
     assert list(ending.assortment) == shelves[-1]
     assert list(ending.purchases) == [0, *map(choices.count, range(1, 6))]
     left = [[0, *shelf] for shelf, choice in zip(shelves, choices, strict=True) if choice == 0]

@@ -181,3 +181,11 @@ def test_exponential_utility_chooses_as_entropy_risk_does():
 def test_a_utility_with_no_value_for_buying_nothing_is_named(utility):
     with pytest.raises(InputError, match=r"utility of 0 .*Buying nothing is a profit of 0"):
         best_assortment(ExpectedUtilityReward(utility), [1, 1], [0, 2])
+
+
+def test_a_utility_is_asked_again_for_each_solve():
+    taste = {"power": 1.0}
+    reward, shop = ExpectedUtilityReward(lambda x: x ** taste["power"]), ([1, 0.2, 1], [0, 9, 1], 1)
+    assert best_assortment(reward, *shop).assortment == {1}
+    taste["power"] = 0.1
+    assert best_assortment(reward, *shop).assortment == {2}

@@ -19,7 +19,7 @@ from banditpylib_risk.solvers import (
 )
 from tests import reference
 from tests.reference import close
-from tests.support import DATA, needs_data
+from tests.support import DATA, needs_data, run_python
 
 every_criterion = pytest.mark.parametrize("criterion", rewards.CRITERIA)
 INSTANCES = int(os.environ.get("RULED_INSTANCES", 400))
@@ -248,3 +248,35 @@ def test_only_the_demands_that_stock_defeats_are_dropped():
         "at least 2 of y",
     ]
     assert [rule.label for rule in kept.rules] == ["include a", "at least 1 of x", "at most 1 of x"]
+
+
+HARD_PROGRAM = """
+import os, signal, threading, time
+import numpy as np, psutil
+from banditpylib_risk.solvers import highs
+
+rng = np.random.default_rng(0)
+weights = rng.integers(100, size=(6, 60)).astype(float)  # A market split, which takes hours.
+rows = [(weights, weights.sum(axis=1) // 2, weights.sum(axis=1) // 2)]
+solve = lambda t: highs.minimise("milp", np.zeros(60), t, {}, integrality=1, constraints=rows)
+print(solve(0.01).status == highs.OUT_OF_TIME)
+(child,) = psutil.Process().children()
+idle = child.cpu_times().user
+
+def interrupt_once_it_works():
+    while child.cpu_times().user < idle + 0.1:
+        time.sleep(0.01)
+    os.kill(os.getpid(), signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=interrupt_once_it_works).start()
+try:
+    solve(300)
+except KeyboardInterrupt:
+    print(psutil.Process().children())
+print(solve(0.01).status == highs.OUT_OF_TIME)
+"""
+
+
+def test_ctrl_c_ends_an_integer_program_and_leaves_nothing_running():
+    assert run_python("-c", HARD_PROGRAM).stdout.split() == ["True", "[]", "True"]

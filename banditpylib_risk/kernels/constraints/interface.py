@@ -9,13 +9,14 @@ from typing import Any
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import inlined, operation
-from banditpylib_risk.kernels.workspace import Workspace, count_above, total_over
+from banditpylib_risk.kernels.workspace import TOIL, Workspace, count_above, total_over
 
 # A solver asks much the same questions in each episode, and numbers them by slot, so that a
 # constraint can keep what settled each last time.
 SLOTS = 64
 OWN_LEVEL = 0  # The slot of the question whose answer is probably the incumbent.
-_SHORT_PASS, _LONG_PASS = 16, 1 << 14
+_SHORT_PASS = 16
+_LONGEST_TOIL = 1 << 18  # Terms between two looks at Ctrl-C.
 
 
 @operation
@@ -51,8 +52,11 @@ def reach_for(work: Workspace, falling: Floats, level: float) -> int:
 @inlined
 def best_try(work: Workspace, reach: int, size: int, needed: float, slot: int) -> int:
     """`pick`, under the workspace's constraint."""
-    if reach > _LONG_PASS:
-        heed_interrupt()
+    if reach > _SHORT_PASS:
+        work.state[TOIL] += reach
+        if work.state[TOIL] > _LONGEST_TOIL:
+            work.state[TOIL] = 0
+            heed_interrupt()
     return pick(work.constraint, work, reach, size, needed, slot)
 
 

@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 
 from banditpylib_risk.kernels.machinery.spans import Span, make_span
 
-_NO_BYTES = ctypes.c_char * 0
+_NO_BYTES: Any = ctypes.c_char * 0
 HEADER = 2  # The words before the arguments, which say what to call.
 WORD = ir.IntType(64)
 _GENERATOR_FUNCTIONS = ("next_uint64", "next_uint32", "next_double")

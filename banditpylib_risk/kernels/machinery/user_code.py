@@ -3,8 +3,6 @@
 import functools
 import inspect
 import itertools
-import linecache
-import re
 import types
 import warnings
 from collections.abc import Callable, Hashable, Mapping
@@ -15,7 +13,10 @@ import numpy as np
 
 from banditpylib_risk._bytecode import names_in
 from banditpylib_risk._fingerprints import Hasher
+from banditpylib_risk._user_functions import checked_parameters
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels.machinery.closures import Closure, address_of
+from banditpylib_risk.kernels.machinery.obstacles import array_defaults, change_of_meaning, explain
 from banditpylib_risk.kernels.machinery.packing import pack, pointer_type, unpack
 
 # Indices are checked, and division by 0 gives inf or NaN, as for NumPy's numbers in Python.
@@ -25,7 +26,6 @@ _OPTIONS = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
-_GLOBAL_RANDOM_STATES = ("numba_get_np_random_state", "numba_get_py_random_state")
 
 # A trial gets a copy of the function, so these go by content. Code in use must never be freed.
 _COMPILED: dict[Hashable, tuple[Any, int] | str] = {}
@@ -49,13 +49,7 @@ class UserClosure(Closure):
         given: Mapping[str, Any],
         parameters: Mapping[str, Any],
     ) -> None:
-        if isinstance(function, functools.partial) and not function.args:
-            # Its keywords are parameters by another name, if they are plain numbers.
-            fixed = function.keywords
-            if all(
-                type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed
-            ):
-                function, parameters = function.func, {**fixed, **parameters}
+        function, parameters = _with_hidden_parameters(function, parameters)
         own = [f"parameter_{index}" for index in range(len(parameters))]
         keywords = ", ".join(f"{name}={slot}" for name, slot in zip(parameters, own, strict=True))
         source = (
@@ -79,7 +73,7 @@ class _Caller:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._in_python is None:
-            self._in_python = self._define(self._function, lambda bound: bound)
+            self._in_python = self._define(self._function, lambda bound: bound, _number)
         with np.errstate(all="ignore"):
             return self._in_python(arguments)
 
@@ -102,17 +96,19 @@ class _Caller:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.core.errors.NumbaWarning)
-                caller = numba.njit(**_OPTIONS)(self._define(_twin(plain, twins), unpack))
+                caller = numba.njit(**_OPTIONS)(self._define(_twin(plain, twins), unpack, float))
                 address = address_of(caller, pointer)
         except Exception as error:  # numba fails in many ways, and each means the same to us.
-            return _explain(error, plain, list(twins))
-        if any(state in caller.inspect_llvm((pointer,)) for state in _GLOBAL_RANDOM_STATES):
-            place = _place(plain, _first_line_with(plain, r"np\.random|numpy\.random|random\."))
-            return f"{place} draws from a global generator, which no seed reaches once compiled"
-        return caller, address
+            return explain(error, list(twins) or [plain])
+        return change_of_meaning(twins) or (caller, address)
 
-    def _define(self, function: Any, unpacker: Any) -> Callable[[Any], Any]:
-        namespace = {"function": function, "unpack": unpacker, "__name__": __name__}
+    def _define(self, function: Any, unpacker: Any, number: Any) -> Callable[[Any], Any]:
+        namespace = {
+            "function": function,
+            "unpack": unpacker,
+            "float": number,
+            "__name__": __name__,
+        }
         exec(self._source, namespace)  # Only checked identifiers of the user's stand in it.
         return namespace["caller"]
 
@@ -162,31 +158,21 @@ def _without_keyword_only(function: types.FunctionType) -> tuple[types.CodeType,
     return code.replace(co_argcount=arguments, co_kwonlyargcount=0), tuple(rest)
 
 
-def _explain(error: Exception, function: types.FunctionType, own: list[types.FunctionType]) -> str:
-    """numba's message, cut down to its first cause and the first line of the user's in it."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = (line.strip() for line in text.splitlines())
-    causes = (line for line in lines if line and not line.startswith("Failed in "))
-    cause = next(causes, type(error).__name__).rstrip(":. ")[:200]
-    # numba writes a place as `File "path", line 7` or as `path (7)`.
-    for match in re.finditer(r'File "(.+?)", line (\d+)|(\S+) \((\d+)(?::\d+)?\)', text):
-        name, number = re.split(r"[/\\]", match[1] or match[3])[-1], int(match[2] or match[4])
-        for each in own:
-            code = each.__code__
-            if code.co_filename.endswith(name) and number >= code.co_firstlineno:
-                return f"{_place(each, number)}: {cause}"
-    return f"{_place(function, function.__code__.co_firstlineno)}: {cause}"
+def _with_hidden_parameters(
+    function: Callable[..., Any], parameters: Mapping[str, Any]
+) -> tuple[Callable[..., Any], Mapping[str, Any]]:
+    """A partial's plain numbers, and arrays that are defaults, are parameters by another name."""
+    if isinstance(function, functools.partial) and not function.args:
+        fixed = function.keywords
+        if all(type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed):
+            function, parameters = function.func, {**fixed, **parameters}
+    if isinstance(plain := getattr(function, "py_func", function), types.FunctionType):
+        parameters = {**checked_parameters(array_defaults(plain)), **parameters}
+    return function, parameters
 
 
-def _first_line_with(function: types.FunctionType, pattern: str) -> int:
+def _number(returned: Any) -> float:
     try:
-        lines, first = inspect.getsourcelines(function)
-    except OSError:
-        return function.__code__.co_firstlineno
-    return next((first + n for n, line in enumerate(lines) if re.search(pattern, line)), first)
-
-
-def _place(function: types.FunctionType, line: int) -> str:
-    path = function.__code__.co_filename
-    source = linecache.getline(path, line).strip()
-    return f"line {line} of {path}" + (f", `{source}`" if source else "")
+        return float(returned)
+    except (TypeError, ValueError):
+        raise InputError(f"A score is {returned!r}; expected one number.") from None
