@@ -187,8 +187,8 @@ def clear_chords(criterion: Any, work: Workspace, size: int, value: float) -> in
                 if rival >= value:  # A tie is adopted too, which sheds products that add nothing.
                     adopt(work.candidate, work.shelf, picked)
                     size = picked
-                if rival > value:
-                    value = rival
+                if rival > value:  # Look further, or the value would creep along with the chords.
+                    value, far = rival, near + 2.0 * (far - near)
                     continue
                 split = expectation(work.profits, v, work.candidate, picked + 1)
                 if not (is_under and min(near, end) < split < max(near, end)):
