@@ -18,7 +18,9 @@ _GLOBAL_STATES = ("numba_get_np_random_state", "numba_get_py_random_state")
 # What numba says, and what the user can do about it.
 _ADVICE = {
     "invalid type in signature|VAR_KEYWORD": "name each parameter as an argument, in place of **",
-    "Resolution failure(?s:.*)NumPyRandomGenerator": "compiled draws take no arrays, so loop over the products",
+    "Resolution failure(?s:.*)NumPyRandomGenerator": (
+        "compiled draws take no arrays, so loop over the products"
+    ),
     "readonly array|Cannot lower constant of type 'NumPyRandom": (
         "it keeps state outside `parameters`, where no trial resets it and no seed reaches it"
     ),
