@@ -15,11 +15,12 @@ from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
 from banditpylib_risk.kernels.constraints.forest import Forest, new_forest
 from banditpylib_risk.kernels.constraints.rows import Rows
 from banditpylib_risk.kernels.constraints.rules import Exchange, Rules
+from banditpylib_risk.kernels.criteria import own  # Registers how a user's criterion is maximised.
 from banditpylib_risk.kernels.criteria.cvar import new_cvar
 from banditpylib_risk.kernels.criteria.entropy import new_entropy
 from banditpylib_risk.kernels.criteria.expectation import new_expectation
 from banditpylib_risk.kernels.criteria.interface import Setting
-from banditpylib_risk.kernels.criteria.own import OwnScore, Question, new_question, new_search
+from banditpylib_risk.kernels.criteria.own_score import OwnScore, Question, new_question, new_search
 from banditpylib_risk.kernels.criteria.ratios import new_ratio
 from banditpylib_risk.kernels.criteria.thresholds import new_tail_mix
 from banditpylib_risk.kernels.criteria.two_moments import (
