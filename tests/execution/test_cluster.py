@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 
 from banditpylib_risk._notices import collecting
+from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.execution import cluster as cluster_module, versions
 from banditpylib_risk.execution.cluster import Cluster
+from banditpylib_risk.learners import CustomLearner
+from banditpylib_risk.protocols import TrialPlan
+from banditpylib_risk.rewards import CustomReward
 from tests.execution.dask_processes import DaskProcesses
 from tests.execution.processes import Complaining, Echo, Failing, Noticing
 
@@ -135,3 +139,15 @@ def test_without_dask_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="extra `cluster`"):
         Cluster("")
+
+
+def test_a_users_own_functions_give_the_local_records(address):
+    def rule(counts, random, preferences):
+        preferences[1:] = random.random(len(preferences) - 1) + counts.purchases[1:]
+
+    reward = CustomReward(lambda profits, probabilities: (np.sqrt(profits) * probabilities).sum())
+    bandit = RiskAwareMNLBandit([1, 0.5, 0.9, 0.2], [0, 1, 0.6, 0.9], 2, reward)
+    plan = TrialPlan(
+        bandit, CustomLearner(bandit.revenues, reward, 2, rule=rule), 99, range(99), 0, 0
+    )
+    assert play(address, [plan]) == [plan.play()]

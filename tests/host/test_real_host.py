@@ -16,7 +16,7 @@ from banditpylib_risk.learners import PosteriorTS, RiskAwareUCB
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import read_trials, trials_to_dataframe
 from banditpylib_risk.solvers import best_assortment
-from tests import reference
+from tests import own_code, reference
 from tests.messages import play, shown_by
 from tests.reference import make_learner, synthetic
 from tests.support import DATA, needs_data, run_python
@@ -193,7 +193,7 @@ def test_our_protocol_plays_other_bandits_and_appends_to_the_hosts_file(host, tm
     assert [trial.trial for trial in read_trials(path)][2:] == [2, 3]
 
 
-@pytest.mark.parametrize("name", reference.LEARNERS)
+@pytest.mark.parametrize("name", reference.ALL_LEARNERS)
 def test_trials_in_the_hosts_protocol_differ_and_repeat_by_seed(host, tmp_path, name):
     v, r = [1, 0.05, 0.1, 0.3, 0.4], [0, 1, 0.9, 0.8, 0.7]
     learner = make_learner(name, r, rewards.MeanReward(), 2)
@@ -237,3 +237,16 @@ def test_other_users_of_protobuf_are_left_alone(host):
     from google.protobuf import json_format
 
     assert json_format.MessageToDict.__module__ == "google.protobuf.json_format"
+
+
+def test_a_users_own_functions_play_with_the_hosts_bandit_and_learners(host, tmp_path):
+    regrets = []
+    for reward in (rewards.CustomReward(own_code.cvar, {"alpha": 0.7}), host.CvarReward(0.7)):
+        rule = learners.CustomLearner(R, reward, 2, rule=own_code.ucb, parameters={"width": 1})
+        protocol = host.SinglePlayerProtocol(
+            host.MNLBandit(V, R, 2, reward), [host.UCB(R, reward, 2), rule]
+        )
+        protocol.play(1, str(tmp_path / reward.name), 1, horizon=200)
+        regrets.append(host.data_pb2.Trial.FromString(protocol._one_trial(3)).results[-1].regret)
+    assert regrets[0] == pytest.approx(regrets[1])
+    assert regrets[0] > 0

@@ -213,10 +213,11 @@ def test_quick_benchmark_covers_the_truth_and_agrees_with_xlogit():
 
     table, closing = logs.report(quick=True).split("\n\n")
     rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
-    assert [row[2] for row in rows[:4]] == ["10,000", "100,000"] * 2
-    assert all(92 < float(row[-1].rstrip("%")) < 98 for row in rows[:4])
+    sizes = [["CSV", "10,000"], ["CSV", "100,000"], ["Parquet", "100,000"]]
+    assert [row[2:4] for row in rows[:6]] == sizes * 2
+    assert all(92 < float(row[-1].rstrip("%")) < 98 for row in rows[:6])
     if importlib.util.find_spec("xlogit"):
-        assert [row[0] for row in rows[4:]] == ["ours", "xlogit"]
+        assert [row[0] for row in rows[6:]] == ["ours", "xlogit"]
         assert all(float(word[:-1]) < 0.1 for word in closing.split() if word.endswith("%"))
     else:
         assert "not installed" in closing
