@@ -12,7 +12,7 @@ from banditpylib_risk import _host, rewards
 from banditpylib_risk.arms import AssortmentArm
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning
-from banditpylib_risk.learners import PosteriorTS, RiskAwareUCB
+from banditpylib_risk.learners import CustomLearner, PosteriorTS, RiskAwareUCB
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import read_trials, trials_to_dataframe
 from banditpylib_risk.solvers import best_assortment
@@ -240,11 +240,12 @@ def test_other_users_of_protobuf_are_left_alone(host):
 
 
 def test_a_users_own_functions_play_with_the_hosts_bandit_and_learners(host, tmp_path):
-    regrets = []
+    # The most profitable product is the least popular, so the first shelf is not the best.
+    v, r, regrets = np.array([1, 0.1, 0.9, 0.8, 0.4]), np.array([0, 1.0, 0.3, 0.4, 0.7]), []
     for reward in (rewards.CustomReward(own_code.cvar, {"alpha": 0.7}), host.CvarReward(0.7)):
-        rule = learners.CustomLearner(R, reward, 2, rule=own_code.ucb, parameters={"width": 1})
+        rule = CustomLearner(r, reward, 2, rule=own_code.ucb, parameters={"width": 1})
         protocol = host.SinglePlayerProtocol(
-            host.MNLBandit(V, R, 2, reward), [host.UCB(R, reward, 2), rule]
+            host.MNLBandit(v, r, 2, reward), [host.UCB(r, reward, 2), rule]
         )
         protocol.play(1, str(tmp_path / reward.name), 1, horizon=200)
         regrets.append(host.data_pb2.Trial.FromString(protocol._one_trial(3)).results[-1].regret)
