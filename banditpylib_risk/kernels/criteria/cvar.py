@@ -27,6 +27,7 @@ from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score
 from banditpylib_risk.kernels.criteria.tails import NEARLY_ALL, lower_tail
 from banditpylib_risk.kernels.criteria.thresholds import TailMix, new_tail_mix
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, vectorised
+from banditpylib_risk.kernels.machinery.lanes import WIDTH, lanes_at
 from banditpylib_risk.kernels.workspace import (
     MARGIN,
     Workspace,
@@ -37,11 +38,13 @@ from banditpylib_risk.kernels.workspace import (
 )
 
 _STEPS_BEFORE_LEAP = 4
+_FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
 
 
 class Cvar(NamedTuple):
     alpha: float
+    thresholds: Floats  # The profits, padded to whole lanes.
     multipliers: Floats  # For each threshold, kept between solves.
 
 
@@ -49,7 +52,8 @@ def new_cvar(alpha: float, setting: Setting) -> Cvar | TailMix:
     """CVaR by this method where it applies, and otherwise by the general one."""
     profits = setting.profits
     if setting.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
-        return Cvar(alpha, np.zeros(len(profits)))
+        thresholds = np.concatenate([profits, np.zeros(WIDTH)])
+        return Cvar(alpha, thresholds, np.zeros(len(thresholds)))
     return new_tail_mix(alpha, 1.0, profits)
 
 
@@ -66,6 +70,23 @@ def _excess(
     for rank in range(reach):
         total += max(v[rank] * (min(profits[rank], eta) - cutoff) - floor, 0.0)
     return total
+
+
+@inlined
+def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float) -> int:
+    """A bit for each of the top `reach` thresholds that its own multiplier does not rule out."""
+    doubts = 0
+    for start in range(0, reach, WIDTH):
+        eta = lanes_at(cvar.thresholds, start)
+        tau = cvar.alpha * (eta - value)
+        cutoff, floor = eta - tau, lanes_at(cvar.multipliers, start) * tau
+        supply = work.card_limit * floor
+        for rank in range(reach):
+            supply = supply + max(
+                work.preferences[rank] * (min(work.profits[rank], eta) - cutoff) - floor, 0.0
+            )
+        doubts |= (supply > cutoff) << start
+    return doubts
 
 
 @inlined
@@ -144,8 +165,12 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
             size, start = _leap(alpha, work, size, ruled_out - start), ruled_out
         size, settled, value = _climb(alpha, work, size)
         reach = count_above(profits, value)
-        rank = reach - 1
+        rank, are_few = reach - 1, reach <= _FEW
+        doubts = _in_doubt(cvar, work, reach, value) if are_few else 0
         while rank >= 0:
+            if are_few and not doubts >> rank & 1:
+                rank -= 1
+                continue
             eta = profits[rank]
             if eta <= ruled_out or eta == settled or v[rank] == 0.0:
                 rank -= 1

@@ -1,0 +1,73 @@
+"""Four floats that a kernel works on at once, where the compiler would not see that it can.
+
+Lanes take +, − and ×, with each other or with a float. `a > b` has a bit for each lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+_LANES = _Lanes()
+
+
+@register_model(_Lanes)
+class _Layout(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, _VECTOR)
+
+
+@intrinsic
+def lanes_at(typing: Any, span: Any, start: Any) -> Any:
+    """Read `span[start : start + WIDTH]`, all of which must exist."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        first = builder.gep(builder.extract_value(arguments[0], 0), [arguments[1]])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
+
+    return _LANES(span, types.intp), emit
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(function: Any, work: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+            return work(builder, *(_spread(builder, each) for each in arguments))
+
+        return result(*(each if each == _LANES else types.float64 for each in (left, right))), emit
+
+    @overload(function, inline="always")
+    def choose(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+
+def _bits(builder: Any, left: Any, right: Any) -> Any:
+    packed = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(WIDTH))
+    return builder.zext(packed, ir.IntType(64))
+
+
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.gt, _bits, types.int64)
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
