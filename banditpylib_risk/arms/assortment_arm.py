@@ -17,13 +17,13 @@ class Display:
 
     def __init__(self, ranking: Ranking, ranked_preferences: Floats, shelf: Ints) -> None:
         self.outcomes = ranking.products[shelf]
-        self._cumulative = ranked_preferences[shelf].cumsum()
+        self._products, self._preferences, self._shelf = ranking.products, ranked_preferences, shelf
 
     def choices(self, customers: int, stream: Stream) -> Ints:
         """The product that each customer buys, or 0."""
         choices = np.empty(customers, np.int64)
-        choose_many(self._cumulative, self.outcomes, stream, choices)
-        return choices
+        choose_many(self._preferences, self._shelf, np.empty_like(self._shelf), stream, choices)
+        return self._products[choices]
 
 
 class AssortmentArm(_host.StochasticArm):

@@ -170,7 +170,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         """Its side of a compiled trial, for the protocols."""
         scorer = self._new_scorer()
         demand = FixedDemand(self._ranked_preferences, self._best_value)
-        spaces = np.empty(self._card_limit + 1), np.zeros(len(self._r))
+        spaces = np.empty(self._card_limit + 1, np.int64), np.zeros(len(self._r))
         return loop.Shop(demand, self._stream, scorer.shelf, scorer.size, scorer.closure, *spaces)
 
     def regret_of(self, products: Iterable[int]) -> float:

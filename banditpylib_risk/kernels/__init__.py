@@ -9,7 +9,7 @@ from banditpylib_risk.kernels.beliefs import pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
 from banditpylib_risk.kernels.beliefs.low_switch import AnchoredBounds
 from banditpylib_risk.kernels.beliefs.own import OwnRule
-from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, UpperBounds
+from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, new_upper_bounds
 from banditpylib_risk.kernels.beliefs.posterior import Posteriors
 from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
 from banditpylib_risk.kernels.constraints.forest import Forest, new_forest

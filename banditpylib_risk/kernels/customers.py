@@ -1,10 +1,12 @@
 """What customers want, and how they choose from a shelf."""
 
+import math
 from typing import Any, NamedTuple
 
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import entry, implements, inlined, operation
-from banditpylib_risk.kernels.streams import Stream, uniform
+from banditpylib_risk.kernels.streams import TICKETS, Stream, ticket
+from banditpylib_risk.kernels.workspace import total_over
 
 _LONGEST_SCAN = 128  # Up to here, comparing with all beats a bisection's unpredictable jumps.
 
@@ -38,37 +40,36 @@ gap_to_best = shortfall.py_func  # type: ignore[attr-defined]
 
 
 @inlined
-def accumulate(preferences: Floats, shelf: Ints, count: int, cumulative: Floats) -> None:
-    """Fill `cumulative` with the running sum of the first `count` outcomes' preferences."""
-    total = 0.0
+def allot(preferences: Floats, shelf: Ints, count: int, bounds: Ints) -> None:
+    """Share the tickets among `count` outcomes. Each gets those from the last bound up to its own.
+
+    Whole numbers let the processor settle a choice while it is still busy with the solver's floats.
+    """
+    scale, total = TICKETS / total_over(preferences, shelf, count), 0.0
     for position in range(count):
         total += preferences[shelf[position]]
-        cumulative[position] = total
+        bounds[position] = math.ceil(total * scale)
 
 
 @inlined
-def draw_point(cumulative: Floats, count: int, stream: Stream) -> float:
-    """Draw one customer, as a point among the summed preferences of `count` outcomes."""
-    return uniform(stream) * cumulative[count - 1]
-
-
-@inlined
-def position_of(point: float, cumulative: Floats, count: int) -> int:
-    """The position on the shelf of what the customer at this point chooses."""
+def position_of(customer: int, bounds: Ints, count: int) -> int:
+    """The position on the shelf of what the customer with this ticket chooses."""
     low = 0
     while count > _LONGEST_SCAN:
         half = count >> 1
-        low += half * (cumulative[low + half - 1] <= point)
+        low += half * (bounds[low + half - 1] <= customer)
         count -= half
-    rest = cumulative[low:]
+    rest = bounds[low:]
     for position in range(count - 1):
-        low += rest[position] <= point
+        low += rest[position] <= customer
     return low
 
 
 @entry
-def choose_many(cumulative: Floats, outcomes: Ints, stream: Stream, choices: Ints) -> None:
-    """Fill `choices` with one entry of `outcomes` for each customer."""
+def choose_many(
+    preferences: Floats, shelf: Ints, bounds: Ints, stream: Stream, choices: Ints
+) -> None:
+    """Fill `choices` with one entry of `shelf` for each customer. `bounds` is room to work."""
+    allot(preferences, shelf, len(shelf), bounds)
     for customer in range(len(choices)):
-        point = draw_point(cumulative, len(cumulative), stream)
-        choices[customer] = outcomes[position_of(point, cumulative, len(cumulative))]
+        choices[customer] = shelf[position_of(ticket(stream), bounds, len(shelf))]

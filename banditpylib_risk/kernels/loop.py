@@ -7,9 +7,8 @@ import numpy as np
 from banditpylib_risk._checks import Codes, Floats, Ints
 from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
 from banditpylib_risk.kernels.customers import (
-    accumulate,
     advance,
-    draw_point,
+    allot,
     position_of,
     shortfall,
 )
@@ -17,7 +16,7 @@ from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.solving import Chooser, feature, solve
-from banditpylib_risk.kernels.streams import Stream
+from banditpylib_risk.kernels.streams import Stream, ticket
 from banditpylib_risk.kernels.workspace import SIZE, adopt, same_shelf
 
 # The entries of `Progress.counters`, and of `Progress.amounts`.
@@ -36,7 +35,7 @@ class Shop(NamedTuple):
     shelf: Ints
     size: Ints
     score: Closure  # Of `shelf`, at the demand's preferences.
-    cumulative: Floats
+    bounds: Ints  # Of each outcome's tickets.
     choices: Floats  # How often each outcome has occurred since the last checkpoint.
 
 
@@ -127,8 +126,7 @@ def _serve_in_batch(
     shop: Shop, belief: Any, batches: Batches, counters: Ints, served: int, is_new: bool
 ) -> None:
     size = shop.size[0]
-    point = draw_point(shop.cumulative, size + 1, shop.stream)
-    chosen = shop.shelf[position_of(point, shop.cumulative, size + 1)]
+    chosen = shop.shelf[position_of(ticket(shop.stream), shop.bounds, size + 1)]
     shop.choices[chosen] += 1.0
     if served <= batches.last_end:
         end = _withhold(batches, counters[WITHHELD], shop.shelf, size, is_new, chosen)
@@ -161,16 +159,16 @@ def serve(bound: Any) -> float:
             size = shop.size[0] = chooser.state[SIZE]
             adopt(chooser.shelf, shop.shelf, size)
         if advance(demand, served) or is_new:
-            accumulate(demand.preferences, shop.shelf, size + 1, shop.cumulative)
+            allot(demand.preferences, shop.shelf, size + 1, shop.bounds)
             gap = shortfall(demand.best_value, call(shop.score))
         first, mid_episode = served, batches.size == 1
         while mid_episode and served < goal:
-            point = draw_point(shop.cumulative, size + 1, shop.stream)
+            customer = ticket(shop.stream)
             served += 1
             regret += gap
             # The processor cannot foresee this branch, so it is decided by one comparison.
-            if point < shop.cumulative[size - 1]:
-                chosen = shop.shelf[position_of(point, shop.cumulative, size)]
+            if customer < shop.bounds[size - 1]:
+                chosen = shop.shelf[position_of(customer, shop.bounds, size)]
                 shop.choices[chosen] += 1.0
                 observe(seller.belief, shop.shelf, size, chosen)
             else:

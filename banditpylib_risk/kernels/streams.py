@@ -15,6 +15,7 @@ from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
 Stream = NDArray[np.uint64]
 
+TICKETS = 2.0**53
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088  # Makes 256 layers of equal area cover the bell curve.
 
@@ -55,9 +56,15 @@ def _bits(stream: Stream) -> np.uint64:
 
 
 @inlined
+def ticket(stream: Stream) -> int:
+    """Draw a whole number below TICKETS."""
+    return np.int64(_bits(stream) >> np.uint64(11))  # type: ignore[return-value]
+
+
+@inlined
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
-    return np.int64(_bits(stream) >> np.uint64(11)) * 2.0**-53
+    return ticket(stream) * (1.0 / TICKETS)
 
 
 @inlined

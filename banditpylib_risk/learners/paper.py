@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _checks
 from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.kernels import CorrelatedDraws, UpperBounds, no_counts
+from banditpylib_risk.kernels import CorrelatedDraws, new_upper_bounds, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import Rulebook, ShelfRules
@@ -64,7 +64,7 @@ class RiskAwareUCB(PaperLearner):
 
     def _new_belief(self, ranking: Ranking) -> Any:
         counts = no_counts(len(ranking.ranks))
-        return UpperBounds(counts, self._max_preference, self._constants["exploration"])
+        return new_upper_bounds(counts, self._max_preference, self._constants["exploration"])
 
 
 class RiskAwareTS(PaperLearner):

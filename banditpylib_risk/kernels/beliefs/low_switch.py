@@ -5,7 +5,7 @@ from typing import NamedTuple
 from banditpylib_risk._checks import Floats
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
 from banditpylib_risk.kernels.beliefs.interface import KEEP, SOLVE, draw, observe
-from banditpylib_risk.kernels.beliefs.paper import confidence_of, upper_bound
+from banditpylib_risk.kernels.beliefs.paper import confidence_after, upper_bound
 from banditpylib_risk.kernels.machinery.jit import implements
 from banditpylib_risk.kernels.streams import Stream
 
@@ -23,12 +23,13 @@ implements(observe, AnchoredBounds)(observe_by_counting)
 @implements(draw, AnchoredBounds)
 def _revise(belief: AnchoredBounds, stream: Stream, preferences: Floats) -> int:
     counts, due, any_due = belief.counts, belief.due, False
-    for rank in range(len(preferences) - 1):
+    products = len(preferences) - 1
+    for rank in range(products):
         any_due |= counts.misses[rank] >= due[rank]
     if not any_due:
         return KEEP
-    confidence = confidence_of(counts, belief.exploration)
-    for rank in range(len(preferences) - 1):
+    confidence = confidence_after(counts.misses[products], products, belief.exploration)
+    for rank in range(products):
         if counts.misses[rank] >= due[rank]:
             cap = preferences[rank] if due[rank] > 0.0 else belief.cap
             preferences[rank] = upper_bound(counts, rank, confidence, cap)

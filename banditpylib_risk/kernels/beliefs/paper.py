@@ -3,17 +3,23 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
 from banditpylib_risk.kernels.beliefs.interface import SOLVE, draw, observe
 from banditpylib_risk.kernels.machinery.jit import implements, inlined
 from banditpylib_risk.kernels.streams import Stream, normal
 
+_BLOCK = 32
+
 
 class UpperBounds(NamedTuple):
     counts: Counts
     cap: float
     exploration: float
+    confidences: Floats  # For a block of episodes, so that no episode waits for a logarithm.
+    block: Ints  # One entry: which block that is.
 
 
 class CorrelatedDraws(NamedTuple):
@@ -28,10 +34,13 @@ class CorrelatedDraws(NamedTuple):
 implements(observe, UpperBounds, CorrelatedDraws)(observe_by_counting)
 
 
+def new_upper_bounds(counts: Counts, cap: float, exploration: float) -> UpperBounds:
+    return UpperBounds(counts, cap, exploration, np.empty(_BLOCK), np.full(1, -1))
+
+
 @inlined
-def confidence_of(counts: Counts, exploration: float) -> float:
-    products = len(counts.misses) - 1
-    return exploration * math.log(math.sqrt(products) * (counts.misses[products] + 1.0) + 1.0)
+def confidence_after(episodes: float, products: int, exploration: float) -> float:
+    return exploration * math.log(math.sqrt(products) * (episodes + 1.0) + 1.0)
 
 
 @inlined
@@ -44,8 +53,15 @@ def upper_bound(counts: Counts, rank: int, confidence: float, cap: float) -> flo
 
 @implements(draw, UpperBounds)
 def _bound(belief: UpperBounds, stream: Stream, preferences: Floats) -> int:
-    confidence = confidence_of(belief.counts, belief.exploration)
-    for rank in range(len(preferences) - 1):
+    products = len(preferences) - 1
+    block, place = divmod(int(belief.counts.misses[products]), _BLOCK)
+    if block != belief.block[0]:
+        belief.block[0] = block
+        for ahead in range(_BLOCK):
+            episodes = block * _BLOCK + ahead
+            belief.confidences[ahead] = confidence_after(episodes, products, belief.exploration)
+    confidence = belief.confidences[place]
+    for rank in range(products):
         preferences[rank] = upper_bound(belief.counts, rank, confidence, belief.cap)
     return SOLVE
 
