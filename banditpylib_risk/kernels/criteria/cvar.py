@@ -73,7 +73,7 @@ def _excess(
 
 
 @inlined
-def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float) -> int:
+def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: float) -> int:
     """A bit for each of the top `reach` thresholds that its own multiplier does not rule out."""
     doubts = 0
     for start in range(0, reach, WIDTH):
@@ -85,8 +85,8 @@ def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float) -> int:
             supply = supply + max(
                 work.preferences[rank] * (min(work.profits[rank], eta) - cutoff) - floor, 0.0
             )
-        doubts |= (supply > cutoff) << start
-    return doubts
+        doubts |= ((supply > cutoff) & (eta != settled)) << start
+    return doubts & ((1 << reach) - 1)
 
 
 @inlined
@@ -166,8 +166,8 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
         size, settled, value = _climb(alpha, work, size)
         reach = count_above(profits, value)
         rank, are_few = reach - 1, reach <= _FEW
-        doubts = _in_doubt(cvar, work, reach, value) if are_few else 0
-        while rank >= 0:
+        doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
+        while doubts != 0 and rank >= 0:
             if are_few and not doubts >> rank & 1:
                 rank -= 1
                 continue

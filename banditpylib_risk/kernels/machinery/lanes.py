@@ -1,8 +1,9 @@
 """Four floats that a kernel works on at once, where the compiler would not see that it can.
 
-Lanes take +, − and ×, with each other or with a float. `a > b` has a bit for each lane.
+Lanes take +, −, ×, `min` and `max`, also with a float. `>` and `!=` give a bit for each lane.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -60,14 +61,15 @@ def _define(function: Any, work: Callable[[Any, Any, Any], Any], result: Any = _
         return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
 
 
-def _bits(builder: Any, left: Any, right: Any) -> Any:
-    packed = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(WIDTH))
+def _bits(comparison: str, builder: Any, left: Any, right: Any) -> Any:
+    packed = builder.bitcast(builder.fcmp_ordered(comparison, left, right), ir.IntType(WIDTH))
     return builder.zext(packed, ir.IntType(64))
 
 
 _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
-_define(operator.gt, _bits, types.int64)
+_define(operator.gt, functools.partial(_bits, ">"), types.int64)
+_define(operator.ne, functools.partial(_bits, "!="), types.int64)
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
