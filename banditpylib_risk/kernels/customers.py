@@ -59,10 +59,10 @@ def position_of(customer: int, bounds: Ints, count: int) -> int:
         half = count >> 1
         low += half * (bounds[low + half - 1] <= customer)
         count -= half
-    rest = bounds[low:]
+    rest, last = bounds[low:], low + count - 1
     for position in range(count - 1):
-        low += rest[position] <= customer
-    return low
+        last -= rest[position] > customer
+    return last
 
 
 @entry

@@ -16,5 +16,5 @@ class LowSwitchUCB(RiskAwareUCB):
     """
 
     def _new_belief(self, ranking: Ranking) -> AnchoredBounds:
-        counts, cap, exploration = super()._new_belief(ranking)
+        counts, cap, exploration, *_ = super()._new_belief(ranking)
         return AnchoredBounds(counts, cap, exploration, due=np.zeros(len(ranking.ranks)))

@@ -87,7 +87,9 @@ def incumbent_stands(work: Workspace, reach: int, size: int, needed: float) -> b
     floor, contenders = least if size == work.card_limit else _LEAST_POSITIVE, 0
     for rank in range(reach):
         contenders += work.terms[rank] >= floor
-    return (contenders == size) & (least >= _LEAST_POSITIVE) & (total <= needed)
+    return (
+        (contenders == size) & (least >= _LEAST_POSITIVE) & (needed == math.inf or total <= needed)
+    )
 
 
 @vectorised

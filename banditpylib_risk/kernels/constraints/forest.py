@@ -81,7 +81,7 @@ def ceiling(forest: Forest, terms: Floats, slot: int) -> float:
 @kernel
 def _split(terms: Floats, ranks: Ints, count: int, best: int, scratch: Floats) -> float:
     """Move the `best` largest terms to the front, and return a price between them and the rest."""
-    threshold, ties = cut_off(terms, ranks, count, max(best, 1), scratch)
+    threshold, ties, _ = cut_off(terms, ranks, count, max(best, 1), scratch)
     if best == 0 or best == count:
         return threshold
     kept, runner_up = 0, -math.inf

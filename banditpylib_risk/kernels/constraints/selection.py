@@ -13,8 +13,13 @@ def keep_largest(terms: Floats, ranks: Ints, count: int, limit: int, scratch: Fl
     Ties go to the earlier. What follows them is left undefined.
     """
     if count - limit > 3:
-        threshold, ties = cut_off(terms, ranks, count, limit, scratch)
+        threshold, ties, copies = cut_off(terms, ranks, count, limit, scratch)
         kept = 0
+        if ties == copies:
+            for position in range(count):
+                rank = ranks[kept] = ranks[position]
+                kept += terms[rank] >= threshold
+            return
         for position in range(count):
             rank = ranks[position]
             tied = terms[rank] == threshold
@@ -36,8 +41,8 @@ def keep_largest(terms: Floats, ranks: Ints, count: int, limit: int, scratch: Fl
 @inlined
 def cut_off(
     terms: Floats, ranks: Ints, count: int, place: int, scratch: Floats
-) -> tuple[float, int]:
-    """Return the `place`-th largest term, and how many copies of it are among the largest.
+) -> tuple[float, int, int]:
+    """Return the `place`-th largest term, its copies among the largest, and its copies in all.
 
     Quickselect without branches on the data, which the processor could not predict.
     """
@@ -45,13 +50,18 @@ def cut_off(
         scratch[position] = terms[ranks[position]]
     while True:
         a, b, c = scratch[count >> 3], scratch[count >> 1], scratch[(7 * count) >> 3]
-        pivot = max(min(a, b), min(max(a, b), c))
+        low, high = min(a, b), max(a, b)
+        pivot = max(low, min(high, c))
+        if 4 * place > 3 * count:  # Near an end, a pivot near that end leaves less.
+            pivot = min(low, c)
+        elif 4 * place < count:
+            pivot = max(high, c)
         above = equal = 0
         for position in range(count):
             above += scratch[position] > pivot
             equal += scratch[position] == pivot
         if above < place <= above + equal:
-            return pivot, place - above
+            return pivot, place - above, equal
         sign = 1.0 if place <= above else -1.0
         if place > above:
             place -= above + equal

@@ -12,7 +12,7 @@ last threshold, most thresholds are ruled out by one pass with no selection.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,8 @@ from banditpylib_risk.kernels.constraints.interface import reach_for
 from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score
 from banditpylib_risk.kernels.criteria.tails import NEARLY_ALL, lower_tail
 from banditpylib_risk.kernels.criteria.thresholds import TailMix, new_tail_mix
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, vectorised
-from banditpylib_risk.kernels.machinery.lanes import WIDTH, lanes_at
+from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk.kernels.machinery.lanes import WIDTH, all_of, lanes_at, sum_of
 from banditpylib_risk.kernels.workspace import (
     MARGIN,
     Workspace,
@@ -62,14 +62,26 @@ def _score(cvar: Cvar, profits: Floats, weights: Floats, outcomes: Ints, count: 
     return lower_tail(cvar.alpha, profits, weights, outcomes, count)[1]
 
 
-@vectorised
+@inlined
+def _surplus(v: Any, profit: Any, eta: Any, cutoff: Any, floor: Any) -> Any:
+    """How far a product's term exceeds `floor`. Any argument may be lanes."""
+    return max(v * (min(profit, eta) - cutoff) - floor, 0.0)
+
+
+@inlined
 def _excess(
     v: Floats, profits: Floats, reach: int, eta: float, cutoff: float, floor: float
 ) -> float:
+    first = second = all_of(0.0)  # With one sum, each addition would wait for the last.
+    whole = reach - reach % (2 * WIDTH)
+    for rank in range(0, whole, 2 * WIDTH):
+        first = first + _surplus(lanes_at(v, rank), lanes_at(profits, rank), eta, cutoff, floor)
+        ahead = rank + WIDTH
+        second = second + _surplus(lanes_at(v, ahead), lanes_at(profits, ahead), eta, cutoff, floor)
     total = 0.0
-    for rank in range(reach):
-        total += max(v[rank] * (min(profits[rank], eta) - cutoff) - floor, 0.0)
-    return total
+    for rank in range(whole, reach):
+        total += _surplus(v[rank], profits[rank], eta, cutoff, floor)
+    return total + sum_of(first + second)
 
 
 @inlined
@@ -82,8 +94,8 @@ def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: fl
         cutoff, floor = eta - tau, lanes_at(cvar.multipliers, start) * tau
         supply = work.card_limit * floor
         for rank in range(reach):
-            supply = supply + max(
-                work.preferences[rank] * (min(work.profits[rank], eta) - cutoff) - floor, 0.0
+            supply = supply + _surplus(
+                work.preferences[rank], work.profits[rank], eta, cutoff, floor
             )
         doubts |= ((supply > cutoff) & (eta != settled)) << start
     return doubts & ((1 << reach) - 1)
@@ -165,7 +177,8 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
             size, start = _leap(alpha, work, size, ruled_out - start), ruled_out
         size, settled, value = _climb(alpha, work, size)
         reach = count_above(profits, value)
-        rank, are_few = reach - 1, reach <= _FEW
+        rank = (count_above(profits, ruled_out) if ruled_out > value else reach) - 1
+        are_few = reach <= _FEW
         doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
         while doubts != 0 and rank >= 0:
             if are_few and not doubts >> rank & 1:
@@ -177,8 +190,7 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                 continue
             tau = alpha * (eta - value)
             cutoff = eta - tau
-            while reach > 0 and profits[reach - 1] <= cutoff:
-                reach -= 1
+            reach = count_above(profits[: reach + 1], cutoff)
             floor = multipliers[rank] * tau
             supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
             if supply > cutoff and latest >= 0.0:  # The preferences have moved far since then.

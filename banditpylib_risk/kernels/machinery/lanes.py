@@ -41,6 +41,24 @@ def lanes_at(typing: Any, span: Any, start: Any) -> Any:
     return _LANES(span, types.intp), emit
 
 
+@intrinsic
+def sum_of(typing: Any, lanes: Any) -> Any:
+    """Add the lanes up."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        parts = (builder.extract_element(arguments[0], ir.IntType(32)(n)) for n in range(WIDTH))
+        first, second, third, fourth = parts
+        return builder.fadd(builder.fadd(first, third), builder.fadd(second, fourth))
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def all_of(typing: Any, number: Any) -> Any:
+    """Lanes that each hold this number."""
+    return _LANES(types.float64), lambda context, builder, call, given: _spread(builder, given[0])
+
+
 def _spread(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
