@@ -38,6 +38,7 @@ from banditpylib_risk.kernels.workspace import (
 )
 
 _STEPS_BEFORE_LEAP = 4
+_STEP = 2 * WIDTH
 _FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
 
@@ -73,8 +74,8 @@ def _excess(
     v: Floats, profits: Floats, reach: int, eta: float, cutoff: float, floor: float
 ) -> float:
     first = second = all_of(0.0)  # With one sum, each addition would wait for the last.
-    whole = reach - reach % (2 * WIDTH)
-    for rank in range(0, whole, 2 * WIDTH):
+    whole = min(reach + _STEP - 1, len(v)) & -_STEP  # Past `reach` there is no surplus.
+    for rank in range(0, whole, _STEP):
         first = first + _surplus(lanes_at(v, rank), lanes_at(profits, rank), eta, cutoff, floor)
         ahead = rank + WIDTH
         second = second + _surplus(lanes_at(v, ahead), lanes_at(profits, ahead), eta, cutoff, floor)
@@ -190,7 +191,8 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                 continue
             tau = alpha * (eta - value)
             cutoff = eta - tau
-            reach = count_above(profits[: reach + 1], cutoff)
+            while reach > _STEP and profits[reach - _STEP] <= cutoff:
+                reach -= _STEP
             floor = multipliers[rank] * tau
             supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
             if supply > cutoff and latest >= 0.0:  # The preferences have moved far since then.
@@ -211,5 +213,7 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
             if slope <= 0.0:
                 break
             ruled_out = max(eta, alpha * value * (supply + tau) / slope)
-            rank = min(rank, count_above(profits, ruled_out)) - 1
+            rank -= 1
+            while rank >= _STEP and profits[rank - _STEP] <= ruled_out:
+                rank -= _STEP
     return size if value > 0.0 else -size

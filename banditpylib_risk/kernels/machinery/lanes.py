@@ -1,6 +1,7 @@
 """Four floats that a kernel works on at once, where the compiler would not see that it can.
 
 Lanes take +, −, ×, `min` and `max`, also with a float. `>` and `!=` give a bit for each lane.
+As in `jit.vectorised`, the last bits depend on the processor, so lanes are only for bounds.
 """
 
 import functools
@@ -13,6 +14,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 4
+_FUSED = ("contract",)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -84,9 +86,9 @@ def _bits(comparison: str, builder: Any, left: Any, right: Any) -> Any:
     return builder.zext(packed, ir.IntType(64))
 
 
-_define(operator.add, ir.IRBuilder.fadd)
-_define(operator.sub, ir.IRBuilder.fsub)
-_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.add, functools.partial(ir.IRBuilder.fadd, flags=_FUSED))
+_define(operator.sub, functools.partial(ir.IRBuilder.fsub, flags=_FUSED))
+_define(operator.mul, functools.partial(ir.IRBuilder.fmul, flags=_FUSED))
 _define(operator.gt, functools.partial(_bits, ">"), types.int64)
 _define(operator.ne, functools.partial(_bits, "!="), types.int64)
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
