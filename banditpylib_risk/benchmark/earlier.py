@@ -73,7 +73,6 @@ class _Case(NamedTuple):
     reward: BuiltInReward
     instances: Sequence[Instance]
     card_limit: int = paper.SYNTHETIC.card_limit
-    batch_size: int = 1
 
 
 def _cases(settings: Settings) -> Iterator[_Case]:
@@ -81,9 +80,6 @@ def _cases(settings: Settings) -> Iterator[_Case]:
         experiment = paper.EXPERIMENTS[kind]
         for name in (*PAPER_LEARNERS, "PosteriorTS", "PooledTS"):
             yield _Case(kind, name, CvarReward(experiment.alpha), instances, experiment.card_limit)
-    for name in ("PosteriorTS", "PooledTS"):
-        reward = CvarReward(paper.SYNTHETIC.alpha)
-        yield _Case("batches of 100", name, reward, settings.synthetic, batch_size=100)
     for each in every_criterion():
         if each.criterion not in ("cvar", "mean_cvar"):
             for name in ("RiskAwareUCB", "PosteriorTS"):
@@ -97,7 +93,6 @@ def _ask(process: Any, case: _Case, instance: Instance, horizon: int) -> list[fl
         "reward": {"criterion": case.reward.criterion, **case.reward.parameters},
         "learner": case.learner,
         "card_limit": case.card_limit,
-        "batch_size": case.batch_size,
         "horizon": horizon,
     }
     print(json.dumps(trial), file=process.stdin, flush=True)
