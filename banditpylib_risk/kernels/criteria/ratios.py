@@ -29,6 +29,7 @@ from banditpylib_risk.kernels.workspace import EXACT, Workspace, adopt, exchange
 _Sums = tuple[float, float, float]  # Of v, v·r and v·(r² or squared shortfall).
 _MOST_ENUMERATED = {False: 20_000_000, True: 10_000}  # Once, and again and again.
 _MOST_SWAPS = 20_000_000  # Tried in one search.
+_MOST_TURNS = 1024  # Each tries every product in one place, so more would grow as the square of N.
 _MOST_PASSES = 64
 _NOBODY = -1
 
@@ -219,7 +220,7 @@ def _search(ratio: Ratio, work: Workspace, size: int) -> int:
     value = _value(ratio, _sums_of(ratio, work, size, _NOBODY))
     _mark_shown(work, size)
     slot = quiet_slots = 0
-    for turn in range(max(_MOST_SWAPS // products, 1)):
+    for turn in range(min(max(_MOST_SWAPS // products, 1), _MOST_TURNS)):
         if quiet_slots > size:
             break
         if turn % 256 == 255:
