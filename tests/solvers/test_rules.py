@@ -58,19 +58,25 @@ def test_equals_brute_force_and_refuses_only_the_impossible(criterion):
         assert not found.flat or close(values.min(), values.max()), case
 
 
-@every_criterion
-def test_pins_and_groups_stay_exact_from_any_incumbent(criterion):
+@pytest.mark.parametrize(
+    ("criterion", "products", "limit"),
+    [(name, 10, 4) for name in rewards.CRITERIA]
+    # Thresholds are tried one by one up to 16 products, and in stretches from 17.
+    + [(name, products, 3) for name in ("cvar", "mean_cvar") for products in (16, 17, 40)],
+)
+def test_pins_and_groups_stay_exact_from_any_incumbent(criterion, products, limit):
     """Learners solve from their last answer, with prices left from other preferences."""
-    rng, shown = np.random.default_rng(1), reference.all_assortments(10, 4)
+    rng, shown = np.random.default_rng(1), reference.all_assortments(products, limit)
     for _ in range(30):
-        rules, r = reference.random_rules(rng, 10, forest=True), np.r_[0, rng.uniform(0.1, 1, 10)]
+        rules = reference.random_rules(rng, products, forest=True)
+        r = np.r_[0, rng.uniform(0.1, 1, products)]
         if not (keeps := reference.allowed(rules, shown)).any():
             continue
         reward = reference.random_reward(criterion, rng)
-        solver = Solver(reward, r, 4, repeated=True, rules=rulebook_for(rules, 10))
-        v = np.r_[1, rng.random(10)]
+        solver = Solver(reward, r, limit, repeated=True, rules=rulebook_for(rules, products))
+        v = np.r_[1, rng.random(products)]
         for _ in range(20):
-            v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), 10), 0, 2)
+            v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
             found = solver.solve_at(v, tidy=False)
             assert found.exact
             assert close(found.value, reference.values(reward, v, r, shown[keeps]).max())

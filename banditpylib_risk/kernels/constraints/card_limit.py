@@ -5,14 +5,22 @@ last question mostly settles its next one too, in one pass with no selection.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, SLOTS, allows, is_plain, pick
+from banditpylib_risk.kernels.constraints.interface import (
+    OWN_LEVEL,
+    SLOTS,
+    allows,
+    ceilings,
+    is_plain,
+    pick,
+)
 from banditpylib_risk.kernels.constraints.selection import cut_off, keep_largest
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, vectorised
+from banditpylib_risk.kernels.machinery.lanes import WIDTH, lanes_at
 from banditpylib_risk.kernels.workspace import Workspace, place_alone
 
 _LEAST_POSITIVE = float(np.finfo(np.float64).tiny)
@@ -103,6 +111,15 @@ def _excess(terms: Floats, reach: int, price: float) -> float:
 @inlined
 def _ceiling(work: Workspace, reach: int, price: float) -> float:
     return work.card_limit * price + _excess(work.terms, reach, price)
+
+
+@implements(ceilings, CardLimit)
+def _ceilings(limit: CardLimit, work: Workspace, terms: Floats, slot: int) -> Any:
+    price = lanes_at(limit.prices, slot)
+    total = work.card_limit * price
+    for rank in range(len(work.profits) - 1):
+        total = total + max(lanes_at(terms, WIDTH * rank) - price, 0.0)
+    return total
 
 
 @implements(pick, CardLimit)

@@ -9,7 +9,7 @@ The prices that were exact for a slot's last question mostly settle its next one
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import SLOTS
 from banditpylib_risk.kernels.constraints.selection import cut_off
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel, vectorised
+from banditpylib_risk.kernels.machinery.lanes import WIDTH, lanes_at
 from banditpylib_risk.kernels.workspace import Workspace, total_over
 
 LATEST = SLOTS  # Holds the prices that any slot was last given.
+_ROW = SLOTS + 1
 _ROUNDING = 1e-15
 
 
@@ -35,7 +37,7 @@ class Forest(NamedTuple):
     contenders: Ints
     counts: Ints  # For each node: its contenders, and then its products that are certain.
     bars: Floats  # For each node: the price that its `most` asks for, and then its `least`.
-    prices: Floats  # For each slot: the nodes' prices, infinity, and what they add to the bound.
+    prices: Floats  # By slot, in rows: each node's, infinity, and what they add to the bound.
     marks: Ints  # By rank.
 
 
@@ -44,8 +46,8 @@ def new_forest(
 ) -> Forest:
     """`sizes` are how many free products each node has, with its descendants'."""
     count = len(parents)
-    prices = np.zeros((SLOTS + 1, count + 2))
-    prices[:, count] = math.inf
+    prices = np.zeros((count + 2, _ROW))
+    prices[count] = math.inf
     return Forest(
         pins,
         nodes,
@@ -65,17 +67,27 @@ def new_forest(
 def _excess(terms: Floats, nodes: Ints, prices: Floats) -> float:
     total = 0.0
     for rank in range(len(nodes)):
-        total += max(terms[rank] - prices[nodes[rank]], 0.0)
+        total += max(terms[rank] - prices[_ROW * nodes[rank]], 0.0)
     return total
 
 
 @inlined
 def ceiling(forest: Forest, terms: Floats, slot: int) -> float:
     """A bound on any allowed shelf's sum, from the slot's prices."""
-    nodes = len(forest.parents)
-    prices = forest.prices[slot * (nodes + 2) :]
-    pinned = total_over(terms, forest.pins, len(forest.pins))
-    return pinned + prices[nodes + 1] + _excess(terms, forest.nodes, prices)
+    prices, pinned = forest.prices[slot:], total_over(terms, forest.pins, len(forest.pins))
+    return pinned + prices[_ROW * (len(forest.parents) + 1)] + _excess(terms, forest.nodes, prices)
+
+
+@inlined
+def ceilings_from(forest: Forest, terms: Floats, slot: int) -> Any:
+    """`ceiling`, in lanes."""
+    total = lanes_at(forest.prices, slot + _ROW * (len(forest.parents) + 1))
+    for pin in range(len(forest.pins)):
+        total = total + lanes_at(terms, WIDTH * forest.pins[pin])
+    for rank in range(len(forest.nodes)):
+        price = lanes_at(forest.prices, slot + _ROW * forest.nodes[rank])
+        total = total + max(lanes_at(terms, WIDTH * rank) - price, 0.0)
+    return total
 
 
 @kernel
@@ -156,22 +168,18 @@ def _keep_positive(terms: Floats, ranks: Ints, count: int) -> int:
 
 @inlined
 def copy_prices(forest: Forest, source: int, target: int) -> None:
-    width = len(forest.parents) + 2
-    for entry in range(width):
-        forest.prices[target * width + entry] = forest.prices[source * width + entry]
+    for row in range(len(forest.parents) + 2):
+        forest.prices[_ROW * row + target] = forest.prices[_ROW * row + source]
 
 
 @kernel
 def keep_prices(forest: Forest, slot: int) -> None:
     """Give the slot the prices of the last `pick_greedily`."""
-    nodes = len(forest.parents)
-    prices, added = forest.prices[slot * (nodes + 2) :], 0.0
+    nodes, prices, added = len(forest.parents), forest.prices[slot:], 0.0
     for node in range(nodes):
-        outer = prices[forest.parents[node]] if node > 0 else 0.0
-        prices[node] = min(max(outer, forest.bars[node]), forest.bars[nodes + node])
-        rent = (prices[node] - outer) * (forest.most if prices[node] > outer else forest.least)[
-            node
-        ]
+        outer = prices[_ROW * forest.parents[node]] if node > 0 else 0.0
+        price = prices[_ROW * node] = min(max(outer, forest.bars[node]), forest.bars[nodes + node])
+        rent = (price - outer) * (forest.most[node] if price > outer else forest.least[node])
         added += rent + _ROUNDING * abs(rent)
-    prices[nodes + 1] = added
+    prices[_ROW * (nodes + 1)] = added
     copy_prices(forest, slot, LATEST)

@@ -30,6 +30,15 @@ def pick(constraint: Any, work: Workspace, reach: int, size: int, needed: float,
 
 
 @operation
+def ceilings(constraint: Any, work: Workspace, terms: Floats, slot: int) -> Any:
+    """Lanes that bound the largest sums of several questions, from what settled each last time.
+
+    `terms` has lanes for each product in turn, and the questions' slots run on from `slot`.
+    """
+    raise NotImplementedError
+
+
+@operation
 def allows(constraint: Any, work: Workspace, shelf: Ints, size: int) -> bool:
     """Whether a shelf keeps the constraint."""
     raise NotImplementedError

@@ -6,18 +6,19 @@ leaves open goes to an integer program, or is improved by swaps and called inexa
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.forest import (
     LATEST,
     Forest,
     ceiling,
+    ceilings_from,
     copy_prices,
     keep_prices,
     pick_greedily,
 )
-from banditpylib_risk.kernels.constraints.interface import allows, is_plain, pick
+from banditpylib_risk.kernels.constraints.interface import allows, ceilings, is_plain, pick
 from banditpylib_risk.kernels.constraints.rows import Rows, improve_by_swaps, keeps
 from banditpylib_risk.kernels.machinery.closures import Closure, call, heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
@@ -52,6 +53,11 @@ def _allows(rules: Rules, work: Workspace, shelf: Ints, size: int) -> bool:
 @implements(is_plain, Rules)
 def _is_plain(rules: Rules) -> bool:
     return False
+
+
+@implements(ceilings, Rules)
+def _ceilings(rules: Rules, work: Workspace, terms: Floats, slot: int) -> Any:
+    return ceilings_from(rules.forest, terms, slot)
 
 
 @implements(pick, Rules)

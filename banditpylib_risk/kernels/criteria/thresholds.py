@@ -5,11 +5,12 @@ profit or at 0. For one η the problem is linear. Between two thresholds, min(r,
 line in η, so if no shelf wins at either end with those lines in its place, none wins between.
 The search clears such stretches from the lowest threshold up, and passes over the incumbent's VaR,
 which is settled first. With the line that is exact at the lower end, a stretch takes one question.
-The last solve's stretches mostly serve again.
+The last solve's stretches mostly serve again. A small catalogue needs none: all of its thresholds
+are bounded side by side.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,15 @@ from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import (
     OWN_LEVEL,
     best_try,
+    ceilings,
     find_rival,
     next_slot,
     reach_for,
 )
-from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score
+from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score, value_of
 from banditpylib_risk.kernels.criteria.tails import tail_of_any_share
 from banditpylib_risk.kernels.machinery.jit import implements, inlined
+from banditpylib_risk.kernels.machinery.lanes import WIDTH, lanes_at, put_lanes
 from banditpylib_risk.kernels.workspace import (
     MARGIN,
     Workspace,
@@ -34,6 +37,7 @@ from banditpylib_risk.kernels.workspace import (
 )
 
 _MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
+_FEW = 16  # Products.
 _MOST_STEPS = 8
 _PATIENCE = 256  # Every so many solves the stretches are forgotten, so that they can merge.
 _SOLVES, _LAST_SLOT = range(2)  # The entries of `TailMix.memory`.
@@ -47,6 +51,8 @@ class TailMix(NamedTuple):
     levels: Floats  # The distinct profits, falling.
     slots: Ints  # For each level: the slot of the stretch that ends there, or 0 if none does.
     memory: Ints
+    padded_levels: Floats
+    lanes: Floats  # For the terms of several thresholds.
 
 
 def levels_of(profits: Floats) -> Floats:
@@ -57,7 +63,9 @@ def levels_of(profits: Floats) -> Floats:
 
 def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
     levels = levels_of(profits)
-    return TailMix(alpha, weight, levels, np.zeros(len(levels), np.int64), np.zeros(2, np.int64))
+    counters = np.zeros(len(levels), np.int64), np.zeros(2, np.int64)
+    padded = np.concatenate([levels[: _FEW + 1], np.zeros(WIDTH)])
+    return TailMix(alpha, weight, levels, *counters, padded, np.empty(WIDTH * _FEW))
 
 
 @inlined
@@ -83,21 +91,32 @@ def _capped(profit: float, eta: float, low: float, high: float, slope: float) ->
 
 
 @inlined
+def _level(mix: TailMix, value: float, eta: Any) -> Any:
+    """What the gains must average to beat `value` at η, which may be lanes."""
+    level = mix.alpha * value + mix.weight * (1.0 - mix.alpha) * eta
+    return level + MARGIN * max(level, 0.0 - level)
+
+
+@inlined
+def _unit(mix: TailMix, work: Workspace, eta: Any, level: Any) -> Any:
+    """In this unit a question's terms barely depend on the level, so last time's prices fit."""
+    top = mix.alpha * (1.0 - mix.weight) * work.profits[0] + mix.weight * eta - level
+    return 1.0 / max(max(top, 0.0 - top), 1e-100)
+
+
+@inlined
 def _pose(
     mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
 ) -> tuple[int, float]:
     """Write the terms for beating `value` at η. Return their number, and the sum needed."""
     alpha, w, profits, v = mix.alpha, mix.weight, work.profits, work.preferences
-    linear, level = alpha * (1.0 - w), alpha * value + w * (1.0 - alpha) * eta
-    level += MARGIN * abs(level)
+    linear, level = alpha * (1.0 - w), _level(mix, value, eta)
     # Up to `low` a gain is at most (linear + w)·profit, and above it at most linear·profit + wη.
     least = min(level / (linear + w), low)
     if linear > 0.0 and slope == 1.0:
         least = max(least, (level - w * eta) / linear)
     reach = reach_for(work, profits, least)
-    # In this unit a question's terms barely depend on `value`, so last time's prices still fit.
-    top = linear * profits[0] + w * eta - level
-    unit = 1.0 / top if top > 1e-100 else 1.0
+    unit = _unit(mix, work, eta, level)
     for rank in range(reach):
         gain = linear * profits[rank] + w * _capped(profits[rank], eta, low, high, slope)
         work.terms[rank] = v[rank] * ((gain - level) * unit)
@@ -164,17 +183,54 @@ def _challenge(
     return 0, value
 
 
-@implements(maximise, TailMix)
-def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
+@inlined
+def _in_doubt(mix: TailMix, work: Workspace, count: int, value: float, settled: float) -> int:
+    """A bit for each of the top `count` levels at which the last prices leave room to win."""
+    doubts, w, profits = 0, mix.weight, work.profits
+    for start in range(0, count, WIDTH):
+        eta = lanes_at(mix.padded_levels, start)
+        level = _level(mix, value, eta)
+        unit = _unit(mix, work, eta, level)
+        for rank in range(len(profits) - 1):
+            gain = mix.alpha * (1.0 - w) * profits[rank] + w * min(profits[rank], eta)
+            put_lanes(mix.lanes, WIDTH * rank, work.preferences[rank] * unit * (gain - level))
+        bounds = ceilings(work.constraint, work, mix.lanes, OWN_LEVEL + 1 + start)
+        doubts |= ((bounds > (level - w * min(0.0, eta)) * unit) & (eta != settled)) << start
+    return doubts & ((1 << count) - 1)
+
+
+@inlined
+def _clear_each(
+    mix: TailMix, work: Workspace, size: int, near: int, value: float, settled: float
+) -> tuple[int, float]:
+    """Try the levels above `near` one by one. Return the best shelf's size and value."""
+    doubts, level = _in_doubt(mix, work, near, value, settled), near - 1
+    while doubts != 0:
+        if doubts >> level & 1:
+            eta = mix.levels[level]
+            reach, needed = _pose(mix, work, value, eta, eta, eta, 0.0)
+            picked = find_rival(work, reach, size, needed, OWN_LEVEL + 1 + level)
+            rival = value_of(mix, work, work.candidate, picked) if picked > 0 else value
+            if rival > value:
+                adopt(work.candidate, work.shelf, picked)
+                size, value = picked, rival
+                continue
+            doubts ^= 1 << level
+        level -= 1
+    return size, value
+
+
+@inlined
+def _clear_stretches(
+    mix: TailMix, work: Workspace, size: int, near: int, value: float, settled: float
+) -> tuple[int, float]:
+    """Like `_clear_each`, a stretch at a time."""
     levels, slots, memory = mix.levels, mix.slots, mix.memory
-    size, eta, value = _climb(mix, work, size)
     memory[_SOLVES] += 1
     if memory[_SOLVES] % _PATIENCE == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
         for level in range(len(slots)):
             slots[level] = 0
-    anchor, stride = count_above(levels, eta), len(levels)
-    # CVaR alone is at most its threshold. Otherwise the first stretch has no lower end.
-    near = count_above(levels, value) if mix.weight == 1.0 else len(levels)
+    anchor, stride = count_above(levels, settled), len(levels)
     while near > 0:
         if near == anchor + 1:
             near = anchor
@@ -198,5 +254,18 @@ def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
         if slots[far] == 0:
             slots[far] = memory[_LAST_SLOT] = slot
         near, stride = far, 4 * (near - far)
+    return size, value
+
+
+@implements(maximise, TailMix)
+def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
+    levels = mix.levels
+    size, eta, value = _climb(mix, work, size)
+    # CVaR alone is at most its threshold. Otherwise the first stretch has no lower end.
+    near = count_above(levels, value) if mix.weight == 1.0 else len(levels)
+    if len(work.profits) <= _FEW + 1:
+        size, value = _clear_each(mix, work, size, near, value, eta)
+    else:
+        size, value = _clear_stretches(mix, work, size, near, value, eta)
     is_flat = mix.weight == 1.0 and value == 0.0 and levels[len(levels) - 1] == 0.0
     return -size if is_flat else size

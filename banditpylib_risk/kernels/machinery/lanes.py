@@ -1,6 +1,6 @@
 """Four floats that a kernel works on at once, where the compiler would not see that it can.
 
-Lanes take +, −, ×, `min` and `max`, also with a float. `>` and `!=` give a bit for each lane.
+Lanes take arithmetic, `min` and `max`, also with a float. `>` and `!=` give a bit for each lane.
 As in `jit.vectorised`, the last bits depend on the processor, so lanes are only for bounds.
 """
 
@@ -32,15 +32,30 @@ class _Layout(models.PrimitiveModel):
         super().__init__(manager, lanes, _VECTOR)
 
 
+def _address(builder: Any, span: Any, start: Any) -> Any:
+    first = builder.gep(builder.extract_value(span, 0), [start])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
 @intrinsic
 def lanes_at(typing: Any, span: Any, start: Any) -> Any:
     """Read `span[start : start + WIDTH]`, all of which must exist."""
 
     def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-        first = builder.gep(builder.extract_value(arguments[0], 0), [arguments[1]])
-        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
+        return builder.load(_address(builder, *arguments), align=8)
 
     return _LANES(span, types.intp), emit
+
+
+@intrinsic
+def put_lanes(typing: Any, span: Any, start: Any, lanes: Any) -> Any:
+    """Write what `lanes_at` reads."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(builder, *arguments[:2]), align=8)
+        return context.get_dummy_value()
+
+    return types.none(span, types.intp, _LANES), emit
 
 
 @intrinsic
@@ -89,6 +104,7 @@ def _bits(comparison: str, builder: Any, left: Any, right: Any) -> Any:
 _define(operator.add, functools.partial(ir.IRBuilder.fadd, flags=_FUSED))
 _define(operator.sub, functools.partial(ir.IRBuilder.fsub, flags=_FUSED))
 _define(operator.mul, functools.partial(ir.IRBuilder.fmul, flags=_FUSED))
+_define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.gt, functools.partial(_bits, ">"), types.int64)
 _define(operator.ne, functools.partial(_bits, "!="), types.int64)
 _define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
