@@ -31,8 +31,11 @@ while True:
     name, costs, keywords = pickle.load(sys.stdin.buffer)
     if name == "milp":
         keywords["constraints"] = [optimize.LinearConstraint(*x) for x in keywords["constraints"]]
-    found = getattr(optimize, name)(costs, **keywords)
-    answer = found.status, found.x, found.ineqlin.marginals if name == "linprog" else None
+    try:
+        found = getattr(optimize, name)(costs, **keywords)
+        answer = found.status, found.x, found.ineqlin.marginals if name == "linprog" else None
+    except Exception as error:
+        answer = f"SciPy's {name} failed: {error!r}"
 """
 
 
@@ -68,7 +71,7 @@ class _Server:
         alarm.daemon = True
         alarm.start()
         try:
-            return Answer(*self._exchange(question))
+            answer = self._exchange(question)
         except RunError:
             alarm.join(0.1)
             if alarm.is_alive():
@@ -77,6 +80,10 @@ class _Server:
         finally:
             alarm.cancel()
             alarm.join()
+        if isinstance(answer, str):
+            self.stop()
+            raise RunError(answer)
+        return Answer(*answer)
 
     def stop(self) -> None:
         atexit.unregister(self.stop)

@@ -43,7 +43,8 @@ class Program:
 
         rows = self._rows
         shape = len(rows.least), len(rows.starts) - 1
-        return sparse.csc_array((rows.weights, rows.rows, rows.starts), shape)
+        # Unlike an array, a matrix narrows its indices to 32 bits, which SciPy 1.12's HiGHS needs.
+        return sparse.csc_array(sparse.csc_matrix((rows.weights, rows.rows, rows.starts), shape))
 
     def _find_any(self, terms: Floats) -> bool:
         nothing = np.zeros(len(terms), bool)

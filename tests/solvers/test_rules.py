@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk.errors import InputError
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import (
     Group,
     ShelfRules,
     Solver,
     best_assortment,
+    highs,
     rulebook_by_ids,
     rulebook_for,
     without_impossible_demands,
@@ -286,3 +287,8 @@ print(solve(0.01).status == highs.OUT_OF_TIME)
 
 def test_ctrl_c_ends_an_integer_program_and_leaves_nothing_running():
     assert run_python("-c", HARD_PROGRAM).stdout.split() == ["True", "[]", "True"]
+
+
+def test_an_error_inside_scipy_is_passed_on_and_not_taken_for_a_death():
+    with pytest.raises(RunError, match=r"milp failed: ValueError.*finite"):
+        highs.minimise("milp", np.array([np.nan]), 10, {}, constraints=[])
