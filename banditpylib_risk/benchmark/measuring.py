@@ -15,6 +15,7 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RunError
 from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper
 from banditpylib_risk.protocols import TrialPlan, load_kernels
+from banditpylib_risk.records import Trial
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, Reward, make_reward
 from banditpylib_risk.solvers import ShelfRules
 
@@ -84,6 +85,26 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.process_time() - start)
     return max(statistics.median(times), 1e-9)
+
+
+def played_in_turns(
+    kinds: Sequence[Sequence[TrialPlan]], repeats: int
+) -> list[tuple[float, list[Trial]]]:
+    """Each kind's seconds for a customer, and its trials, one for each instance.
+
+    A shared machine's speed changes by the second, so kinds that are compared take turns.
+    """
+    seconds = [0.0] * len(kinds)
+    trials: list[dict[int, Trial]] = [{} for _ in kinds]
+    for instance, plans in enumerate(zip(*kinds, strict=True)):
+        for kind, each in [*enumerate(plans)] * repeats:
+            start, record = time.process_time(), each.play()
+            seconds[kind] += (time.process_time() - start) / each.horizon / repeats
+            trials[kind][instance] = Trial.FromString(record)
+    return [
+        (max(total / len(played), 1e-15), list(played.values()))
+        for total, played in zip(seconds, trials, strict=True)
+    ]
 
 
 def peak_bytes() -> int | None:

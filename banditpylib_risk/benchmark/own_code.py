@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._checks import Floats
-from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, plan, table
+from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, plan, played_in_turns, table
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.learners import CustomLearner
-from banditpylib_risk.records import Trial
+from banditpylib_risk.protocols import TrialPlan
 from banditpylib_risk.rewards import (
     CustomReward,
     CvarReward,
@@ -58,31 +58,23 @@ def report(settings: Settings) -> str:
         "Mean-CVaR": {"reward": MeanCvarReward(alpha, 0.5)},
         "Expected log utility": {"reward": ExpectedUtilityReward(math.log1p)},
     }
-    found = {label: _trials(settings, horizon, **options) for label, options in ways.items()}
-    brief = _trials(settings, horizon // 1000, reward=_SubclassedCvar(alpha))[0], math.nan
-    found["CVaR as a subclass of RiskReward"] = brief
-    rows = [
-        [
-            label,
-            f"{each * 1e9:,.0f}",
-            f"{each / found['Built in'][0]:,.1f}",
-            f"{regret:,.1f}".replace("nan", ""),
-        ]
-        for label, (each, regret) in found.items()
-    ]
+    kinds = [_plans(settings, horizon, **options) for options in ways.values()]
+    kinds.append(_plans(settings, horizon // 1000, reward=_SubclassedCvar(alpha)))
+    found, rows = played_in_turns(kinds[:-1], 3) + played_in_turns(kinds[-1:], 1), []
+    for label, (each, trials) in zip(
+        [*ways, "CVaR as a subclass of RiskReward"], found, strict=True
+    ):
+        regret = statistics.mean(trial.results[-1].exact_regret for trial in trials)
+        figures = f"{each * 1e9:,.0f}", f"{each / found[0][0]:,.1f}"
+        rows.append([label, *figures, f"{regret:,.1f}" if label in ways else ""])
     header = [_LEARNER, "For each customer, ns", "Times the built-in's", "Mean regret"]
     return "\n\n".join([table(header, rows), _searches(settings)])
 
 
-def _trials(settings: Settings, horizon: int, **options: Any) -> tuple[float, float]:
-    """Seconds for each customer, and the mean regret."""
-    records: list[bytes] = []
-    plans = [
+def _plans(settings: Settings, horizon: int, **options: Any) -> list[TrialPlan]:
+    return [
         plan(each, _LEARNER, paper.SYNTHETIC, horizon, **options) for each in settings.synthetic
     ]
-    times = [cpu_seconds(lambda: records.append(each.play())) for each in plans]  # noqa: B023
-    regrets = [Trial.FromString(record).results[-1].exact_regret for record in records]
-    return statistics.mean(times) / horizon, statistics.mean(regrets)
 
 
 def _searches(settings: Settings) -> str:

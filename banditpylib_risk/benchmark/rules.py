@@ -2,14 +2,12 @@
 
 import functools
 import itertools
-import statistics
 import time
 
 import numpy as np
 
-from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, plan, table
+from banditpylib_risk.benchmark.measuring import Settings, plan, played_in_turns, table
 from banditpylib_risk.experiments import LEVELS, Instance, paper
-from banditpylib_risk.records import Trial
 from banditpylib_risk.rewards import CvarReward
 from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 
@@ -28,14 +26,12 @@ def report(settings: Settings) -> str:
             ]
             for rules_of in (lambda each: None, _pin_and_groups)
         )
-        times = [
-            statistics.mean(cpu_seconds(each.play, 3) for each in plans) for plans in (plain, ruled)
-        ]
-        curves = [Trial.FromString(each.play()).results for each in ruled]
+        (without, _), (within, trials) = played_in_turns([plain, ruled], 3)
+        times, curves = (without, within), [each.results for each in trials]
         half, whole = (
             sum(each[len(each) * n // 2 - n // 2].exact_regret for each in curves) for n in (1, 2)
         )
-        figures = [f"{each / settings.horizon * 1e9:,.0f}" for each in times]
+        figures = [f"{each * 1e9:,.0f}" for each in times]
         later = (whole - half) / half if half else 0.0
         rows.append([name, *figures, f"{times[1] / times[0]:.1f}", f"{later:.2f}"])
     header = [
