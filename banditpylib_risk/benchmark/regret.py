@@ -7,7 +7,6 @@ from typing import Any
 from banditpylib_risk.benchmark.measuring import FEATURELESS, Settings, every_criterion, plan, table
 from banditpylib_risk.execution import run_tasks
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
-from banditpylib_risk.protocols import TrialPlan
 from banditpylib_risk.records import Trial
 
 _BATCH_SIZES = (100, 10_000)
@@ -19,22 +18,24 @@ def report(settings: Settings) -> str:
     some = fresh[:30]
     batched = [name for name, entry in FEATURELESS.items() if entry.learner_class.supports_batches]
 
-    def cell(name: str, instances: Sequence[Instance], **options: Any) -> str:
+    def played(name: str, instances: Sequence[Instance], **options: Any) -> list[Trial]:
         experiment = paper.CARS if instances[0] is settings.cars else paper.SYNTHETIC
-        return _regrets(
+        plans = (
             plan(instance, name, experiment, settings.horizon, index=index, **options)
             for index, instance in enumerate(instances)
         )
+        return list(map(Trial.FromString, run_tasks(plans, None)))
 
-    trials = 1 if settings.quick else 20
-    by_instances = [
-        [label, *(cell(name, instances) for name in FEATURELESS)]
-        for label, instances in [
-            (f"{len(fresh)} fresh instances", fresh),
-            *((f"{each.name}, {trials} trials", [each] * trials) for each in settings.synthetic),
-            (f"{settings.cars.name}, {trials} trials", [settings.cars] * trials),
-        ]
-    ]
+    def cell(name: str, instances: Sequence[Instance], **options: Any) -> str:
+        return _regrets(played(name, instances, **options))
+
+    trials, switches = 1 if settings.quick else 20, []
+    by_instances = [[f"{len(fresh)} fresh instances", *(cell(name, fresh) for name in FEATURELESS)]]
+    for each in [*settings.synthetic, settings.cars]:
+        row = [played(name, [each] * trials) for name in FEATURELESS]
+        by_instances.append([f"{each.name}, {trials} trials", *map(_regrets, row)])
+        if each is not settings.cars:
+            switches.append([each.name, *map(_switches, row)])
     by_criterion = [
         [reward.label, *(cell(name, some, reward=reward) for name in FEATURELESS)]
         for reward in every_criterion()
@@ -43,19 +44,6 @@ def report(settings: Settings) -> str:
     by_batch = [
         [reward.label, *(cell(name, some, reward=reward, batch_size=n) for name, n in columns)]
         for reward in every_criterion()
-    ]
-    switches = [
-        [
-            each.name,
-            *(
-                _switches(
-                    plan(each, name, paper.SYNTHETIC, settings.horizon, index=index)
-                    for index in range(trials)
-                )
-                for name in FEATURELESS
-            ),
-        ]
-        for each in settings.synthetic
     ]
     return "\n\n".join(
         [
@@ -68,16 +56,12 @@ def report(settings: Settings) -> str:
     )
 
 
-def _regrets(plans: Iterable[TrialPlan]) -> str:
-    return _mean_and_worst([trial.results[-1].exact_regret for trial in _played(plans)])
+def _regrets(trials: Iterable[Trial]) -> str:
+    return _mean_and_worst([trial.results[-1].exact_regret for trial in trials])
 
 
-def _switches(plans: Iterable[TrialPlan]) -> str:
-    return _mean_and_worst([trial.ending.switches for trial in _played(plans)])
-
-
-def _played(plans: Iterable[TrialPlan]) -> Iterable[Trial]:
-    return map(Trial.FromString, run_tasks(plans, None))
+def _switches(trials: Iterable[Trial]) -> str:
+    return _mean_and_worst([trial.ending.switches for trial in trials])
 
 
 def _mean_and_worst(figures: Sequence[float]) -> str:

@@ -1,18 +1,17 @@
 """What shelf rules cost in time, in trials and in single solves."""
 
 import functools
-import itertools
 import time
 
 import numpy as np
 
 from banditpylib_risk.benchmark.measuring import Settings, plan, played_in_turns, table
+from banditpylib_risk.benchmark.pooling import car_attributes
 from banditpylib_risk.experiments import LEVELS, Instance, paper
 from banditpylib_risk.rewards import CvarReward
 from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 
 _LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "PosteriorTS", "PooledTS")
-_BUYING, _MAINTENANCE, _BOOT = 0, 1, 4  # Among the cars' attributes.
 
 
 def report(settings: Settings) -> str:
@@ -27,13 +26,11 @@ def report(settings: Settings) -> str:
             for rules_of in (lambda each: None, _pin_and_groups)
         )
         (without, _), (within, trials) = played_in_turns([plain, ruled], 3)
-        times, curves = (without, within), [each.results for each in trials]
-        half, whole = (
-            sum(each[len(each) * n // 2 - n // 2].exact_regret for each in curves) for n in (1, 2)
-        )
-        figures = [f"{each * 1e9:,.0f}" for each in times]
+        half = sum(each.results[len(each.results) // 2].exact_regret for each in trials)
+        whole = sum(each.results[-1].exact_regret for each in trials)
+        figures = [f"{each * 1e9:,.0f}" for each in (without, within)]
         later = (whole - half) / half if half else 0.0
-        rows.append([name, *figures, f"{times[1] / times[0]:.1f}", f"{later:.2f}"])
+        rows.append([name, *figures, f"{within / without:.1f}", f"{later:.2f}"])
     header = [
         "Without, ns",
         "With a pin and two groups, ns",
@@ -50,21 +47,20 @@ def _pin_and_groups(instance: Instance) -> ShelfRules:
 
 
 def _solves(settings: Settings) -> str:
-    levels = np.array(list(itertools.product(*(range(len(each)) for each in LEVELS.values()))))
+    cars = car_attributes()
 
-    def each_level(attribute: int, least: int) -> list[Group]:
-        column = levels[:, attribute]
-        return [Group(np.flatnonzero(column == level) + 1, least, 25) for level in set(column)]
+    def each_level(attribute: str, least: int) -> list[Group]:
+        return [Group(np.flatnonzero(cars[attribute] == x), least, 25) for x in LEVELS[attribute]]
 
     cases = {
         "Three pins, and 20 to 25 of each price": ShelfRules(
-            [1, 2, 3], groups=each_level(_BUYING, 20)
+            [1, 2, 3], groups=each_level("buying", 20)
         ),
         "At most 25 of each price and of each upkeep": ShelfRules(
-            groups=each_level(_BUYING, 0) + each_level(_MAINTENANCE, 0)
+            groups=each_level("buying", 0) + each_level("maint", 0)
         ),
         "A space of 120, where boots take 1, 2 or 3": ShelfRules(
-            sizes=np.r_[0, levels[:, _BOOT] + 1], space=120
+            sizes=cars["lug_boot"].factorize()[0] + 1, space=120
         ),
     }
     (_, v, r), reward, rows = settings.cars, CvarReward(paper.CARS.alpha), []

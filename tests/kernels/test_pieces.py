@@ -26,6 +26,12 @@ def mix(bound):
 
 
 @bound_to
+def magnitudes(bound):
+    (x,) = unpack(bound)
+    return sum_of(abs(lanes_at(x, 0)))
+
+
+@bound_to
 def select(bound):
     terms, ranks, limit, scratch = unpack(bound)
     keep_largest(terms, ranks, len(ranks), limit, scratch)
@@ -47,6 +53,10 @@ def test_lanes_work_one_by_one():
         x, y, out = rng.integers(-4, 5, 5) * 1.0, rng.integers(-4, 5, 4) * 1.0, np.zeros(2, int)
         assert mix(x, y, out)() == (np.maximum(x[1:] * y - 1, 0.5) + 2 * np.minimum(3, y)).sum()
         assert out.tolist() == [(x[1:] > y) @ [1, 2, 4, 8], (x[1:] != 2) @ [1, 2, 4, 8]]
+
+
+def test_lanes_have_magnitudes():
+    assert magnitudes(np.array([-1.0, 2, 0, -8]))() == 11
 
 
 @pytest.mark.parametrize("distinct", [2, 10, 10**9])

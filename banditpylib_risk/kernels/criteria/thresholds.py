@@ -91,17 +91,22 @@ def _capped(profit: float, eta: float, low: float, high: float, slope: float) ->
 
 
 @inlined
+def _gain(mix: TailMix, profit: float, capped: Any) -> Any:
+    """What an outcome counts for, given its profit as capped at η."""
+    return mix.alpha * (1.0 - mix.weight) * profit + mix.weight * capped
+
+
+@inlined
 def _level(mix: TailMix, value: float, eta: Any) -> Any:
     """What the gains must average to beat `value` at η, which may be lanes."""
     level = mix.alpha * value + mix.weight * (1.0 - mix.alpha) * eta
-    return level + MARGIN * max(level, 0.0 - level)
+    return level + MARGIN * abs(level)
 
 
 @inlined
 def _unit(mix: TailMix, work: Workspace, eta: Any, level: Any) -> Any:
     """In this unit a question's terms barely depend on the level, so last time's prices fit."""
-    top = mix.alpha * (1.0 - mix.weight) * work.profits[0] + mix.weight * eta - level
-    return 1.0 / max(max(top, 0.0 - top), 1e-100)
+    return 1.0 / max(abs(_gain(mix, work.profits[0], eta) - level), 1e-100)
 
 
 @inlined
@@ -118,7 +123,7 @@ def _pose(
     reach = reach_for(work, profits, least)
     unit = _unit(mix, work, eta, level)
     for rank in range(reach):
-        gain = linear * profits[rank] + w * _capped(profits[rank], eta, low, high, slope)
+        gain = _gain(mix, profits[rank], _capped(profits[rank], eta, low, high, slope))
         work.terms[rank] = v[rank] * ((gain - level) * unit)
     return reach, (level - w * _capped(0.0, eta, low, high, slope)) * unit
 
@@ -192,7 +197,7 @@ def _in_doubt(mix: TailMix, work: Workspace, count: int, value: float, settled: 
         level = _level(mix, value, eta)
         unit = _unit(mix, work, eta, level)
         for rank in range(len(profits) - 1):
-            gain = mix.alpha * (1.0 - w) * profits[rank] + w * min(profits[rank], eta)
+            gain = _gain(mix, profits[rank], min(profits[rank], eta))
             put_lanes(mix.lanes, WIDTH * rank, work.preferences[rank] * unit * (gain - level))
         bounds = ceilings(work.constraint, work, mix.lanes, OWN_LEVEL + 1 + start)
         doubts |= ((bounds > (level - w * min(0.0, eta)) * unit) & (eta != settled)) << start

@@ -1,6 +1,6 @@
 """Four floats that a kernel works on at once, where the compiler would not see that it can.
 
-Lanes take arithmetic, `min` and `max`, also with a float. `>` and `!=` give a bit for each lane.
+Lanes take arithmetic, `abs`, `min` and `max`, also with a float. `>` and `!=` give a bit for each.
 As in `jit.vectorised`, the last bits depend on the processor, so lanes are only for bounds.
 """
 
@@ -94,6 +94,11 @@ def _define(function: Any, work: Callable[[Any, Any, Any], Any], result: Any = _
     @overload(function, inline="always")
     def choose(left, right):  # type: ignore[no-untyped-def]
         return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+
+@overload(abs, inline="always")
+def _magnitude(lanes):  # type: ignore[no-untyped-def]
+    return (lambda lanes: max(lanes, 0.0 - lanes)) if lanes == _LANES else None
 
 
 def _bits(comparison: str, builder: Any, left: Any, right: Any) -> Any:
