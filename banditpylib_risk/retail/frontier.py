@@ -42,9 +42,9 @@ def trace_frontier(recommendation: Recommendation) -> Frontier:
     settings = set(_settings(recommendation, criterion, parameter))
     if parameter in given and not recommendation.is_tail_empty:
         settings.add(given[parameter])
-    points, deadline = [], time.process_time() + _PATIENCE
+    points, deadline = [], time.monotonic() + _PATIENCE
     for setting in sorted(settings):
-        quick = problem.shop.position_weights is not None or time.process_time() > deadline
+        quick = problem.shop.position_weights is not None or time.monotonic() > deadline
         try:
             varied = make_reward(criterion, **{**given, parameter: setting})
             is_asked = setting == given.get(parameter)

@@ -116,7 +116,7 @@ def broken_rules(catalog: Catalog, rules: ShelfRules, products: Sequence[int]) -
 
 def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
     """Solve without each rule. Those with room to spare go together, as most cost nothing."""
-    rules, deadline = problem.rulebook.rules, time.process_time() + _PATIENCE
+    rules, deadline = problem.rulebook.rules, time.monotonic() + _PATIENCE
     numbers = np.searchsorted(problem.products, best.shelf.products) + 1
     is_unwanted = ~(problem.revenues > 0) | ~(
         np.r_[0, problem.shop.estimates[problem.products]] > 0
@@ -141,7 +141,7 @@ def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
     is_tight = [_is_tight(rule, numbers) for rule in rules]
     waiting = [[rule] for rule, tight in zip(rules, is_tight, strict=True) if tight]
     waiting.append([rule for rule, tight in zip(rules, is_tight, strict=True) if not tight])
-    while total and waiting and time.process_time() < deadline:
+    while total and waiting and time.monotonic() < deadline:
         dropped = waiting.pop(0)
         found = total if len(dropped) == len(rules) else cost(dropped) if dropped else 0.0
         if found and len(dropped) > 1:
