@@ -24,10 +24,12 @@ setup(
     package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv"]},
     install_requires=[
         "absl-py>=1.4",
+        "chardet>=7",
         "cloudpickle>=2.2",
         "filelock>=3.12",
+        "highspy>=1.8",
         "matplotlib>=3.7",
-        "numba>=0.61",
+        "numba>=0.61,<0.69",  # kernels/machinery rests on its private parts.
         "numpy>=1.24",
         "openpyxl>=3.1",
         "pandas>=2.0",

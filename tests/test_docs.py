@@ -7,7 +7,7 @@ import pytest
 from banditpylib_risk import _host
 from tests.support import ROOT, needs_host, run_python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):

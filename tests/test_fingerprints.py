@@ -9,7 +9,7 @@ import types
 import numpy as np
 import pytest
 
-from banditpylib_risk._fingerprints import Hasher
+from banditpylib_risk._support.fingerprints import Hasher
 from tests.support import run_python
 
 SOURCE = """
@@ -130,7 +130,7 @@ def test_another_process_finds_the_same_after_using_the_code(fingerprint, tmp_pa
     here = fingerprint()
     use = """
         import copy
-        from banditpylib_risk._fingerprints import Hasher
+        from banditpylib_risk._support.fingerprints import Hasher
         copy.deepcopy((Mine(), OPTIONS, SLOTTED)), cached(1), RANDOM.random(), FRAME.sum()
         print(Hasher()(Mine).hex())
     """

@@ -8,27 +8,61 @@ import pytest
 from tests.support import ROOT
 
 PACKAGE = ROOT / "banditpylib_risk"
-LAYERS = [path.name for path in PACKAGE.iterdir() if path.is_dir() and path.name[0] != "_"]
+LAYERS = sorted(path.name for path in PACKAGE.iterdir() if path.is_dir() and path.name[0] != "_")
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield from ((node.module, each.name, each.asname) for each in node.names)
+def exported(layer):
+    """The names that a layer's `__init__.py` imports, without the modules that they load."""
+    tree = ast.parse((PACKAGE / layer / "__init__.py").read_text())
+    imports = (node for node in tree.body if isinstance(node, ast.ImportFrom))
+    return {each.asname or each.name for node in imports for each in node.names}
+
+
+def taken(source):
+    """The dotted names that a module imports, or reads from a layer that it imported whole."""
+    tree, whole = ast.parse(source), {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{each.name}" for each in node.names)
+            if node.module == PACKAGE.name:
+                whole |= {each.asname or each.name: each.name for each in node.names}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in whole:
+            yield f"{PACKAGE.name}.{whole[node.value.id]}.{node.attr}"
+
+
+def trespasses(source, layer):
+    prefix, allowed = f"{PACKAGE.name}.{layer}.", exported(layer)
+    inside = [name.removeprefix(prefix) for name in taken(source) if name.startswith(prefix)]
+    return [name for name in inside if name not in allowed]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
-def test_other_layers_import_only_what_a_layer_exports(layer):
-    root = f"banditpylib_risk.{layer}"
-    text = (PACKAGE / layer / "__init__.py").read_text()
-    trespasses = [
-        f"{path.relative_to(PACKAGE)}: {module}.{name}"
+def test_a_layer_imports_only_what_the_others_export(layer):
+    assert not [
+        f"{path.relative_to(PACKAGE)}: {other}.{name}"
+        for path in (PACKAGE / layer).rglob("*.py")
+        for source in [path.read_text()]
         for other in set(LAYERS) - {layer}
-        for path in (PACKAGE / other).rglob("*.py")
-        for module, name, _ in imports(path)
-        if module.startswith(f"{root}.") or (module == root and name not in text)
+        if other in source
+        for name in trespasses(source, other)
     ]
-    assert not trespasses
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from banditpylib_risk.estimation import visits",
+        "from banditpylib_risk.estimation.visits import Visits",
+        "import banditpylib_risk.estimation.visits",
+        "from banditpylib_risk import estimation as e; e.visits.Visits",
+    ],
+)
+def test_each_way_into_a_layer_is_seen(source):
+    assert trespasses(source, "estimation")
+    assert not trespasses("from banditpylib_risk.estimation import Visits", "estimation")
 
 
 def test_the_reference_lists_every_public_name():

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._notices import warn
-from banditpylib_risk._options import option
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis.estimates import Group, Setting, log_contrast, split
 from banditpylib_risk.analysis.layouts import Table, interval, number
 from banditpylib_risk.analysis.tables import FinalRow, describe

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.analysis.estimates import Group, Setting
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from banditpylib_risk._options import option
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.options import option
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.errors import InputError
 
 FORMATS = ("text", "latex", "markdown", "csv")

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from banditpylib_risk._notices import warn
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.analysis import comparison, figures, style, tables
 from banditpylib_risk.analysis.comparison import Comparison
 from banditpylib_risk.analysis.csv_files import csv_text, write_csv

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.kernels import Stream, choose_many, stream_from_numpy
 from banditpylib_risk.rewards import MeanReward
 
@@ -42,8 +43,8 @@ class AssortmentArm(_host.StochasticArm):
         name: str | None = None,
     ) -> None:
         super().__init__(name)
-        v, self._revenues = _checks.instance(preference_params, revenues)
-        products = _checks.assortment(assortment, len(v) - 1)
+        v, self._revenues = checks.instance(preference_params, revenues)
+        products = checks.assortment(assortment, len(v) - 1)
         self._outcomes = [0, *products]
         self._weights = v[self._outcomes]
         ranking = Ranking(self._revenues)
@@ -74,6 +75,6 @@ class AssortmentArm(_host.StochasticArm):
 
     def pull(self, pulls: int | None = None) -> float | Floats:
         """Return one customer's profit, or an array for `pulls` customers."""
-        customers = 1 if pulls is None else _checks.whole("pulls", pulls)
+        customers = 1 if pulls is None else checks.whole("pulls", pulls)
         profits = self._revenues[self._display.choices(customers, stream_from_numpy())]
         return float(profits[0]) if pulls is None else profits

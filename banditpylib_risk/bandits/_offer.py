@@ -1,7 +1,7 @@
 """An assortment that the bandit has been asked to show, and the messages that answer for it."""
 
 from banditpylib_risk import _host
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.arms import Display
 from banditpylib_risk.kernels import Stream
 

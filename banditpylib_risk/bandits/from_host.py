@@ -3,7 +3,7 @@
 from typing import Any
 
 from banditpylib_risk import _host
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
 from banditpylib_risk.rewards import as_compiled
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._notices import warn
-from banditpylib_risk._ranking import Ranking
-from banditpylib_risk._wording import listed
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.arms import Display
 from banditpylib_risk.bandits._offer import Offer
 from banditpylib_risk.errors import InputError
@@ -28,7 +29,7 @@ from banditpylib_risk.rewards import (
     scorer_of,
 )
 from banditpylib_risk.solvers import (
-    Rulebook,
+    LinearConstraints,
     ShelfRules,
     Solution,
     best_assortment,
@@ -64,14 +65,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         zero_best_reward: bool = False,
         *,
         name: str | None = None,
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
         # The host's constructor is skipped: it enumerates every assortment.
-        self._v = _checks.preferences(preference_params)
-        self._r, self._rulebook = checked_revenues(revenues, rules)
-        _checks.same_length("preference_params", self._v, "revenues", self._r)
-        self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
-        self._instance_name = _checks.name(name, "risk_aware_mnl_bandit")
+        self._v = checks.preferences(preference_params)
+        self._r, self._constraints = checked_revenues(revenues, rules)
+        checks.same_length("preference_params", self._v, "revenues", self._r)
+        self._card_limit = checks.card_limit(card_limit, len(self._r) - 1)
+        self._instance_name = checks.name(name, "risk_aware_mnl_bandit")
         reward = MeanReward() if reward is None else reward
         check_reward(reward, self._r)
         self._reward = priced_copy(as_built_in(reward) or reward, self._r)
@@ -79,7 +80,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._ranking = Ranking(self._r)
         self._ranked_preferences = self._v[self._ranking.products]
         if zero_best_reward:
-            check_possible(self._rulebook, self._card_limit)
+            check_possible(self._constraints, self._card_limit)
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
         self._offers: dict[tuple[int, ...], Offer] = {}
@@ -121,9 +122,9 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return self._reward
 
     @property
-    def rulebook(self) -> Rulebook:
+    def rulebook(self) -> LinearConstraints:
         """The shelf rules, as they were checked."""
-        return self._rulebook
+        return self._constraints
 
     @property
     def best_value(self) -> float:
@@ -139,7 +140,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def instance_digest(self) -> str:
         """A hash of the preferences, the profits, the card limit and any rules."""
         content = np.r_[self._v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
-        rules = self._rulebook.digest if self._rulebook else ""
+        rules = self._constraints.digest if self._constraints else ""
         return hashlib.sha256(content.astype("<f8").tobytes() + rules.encode()).hexdigest()[:32]
 
     def reset(self) -> None:
@@ -186,7 +187,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def _solve(self) -> Solution:
         best = best_assortment(
-            self._reward, self._v, self._r, self._card_limit, rules=self._rulebook
+            self._reward, self._v, self._r, self._card_limit, rules=self._constraints
         )
         if best.flat:
             cause = explain_flat(self._reward, self._v[1:], self._card_limit)
@@ -207,13 +208,13 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def _offer(self, products: tuple[int, ...]) -> Offer:
         if products not in self._offers:
-            assortment = _checks.assortment(products, self.product_num)
+            assortment = checks.assortment(products, self.product_num)
             if len(assortment) > self._card_limit:
                 raise InputError(
                     f"The assortment {assortment} has {len(assortment)} products; expected at "
                     f"most the card limit, {self._card_limit}."
                 )
-            if broken := self._rulebook.broken_by(assortment):
+            if broken := self._constraints.broken_by(assortment):
                 labels = listed([rule.label for rule in broken])
                 raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
             if len(self._offers) == _MAX_REMEMBERED_OFFERS:

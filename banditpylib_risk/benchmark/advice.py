@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk import retail
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.benchmark import logged_shops
 from banditpylib_risk.benchmark.logged_shops import SHELF, Simulated
 from banditpylib_risk.benchmark.measuring import (

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, table
 from banditpylib_risk.benchmark.pooling import car_attributes
 from banditpylib_risk.experiments import paper

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RunError
 from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, plan, played_in_turns, table
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.learners import CustomLearner

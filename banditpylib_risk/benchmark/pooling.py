@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, table
 from banditpylib_risk.experiments import LEVELS, car_instance, paper

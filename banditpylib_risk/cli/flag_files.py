@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from banditpylib_risk._encoding import read_text
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.encoding import read_text
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
 MAX_FILE_BYTES = 2**24

@@ -25,8 +25,8 @@ from absl import flags
 from tqdm import tqdm
 
 from banditpylib_risk import __version__
-from banditpylib_risk._options import spelled_by
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.options import spelled_by
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli.flag_files import expanded
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 

@@ -11,8 +11,8 @@ import sys
 from absl import flags
 
 from banditpylib_risk import retail
-from banditpylib_risk._notices import warn
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli import criterion_flags, rule_flags, shop_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from absl import flags
 
 from banditpylib_risk import analysis, experiments
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli import criterion_flags, rule_flags, shop_flags, sweep_flag, view_flags
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError

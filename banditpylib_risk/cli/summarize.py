@@ -9,7 +9,7 @@ import sys
 from absl import flags
 
 from banditpylib_risk import analysis
-from banditpylib_risk._terminal import printable
+from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli import view_flags
 
 ARGUMENTS = "PATH..."

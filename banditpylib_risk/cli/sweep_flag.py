@@ -3,7 +3,7 @@
 from absl import flags
 
 from banditpylib_risk import experiments
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.cli.number_flags import is_numeric
 from banditpylib_risk.errors import InputError
 

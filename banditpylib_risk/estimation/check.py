@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.fit import Fit, Model
 from banditpylib_risk.estimation.terms import indicators
 from banditpylib_risk.estimation.visits import NO_PURCHASE

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes, Floats
+from banditpylib_risk._support.checks import Codes, Floats
 from banditpylib_risk.estimation.likelihood import Likelihood, Point, maximise
 from banditpylib_risk.estimation.terms import linked_sets
 from banditpylib_risk.estimation.visits import NO_PURCHASE

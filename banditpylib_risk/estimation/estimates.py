@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.demand import recent_shares
 from banditpylib_risk.estimation.likelihood import Likelihood, Point
 from banditpylib_risk.estimation.pooling import Gamma
 from banditpylib_risk.estimation.uncertainty import Uncertainty
 
 
-class Setting(NamedTuple):
+class Conditions(NamedTuple):
     """The state of the shop that preferences are given for.
 
     That is the first position, the last four weeks' demand, and the features that lie `offsets`
@@ -73,7 +73,7 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(
-        cls, likelihood: Likelihood, point: Point, setting: Setting, found: Uncertainty
+        cls, likelihood: Likelihood, point: Point, setting: Conditions, found: Uncertainty
     ) -> "Errors":
         active = np.flatnonzero(point.preferences)
         rows = np.full(len(point.preferences), -1)

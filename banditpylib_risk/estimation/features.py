@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from banditpylib_risk._checks import MAX_MAGNITUDE, Floats, Ints, Mask
-from banditpylib_risk._wording import listed
+from banditpylib_risk._support.checks import MAX_MAGNITUDE, Floats, Ints, Mask
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 
 Columns = dict[str, NDArray[Any]]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Mask
+from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.estimation.demand import Demand, level_demand
-from banditpylib_risk.estimation.estimates import Errors, Estimates, Setting, position_weights
+from banditpylib_risk.estimation.estimates import Conditions, Errors, Estimates, position_weights
 from banditpylib_risk.estimation.features import Flaw
 from banditpylib_risk.estimation.likelihood import Information, Likelihood, Point, maximise
 from banditpylib_risk.estimation.pooling import Gamma
@@ -33,7 +33,7 @@ class Model(NamedTuple):
 
     likelihood: Likelihood
     point: Point
-    setting: Setting
+    setting: Conditions
     root: Floats  # Of the covariance.
 
 
@@ -112,7 +112,7 @@ def fit_visits(
         if no_purchase_share is None:
             likelihood, point, demand = level_demand(likelihood, point)
 
-    setting = Setting(_offsets(terms, at or {}), no_purchase_share)
+    setting = Conditions(_offsets(terms, at or {}), no_purchase_share)
     factors = setting.factors(likelihood, point)
     exposures = setting.exposures(likelihood, point) / factors
     information = Information(likelihood, point)

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._wording import listed
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.estimation.pooling import Gamma, safe_length
 from banditpylib_risk.estimation.terms import Terms

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.estimates import Errors, Estimates, position_weights
 from banditpylib_risk.estimation.features import Columns, Design, Flaw, code_features
 from banditpylib_risk.estimation.fit import Fit

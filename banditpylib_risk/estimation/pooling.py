@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Mask
+from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.estimation.features import Design
 
 _USUAL_LOG_SHAPE, _LOG_SHAPE_SD = math.log(3.0), 1.5  # What is believed of k before any data.

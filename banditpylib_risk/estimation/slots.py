@@ -12,7 +12,7 @@ products' being shown first does not flatter the first position.
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.pooling import safe_length
 
 SLOT_STARTS = np.array([*range(12), 12, 17, 24, 34, 48, 68, 96, 136])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes, Floats, Ints
+from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation.features import Flaw, Span, collinear, emptiness, is_numbering
 from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits

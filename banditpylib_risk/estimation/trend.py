@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.features import Design
 from banditpylib_risk.estimation.pooling import exceptions, shape_step
 

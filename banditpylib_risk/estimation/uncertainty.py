@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.estimation.likelihood import Information
 
 MOST_INVERTED = 3000  # Past this many products, inverting H would take longer than the fit.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from banditpylib_risk._checks import Codes, Floats, Mask
+from banditpylib_risk._support.checks import Codes, Floats, Mask
 
 NO_PURCHASE = -1
 _BLOCK_ENTRIES = 1 << 17

@@ -10,8 +10,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from banditpylib_risk._notices import Notice
-from banditpylib_risk._options import option
+from banditpylib_risk._support.notices import Notice
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import versions
 from banditpylib_risk.execution.tasks import Herald, Result, Task, pack, play_packed, unpack_result

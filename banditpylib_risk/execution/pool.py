@@ -15,7 +15,7 @@ from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import RunError
 from banditpylib_risk.execution.tasks import (
     MAX_ATTEMPTS,

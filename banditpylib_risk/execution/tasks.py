@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import cloudpickle
 
-from banditpylib_risk import _notices
-from banditpylib_risk._notices import Notice
+from banditpylib_risk._support.notices import Notice, collecting, warn
 from banditpylib_risk.errors import InputError, RunError
 
 # A worker may die by bad luck. A task that takes this many with it is the cause.
@@ -35,7 +34,7 @@ class Herald:
         """Issue those notices that are not like an earlier one."""
         for notice in notices:
             if self.is_news(notice):
-                _notices.warn(*notice)
+                warn(*notice)
 
     def is_news(self, notice: Notice) -> bool:
         """Whether no earlier notice had this one's kind and subject, or else its text."""
@@ -60,7 +59,7 @@ class _WorkerTraceback(Exception):
 def play_here(task: Task[Result], herald: Herald) -> Result:
     """Play a task in this process."""
     try:
-        with _notices.collecting() as notices:
+        with collecting() as notices:
             return task.play()
     finally:
         herald.announce(notices)
@@ -80,7 +79,7 @@ def pack(task: Task[Any]) -> bytes:
 def play_packed(packed: bytes) -> bytes:
     """Play a packed task in a worker, and return all that came of it."""
     result, packed_error, error_text = None, None, ""
-    with _notices.collecting() as notices, warnings.catch_warnings(record=True) as caught:
+    with collecting() as notices, warnings.catch_warnings(record=True) as caught:
         try:
             result = pickle.loads(packed).play()
         except Exception as error:

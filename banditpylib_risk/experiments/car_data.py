@@ -4,8 +4,8 @@ import math
 import os
 import re
 
-from banditpylib_risk._encoding import read_text
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.encoding import read_text
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
 Car = tuple[str, ...]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk import _checks
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.car_data import LEVELS, Car, read_car_data
 from banditpylib_risk.experiments.instances import Instance, with_drawn_profits
@@ -33,7 +33,7 @@ def car_instance(seed: int = 0, *, car_data: str | os.PathLike[str] | None = Non
     path of UCI's car.data, they are fitted again, which needs the extra `cars`.
     The features are 21 indicators, one for each level of the six attributes.
     """
-    generator = np.random.default_rng(_checks.seed(seed))
+    generator = np.random.default_rng(checks.seed(seed))
     model = shipped_model() if car_data is None else fit_model(car_data)
     indicators = _indicators(list(itertools.product(*LEVELS.values())))
     # Summed row by row, as a matrix product rounds differently from one machine to the next.

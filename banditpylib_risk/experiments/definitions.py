@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from banditpylib_risk._fingerprints import (
+from banditpylib_risk._support.fingerprints import (
     HOST_PACKAGE,
     OUR_PACKAGE,
     Hasher,

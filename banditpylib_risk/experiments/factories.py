@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from banditpylib_risk._options import option
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.protocols import check_learner
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import MAX_MAGNITUDE
+from banditpylib_risk._support.checks import MAX_MAGNITUDE
 from banditpylib_risk.errors import InputError
 
 

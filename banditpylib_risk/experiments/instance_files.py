@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._encoding import read_text
+from banditpylib_risk._support.encoding import read_text
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, checked
 from banditpylib_risk.records import name_from_file

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk import _checks
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._notices import warn
-from banditpylib_risk._options import option
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.features import checked_features
 from banditpylib_risk.experiments.paper import LOWER_BOUND, PROFIT_RANGE, SYNTHETIC
 
 MAX_INSTANCES = 100_000
-MAX_PRODUCTS_IN_ALL = _checks.MAX_PRODUCTS  # config.json holds every instance.
+MAX_PRODUCTS_IN_ALL = checks.MAX_PRODUCTS  # config.json holds every instance.
 
 
 class _Triple(NamedTuple):
@@ -52,7 +52,7 @@ def synthetic_instances(
 
     A larger `count` adds instances and leaves the earlier ones as they were.
     """
-    products = _checks.whole("products", products, most=_checks.MAX_PRODUCTS)
+    products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
     return [
         with_drawn_profits(f"synthetic_{number}", generator.random(products), generator)
         for number, generator in enumerate(_generators(count, products, seed), 1)
@@ -74,11 +74,11 @@ def lower_bound_instances(
     (1 + `gap`)/K, and the others 1/K. The default gap is min(0.5, √(N/T)) at T = `horizon`, where
     every learner's regret under the mean is of the order of √(NT). Play them with this K and T.
     """
-    products = _checks.whole("products", products, 2, _checks.MAX_PRODUCTS)
-    card_limit = _checks.whole("card_limit", card_limit, most=products - 1)
+    products = checks.whole("products", products, 2, checks.MAX_PRODUCTS)
+    card_limit = checks.whole("card_limit", card_limit, most=products - 1)
     if gap is None:
-        gap = min(0.5, math.sqrt(products / _checks.horizon(horizon)))
-    elif not 0 < (gap := _checks.finite("gap", gap)) <= 1:
+        gap = min(0.5, math.sqrt(products / checks.horizon(horizon)))
+    elif not 0 < (gap := checks.finite("gap", gap)) <= 1:
         raise InputError(f"{option('gap')} is {gap:g}; expected a number above 0 and at most 1.")
     if 4 * card_limit > products:
         warn(
@@ -95,9 +95,9 @@ def lower_bound_instances(
 
 
 def _generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
-    count = _checks.whole("instances", count, most=MAX_INSTANCES)
+    count = checks.whole("instances", count, most=MAX_INSTANCES)
     check_size(count, count * products)
-    return list(map(np.random.default_rng, np.random.SeedSequence(_checks.seed(seed)).spawn(count)))
+    return list(map(np.random.default_rng, np.random.SeedSequence(checks.seed(seed)).spawn(count)))
 
 
 def with_drawn_profits(name: str, preferences: Floats, generator: np.random.Generator) -> Instance:
@@ -120,8 +120,8 @@ def checked(instance: Instance, source: str | None = None, *, with_rules: bool =
         ) from None
     check_name("An instance", name)
     try:
-        any_sign = _checks.EVERY_PRODUCT if with_rules else ()
-        v, r = _checks.instance(preference_params, revenues, any_sign)
+        any_sign = checks.EVERY_PRODUCT if with_rules else ()
+        v, r = checks.instance(preference_params, revenues, any_sign)
         return Instance(name, v, r, checked_features(getattr(instance, "features", None), len(r)))
     except InputError as error:
         raise InputError(f"{source or name}: {error}") from None
@@ -135,7 +135,7 @@ def check_name(owner: str, name: object) -> None:
 
 def check_size(count: int, products_in_all: int) -> None:
     """Refuse more instances or products than a run folder is made for."""
-    _checks.whole("The number of instances", count, most=MAX_INSTANCES)
+    checks.whole("The number of instances", count, most=MAX_INSTANCES)
     if products_in_all > MAX_PRODUCTS_IN_ALL:
         raise InputError(
             f"The instances have {products_in_all:,} products in all; expected at most "

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
-from banditpylib_risk import __version__, _checks
-from banditpylib_risk._notices import warn
-from banditpylib_risk._options import option
+from banditpylib_risk import __version__
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis import PAPER_FIGURES, Summary, View, find_baseline, summarize_run
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Cluster, Herald, Task, run_tasks
@@ -129,7 +130,7 @@ def _checked_workers(venue: Venue) -> int | None:
             f"{option('workers')} is {venue.workers}, but with a scheduler the cluster's workers "
             "play. Give only one."
         )
-    return _checks.whole("workers", venue.workers, most=MAX_WORKERS)
+    return checks.whole("workers", venue.workers, most=MAX_WORKERS)
 
 
 class _Addressed(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from banditpylib_risk import _checks
+from banditpylib_risk._support import checks
 
 PAPER_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "UCB", "TS")
 
@@ -37,6 +37,6 @@ PROFIT_RANGE = (0.1, 1.0)
 
 def checkpoint_every(figure: str | None, horizon: int) -> int:
     """Return the paper's step for a figure, or a tenth of a horizon too short to hold one."""
-    horizon = _checks.horizon(horizon)
+    horizon = checks.horizon(horizon)
     step = (CARS if figure == CARS.figure else SYNTHETIC).checkpoint_every
     return step if step < horizon else max(1, horizon // 10)

@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from banditpylib_risk import _checks
-from banditpylib_risk._options import option
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
@@ -59,7 +59,7 @@ def builtin_learners(*names: str, max_preference: float | None = None) -> dict[s
         entry = ROSTER[name]
         fixed: dict[str, Any] = {"reward": MeanReward()} if entry.maximises_mean else {}
         if max_preference is not None and name in capped:
-            fixed["max_preference"] = _checks.positive("max_preference", max_preference)
+            fixed["max_preference"] = checks.positive("max_preference", max_preference)
         optional = entry.takes("features") and [name] not in asked
         partial = _WhereFeatures if optional else functools.partial
         factories[name] = partial(entry.learner_class, **fixed)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from banditpylib_risk import _checks
+from banditpylib_risk._support import checks
 from banditpylib_risk.errors import InputError
 
 MAX_TRIALS_IN_ALL = 5_000_000
@@ -23,11 +23,11 @@ class Schedule(NamedTuple):
     def checked(self) -> "Schedule":
         """Return the schedule in plain integers, or refuse it."""
         return Schedule(
-            _checks.whole("trials", self.trials),
-            _checks.horizon(self.horizon),
-            _checks.whole("checkpoint_every", self.checkpoint_every),
-            _checks.seed(self.seed),
-            _checks.whole("batch_size", self.batch_size),
+            checks.whole("trials", self.trials),
+            checks.horizon(self.horizon),
+            checks.whole("checkpoint_every", self.checkpoint_every),
+            checks.seed(self.seed),
+            checks.whole("batch_size", self.batch_size),
         )
 
 

@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from banditpylib_risk import __version__, _checks
-from banditpylib_risk._notices import Notice, collecting, warn
-from banditpylib_risk._wording import listed
+from banditpylib_risk import __version__
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.notices import Notice, collecting, warn
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.execution import Herald, Task
@@ -21,7 +22,7 @@ from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.records import Trial, run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
-from banditpylib_risk.solvers import Rulebook, ShelfRules, checked_revenues
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules, checked_revenues
 
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
@@ -40,18 +41,18 @@ class Study:
         factories: Mapping[str, Factory],
         reward: Reward,
         card_limit: float | None,
-        rules: ShelfRules | Rulebook | None,
+        rules: ShelfRules | LinearConstraints | None,
         schedule: Schedule,
     ) -> None:
         self.instances = _checked_instances(instances, with_rules=rules is not None)
-        self._rulebooks = [_rulebook(instance, rules) for instance in self.instances]
+        self._constraints = [_constraints(instance, rules) for instance in self.instances]
         self._rules = rules or None
         self._factories = _checked_factories(factories, self.instances)
         self._reward, self.schedule = reward, schedule.checked()
         roster.check_batches(self._factories, self.schedule.batch_size)
         self.size = len(self.instances) * len(self._factories) * self.schedule.trials
         most_products = max(len(instance.revenues) - 1 for instance in self.instances)
-        self._card_limit = _checks.card_limit(card_limit, most_products)
+        self._card_limit = checks.card_limit(card_limit, most_products)
         for instance in self.instances:
             check_reward(reward, instance.revenues)
         self.recorded_as = {name: name for name in self._factories}
@@ -103,10 +104,10 @@ class Study:
         if fingerprint := self._fingerprints.get(None):
             shared["criterion_fingerprint"] = fingerprint.text
         if self._rules:
-            rulebook = self._rulebooks[0]
+            constraints = self._constraints[0]
             shared["rules"] = {
-                "digest": rulebook.digest,
-                "labels": [rule.label for rule in rulebook.rules],
+                "digest": constraints.digest,
+                "labels": [rule.label for rule in constraints.rules],
             }
         with_features = any(takes_features(*pair) for pair in self._factories.items())
         return {
@@ -217,7 +218,9 @@ def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[I
     return instances
 
 
-def _rulebook(instance: Instance, rules: ShelfRules | Rulebook | None) -> Rulebook:
+def _constraints(
+    instance: Instance, rules: ShelfRules | LinearConstraints | None
+) -> LinearConstraints:
     try:
         return checked_revenues(instance.revenues, rules)[1]
     except InputError as error:

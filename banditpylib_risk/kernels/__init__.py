@@ -19,7 +19,7 @@ from banditpylib_risk.kernels.criteria import own  # Registers how a user's crit
 from banditpylib_risk.kernels.criteria.cvar import new_cvar
 from banditpylib_risk.kernels.criteria.entropy import new_entropy
 from banditpylib_risk.kernels.criteria.expectation import new_expectation
-from banditpylib_risk.kernels.criteria.interface import Setting
+from banditpylib_risk.kernels.criteria.interface import SolverSetup
 from banditpylib_risk.kernels.criteria.own_score import OwnScore, Question, new_question, new_search
 from banditpylib_risk.kernels.criteria.ratios import new_ratio
 from banditpylib_risk.kernels.criteria.thresholds import new_tail_mix

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import entry, implements, inlined, operation
 from banditpylib_risk.kernels.streams import TICKETS, Stream, ticket
 from banditpylib_risk.kernels.workspace import total_over

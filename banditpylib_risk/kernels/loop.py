@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes, Floats, Ints
+from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
 from banditpylib_risk.kernels.customers import (
     advance,

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.card_limit import CardLimit, pick_largest
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, allows, best_try, is_plain
 from banditpylib_risk.kernels.criteria.expectation import Expectation

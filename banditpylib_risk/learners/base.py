@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Floats
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
-from banditpylib_risk.solvers import Rulebook, ShelfRules, check_possible, checked_revenues
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules, check_possible, checked_revenues
 
 
 class Learner(_host.MNLBanditLearner, ABC):
@@ -36,14 +37,14 @@ class Learner(_host.MNLBanditLearner, ABC):
         card_limit: float | None = np.inf,
         *,
         name: str | None = None,
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
         # The host's constructor is skipped: it refuses one product, and no card limit.
-        self._r, self._rulebook = checked_revenues(revenues, rules)
-        self._card_limit = _checks.card_limit(card_limit, len(self._r) - 1)
-        self._learner_name = _checks.name(name, self._name())
+        self._r, self._constraints = checked_revenues(revenues, rules)
+        self._card_limit = checks.card_limit(card_limit, len(self._r) - 1)
+        self._learner_name = checks.name(name, self._name())
         check_reward(reward, self._r)
-        check_possible(self._rulebook, self._card_limit)
+        check_possible(self._constraints, self._card_limit)
         self._reward = priced_copy(reward, self._r)
 
     def reset(self) -> None:
@@ -82,7 +83,7 @@ class Learner(_host.MNLBanditLearner, ABC):
     @property
     def settings(self) -> dict[str, Any]:
         """What shapes this learner's behaviour, beside the profits and the card limit."""
-        rules = {"rules": self._rulebook.digest} if self._rulebook else {}
+        rules = {"rules": self._constraints.digest} if self._constraints else {}
         return {"criterion": label_of(self._reward), **rules, **self._options()}
 
     @property
@@ -111,9 +112,9 @@ class Learner(_host.MNLBanditLearner, ABC):
         return self._card_limit
 
     @property
-    def rulebook(self) -> Rulebook:
+    def rulebook(self) -> LinearConstraints:
         """The shelf rules, in a form to hand to `best_assortment`. False if there are none."""
-        return self._rulebook
+        return self._constraints
 
     @property
     def reward(self) -> Reward:

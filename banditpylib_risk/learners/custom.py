@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _user_functions
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support import user_functions
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, Counts, OwnRule, UserClosure, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner, stop_message
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import Rulebook, ShelfRules
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
 _CALL = "function(counts, random, preferences, {parameters}); return 0.0"
 
@@ -48,13 +48,13 @@ class CustomLearner(EpisodicLearner):
         *,
         rule: Callable[..., None],
         parameters: Mapping[str, Any] | None = None,
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
-        self._parameters = _user_functions.checked_parameters(parameters)
+        self._parameters = user_functions.checked_parameters(parameters)
         arguments = ("counts", "random", "preferences")
-        self._rule = _user_functions.checked_function("rule", rule, arguments, self._parameters)
+        self._rule = user_functions.checked_function("rule", rule, arguments, self._parameters)
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
-        _user_functions.warn_if_slow(rule, self._closure(no_counts(1), 0, np.ones(1)).obstacle())
+        user_functions.warn_if_slow(rule, self._closure(no_counts(1), 0, np.ones(1)).obstacle())
 
     @property
     def rule(self) -> Callable[..., None]:
@@ -67,12 +67,12 @@ class CustomLearner(EpisodicLearner):
         return copy.deepcopy(self._parameters)
 
     def _name(self) -> str:
-        name = _user_functions.name_of(self._rule)
+        name = user_functions.name_of(self._rule)
         return name if name.isidentifier() else type(self).__name__
 
     def _options(self) -> dict[str, Any]:
         numbers = {name: value for name, value in self._parameters.items() if np.ndim(value) == 0}
-        return {"rule": _user_functions.name_of(self._rule), "parameters": numbers}
+        return {"rule": user_functions.name_of(self._rule), "parameters": numbers}
 
     def _closure(self, counts: Counts, seed: Any, preferences: Floats) -> UserClosure:
         random = np.random.Generator(np.random.SFC64(seed))

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Ints
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Ints
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, Counts, Seeded, loop
 from banditpylib_risk.learners.base import Learner
@@ -76,7 +77,9 @@ class EpisodicLearner(Seeded, Learner):
         raise NotImplementedError
 
     def _new_solver(self) -> Solver:
-        return Solver(self._reward, self._r, self._card_limit, repeated=True, rules=self._rulebook)
+        return Solver(
+            self._reward, self._r, self._card_limit, repeated=True, rules=self._constraints
+        )
 
     @functools.cached_property
     def _trial_memory(self) -> _Memory:
@@ -139,7 +142,7 @@ class EpisodicLearner(Seeded, Learner):
         if shown and shown == memory.shown:
             shelf = memory.solver.shelf
         else:
-            shelf = memory.solver.ranking.shelf(_checks.assortment(shown, self.product_num))
+            shelf = memory.solver.ranking.shelf(checks.assortment(shown, self.product_num))
         for choice in choices:
             if choice != 0 and choice not in shown:
                 raise InputError(f"A customer chose {choice}, but saw only {sorted(shown)}.")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.kernels import AnchoredBounds
 from banditpylib_risk.learners.paper import RiskAwareUCB
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.kernels import CorrelatedDraws, new_upper_bounds, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import Rulebook, ShelfRules
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
 _PAPERS = {"exploration": 48.0, "variance_factor": 50.0, "bonus_factor": 75.0}
 
@@ -27,8 +27,8 @@ class PaperLearner(EpisodicLearner):
     """
 
     def _set_constants(self, max_preference: float, **constants: float) -> None:
-        self._max_preference = _checks.positive("max_preference", max_preference)
-        self._constants = {k: _checks.positive(k, v, or_zero=True) for k, v in constants.items()}
+        self._max_preference = checks.positive("max_preference", max_preference)
+        self._constants = {k: checks.positive(k, v, or_zero=True) for k, v in constants.items()}
 
     @property
     def max_preference(self) -> float:
@@ -57,7 +57,7 @@ class RiskAwareUCB(PaperLearner):
         *,
         max_preference: float = 1.0,
         exploration: float = _PAPERS["exploration"],
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
         self._set_constants(max_preference, exploration=exploration)
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
@@ -88,9 +88,9 @@ class RiskAwareTS(PaperLearner):
         max_preference: float = 1.0,
         variance_factor: float = _PAPERS["variance_factor"],
         bonus_factor: float = _PAPERS["bonus_factor"],
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
-        self._horizon = _checks.horizon(horizon)
+        self._horizon = checks.horizon(horizon)
         self._set_constants(
             max_preference, variance_factor=variance_factor, bonus_factor=bonus_factor
         )

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, code_features, feature_columns
 from banditpylib_risk.kernels import pooled, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.learners.pooled_model import PooledModel, check_pool_size, warn_of_flaws
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import Rulebook, ShelfRules
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
 _PATIENCE = 1.02  # Working out a posterior for every customer would cost more than all the rest.
 _REVISION = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
@@ -41,9 +41,9 @@ class PooledTS(EpisodicLearner):
         random_neighbors: int = 10,
         name: str | None = None,
         *,
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
-        check_pool_size(len(_checks.revenues(revenues, _checks.EVERY_PRODUCT)) - 1)
+        check_pool_size(len(checks.revenues(revenues, checks.EVERY_PRODUCT)) - 1)
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _options(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class FeatureTS(PooledTS):
         name: str | None = None,
         *,
         features: Any,
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
         self._design = code_features(_of_products(features, self.product_num), self.product_num)

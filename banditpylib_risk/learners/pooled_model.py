@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, Trend, fit_trend
 from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
@@ -38,10 +38,10 @@ class PooledModel:
         self, counts: pooled_counts.PooledCounts, *, patience: float = 1.0, spread: float = 1.0
     ) -> None:
         products = len(counts.seen) - 1
-        prominence, prior = np.ones(products), shared_prior.new_prior(products)
+        mean_weights, prior = np.ones(products), shared_prior.new_prior(products)
         self.belief = pooled.Pooled(
             counts=counts,
-            prominence=prominence,
+            mean_weights=mean_weights,
             prior=prior,
             posteriors=shared_prior.new_posteriors(products),
             patience=patience,
@@ -50,8 +50,8 @@ class PooledModel:
             everyone=np.arange(products, dtype=np.int64),
         )
         scratch = np.empty((products + 2, shared_prior.PRIOR_BINS))
-        self.summarise = pooled.summarise_shop(counts, prominence, prior.summary)
-        self._fit_density = pooled.fit_shared_density(counts, prominence, prior, scratch)
+        self.summarise = pooled.summarise_shop(counts, mean_weights, prior.summary)
+        self._fit_density = pooled.fit_shared_density(counts, mean_weights, prior, scratch)
 
     def refit(self, design: Design | None = None, products: Ints | None = None) -> None:
         """Fit the prior to the counts. `design` has a row for each of `products`, or of all."""
@@ -90,7 +90,7 @@ class PooledModel:
         n, m, unit = rows
         return (
             n,
-            m / unit * belief.prominence[products],
+            m / unit * belief.mean_weights[products],
             m / np.maximum(n + m, pooled_counts.NEGLIGIBLE),
         )
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Counts, Posteriors, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import Rulebook, ShelfRules
+from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
 
 class PosteriorTS(EpisodicLearner):
@@ -39,9 +39,9 @@ class PosteriorTS(EpisodicLearner):
         name: str | None = None,
         *,
         prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
-        rules: ShelfRules | Rulebook | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
     ) -> None:
-        profits = _checks.revenues(revenues, _checks.EVERY_PRODUCT)
+        profits = checks.revenues(revenues, checks.EVERY_PRODUCT)
         if not isinstance(prior, tuple | list | np.ndarray) or len(prior) != 2:
             raise InputError(f"prior is {prior!r}; expected a pair (purchases, no-purchases).")
         self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], profits) for side in (0, 1)]
@@ -58,9 +58,9 @@ class PosteriorTS(EpisodicLearner):
 
 def _pseudo_counts(name: str, given: ArrayLike, revenues: Floats) -> Floats:
     if np.ndim(given) == 0:
-        return np.full(len(revenues), _checks.positive(name, given))
-    counts = _checks.vector(name, given)
-    _checks.same_length(name, counts, "revenues", revenues)
+        return np.full(len(revenues), checks.positive(name, given))
+    counts = checks.vector(name, given)
+    checks.same_length(name, counts, "revenues", revenues)
     for product in (1 + counts[1:].argmin(), 1 + counts[1:].argmax()):
-        _checks.positive(f"{name}[{product}]", counts[product].item())
+        checks.positive(f"{name}[{product}]", counts[product].item())
     return counts

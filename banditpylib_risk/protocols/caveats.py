@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import _checks
-from banditpylib_risk._notices import Notice, warn
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.notices import Notice, warn
 from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours, audit_best_value
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import EpisodicLearner, PaperLearner
@@ -56,7 +56,7 @@ def check_fit(bandit: Any, learner: Any) -> None:
 
 def prepare(bandit: Any, learners: Sequence[Any], batch_size: int = 1) -> None:
     """Raise for a pair that cannot play, and warn of one whose results need care."""
-    batch_size = _checks.whole("batch_size", batch_size)
+    batch_size = checks.whole("batch_size", batch_size)
     for learner in learners:
         check_fit(bandit, learner)
         if batch_size > 1 and not getattr(learner, "supports_batches", False):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.kernels import Closure, loop
 from banditpylib_risk.learners import Driver, EpisodicLearner

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from absl import logging
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._notices import warn
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.bandits import as_ours
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Task, run_tasks
@@ -72,14 +73,14 @@ class RiskAwareProtocol(_host.Protocol):
           horizon: the number of customers. Only learners that stop can do without one.
           seed: repeats the run, for any `processes`. By default one is drawn, and recorded.
         """
-        trials = 1 if debug else _checks.whole("trials", trials, least=0)
+        trials = 1 if debug else checks.whole("trials", trials, least=0)
         if processes is not None:
-            processes = _checks.whole("processes", processes, least=-_checks.MAX_HORIZON)
+            processes = checks.whole("processes", processes, least=-checks.MAX_HORIZON)
             if processes == 0:
                 raise InputError("processes is 0; expected at least 1, or -1 for every core.")
         checkpoints = _rising_rounds(intermediate_horizons)
         horizon = self._checked_horizon(horizon)
-        seed = secrets.randbits(63) if seed is None else _checks.seed(seed)
+        seed = secrets.randbits(63) if seed is None else checks.seed(seed)
         prepare(self._bandit, self._learners)
         self._debugging = debug
         with TrialWriter(output_filename) as writer:
@@ -104,7 +105,7 @@ class RiskAwareProtocol(_host.Protocol):
 
     def _checked_horizon(self, horizon: float) -> float:
         if horizon != math.inf:
-            return _checks.horizon(horizon)
+            return checks.horizon(horizon)
         for learner in self._learners:
             if isinstance(learner, EpisodicLearner):
                 raise InputError(
@@ -141,7 +142,7 @@ class RiskAwareProtocol(_host.Protocol):
 
     def _one_trial(self, random_seed: int) -> bytes:
         """Play the current learner once, with the settings of the latest `play`."""
-        return dataclasses.replace(self._current_plan, seed=_checks.seed(random_seed)).play()
+        return dataclasses.replace(self._current_plan, seed=checks.seed(random_seed)).play()
 
     # What BanditPyLib offers to a subclass that writes its own `_one_trial`.
 
@@ -202,5 +203,5 @@ def _rising_rounds(given: Iterable[int]) -> Sequence[int]:
         return given
     if not isinstance(given, Iterable):
         raise InputError(f"intermediate_horizons is {given!r}; expected a list of rounds.")
-    rounds = {_checks.finite("an intermediate horizon", each) for each in given}
+    rounds = {checks.finite("an intermediate horizon", each) for each in given}
     return sorted(int(each) for each in rounds if each >= 0 and each.is_integer())

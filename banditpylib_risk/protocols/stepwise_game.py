@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import no_counts

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours
 from banditpylib_risk.kernels import Seeded
 from banditpylib_risk.learners import Driver, EpisodicLearner

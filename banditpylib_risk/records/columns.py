@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
 from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk._support.checks import Floats, Ints
 
 
 class TrialColumns(NamedTuple):

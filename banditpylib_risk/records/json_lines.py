@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import MAX_HORIZON
-from banditpylib_risk._encoding import encoding_of
-from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk._support.checks import MAX_HORIZON
+from banditpylib_risk._support.encoding import encoding_of
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.columns import TrialColumns
 

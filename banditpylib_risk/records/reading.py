@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import json_lines
 from banditpylib_risk.records.columns import TrialColumns

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk._notices import warn
-from banditpylib_risk._wording import listed
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.atomic import PARTIAL_SUFFIX, replacing
 from banditpylib_risk.records.reading import TRIALS_FILE

@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from banditpylib_risk._notices import warn
 from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.records.framing import Scan, frame
 from banditpylib_risk.records.locks import Busy, locked

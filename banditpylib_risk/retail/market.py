@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import MAX_PRODUCTS, Floats
+from banditpylib_risk._support.checks import MAX_PRODUCTS, Floats
 from banditpylib_risk.records import name_from_file
-from banditpylib_risk.retail.advice import catalog_for, options_from
-from banditpylib_risk.retail.shop import shop_of
-from banditpylib_risk.retail.shop_rules import checked_rules, pins_of, problem_of
-from banditpylib_risk.solvers import Rulebook
+from banditpylib_risk.retail.advice.estimates import shop_of
+from banditpylib_risk.retail.advice.rules import checked_rules, pins_of, problem_of
+from banditpylib_risk.retail.answer import catalog_for, options_from
+from banditpylib_risk.solvers import LinearConstraints
 
 
 class Market(NamedTuple):
@@ -19,7 +19,7 @@ class Market(NamedTuple):
     preference_params: Floats
     revenues: Floats
     features: dict[str, list[Any]] | None
-    rules: Rulebook | None
+    rules: LinearConstraints | None
 
 
 def load_market(catalog_path: str, log_path: str | None, **reading: Any) -> Market:
@@ -40,5 +40,5 @@ def load_market(catalog_path: str, log_path: str | None, **reading: Any) -> Mark
         np.append(1.0, shop.estimates[problem.products]),
         problem.revenues,
         features or None,
-        problem.rulebook or None,
+        problem.constraints or None,
     )

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, _host
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Setting
+from banditpylib_risk.kernels import SolverSetup
 from banditpylib_risk.rewards.scorer import Scorer
 
 
@@ -84,12 +85,12 @@ class RiskReward(_host.Reward, ABC):
 
     def set_preference_params(self, preference_params: ArrayLike) -> None:
         """Keep a copy. Negative entries count as 0: BanditPyLib's Thompson sampling draws them."""
-        given = _checks.vector("preference_params", preference_params)
-        self._preference_params = _checks.preferences(np.maximum(given, 0.0))
+        given = checks.vector("preference_params", preference_params)
+        self._preference_params = checks.preferences(np.maximum(given, 0.0))
 
     def set_revenues(self, revenues: ArrayLike) -> None:
         """Keep a copy. A profit may have any sign here, as a pinned product's may."""
-        self._revenues = _checks.revenues(revenues, _checks.EVERY_PRODUCT)
+        self._revenues = checks.revenues(revenues, checks.EVERY_PRODUCT)
 
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""
@@ -99,10 +100,10 @@ class RiskReward(_host.Reward, ABC):
 
     def _valid_products(self, assortment: Collection[int]) -> Collection[int]:
         revenues = self.revenues
-        _checks.same_length("preference_params", self.preference_params, "revenues", revenues)
+        checks.same_length("preference_params", self.preference_params, "revenues", revenues)
         products = set(assortment)
         if products and not 0 < min(products) <= max(products) < len(revenues):
-            _checks.assortment(products, len(revenues) - 1)  # Names the culprit.
+            checks.assortment(products, len(revenues) - 1)  # Names the culprit.
         return products
 
 
@@ -110,7 +111,7 @@ class CompiledReward(RiskReward):
     """A criterion that has a kernel."""
 
     @abstractmethod
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         """The criterion as kernels see it."""
 
     @property
@@ -123,13 +124,13 @@ class CompiledReward(RiskReward):
 
     def score(self, profits: ArrayLike, probabilities: ArrayLike) -> float:
         """Score a distribution, given in any order. Buying nothing is a profit of 0."""
-        values = _checks.vector("profits", profits)
-        weights = _checks.probabilities(probabilities)
-        _checks.same_length("profits", values, "probabilities", weights)
+        values = checks.vector("profits", profits)
+        weights = checks.probabilities(probabilities)
+        checks.same_length("profits", values, "probabilities", weights)
         self._check_scale(values)
         order = np.argsort(-values, kind="stable")
         values, weights = values[order], weights[order]
-        return Scorer(self._kernel(Setting(values)), values, weights)(np.arange(len(values)))
+        return Scorer(self._kernel(SolverSetup(values)), values, weights)(np.arange(len(values)))
 
     def set_revenues(self, revenues: ArrayLike) -> None:
         """Keep a copy."""
@@ -151,7 +152,7 @@ class CompiledReward(RiskReward):
     def _ranked(self) -> tuple[Ranking, Scorer]:
         ranking = Ranking(self.revenues)
         profits = ranking.profits
-        return ranking, Scorer(self._kernel(Setting(profits)), profits, np.ones(len(profits)))
+        return ranking, Scorer(self._kernel(SolverSetup(profits)), profits, np.ones(len(profits)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_ranked"}

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import kernels
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.kernels import Closure, OwnScore, Question, Setting
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup
 from banditpylib_risk.rewards.base import Reward, RiskReward
 from banditpylib_risk.rewards.lookup import as_compiled, priced_copy
 from banditpylib_risk.rewards.own import ScoreError
 from banditpylib_risk.rewards.scorer import Scorer
 
 
-def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: Setting) -> Any:
+def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: SolverSetup) -> Any:
     """The criterion for one ranking, to be scored at `preferences`, which are in its order."""
     compiled = as_compiled(reward)
     if compiled is not None:
@@ -28,7 +28,7 @@ def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: Se
 
 def scorer_of(reward: Reward, ranking: Ranking, preferences: Floats) -> Scorer:
     """Scores shelves at `preferences`, which are in the ranking's order."""
-    criterion = kernel_of(reward, ranking, preferences, Setting(ranking.profits))
+    criterion = kernel_of(reward, ranking, preferences, SolverSetup(ranking.profits))
     return Scorer(criterion, ranking.profits, preferences)
 
 

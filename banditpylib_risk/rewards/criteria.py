@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from banditpylib_risk import _checks, kernels
-from banditpylib_risk._checks import Floats
+from banditpylib_risk import kernels
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Setting
+from banditpylib_risk.kernels import SolverSetup
 from banditpylib_risk.rewards.base import BuiltInReward
 
 _MAX_MOMENT_DIGITS = 200
@@ -27,7 +28,7 @@ def _parameter(name: str) -> Any:
 
 
 def _share(alpha: object, most: float = 1.0) -> float:
-    share = _checks.finite("alpha", alpha)
+    share = checks.finite("alpha", alpha)
     if not 0 < share <= most:
         hint = (
             f" For a confidence of {share:g}%, use {1 - share / 100:g}."
@@ -57,7 +58,7 @@ class MeanReward(BuiltInReward):
         super().__init__()
         self.gamma1 = self.gamma2 = 1.0
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(setting.profits)
 
 
@@ -76,7 +77,7 @@ class ValueAtRiskReward(BuiltInReward):
         super().__init__(alpha=alpha)
         self.gamma1 = 1.0
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_value_at_risk(self.alpha, setting.profits)
 
 
@@ -92,7 +93,7 @@ class CvarReward(BuiltInReward):
         super().__init__(alpha=alpha)
         self.gamma1, self.gamma2 = 1.0, 3 / alpha
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         if self.alpha == 1:
             return kernels.new_expectation(setting.profits)
         return kernels.new_cvar(self.alpha, setting)
@@ -107,13 +108,13 @@ class MeanCvarReward(BuiltInReward):
     weight = _parameter("weight")
 
     def __init__(self, alpha: float, weight: float) -> None:
-        alpha, weight = _share(alpha), _checks.finite("weight", weight)
+        alpha, weight = _share(alpha), checks.finite("weight", weight)
         if not 0 <= weight <= 1:
             raise InputError(f"weight is {weight:g}; expected CVaR's share, from 0 to 1.")
         super().__init__(alpha=alpha, weight=weight)
         self.gamma1, self.gamma2 = 1.0, 1 - weight + 3 * weight / alpha
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_tail_mix(self.alpha, self.weight, setting.profits)
 
 
@@ -125,11 +126,11 @@ class MomentReward(BuiltInReward):
     order = _parameter("order")
 
     def __init__(self, order: int) -> None:
-        order = _checks.whole("order", order)
+        order = checks.whole("order", order)
         super().__init__(order=order)
         self.gamma1 = self.gamma2 = 1.0
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(setting.profits ** float(self.order))
 
     def _check_scale(self, profits: Floats) -> None:
@@ -149,11 +150,11 @@ class EntropyRiskReward(BuiltInReward):
     theta = _parameter("theta")
 
     def __init__(self, theta: float) -> None:
-        theta = _checks.positive("theta", theta)
+        theta = checks.positive("theta", theta)
         super().__init__(theta=theta)
         self.gamma1, self.gamma2 = 1.0, 2 * _power(math.e, theta) / theta
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_entropy(self.theta, setting.profits)
 
 
@@ -165,11 +166,11 @@ class SemiVarianceReward(BuiltInReward):
     target = _parameter("target")
 
     def __init__(self, target: float) -> None:
-        target = _checks.positive("target", target, or_zero=True)
+        target = checks.positive("target", target, or_zero=True)
         super().__init__(target=target)
         self.gamma1, self.gamma2 = target**2, 2 * target**2
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(-kernels.squared_shortfalls(self.target, setting.profits))
 
 
@@ -182,7 +183,7 @@ class NegativeVarianceReward(BuiltInReward):
         super().__init__()
         self.gamma1, self.gamma2 = 0.25, 6.0
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.VariancePenalty(kernels.new_moments(setting.profits), 0.0, 1.0)
 
 
@@ -194,11 +195,11 @@ class MeanVarianceReward(BuiltInReward):
     rho = _parameter("rho")
 
     def __init__(self, rho: float) -> None:
-        rho = _checks.positive("rho", rho, or_zero=True)
+        rho = checks.positive("rho", rho, or_zero=True)
         super().__init__(rho=rho)
         self.gamma1, self.gamma2 = 1 + rho / 4, 2 + 6 * rho
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         if self.rho < _LEAST_PRICE:
             return kernels.new_expectation(setting.profits)
         return kernels.VariancePenalty(kernels.new_moments(setting.profits), 1.0, self.rho)
@@ -213,13 +214,13 @@ class _RatioReward(BuiltInReward):
     _spread_constant: ClassVar[int]
 
     def __init__(self, target: float, epsilon: float) -> None:
-        target = _checks.positive("target", target, or_zero=True)
-        epsilon = _checks.positive("epsilon", epsilon)
+        target = checks.positive("target", target, or_zero=True)
+        epsilon = checks.positive("epsilon", epsilon)
         super().__init__(target=target, epsilon=epsilon)
         self.gamma1 = epsilon**-0.5
         self.gamma2 = 2 * epsilon**-0.5 + self._spread_constant * _power(epsilon, -1.5)
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         moments = kernels.new_moments(setting.profits, self.target if self._downside_only else None)
         return kernels.new_ratio(moments, self.target, self.epsilon, setting)
 
@@ -246,12 +247,12 @@ class _PeriodReward(BuiltInReward):
     customers = _parameter("customers")
 
     def __init__(self, alpha: float, customers: int, deviations: float) -> None:
-        customers = _checks.whole("customers", customers)
+        customers = checks.whole("customers", customers)
         self._price = deviations / math.sqrt(customers)
         super().__init__(alpha=alpha, customers=customers)
         self.gamma1 = max(1.0, self._price / 2)
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         if self._price < _LEAST_PRICE:
             return kernels.new_expectation(setting.profits)
         return kernels.DeviationPenalty(kernels.new_moments(setting.profits), self._price)

@@ -5,8 +5,8 @@ import numbers
 from typing import Any
 
 from banditpylib_risk import _host
-from banditpylib_risk._checks import Floats
-from banditpylib_risk._overrides import behaves_as
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import BuiltInReward, CompiledReward, Reward, format_label
 from banditpylib_risk.rewards.criteria import CRITERIA

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import _checks, _user_functions, kernels
-from banditpylib_risk._checks import Floats
+from banditpylib_risk import kernels
+from banditpylib_risk._support import checks, user_functions
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, OwnScore, Question, Setting, UserClosure
+from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
 from banditpylib_risk.rewards.base import CompiledReward, format_label
 
 _CALL = "return float(function(profits[: size[0]], probabilities[: size[0]], {parameters}))"
@@ -38,13 +39,13 @@ class CustomReward(CompiledReward):
         *,
         name: str | None = None,
     ) -> None:
-        self._parameters = _user_functions.checked_parameters(parameters)
+        self._parameters = user_functions.checked_parameters(parameters)
         arguments = ("profits", "probabilities")
-        self._function = _user_functions.checked_function(
+        self._function = user_functions.checked_function(
             "score", score, arguments, self._parameters
         )
-        self._name = _checks.name(name, f"custom_{_user_functions.name_of(score).strip('<>')}")
-        _user_functions.warn_if_slow(score, self._closure(kernels.new_question(1)).obstacle())
+        self._name = checks.name(name, f"custom_{user_functions.name_of(score).strip('<>')}")
+        user_functions.warn_if_slow(score, self._closure(kernels.new_question(1)).obstacle())
 
     @property
     def function(self) -> Callable[..., float]:
@@ -73,7 +74,7 @@ class CustomReward(CompiledReward):
         given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
         return UserClosure(self._function, _CALL, given, self.parameters)
 
-    def _kernel(self, setting: Setting) -> OwnScore:
+    def _kernel(self, setting: SolverSetup) -> OwnScore:
         question = kernels.new_question(len(setting.profits))
         complaint = Closure(_complain, (self.label, question))
         search = kernels.new_search(setting, thorough=False)
@@ -90,8 +91,8 @@ class ExpectedUtilityReward(CompiledReward):
     """
 
     def __init__(self, utility: Callable[[float], float], *, name: str | None = None) -> None:
-        self._utility = _user_functions.checked_function("utility", utility, ("profit",), {})
-        self._name = _checks.name(name, f"expected_{_user_functions.name_of(utility).strip('<>')}")
+        self._utility = user_functions.checked_function("utility", utility, ("profit",), {})
+        self._name = checks.name(name, f"expected_{user_functions.name_of(utility).strip('<>')}")
 
     @property
     def utility(self) -> Callable[[float], float]:
@@ -111,7 +112,7 @@ class ExpectedUtilityReward(CompiledReward):
     def __repr__(self) -> str:
         return f"<ExpectedUtilityReward {self._name}>"
 
-    def _kernel(self, setting: Setting) -> Any:
+    def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(self._utilities(setting.profits))
 
     def _check_scale(self, profits: Floats) -> None:
@@ -129,10 +130,10 @@ class ExpectedUtilityReward(CompiledReward):
             raise InputError(
                 f"The utility of {profit:g} in {self._name} failed: {error}.{hint}"
             ) from error
-        if not abs(utility) <= _checks.MAX_MAGNITUDE**4:
+        if not abs(utility) <= checks.MAX_MAGNITUDE**4:
             raise InputError(
                 f"The utility of {profit:g} in {self._name} is {utility:g}; expected a finite "
-                f"number, of at most {_checks.MAX_MAGNITUDE**4:g} either way.{hint}"
+                f"number, of at most {checks.MAX_MAGNITUDE**4:g} either way.{hint}"
             )
         return utility
 

@@ -9,12 +9,12 @@ from banditpylib_risk.solvers.flatness import (
     explain_flat as explain_flat,
     least_no_purchase_share as least_no_purchase_share,
 )
-from banditpylib_risk.solvers.rulebook import (
+from banditpylib_risk.solvers.linear_constraints import (
+    LinearConstraints as LinearConstraints,
     Rule as Rule,
-    Rulebook as Rulebook,
     checked_revenues as checked_revenues,
-    rulebook_by_ids as rulebook_by_ids,
-    rulebook_for as rulebook_for,
+    constraints_by_ids as constraints_by_ids,
+    constraints_for as constraints_for,
 )
 from banditpylib_risk.solvers.shelf_rules import Group, ShelfRules
 from banditpylib_risk.solvers.solver import Solution, Solver as Solver, best_assortment

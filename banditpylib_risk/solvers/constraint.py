@@ -1,4 +1,4 @@
-"""A rulebook as kernels see it."""
+"""Linear constraints as kernels see it."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from banditpylib_risk import kernels
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.kernels import Closure, workspace
+from banditpylib_risk.solvers.linear_constraints import EXCLUSION, MAXIMUM, PIN, Rule
 from banditpylib_risk.solvers.program import Program
-from banditpylib_risk.solvers.rulebook import EXCLUSION, MAXIMUM, PIN, Rule
 
 
 class Constraint:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels import Closure, seating
 from banditpylib_risk.rewards import MeanReward, Reward, Scorer, scorer_of
 from banditpylib_risk.solvers.solver import Solver

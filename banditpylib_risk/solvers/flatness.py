@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.rewards import CvarReward, Reward, ValueAtRiskReward, as_built_in, label_of
 
 

@@ -13,7 +13,7 @@ import sys
 import threading
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import RunError
 
 OPTIMAL, OUT_OF_TIME, INFEASIBLE = range(3)  # SciPy's statuses.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Mask
+from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Exchange, Rows
 from banditpylib_risk.solvers import highs

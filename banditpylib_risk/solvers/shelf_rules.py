@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import _checks
+from banditpylib_risk._support import checks
 from banditpylib_risk.errors import InputError
 
 MAX_GROUPS = 100_000
@@ -23,9 +23,9 @@ class Group:
     name: str | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        least = _checks.whole("A group's least", self.least, least=0)
-        most = None if self.most is None else _checks.whole("A group's most", self.most, least=0)
-        _checks.name(self.name, "")
+        least = checks.whole("A group's least", self.least, least=0)
+        most = None if self.most is None else checks.whole("A group's most", self.most, least=0)
+        checks.name(self.name, "")
         _settle(self, members=_ids("A group's members", self.members), least=least, most=most)
 
 
@@ -62,7 +62,7 @@ class ShelfRules:
             sizes=_sizes(self.sizes),
             space=None
             if self.space is None
-            else _checks.positive("space", self.space, or_zero=True),
+            else checks.positive("space", self.space, or_zero=True),
         )
 
     def __bool__(self) -> bool:

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import _checks, kernels
-from banditpylib_risk._checks import Floats, Ints
-from banditpylib_risk._ranking import Ranking
-from banditpylib_risk.kernels import Closure, Setting, solving, workspace
+from banditpylib_risk import kernels
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.kernels import Closure, SolverSetup, solving, workspace
 from banditpylib_risk.rewards import Reward, check_reward, kernel_of
 from banditpylib_risk.solvers.conflicts import conflict
 from banditpylib_risk.solvers.constraint import Constraint
+from banditpylib_risk.solvers.linear_constraints import LinearConstraints, checked_revenues
 from banditpylib_risk.solvers.program import TIME_LIMIT
-from banditpylib_risk.solvers.rulebook import Rulebook, checked_revenues
 from banditpylib_risk.solvers.shelf_rules import ShelfRules
 
 
@@ -35,7 +36,7 @@ def best_assortment(
     revenues: ArrayLike,
     card_limit: float | None = np.inf,
     *,
-    rules: ShelfRules | Rulebook | None = None,
+    rules: ShelfRules | LinearConstraints | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Solution:
     """Find the non-empty assortment of at most `card_limit` products that scores highest.
@@ -49,13 +50,15 @@ def best_assortment(
     All of that holds under `rules` too. Overlapping groups and space need integer programs, and
     after `time_limit` seconds of those, the best assortment found comes back with `exact=False`.
     """
-    v, (r, rulebook) = _checks.preferences(preference_params), checked_revenues(revenues, rules)
-    _checks.same_length("preference_params", v, "revenues", r)
+    v, (r, constraints) = checks.preferences(preference_params), checked_revenues(revenues, rules)
+    checks.same_length("preference_params", v, "revenues", r)
     limit, seconds = (
-        _checks.card_limit(card_limit, len(r) - 1),
-        _checks.positive("time_limit", time_limit),
+        checks.card_limit(card_limit, len(r) - 1),
+        checks.positive("time_limit", time_limit),
     )
-    return Solver(reward, r, limit, repeated=False, rules=rulebook).solve_at(v, time_limit=seconds)
+    return Solver(reward, r, limit, repeated=False, rules=constraints).solve_at(
+        v, time_limit=seconds
+    )
 
 
 class Solver:
@@ -71,11 +74,11 @@ class Solver:
         card_limit: int,
         *,
         repeated: bool,
-        rules: Rulebook | None = None,
+        rules: LinearConstraints | None = None,
     ) -> None:
         check_reward(reward, revenues)
         self.ranking = Ranking(revenues)
-        self._setting = Setting(self.ranking.profits, card_limit, not rules, repeated)
+        self._setting = SolverSetup(self.ranking.profits, card_limit, not rules, repeated)
         self._constraint = None
         if rules:
             self._constraint = Constraint(

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import MAX_MAGNITUDE, Floats
-from banditpylib_risk._notices import warn
-from banditpylib_risk._options import option
+from banditpylib_risk._support.checks import MAX_MAGNITUDE, Floats
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.currencies import CODES, SIGNS, split_currency
 from banditpylib_risk.tables.headers import currency_in

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.amounts import possible_numbers
 from banditpylib_risk.tables.table import Table

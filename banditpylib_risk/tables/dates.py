@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from banditpylib_risk._options import option
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.request import DATE_ORDERS

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.headers import (
     SEARCHED_ROWS,

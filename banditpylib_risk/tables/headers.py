@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from banditpylib_risk._options import option
-from banditpylib_risk._wording import listed
+from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.currencies import CODES, SIGNS, split_currency

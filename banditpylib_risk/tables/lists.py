@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes
+from banditpylib_risk._support.checks import Codes
 
 SEQUENCES = (list, tuple, set, frozenset, np.ndarray)
 

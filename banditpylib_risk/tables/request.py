@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
-from banditpylib_risk._options import option
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes
-from banditpylib_risk._notices import warn
-from banditpylib_risk._wording import counted, listed
+from banditpylib_risk._support.checks import Codes
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.builders import column_builder

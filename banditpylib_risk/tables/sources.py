@@ -15,8 +15,8 @@ from typing import Any, BinaryIO, cast
 
 import pandas as pd
 
-from banditpylib_risk._encoding import HEAD_BYTES, encodings_to_try
-from banditpylib_risk._options import option
+from banditpylib_risk._support.encoding import HEAD_BYTES, encodings_to_try
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.delimited import read_delimited
 from banditpylib_risk.tables.frames import read_frame

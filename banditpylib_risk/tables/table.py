@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Codes, Floats, Mask
-from banditpylib_risk._wording import listed
+from banditpylib_risk._support.checks import Codes, Floats, Mask
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.request import Form, Kind, TableOptions

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from banditpylib_risk._notices import collecting, warn
+from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.amounts import read_amounts

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import MAX_MAGNITUDE, Codes, Floats
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.checks import MAX_MAGNITUDE, Codes, Floats
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
 from banditpylib_risk.tables.table import PLAIN, Column, Table, first

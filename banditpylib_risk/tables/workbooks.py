@@ -4,8 +4,8 @@ import zipfile
 import zlib
 from itertools import islice
 
-from banditpylib_risk._notices import warn
-from banditpylib_risk._options import option
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.headers import SEARCHED_ROWS, find_header, no_header_error

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from banditpylib_risk._notices import warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError, RiskWarning
 
 PATIENCE_SECONDS = 120  # Only a failing test waits this long.

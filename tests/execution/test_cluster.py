@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.execution import cluster as cluster_module, versions

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.execution import pool
 from banditpylib_risk.execution.pool import run_tasks

@@ -8,7 +8,7 @@ import pytest
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail import AssortmentPolicy
-from banditpylib_risk.retail.policy_file import FORMAT_VERSION
+from banditpylib_risk.retail.policy.policy_file import FORMAT_VERSION
 from banditpylib_risk.rewards import CvarReward
 from banditpylib_risk.solvers import Group, ShelfRules
 

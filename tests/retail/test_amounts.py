@@ -3,8 +3,8 @@ import math
 import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.catalog import read_catalog
-from banditpylib_risk.retail.options import FileOptions
+from banditpylib_risk.retail.readers.catalog import read_catalog
+from banditpylib_risk.retail.readers.options import FileOptions
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from banditpylib_risk.retail import catalog, log
+from banditpylib_risk.retail.readers import catalog, log
 from banditpylib_risk.tables import builders, rows, sources
 from tests.retail.test_file_forms import workbook, zipped
 

@@ -9,8 +9,8 @@ from scipy import optimize
 from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.estimation import uncertainty
-from banditpylib_risk.retail.fit import fit_log
-from banditpylib_risk.retail.options import LogOptions
+from banditpylib_risk.retail.advice.fit import fit_log
+from banditpylib_risk.retail.readers.options import LogOptions
 from tests.retail.logs import indicators, simulate, to_long
 from tests.support import DATA, needs_data, run_python
 

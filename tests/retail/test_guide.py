@@ -9,7 +9,7 @@ from pathlib import Path
 from banditpylib_risk.cli.main import main
 from tests.support import ROOT
 
-GUIDE = ROOT / "docs" / "shop-guide.md"
+GUIDE = ROOT / "docs" / "shop" / "guide.md"
 SESSION = re.compile(r"```console\n\$ (.*?)\n(.*?)```", re.DOTALL)
 
 
@@ -39,6 +39,6 @@ def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
 def test_the_reference_names_every_flag(capsys):
     assert main(["recommend", "--help"]) == 0
     flags = set(re.findall(r"^  (--\w+)$", capsys.readouterr().out, re.MULTILINE))
-    reference = "".join(page.read_text(encoding="utf-8") for page in GUIDE.parent.glob("shop-*.md"))
+    reference = "".join(page.read_text(encoding="utf-8") for page in GUIDE.parent.glob("*.md"))
     of_the_benchmark = {"--sections"}
     assert flags == set(re.findall(r"--[a-z_]+", reference)) - of_the_benchmark

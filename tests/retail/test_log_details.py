@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.catalog import read_catalog
-from banditpylib_risk.retail.log import read_log
-from banditpylib_risk.retail.options import FileOptions, LogOptions, from_keywords
+from banditpylib_risk.retail.readers.catalog import read_catalog
+from banditpylib_risk.retail.readers.log import read_log
+from banditpylib_risk.retail.readers.options import FileOptions, LogOptions, from_keywords
 from banditpylib_risk.tables.builders import MANY_LABELS
 
 LONG = """visit,product,chosen,price,colour,slot,date

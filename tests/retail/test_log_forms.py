@@ -2,10 +2,10 @@
 
 import pytest
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.log import read_visits
-from banditpylib_risk.retail.options import LogOptions
+from banditpylib_risk.retail.readers.log import read_visits
+from banditpylib_risk.retail.readers.options import LogOptions
 
 VISITS = [("a b", "a"), ("b c", None), ("a", None), ("a b c", "c")]
 

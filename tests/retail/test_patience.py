@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pandas as pd
 
 from banditpylib_risk import retail, rewards
-from banditpylib_risk.retail import frontier, shop_rules
-from banditpylib_risk.retail.choosing import Problem
+from banditpylib_risk.retail.advice import frontier, rules
+from banditpylib_risk.retail.advice.choosing import Problem
 
 CATALOG = pd.DataFrame({"product": list("abc"), "profit": [1, 8, 9], "preference": [0.9, 0.5, 0.4]})
 
@@ -23,7 +23,7 @@ def test_the_costs_of_rules_are_left_empty_after_a_long_wait(monkeypatch):
         return [rule.cost for rule in advice.rules]
 
     assert costs()[0] > 0
-    monkeypatch.setattr(shop_rules, "time", only_waiting())
+    monkeypatch.setattr(rules, "time", only_waiting())
     assert costs() == [None]
 
 

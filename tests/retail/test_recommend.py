@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import stats
 
-from banditpylib_risk.retail.exports import FILES
+from banditpylib_risk.retail.report.exports import FILES
 from tests.support import DATA, needs_data
 
 CATALOG = "product,profit,preference\nsafe,10,3\nrich,50,0.25\n"

@@ -5,10 +5,10 @@ import io
 import pandas as pd
 import pytest
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.catalog import read_catalog
-from banditpylib_risk.retail.options import FileOptions
+from banditpylib_risk.retail.readers.catalog import read_catalog
+from banditpylib_risk.retail.readers.options import FileOptions
 
 
 @pytest.fixture

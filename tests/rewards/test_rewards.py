@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, strategies as st
 
 from banditpylib_risk import rewards
-from banditpylib_risk._ranking import Ranking
+from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import ObservedScore, label_of, make_reward
 from banditpylib_risk.rewards.lookup import as_built_in

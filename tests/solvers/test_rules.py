@@ -13,9 +13,9 @@ from banditpylib_risk.solvers import (
     ShelfRules,
     Solver,
     best_assortment,
+    constraints_by_ids,
+    constraints_for,
     highs,
-    rulebook_by_ids,
-    rulebook_for,
     without_impossible_demands,
 )
 from tests import reference
@@ -74,7 +74,7 @@ def test_pins_and_groups_stay_exact_from_any_incumbent(criterion, products, limi
         if not (keeps := reference.allowed(rules, shown)).any():
             continue
         reward = reference.random_reward(criterion, rng)
-        solver = Solver(reward, r, limit, repeated=True, rules=rulebook_for(rules, products))
+        solver = Solver(reward, r, limit, repeated=True, rules=constraints_for(rules, products))
         v = np.r_[1, rng.random(products)]
         for _ in range(20):
             v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
@@ -88,7 +88,7 @@ def test_swaps_keep_the_rules_come_close_and_never_claim_too_much():
     while len(shares) < 300:
         rules, (v, r) = reference.random_rules(rng, 12, forest=False), reference.synthetic(rng, 12)
         if (keeps := reference.allowed(rules, shown)).any():
-            solver = Solver(MeanReward(), r, 5, repeated=True, rules=rulebook_for(rules, 12))
+            solver = Solver(MeanReward(), r, 5, repeated=True, rules=constraints_for(rules, 12))
             found, best = (
                 solver.solve_at(v),
                 reference.values(MeanReward(), v, r, shown[keeps]).max(),
@@ -248,7 +248,7 @@ def test_only_the_demands_that_stock_defeats_are_dropped():
     groups = [Group(["a", "b"], 1, 1, name="x"), Group(["b", "c", "d"], 2, name="y")]
     rules = ShelfRules(["a", "e"], groups=groups)
     kept, dropped = without_impossible_demands(
-        rulebook_by_ids(rules, ["a", "b", "c"], ["d", "e"]), 3
+        constraints_by_ids(rules, ["a", "b", "c"], ["d", "e"]), 3
     )
     assert [rule.label for rule in dropped] == [
         "include e (which cannot be shown)",

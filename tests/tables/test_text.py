@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from banditpylib_risk._notices import collecting
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cell_text, delimited, items_of
 from banditpylib_risk.tables.quotes import with_lone_quotes_quoted

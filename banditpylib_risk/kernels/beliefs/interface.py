@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import operation
 from banditpylib_risk.kernels.streams import Stream
 

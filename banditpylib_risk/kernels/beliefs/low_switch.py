@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
 from banditpylib_risk.kernels.beliefs.interface import KEEP, SOLVE, draw, observe
 from banditpylib_risk.kernels.beliefs.paper import confidence_after, upper_bound

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
 from banditpylib_risk.kernels.beliefs.interface import LARGEST_PREFERENCE, SOLVE, draw, observe
 from banditpylib_risk.kernels.machinery.closures import Closure, call

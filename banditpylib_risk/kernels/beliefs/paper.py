@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
 from banditpylib_risk.kernels.beliefs.interface import SOLVE, draw, observe
 from banditpylib_risk.kernels.machinery.jit import implements, inlined

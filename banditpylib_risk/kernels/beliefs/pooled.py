@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
 from banditpylib_risk.kernels.beliefs.pooled_counts import (
     MEAN,
@@ -34,7 +34,7 @@ class Pooled(NamedTuple):
     """Indexed by product, in any fixed order."""
 
     counts: PooledCounts
-    prominence: Floats  # The mean weight of the positions in which each was shown.
+    mean_weights: Floats  # The mean weight of the positions in which each was shown.
     prior: Prior
     posteriors: Posteriors
     patience: float  # A posterior is worked out again when its customers have grown by this factor.
@@ -53,7 +53,7 @@ def _update(belief: Pooled, products: Ints) -> None:
         seen = counts.seen[len(seen_then) if product < watchful else product]
         if seen > seen_then[product] * belief.patience:
             n, m, unit = evidence(counts, belief.prior.summary, product)
-            unit /= belief.prominence[product]
+            unit /= belief.mean_weights[product]
             work_out_posterior(n, m, unit, belief.prior, belief.posteriors, product)
             seen_then[product] = seen
 
@@ -106,7 +106,7 @@ def _observe(belief: Pooled, shelf: Ints, size: int, chosen: int) -> None:
 
 @implements(draw, Pooled)
 def _draw(belief: Pooled, stream: Stream, preferences: Floats) -> int:
-    if belief.counts.seen[len(belief.prominence)] >= belief.next_fit[0]:
+    if belief.counts.seen[len(belief.mean_weights)] >= belief.next_fit[0]:
         return PAUSE
     _draw_among(belief, stream, belief.everyone, preferences)
     return SOLVE
@@ -133,8 +133,8 @@ def quantiles_among(bound: Any) -> float:
 @Bindable
 def summarise_shop(bound: Any) -> float:
     """Takes counts, prominences and a summary to fill."""
-    counts, prominence, summary = unpack(bound)
-    summarise(counts, prominence, summary)
+    counts, mean_weights, summary = unpack(bound)
+    summarise(counts, mean_weights, summary)
     return 0.0
 
 
@@ -150,6 +150,6 @@ def evidence_among(bound: Any) -> float:
 @Bindable
 def fit_shared_density(bound: Any) -> float:
     """Takes the arguments of `fit_density`."""
-    counts, prominence, prior, scratch = unpack(bound)
-    fit_density(counts, prominence, prior, scratch)
+    counts, mean_weights, prior, scratch = unpack(bound)
+    fit_density(counts, mean_weights, prior, scratch)
     return 0.0

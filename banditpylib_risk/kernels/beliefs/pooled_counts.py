@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import entry, inlined, kernel
 
 MAX_PAIRED = 100  # The time and memory that pairs take grow with its square.
@@ -68,17 +68,17 @@ def record_visit(counts: PooledCounts, shelf: Ints, chosen: int, weight: float) 
 
 
 @kernel
-def summarise(counts: PooledCounts, prominence: Floats, summary: Floats) -> None:
+def summarise(counts: PooledCounts, mean_weights: Floats, summary: Floats) -> None:
     """Fill in what the shop's products have in common."""
     purchases = misses = exposure = seen = 0.0
-    for product in range(len(prominence)):
+    for product in range(len(mean_weights)):
         purchases += counts.purchases[product]
         misses += counts.misses[product]
-        exposure += counts.misses[product] * prominence[product]
+        exposure += counts.misses[product] * mean_weights[product]
         seen += counts.seen[product]
     summary[MEAN] = (purchases + 1.0) / (exposure + 1.0)
     summary[NO_PURCHASE_RATE] = (misses + 1.0) / (seen - purchases + 2.0)
-    summary[PULL] = 2.0 * max(seen / max(counts.seen[len(prominence)], 1.0) - 1.0, 0.0)
+    summary[PULL] = 2.0 * max(seen / max(counts.seen[len(mean_weights)], 1.0) - 1.0, 0.0)
 
 
 @inlined

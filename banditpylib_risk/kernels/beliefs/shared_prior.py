@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.kernels.beliefs.pooled_counts import PooledCounts, evidence
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
@@ -98,16 +98,16 @@ def _smooth(cells: Floats) -> None:
 
 
 @kernel
-def fit_density(counts: PooledCounts, prominence: Floats, prior: Prior, scratch: Floats) -> None:
+def fit_density(counts: PooledCounts, mean_weights: Floats, prior: Prior, scratch: Floats) -> None:
     """Smoothed expectation–maximisation, mixed with a broad prior that rules nothing out.
 
     `scratch` has a row of PRIOR_BINS for each product, and two more.
     """
-    density, products, tried = prior.density, len(prominence), 0
+    density, products, tried = prior.density, len(mean_weights), 0
     for product in range(products):
         if counts.seen[product] > 0.0:
             n, m, unit = evidence(counts, prior.summary, product)
-            centre = prior.centres[product] * prominence[product] / unit
+            centre = prior.centres[product] * mean_weights[product] / unit
             _likelihood(n, m, centre, 0.0, 1.0 / PRIOR_BINS, scratch[tried])
             tried += 1
     broad, shares = scratch[products], scratch[products + 1]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import SLOTS
 from banditpylib_risk.kernels.constraints.selection import cut_off
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel, vectorised

@@ -6,7 +6,7 @@ constraint answers it, and so every criterion obeys every constraint.
 
 from typing import Any
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import inlined, operation
 from banditpylib_risk.kernels.workspace import TOIL, Workspace, count_above, total_over

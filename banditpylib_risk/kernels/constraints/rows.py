@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.workspace import Workspace, adopt, exchange

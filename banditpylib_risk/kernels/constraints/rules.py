@@ -8,7 +8,7 @@ leaves open goes to an integer program, or is improved by swaps and called inexa
 import math
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.forest import (
     LATEST,
     Forest,

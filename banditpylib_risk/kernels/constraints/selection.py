@@ -2,7 +2,7 @@
 
 import math
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
 

@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.card_limit import (
     incumbent_stands,
     least_term,
     pick_beside_incumbent,
 )
 from banditpylib_risk.kernels.constraints.interface import reach_for
-from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score
+from banditpylib_risk.kernels.criteria.interface import SolverSetup, maximise, score
 from banditpylib_risk.kernels.criteria.tails import NEARLY_ALL, lower_tail
 from banditpylib_risk.kernels.criteria.thresholds import TailMix, new_tail_mix
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
@@ -49,7 +49,7 @@ class Cvar(NamedTuple):
     multipliers: Floats  # For each threshold, kept between solves.
 
 
-def new_cvar(alpha: float, setting: Setting) -> Cvar | TailMix:
+def new_cvar(alpha: float, setting: SolverSetup) -> Cvar | TailMix:
     """CVaR by this method where it applies, and otherwise by the general one."""
     profits = setting.profits
     if setting.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.criteria.expectation import linear_step
 from banditpylib_risk.kernels.criteria.interface import maximise, score
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from banditpylib_risk._checks import Ints
+from banditpylib_risk._support.checks import Ints
 from banditpylib_risk.kernels.machinery.jit import inlined
 
 

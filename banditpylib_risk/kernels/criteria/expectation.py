@@ -6,7 +6,7 @@ largest sum of those terms is the best try.
 
 from typing import NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, best_try, reach_for
 from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel

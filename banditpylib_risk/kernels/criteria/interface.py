@@ -6,12 +6,12 @@ shelf. Weights need not sum to 1. A criterion is made for one array of profits.
 
 from typing import Any, NamedTuple
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.jit import inlined, operation
 from banditpylib_risk.kernels.workspace import Workspace
 
 
-class Setting(NamedTuple):
+class SolverSetup(NamedTuple):
     """What a criterion is made for. The defaults suit one that only scores."""
 
     profits: Floats

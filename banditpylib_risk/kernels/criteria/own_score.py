@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.criteria.enumeration import count_assortments
 from banditpylib_risk.kernels.criteria.interface import (
-    Setting,
+    SolverSetup,
     count_losses,
     nth_worst,
     score,
@@ -63,7 +63,7 @@ class OwnScore(NamedTuple):
     search: Search
 
 
-def new_search(setting: Setting, *, thorough: bool) -> Search:
+def new_search(setting: SolverSetup, *, thorough: bool) -> Search:
     """`thorough` has every solve try every assortment, where they are few enough."""
     outcomes, most = len(setting.profits), _MOST_ENUMERATED[setting.repeated]
     assortments = count_assortments(outcomes - 1, setting.card_limit, most)

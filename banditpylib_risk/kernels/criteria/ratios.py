@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, allows, best_try
 from banditpylib_risk.kernels.criteria.enumeration import count_assortments
 from banditpylib_risk.kernels.criteria.expectation import maximise_gains
-from banditpylib_risk.kernels.criteria.interface import Setting, maximise, score, value_of
+from banditpylib_risk.kernels.criteria.interface import SolverSetup, maximise, score, value_of
 from banditpylib_risk.kernels.criteria.two_moments import (
     Moments,
     clear_chords,
@@ -45,7 +45,7 @@ class Ratio(NamedTuple):
     stack: Floats  # The sums at each depth of the enumeration.
 
 
-def new_ratio(moments: Moments, target: float, epsilon: float, setting: Setting) -> Ratio:
+def new_ratio(moments: Moments, target: float, epsilon: float, setting: SolverSetup) -> Ratio:
     products, limit = len(setting.profits) - 1, setting.card_limit
     enumerable = count_assortments(products, limit, _MOST_ENUMERATED[setting.repeated]) > 0
     spare = np.empty(limit + 2, np.int64)

@@ -1,6 +1,6 @@
 """The lower tail of a distribution."""
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.criteria.interface import count_losses, nth_worst
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.workspace import total_over

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import OWN_LEVEL, SLOTS, best_try, next_slot
 from banditpylib_risk.kernels.criteria.interface import expectation, maximise, score, value_of
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, operation

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.constraints.interface import SLOTS, find_rival, is_plain, reach_for
 from banditpylib_risk.kernels.criteria.interface import maximise, score, value_of
 from banditpylib_risk.kernels.criteria.tails import QUANTILE_SLACK, lower_tail

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from banditpylib_risk._checks import Ints
+from banditpylib_risk._support.checks import Ints
 from banditpylib_risk.kernels.machinery.jit import cached, entry, inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import WORD, pack, pointer_type
 

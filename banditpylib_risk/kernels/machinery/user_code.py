@@ -11,9 +11,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from banditpylib_risk._bytecode import names_in
-from banditpylib_risk._fingerprints import Hasher
-from banditpylib_risk._user_functions import checked_parameters
+from banditpylib_risk._support.bytecode import names_in
+from banditpylib_risk._support.fingerprints import Hasher
+from banditpylib_risk._support.user_functions import checked_parameters
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels.machinery.closures import Closure, address_of
 from banditpylib_risk.kernels.machinery.obstacles import array_defaults, change_of_meaning, explain

@@ -1,0 +1,180 @@
+"""The seam to BanditPyLib. No other module imports it or reads its private attributes.
+
+With the host present, the base classes and messages below are its own. Without it they
+are small stand-ins.
+"""
+
+import importlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import inspect
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import google.protobuf
+
+from banditpylib_risk.errors import HostError
+
+_MESSAGES = "banditpylib.data_pb2"
+_COMMIT = "ba6dc84d87ae9e9aec48cd622ec9988dccdd18c6"
+
+
+def _folder_of(spec: importlib.machinery.ModuleSpec | None) -> Path | None:
+    """Locate the host without importing it."""
+    if spec is None:
+        return None
+    if spec.origin is not None:
+        return Path(spec.origin).parent
+    # A clone that merely lies in the working directory is found too, as an empty namespace.
+    folders = map(Path, spec.submodule_search_locations or ())
+    return next((folder for folder in folders if (folder / "bandits").is_dir()), None)
+
+
+def _messages_are_stale(folder: Path) -> bool:
+    if _MESSAGES in sys.modules or int(google.protobuf.__version__.split(".")[0]) < 4:
+        return False
+    return b"AddSerializedFile" not in (folder / "data_pb2.py").read_bytes()
+
+
+def _adapt_message_to_dict(host_utils: Any) -> None:
+    """Translate a keyword that protobuf renamed, for the host's module alone."""
+    message_to_dict = host_utils.json_format.MessageToDict
+    if "including_default_value_fields" in inspect.signature(message_to_dict).parameters:
+        return
+
+    def adapted(message: Any, including_default_value_fields: bool = False, **options: Any) -> Any:
+        return message_to_dict(
+            message, always_print_fields_with_no_presence=including_default_value_fields, **options
+        )
+
+    host_utils.json_format = SimpleNamespace(MessageToDict=adapted)
+
+
+def module(name: str) -> ModuleType:
+    """One of the host's modules, such as "bandits"."""
+    return importlib.import_module(f"banditpylib.{name}")
+
+
+def _import_host(folder: Path) -> SimpleNamespace:
+    if _messages_are_stale(folder):
+        sys.modules[_MESSAGES] = importlib.import_module("banditpylib_risk._proto.host_pb2")
+
+    _adapt_message_to_dict(module("utils"))
+    vars(sys.modules["banditpylib"])["data_pb2"] = messages = module("data_pb2")
+    return SimpleNamespace(
+        messages=messages,
+        StochasticArm=module("arms").StochasticArm,
+        Reward=module("bandits").Reward,
+        MeanReward=module("bandits").MeanReward,
+        CvarReward=module("bandits").CvarReward,
+        MNLBandit=module("bandits").MNLBandit,
+        Goal=module("learners").Goal,
+        MaximizeTotalRewards=module("learners").MaximizeTotalRewards,
+        MNLBanditLearner=module("learners.mnl_bandit_learner").MNLBanditLearner,
+        Protocol=module("protocols").SinglePlayerProtocol,
+    )
+
+
+class _LateHost(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Refuses a host that appears after our stand-ins have taken its messages' names."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name == "banditpylib" and _folder_of(importlib.machinery.PathFinder.find_spec(name)):
+            return importlib.machinery.ModuleSpec(name, self)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        raise HostError(
+            "BanditPyLib became importable only after banditpylib_risk was imported, which has "
+            "set itself up without it. Put BanditPyLib on sys.path first, then import "
+            "banditpylib_risk, then banditpylib. In a notebook, restart the kernel first."
+        )
+
+
+def _load() -> SimpleNamespace | None:
+    folder = _folder_of(importlib.util.find_spec("banditpylib"))
+    if folder is None:
+        sys.meta_path.insert(0, _LateHost())
+        return None
+    try:
+        return _import_host(folder)
+    except Exception as error:
+        raise HostError(
+            f"BanditPyLib is installed in {folder} but cannot be used: "
+            f"{type(error).__name__}: {error}. Import banditpylib_risk before banditpylib. If "
+            f"that does not help, reinstall BanditPyLib at commit {_COMMIT[:7]} with its "
+            "requirements, or uninstall it: banditpylib_risk also runs alone."
+        ) from error
+
+
+_found = _load()
+
+if TYPE_CHECKING or _found is None:
+    from banditpylib_risk._host.standalone import (
+        Goal,
+        MaximizeTotalRewards,
+        MNLBandit,
+        MNLBanditLearner,
+        Protocol,
+        Reward,
+        StochasticArm,
+    )
+    from banditpylib_risk._proto.host_pb2 import Actions, Context, Feedback
+else:
+    Actions = _found.messages.Actions
+    Context = _found.messages.Context
+    Feedback = _found.messages.Feedback
+    Goal = _found.Goal
+    MaximizeTotalRewards = _found.MaximizeTotalRewards
+    MNLBandit = _found.MNLBandit
+    MNLBanditLearner = _found.MNLBanditLearner
+    Protocol = _found.Protocol
+    Reward = _found.Reward
+    StochasticArm = _found.StochasticArm
+
+PRESENT = _found is not None
+# The host's own criteria, by our names for them.
+CRITERIA: dict[type, str] = {_found.MeanReward: "mean", _found.CvarReward: "cvar"} if _found else {}
+
+__all__ = [
+    "CRITERIA",
+    "PRESENT",
+    "Actions",
+    "Context",
+    "Feedback",
+    "Goal",
+    "HiddenState",
+    "MNLBandit",
+    "MNLBanditLearner",
+    "MaximizeTotalRewards",
+    "Protocol",
+    "Reward",
+    "StochasticArm",
+    "hidden_state",
+    "module",
+]
+
+
+class HiddenState(NamedTuple):
+    """What the host's bandit does not show."""
+
+    preference_params: Any
+    reward: Any
+    best_value: float
+    zero_best_reward: bool
+
+
+def hidden_state(bandit: Any) -> HiddenState | None:
+    """Read the host's own bandit. A subclass may mean something else by these, so gives None."""
+    if not PRESENT or type(bandit) is not MNLBandit:
+        return None
+    hidden = vars(bandit)
+    return HiddenState(
+        hidden["_MNLBandit__preference_params"],
+        hidden["_MNLBandit__reward"],
+        float(hidden["_MNLBandit__best_reward"]),
+        not hidden["_MNLBandit__best_assort"],
+    )

@@ -1,0 +1,233 @@
+"""A hash of values and of the user's code that they lead to, the same in every process.
+
+A function counts with its constants, defaults, closure, and the globals and imports that it
+names. Code of the standard library, of this package and of installed ones counts by name.
+"""
+
+import contextlib
+import copyreg
+import functools
+import hashlib
+import importlib
+import importlib.util
+import io
+import os
+import random
+import sys
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, ValuesView
+from types import (
+    BuiltinFunctionType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+)
+from typing import Any
+
+import numpy as np
+
+from banditpylib_risk._support.bytecode import names_in, outline
+
+OUR_PACKAGE = "banditpylib_risk"
+HOST_PACKAGE = "banditpylib"
+
+_LIBRARIES = {OUR_PACKAGE, HOST_PACKAGE, "numpy", "scipy", "numba", "pandas"}
+_INSTALLED = {"site-packages", "dist-packages"}
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+# Their state tells how far they have been used, and not what they are.
+_STREAMS = (random.Random, np.random.Generator, np.random.RandomState, io.IOBase, Iterator)
+# What our learners and criteria show of themselves. The rest is working memory.
+_PUBLIC = ("settings", "parameters", "rule", "function", "utility", "reward", "card_limit")
+_READS = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
+
+
+class Hasher:
+    """Hashes values. It reads each function and class once, so make a new one after an edit."""
+
+    def __init__(self) -> None:
+        self._read: dict[int, tuple[object, bytes]] = {}
+        self._open: dict[int, int] = {}
+        self._inside_code = 0
+        self._own_packages: set[str] = set()
+
+    def __call__(self, value: object) -> bytes:
+        if type(value) in _ATOMS:
+            text = hex(value) if type(value) is int else ascii(value)
+            return hashlib.sha256(text.encode()).digest()
+        key = id(value)
+        if key in self._read:
+            return self._read[key][1]
+        if key in self._open:
+            return self(f"{len(self._open) - self._open[key]} levels up")
+        self._open[key] = len(self._open)
+        try:
+            digest = hashlib.sha256(b"".join(map(self, self._parts(value)))).digest()
+        finally:
+            del self._open[key]
+        if isinstance(value, FunctionType | type | CodeType):
+            self._read[key] = value, digest  # Holding the value keeps its id from being reused.
+        return digest
+
+    def _parts(self, value: Any) -> Iterable[object]:
+        if type(value) in (list, tuple):
+            return [type(value).__name__, *value]
+        if type(value) in (set, frozenset):
+            return ["set", *sorted(map(self, value))]
+        if type(value) is dict:
+            return ["dict", *sorted(map(self, value.items()))]
+        if isinstance(value, np.ndarray | np.generic) and not np.ma.isMaskedArray(value):
+            content = value.tolist() if value.dtype.kind in "OT" else _hashed(value.tobytes())
+            return ["array", str(value.dtype), value.shape, content]
+        if isinstance(value, CodeType):
+            return outline(value)
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, ModuleType):
+            members = vars(value) if self._is_users(value.__name__) else {}
+            return [value.__name__, {n: each for n, each in members.items() if n[:2] != "__"}]
+        if isinstance(
+            value, MappingProxyType | KeysView | ValuesView | ItemsView
+        ):  # These cannot be pickled.
+            return [dict(value) if isinstance(value, MappingProxyType) else list(value)]
+        return self._object(value)
+
+    def _function(self, function: FunctionType) -> Iterator[object]:
+        scope, code = function.__globals__, function.__code__
+        held = {}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # Not yet assigned.
+                held[name] = cell.cell_contents
+        if not self._is_users(scope.get("__name__")):
+            yield from (function.__qualname__, getattr(function, "__wrapped__", held))
+            return
+        with self._reading_code():
+            names = names_in(code, "LOAD_GLOBAL", "LOAD_NAME")
+            used = {name: scope[name] for name in names if name in scope and name != "__name__"}
+            yield from (code, function.__defaults__, function.__kwdefaults__, vars(function))
+            reads, imported = names_in(code, *_READS), self._imported(code, scope)
+            for group in (held, used, imported):
+                yield {name: self._as_used(value, reads) for name, value in group.items()}
+
+    def _imported(self, code: CodeType, scope: dict[str, Any]) -> dict[str, ModuleType]:
+        """Return the user's modules that are imported inside `code`."""
+        found = {}
+        for name in names_in(code, "IMPORT_NAME"):
+            for spelling in (name, f".{name}"):
+                with contextlib.suppress(Exception):  # The code may never come to that line.
+                    full = importlib.util.resolve_name(spelling, scope.get("__package__"))
+                    if self._is_users(full):
+                        found[spelling] = importlib.import_module(full)
+        return found
+
+    def _as_used(self, value: object, reads: list[str], within: tuple[object, ...] = ()) -> object:
+        """Stand for a module of the user's by those of its members that a function may read."""
+        if not isinstance(value, ModuleType):
+            return value
+        if value in within or not self._is_users(value.__name__):
+            return value.__name__
+        members = vars(value)
+        return {
+            n: self._as_used(members[n], reads, (*within, value)) for n in reads if n in members
+        }
+
+    def _class(self, cls: type) -> Iterator[object]:
+        # A class from `exec` or `type` may name a module that is not its author's.
+        methods = [member for member in vars(cls).values() if isinstance(member, FunctionType)]
+        modules = [cls.__module__, *(method.__globals__.get("__name__") for method in methods)]
+        if not any(map(self._is_users, dict.fromkeys(modules))):
+            yield from (package_of(cls), cls.__qualname__)
+            return
+        with self._reading_code():
+            yield cls.__bases__
+            yield {name: each for name, each in vars(cls).items() if _is_behaviour(name, each)}
+
+    def _object(self, value: Any) -> Iterable[object]:
+        cls = type(value)
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, BuiltinFunctionType):
+            return [value.__qualname__, value.__self__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, functools.cached_property):
+            return [value.func]
+        if isinstance(value, functools.partial):
+            return [value.func, value.args, value.keywords]
+        if package_of(cls) in {"numba", "functools", "builtins"} and hasattr(value, "__wrapped__"):
+            return [value.__wrapped__]  # Compiled, cached, or a static or class method.
+        if isinstance(value, _STREAMS):
+            return [cls]
+        return [cls, state_of(value)]
+
+    def _is_users(self, module: str | None) -> bool:
+        package = (module or "__main__").partition(".")[0]
+        if package in _LIBRARIES or package in sys.stdlib_module_names:
+            return False
+        # A learner may itself come from an installed package, whose code then counts.
+        if not self._inside_code:
+            self._own_packages.add(package)
+        return package in self._own_packages or _INSTALLED.isdisjoint(_place(package).split(os.sep))
+
+    @contextlib.contextmanager
+    def _reading_code(self) -> Iterator[None]:
+        self._inside_code += 1
+        try:
+            yield
+        finally:
+            self._inside_code -= 1
+
+
+def package_of(cls: type) -> str:
+    """Return the top-level package that defines a class."""
+    return str(cls.__module__).partition(".")[0]
+
+
+def state_of(value: Any) -> dict[str, object]:
+    """Return what a copy of an object is made from, by attribute where it has attributes."""
+    try:
+        reducer = copyreg.dispatch_table.get(type(value))
+        recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+    except Exception:  # A lock, say. Or a module's settings, in a class that cannot be copied.
+        return dict(getattr(value, "__dict__", {}))
+    if isinstance(recipe, str):
+        return {"": recipe}
+    _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
+    attributes = dict(state) if type(state) is dict else {"__state__": state}
+    ours = [cls for cls in type(value).__mro__ if package_of(cls) == OUR_PACKAGE]
+    if ours and (hasattr(value, "calc") or hasattr(value, "actions")):
+        private = frozenset[str]().union(*map(_private_attributes, ours))
+        attributes = {name: each for name, each in attributes.items() if name not in private}
+        attributes |= {name: getattr(value, name) for name in _PUBLIC if hasattr(value, name)}
+    return attributes | {"": (arguments, list(items or ()), list(pairs or ()))}
+
+
+@functools.cache
+def _private_attributes(cls: type) -> frozenset[str]:
+    members = (getattr(member, "fget", member) for member in vars(cls).values())
+    codes = [member.__code__ for member in members if isinstance(member, FunctionType)]
+    stored = [name for code in codes for name in names_in(code, "STORE_ATTR")]
+    return frozenset(name for name in (*stored, *vars(cls)) if name.startswith("_"))
+
+
+def _is_behaviour(name: str, member: object) -> bool:
+    """Tell what a class's author wrote from what Python notes on it."""
+    if name.startswith("__") and name.endswith("__"):
+        is_code = isinstance(member, FunctionType | staticmethod | classmethod)
+        return is_code and not name.startswith("__annotate")
+    return name != "_abc_impl"
+
+
+def _place(package: str) -> str:
+    """Return where a top-level package lies, if anywhere, without importing it."""
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ValueError, ImportError):  # A script has no spec.
+        return ""
+    return (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
+
+
+def _hashed(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()

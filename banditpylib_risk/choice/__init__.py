@@ -1,0 +1,1 @@
+"""How customers choose: for a shelf in display order, the chance of each outcome."""

@@ -1,0 +1,1 @@
+"""The best shelf for a log, its gain and the frontier."""

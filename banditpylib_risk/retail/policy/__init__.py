@@ -1,0 +1,1 @@
+"""The live learner, its file and its sync."""

@@ -1,0 +1,170 @@
+"""The pooled model of a live shop, with its features, positions and half-life."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from banditpylib_risk import kernels
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.estimation import Design, fit_slot_weights
+from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
+from banditpylib_risk.learners import PooledModel, next_fit_after
+from banditpylib_risk.retail.policy.state import Ledger
+from banditpylib_risk.retail.policy.statistics import STEPS_IN_A_HALF_LIFE
+
+_SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
+_FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
+_VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of recommendations.
+_FEW_MISSES = 10.0
+_VAGUE_SHAPE = 1.0
+_HOPEFUL_LEVEL = 0.99
+
+
+class Fit(NamedTuple):
+    """The latest fit. The counts suffice to fit again, but not to go on with the same draws."""
+
+    summary: Floats
+    density: Floats
+    centres: Floats
+    """Of the first products, where there are features. NaN where one is still to be found."""
+    slot_weights: Floats
+    due_at: float
+    """The count of visits at which to fit again."""
+
+
+class Beliefs:
+    """Posteriors that follow a ledger's tally, for as long as the ledger keeps that tally."""
+
+    def __init__(self, ledger: Ledger, fit: Fit | None = None) -> None:
+        self.tally, self._products = ledger.tally, ledger.products
+        spread = _SPREAD_WHILE_FORGETTING if self.tally.memory.half_life else 1.0
+        self.model = PooledModel(self.tally.counts, spread=spread)
+        self.slot_weights = np.ones(len(self.tally.slot_purchases))
+        self.due_at, self._faded_at = 0.0, self.tally.faded_at
+        self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
+        prior = self.model.belief.prior
+        if fit is not None:
+            prior.summary[:], prior.density[:] = fit.summary, fit.density
+            prior.centres[:] = prior.summary[pooled_counts.MEAN]
+            prior.centres[: len(fit.centres)] = fit.centres
+            self.slot_weights, self.due_at = fit.slot_weights, fit.due_at
+
+    @property
+    def fit(self) -> Fit:
+        prior = self.model.belief.prior
+        centres = prior.centres[: len(self._products) if self._products.is_text else 0]
+        return Fit(prior.summary, prior.density, centres, self.slot_weights, self.due_at)
+
+    def reconsider(self, place: int) -> None:
+        """Have a product's prior found anew, as it has just come on sale."""
+        prior = self.model.belief.prior
+        prior.centres[place] = (
+            np.nan if self._products.is_text else prior.summary[pooled_counts.MEAN]
+        )
+
+    def prepare(self, places: Ints) -> None:
+        """Do what must be done in Python before kernels draw for these products."""
+        belief = self.model.belief
+        if self.tally.visits >= self.due_at:
+            self._refit()
+        elif self._faded_at != self.tally.faded_at:
+            self.model.outdate()
+        self._faded_at = self.tally.faded_at
+        if np.isnan(belief.prior.centres[places]).any():
+            self._place_newcomers()
+        if self.tally.memory.positions:
+            stale = places[belief.counts.seen[places] != belief.posteriors.seen_then[places]]
+            self._weigh(stale)
+
+    def quantiles(self, level: float, places: Ints) -> Floats:
+        self.prepare(places)
+        return self.model.quantiles(level, places)
+
+    def draw(self, stream: kernels.Stream, places: Ints) -> Floats:
+        """Return preferences at which to choose the next shelf. They last until the next call."""
+        self.prepare(places)
+        if self._drawing is None or self._drawing[0] is not places:
+            drawn = np.empty(len(places))
+            self._drawing = (
+                places,
+                drawn,
+                pooled.draw_among(self.model.belief, stream, places, drawn),
+            )
+        self._drawing[2]()
+        return self._drawing[1]
+
+    def interval(self, level: float, places: Ints) -> tuple[Floats, Floats]:
+        lower = self.quantiles((1 - level) / 2, places)
+        # The prior's lowest bin cannot tell a tiny preference from none at all.
+        resolution = self.model.belief.prior.centres[places] * shared_prior.bin_edges()[1]
+        lower[(lower < resolution) & (self.tally.counts.purchases[places] == 0)] = 0.0
+        return lower, self.quantiles((1 + level) / 2, places)
+
+    def hopes(self, places: Ints) -> Floats:
+        """Return high preferences, which also allow for the prior's scale being too low."""
+        bought, left = self.tally.counts.purchases.sum() + 1, self.tally.counts.misses[-1] + 1
+        share = special.betaincinv(bought, left, _HOPEFUL_LEVEL)
+        return float(share / (1 - share) * left / bought) * self.quantiles(_HOPEFUL_LEVEL, places)
+
+    def _refit(self) -> None:
+        tally, half_life = self.tally, self.tally.memory.half_life
+        if tally.memory.positions:
+            self._fit_positions()
+        self.model.refit(*self._design())
+        self.due_at = next_fit_after(tally.visits)
+        if half_life:
+            wait = max(half_life / STEPS_IN_A_HALF_LIFE, min(half_life / 4, _VISITS_WORTH_A_FIT))
+            self.due_at = min(self.due_at, tally.visits + wait)
+
+    def _fit_positions(self) -> None:
+        belief, tried = self.model.belief, np.flatnonzero(self.tally.counts.seen[:-1])
+        belief.mean_weights[:] = 1.0
+        self.model.summarise()
+        purchases, exposures, _ = self.model.evidence(tried)
+        mean = belief.prior.summary[pooled_counts.MEAN]
+        exposures = np.where(exposures > 0, exposures, purchases / mean)  # Nobody has left yet.
+        self.slot_weights = fit_slot_weights(
+            exposures[:, None] * self._slot_shares(tried),
+            purchases,
+            self.tally.slot_purchases,
+            np.full(len(tried), mean),
+            _VAGUE_SHAPE,
+        )
+        self._weigh(tried)
+
+    def _weigh(self, places: Ints) -> None:
+        mean_weights = (self._slot_shares(places) * self.slot_weights).sum(axis=1)
+        self.model.belief.mean_weights[places] = np.where(mean_weights > 0, mean_weights, 1.0)
+
+    def _slot_shares(self, places: Ints) -> Floats:
+        """How each product's exposure is spread over the slots.
+
+        Its no-purchases tell that without bias. While they are few, all its visits stand in.
+        """
+        seen = self.tally.slot_seen[places]
+        totals = np.maximum(seen.sum(axis=1, keepdims=True), pooled_counts.NEGLIGIBLE)
+        misses = self.tally.slot_misses[places] + _FEW_MISSES / totals * seen
+        return misses / np.maximum(misses.sum(axis=1, keepdims=True), pooled_counts.NEGLIGIBLE)
+
+    def _place_newcomers(self) -> None:
+        prior = self.model.belief.prior
+        new = np.isnan(prior.centres)
+        prior.centres[new] = prior.summary[pooled_counts.MEAN]
+        design, places = self._design()
+        if design is not None and places is not None and design.names:
+            if self.tally.memory.positions:
+                self._weigh(places)
+            prior.centres[places[new[places]]] = self.model.trend(design, places).means[new[places]]
+        self.model.outdate(np.flatnonzero(new))
+
+    def _design(self) -> tuple[Design | None, Ints | None]:
+        """Code the products on sale, and the removed ones of which most is known."""
+        products = self._products
+        if not products.is_text:
+            return None, None
+        seen, selling = self.tally.counts.seen[:-1], np.flatnonzero(products.on_sale)
+        removed = np.flatnonzero(~products.on_sale & (seen > 0))
+        best_known = np.argsort(-seen[removed], kind="stable")[: max(_FEW_REMOVED, len(selling))]
+        places = np.union1d(selling, removed[best_known])
+        return products.design(places), places

@@ -1,0 +1,387 @@
+"""A learner for a live shop, in the shop's own terms."""
+
+import contextlib
+import copy
+import functools
+import math
+import os
+import threading
+import weakref
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from banditpylib_risk import kernels
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.estimation import slots_of
+from banditpylib_risk.learners import warn_of_flaws
+from banditpylib_risk.records import locked
+from banditpylib_risk.retail.policy import policy_file
+from banditpylib_risk.retail.policy.beliefs import Beliefs, Fit
+from banditpylib_risk.retail.policy.ids import ProductId
+from banditpylib_risk.retail.policy.log import take_log
+from banditpylib_risk.retail.policy.policy_file import FilePath, State
+from banditpylib_risk.retail.policy.products import Products, checked_profit
+from banditpylib_risk.retail.policy.rules import checked_rules
+from banditpylib_risk.retail.policy.shelves import Shelves
+from banditpylib_risk.retail.policy.state import History, Ledger, holds
+from banditpylib_risk.retail.policy.statistics import Memory
+from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
+from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.rewards import Reward, check_reward
+from banditpylib_risk.solvers import ShelfRules, explain_flat
+
+Stock = Iterable[ProductId] | Mapping[Any, Any] | None
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def _one_at_a_time(
+    method: Callable[Concatenate["AssortmentPolicy", _Arguments], _Result],
+) -> Callable[Concatenate["AssortmentPolicy", _Arguments], _Result]:
+    @functools.wraps(method)
+    def guarded(
+        self: "AssortmentPolicy", /, *arguments: _Arguments.args, **options: _Arguments.kwargs
+    ) -> _Result:
+        with self._lock:
+            return method(self, *arguments, **options)
+
+    return guarded
+
+
+class AssortmentPolicy:
+    """Chooses what to show each visitor, and learns from what they buy.
+
+    It is `PooledTS`, or `FeatureTS` with features. Visits may be reported late, and for assortments
+    that it did not propose. A call that raises leaves it as it was. Threads may share one, and
+    processes may share a file through `sync`.
+
+    Args:
+      profits: each product's profit, by your own id, which is text or a whole number. One that
+        makes no profit is proposed only where a rule asks for it.
+      reward: the criterion, such as `CvarReward(0.5)`.
+      card_limit: the most products on show, or None for no limit.
+      seed: makes the recommendations repeatable.
+      features: a dict from id to a dict of numbers and categories, or a data frame indexed by id.
+      half_life: after so many more visits, a visit counts half. With None, nothing is forgotten.
+      positions: whether shelves are in display order, and it learns what each position is worth.
+      rules: a `ShelfRules` in your ids, with `sizes` as a mapping.
+    """
+
+    def __init__(
+        self,
+        profits: Mapping[Any, float],
+        reward: Reward,
+        card_limit: float | None,
+        seed: int | None = None,
+        *,
+        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
+        half_life: float | None = None,
+        positions: bool = False,
+        rules: ShelfRules | None = None,
+    ) -> None:
+        if not hasattr(profits, "items") or not len(profits):
+            raise InputError(f"profits is {profits!r}; expected a dict from product id to profit.")
+        pairs, products = list(profits.items()), Products()
+        products.extend([pair[0] for pair in pairs])
+        products.sell(slice(len(pairs)), [checked_profit(*pair) for pair in pairs])
+        if features is not None:
+            products.describe_all(features)
+            warn_of_flaws(products.design(np.arange(len(products))))
+        limit = None
+        if card_limit is not None and card_limit != math.inf:
+            limit = checks.card_limit(card_limit, checks.MAX_PRODUCTS)
+        rules = checked_rules(rules, products, limit)
+        ledger = Ledger.blank(products, rules, Memory.checked(half_life, positions))
+        stream = kernels.new_stream(None if seed is None else checks.seed(seed))
+        self.__setstate__((State(reward, limit, ledger, None, stream), History(ledger)))
+        self._history.will_change(ledger)
+
+    @classmethod
+    def from_log(
+        cls,
+        log: pd.DataFrame | FilePath,
+        profits: Mapping[Any, float],
+        reward: Reward,
+        card_limit: float | None,
+        seed: int | None = None,
+        *,
+        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
+        half_life: float | None = None,
+        positions: bool = False,
+        rules: ShelfRules | None = None,
+        **log_options: Any,
+    ) -> "AssortmentPolicy":
+        """Start from a log, which is read as by `fit_preferences(log, **log_options)`.
+
+        With `half_life`, visits are as old as their dates say, or else come oldest first. With
+        `positions`, those are in the log's position column, or else in the order of its products.
+        Logged products that are not in `profits` keep their counts, for when they are added.
+        """
+        options = LogOptions(**log_options)
+        keywords: dict[str, Any] = {"half_life": half_life, "positions": positions, "rules": rules}
+        policy = cls(profits, reward, card_limit, seed, features=features, **keywords)
+        take_log(policy._ledger, log, options)
+        policy._adopt(policy._ledger, None)
+        policy._history = History(policy._ledger)
+        policy._history.will_change(policy._ledger)
+        return policy
+
+    @classmethod
+    def load(cls, path: FilePath, *, reward: Reward | None = None) -> "AssortmentPolicy":
+        """Go on from a saved policy. `reward` replaces its criterion, and a user's own needs it."""
+        policy, state = cls.__new__(cls), policy_file.read(path, reward)
+        policy.__setstate__((state, History(state.ledger)))
+        return policy
+
+    @_one_at_a_time
+    def save(self, path: FilePath) -> None:
+        """Write all that was learnt, and the random state. A crash leaves the old file."""
+        self._history.keep(self._ledger)
+        policy_file.write(path, self._state)
+
+    @_one_at_a_time
+    def sync(self, path: FilePath) -> None:
+        """Add this process's visits and changes to a shared file, and take in the others'.
+
+        A missing file is made. Each visit counts once, in whatever order processes sync.
+        """
+        ours = self._ledger
+        with locked(path):
+            merged, is_news = ours, True
+            if os.path.exists(path):
+                theirs = policy_file.read(path, self._reward).ledger
+                theirs.tally.memory.check_same(ours.tally.memory, str(path))
+                is_news = not holds(theirs.version, ours.version)
+                merged = self._history.merged(ours, theirs, str(path))
+                self._check_profits(merged.products.profits)
+            fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
+            try:
+                if is_news:
+                    policy_file.write(path, self._state._replace(ledger=merged, fit=fit))
+            except BaseException:
+                self._history.keep(ours)  # It may have reached the file all the same.
+                raise
+        self._adopt(merged, fit)
+        self._history.start_from(merged)
+
+    @property
+    @_one_at_a_time
+    def profits(self) -> dict[ProductId, float]:
+        """A copy of the profit of each product that has not been removed."""
+        products = self._ledger.products
+        return {products.ids[i]: float(products.profits[i]) for i in products.in_stock(None)}
+
+    @property
+    def rules(self) -> ShelfRules | None:
+        """The rules in force. `set_rules` changes them."""
+        return copy.deepcopy(self._ledger.rules)
+
+    @property
+    @_one_at_a_time
+    def position_weights(self) -> list[float] | None:
+        """With `positions`, what each is worth beside the first, as far as the card limit."""
+        if not self._ledger.tally.memory.positions:
+            return None
+        places, beliefs = self._ledger.products.in_stock(None), self._fresh_beliefs()
+        beliefs.prepare(places)
+        slots = slots_of(np.arange(checks.card_limit(self._card_limit, len(places))))
+        return list(beliefs.slot_weights[slots].tolist())
+
+    @_one_at_a_time
+    def recommend(self, available: Stock = None) -> list[ProductId]:
+        """The products to show the next visitor: in display order, or else by falling profit.
+
+        `available` is a list of ids, or a dict or pandas Series from id to stock, True or False.
+        """
+        beliefs, offer = self._beliefs, self._shelves.offer(available, quick=True)
+        before = self._stream.copy()
+        try:
+            drawn = beliefs.draw(self._stream, offer.places)
+            shelf, is_flat = offer.solve(drawn, beliefs.slot_weights)
+            if is_flat and not self._warned:  # One gloomy draw proves nothing.
+                _, is_flat = offer.solve(beliefs.hopes(offer.places), beliefs.slot_weights)
+                if is_flat:
+                    self._warn_flat(beliefs.quantiles(0.5, offer.places))
+        except BaseException:
+            self._stream[:] = before
+            raise
+        return self._ids(shelf)
+
+    @_one_at_a_time
+    def best(self, available: Stock = None) -> list[ProductId]:
+        """The best assortment at the current estimates. It explores nothing and changes nothing."""
+        beliefs, offer = self._fresh_beliefs(), self._shelves.offer(available, quick=False)
+        medians = beliefs.quantiles(0.5, offer.places)
+        shelf, is_flat = offer.solve(medians, beliefs.slot_weights)
+        if is_flat and not self._warned:
+            self._warn_flat(medians)
+        return self._ids(shelf)
+
+    @_one_at_a_time
+    def observe(self, shown: Iterable[ProductId], chosen: Chosen) -> None:
+        """Learn from one visit. `chosen` is an id, a list of ids, or None for no purchase."""
+        ledger = self._ledger
+        visit = checked_visit(ledger.products, shown, chosen, ledger.tally.memory.positions)
+        self._will_change()
+        ledger.tally.add(*visit)
+
+    @_one_at_a_time
+    def observe_many(self, visits: Iterable[Visit]) -> None:
+        """Learn from pairs (shown, chosen), oldest first. If one is bad, none is recorded."""
+        ledger = self._ledger
+        checked = checked_visits(ledger.products, visits, ledger.tally.memory.positions)
+        self._will_change()
+        for visit in checked:
+            ledger.tally.add(*visit)
+
+    @_one_at_a_time
+    def add_product(
+        self, product: ProductId, profit: float, features: Mapping[str, Any] | None = None
+    ) -> None:
+        """Put a product on sale. One that was removed comes back with what was learnt of it."""
+        ledger, products = self._ledger, self._ledger.products
+        profit = self._checked_profit(product, profit)
+        is_id = isinstance(product, Hashable) and not isinstance(product, bool | np.bool_)
+        place = products.places.get(product) if is_id else None
+        if place is not None and products.on_sale[place]:
+            raise InputError(f"The product {product!r} is on sale already; use set_profit.")
+        row = None if features is None else products.checked_features(product, features)
+        if place is None:
+            products.checked_new([product])
+        self._will_change()
+        if place is None:
+            place = len(products)
+            products.extend([product])
+            ledger.make_room()
+        products.sell(place, profit)
+        if row is not None:
+            products.describe(place, row)
+        if ledger.tally is not self._beliefs.tally:
+            self._adopt(ledger, self._beliefs.fit)
+        self._beliefs.reconsider(place)
+
+    @_one_at_a_time
+    def remove_product(self, product: ProductId) -> None:
+        """Stop recommending a product. Late visits that showed it are still taken."""
+        place = self._ledger.products.place_on_sale(product)
+        self._will_change()
+        self._ledger.products.withdraw(place)
+
+    @_one_at_a_time
+    def set_profit(self, product: ProductId, profit: float) -> None:
+        """Reprice a product. Its preference is taken to stay as it is."""
+        place = self._ledger.products.place_on_sale(product)
+        profit = self._checked_profit(product, profit)
+        self._will_change()
+        self._ledger.products.sell(place, profit)
+
+    @_one_at_a_time
+    def set_rules(self, rules: ShelfRules | None) -> None:
+        """Replace the rules. All that was learnt stays."""
+        rules = checked_rules(rules, self._ledger.products, self._card_limit)
+        self._will_change()
+        self._ledger.rules = rules
+
+    @_one_at_a_time
+    def estimates(self, *, level: float = 0.95) -> pd.DataFrame:
+        """A row for each product on sale.
+
+        The columns are `product`, `profit`, the `visits` that showed it and its `purchases`, which
+        never fade, `preference` (the posterior median, in the first position), and the credible
+        interval from `lower` to `upper`.
+        """
+        if not 0 < checks.finite("level", level) < 1:
+            raise InputError(f"level is {level!r}; expected a share such as 0.95.")
+        products, tally = self._ledger.products, self._ledger.tally
+        places, beliefs = products.in_stock(None), self._fresh_beliefs()
+        lower, upper = beliefs.interval(level, places)
+        return pd.DataFrame(
+            {
+                "product": self._ids(places),
+                "profit": products.profits[places],
+                "visits": tally.times_shown[places].round().astype(np.int64),
+                "purchases": tally.times_bought[places].round().astype(np.int64),
+                "preference": beliefs.quantiles(0.5, places),
+                "lower": lower,
+                "upper": upper,
+            }
+        )
+
+    @_one_at_a_time
+    def __getstate__(self) -> tuple[State, History]:
+        self._history.keep(self._ledger)
+        return copy.deepcopy((self._state, self._history))
+
+    def __setstate__(self, parts: tuple[State, History]) -> None:
+        state, self._history = parts
+        self._reward, self._card_limit = copy.deepcopy(state.reward), state.card_limit
+        self._check_profits(state.ledger.products.profits)
+        self._stream, self._lock, self._warned = state.stream, threading.RLock(), False
+        self._told: set[str] = set()
+        self._adopt(state.ledger, state.fit)
+        _POLICIES.add(self)
+
+    @property
+    def _state(self) -> State:
+        return State(self._reward, self._card_limit, self._ledger, self._beliefs.fit, self._stream)
+
+    def _adopt(self, ledger: Ledger, fit: Fit | None) -> None:
+        self._ledger, self._beliefs = ledger, Beliefs(ledger, fit)
+        self._shelves = Shelves(ledger, self._reward, self._card_limit, self._told)
+        self._fresh: Beliefs | None = None
+
+    def _will_change(self) -> None:
+        self._history.will_change(self._ledger)
+        self._fresh = None
+
+    def _fresh_beliefs(self) -> Beliefs:
+        """Beliefs that depend on the counts alone, not on when the prior was last fitted."""
+        if self._fresh is None:
+            self._fresh = Beliefs(self._ledger)
+        return self._fresh
+
+    def _check_profits(self, profits: Floats) -> None:
+        check_reward(self._reward, np.array([0.0, profits.max(), profits.min()]))
+
+    def _checked_profit(self, product: object, profit: object) -> float:
+        checked = checked_profit(product, profit)
+        self._check_profits(np.append(self._ledger.products.profits, checked))
+        return checked
+
+    def _ids(self, places: Ints) -> list[ProductId]:
+        return list(map(self._ledger.products.ids.__getitem__, places.tolist()))
+
+    def _warn_flat(self, preferences: Floats) -> None:
+        self._warned = True
+        limit = checks.card_limit(self._card_limit, len(preferences))
+        warn(
+            f"At the current estimates, {explain_flat(self._reward, preferences, limit)} "
+            "The policy maximises the mean instead. PeriodCvarReward scores the risk of a day or "
+            "a week, and may be what you want."
+        )
+
+
+_POLICIES: weakref.WeakSet[AssortmentPolicy] = weakref.WeakSet()
+_HELD_FOR_FORK = contextlib.ExitStack()
+
+
+def _before_fork() -> None:
+    """Note what parent and child will have in common, and let no thread be amid a change."""
+    for policy in list(_POLICIES):
+        _HELD_FOR_FORK.enter_context(policy._lock)
+        policy._history.keep(policy._ledger)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork,
+        after_in_parent=_HELD_FOR_FORK.close,
+        after_in_child=_HELD_FOR_FORK.close,
+    )

@@ -1,0 +1,280 @@
+"""A policy's state, and its file. proto/policy.proto describes the format."""
+
+import hashlib
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from google.protobuf.message import DecodeError
+
+from banditpylib_risk import kernels
+from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import pooled_counts, shared_prior
+from banditpylib_risk.records import replacing
+from banditpylib_risk.retail.policy.beliefs import Fit
+from banditpylib_risk.retail.policy.products import Products
+from banditpylib_risk.retail.policy.state import ONCE, Ledger, pruned
+from banditpylib_risk.retail.policy.statistics import Memory, Tally
+from banditpylib_risk.rewards import Reward, as_built_in, label_of, make_reward
+from banditpylib_risk.solvers import Group, ShelfRules
+
+FORMAT_VERSION = 2
+MAX_BYTES = 2**30
+_KIND = "banditpylib_risk.AssortmentPolicy"
+_SIGNATURE = PolicyFile(kind=_KIND).SerializeToString()
+_SUMMARY_FIELDS = ("mean", "no_purchase_rate", "pull")
+_COUNT_FIELDS = ("purchases", "no_purchases", "visits", "plain_visits", "plain_purchases")
+
+FilePath = str | os.PathLike[str]
+
+
+class State(NamedTuple):
+    """All that decides a policy's future recommendations."""
+
+    reward: Reward
+    card_limit: int | None
+    ledger: Ledger
+    fit: Fit | None
+    stream: kernels.Stream
+
+
+def write(path: FilePath, state: State) -> None:
+    """Replace the file in one step."""
+    built_in, version = as_built_in(state.reward), pruned(state.ledger.version)
+    message = PolicyState(
+        criterion=built_in.criterion if built_in else "",
+        criterion_label=label_of(state.reward),
+        card_limit=state.card_limit or 0,
+        random_state=state.stream.tolist(),
+        sources=version,
+        changes=version.values(),
+    )
+    for name, value in built_in.parameters.items() if built_in else ():
+        message.parameters.add(name=name, value=value)
+    _put_products(message, state.ledger.products, state.ledger.tally)
+    _put_tally(message, state.ledger.tally)
+    if state.fit is not None:
+        _put_fit(message, state.fit)
+    if state.ledger.rules is not None:
+        _put_rules(message.rules, state.ledger.rules, state.ledger.products)
+    payload = message.SerializeToString()
+    wrapped = PolicyFile(
+        kind=_KIND,
+        format_version=FORMAT_VERSION,
+        state=payload,
+        checksum=hashlib.sha256(payload).digest(),
+    )
+    with replacing(path) as file:
+        file.write(wrapped.SerializeToString())
+
+
+def read(path: FilePath, reward: Reward | None) -> State:
+    """Open a file of any released version. `reward`, unless None, replaces the saved one."""
+    wrapped = _verified(Path(path))
+    try:
+        message = PolicyState.FromString(wrapped.state)
+        if wrapped.format_version == 1:
+            _migrate(message, wrapped.checksum)
+        products = _products(message)
+        version = dict(zip(message.sources, message.changes, strict=True))
+        ledger = Ledger(products, _rules(message, products), _tally(message), version)
+        fit, stream = _fit(message, ledger.tally), _stream(message)
+        if reward is None and message.criterion:
+            parameters = {each.name: each.value for each in message.parameters}
+            reward = make_reward(message.criterion, **parameters)
+    except (DecodeError, ValueError, IndexError) as error:
+        raise _damaged(path, str(error)) from None
+    if reward is None:
+        raise InputError(
+            f"{path} was saved with a criterion of your own, {message.criterion_label}. Code is "
+            "not stored, so pass it again: AssortmentPolicy.load(path, reward=...)."
+        )
+    return State(reward, message.card_limit or None, ledger, fit, stream)
+
+
+def _verified(path: Path) -> PolicyFile:
+    try:
+        with open(path, "rb") as file:
+            start = file.read(len(_SIGNATURE))
+            if start != _SIGNATURE:
+                raise InputError(f"{path} is not a saved AssortmentPolicy, or is damaged.")
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise _damaged(path, f"it is larger than {MAX_BYTES:,} bytes")
+            wrapped = PolicyFile.FromString(start + file.read())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (DecodeError, UnicodeDecodeError):
+        raise _damaged(path, "it is cut off or garbled") from None
+    if wrapped.format_version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {wrapped.format_version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade banditpylib_risk to open it, unless it is damaged."
+        )
+    if wrapped.format_version < 1 or wrapped.checksum != hashlib.sha256(wrapped.state).digest():
+        raise _damaged(path, "its checksum does not match")
+    return wrapped
+
+
+def _migrate(message: PolicyState, digest: bytes) -> None:
+    """Bring a state of version 1 to version 2."""
+    if message.sources:
+        raise ValueError("its content is not of its format version")
+    for each in message.products:
+        each.on_sale = each.profit > 0
+        each.plain_purchases, each.plain_visits = each.purchases, each.visits
+    message.plain_visits = message.visits
+    message.ClearField("prior")
+    message.sources.append(int.from_bytes(digest[:8], "little"))
+    message.changes.append(ONCE)
+
+
+def _by_product(tally: Tally) -> list[Floats]:
+    """The arrays of _COUNT_FIELDS."""
+    return [*tally.counts[:3], tally.times_shown, tally.times_bought]
+
+
+def _put_products(message: PolicyState, products: Products, tally: Tally) -> None:
+    fields = ("profit", "on_sale", *_COUNT_FIELDS)
+    columns = [products.profits, products.on_sale, *_by_product(tally)]
+    for product, *values in zip(products.ids, *(each.tolist() for each in columns), strict=False):
+        key = "text_id" if isinstance(product, str) else "number_id"
+        message.products.add(**dict(zip((key, *fields), (product, *values), strict=True)))
+    for name in products.is_text:
+        values = [row.get(name) for row in products.features]
+        feature, kinds = message.features.add(name=name), set(map(type, values))
+        if float in kinds:
+            feature.numbers.extend([x if isinstance(x, float) else math.nan for x in values])
+        if str in kinds:
+            feature.texts.extend([x if isinstance(x, str) else "" for x in values])
+
+
+def _products(message: PolicyState) -> Products:
+    saved, products = message.products, Products()
+    products.extend([x.text_id if x.HasField("text_id") else x.number_id for x in saved])
+    products.profits[:] = [each.profit for each in saved]
+    products.on_sale[:] = [each.on_sale for each in saved]
+    _sizes(np.abs(products.profits), "a profit")
+    products.features = [{} for _ in saved]
+    for feature in message.features:
+        name = feature.name
+        products.is_text[name] = bool(feature.texts)
+        lists: list[list[Any]] = [feature.numbers[:], feature.texts[:]]
+        for values in filter(None, lists):
+            for row, value in zip(products.features, values, strict=True):
+                if value == value and value != "":
+                    row[name] = value
+    return products
+
+
+def _put_tally(message: PolicyState, tally: Tally) -> None:
+    message.visits, message.no_purchases = tally.counts.seen[-1], tally.counts.misses[-1]
+    message.pairs.extend(tally.counts.pairs.ravel().tolist())
+    message.half_life = tally.memory.half_life or 0.0
+    message.plain_visits, message.faded_at = tally.visits, tally.faded_at
+    if tally.memory.positions:
+        message.slots.purchases.extend(tally.slot_purchases.tolist())
+        message.slots.visits, message.slots.no_purchases = (
+            table[: len(message.products)].astype("<f8").tobytes()
+            for table in (tally.slot_seen, tally.slot_misses)
+        )
+
+
+def _tally(message: PolicyState) -> Tally:
+    products, paired = len(message.products), math.isqrt(len(message.pairs))
+    if paired**2 != len(message.pairs) or paired > min(products, pooled_counts.MAX_PAIRED):
+        raise ValueError("its counts of pairs have the wrong length")
+    tally = Tally(Memory(message.half_life or None, message.HasField("slots")), products, paired)
+    saved = message.products[:]
+    for name, counts in zip(_COUNT_FIELDS, _by_product(tally), strict=True):
+        counts[:products] = [getattr(each, name) for each in saved]
+    tally.counts.seen[-1], tally.counts.misses[-1] = message.visits, message.no_purchases
+    tally.counts.pairs[:] = np.reshape(message.pairs[:], (paired, paired))
+    tally.visits, tally.faded_at = message.plain_visits, message.faded_at
+    if tally.memory.positions:
+        tally.slot_purchases[:] = message.slots.purchases[:]
+        tables = message.slots.visits, message.slots.no_purchases
+        tally.slot_seen[:], tally.slot_misses[:] = (
+            np.frombuffer(table, "<f8").reshape(tally.slot_seen.shape) for table in tables
+        )
+    clocks = [message.half_life, tally.faded_at, tally.visits - tally.faded_at]
+    _sizes(np.concatenate([clocks, *tally.fading, *tally.lasting], axis=None), "a count")
+    return tally
+
+
+def _put_fit(message: PolicyState, fit: Fit) -> None:
+    for name, value in zip(_SUMMARY_FIELDS, fit.summary.tolist(), strict=True):
+        setattr(message.prior, name, value)
+    message.prior.visits_at_next_fit = fit.due_at
+    message.prior.density.extend(fit.density.tolist())
+    message.prior.centres.extend(fit.centres.tolist())
+    if len(fit.slot_weights):
+        message.slots.weights.extend(fit.slot_weights.tolist())
+
+
+def _fit(message: PolicyState, tally: Tally) -> Fit | None:
+    if not message.HasField("prior"):
+        return None
+    prior, weights = message.prior, _sizes(message.slots.weights, "a position's weight")
+    lengths = len(prior.density), len(weights)
+    if (
+        lengths != (shared_prior.PRIOR_BINS, len(tally.slot_purchases))
+        or len(prior.centres) > tally.room
+    ):
+        raise ValueError("its prior has the wrong length")
+    summary = _sizes([getattr(prior, name) for name in _SUMMARY_FIELDS], "its prior")
+    density, centres = _sizes(prior.density, "its prior"), np.array(prior.centres[:])
+    _sizes([prior.visits_at_next_fit, *centres[~np.isnan(centres)].tolist()], "its prior")
+    return Fit(summary, density, centres, weights, prior.visits_at_next_fit)
+
+
+def _put_rules(message: Any, rules: ShelfRules, products: Products) -> None:
+    message.SetInParent()
+    message.include.extend(products.places_of("include", rules.include))
+    message.exclude.extend(products.places_of("exclude", rules.exclude))
+    for group in rules.groups:
+        members = products.places_of("members", group.members)
+        message.groups.add(name=group.name, members=members, least=group.least, most=group.most)
+    if rules.space is not None:
+        message.sized.extend(products.places_of("sizes", rules.sizes))
+        message.sizes.extend(rules.sizes.values())
+        message.space = rules.space
+
+
+def _rules(message: PolicyState, products: Products) -> ShelfRules | None:
+    if not message.HasField("rules"):
+        return None
+
+    def ids(places: Iterable[int]) -> list[Any]:
+        return [products.ids[place] for place in places]
+
+    saved = message.rules
+    groups = [
+        Group(ids(x.members), x.least, x.most if x.HasField("most") else None, name=x.name or None)
+        for x in saved.groups
+    ]
+    sizes = dict(zip(ids(saved.sized), saved.sizes, strict=True))
+    room = (sizes, saved.space) if saved.HasField("space") else (None, None)
+    return ShelfRules(ids(saved.include), ids(saved.exclude), groups, *room)
+
+
+def _stream(message: PolicyState) -> kernels.Stream:
+    if len(message.random_state) != 4:
+        raise ValueError("its random state has the wrong length")
+    return np.array(list(message.random_state), np.uint64)
+
+
+def _sizes(values: Any, what: str) -> Floats:
+    array = np.asarray(values[:], float)
+    if not ((array >= 0) & (array <= checks.MAX_MAGNITUDE)).all():
+        raise ValueError(f"{what} is negative or not finite")
+    return array
+
+
+def _damaged(path: FilePath, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause.rstrip('.')}. Restore it from a copy.")

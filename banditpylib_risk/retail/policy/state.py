@@ -1,0 +1,173 @@
+"""What the processes of one shop share, and how two copies of it that went apart are merged.
+
+Each process keeps copies of the ledger as it was when last shared. The one that the file has too
+is the base: what the process has gained since is added to the file, and so counts once.
+"""
+
+import os
+import secrets
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk.retail.policy.products import Products
+from banditpylib_risk.retail.policy.statistics import Memory, Tally, add_news
+from banditpylib_risk.solvers import ShelfRules
+
+Version = dict[int, int]
+"""A version vector: for each source of changes, how many of them a ledger holds."""
+
+ONCE = 0  # The count of a source that never changes, such as a log.
+_MOST_WRITERS = 4096  # Those that wrote longest ago are forgotten.
+_MOST_COPIES = 3
+
+
+@dataclass
+class Ledger:
+    """A shop's products, rules and counts."""
+
+    products: Products
+    rules: ShelfRules | None
+    tally: Tally
+    version: Version
+
+    @classmethod
+    def blank(cls, products: Products, rules: ShelfRules | None, memory: Memory) -> "Ledger":
+        ledger = cls(products, rules, Tally(memory, 0, 0), {})
+        ledger.make_room()
+        return ledger
+
+    def make_room(self) -> None:
+        """Have the tally cover all products."""
+        room, paired = len(self.products.profits), self.tally.paired_among(len(self.products))
+        if (room, paired) != (self.tally.room, self.tally.paired):
+            self.tally = self.tally.moved(np.arange(min(room, self.tally.room)), room, paired)
+
+    def copy(self) -> "Ledger":
+        tally = self.tally.moved(np.arange(self.tally.room), self.tally.room, self.tally.paired)
+        return Ledger(self.products.copy(), self.rules, tally, dict(self.version))
+
+
+class History:
+    """The copies of its ledger that one process may have in common with a file, oldest first."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.start_from(ledger)
+        self._process: int | None = None  # The one that has a name as a writer.
+        self._writer = 0
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_process": None}
+
+    def will_change(self, ledger: Ledger) -> None:
+        """Count a change. After a fork or a copy, each side writes under a name of its own."""
+        if self._process != os.getpid():
+            self.keep(ledger)
+            self._process, self._writer = os.getpid(), secrets.randbits(64)
+        ledger.version[self._writer] = ledger.version.get(self._writer, 0) + 1
+
+    def keep(self, ledger: Ledger) -> None:
+        """Remember the ledger as it is, since others may go on from it."""
+        if ledger.version and not (self._kept and self._kept[-1].version == ledger.version):
+            # The first is what was last synced or loaded, which no number of backups may displace.
+            self._kept[1:] = [*self._kept[1:][2 - _MOST_COPIES :], ledger.copy()]
+
+    def start_from(self, ledger: Ledger) -> None:
+        """Forget all copies but one of this ledger, which was just made, loaded or synced."""
+        kept = ledger.copy()
+        self._start = Ledger.blank(kept.products, kept.rules, kept.tally.memory)
+        self._kept = [kept] if ledger.version else []
+
+    def merged(self, ours: Ledger, theirs: Ledger, name: str) -> Ledger:
+        """Return a ledger with the changes of both. `theirs` is used up."""
+        if holds(ours.version, theirs.version):
+            return ours.copy()
+        common = {
+            source: min(count, theirs.version[source])
+            for source, count in ours.version.items()
+            if source in theirs.version
+        }
+        base = next(
+            each for each in [self._start, *self._kept, ours] if holds(each.version, common)
+        )
+        is_whole = base.version.get(self._writer, -1) <= theirs.version.get(self._writer, -1)
+        if not is_whole:
+            warn(
+                f"{name} has no record of this process's last sync, so earlier visits may be lost. "
+                "Processes that share a file should all call sync on it, and none save."
+            )
+        if not any(common.values()):
+            _warn_of_other_terms(base, theirs, name)
+        merged = _merge(theirs, ours, base, is_whole and theirs.tally.visits >= base.tally.visits)
+        return replace(merged, version=_joined(theirs.version, ours.version, base.version))
+
+
+def _joined(theirs: Version, ours: Version, base: Version) -> Version:
+    """Add our changes since the base. Their writers go last, but the first source stays first."""
+    version = dict(theirs)
+    for source, count in ours.items():
+        if count > base.get(source, -1):
+            if source in version and source != next(iter(version)):
+                del version[source]
+            version[source] = count
+    return pruned(version)
+
+
+def pruned(version: Version) -> Version:
+    """Forget the oldest writers, but not the first, by which two ledgers know that they are kin."""
+    writers = [source for source, count in list(version.items())[1:] if count != ONCE]
+    forgotten = set(writers[:-_MOST_WRITERS])
+    return {source: count for source, count in version.items() if source not in forgotten}
+
+
+def holds(version: Version, other: Version) -> bool:
+    """Whether a ledger of this version has all the changes of one of the other."""
+    return all(version.get(source, -1) >= count for source, count in other.items())
+
+
+def _merge(theirs: Ledger, ours: Ledger, base: Ledger, theirs_has_base: bool) -> Ledger:
+    """Keep their order of products, and their terms for each unless we changed those."""
+    products, mine, old = theirs.products, ours.products, base.products
+    known, kept, products.last_coded = len(products), len(old), mine.last_coded
+    products.extend([product for product in mine.ids if product not in products.places])
+    places = np.array([products.places[product] for product in mine.ids], np.int64)
+    # Products are only ever appended, so the base's are the first of ours.
+    is_ours = (places >= known) | ((np.arange(len(mine)) >= kept) & mine.on_sale[: len(mine)])
+    for name in ("profits", "on_sale"):
+        values, taken = getattr(mine, name)[: len(mine)], is_ours.copy()
+        taken[:kept] |= values[:kept] != getattr(old, name)[:kept]
+        getattr(products, name)[places[taken]] = values[taken]
+    for index, (place, row) in enumerate(zip(places.tolist(), mine.features, strict=True)):
+        if row and (index >= kept or row != old.features[index] or not products.features[place]):
+            products.describe(place, row)
+
+    is_news = ours.rules != base.rules or (theirs.rules is None and not any(base.version.values()))
+    theirs.make_room()
+    layout = theirs.tally.room, theirs.tally.paired
+    gained, before = ours.tally.moved(places, *layout), base.tally.moved(places[:kept], *layout)
+    add_news(theirs.tally, gained, before, theirs_has_base=theirs_has_base)
+    return replace(theirs, rules=ours.rules if is_news else theirs.rules)
+
+
+def _warn_of_other_terms(start: Ledger, theirs: Ledger, name: str) -> None:
+    """A process that starts anew must not undo what the others changed while they ran."""
+    own, shared = start.products, theirs.products
+    differing = [
+        repr(product)
+        for index, product in enumerate(own.ids)
+        if own.on_sale[index] and (place := shared.places.get(product)) is not None
+        if not shared.on_sale[place]
+        or shared.profits[place] != own.profits[index]
+        or (own.features[index] and shared.features[place] not in ({}, own.features[index]))
+    ]
+    if differing:
+        warn(
+            f"{name} has removed, repriced or described otherwise "
+            f"{counted(len(differing), 'product')} that this policy was made with: "
+            f"{listed(differing)}. The file's terms hold; change them with set_profit, "
+            "add_product and remove_product."
+        )
+    if start.rules is not None and theirs.rules not in (None, start.rules):
+        warn(f"{name} has other rules than this policy was made with. They hold; use set_rules.")

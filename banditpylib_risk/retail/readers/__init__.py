@@ -1,0 +1,1 @@
+"""Catalogues, logs and storefronts' exports, as people save them."""

@@ -1,0 +1,242 @@
+"""A log with a row for each product shown, or for each event."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from banditpylib_risk._support.checks import Codes, Floats, Mask
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import counted
+from banditpylib_risk.estimation import NO_PURCHASE
+from banditpylib_risk.retail.readers.log_columns import visit_keys
+from banditpylib_risk.retail.readers.log_events import read_events
+from banditpylib_risk.retail.readers.log_forms import (
+    EMPTY,
+    Marks,
+    first_items,
+    if_not_visits,
+    matrix_of,
+    no_purchase_words,
+    number_products,
+    read_counts,
+    warn_of_repeats,
+)
+from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.stock import is_negative, marks_of
+from banditpylib_risk.retail.shop.ids import as_known
+from banditpylib_risk.tables import (
+    Column,
+    Table,
+    cell_text,
+    first,
+    folded,
+    is_gap,
+    is_missing,
+    quoted,
+    read_answers,
+    yes_or_no,
+)
+
+_NEEDS_CLEANING = re.compile(r"[^!-&(-<>-~]")  # All but visible ASCII, and also ' and =.
+
+
+def from_long(table: Table, options: LogOptions, known: Collection[str]) -> Marks:
+    """Read a log with a row for each product shown, or for each event."""
+    column = table.columns["product"]
+    visit, visit_count = _number_visits(table)
+    if "event" in table.columns:
+        products, numbers = number_products(column, options, known, lambda label: False)
+        product = numbers[column.codes]
+        on_show, chosen = read_events(table, options, product >= 0)
+    else:
+        answers = _read_choices(table, visit, visit_count, options)
+        chosen = answers == 1
+        products, numbers = number_products(
+            column, options, known, lambda label: bool(chosen[column.codes == label].any())
+        )
+        product = numbers[column.codes]
+        on_show = _rows_on_show(table, answers, visit, product)
+    sold = np.flatnonzero(chosen & on_show)
+    declined = np.flatnonzero(chosen & (product == NO_PURCHASE))
+    both = declined[np.isin(visit[declined], visit[sold])]
+    if len(both):
+        other = sold[first(visit[sold] == visit[both[0]])]
+        raise table.error(
+            both[0],
+            f"the visit is marked as buying nothing, but it has a purchase in {table.row(other)}. "
+            "Correct one of the two.",
+        )
+    shape = visit_count, len(products)
+    shown = matrix_of(visit[on_show], product[on_show], shape)
+    if "event" not in table.columns:
+        warn_of_repeats(table, int(on_show.sum()) - shown.nnz)
+    else:
+        viewed = on_show & ~chosen
+        _warn_of_unviewed(table, shown.nnz - matrix_of(visit[viewed], product[viewed], shape).nnz)
+    bought = matrix_of(visit[sold], product[sold], shape)
+    counts = _counts_by_visit(table, visit, visit_count)
+
+    def items() -> Any:
+        # An event's features and position are those of the view, where there is one.
+        rows = (
+            np.append(np.flatnonzero(on_show & ~chosen), sold)
+            if "event" in table.columns
+            else np.flatnonzero(on_show)
+        )
+        return first_items(rows, visit, product)
+
+    return Marks(products, shown, bought, counts, sold, visit[sold], items, visit)
+
+
+def _number_visits(table: Table) -> tuple[Codes, int]:
+    """Return each row's visit, in the order of the file, and the number of visits."""
+    keys = [_number_key(table, table.columns[name]) for name in visit_keys(table)]
+    visit, size = keys[0]
+    for part, _ in keys[1:]:
+        codes, distinct = pd.factorize(visit.astype(np.int64) << 32 | part)
+        visit, size = codes.astype(np.int32), len(distinct)
+    return visit, size
+
+
+def _number_key(table: Table, column: Column) -> tuple[Codes, int]:
+    """There may be millions of labels, so the usual ones are not looked at one by one."""
+    labels = column.labels
+    kinds = set(map(type, labels))
+    if kinds == {int}:
+        return column.codes, len(labels)
+    if kinds != {str} or any(map(_NEEDS_CLEANING.search, _joined(labels))):
+        labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
+    for label, text in enumerate(labels):
+        if len(text) < 10 and not text[-1:].isdigit() and is_missing(text):
+            raise table.cell_error(column, label, "expected the visit's id on each of its rows.")
+    if labels == column.labels:
+        return column.codes, len(labels)
+    merged: dict[str, int] = {}
+    numbers = np.array([merged.setdefault(text, len(merged)) for text in labels], np.int32)
+    return numbers[column.codes], len(merged)
+
+
+def _joined(texts: list[str]) -> Iterable[str]:
+    return ("".join(texts[start : start + 4096]) for start in range(0, len(texts), 4096))
+
+
+def _read_choices(table: Table, visit: Codes, visit_count: int, options: LogOptions) -> Floats:
+    """Return `chosen` as 1, 0 or NaN. It may also repeat the chosen id on each row of a visit."""
+    column, product = table.columns["chosen"], table.columns["product"]
+    if not all(is_missing(cell) or yes_or_no(cell) is not None for cell in column.labels):
+        nothing = no_purchase_words(options)
+        places = {cell_text(label): place for place, label in enumerate(product.labels)}
+        texts = [as_known(cell_text(cell), places) for cell in column.labels]
+        is_id = [t in places and t != "" and folded(t) not in nothing for t in texts]
+        by_visit = np.zeros(visit_count, np.int32)
+        by_visit[visit] = column.codes
+        if (by_visit[visit] == column.codes).all() and all(
+            id_ or is_gap(text) or folded(text) in nothing
+            for id_, text in zip(is_id, texts, strict=True)
+        ):
+            own = np.array([places[cell_text(label)] for label in product.labels])[product.codes]
+            wanted = np.where(is_id, [places.get(text, -1) for text in texts], -1)[column.codes]
+            found = np.bincount(visit, own == wanted, visit_count) > 0
+            if (absent := (wanted >= 0) & ~found[visit]).any():
+                choice = quoted(column.cell(first(absent)))
+                raise table.error(
+                    first(absent), f"{choice} was chosen, but has no row in the visit."
+                )
+            return (own == wanted).astype(float)
+    return read_answers(table, "chosen", "It marks the product bought, whatever the quantity.")
+
+
+def _rows_on_show(table: Table, answers: Floats, visit: Codes, product: Codes) -> Mask:
+    """Return the rows of products that the visitor saw, as against rows that only fill a grid."""
+    unanswered = np.isnan(answers)
+    if "shown" in table.columns:
+        offered = _marked_as_shown(table, unanswered)
+        if (unseen := (answers == 1) & ~offered).any():
+            raise table.error(
+                first(unseen),
+                f"this product was chosen, but {table.columns['shown'].title} says that it was "
+                "not shown. Correct one of the two.",
+            )
+    else:
+        offered = ~_padding(table, answers, visit, product)
+    column = table.columns["product"]
+    nameless = offered & (product == EMPTY) & ~unanswered
+    if nameless.any():
+        if (wrong := nameless & ((answers == 1) | (column.texts() == ""))).any():
+            raise table.error(
+                first(wrong),
+                f"{column.title} is empty. Fill it in, write none for no purchase, or remove the "
+                "row.",
+            )
+        _warn_of_gaps(table, "product", nameless, "padding")
+    on_show = offered & (product >= 0)
+    # Where only purchases are ticked, empty means no.
+    if (answers == 0).any():
+        _warn_of_gaps(table, "chosen", on_show & unanswered, "not bought")
+    return on_show
+
+
+def _marked_as_shown(table: Table, unanswered: Mask) -> Mask:
+    advice = f"If it does not mark what was on show, turn it off with {option('shown_column', '')}."
+    title = table.columns["shown"].title
+    marks = read_answers(table, "shown", advice, marks_of(title))
+    if is_negative(title) or not (marks == 1).any():
+        return marks != 0
+    if not (marks == 0).any():
+        return marks == 1
+    unclear = np.isnan(marks) & ~unanswered
+    _warn_of_gaps(table, "shown", unclear, "on show")
+    return (marks == 1) | unclear
+
+
+def _padding(table: Table, answers: Floats, visit: Codes, product: Codes) -> Mask:
+    """Return the rows whose `chosen` is NA beside 0 and 1, for a product that was not on show."""
+    gaps = np.isnan(answers)
+    if not gaps.any() or not (answers == 0).any():
+        return np.zeros(len(table), bool)
+    sizes = np.bincount(visit)
+    in_answered = gaps & (np.bincount(visit, gaps) < sizes)[visit]
+    if not in_answered.any():  # The gaps then fill whole visits, which more likely bought nothing.
+        return in_answered
+    column = table.columns["chosen"]
+    is_blank = np.array([cell_text(cell) in ("", "-") for cell in column.labels])[column.codes]
+    is_grid = (sizes == sizes[0]).all()
+    if not is_grid:
+        gaps &= ~is_blank
+    _warn_of_gaps(table, "chosen", gaps & (product >= 0) & (is_blank | ~is_grid), "not on show")
+    return gaps
+
+
+def _counts_by_visit(table: Table, visit: Codes, visit_count: int) -> Floats:
+    by_visit = np.ones(visit_count)
+    if "count" in table.columns:
+        counts = read_counts(table)
+        by_visit[visit[::-1]] = counts[::-1]
+        if (differs := by_visit[visit] != counts).any():
+            raise table.error(
+                first(differs),
+                f"{table.columns['count'].title} differs between the rows of one visit; expected "
+                f"the number of such visits on each. {if_not_visits()}",
+            )
+    return by_visit
+
+
+def _warn_of_gaps(table: Table, name: str, gaps: Mask, meaning: str) -> None:
+    if gaps.any():
+        warn(
+            f"{table.name}: {table.columns[name].title} is empty in "
+            f"{counted(gaps.sum(), 'row')}, first in {table.row(first(gaps))}. Taken as {meaning}."
+        )
+
+
+def _warn_of_unviewed(table: Table, purchases: int) -> None:
+    if purchases:
+        warn(
+            f"{table.name} has {counted(purchases, 'purchase')} of a product that the visit has no "
+            "other event for. The product counts as shown, which flatters it if views are missing."
+        )

@@ -1,0 +1,1 @@
+"""The advice as tables, files and figures."""

@@ -1,0 +1,1 @@
+"""Products, ids and rules: what the advice and the policy both stand on."""
