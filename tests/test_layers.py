@@ -12,10 +12,11 @@ LAYERS = sorted(path.name for path in PACKAGE.iterdir() if path.is_dir() and pat
 
 
 def exported(layer):
-    """The names that a layer's `__init__.py` imports, without the modules that they load."""
+    """The names that a layer's `__init__.py` binds, without the modules that it loads."""
     tree = ast.parse((PACKAGE / layer / "__init__.py").read_text())
     imports = (node for node in tree.body if isinstance(node, ast.ImportFrom))
-    return {each.asname or each.name for node in imports for each in node.names}
+    assigned = {node.targets[0].id for node in tree.body if isinstance(node, ast.Assign)}
+    return assigned | {each.asname or each.name for node in imports for each in node.names}
 
 
 def taken(source):
