@@ -45,12 +45,12 @@ def launch(command: str, *, extras: Iterable[str] = ()) -> NoReturn:
 
 
 def launch_tests() -> NoReturn:
-    """Run pytest with this command's arguments, on all the tests unless they name some."""
+    """Run pytest with this command's arguments, on all tests and cores unless they say less."""
     if _in_venv() or not _installed("test"):
         _enter_venv({"test"})
     if ROOT not in (Path.cwd(), *Path.cwd().parents):
         os.chdir(ROOT)
-    os.execv(sys.executable, [sys.executable, "-m", "pytest", *sys.argv[1:]])
+    os.execv(sys.executable, [sys.executable, "-m", "pytest", "-n", "auto", *sys.argv[1:]])
 
 
 def _in_venv() -> bool:
@@ -128,7 +128,8 @@ def _set_up(extras: set[str]) -> None:
             STAMP.write_text("")
     target = f".[{','.join(sorted(extras))}]" if extras else "."
     pip = [str(VENV_PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    code = subprocess.call([*pip, "--editable", target], cwd=ROOT, stdout=sys.stderr)
+    # Compiling every module of every package would take as long as the rest of the install.
+    code = subprocess.call([*pip, "--no-compile", "-e", target], cwd=ROOT, stdout=sys.stderr)
     if code != 0:
         if before and code > 0:
             STAMP.write_text(json.dumps(before))
