@@ -89,7 +89,7 @@ def define(flag_values: flags.FlagValues) -> None:
 
 
 def keywords(flag_values: flags.FlagValues) -> dict[str, Any]:
-    """Return the flags that say how to read the files, if given, for `options.from_keywords`."""
+    """Return the flags that say how to read the files, if given, for `ReadingOptions.of`."""
     of_log = [*_LOG_FLAGS, *_LOG_OPTIONS]
     names = ["features", *_CATALOG_FLAGS, *of_log]
     _require(flag_values, "catalog", ["log", *names])

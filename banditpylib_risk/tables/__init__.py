@@ -29,13 +29,14 @@ from banditpylib_risk.tables.headers import (
 )
 from banditpylib_risk.tables.lists import items_of as items_of
 from banditpylib_risk.tables.request import (
+    DATE_ORDERS as DATE_ORDERS,
+    DECIMAL_MARKS as DECIMAL_MARKS,
     Field as Field,
     Form as Form,
     FormFinder as FormFinder,
     Kind as Kind,
     Request as Request,
     Rows as Rows,
-    TableOptions as TableOptions,
 )
 from banditpylib_risk.tables.sources import read_table as read_table
 from banditpylib_risk.tables.table import (

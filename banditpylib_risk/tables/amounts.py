@@ -46,7 +46,7 @@ def read_amounts(table: Table, name: str, *, whole: bool = False, shares: bool =
 
     `whole` says that 1.234 is no fraction, and `shares` that 25% is 0.25 and no mistake.
     """
-    column, decimal = table.columns[name], table.options.decimal
+    column, decimal = table.columns[name], table.decimal
     amounts = [parse(label) for label in column.labels]
     mark = DECIMAL_MARKS.get(decimal or "")
     values = np.full(len(amounts), np.nan)

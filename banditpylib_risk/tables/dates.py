@@ -173,7 +173,7 @@ def _day_of_number(digits: str) -> datetime.date | None:
 
 def _order(table: Table, column: Column, readings: list[_Readings]) -> str:
     """Return the order of day, month and year: the user's, or the one that reads every date."""
-    given = table.options.date_order
+    given = table.date_order
     orders = [given] if given else list(DATE_ORDERS)
     decisive = 0
     for label, each in enumerate(readings):

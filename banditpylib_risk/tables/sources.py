@@ -21,7 +21,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.delimited import read_delimited
 from banditpylib_risk.tables.frames import read_frame
 from banditpylib_risk.tables.json_records import is_json, read_json
-from banditpylib_risk.tables.request import Request, TableOptions
+from banditpylib_risk.tables.request import Request
 from banditpylib_risk.tables.table import Table
 from banditpylib_risk.tables.totals import without_totals
 
@@ -44,12 +44,12 @@ _OTHER_ARCHIVES = {
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|rss|feed)", re.IGNORECASE)
 
 
-def read_table(source: Any, request: Request, options: TableOptions) -> Table:
+def read_table(source: Any, request: Request) -> Table:
     """Read a data frame or the file at a path. The table has at least one row."""
     if isinstance(source, pd.DataFrame):
         table = read_frame(f"The {request.subject}", source, request)
     elif isinstance(source, str | os.PathLike):
-        table = _read_file(os.fspath(source), request, options)
+        table = _read_file(os.fspath(source), request)
     else:
         raise InputError(
             f"The {request.subject} is a {type(source).__name__}; "
@@ -57,10 +57,10 @@ def read_table(source: Any, request: Request, options: TableOptions) -> Table:
         )
     if not len(table):
         raise InputError(f"{table.name} has a header and no rows under it.")
-    return without_totals(replace(table, options=options))
+    return without_totals(replace(table, decimal=request.decimal, date_order=request.date_order))
 
 
-def _read_file(name: str, request: Request, options: TableOptions) -> Table:
+def _read_file(name: str, request: Request) -> Table:
     try:
         with Path(os.path.expanduser(name)).open("rb") as file:
             status = os.fstat(file.fileno())
@@ -76,13 +76,13 @@ def _read_file(name: str, request: Request, options: TableOptions) -> Table:
                     f"{name} is larger than {MAX_FILE_BYTES >> 30} GB. "
                     "Export only the columns that are needed, or a shorter period."
                 )
-            return _read_stream(name, stream, request, options)
+            return _read_stream(name, stream, request)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the {request.subject} {name}: {cause}.") from None
 
 
-def _read_stream(name: str, stream: BinaryIO, request: Request, options: TableOptions) -> Table:
+def _read_stream(name: str, stream: BinaryIO, request: Request) -> Table:
     """Tell the format by the content, since exports often have the wrong extension."""
     start = _start(stream)
     for mark, unpack in _PACKINGS.items():
@@ -93,10 +93,10 @@ def _read_stream(name: str, stream: BinaryIO, request: Request, options: TableOp
         if start.startswith(mark):
             raise _format_error(name, kind)
     if start.startswith(b"PK\x03\x04"):
-        return _read_archive(name, stream, request, options)
+        return _read_archive(name, stream, request)
     if start.startswith(b"PAR1"):
         return _read_parquet(name, stream, request)
-    return _read_text(name, stream, request, options.encoding)
+    return _read_text(name, stream, request)
 
 
 def _start(stream: BinaryIO) -> bytes:
@@ -109,7 +109,7 @@ def _format_error(name: str, kind: str) -> InputError:
     return InputError(f"{name} is {kind}. Save it as xlsx or CSV.")
 
 
-def _read_archive(name: str, stream: BinaryIO, request: Request, options: TableOptions) -> Table:
+def _read_archive(name: str, stream: BinaryIO, request: Request) -> Table:
     """Read a workbook, or the one text file in a zip file."""
     from banditpylib_risk.tables.workbooks import read_workbook  # openpyxl is slow to import.
 
@@ -124,8 +124,8 @@ def _read_archive(name: str, stream: BinaryIO, request: Request, options: TableO
             raise _format_error(name, _OTHER_ARCHIVES[part])
         if len(parts) == 1 and re.search(r"\.(csv|tsv|txt|\w*json\w*)$", parts[0], re.IGNORECASE):
             member = cast(BinaryIO, archive.open(parts[0]))
-            return _read_text(name, member, request, options.encoding)
-        return read_workbook(name, archive, request, options.sheet)
+            return _read_text(name, member, request)
+        return read_workbook(name, archive, request)
     except (zipfile.BadZipFile, RuntimeError) as error:  # The second is for a password.
         raise _format_error(name, f"not an xlsx workbook that can be read ({error})") from None
 
@@ -141,8 +141,8 @@ def _read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
     return read_parquet(name, stream, request)
 
 
-def _read_text(name: str, stream: BinaryIO, request: Request, encoding: str | None) -> Table:
-    candidates = encodings_to_try(_start(stream), encoding)
+def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:
+    candidates = encodings_to_try(_start(stream), request.encoding)
     for candidate in candidates:
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding=candidate, newline=None)

@@ -10,7 +10,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.request import Form, Kind, TableOptions
+from banditpylib_risk.tables.request import Form, Kind
 
 PLAIN = -1
 
@@ -70,7 +70,8 @@ class Table:
     titles: Sequence[str]  # Of all its columns, wanted or not.
     delimiter: str | None = None
     row_word: str = "row"
-    options: TableOptions = TableOptions()  # noqa: RUF009, as it is frozen.
+    decimal: str | None = None
+    date_order: str | None = None
 
     def __len__(self) -> int:
         return len(self.rows)

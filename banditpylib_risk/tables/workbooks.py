@@ -18,12 +18,10 @@ from banditpylib_risk.tables.xlsx import Uncalculated, Workbook
 _DAMAGE = (zipfile.BadZipFile, zlib.error, LookupError, SyntaxError, ValueError, OverflowError)
 
 
-def read_workbook(
-    name: str, archive: zipfile.ZipFile, request: Request, sheet: str | None
-) -> Table:
+def read_workbook(name: str, archive: zipfile.ZipFile, request: Request) -> Table:
     """Read the sheet that is named, or else the one sheet that has the wanted columns."""
     try:
-        return _read(name, Workbook(archive), request, sheet)
+        return _read(name, Workbook(archive), request)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -32,8 +30,8 @@ def read_workbook(
         ) from None
 
 
-def _read(name: str, book: Workbook, request: Request, title: str | None) -> Table:
-    if title is None:
+def _read(name: str, book: Workbook, request: Request) -> Table:
+    if (title := request.sheet) is None:
         sheets = [sheet for sheet in book.sheets if sheet.is_visible]
     else:
         sheets = [s for s in book.sheets if cells.folded(s.title) == cells.folded(title)]

@@ -4,7 +4,7 @@ import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import FileOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def profits(tmp_path):
         rows = [f'p{row}{delimiter}"{cell}"' for row, cell in enumerate(cells)]
         path = tmp_path / "products.csv"
         path.write_text("\n".join([f"product{delimiter}profit", *rows]), encoding="utf-8")
-        return read_catalog(path, FileOptions(**options)).profits.tolist()
+        return read_catalog(path, ReadingOptions(**options)).profits.tolist()
 
     return read
 

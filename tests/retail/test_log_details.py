@@ -10,7 +10,7 @@ from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.readers.catalog import read_catalog
 from banditpylib_risk.retail.readers.log import read_log
-from banditpylib_risk.retail.readers.options import FileOptions, LogOptions, from_keywords
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.tables.builders import MANY_LABELS
 
 LONG = """visit,product,chosen,price,colour,slot,date
@@ -50,7 +50,7 @@ def read(tmp_path):
             (tmp_path / "log.csv").write_text(content, encoding="utf-8")
             content = tmp_path / "log.csv"
         with collecting() as notices:
-            log = read_log(content, LogOptions(**options))
+            log = read_log(content, ReadingOptions(**options))
         return log, " ".join(notice.text for notice in notices)
 
     return run
@@ -177,7 +177,7 @@ def test_a_feature_with_many_distinct_numbers_is_read_exactly(read, form):
 def test_a_catalogue_s_further_column_is_numbers_or_text(cells, values):
     frame = pd.DataFrame({"sku": ["c", "b", "a"], "Profit": 1, "Size (EU)": cells[::-1]})
     with collecting():
-        catalog = read_catalog(frame, FileOptions(), ["size", "brand"])
+        catalog = read_catalog(frame, ReadingOptions(), ["size", "brand"])
     np.testing.assert_array_equal(catalog.attributes["size"], values)
     assert catalog.texts["size"].tolist() == [cell or None for cell in cells]
     assert list(catalog.attributes) == ["size"]
@@ -187,15 +187,15 @@ def test_a_catalogue_s_further_column_is_numbers_or_text(cells, values):
 def test_one_word_among_numbers_is_pointed_out():
     frame = pd.DataFrame({"product": list("abc"), "profit": 1, "width": ["1", "2", "3O"]})
     with collecting() as notices:
-        read_catalog(frame, FileOptions(), ["width"])
+        read_catalog(frame, ReadingOptions(), ["width"])
     assert "index 2: width is '3O'" in notices[0].text
 
 
 def test_keywords_go_to_the_file_that_they_concern():
-    of_catalog, of_log = from_keywords(
+    options = ReadingOptions.of(
         product_column="code", log_product_column="item", columns={"cost": "buy", "date": "day"}
     )
-    assert of_catalog.columns == {"product": "code", "cost": "buy"}
-    assert of_log.columns == {"product": "item", "date": "day"}
+    assert options.catalog_titles == {"product": "code", "cost": "buy"}
+    assert options.log_titles == {"product": "item", "date": "day"}
     with pytest.raises(InputError, match=r"no option date_colum\. Did you mean date_column"):
-        from_keywords(date_colum="day")
+        ReadingOptions.of(date_colum="day")

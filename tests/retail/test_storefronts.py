@@ -8,7 +8,7 @@ import pytest
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import FileOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 
 
 @pytest.fixture
@@ -16,7 +16,9 @@ def read(tmp_path):
     def run(content, *attributes, **columns):
         (tmp_path / "products").write_text(content, encoding="utf-8")
         with collecting() as notices:
-            catalog = read_catalog(tmp_path / "products", FileOptions(columns=columns), attributes)
+            catalog = read_catalog(
+                tmp_path / "products", ReadingOptions(columns=columns), attributes
+            )
         return catalog, " ".join(notice.text for notice in notices)
 
     return run
@@ -147,7 +149,9 @@ def test_shopify_s_export_is_read_as_it_is(read, titles, named):
 
 def test_shopify_s_export_may_come_as_a_frame():
     with collecting():
-        catalog = read_catalog(pd.read_csv(io.StringIO(SHOPIFY)), FileOptions(), ["Variant Grams"])
+        catalog = read_catalog(
+            pd.read_csv(io.StringIO(SHOPIFY)), ReadingOptions(), ["Variant Grams"]
+        )
     assert on_sale(catalog) == {"mug": 8, "pot/L/Red": 40, "pot/M/Red": 26}
     assert pd.isna(catalog.attributes["Variant Grams"]).tolist() == [False] * 4 + [True] * 2
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from banditpylib_risk.tables import Field, Kind, Request, TableOptions, read_table
+from banditpylib_risk.tables import Field, Kind, Request, read_table
 
 
 @pytest.fixture
@@ -14,6 +14,6 @@ def read(tmp_path):
             path = tmp_path / "table"
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
             content = path
-        return read_table(content, Request("table", [form], "", ""), TableOptions(**options))
+        return read_table(content, Request("table", [form], "", "", **options))
 
     return run

@@ -15,8 +15,7 @@ from banditpylib_risk._support.wording import counted
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.readers.options import (
     CATALOG_COLUMNS,
-    FileOptions,
-    column_names,
+    ReadingOptions,
     further,
 )
 from banditpylib_risk.retail.readers.stock import STOCK_TITLES, looks_like_stock, read_stock
@@ -80,9 +79,9 @@ class Catalog(NamedTuple):
     titles: Sequence[str] = ()
 
 
-def read_catalog(source: Any, options: FileOptions, attributes: Sequence[str] = ()) -> Catalog:
-    """Read a catalogue from a path or a data frame, with those of `attributes` that it has."""
-    attributes = column_names("features", attributes)
+def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str] = ()) -> Catalog:
+    """Read a catalogue from a path or a data frame, with the features and `attributes` it has."""
+    attributes = list(dict.fromkeys([*options.features, *attributes]))
     table = _read_products(source, options, attributes)
     ids = _ids(table)
     figures = {"profit": _profits(table), "availability": _stock(table, options)}
@@ -104,14 +103,17 @@ def read_catalog(source: Any, options: FileOptions, attributes: Sequence[str] = 
     )
 
 
-def _read_products(source: Any, options: FileOptions, attributes: Sequence[str]) -> Table:
+def _read_products(source: Any, options: ReadingOptions, attributes: Sequence[str]) -> Table:
     request = Request(
         "catalog",
-        _forms(options.titles, attributes),
+        _forms(options.catalog_titles, attributes),
         needs="product, profit; or product, price, cost",
         if_too_long="Keep the products that could stand on this shelf.",
+        sheet=options.catalog_sheet,
+        encoding=options.encoding,
+        decimal=options.decimal,
     )
-    table = read_table(source, request, options)
+    table = read_table(source, request)
     if len(table) > MAX_CATALOG_ROWS:
         raise table.error(
             MAX_CATALOG_ROWS,
@@ -231,8 +233,8 @@ def _preferences(table: Table) -> Floats:
     return preferences
 
 
-def _stock(table: Table, options: FileOptions) -> Floats:
-    storefront, named_title = storefront_of(table), options.titles.get("available")
+def _stock(table: Table, options: ReadingOptions) -> Floats:
+    storefront, named_title = storefront_of(table), options.catalog_titles.get("available")
     stock = storefront.stock(table) if storefront and named_title != "" else read_stock(table)
     if named_title is None and "available" not in table.columns and "tracker" not in table.columns:
         for title in filter(looks_like_stock, table.unused_titles()):

@@ -17,7 +17,7 @@ from banditpylib_risk.retail.readers import log_columns, log_details, log_grid
 from banditpylib_risk.retail.readers.log_forms import Marks, if_ids_are_reused
 from banditpylib_risk.retail.readers.log_long import from_long
 from banditpylib_risk.retail.readers.log_wide import from_wide
-from banditpylib_risk.retail.readers.options import LOG_COLUMNS, LogOptions, further
+from banditpylib_risk.retail.readers.options import LOG_COLUMNS, ReadingOptions, further
 from banditpylib_risk.tables import Request, Table, first, quoted, read_table
 
 MAX_LOGGED_PRODUCTS = 1_000_000
@@ -34,12 +34,12 @@ class Log(NamedTuple):
     titles: list[str]
 
 
-def read_visits(source: Any, options: LogOptions, known: Collection[str] = ()) -> Visits:
+def read_visits(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Visits:
     """Return the visits of `read_log`."""
     return read_log(source, options, known).visits
 
 
-def read_log(source: Any, options: LogOptions, known: Collection[str] = ()) -> Log:
+def read_log(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Log:
     """Read a log in any form, from a path or a data frame.
 
     `known` are the shop's ids. They settle whether 2.0 is the product 2, and NA a product at all.
@@ -52,8 +52,12 @@ def read_log(source: Any, options: LogOptions, known: Collection[str] = ()) -> L
         "a column such as av_mug for each product",
         if_too_long="Merge equal visits with a count column, or use a shorter period.",
         separator=options.shown_separator,
+        sheet=options.log_sheet,
+        encoding=options.encoding,
+        decimal=options.decimal,
+        date_order=options.date_order,
     )
-    table = read_table(source, request, options)
+    table = read_table(source, request)
     if log_grid.is_grid(table):
         table = log_grid.as_lists(table, options, known)
     marks = (from_long if "visit" in table.columns else from_wide)(table, options, known)
@@ -70,14 +74,14 @@ def read_log(source: Any, options: LogOptions, known: Collection[str] = ()) -> L
 
 
 def _with_details(
-    table: Table, marks: Marks, visits: Visits, origins: Any, options: LogOptions
+    table: Table, marks: Marks, visits: Visits, origins: Any, options: ReadingOptions
 ) -> Log:
     """Add features, positions and dates. Visit s was made from visit `origins[s]` of the marks."""
     columns = {role: table.columns[role].title for role in LOG_COLUMNS if role in table.columns}
     if keys := log_columns.visit_keys(table):
         columns["visit"] = ", ".join(table.columns[key].title for key in keys)
     names = [name for name in options.features if further(name) in table.columns]
-    has_positions = options.in_order or bool(options.titles.get("position"))
+    has_positions = options.in_order or bool(options.log_titles.get("position"))
     features = {}
     if names or has_positions:
         shifts = marks.shown.indptr[origins] - visits.starts[:-1]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
-from banditpylib_risk.retail.readers.options import LogOptions, further
+from banditpylib_risk.retail.readers.options import ReadingOptions, further
 from banditpylib_risk.retail.readers.stock import looks_like_stock
 from banditpylib_risk.tables import (
     Field,
@@ -72,25 +72,25 @@ _POSITION_WORDS = "position pos rank ranking slot placement"
 _POSITION_PHRASES = ("order", "display order", "sort order", "list index", "item list index")
 
 
-def forms(options: LogOptions) -> list[Form]:
+def forms(options: ReadingOptions) -> list[Form]:
     """Return the forms that the log may have, with the user's titles."""
-    if options.titles.get("event"):
+    if options.log_titles.get("event"):
         plain = [_EVENTS]
     else:
-        plain = [_LONG, _WIDE] if "event" in options.titles else [_LONG, _WIDE, _EVENTS]
+        plain = [_LONG, _WIDE] if "event" in options.log_titles else [_LONG, _WIDE, _EVENTS]
     found = [with_options(form, options) for form in plain]
     # A title that has a comma is tried whole before it is taken for several.
     return found + [_with_split_key(form) for form in found if _has_several_keys(form)]
 
 
-def wide_form(options: LogOptions) -> Form:
+def wide_form(options: ReadingOptions) -> Form:
     """Return the form with a row for each visit."""
     return with_options(_WIDE, options)
 
 
-def with_options(form: Form, options: LogOptions) -> Form:
+def with_options(form: Form, options: ReadingOptions) -> Form:
     """Return a form with the details that are asked for, under the user's titles."""
-    names, (key, products) = options.titles, next(iter(form.items()))
+    names, (key, products) = options.log_titles, next(iter(form.items()))
     details = {
         "date": _DATE,
         "position": Field(_POSITION_TITLES if options.in_order else (), Kind.VALUE),
@@ -116,9 +116,9 @@ def visit_keys(table: Table) -> list[str]:
     return [name for name in table.columns if name.split()[0] == "visit"]
 
 
-def warn_of_unused(table: Table, options: LogOptions, has_positions: bool) -> None:
+def warn_of_unused(table: Table, options: ReadingOptions, has_positions: bool) -> None:
     """Name the columns that would change the result, if they are what they look like."""
-    unused, names = table.unused_titles(), options.titles
+    unused, names = table.unused_titles(), options.log_titles
     positions = [title for title in unused if _looks_like_position(title)]
     if positions and not has_positions and "position" not in names:
         warn(

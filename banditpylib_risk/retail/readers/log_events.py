@@ -7,7 +7,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.tables import Table, cell_text, first, is_missing, quoted, title_words
 
 # Each as its words run together. They include those of Google Analytics, Shopify and Segment.
@@ -25,7 +25,7 @@ startedcheckout addshippinginfo addpaymentinfo"""
 _AFTERWARDS = "refund refunded return returned orderrefunded review"
 
 
-def read_events(table: Table, options: LogOptions, has_product: Mask) -> tuple[Mask, Mask]:
+def read_events(table: Table, options: ReadingOptions, has_product: Mask) -> tuple[Mask, Mask]:
     """Return the rows whose product was seen, and those whose product was bought."""
     column = table.columns["event"]
     names = [_squeezed(label) for label in column.labels]

@@ -11,7 +11,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted
 from banditpylib_risk.estimation import NO_PURCHASE
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import as_known, without_float_tails
 from banditpylib_risk.tables import (
     Column,
@@ -42,7 +42,7 @@ class Marks(NamedTuple):
     visit_of_row: Codes | None = None
 
 
-def no_purchase_words(options: LogOptions) -> set[str]:
+def no_purchase_words(options: ReadingOptions) -> set[str]:
     """Return the labels for buying nothing, as `folded` gives them."""
     words = {folded(label) for label in options.no_purchase_labels}
     return words | {f"{word}.0" for word in words if word.lstrip("-").isdecimal()}
@@ -60,7 +60,7 @@ def first_items(items: Any, visit: Any, product: Codes) -> Any:
 
 
 def number_products(
-    column: Column, options: LogOptions, known: Collection[str], is_used: Callable[[int], bool]
+    column: Column, options: ReadingOptions, known: Collection[str], is_used: Callable[[int], bool]
 ) -> tuple[list[Any], Codes]:
     """Return the sorted ids, and each label's place among them, or NO_PURCHASE, or EMPTY.
 

@@ -14,7 +14,7 @@ from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.retail.readers.log_columns import CHOSEN_TITLES, wide_form
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.readers.stock import in_stock
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
@@ -38,10 +38,10 @@ _MARKERS = ("av", "avail", "available", "availability", "shown", "offered", "dis
 _SLOTS = ("shown", "product", "item", "slot", "position")
 
 
-def grid_form(options: LogOptions, titles: list[str], rows: Rows) -> Form | None:
+def grid_form(options: ReadingOptions, titles: list[str], rows: Rows) -> Form | None:
     """Return the form of a log whose header has these titles, if it has one for each product."""
     form = dict(wide_form(options))
-    marker = options.titles.get("shown", "").strip("*_. ")
+    marker = options.log_titles.get("shown", "").strip("*_. ")
     del form["shown"]
     ticks = _by_product(titles, form["chosen"].titles or CHOSEN_TITLES)
     chosen = places_of(titles, form["chosen"].titles)
@@ -75,7 +75,7 @@ def is_grid(table: Table) -> bool:
     return next(iter(table.columns)).split()[0] in ("mark", "slot", "attribute")
 
 
-def as_lists(table: Table, options: LogOptions, known: Collection[str]) -> Table:
+def as_lists(table: Table, options: ReadingOptions, known: Collection[str]) -> Table:
     """Return a table with the columns `shown` and `chosen`, and with its features as lists."""
     marks, slots = _named(table, "mark ") or _named(table, "attribute "), _named(table, "slot ")
     if options.chosen_codes and "chosen" in table.columns:
@@ -151,7 +151,7 @@ def _product_columns(
     return "", {}
 
 
-def _decoded(table: Table, options: LogOptions) -> Table:
+def _decoded(table: Table, options: ReadingOptions) -> Table:
     ids = {str(number): id_ for number, id_ in enumerate(options.chosen_codes, start=1)}
     column = table.columns["chosen"]
     labels = [ids.get(as_known(cell_text(cell), ids), cell) for cell in column.labels]
@@ -193,7 +193,7 @@ def _ticked(table: Table, known: Collection[str], slots: dict[str, str]) -> Colu
     )
 
 
-def _check_choices(table: Table, ids: list[str], options: LogOptions) -> None:
+def _check_choices(table: Table, ids: list[str], options: ReadingOptions) -> None:
     """Refuse choices by number. The script that goes with such a file says what each means."""
     column, nothing = table.columns["chosen"], no_purchase_words(options)
     for label, cell in enumerate(column.labels):

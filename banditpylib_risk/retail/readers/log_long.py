@@ -26,7 +26,7 @@ from banditpylib_risk.retail.readers.log_forms import (
     read_counts,
     warn_of_repeats,
 )
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.readers.stock import is_negative, marks_of
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
@@ -45,7 +45,7 @@ from banditpylib_risk.tables import (
 _NEEDS_CLEANING = re.compile(r"[^!-&(-<>-~]")  # All but visible ASCII, and also ' and =.
 
 
-def from_long(table: Table, options: LogOptions, known: Collection[str]) -> Marks:
+def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> Marks:
     """Read a log with a row for each product shown, or for each event."""
     column = table.columns["product"]
     visit, visit_count = _number_visits(table)
@@ -125,7 +125,7 @@ def _joined(texts: list[str]) -> Iterable[str]:
     return ("".join(texts[start : start + 4096]) for start in range(0, len(texts), 4096))
 
 
-def _read_choices(table: Table, visit: Codes, visit_count: int, options: LogOptions) -> Floats:
+def _read_choices(table: Table, visit: Codes, visit_count: int, options: ReadingOptions) -> Floats:
     """Return `chosen` as 1, 0 or NaN. It may also repeat the chosen id on each row of a visit."""
     column, product = table.columns["chosen"], table.columns["product"]
     if not all(is_missing(cell) or yes_or_no(cell) is not None for cell in column.labels):

@@ -17,7 +17,7 @@ from banditpylib_risk.retail.readers.log_forms import (
     read_counts,
     warn_of_repeats,
 )
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
     Table,
@@ -30,7 +30,7 @@ from banditpylib_risk.tables import (
 )
 
 
-def from_wide(table: Table, options: LogOptions, known: Collection[str]) -> Marks:
+def from_wide(table: Table, options: ReadingOptions, known: Collection[str]) -> Marks:
     """Read a log with a row for each visit."""
     column, lengths = table.columns["shown"], table.columns["shown"].lengths
     assert lengths is not None
@@ -58,7 +58,7 @@ def from_wide(table: Table, options: LogOptions, known: Collection[str]) -> Mark
     return Marks(products, shown, bought, read_counts(table), rows, rows, items)
 
 
-def _bought_by_row(table: Table, products: list[Any], shown: Any, options: LogOptions) -> Any:
+def _bought_by_row(table: Table, products: list[Any], shown: Any, options: ReadingOptions) -> Any:
     column = table.columns["chosen"]
     nothing = no_purchase_words(options)
     places = {cell_text(product): place for place, product in enumerate(products)}
