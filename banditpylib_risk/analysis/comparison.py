@@ -7,8 +7,14 @@ import numpy as np
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
-from banditpylib_risk.analysis.estimates import Group, Setting, log_contrast, split
-from banditpylib_risk.analysis.layouts import Table, interval, number
+from banditpylib_risk.analysis.estimates import (
+    Conditions,
+    TrialGroup,
+    log_contrast,
+    mean_regrets,
+    split,
+)
+from banditpylib_risk.analysis.layouts import TextTable, interval, number
 from banditpylib_risk.analysis.tables import FinalRow, describe
 from banditpylib_risk.errors import InputError
 
@@ -29,9 +35,9 @@ class Comparison(NamedTuple):
     batch_size: int
 
     @property
-    def setting(self) -> Setting:
+    def conditions(self) -> Conditions:
         """What both learners played under."""
-        return Setting(self.criterion, self.horizon, self.batch_size)
+        return Conditions(self.criterion, self.horizon, self.batch_size)
 
 
 OWN_COLUMNS = tuple(name for name in Comparison._fields if name not in FinalRow._fields)
@@ -50,32 +56,32 @@ def find_baseline(name: object, learners: Iterable[str]) -> str:
     return found[0]
 
 
-def compare(groups: Sequence[Group], baseline: str) -> list[Comparison]:
-    """Return a row for each setting and each learner that shares an instance with `baseline`."""
+def compare(groups: Sequence[TrialGroup], baseline: str) -> list[Comparison]:
+    """Return a row for each table and each learner that shares an instance with `baseline`."""
     rows = []
-    for members in split(groups, "setting").values():
+    for members in split(groups, "conditions").values():
         theirs = {group.instance: group for group in members if group.learner == baseline}
         for learner, own in split(members, "learner").items():
             paired = [group for group in own if group.instance in theirs]
             if paired and learner != baseline:
-                rows.append(_row(paired, [theirs[group.instance] for group in paired]))
+                rows.append(_comparison(paired, [theirs[group.instance] for group in paired]))
     return rows
 
 
-def warn_of_unpaired(groups: Sequence[Group], baseline: str) -> None:
+def warn_of_unpaired(groups: Sequence[TrialGroup], baseline: str) -> None:
     """Say which learners `compare` has to leave out."""
-    played = {(g.setting, g.instance) for g in groups if g.learner == baseline}
-    paired = {(g.setting, g.learner) for g in groups if (g.setting, g.instance) in played}
-    if left := [g for g in groups if (g.setting, g.learner) not in paired]:
+    played = {(g.conditions, g.instance) for g in groups if g.learner == baseline}
+    paired = {(g.conditions, g.learner) for g in groups if (g.conditions, g.instance) in played}
+    if left := [g for g in groups if (g.conditions, g.learner) not in paired]:
         warn(
             f"{baseline} played no instance of {', '.join(split(left, 'learner'))} under "
-            f"{describe(left[0].setting)}, so they are not compared there."
+            f"{describe(left[0].conditions)}, so they are not compared there."
         )
 
 
-def as_table(rows: Sequence[Comparison], where: str = "") -> Table:
+def as_table(rows: Sequence[Comparison], where: str = "") -> TextTable:
     """Return comparisons as they are printed."""
-    return Table(
+    return TextTable(
         f"Regret as a multiple of {rows[0].baseline}'s, paired by instance{where}",
         ["learner", "ratio", "95% interval", "instances won"],
         [
@@ -91,10 +97,12 @@ def _score(row: Comparison) -> str:
     return f"{row.instances_won} of {row.instances_compared}{ties}"
 
 
-def _row(own: list[Group], theirs: list[Group]) -> Comparison:
+def _comparison(own: list[TrialGroup], theirs: list[TrialGroup]) -> Comparison:
     # A ratio of sums, as a mean of ratios fails where a learner has no regret on one instance.
     ratio, low, high = np.exp(log_contrast([1, -1], [own, theirs])).tolist()
-    mine, base = (np.array([g.final_regrets.mean() for g in side]) for side in (own, theirs))
+    mine, base = mean_regrets(own), mean_regrets(theirs)
     tied = np.isclose(mine, base, rtol=1e-9, atol=0)
     score = int(((mine < base) & ~tied).sum()), int(tied.sum()), len(own)
-    return Comparison(own[0].learner, theirs[0].learner, ratio, low, high, *score, *own[0].setting)
+    return Comparison(
+        own[0].learner, theirs[0].learner, ratio, low, high, *score, *own[0].conditions
+    )

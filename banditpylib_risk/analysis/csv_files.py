@@ -11,11 +11,6 @@ from banditpylib_risk.records import replacing
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def text_cell(text: str) -> str:
-    """Return `text`, after an apostrophe if a spreadsheet would run it as a formula."""
-    return "'" + text if _FORMULA.match(text) else text
-
-
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """Return a table as CSV. Strings stay text, and None and NaN become empty cells."""
     return csv_rows([header]) + csv_rows(rows)
@@ -38,6 +33,7 @@ def write_csv(
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
+        text = "'" + value if _FORMULA.match(value) else value
         # The csv module leaves a lone carriage return unquoted, where it would end the row.
-        return text_cell(value).replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     return None if value != value else value

@@ -13,7 +13,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.records import Ending, TrialColumns
 
 
-class Setting(NamedTuple):
+class Conditions(NamedTuple):
     """What trials must share to be compared. The criterion is "" where a file records none."""
 
     criterion: str
@@ -41,38 +41,30 @@ def estimate(samples: Floats) -> Estimate:
     return Estimate(mean, sd, mean - margin, mean + margin)
 
 
-class Contrast(NamedTuple):
-    """A weighted sum of logarithms of means, with its 95% interval. NaN where it has none."""
-
-    value: float
-    low: float
-    high: float
+def mean_regrets(groups: Iterable["TrialGroup"]) -> Floats:
+    """Return each group's mean regret at the horizon."""
+    return np.array([group.final_regrets.mean() for group in groups])
 
 
-def log_contrast(weights: Sequence[float], sides: Sequence[Sequence["Group"]]) -> Contrast:
-    """Return Σ weight · ln(a side's final regret, averaged over its instances).
+def log_contrast(weights: Sequence[float], sides: Sequence[Sequence["TrialGroup"]]) -> Floats:
+    """Return Σ weight · ln(a side's final regret, averaged over its instances), and its bounds.
 
-    The interval is a jackknife's. It leaves out the same instance from every side in turn, so
-    that what the sides share cancels. Where a side has one instance, it leaves out trials.
+    The 95% interval is a jackknife's. It leaves out the same instance from every side in turn,
+    so that what the sides share cancels. Where a side has one instance, it leaves out trials.
     """
-    if min(map(len, sides)) > 1:
-        samples = [np.array([group.final_regrets.mean() for group in side]) for side in sides]
-        means = [sample.mean() for sample in samples]
-    else:
-        samples = [_by_trial(side) for side in sides]
-        means = [np.mean([group.final_regrets.mean() for group in side]) for side in sides]
+    samples = list(map(mean_regrets if min(map(len, sides)) > 1 else _by_trial, sides))
     count = max(map(len, samples))
     left_out = np.repeat([[sample.mean()] for sample in samples], count, axis=1)
     with np.errstate(all="ignore"):
         for row, sample in zip(left_out, samples, strict=True):
             row[: len(sample)] = (sample.sum() - sample) / (len(sample) - 1)
-        value = float(np.dot(weights, np.log(means)))
+        value = float(np.dot(weights, np.log([mean_regrets(side).mean() for side in sides])))
         error = math.sqrt((count - 1) * np.dot(weights, np.log(left_out)).var())
     margin = _student(min(map(len, samples))) * error
-    return Contrast(value, value - margin, value + margin)
+    return np.array([value, value - margin, value + margin])
 
 
-def _by_trial(groups: Sequence["Group"]) -> Floats:
+def _by_trial(groups: Sequence["TrialGroup"]) -> Floats:
     count = min(len(group.trials) for group in groups)
     return np.mean([group.final_regrets[:count] for group in groups], axis=0)
 
@@ -115,10 +107,10 @@ def shared_checkpoints(grids: Sequence[Ints]) -> Ints:
 
 
 @dataclass(frozen=True)
-class Group:
+class TrialGroup:
     """Trials that may be averaged. `best_value` is NaN where they record none."""
 
-    setting: Setting
+    conditions: Conditions
     instance: str
     learner: str
     best_value: float
@@ -143,7 +135,7 @@ class Group:
         if any(len(trial.other) != len(self.customers) for trial in self.trials):
             return None
         samples = self._samples("other")
-        if not self.setting.criterion and not samples.any():
+        if not self.conditions.criterion and not samples.any():
             return None
         samples[:, self.customers == 0] = math.nan  # No profit has been seen yet.
         return estimate(samples)
@@ -199,8 +191,8 @@ class Group:
         return np.array(rows)
 
 
-def split(groups: Iterable[Group], attribute: str) -> dict[Any, list[Group]]:
-    """Return the groups by their setting, instance or learner, in the order of first sight."""
+def split(groups: Iterable[TrialGroup], attribute: str) -> dict[Any, list[TrialGroup]]:
+    """Return the groups by their conditions, instance or learner, in the order of first sight."""
     members = defaultdict(list)
     for group in groups:
         members[getattr(group, attribute)].append(group)

@@ -1,13 +1,13 @@
-"""The paper's two figures, and regret for each instance. Each takes the groups of one setting."""
+"""The paper's two figures, and regret for each instance. Each takes the groups of one table."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from banditpylib_risk.analysis import style
-from banditpylib_risk.analysis.estimates import Estimate, Group, shared_checkpoints, split
+from banditpylib_risk.analysis.estimates import Estimate, TrialGroup, shared_checkpoints, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,15 +20,10 @@ _LANE_INCHES = 0.025
 _CUSTOMERS = "Customers, t"
 _MAX_POINTS = 2000  # More than a printed curve can show.
 
-
-class Look(NamedTuple):
-    """Each learner's keywords for `plot`, and whether the axes are logarithmic."""
-
-    lines: Mapping[str, dict[str, Any]]
-    log_axes: bool
+Lines = Mapping[str, dict[str, Any]]  # Each learner's keywords for `plot`.
 
 
-def worst_instance_regret(groups: Sequence[Group]) -> tuple[np.ndarray, Estimate]:
+def worst_instance_regret(groups: Sequence[TrialGroup]) -> tuple[np.ndarray, Estimate]:
     """Return checkpoints, and at each the estimate on the instance with the most mean regret."""
     customers = shared_checkpoints([group.customers for group in groups])
     stacked = np.array(
@@ -38,7 +33,7 @@ def worst_instance_regret(groups: Sequence[Group]) -> tuple[np.ndarray, Estimate
     return customers, Estimate(*stacked[worst, :, np.arange(len(customers))].T)
 
 
-def draw_worst_regret(groups: Sequence[Group], look: Look) -> "Figure":
+def draw_worst_regret(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
     """The paper's Figure 1: regret on the worst instance against √t, where √t growth is a line.
 
     On logarithmic axes it is against t, so that the slope is the exponent.
@@ -51,45 +46,45 @@ def draw_worst_regret(groups: Sequence[Group], look: Look) -> "Figure":
             label = style.literal(learner)
             if len(members) < len(instances):
                 label += f" ({len(members)} of the instances)"
-            x = customers if look.log_axes else np.sqrt(customers)
-            regret_curve(axes, x, regret, label, look.lines[learner], look.log_axes)
+            x = customers if log_axes else np.sqrt(customers)
+            regret_curve(axes, x, regret, label, lines[learner], log_axes)
         where = style.literal(groups[0].instance)
         if len(instances) > 1:
             where = f"Worst of {len(instances)} instances"
         axes.set_title(f"{where}\n{_caption(groups)}")
-        axes.set(xlabel=_CUSTOMERS if look.log_axes else "√t, after t customers", ylabel="Regret")
-        finish(axes, log_x=look.log_axes, log_y=look.log_axes)
+        axes.set(xlabel=_CUSTOMERS if log_axes else "√t, after t customers", ylabel="Regret")
+        finish(axes, log_x=log_axes, log_y=log_axes)
         legend_below(figure)
     return figure
 
 
-def draw_regret_panels(groups: Sequence[Group], look: Look) -> "Figure":
+def draw_regret_panels(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
     """Regret against t, with a panel for each instance."""
 
-    def panel(axes: "Axes", members: list[Group]) -> None:
+    def panel(axes: "Axes", members: list[TrialGroup]) -> None:
         for group in members:
-            label, line = style.literal(group.learner), look.lines[group.learner]
-            regret_curve(axes, group.customers, group.regret, label, line, look.log_axes)
-        finish(axes, log_x=look.log_axes, log_y=look.log_axes)
+            label, line = style.literal(group.learner), lines[group.learner]
+            regret_curve(axes, group.customers, group.regret, label, line, log_axes)
+        finish(axes, log_x=log_axes, log_y=log_axes)
 
     return _draw_panels(groups, panel, "Regret")
 
 
-def draw_seen_criterion(groups: Sequence[Group], look: Look) -> "Figure":
+def draw_seen_criterion(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
     """The paper's Figure 2: the criterion of the profits seen between checkpoints, against t."""
 
-    def panel(axes: "Axes", members: list[Group]) -> None:
+    def panel(axes: "Axes", members: list[TrialGroup]) -> None:
         floor = -math.inf
         if all(not (g.seen.mean < 0).any() for g in members if g.seen is not None):
             floor = 0.0
         for group in members:
             if group.seen is not None:
-                line = look.lines[group.learner] | {"linestyle": "-", "linewidth": 1.0}
+                line = lines[group.learner] | {"linestyle": "-", "linewidth": 1.0}
                 seen = group.seen._replace(low=np.maximum(group.seen.low, floor))
                 _curve(axes, group.customers, seen, style.literal(group.learner), line)
         if not math.isnan(best := members[0].best_value):
             axes.axhline(best, color=style.BLACK, linestyle=":", linewidth=1.3, label="Optimum")
-        finish(axes, log_x=look.log_axes, log_y=False)  # A criterion may have any sign.
+        finish(axes, log_x=log_axes, log_y=False)  # A criterion may have any sign.
 
     windows = {int(np.diff(group.customers, prepend=0).max()) for group in groups}
     span = f"per {min(windows):,} customers" if len(windows) == 1 else "between checkpoints"
@@ -97,7 +92,7 @@ def draw_seen_criterion(groups: Sequence[Group], look: Look) -> "Figure":
 
 
 def _draw_panels(
-    groups: Sequence[Group], panel: Callable[["Axes", list[Group]], None], quantity: str
+    groups: Sequence[TrialGroup], panel: Callable[["Axes", list[TrialGroup]], None], quantity: str
 ) -> "Figure":
     instances = split(groups, "instance")
     caption = _caption(groups)
@@ -238,8 +233,8 @@ def _thin_ticks(axes: "Axes") -> None:
     axes.tick_params(which="both", labelsize=8)
 
 
-def _caption(groups: Sequence[Group]) -> str:
-    criterion, _, batch_size = groups[0].setting
+def _caption(groups: Sequence[TrialGroup]) -> str:
+    criterion, _, batch_size = groups[0].conditions
     fewest, most = (pick(len(group.trials) for group in groups) for pick in (min, max))
     trials = f"{most}" if fewest == most else f"{fewest} to {most}"
     parts = [

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk.analysis.estimates import Group, Setting
+from banditpylib_risk.analysis.estimates import Conditions, TrialGroup
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
@@ -32,29 +32,29 @@ class _Named(NamedTuple):
 
 class _Entry(NamedTuple):
     source: Path
-    setting: Setting
+    conditions: Conditions
     criterion: _Named
     instance: _Named
     learner: _Named
     trial: TrialColumns
 
 
-def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[Group]:
+def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[TrialGroup]:
     """Return the groups in result files and run folders, in the order of a table."""
     order: dict[str, int] = {}
     entries = list(_without_repeats(_criteria_apart(list(_entries(paths, order)))))
     if not entries:
         raise InputError(f"There is no whole trial in {', '.join(map(str, paths))}.")
     instances = _labels((entry.instance, entry.source) for entry in entries)
-    # Each setting has its own table. Across them, RiskAwareTS differs by its horizon alone.
-    players: dict[Setting, list[tuple[_Named, Path]]] = defaultdict(list)
+    # Each set of conditions has a table. Across them, RiskAwareTS differs by its horizon alone.
+    players: dict[Conditions, list[tuple[_Named, Path]]] = defaultdict(list)
     for entry in entries:
-        players[entry.setting].append((entry.learner, entry.source))
-    learners = {setting: _labels(players[setting]) for setting in players}
-    members: dict[tuple[Setting, str, str], list[_Entry]] = defaultdict(list)
+        players[entry.conditions].append((entry.learner, entry.source))
+    learners = {conditions: _labels(players[conditions]) for conditions in players}
+    members: dict[tuple[Conditions, str, str], list[_Entry]] = defaultdict(list)
     for entry in entries:
         instance = POOLED if pool_instances else instances[entry.instance]
-        members[entry.setting, instance, learners[entry.setting][entry.learner]].append(entry)
+        members[entry.conditions, instance, learners[entry.conditions][entry.learner]].append(entry)
     keys = sorted(members, key=lambda k: _table_order(k, order[members[k][0].learner.name]))
     groups = [_group(*key, members[key]) for key in keys]
     _report_lookalikes(groups)
@@ -68,7 +68,7 @@ def _entries(paths: Sequence[Path], order: dict[str, int]) -> Iterator[_Entry]:
     for path, file in zip(paths, files, strict=True):
         trials = list(read_columns(file))
         criterion, learners = _identities(file)
-        content = (*map(_fingerprint, trials), criterion, *learners.values())
+        content = (*map(_digest, trials), criterion, *learners.values())
         if not trials and len(paths) > 1:
             warn(f"{path} holds no whole trial.")
         elif content in earlier:
@@ -101,9 +101,13 @@ def _identified(
         else:
             name = stem if len(foreign_names) == 1 else f"{stem}: {header.bandit}"
             instance = _Named(name, (place, header.bandit))
-        setting = Setting(header.criterion, int(trial.total_actions[-1]), header.batch_size or 1)
+        conditions = Conditions(
+            header.criterion, int(trial.total_actions[-1]), header.batch_size or 1
+        )
         learner = _Named(header.learner, learners.get(header.learner))
-        yield _Entry(path, setting, _Named(header.criterion, criterion), instance, learner, trial)
+        yield _Entry(
+            path, conditions, _Named(header.criterion, criterion), instance, learner, trial
+        )
 
 
 def _identities(file: Path) -> tuple[str | None, dict[str, str]]:
@@ -117,10 +121,12 @@ def _identities(file: Path) -> tuple[str | None, dict[str, str]]:
 
 
 def _criteria_apart(entries: list[_Entry]) -> Iterator[_Entry]:
-    """Give users' criteria that share a name a setting each."""
+    """Give users' criteria that share a name a table each."""
     labels = _labels((entry.criterion, entry.source) for entry in entries)
     for entry in entries:
-        yield entry._replace(setting=entry.setting._replace(criterion=labels[entry.criterion]))
+        yield entry._replace(
+            conditions=entry.conditions._replace(criterion=labels[entry.criterion])
+        )
 
 
 def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
@@ -129,7 +135,7 @@ def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
     repeats: dict[tuple[Path, Path], list[_Entry]] = defaultdict(list)
     for entry in entries:
         header, regret = entry.trial.header, float(entry.trial.regret[-1])
-        key = (entry.setting, entry.instance, header.learner, header.seed, header.trial)
+        key = (entry.conditions, entry.instance, header.learner, header.seed, header.trial)
         original = first.setdefault((*key, f"{regret:.9g}"), entry)
         settings = {original.learner.identity, entry.learner.identity} - {None}
         if original is entry or len(settings) > 1:
@@ -165,28 +171,30 @@ def _labels(things: Iterable[tuple[_Named, Path]]) -> dict[_Named, str]:
     return labels
 
 
-def _group(setting: Setting, instance: str, learner: str, entries: list[_Entry]) -> Group:
+def _group(
+    conditions: Conditions, instance: str, learner: str, entries: list[_Entry]
+) -> TrialGroup:
     # A fixed order makes sums repeat to the last bit, in whatever order the trials finished.
     entries.sort(key=lambda e: (e.instance.name, e.trial.header.seed, e.trial.header.trial))
     trials = [entry.trial for entry in entries]
     best = [t.header.best_value if t.header.format_version else math.nan for t in trials]
     agree = math.isclose(min(best), max(best), rel_tol=1e-9, abs_tol=1e-12)
-    if not agree and setting.criterion and instance != POOLED:
+    if not agree and conditions.criterion and instance != POOLED:
         raise InputError(
             f"The trials of {learner} on {instance} count regret from different best values, "
             f"{min(best):g} and {max(best):g}, so they cannot be averaged. Keep runs with and "
             "without zero_best_reward apart."
         )
-    return Group(setting, instance, learner, best[0] if agree else math.nan, trials)
+    return TrialGroup(conditions, instance, learner, best[0] if agree else math.nan, trials)
 
 
-def _report_lookalikes(groups: list[Group]) -> None:
+def _report_lookalikes(groups: list[TrialGroup]) -> None:
     """Warn of what may be a repeat, or may be another trial."""
     equal, clashing = Counter[str](), []
     for group in groups:
         headers = [trial.header for trial in group.trials]
         if not headers[0].format_version:
-            equal[group.instance] += len(headers) - len(set(map(_fingerprint, group.trials)))
+            equal[group.instance] += len(headers) - len(set(map(_digest, group.trials)))
         elif len({(h.instance, h.instance_digest, h.seed, h.trial) for h in headers}) < len(
             headers
         ):
@@ -205,7 +213,7 @@ def _report_lookalikes(groups: list[Group]) -> None:
         )
 
 
-def _fingerprint(trial: TrialColumns) -> bytes:
+def _digest(trial: TrialColumns) -> bytes:
     digest = hashlib.blake2b(trial.total_actions.tobytes() + trial.regret.tobytes())
     digest.update(trial.other.tobytes())
     header = trial.header
@@ -213,7 +221,7 @@ def _fingerprint(trial: TrialColumns) -> bytes:
     return digest.digest()
 
 
-def _table_order(key: tuple[Setting, str, str], place: int) -> tuple:
-    setting, instance, learner = key
+def _table_order(key: tuple[Conditions, str, str], place: int) -> tuple:
+    conditions, instance, learner = key
     numbers_in_order = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), instance)
-    return setting, numbers_in_order, instance, place, learner
+    return conditions, numbers_in_order, instance, place, learner

@@ -27,7 +27,7 @@ _LATEX = str.maketrans(
 )
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Cells as text. The first `names` columns hold names, and the others numbers."""
 
     title: str
@@ -42,7 +42,7 @@ def check_format(format: object) -> None:
         raise InputError(f"{option('format')} is {format!r}; expected one of {', '.join(FORMATS)}.")
 
 
-def laid_out(tables: Iterable[Table], format: str) -> str:
+def laid_out(tables: Iterable[TextTable], format: str) -> str:
     """Return tables one below the other, in any of FORMATS but CSV."""
     check_format(format)
     return "\n\n".join(map({"text": _text, "markdown": _markdown, "latex": _latex}[format], tables))
@@ -61,11 +61,11 @@ def interval(low: float, high: float, pattern: str | None = None) -> str:
     return "-" if math.isnan(low) else f"{number(low, pattern)} to {number(high, pattern)}"
 
 
-def _text(table: Table) -> str:
+def _text(table: TextTable) -> str:
     return "\n".join([printable(table.title), *map("  ".join, _padded(table, str, str))])
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: TextTable) -> str:
     def escaped(text: str) -> str:
         return _MARKDOWN_MARKUP.sub(r"\\\g<0>", text)
 
@@ -76,7 +76,7 @@ def _markdown(table: Table) -> str:
     return "\n".join([escaped(printable(table.title)), "", *lines])
 
 
-def _latex(table: Table) -> str:
+def _latex(table: TextTable) -> str:
     def escaped(text: str) -> str:
         return re.sub("-(?=-)", "-{}", text.translate(_LATEX))  # Two hyphens would be a dash.
 
@@ -91,7 +91,7 @@ def _latex(table: Table) -> str:
 
 
 def _padded(
-    table: Table, as_name: Callable[[str], str], as_number: Callable[[str], str]
+    table: TextTable, as_name: Callable[[str], str], as_number: Callable[[str], str]
 ) -> list[tuple[str, ...]]:
     columns = []
     for place, column in enumerate(zip(table.header, *table.rows, strict=True)):

@@ -9,9 +9,15 @@ import numpy as np
 
 from banditpylib_risk.analysis import comparison, figures, style
 from banditpylib_risk.analysis.csv_files import write_csv
-from banditpylib_risk.analysis.estimates import Contrast, Estimate, Group, log_contrast, split
-from banditpylib_risk.analysis.layouts import Table, interval, laid_out, number
-from banditpylib_risk.analysis.summary import COMPARISON_FILE, Summary, remove_comparison, shown_csv
+from banditpylib_risk.analysis.estimates import (
+    Estimate,
+    TrialGroup,
+    log_contrast,
+    mean_regrets,
+    split,
+)
+from banditpylib_risk.analysis.layouts import TextTable, interval, laid_out, number
+from banditpylib_risk.analysis.summary import Summary, data_frame, shown_csv, write_comparison
 from banditpylib_risk.analysis.tables import FinalRow, final_row
 
 if TYPE_CHECKING:
@@ -49,7 +55,7 @@ class Sweep:
     def __init__(self, parameter: str, points: Mapping[float, Summary], folder: Path) -> None:
         self.parameter, self.points, self.folder = parameter, dict(points), folder
         # For each learner, its groups at each value.
-        self._series: dict[str, dict[float, list[Group]]] = {}
+        self._series: dict[str, dict[float, list[TrialGroup]]] = {}
         for value, summary in points.items():
             for learner, groups in split(summary._groups, "learner").items():
                 self._series.setdefault(learner, {})[value] = groups
@@ -58,25 +64,17 @@ class Sweep:
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each value, instance and learner, as in sweep.csv."""
-        import pandas as pd  # Slow to import, and the commands do not need it.
-
-        header, rows = self._final_rows()
-        return pd.DataFrame(rows, columns=header)
+        return data_frame(*self._final_rows())
 
     @property
     def exponents(self) -> "pd.DataFrame":
         """A row for each learner, as in exponents.csv."""
-        import pandas as pd
-
-        return pd.DataFrame(self._exponents)
+        return data_frame(Exponent._fields, self._exponents)
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return `Summary.compare` at each value, as in comparison.csv."""
-        import pandas as pd
-
         compared = [summary._compare(baseline) for summary in self.points.values()]
-        header, rows = self._stacked(comparison.Comparison._fields, compared)
-        return pd.DataFrame(rows, columns=header)
+        return data_frame(*self._stacked(comparison.Comparison._fields, compared))
 
     def figures(self) -> dict[str, "Figure"]:
         """Return a new matplotlib figure, by the stem of its files."""
@@ -86,7 +84,7 @@ class Sweep:
             for place, fit in enumerate(self._exponents):
                 series = self._series[fit.learner]
                 values = np.array(sorted(series))  # matplotlib leaves out an infinite one.
-                mean, low, high = np.array([_level(series[value]) for value in values]).T
+                mean, low, high = np.exp([log_contrast([1], [series[x]]) for x in values]).T
                 regret = Estimate(mean, *np.full((3, len(mean)), math.nan))
                 line = lines[fit.learner] | {"marker": "o", "markersize": 4}
                 figures.regret_curve(axes, values, regret, _label(fit), line, log_y=True)
@@ -105,8 +103,8 @@ class Sweep:
     def formatted(self, format: str = "text") -> str:
         """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
         if format == "csv":
-            wide = [summary._wide_table() for summary in self.points.values()]
-            return shown_csv(*self._stacked(wide[0][0], [rows for _, rows in wide]))
+            parts = [summary._csv_table() for summary in self.points.values()]
+            return shown_csv(*self._stacked(parts[0][0], [rows for _, rows in parts]))
         return laid_out(self._tables(), format)
 
     def __repr__(self) -> str:
@@ -127,7 +125,7 @@ class Sweep:
 
     def _heading(self) -> list[str]:
         groups = [group for summary in self.points.values() for group in summary._groups]
-        criteria, horizons, _ = map(set, zip(*split(groups, "setting"), strict=True))
+        criteria, horizons, _ = map(set, zip(*split(groups, "conditions"), strict=True))
         counts = {len(split(summary._groups, "instance")) for summary in self.points.values()}
         if len(criteria) > 1:
             criteria = {one.partition("(")[0] for one in criteria}  # A parameter may be swept.
@@ -136,14 +134,14 @@ class Sweep:
         where = "averaged over the instances" if max(counts) > 1 else f"on {groups[0].instance}"
         return [" ".join(shared), where] if shared else [where]
 
-    def _tables(self) -> Iterator[Table]:
+    def _tables(self) -> Iterator[TextTable]:
         rows = []
         for fit, series in zip(self._exponents, self._series.values(), strict=True):
             means = [_mean(series[value]) if value in series else math.nan for value in self.points]
             bounds = interval(fit.exponent_low, fit.exponent_high, ".2f")
             rows.append([fit.learner, *map(number, means), number(fit.exponent, ".2f"), bounds])
         header = ["learner", *(f"{value:,}" for value in self.points), "exponent", "95% interval"]
-        yield Table(
+        yield TextTable(
             f"Regret by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
         )
         for value, summary in self.points.items():
@@ -158,26 +156,19 @@ def summarize_sweep(
     sweep = Sweep(parameter, points, folder)
     write_csv(folder / SWEEP_FILE, *sweep._final_rows())
     write_csv(folder / EXPONENTS_FILE, Exponent._fields, sweep._exponents)
-    if any(compared := [summary._compared for summary in points.values()]):
-        write_csv(
-            folder / COMPARISON_FILE, *sweep._stacked(comparison.Comparison._fields, compared)
-        )
-    else:
-        remove_comparison(folder)
+    compared = [summary._compared for summary in points.values()]
+    header, rows = sweep._stacked(comparison.Comparison._fields, compared)
+    write_comparison(folder, header, rows or None)
     for stem, figure in sweep.figures().items() if draw else ():
         style.save(figure, folder / stem)
     return sweep
 
 
-def _mean(groups: Sequence[Group]) -> float:
-    return float(np.mean([group.final_regrets.mean() for group in groups]))
+def _mean(groups: Sequence[TrialGroup]) -> float:
+    return float(mean_regrets(groups).mean())
 
 
-def _level(groups: Sequence[Group]) -> Contrast:
-    return Contrast(*np.exp(log_contrast([1.0], [groups])))
-
-
-def _fit(learner: str, series: Mapping[float, Sequence[Group]]) -> Exponent:
+def _fit(learner: str, series: Mapping[float, Sequence[TrialGroup]]) -> Exponent:
     """Fit a line by least squares, to the points at which both logarithms exist."""
     used = [value for value in series if 0 < value < math.inf and _mean(series[value]) > 0]
     if len(used) < 2:
@@ -185,7 +176,7 @@ def _fit(learner: str, series: Mapping[float, Sequence[Group]]) -> Exponent:
     x = np.log(np.array(used, float))
     x -= x.mean()
     slope = log_contrast((x / (x @ x)).tolist(), [series[value] for value in used])
-    return Exponent(learner, *slope, len(used))
+    return Exponent(learner, *slope.tolist(), len(used))
 
 
 def _label(fit: Exponent) -> str:

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,9 +11,9 @@ from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.analysis import comparison, figures, style, tables
 from banditpylib_risk.analysis.comparison import Comparison
 from banditpylib_risk.analysis.csv_files import csv_text, write_csv
-from banditpylib_risk.analysis.estimates import Group, split
+from banditpylib_risk.analysis.estimates import TrialGroup, split
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.layouts import Table, laid_out
+from banditpylib_risk.analysis.layouts import TextTable, laid_out
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
@@ -29,14 +29,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
-_Draw = Callable[[Sequence[Group], figures.Look], "Figure"]
 
 CURVES_FILE = "curves.csv"
 COMPARISON_FILE = "comparison.csv"
-MAX_SETTINGS_DRAWN = 30
+MAX_CONDITIONS_DRAWN = 30
 _FEW_PANELS = 2  # Many take seconds to draw.
 # The paper's figures, by what they show: a file's stem and the function that draws it.
-PAPER_FIGURES: dict[str, tuple[str, _Draw]] = {
+PAPER_FIGURES = {
     "regret": ("figure1", figures.draw_worst_regret),
     "criterion": ("figure2", figures.draw_seen_criterion),
 }
@@ -57,7 +56,9 @@ class Summary:
       folder: where its files were written.
     """
 
-    def __init__(self, groups: Sequence[Group], folder: Path, view: View | None = None) -> None:
+    def __init__(
+        self, groups: Sequence[TrialGroup], folder: Path, view: View | None = None
+    ) -> None:
         self._groups, self._view = groups, view or View()
         self._compared = [] if self._view.baseline is None else self._compare(self._view.baseline)
         self.folder = folder
@@ -65,9 +66,7 @@ class Summary:
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each instance and learner, as in summary.csv."""
-        import pandas as pd  # Slow to import, and the commands do not need it.
-
-        return pd.DataFrame(map(tables.final_row, self._groups))
+        return data_frame(tables.FinalRow._fields, map(tables.final_row, self._groups))
 
     @property
     def curves(self) -> "pd.DataFrame":
@@ -83,9 +82,7 @@ class Summary:
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return each other learner's regret as a multiple of one's, as in comparison.csv."""
-        import pandas as pd
-
-        return pd.DataFrame(self._compare(baseline), columns=Comparison._fields)
+        return data_frame(Comparison._fields, self._compare(baseline))
 
     def figures(
         self, *, log_axes: bool | None = None, by_instance: bool | None = None
@@ -103,7 +100,7 @@ class Summary:
     def formatted(self, format: str = "text") -> str:
         """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
         if format == "csv":
-            return shown_csv(*self._wide_table())
+            return shown_csv(*self._csv_table())
         return laid_out(self._tables(), format)
 
     def __repr__(self) -> str:
@@ -114,38 +111,46 @@ class Summary:
         comparison.warn_of_unpaired(self._groups, baseline)
         return comparison.compare(self._groups, baseline)
 
-    def _tables(self) -> Iterator[Table]:
-        for setting, members in split(self._groups, "setting").items():
+    def _tables(self) -> Iterator[TextTable]:
+        for conditions, members in split(self._groups, "conditions").items():
             yield from tables.final_tables(members)
-            if rows := [row for row in self._compared if row.setting == setting]:
+            if rows := [row for row in self._compared if row.conditions == conditions]:
                 yield comparison.as_table(rows)
 
-    def _wide_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
+    def _csv_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         """Return summary.csv, with a learner's comparison beside each of its rows."""
         more = comparison.OWN_COLUMNS if self._view.baseline is not None else ()
-        compared = {(row.setting, row.learner): row for row in self._compared}
+        compared = {(row.conditions, row.learner): row for row in self._compared}
         rows = []
         for group in self._groups:
-            row = compared.get((group.setting, group.learner))
+            row = compared.get((group.conditions, group.learner))
             rows.append((*tables.final_row(group), *(getattr(row, name, None) for name in more)))
         return [*tables.FinalRow._fields, *more], rows
 
     def _write_tables(self) -> None:
         rows = map(tables.final_row, self._groups)
         write_csv(self.folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, rows)
-        if self._view.baseline is None:
-            remove_comparison(self.folder)
-        else:
-            write_csv(self.folder / COMPARISON_FILE, Comparison._fields, self._compared)
+        asked = self._view.baseline is not None
+        write_comparison(self.folder, Comparison._fields, self._compared if asked else None)
 
 
-def remove_comparison(folder: Path) -> None:
-    """Remove an earlier call's comparison, which would pass for that of today's trials."""
-    path, own_columns = folder / COMPARISON_FILE, ",".join(comparison.OWN_COLUMNS).encode()
+def data_frame(header: Sequence[str], rows: Iterable[Sequence[object]]) -> "pd.DataFrame":
+    """Return rows as a data frame."""
+    import pandas as pd  # Slow to import, and the commands do not need it.
+
+    return pd.DataFrame(list(rows), columns=list(header))
+
+
+def write_comparison(folder: Path, header: Sequence[str], rows: Sequence[tuple] | None) -> None:
+    """Write comparison.csv. With None, remove an earlier one, which would pass for today's."""
+    path = folder / COMPARISON_FILE
+    if rows is not None:
+        write_csv(path, header, rows)
+        return
     with contextlib.suppress(OSError):
         with path.open("rb") as file:
-            is_ours = own_columns in file.readline(1000)
-        if is_ours:
+            first_line = file.readline(1000)
+        if ",".join(comparison.OWN_COLUMNS).encode() in first_line:
             path.unlink()
 
 
@@ -204,7 +209,8 @@ def summarize_run(folder: Path, figure: str | None, view: View) -> Summary:
     summary._write_tables()
     if figure is not None:
         stem, draw = PAPER_FIGURES[figure]
-        style.save(draw(groups, _look(groups, view)), folder / stem)
+        lines = style.learner_lines(split(groups, "learner"))
+        style.save(draw(groups, lines, view.log_axes), folder / stem)
     return summary
 
 
@@ -215,24 +221,21 @@ def _runs_in(path: Path) -> list[Path]:
     return sorted(file.parent for file in path.glob(f"*/{TRIALS_FILE}")) or [path]
 
 
-def _look(groups: Sequence[Group], view: View) -> figures.Look:
-    return figures.Look(style.learner_lines(split(groups, "learner")), view.log_axes)
-
-
-def _drawn(groups: Sequence[Group], view: View) -> Iterator[tuple[str, "Figure"]]:
-    look, settings = _look(groups, view), list(split(groups, "setting").values())
-    if len(settings) > MAX_SETTINGS_DRAWN:
+def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Figure"]]:
+    look = style.learner_lines(split(groups, "learner")), view.log_axes
+    parts = list(split(groups, "conditions").values())
+    if len(parts) > MAX_CONDITIONS_DRAWN:
         warn(
-            f"The trials have {len(settings)} settings of criterion, horizon and batch size. "
-            f"The tables hold all, and the figures the first {MAX_SETTINGS_DRAWN}."
+            f"The trials have {len(parts)} combinations of criterion, horizon and batch size. "
+            f"The tables hold all, and the figures the first {MAX_CONDITIONS_DRAWN}."
         )
-    for number, members in enumerate(settings[:MAX_SETTINGS_DRAWN], start=1):
+    for number, members in enumerate(parts[:MAX_CONDITIONS_DRAWN], start=1):
         ending = ""
-        if len(settings) > 1:
-            ending = f"-{number}-{slug(tables.describe(members[0].setting).replace(',', ''))}"
-        yield f"regret{ending}", figures.draw_worst_regret(members, look)
+        if len(parts) > 1:
+            ending = f"-{number}-{slug(tables.describe(members[0].conditions).replace(',', ''))}"
+        yield f"regret{ending}", figures.draw_worst_regret(members, *look)
         if view.by_instance:
-            yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, look)
+            yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, *look)
         seen = [group for group in members if group.seen is not None]
         if seen and (view.by_instance or len(split(seen, "instance")) <= _FEW_PANELS):
-            yield f"criterion{ending}", figures.draw_seen_criterion(seen, look)
+            yield f"criterion{ending}", figures.draw_seen_criterion(seen, *look)

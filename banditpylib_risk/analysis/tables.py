@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk.analysis.csv_files import csv_rows
-from banditpylib_risk.analysis.estimates import Group, Setting, growth_exponent
-from banditpylib_risk.analysis.layouts import Table, interval, number
+from banditpylib_risk.analysis.estimates import Conditions, TrialGroup, growth_exponent, split
+from banditpylib_risk.analysis.layouts import TextTable, interval, number
 from banditpylib_risk.records import replacing
 
 CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
@@ -44,29 +44,29 @@ class FinalRow(NamedTuple):
     best_share: float
 
 
-def final_row(group: Group) -> FinalRow:
+def final_row(group: TrialGroup) -> FinalRow:
     """Return where a group stands at the horizon."""
     mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
     return FinalRow(
         *(group.instance, group.learner, len(group.trials)),
         *(mean, sd, low, high, float(group.final_regrets.max())),
         *(growth_exponent(group.customers, group.regret.mean), group.late_value, group.best_value),
-        *group.setting,
+        *group.conditions,
         *(group.shared("products"), group.shared("card_limit")),
         *(group.switches_mean, group.best_share),
     )
 
 
-def curve_columns(group: Group) -> tuple[tuple[object, ...], list[np.ndarray]]:
+def curve_columns(group: TrialGroup) -> tuple[tuple[object, ...], list[np.ndarray]]:
     """Return a group's values for CURVE_LABELS, and its arrays for CURVE_NUMBERS."""
     numbers: list[np.ndarray] = [group.customers]
     for estimate in (group.regret, group.seen):
         unknown = [np.full(len(group.customers), math.nan)] * 3
         numbers += unknown if estimate is None else [estimate.mean, estimate.low, estimate.high]
-    return (group.instance, group.learner, *group.setting, len(group.trials)), numbers
+    return (group.instance, group.learner, *group.conditions, len(group.trials)), numbers
 
 
-def write_curves(path: Path, groups: Sequence[Group]) -> None:
+def write_curves(path: Path, groups: Sequence[TrialGroup]) -> None:
     """Write a CSV row for each group and checkpoint."""
     with replacing(path) as file:
         file.write(csv_rows([CURVE_LABELS + CURVE_NUMBERS]).encode())
@@ -82,25 +82,27 @@ def write_curves(path: Path, groups: Sequence[Group]) -> None:
                 file.write(text.replace("nan", "").replace("|", f"{start},").encode())
 
 
-def describe(setting: Setting) -> str:
-    """Return a setting in words."""
-    words = f"{setting.criterion or 'criterion not recorded'}, {setting.customers:,} customers"
-    return words + (f", batches of {setting.batch_size:,}" if setting.batch_size > 1 else "")
+def describe(conditions: Conditions) -> str:
+    """Return conditions in words."""
+    words = (
+        f"{conditions.criterion or 'criterion not recorded'}, {conditions.customers:,} customers"
+    )
+    return words + (f", batches of {conditions.batch_size:,}" if conditions.batch_size > 1 else "")
 
 
-def final_tables(groups: Sequence[Group]) -> Iterator[Table]:
-    """Yield the printed tables of the groups of one setting."""
+def final_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
+    """Yield the printed tables of the groups of one table."""
     rows = [final_row(group) for group in groups]
-    yield _table(f"Regret: {describe(groups[0].setting)}", rows)
+    yield _table(f"Regret: {describe(groups[0].conditions)}", rows)
     if len({row.instance for row in rows}) > 1:
-        worst: dict[str, FinalRow] = {}
-        for row in rows:
-            if row.learner not in worst or row.regret_mean > worst[row.learner].regret_mean:
-                worst[row.learner] = row
-        yield _table("Each learner's worst instance", list(worst.values()))
+        worst = (
+            max((row for row in rows if row.learner == name), key=lambda row: row.regret_mean)
+            for name in split(groups, "learner")
+        )
+        yield _table("Each learner's worst instance", list(worst))
 
 
-def _table(title: str, rows: list[FinalRow]) -> Table:
+def _table(title: str, rows: list[FinalRow]) -> TextTable:
     columns = {
         "instance": [row.instance for row in rows],
         "learner": [row.learner for row in rows],
@@ -117,4 +119,4 @@ def _table(title: str, rows: list[FinalRow]) -> Table:
         "switches": [number(row.switches_mean, ",.0f") for row in rows],
     }
     columns |= {name: cells for name, cells in where_recorded.items() if set(cells) != {"-"}}
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), names=2)
+    return TextTable(title, list(columns), list(zip(*columns.values(), strict=True)), names=2)

@@ -157,7 +157,7 @@ def _market(flag_values: flags.FlagValues, known: "dict[str, Market]") -> "Marke
 def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
     _check_one_source(flag_values)
-    names = [name for name in _setting(flag_values, "learners") if name] or [""]
+    names = [name for name in _flag_or_default(flag_values, "learners") if name] or [""]
     learners = experiments.builtin_learners(*names, max_preference=flag_values.max_preference)
     shop = _market(flag_values, markets)
     reward = criterion_flags.load(
@@ -165,22 +165,18 @@ def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> d
         profits=None if shop is None else shop.revenues[1:],
         defaults={"alpha": paper.EXPERIMENTS[flag_values.experiment].alpha},
     )
+    if (step := flag_values.checkpoint_every) is None:
+        figure = paper.EXPERIMENTS[flag_values.experiment].figure
+        step = paper.checkpoint_every(figure, _flag_or_default(flag_values, "horizon"))
     return {
         "instances": _instances(flag_values, shop),
         "learners": learners,
         "reward": reward,
         "rules": None if shop is None else shop.rules,
-        **{name: _setting(flag_values, name) for name in _SCHEDULE},
+        **{name: _flag_or_default(flag_values, name) for name in _SCHEDULE},
         **{name: flag_values[name].value for name in ("batch_size", "seed")},
-        "checkpoint_every": _checkpoint_every(flag_values),
+        "checkpoint_every": step,
     }
-
-
-def _checkpoint_every(flag_values: flags.FlagValues) -> int:
-    if flag_values.checkpoint_every is not None:
-        return flag_values.checkpoint_every
-    figure = paper.EXPERIMENTS[flag_values.experiment].figure
-    return paper.checkpoint_every(figure, _setting(flag_values, "horizon"))
 
 
 def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[experiments.Instance]:
@@ -192,16 +188,16 @@ def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[exp
         return experiments.read_instances(*filter(None, flag_values.instance_files))
     if flag_values.experiment == "cars":
         return [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
-    count, products = (_setting(flag_values, name) for name in _DRAWING)
+    count, products = (_flag_or_default(flag_values, name) for name in _DRAWING)
     if flag_values.experiment == "synthetic":
         return experiments.synthetic_instances(count, products, flag_values.seed)
-    played = {name: _setting(flag_values, name) for name in ("card_limit", "horizon")}
+    played = {name: _flag_or_default(flag_values, name) for name in ("card_limit", "horizon")}
     return experiments.lower_bound_instances(
         count, products, flag_values.seed, gap=flag_values.gap, **played
     )
 
 
-def _setting(flag_values: flags.FlagValues, name: str) -> Any:
+def _flag_or_default(flag_values: flags.FlagValues, name: str) -> Any:
     given = flag_values[name].value
     return getattr(paper.EXPERIMENTS[flag_values.experiment], name) if given is None else given
 

@@ -13,6 +13,10 @@ from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli import view_flags
 
 ARGUMENTS = "PATH..."
+_SWITCHES = {
+    "pool_instances": "Average over instances too, as for BanditPyLib's files from one instance.",
+    "by_instance": "Also draw figures with a panel for each instance.",
+}
 
 
 def define(flag_values: flags.FlagValues) -> None:
@@ -23,18 +27,8 @@ def define(flag_values: flags.FlagValues) -> None:
         "The folder to write in. (default: one under results/, named from the paths)",
         flag_values,
     )
-    flags.DEFINE_boolean(
-        "pool_instances",
-        False,
-        "Average over instances too, as for several of BanditPyLib's files from one instance.",
-        flag_values,
-    )
-    flags.DEFINE_boolean(
-        "by_instance",
-        False,
-        "Also draw figures with a panel for each instance.",
-        flag_values,
-    )
+    for name, help in _SWITCHES.items():
+        flags.DEFINE_boolean(name, False, help, flag_values)
     view_flags.define(flag_values)
 
 

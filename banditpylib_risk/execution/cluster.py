@@ -6,7 +6,7 @@ import functools
 import logging
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -14,7 +14,14 @@ from banditpylib_risk._support.notices import Notice
 from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import versions
-from banditpylib_risk.execution.tasks import Herald, Result, Task, pack, play_packed, unpack_result
+from banditpylib_risk.execution.tasks import (
+    Result,
+    Task,
+    pack,
+    play_packed,
+    unpack_result,
+    warn_once,
+)
 
 CONNECT_SECONDS = 5
 SILENCE_SECONDS = 20
@@ -30,7 +37,7 @@ _PLAY = f"__import__({__name__!r}, fromlist=['play_alone']).play_alone(packed, w
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Cluster:
+class Cluster(contextlib.AbstractContextManager):
     """A connection to the Dask scheduler at `address`. Use it in a `with` block."""
 
     def __init__(self, address: str) -> None:
@@ -61,9 +68,6 @@ class Cluster:
                 "with `dask scheduler`, and give the address that it prints."
             ) from None
 
-    def __enter__(self) -> "Cluster":
-        return self
-
     def __exit__(self, *exception: object) -> None:
         import distributed
 
@@ -77,17 +81,17 @@ class Cluster:
             log.disabled = was_disabled
 
     def run_tasks(
-        self, tasks: Iterable[Task[Result]], herald: Herald | None = None
+        self, tasks: Iterable[Task[Result]], issued: Iterable[Hashable] = ()
     ) -> Generator[Result, None, None]:
         """Yield `task.play()` for each task, in the order in which they finish.
 
         Dask plays a dead worker's tasks again, and waits while there is no worker.
         """
-        herald = herald or Herald()
-        for outcome in self._outcomes(iter(tasks), herald):
-            yield unpack_result(outcome, herald)
+        issued = set(issued)
+        for outcome in self._outcomes(iter(tasks), issued):
+            yield unpack_result(outcome, issued)
 
-    def _outcomes(self, waiting: Iterator[Task[Any]], herald: Herald) -> Iterator[bytes]:
+    def _outcomes(self, waiting: Iterator[Task[Any]], issued: set[Hashable]) -> Iterator[bytes]:
         import distributed
 
         running, wanted = set[Any](), versions.installed()
@@ -95,7 +99,7 @@ class Cluster:
             self._check_workers()
             while True:
                 threads = self._threads()
-                herald.announce(self._advice(threads))
+                warn_once(self._advice(threads), issued)
                 room = _QUEUED_PER_THREAD * max(sum(threads), 1) - len(running)
                 for task in islice(waiting, max(room, 0)):
                     names = {"packed": pack(task), "wanted": wanted}
@@ -137,8 +141,8 @@ class Cluster:
 
     def _check_workers(self) -> None:
         wanted = versions.installed()
-        for name, need in versions.NEEDS.items():
-            ask = functools.partial(self._client.run, eval, need.expression, {}, on_error="return")
+        for name, expression in versions.EXPRESSIONS.items():
+            ask = functools.partial(self._client.run, eval, expression, {}, on_error="return")
             for address, found in self._while_it_answers(ask).items():
                 answered = isinstance(found, str | ImportError)  # Else the worker has just left.
                 if answered and (fault := versions.mismatch(wanted, {name: found})):

@@ -10,7 +10,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Hashable, Iterable
 from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
 from typing import Any
@@ -19,7 +19,6 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import RunError
 from banditpylib_risk.execution.tasks import (
     MAX_ATTEMPTS,
-    Herald,
     Result,
     Task,
     pack,
@@ -42,16 +41,16 @@ def usable_cores() -> int:
 
 
 def run_tasks(
-    tasks: Iterable[Task[Result]], workers: int | None, herald: Herald | None = None
+    tasks: Iterable[Task[Result]], workers: int | None, issued: Iterable[Hashable] = ()
 ) -> Generator[Result, None, None]:
     """Yield `task.play()` for each task, in the order in which they finish.
 
     `workers` is the most processes to use; None or a negative number means one for each core.
     One worker or one task runs in this process. A dead worker's task is played again, and a
-    task's error is raised here. Closing the generator ends the workers at once. `herald` knows
-    which warnings were issued before.
+    task's error is raised here. Closing the generator ends the workers at once. Each warning
+    is issued once, and not at all if `warn_once` has put it in `issued`.
     """
-    herald = herald or Herald()
+    issued = set(issued)
     if workers is None or workers < 0:
         workers = usable_cores()
     waiting = iter(tasks)
@@ -59,7 +58,7 @@ def run_tasks(
     # A daemonic process, such as another pool's worker, may have no children.
     if len(first) <= 1 or multiprocessing.current_process().daemon:
         for task in chain(first, waiting):
-            yield play_here(task, herald)
+            yield play_here(task, issued)
         return
 
     busy: list[_Worker] = []
@@ -73,7 +72,7 @@ def run_tasks(
                 if (outcome := worker.collect()) is None:
                     worker.replace_and_retry()
                     continue
-                yield unpack_result(outcome, herald)
+                yield unpack_result(outcome, issued)
                 if (following := next(waiting, None)) is not None:
                     worker.assign(pack(following))
                 else:

@@ -24,24 +24,12 @@ class Task(Protocol[Result]):
         """Do the work."""
 
 
-class Herald:
-    """Issues the warnings of many tasks, each of them once."""
-
-    def __init__(self) -> None:
-        self._said: set[Hashable] = set()
-
-    def announce(self, notices: Iterable[Notice]) -> None:
-        """Issue those notices that are not like an earlier one."""
-        for notice in notices:
-            if self.is_news(notice):
-                warn(*notice)
-
-    def is_news(self, notice: Notice) -> bool:
-        """Whether no earlier notice had this one's kind and subject, or else its text."""
-        key = (notice.kind, notice.subject) if notice.kind else notice.text
-        known = key in self._said
-        self._said.add(key)
-        return not known
+def warn_once(notices: Iterable[Notice], issued: set[Hashable]) -> None:
+    """Issue the notices that are not yet in `issued`, by kind and subject or else by text."""
+    for notice in notices:
+        if (key := (notice.kind, notice.subject) if notice.kind else notice.text) not in issued:
+            issued.add(key)
+            warn(*notice)
 
 
 class _Outcome(NamedTuple):
@@ -56,13 +44,13 @@ class _WorkerTraceback(Exception):
     """Shows where in the worker an error was raised."""
 
 
-def play_here(task: Task[Result], herald: Herald) -> Result:
+def play_here(task: Task[Result], issued: set[Hashable]) -> Result:
     """Play a task in this process."""
     try:
         with collecting() as notices:
             return task.play()
     finally:
-        herald.announce(notices)
+        warn_once(notices, issued)
 
 
 def pack(task: Task[Any]) -> bytes:
@@ -88,12 +76,13 @@ def play_packed(packed: bytes) -> bytes:
     return cloudpickle.dumps(_Outcome(result, notices, others, packed_error, error_text))
 
 
-def unpack_result(packed: bytes, herald: Herald) -> Any:
+def unpack_result(packed: bytes, issued: set[Hashable]) -> Any:
     """Issue a worker's warnings, then return its result or raise its error."""
     outcome: _Outcome = pickle.loads(packed)
-    herald.announce(outcome.notices)
+    warn_once(outcome.notices, issued)
     for message, category, file, line in outcome.other_warnings:
-        if herald.is_news(Notice(message)):
+        if message not in issued:
+            issued.add(message)
             warnings.warn_explicit(message, category, file, line)
     if outcome.error is not None:
         raise pickle.loads(outcome.error) from _WorkerTraceback("\n" + outcome.error_text)

@@ -39,9 +39,9 @@ class Fingerprint:
         first, again = state_of(learners[0]), state_of(twin)
         hashed = functools.partial(self._hash, self._hasher)
         # Such as a time, or unseeded draws. With these, no run could ever be resumed.
-        fleeting = {name for name in first if hashed(first[name]) != hashed(again.get(name))}
+        volatile = {name for name in first if hashed(first[name]) != hashed(again.get(name))}
         self._parts = lambda: [
-            (type(one), {k: v for k, v in state_of(one).items() if k not in fleeting})
+            (type(one), {k: v for k, v in state_of(one).items() if k not in volatile})
             for one in learners
         ]
         self.text = self._text(self._hasher, self._first)

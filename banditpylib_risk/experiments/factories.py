@@ -35,13 +35,20 @@ def make_learner(name: str, factory: Factory, **offered: object) -> Any:
     try:
         signature.bind(**keywords)
     except TypeError as error:
-        raise _unmade(name, signature, offered, error) from None
+        raise _missing_argument(name, signature, offered, error) from None
+    learner = None
     if "features" in keywords and "features" not in signature.parameters:
         # A factory that takes any keyword may hand them all to a learner with no use for these.
         with contextlib.suppress(TypeError):
-            return _checked(name, factory(**keywords))
+            learner = factory(**keywords)
         del keywords["features"]
-    return _checked(name, factory(**keywords))
+    if learner is None:
+        learner = factory(**keywords)
+    try:
+        check_learner(learner)
+    except InputError as error:
+        raise InputError(f"The factory of {name} failed. {error}") from None
+    return learner
 
 
 def takes_features(name: str, factory: Factory) -> bool:
@@ -68,7 +75,7 @@ def _signature(name: str, factory: Factory) -> inspect.Signature:
         ) from None
 
 
-def _unmade(
+def _missing_argument(
     name: str, signature: inspect.Signature, offered: dict[str, object], error: TypeError
 ) -> InputError:
     features = signature.parameters.get("features")
@@ -82,11 +89,3 @@ def _unmade(
         f"The learner {name} cannot be made: {error}. A factory can be given the keywords "
         f"{', '.join(offered)}; fix any other with functools.partial."
     )
-
-
-def _checked(name: str, learner: Any) -> Any:
-    try:
-        check_learner(learner)
-    except InputError as error:
-        raise InputError(f"The factory of {name} failed. {error}") from None
-    return learner

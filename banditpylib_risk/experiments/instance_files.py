@@ -20,7 +20,7 @@ _ARRAYS = ("preference_params", "revenues")
 _FORM = 'expected {"preference_params": [1, …], "revenues": [0, …]}'
 # A JSON string, which stays, or what hand-edited files add: a comment, or a comma before an end.
 _COMMENT = r"//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/"
-_LEEWAY = re.compile(rf'("(?:[^"\\]|\\.)*")|{_COMMENT}|,(?=(?:\s|{_COMMENT})*[\]}}])')
+_NOT_JSON = re.compile(rf'("(?:[^"\\]|\\.)*")|{_COMMENT}|,(?=(?:\s|{_COMMENT})*[\]}}])')
 
 
 def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
@@ -53,7 +53,7 @@ def _parse(path: Path) -> Any:
     def blank(match: re.Match[str]) -> str:
         return match[1] or re.sub(".", " ", match[0])  # Errors keep their lines and columns.
 
-    text = _LEEWAY.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n").rstrip()
+    text = _NOT_JSON.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n").rstrip()
     try:
         return json.loads(text, object_pairs_hook=fields, parse_int=float)
     except InputError:

@@ -51,6 +51,9 @@ def synthetic_instances(
     """Return instances with v ~ U[0, 1] and r ~ U[0.1, 1], named synthetic_1 and so on.
 
     A larger `count` adds instances and leaves the earlier ones as they were.
+
+    >>> [(name, len(revenues)) for name, _, revenues in synthetic_instances(2, products=5)]
+    [('synthetic_1', 6), ('synthetic_2', 6)]
     """
     products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
     return [

@@ -3,7 +3,8 @@
 import contextlib
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis import PAPER_FIGURES, Summary, View, find_baseline, summarize_run
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.execution import Cluster, Herald, Task, run_tasks
+from banditpylib_risk.execution import Cluster, Task, run_tasks
 from banditpylib_risk.experiments.schedule import check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
 from banditpylib_risk.records import default_folder, run_folder
@@ -24,14 +25,6 @@ MAX_WORKERS = 1024
 
 # Default folders have been named from these since the first release, so that its runs resume.
 _AS_NAMED = {"format_version": 1, "package_version": "0.1.0"}
-
-
-class Venue(NamedTuple):
-    """Where trials are played, and whether a bar shows their progress."""
-
-    workers: int | None
-    scheduler: str | None
-    progress: bool
 
 
 class Job:
@@ -90,50 +83,50 @@ class Job:
         return summarize_run(self.folder, self._figure, self._view)
 
 
-def carry_out(
-    jobs: Sequence[Job], folders: Callable[[], list[Path]], venue: Venue
+def run_jobs(
+    jobs: Sequence[Job],
+    folders: Callable[[], list[Path]],
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
 ) -> list[Summary]:
     """Finish each job in its folder. Whatever is refused is refused before a file is made.
 
     `folders` is called once the learners exist, as default names depend on their settings.
     """
-    workers, herald = _checked_workers(venue), Herald()
+    if workers not in (None, -1):  # -1 is BanditPyLib's word for all cores.
+        if scheduler is not None:
+            raise InputError(
+                f"{option('workers')} is {workers}, but with a scheduler the cluster's workers "
+                "play. Give only one."
+            )
+        workers = checks.whole("workers", workers, most=MAX_WORKERS)
+    issued = set[Hashable]()
     check_load([(job.study.schedule, job.study.size) for job in jobs])
     with contextlib.ExitStack() as stack:
         # The scheduler comes first, as making a learner may compile the kernels.
-        cluster = None if venue.scheduler is None else stack.enter_context(Cluster(venue.scheduler))
+        cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))
         for job in jobs:
             stack.callback(job.study.settle)
             job.study.make_learners()
         for job, folder in zip(jobs, folders(), strict=True):
             job.check(folder)
         for job in jobs:
-            job.study.prepare(herald)
+            job.study.prepare(issued)
         for job in jobs:
             job.open(stack)
         if unfinished := [job for job in jobs if job.missing]:
             if cluster is not None:
-                results = cluster.run_tasks(_tasks(jobs), herald)
+                results = cluster.run_tasks(_tasks(jobs), issued)
             else:
                 for job in unfinished:
                     job.study.load_kernels()  # Now, before the bar starts.
-                results = run_tasks(_tasks(jobs), workers, herald)
-            _record(results, jobs, venue.progress)
+                results = run_tasks(_tasks(jobs), workers, issued)
+            _record(results, jobs, progress)
         return [job.summarize() for job in jobs]
 
 
-def _checked_workers(venue: Venue) -> int | None:
-    if venue.workers is None or venue.workers == -1:  # BanditPyLib's word for all cores.
-        return None
-    if venue.scheduler is not None:
-        raise InputError(
-            f"{option('workers')} is {venue.workers}, but with a scheduler the cluster's workers "
-            "play. Give only one."
-        )
-    return checks.whole("workers", venue.workers, most=MAX_WORKERS)
-
-
-class _Addressed(NamedTuple):
+class _JobTask(NamedTuple):
     """A trial whose record says which job it is for, and its place there."""
 
     job: int
@@ -144,15 +137,10 @@ class _Addressed(NamedTuple):
         return self.job, self.place, self.trial.play()
 
 
-def _tasks(jobs: Sequence[Job]) -> Iterator[_Addressed]:
+def _tasks(jobs: Sequence[Job]) -> Iterator[_JobTask]:
     """Take turns among the jobs, so that the rate so far foretells the rest."""
-    queues = {number: enumerate(job.study.tasks(job.missing)) for number, job in enumerate(jobs)}
-    while queues:
-        for number, queue in list(queues.items()):
-            if (placed := next(queue, None)) is None:
-                del queues[number]
-            else:
-                yield _Addressed(number, *placed)
+    for turn in zip_longest(*(enumerate(job.study.tasks(job.missing)) for job in jobs)):
+        yield from (_JobTask(number, *placed) for number, placed in enumerate(turn) if placed)
 
 
 class _Bar(tqdm):

@@ -22,7 +22,7 @@ from banditpylib_risk.learners import (
 from banditpylib_risk.rewards import MeanReward
 
 
-class _Entry(NamedTuple):
+class _BuiltIn(NamedTuple):
     learner_class: Any
     maximises_mean: bool = False
 
@@ -31,14 +31,14 @@ class _Entry(NamedTuple):
 
 
 ROSTER = {
-    "RiskAwareUCB": _Entry(RiskAwareUCB),
-    "RiskAwareTS": _Entry(RiskAwareTS),
-    "UCB": _Entry(RiskAwareUCB, maximises_mean=True),
-    "TS": _Entry(RiskAwareTS, maximises_mean=True),
-    "LowSwitchUCB": _Entry(LowSwitchUCB),
-    "PosteriorTS": _Entry(PosteriorTS),
-    "PooledTS": _Entry(PooledTS),
-    "FeatureTS": _Entry(FeatureTS),
+    "RiskAwareUCB": _BuiltIn(RiskAwareUCB),
+    "RiskAwareTS": _BuiltIn(RiskAwareTS),
+    "UCB": _BuiltIn(RiskAwareUCB, maximises_mean=True),
+    "TS": _BuiltIn(RiskAwareTS, maximises_mean=True),
+    "LowSwitchUCB": _BuiltIn(LowSwitchUCB),
+    "PosteriorTS": _BuiltIn(PosteriorTS),
+    "PooledTS": _BuiltIn(PooledTS),
+    "FeatureTS": _BuiltIn(FeatureTS),
 }
 
 
@@ -51,6 +51,9 @@ def builtin_learners(*names: str, max_preference: float | None = None) -> dict[s
 
     With no names it gives the paper's four, and "all" gives every one that suits the run. UCB and
     TS maximise the mean, whatever the criterion. `max_preference` goes to those that take it.
+
+    >>> list(builtin_learners("pooledts", "UCB"))
+    ['PooledTS', 'UCB']
     """
     asked = [_matching(name) for name in names or PAPER_LEARNERS]
     capped = [name for name, entry in ROSTER.items() if entry.takes("max_preference")]

@@ -9,7 +9,7 @@ from banditpylib_risk.analysis import Summary, View
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.instances import Instance
-from banditpylib_risk.experiments.jobs import Job, Venue, carry_out
+from banditpylib_risk.experiments.jobs import Job, run_jobs
 from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.experiments.study import Study
 from banditpylib_risk.records import RESULTS, check_writable
@@ -65,6 +65,14 @@ def run(
 
     Returns:
       The summary of all trials in the folder.
+
+    >>> import tempfile
+    >>> from banditpylib_risk import experiments, rewards
+    >>> study = experiments.synthetic_instances(1), experiments.builtin_learners("UCB", "TS")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     summary = run(*study, rewards.MeanReward(), horizon=100, output_dir=folder, figure=None)
+    >>> summary.table[["learner", "trials"]].values.tolist()
+    [['UCB', 20], ['TS', 20]]
     """
     job = make_job(**locals())
     check_writable(RESULTS if output_dir is None else output_dir)
@@ -72,7 +80,7 @@ def run(
     def folders() -> list[Path]:
         return [job.default_folder() if output_dir is None else Path(output_dir)]
 
-    return carry_out([job], folders, Venue(workers, scheduler, progress))[0]
+    return run_jobs([job], folders, workers, scheduler, progress)[0]
 
 
 def make_job(**given: Any) -> Job:

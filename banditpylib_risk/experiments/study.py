@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from banditpylib_risk._support.notices import Notice, collecting, warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.execution import Herald, Task
+from banditpylib_risk.execution import Task, warn_once
 from banditpylib_risk.experiments import definitions, roster
 from banditpylib_risk.experiments.factories import Factory, make_learner, takes_features
 from banditpylib_risk.experiments.features import as_rows
@@ -123,7 +123,7 @@ class Study:
             "instances": [_described(instance, with_features) for instance in self.instances],
         }
 
-    def prepare(self, herald: Herald) -> None:
+    def prepare(self, issued: set[Hashable]) -> None:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
         for name, v, r in self.instances:
             with collecting() as notices:
@@ -133,14 +133,13 @@ class Study:
                 prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
             self._notices[name] += notices
             self._bandits[name] = bandit
-        herald.announce(_merged(self._notices))
+        warn_once(_merged(self._notices), issued)
         digests = Counter(bandit.instance_digest for bandit in self._bandits.values())
         if twins := [n for n, b in self._bandits.items() if digests[b.instance_digest] > 1]:
-            text = (
+            warn(
                 f"Among the instances {listed(twins)}, some are the same under another name. "
                 "Their trials will be the same too."
             )
-            herald.announce([Notice(text)])
 
     def missing(self, done: set[TrialKey]) -> list[TrialKey]:
         """Return the trials to play, so ordered that a run stopped early has some of each kind."""

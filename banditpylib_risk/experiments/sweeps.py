@@ -11,7 +11,7 @@ from banditpylib_risk.analysis import TAKEN_NAMES, Sweep, summarize_sweep
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.instances import Instance, check_size
-from banditpylib_risk.experiments.jobs import Job, Venue, carry_out
+from banditpylib_risk.experiments.jobs import Job, run_jobs
 from banditpylib_risk.experiments.running import make_job, run
 from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.records import RESULTS, TRIALS_FILE, check_writable, default_folder
@@ -20,7 +20,7 @@ from banditpylib_risk.rewards import CRITERIA, Reward, make_reward
 MAX_POINTS = 100  # Each keeps two files open.
 
 _KEYWORDS = ("card_limit", *Schedule._fields)
-_SHARED = ("output_dir", "baseline", *Venue._fields)
+_SHARED = ("output_dir", "baseline", "workers", "scheduler", "progress")
 
 
 def sweep(
@@ -69,7 +69,7 @@ def sweep(
             home = default_folder(f"sweep-{parameter}", runs)
         return [Path(home, f"{parameter}={value}") for value in points]
 
-    summaries = carry_out(jobs, folders, Venue(*(given[name] for name in Venue._fields)))
+    summaries = run_jobs(jobs, folders, given["workers"], given["scheduler"], given["progress"])
     by_value, home = dict(zip(points, summaries, strict=True)), summaries[0].folder.parent
     return summarize_sweep(parameter, by_value, home, draw=given["figure"] is not None)
 

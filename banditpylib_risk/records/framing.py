@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 _MAX_VARINT_BYTES = 10
 _MAX_RECORD_BYTES = 2**31 - 1  # Protobuf's own limit.
-_GLANCE_BYTES = 4096
+_PEEK_BYTES = 4096
 _VARINT, _FIXED64, _SIZED, _FIXED32 = 0, 1, 2, 5
 _RESULTS_FIELD = 3
 _FIRST_OWN_FIELD = 100
@@ -65,7 +65,7 @@ class Scan:
         """Raise unless the finished pass found a trial, the start of one, or an empty file."""
         if self.end == 0 < self.size:
             self._file.seek(0)
-            if not self.cut_off or _is_plain_text(self._file.read(_GLANCE_BYTES)):
+            if not self.cut_off or _is_plain_text(self._file.read(_PEEK_BYTES)):
                 raise InputError(
                     f"{self._path} is not a file of trials, or is damaged from byte 0; expected "
                     "results written by banditpylib_risk, BanditPyLib or the paper's authors."
@@ -73,7 +73,7 @@ class Scan:
 
     def _next(self) -> Trial | None:
         self._file.seek(self.end)
-        head = self._file.read(_GLANCE_BYTES)
+        head = self._file.read(_PEEK_BYTES)
         try:
             length, start = _varint(head, 0)
         except IndexError:

@@ -17,7 +17,7 @@ class Busy(RunError):
 
 @contextlib.contextmanager
 def locked(
-    path: str | os.PathLike[str], *, patience: float = 60.0, tidy: bool = False
+    path: str | os.PathLike[str], *, timeout: float = 60.0, tidy: bool = False
 ) -> Iterator[None]:
     """Hold the lock of `path` for the block. The system frees it if its holder is killed.
 
@@ -26,15 +26,15 @@ def locked(
     lock's file afterwards. That is for locks that few ask for: on a network disk, two who were
     waiting for it could then both get in.
 
-    Raises Busy after waiting for `patience` seconds, and RunError where no lock can be made.
+    Raises Busy after waiting for `timeout` seconds, and RunError where no lock can be made.
     """
     import filelock  # Slow to import.
 
     lock = filelock.FileLock(hidden_beside(Path(os.path.realpath(path)), ".lock"))
     try:
-        lock.acquire(timeout=patience, poll_interval=_POLL_SECONDS)
+        lock.acquire(timeout=timeout, poll_interval=_POLL_SECONDS)
     except filelock.Timeout:
-        raise Busy(f"Another process has kept {path} locked for {patience:g} s.") from None
+        raise Busy(f"Another process has kept {path} locked for {timeout:g} s.") from None
     except (OSError, NotImplementedError) as error:
         raise RunError(f"Cannot lock {path}: {getattr(error, 'strerror', error)}.") from None
     try:

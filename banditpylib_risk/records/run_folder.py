@@ -76,7 +76,9 @@ def identities(config: Config) -> tuple[str | None, dict[str, str]]:
         return None if fingerprint == _UNKNOWN else fingerprint
 
     return known(config.get("criterion_fingerprint")), {
-        name: json.dumps([_flat(learner), known(learner.get("fingerprint"))], sort_keys=True)
+        name: json.dumps(
+            [_class_and_settings(learner), known(learner.get("fingerprint"))], sort_keys=True
+        )
         for name, learner in config["learners"].items()
     }
 
@@ -150,7 +152,7 @@ def _from_version_1(config: Config) -> Config:
     return config | changes
 
 
-def _flat(learner: Config) -> dict[str, Any]:
+def _class_and_settings(learner: Config) -> dict[str, Any]:
     return {"class": learner["class"], **learner["settings"]}
 
 
@@ -204,7 +206,7 @@ def _differences(held: Config, config: Config) -> Iterator[str]:
 
 def _learner_differences(held: Config, config: Config) -> Iterator[str]:
     for name in filter(held["learners"].__contains__, config["learners"]):
-        there, here = _flat(held["learners"][name]), _flat(config["learners"][name])
+        there, here = (_class_and_settings(one["learners"][name]) for one in (held, config))
         keys = [key for key in there | here if there.get(key) != here.get(key)]
         for key in keys:
             old, new = _brief(there.get(key)), _brief(here.get(key))

@@ -7,17 +7,17 @@ import shutil
 import stat
 import time
 from itertools import count
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.records.framing import Scan, frame
 from banditpylib_risk.records.locks import Busy, locked
 
 # Forked workers share the lock, and take a moment to die after their parent is killed.
-LOCK_PATIENCE_SECONDS = 1.0
+_LOCK_WAIT_SECONDS = 1.0
 # A written trial survives a killed process. Only a power cut needs the slower sync.
 _SYNC_EVERY_SECONDS = 1.0
 
@@ -34,8 +34,8 @@ class HeldTrial(NamedTuple):
     format_version: int
 
 
-class TrialWriter:
-    """The only writer of a result file, until it is closed. Use it in a `with` block.
+class TrialWriter(contextlib.AbstractContextManager):
+    """The only writer of a result file, for the length of a `with` block.
 
     Opening makes a missing folder, and raises InputError for a file that cannot be written,
     is being written, or is of another kind. An unfinished last trial is dropped with a
@@ -61,7 +61,7 @@ class TrialWriter:
                 self._on_disk = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
                 if self._on_disk:
                     self._lock(stack)
-                    self._take_stock(known_kind)
+                    self._read_and_repair(known_kind)
             except OSError as error:
                 raise InputError(
                     f"Cannot write {self.path}: {error.strerror}. Choose another place."
@@ -83,19 +83,12 @@ class TrialWriter:
                 self._file.truncate(size)
             raise RunError(f"Cannot write to {self.path}: {error.strerror}.") from None
 
-    def close(self) -> None:
-        """Let others write the file."""
-        self._opened.close()
-
-    def __enter__(self) -> "TrialWriter":
-        return self
-
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        self._opened.close()
 
     def _lock(self, stack: contextlib.ExitStack) -> None:
         try:
-            stack.enter_context(locked(self.path, patience=LOCK_PATIENCE_SECONDS, tidy=True))
+            stack.enter_context(locked(self.path, timeout=_LOCK_WAIT_SECONDS, tidy=True))
         except Busy:
             raise InputError(
                 f"Another run is writing {self.path}. Wait for it, or choose another place."
@@ -103,10 +96,10 @@ class TrialWriter:
         except RunError:  # Some network file systems have no locks.
             pass
 
-    def _take_stock(self, known_kind: bool) -> None:
+    def _read_and_repair(self, known_kind: bool) -> None:
         with open(self.path, "rb") as file:
             scan = Scan(file, self.path)
-            self.held = [_identify(trial) for trial in scan]
+            self.held = [HeldTrial(*attrgetter(*HeldTrial._fields)(trial)) for trial in scan]
             if scan.fault is None:
                 return
             if not known_kind:
@@ -123,7 +116,3 @@ class TrialWriter:
                 outcome = f"The rest was moved to {aside}."
         self._file.truncate(scan.end)
         warn(f"{scan.fault}. {outcome}")
-
-
-def _identify(trial: Trial) -> HeldTrial:
-    return HeldTrial(*(getattr(trial, field) for field in HeldTrial._fields))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk.analysis import Summary, View, summarize
-from banditpylib_risk.analysis.estimates import Group, log_contrast
+from banditpylib_risk.analysis.estimates import TrialGroup, log_contrast
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.layouts import number
 from banditpylib_risk.errors import InputError, RiskWarning
@@ -57,7 +57,7 @@ def test_the_interval_holds_the_true_ratio_about_95_times_in_100(instances, tria
     def side(means):
         draws = means[:, None] * random.gamma(4, size=(instances, trials))
         return [
-            Group(None, "", "", 0, [TrialColumns(None, None, None, [x], None) for x in row])
+            TrialGroup(None, "", "", 0, [TrialColumns(None, None, None, [x], None) for x in row])
             for row in draws
         ]
 

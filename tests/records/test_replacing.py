@@ -76,7 +76,7 @@ def test_a_lock_outlasts_a_replacement_and_follows_links(tmp_path):
     (tmp_path / "link").symlink_to("x")
 
     def enter():
-        with locked(tmp_path / "link", patience=0):
+        with locked(tmp_path / "link", timeout=0):
             return True
 
     with ThreadPoolExecutor(1) as threads:
