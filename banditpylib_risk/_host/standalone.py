@@ -32,7 +32,7 @@ class Reward:
 
 
 class MNLBandit:
-    """A shop whose customers choose by the multinomial logit model."""
+    """Customers who choose by the multinomial logit model."""
 
 
 class MNLBanditLearner:

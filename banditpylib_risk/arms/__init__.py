@@ -1,5 +1,5 @@
 """An assortment as a stochastic arm."""
 
-from banditpylib_risk.arms.assortment_arm import AssortmentArm, Display as Display
+from banditpylib_risk.arms.assortment_arm import AssortmentArm
 
 __all__ = ["AssortmentArm"]

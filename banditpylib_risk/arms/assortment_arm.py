@@ -2,29 +2,14 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import Stream, choose_many, stream_from_numpy
+from banditpylib_risk.kernels import draw_choices, stream_from_numpy
 from banditpylib_risk.rewards import MeanReward
-
-
-class Display:
-    """One shelf, ready for customers. Its input is trusted."""
-
-    def __init__(self, ranking: Ranking, ranked_preferences: Floats, shelf: Ints) -> None:
-        self.outcomes = ranking.products[shelf]
-        self._products, self._preferences, self._shelf = ranking.products, ranked_preferences, shelf
-
-    def choices(self, customers: int, stream: Stream) -> Ints:
-        """The product that each customer buys, or 0."""
-        choices = np.empty(customers, np.int64)
-        choose_many(self._preferences, self._shelf, np.empty_like(self._shelf), stream, choices)
-        return self._products[choices]
 
 
 class AssortmentArm(_host.StochasticArm):
@@ -32,6 +17,9 @@ class AssortmentArm(_host.StochasticArm):
 
     The customer buys product i with probability vᵢ / (1 + Σv), and otherwise nothing. Like
     BanditPyLib's arms, this one follows `np.random.seed`.
+
+    >>> AssortmentArm([1, 0.5, 0.5], [0, 10, 20], {1, 2}).mean
+    7.5
     """
 
     def __init__(
@@ -43,12 +31,12 @@ class AssortmentArm(_host.StochasticArm):
         name: str | None = None,
     ) -> None:
         super().__init__(name)
-        v, self._revenues = checks.instance(preference_params, revenues)
-        products = checks.assortment(assortment, len(v) - 1)
+        self._v, self._revenues = checks.instance(preference_params, revenues)
+        products = checks.assortment(assortment, len(self._v) - 1)
         self._outcomes = [0, *products]
-        self._weights = v[self._outcomes]
+        self._weights = self._v[self._outcomes]
         ranking = Ranking(self._revenues)
-        self._display = Display(ranking, v[ranking.products], ranking.shelf(products))
+        self._by_profit = ranking.products[ranking.shelf(products)]
 
     def _name(self) -> str:
         return "assortment_arm"
@@ -76,5 +64,6 @@ class AssortmentArm(_host.StochasticArm):
     def pull(self, pulls: int | None = None) -> float | Floats:
         """Return one customer's profit, or an array for `pulls` customers."""
         customers = 1 if pulls is None else checks.whole("pulls", pulls)
-        profits = self._revenues[self._display.choices(customers, stream_from_numpy())]
+        choices = draw_choices(self._v, self._by_profit, customers, stream_from_numpy())
+        profits = self._revenues[choices]
         return float(profits[0]) if pulls is None else profits

@@ -1,4 +1,4 @@
-"""The shop: it answers a learner's actions and keeps the regret."""
+"""The bandit: it answers a learner's actions and keeps the regret."""
 
 import functools
 import hashlib
@@ -14,10 +14,9 @@ from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.arms import Display
-from banditpylib_risk.bandits._offer import Offer
+from banditpylib_risk.bandits.shown import Shown
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import FixedDemand, Seeded, gap_to_best, loop
+from banditpylib_risk.kernels import Seeded, gap_to_best, loop
 from banditpylib_risk.rewards import (
     MeanReward,
     Reward,
@@ -38,7 +37,7 @@ from banditpylib_risk.solvers import (
     explain_flat,
 )
 
-_MAX_REMEMBERED_OFFERS = 256
+_MAX_REMEMBERED_SHELVES = 256
 
 
 class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
@@ -54,6 +53,10 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
       zero_best_reward: skip the search for the best assortment, and count regret from 0.
       name: the instance's name in records.
       rules: it refuses an assortment that breaks one, and counts regret from the best allowed.
+
+    >>> bandit = RiskAwareMNLBandit([1, 1, 3], [0, 4, 2], card_limit=1)
+    >>> bandit.best_value, bandit.regret_of({2})
+    (2.0, 0.5)
     """
 
     def __init__(
@@ -83,7 +86,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             check_possible(self._constraints, self._card_limit)
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
-        self._offers: dict[tuple[int, ...], Offer] = {}
+        self._shown: dict[tuple[int, ...], Shown] = {}
         self._regret = 0.0
 
     @property
@@ -151,14 +154,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
         pulls = [self._read(pull) for pull in actions.arm_pulls[:]]  # Check first.
-        for offer, times in pulls:
-            self._regret += offer.regret_per_customer * times
+        for shown, times in pulls:
+            self._regret += shown.regret_per_customer * times
         if len(pulls) == 1 and times == 1:
-            return offer.serve_one(self._stream)
+            return shown.serve_one(self._stream)
         feedback = _host.Feedback()
-        for offer, times in pulls:
+        for shown, times in pulls:
             if times > 0:
-                offer.serve(times, self._stream, feedback)
+                shown.serve(times, self._stream, feedback)
         return feedback
 
     def regret(self, goal: _host.Goal) -> float:
@@ -167,16 +170,16 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             raise InputError(f"The goal is {goal.name}; this bandit knows only total reward.")
         return self._regret
 
-    def as_kernel(self) -> loop.Shop:
+    def as_kernel(self) -> loop.BanditState:
         """Its side of a compiled trial, for the protocols."""
         scorer = self._new_scorer()
-        demand = FixedDemand(self._ranked_preferences, self._best_value)
+        shown = scorer.shelf, scorer.size, scorer.closure
         spaces = np.empty(self._card_limit + 1, np.int64), np.zeros(len(self._r))
-        return loop.Shop(demand, self._stream, scorer.shelf, scorer.size, scorer.closure, *spaces)
+        return loop.BanditState(scorer.weights, self._best_value, self._stream, *shown, *spaces)
 
     def regret_of(self, products: Iterable[int]) -> float:
         """What showing these products to one customer adds to the regret."""
-        return self._offer(tuple(products)).regret_per_customer
+        return self._show(tuple(products)).regret_per_customer
 
     def _new_scorer(self) -> Scorer:
         return scorer_of(self._reward, self._ranking, self._ranked_preferences)
@@ -201,13 +204,13 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             )
         return best
 
-    def _read(self, pull: Any) -> tuple[Offer, int]:
+    def _read(self, pull: Any) -> tuple[Shown, int]:
         if pull.times < 0:
             raise InputError(f"times is {pull.times}; expected a number of customers ≥ 0.")
-        return self._offer(tuple(pull.arm.set.id[:])), pull.times
+        return self._show(tuple(pull.arm.set.id[:])), pull.times
 
-    def _offer(self, products: tuple[int, ...]) -> Offer:
-        if products not in self._offers:
+    def _show(self, products: tuple[int, ...]) -> Shown:
+        if products not in self._shown:
             assortment = checks.assortment(products, self.product_num)
             if len(assortment) > self._card_limit:
                 raise InputError(
@@ -217,17 +220,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             if broken := self._constraints.broken_by(assortment):
                 labels = listed([rule.label for rule in broken])
                 raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
-            if len(self._offers) == _MAX_REMEMBERED_OFFERS:
-                self._offers.clear()
+            if len(self._shown) == _MAX_REMEMBERED_SHELVES:
+                self._shown.clear()
             shelf = self._ranking.shelf(assortment)
-            self._offers[products] = Offer(
-                list(products),
-                Display(self._ranking, self._ranked_preferences, shelf),
-                self._r,
-                gap_to_best(self._best_value, self._scorer(shelf)),
-            )
-        return self._offers[products]
+            gap = gap_to_best(self._best_value, self._scorer(shelf))
+            outcomes = self._ranking.products[shelf]
+            self._shown[products] = Shown(list(products), outcomes, self._v, self._r, gap)
+        return self._shown[products]
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out messages, which do not pickle on protobuf 3.20."""
-        return {**vars(self), "_offers": {}}
+        return {**vars(self), "_shown": {}}

@@ -1,7 +1,7 @@
 """All compiled code. This layer is internal: it exports to the others, and promises users nothing.
 
-The trial loop is written once, over four families of named tuples: criteria, constraints, beliefs
-and demands. Each family's operations are declared once, and chosen by the tuple's class.
+The trial loop is written once, over three families of named tuples: criteria, constraints and
+beliefs. Each family's operations are declared once, and chosen by the tuple's class.
 """
 
 from banditpylib_risk.kernels import loop, seating, solving, workspace
@@ -30,7 +30,7 @@ from banditpylib_risk.kernels.criteria.two_moments import (
     squared_shortfalls,
 )
 from banditpylib_risk.kernels.criteria.value_at_risk import ValueAtRisk, new_value_at_risk
-from banditpylib_risk.kernels.customers import FixedDemand, choose_many, gap_to_best
+from banditpylib_risk.kernels.customers import draw_choices, gap_to_best
 from banditpylib_risk.kernels.machinery.closures import Closure
 from banditpylib_risk.kernels.machinery.user_code import UserClosure
 from banditpylib_risk.kernels.seeding import Seeded

@@ -1,32 +1,15 @@
-"""What customers want, and how they choose from a shelf."""
+"""Drawing a customer's choice from a shelf, by inverting its cumulative distribution."""
 
 import math
-from typing import Any, NamedTuple
+
+import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.kernels.machinery.jit import entry, implements, inlined, operation
-from banditpylib_risk.kernels.streams import TICKETS, Stream, ticket
+from banditpylib_risk.kernels.machinery.jit import entry, inlined
+from banditpylib_risk.kernels.streams import UNIFORM_RANGE, Stream, uniform_integer
 from banditpylib_risk.kernels.workspace import total_over
 
 _LONGEST_SCAN = 128  # Up to here, comparing with all beats a bisection's unpredictable jumps.
-
-
-class FixedDemand(NamedTuple):
-    """Preferences that never change, by rank, and the best value at them."""
-
-    preferences: Floats
-    best_value: float
-
-
-@operation
-def advance(demand: Any, served: int) -> bool:
-    """Bring `demand.preferences` up to this customer, and return whether they changed."""
-    raise NotImplementedError
-
-
-@implements(advance, FixedDemand)
-def _stay(demand: FixedDemand, served: int) -> bool:
-    return False
 
 
 @inlined
@@ -40,36 +23,40 @@ gap_to_best = shortfall.py_func  # type: ignore[attr-defined]
 
 
 @inlined
-def allot(preferences: Floats, shelf: Ints, count: int, bounds: Ints) -> None:
-    """Share the tickets among `count` outcomes. Each gets those from the last bound up to its own.
+def cumulate(weights: Floats, shelf: Ints, count: int, bounds: Ints) -> None:
+    """Write the cumulative distribution of `count` outcomes, scaled to UNIFORM_RANGE.
 
     Whole numbers let the processor settle a choice while it is still busy with the solver's floats.
     """
-    scale, total = TICKETS / total_over(preferences, shelf, count), 0.0
+    scale, total = UNIFORM_RANGE / total_over(weights, shelf, count), 0.0
     for position in range(count):
-        total += preferences[shelf[position]]
+        total += weights[shelf[position]]
         bounds[position] = math.ceil(total * scale)
 
 
 @inlined
-def position_of(customer: int, bounds: Ints, count: int) -> int:
-    """The position on the shelf of what the customer with this ticket chooses."""
+def position_of(drawn: int, bounds: Ints, count: int) -> int:
+    """The position on the shelf of the outcome that a uniform draw falls on."""
     low = 0
     while count > _LONGEST_SCAN:
         half = count >> 1
-        low += half * (bounds[low + half - 1] <= customer)
+        low += half * (bounds[low + half - 1] <= drawn)
         count -= half
     rest, last = bounds[low:], low + count - 1
     for position in range(count - 1):
-        last -= rest[position] > customer
+        last -= rest[position] > drawn
     return last
 
 
 @entry
-def choose_many(
-    preferences: Floats, shelf: Ints, bounds: Ints, stream: Stream, choices: Ints
-) -> None:
-    """Fill `choices` with one entry of `shelf` for each customer. `bounds` is room to work."""
-    allot(preferences, shelf, len(shelf), bounds)
+def _choose(weights: Floats, shelf: Ints, bounds: Ints, stream: Stream, choices: Ints) -> None:
+    cumulate(weights, shelf, len(shelf), bounds)
     for customer in range(len(choices)):
-        choices[customer] = shelf[position_of(ticket(stream), bounds, len(shelf))]
+        choices[customer] = shelf[position_of(uniform_integer(stream), bounds, len(shelf))]
+
+
+def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -> Ints:
+    """An entry of `shelf` for each customer, with a chance in proportion to its weight."""
+    choices = np.empty(customers, np.int64)
+    _choose(weights, shelf, np.empty_like(shelf), stream, choices)
+    return choices

@@ -6,40 +6,36 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
-from banditpylib_risk.kernels.customers import (
-    advance,
-    allot,
-    position_of,
-    shortfall,
-)
+from banditpylib_risk.kernels.customers import cumulate, position_of, shortfall
 from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.solving import Chooser, feature, solve
-from banditpylib_risk.kernels.streams import Stream, ticket
+from banditpylib_risk.kernels.streams import Stream, uniform_integer
 from banditpylib_risk.kernels.workspace import SIZE, adopt, same_shelf
 
 # The entries of `Progress.counters`, and of `Progress.amounts`.
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
 REGRET, GAP = range(2)
-DONE, PAUSED, OUT_OF_ROOM, BREATHING = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
+DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
 _SAME_SHELF = 0
 _STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
 
 
-class Shop(NamedTuple):
+class BanditState(NamedTuple):
     """The bandit's side of a trial, indexed by rank."""
 
-    demand: Any
+    weights: Floats  # Of the outcomes, in proportion to their chances.
+    best_value: float
     stream: Stream
     shelf: Ints
     size: Ints
-    score: Closure  # Of `shelf`, at the demand's preferences.
-    bounds: Ints  # Of each outcome's tickets.
+    score: Closure  # Of `shelf`, at `weights`.
+    bounds: Ints  # The shelf's cumulative distribution.
     choices: Floats  # How often each outcome has occurred since the last checkpoint.
 
 
-class Seller(NamedTuple):
+class LearnerState(NamedTuple):
     """The learner's side of a trial."""
 
     belief: Any
@@ -73,20 +69,20 @@ def new_progress() -> Progress:
 
 
 @inlined
-def _begin_episode(seller: Seller) -> bool:
+def _begin_episode(learner: LearnerState) -> bool:
     """Choose the shelf, or return False where the learner must pause first."""
-    request = draw(seller.belief, seller.stream, seller.chooser.preferences)
+    request = draw(learner.belief, learner.stream, learner.chooser.preferences)
     if request == SOLVE:
-        solve(seller.chooser)
+        solve(learner.chooser)
     elif request >= 0:
-        feature(seller.chooser, request)
+        feature(learner.chooser, request)
     return request != PAUSE
 
 
 @Bindable
 def begin_episode(bound: Any) -> float:
-    (seller,) = unpack(bound)
-    return DONE if _begin_episode(seller) else PAUSED
+    (learner,) = unpack(bound)
+    return DONE if _begin_episode(learner) else PAUSED
 
 
 @Bindable
@@ -123,13 +119,13 @@ def _release(batches: Batches, end: int, belief: Any) -> None:
 
 @kernel
 def _serve_in_batch(
-    shop: Shop, belief: Any, batches: Batches, counters: Ints, served: int, is_new: bool
+    bandit: BanditState, belief: Any, batches: Batches, counters: Ints, served: int, is_new: bool
 ) -> None:
-    size = shop.size[0]
-    chosen = shop.shelf[position_of(ticket(shop.stream), shop.bounds, size + 1)]
-    shop.choices[chosen] += 1.0
+    size = bandit.size[0]
+    chosen = bandit.shelf[position_of(uniform_integer(bandit.stream), bandit.bounds, size + 1)]
+    bandit.choices[chosen] += 1.0
     if served <= batches.last_end:
-        end = _withhold(batches, counters[WITHHELD], shop.shelf, size, is_new, chosen)
+        end = _withhold(batches, counters[WITHHELD], bandit.shelf, size, is_new, chosen)
         if served % batches.size == 0:
             _release(batches, end, belief)
             end = 0
@@ -139,46 +135,45 @@ def _serve_in_batch(
 @Bindable
 def serve(bound: Any) -> float:
     """Serve customers until GOAL have been served in all, or Python is needed."""
-    shop, seller, batches, progress = unpack(bound)
-    counters, chooser, demand = progress.counters, seller.chooser, shop.demand
-    served, size = counters[SERVED], shop.size[0]
-    goal = min(counters[GOAL], served + 1 + _STRIDE // len(shop.choices))
+    bandit, learner, batches, progress = unpack(bound)
+    counters, chooser = progress.counters, learner.chooser
+    served, size = counters[SERVED], bandit.size[0]
+    goal = min(counters[GOAL], served + 1 + _STRIDE // len(bandit.choices))
     regret, gap = progress.amounts[REGRET], progress.amounts[GAP]
-    reason = DONE if goal == counters[GOAL] else BREATHING
+    reason = DONE if goal == counters[GOAL] else UNFINISHED
     mid_episode = counters[MID_EPISODE] != 0
     while served < goal:
         if batches.size > 1 and counters[WITHHELD] + len(batches.shelf) + 2 > len(batches.log):
             reason = OUT_OF_ROOM
             break
-        if not mid_episode and not _begin_episode(seller):
+        if not mid_episode and not _begin_episode(learner):
             reason = PAUSED
             break
-        is_new = not same_shelf(chooser.shelf, chooser.state[SIZE], shop.shelf, size)
+        is_new = not same_shelf(chooser.shelf, chooser.state[SIZE], bandit.shelf, size)
         if is_new:
             counters[SWITCHES] += size > 0
-            size = shop.size[0] = chooser.state[SIZE]
-            adopt(chooser.shelf, shop.shelf, size)
-        if advance(demand, served) or is_new:
-            allot(demand.preferences, shop.shelf, size + 1, shop.bounds)
-            gap = shortfall(demand.best_value, call(shop.score))
+            size = bandit.size[0] = chooser.state[SIZE]
+            adopt(chooser.shelf, bandit.shelf, size)
+            cumulate(bandit.weights, bandit.shelf, size + 1, bandit.bounds)
+            gap = shortfall(bandit.best_value, call(bandit.score))
         first, mid_episode = served, batches.size == 1
         while mid_episode and served < goal:
-            customer = ticket(shop.stream)
+            drawn = uniform_integer(bandit.stream)
             served += 1
             regret += gap
             # The processor cannot foresee this branch, so it is decided by one comparison.
-            if customer < shop.bounds[size - 1]:
-                chosen = shop.shelf[position_of(customer, shop.bounds, size)]
-                shop.choices[chosen] += 1.0
-                observe(seller.belief, shop.shelf, size, chosen)
+            if drawn < bandit.bounds[size - 1]:
+                chosen = bandit.shelf[position_of(drawn, bandit.bounds, size)]
+                bandit.choices[chosen] += 1.0
+                observe(learner.belief, bandit.shelf, size, chosen)
             else:
-                shop.choices[shop.shelf[size]] += 1.0
-                observe(seller.belief, shop.shelf, size, shop.shelf[size])
+                bandit.choices[bandit.shelf[size]] += 1.0
+                observe(learner.belief, bandit.shelf, size, bandit.shelf[size])
                 mid_episode = False
         if batches.size > 1:
             served += 1
             regret += gap
-            _serve_in_batch(shop, seller.belief, batches, counters, served, is_new)
+            _serve_in_batch(bandit, learner.belief, batches, counters, served, is_new)
         counters[SERVED_BEST] += (served - first) * (gap <= 0.0)
     counters[SERVED], counters[MID_EPISODE] = served, mid_episode
     progress.amounts[REGRET], progress.amounts[GAP] = regret, gap

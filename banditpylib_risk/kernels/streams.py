@@ -15,7 +15,7 @@ from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
 Stream = NDArray[np.uint64]
 
-TICKETS = 2.0**53
+UNIFORM_RANGE = 2.0**53
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088  # Makes 256 layers of equal area cover the bell curve.
 
@@ -56,15 +56,15 @@ def _bits(stream: Stream) -> np.uint64:
 
 
 @inlined
-def ticket(stream: Stream) -> int:
-    """Draw a whole number below TICKETS."""
+def uniform_integer(stream: Stream) -> int:
+    """Draw a whole number below UNIFORM_RANGE."""
     return np.int64(_bits(stream) >> np.uint64(11))  # type: ignore[return-value]
 
 
 @inlined
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
-    return ticket(stream) * (1.0 / TICKETS)
+    return uniform_integer(stream) * (1.0 / UNIFORM_RANGE)
 
 
 @inlined

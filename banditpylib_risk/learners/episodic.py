@@ -22,8 +22,8 @@ _MAX_REMEMBERED_ACTIONS = 512
 class _Memory:
     """All that a learner keeps during one trial."""
 
-    def __init__(self, solver: Solver, seller: loop.Seller) -> None:
-        self.solver, self.seller = solver, seller
+    def __init__(self, solver: Solver, state: loop.LearnerState) -> None:
+        self.solver, self.state = solver, state
         self.episode_is_over = True
         self.unanswered = 0  # Customers sent off since the last feedback.
         self.shown: tuple[int, ...] = ()
@@ -32,8 +32,8 @@ class _Memory:
             np.empty(len(solver.ranking.ranks), np.int64),
             np.empty(2, np.int64),
         )
-        self.begin_episode: Closure = loop.begin_episode(seller)
-        self.observe_visit: Closure = loop.observe_visit(seller.belief, self._shelf, self._visit)
+        self.begin_episode: Closure = loop.begin_episode(state)
+        self.observe_visit: Closure = loop.observe_visit(state.belief, self._shelf, self._visit)
 
     def announce(self) -> _host.Actions:
         """The message for the solver's shelf."""
@@ -86,7 +86,7 @@ class EpisodicLearner(Seeded, Learner):
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
-        return _Memory(solver, loop.Seller(belief, self._stream, solver.chooser))
+        return _Memory(solver, loop.LearnerState(belief, self._stream, solver.chooser))
 
     @property
     def reward(self) -> Reward:
@@ -118,7 +118,7 @@ class EpisodicLearner(Seeded, Learner):
         if memory.episode_is_over or (memory.unanswered and self.supports_batches):
             try:
                 while memory.begin_episode() == loop.PAUSED:
-                    self._pause(memory.seller.belief)
+                    self._pause(memory.state.belief)
             except ScoreError as error:
                 raise Driver(self).stopped_by(error) from None
             memory.episode_is_over, self._reward_is_behind = False, True
@@ -154,17 +154,17 @@ class Driver:
 
     def __init__(self, learner: EpisodicLearner) -> None:
         self._learner, self._kept = learner, learner._trial_memory
-        self.seller = self._kept.seller
+        self.state = self._kept.state
 
     @property
     def counts(self) -> Counts:
         """The learner's counts, by product id."""
-        counts, ranks = self.seller.belief.counts, self._kept.solver.ranking.ranks
+        counts, ranks = self.state.belief.counts, self._kept.solver.ranking.ranks
         return Counts(counts.purchases[ranks], counts.misses[ranks])
 
     def pause(self) -> None:
         """Let the learner do what the loop has paused for."""
-        self._learner._pause(self.seller.belief)
+        self._learner._pause(self.state.belief)
 
     def load_steps(self) -> None:
         """Compile or load the kernels of the stepwise interface."""
@@ -173,7 +173,7 @@ class Driver:
 
     def stopped_by(self, error: ScoreError) -> InputError:
         """Say, of a score that stops the run, who was playing and when."""
-        finished = self.seller.belief.counts.misses[-1]
+        finished = self.state.belief.counts.misses[-1]
         return InputError(stop_message(self._learner.name, finished, error))
 
 

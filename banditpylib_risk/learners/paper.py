@@ -1,7 +1,4 @@
-"""The two learners of Xi, Tao and Zhou, "Near-Optimal MNL Bandits Under Risk Criteria" (2021).
-
-Tᵢ counts the finished episodes that showed product i, and v̄ᵢ is its purchases per such episode.
-"""
+"""The two learners of Xi, Tao and Zhou, "Near-Optimal MNL Bandits Under Risk Criteria"."""
 
 import math
 from typing import Any
@@ -43,7 +40,8 @@ class PaperLearner(EpisodicLearner):
 class RiskAwareUCB(PaperLearner):
     """Optimism: in episode ℓ, ṽᵢ = v̄ᵢ + √(v̄ᵢbᵢ) + bᵢ with bᵢ = `exploration` · ln(√N·ℓ + 1) / Tᵢ.
 
-    ṽᵢ is at most `max_preference`, and starts there. `PaperLearner` states the guarantee.
+    ṽᵢ is at most `max_preference`, and starts there. Tᵢ counts the finished episodes that showed
+    product i, and v̄ᵢ its purchases in each. Xi, Tao and Zhou (AAAI 2021) prove regret Õ(√(NT)).
     """
 
     def __init__(
@@ -72,7 +70,7 @@ class RiskAwareTS(PaperLearner):
 
     a is the `variance_factor`, b the `bonus_factor`, θ the largest of K standard normals and T the
     `horizon`. Clipping ṽᵢ to [0, `max_preference`] is our choice: the paper caps only UCB's. First
-    each product is shown alone for one episode. `PaperLearner` states the guarantee.
+    each product is shown alone for one episode. Tᵢ, v̄ᵢ and the source are RiskAwareUCB's.
     """
 
     def __init__(

@@ -65,17 +65,17 @@ def prepare(bandit: Any, learners: Sequence[Any], batch_size: int = 1) -> None:
                 f"cannot play with batch_size {batch_size}. Use a learner whose supports_batches "
                 "is true, such as PosteriorTS."
             )
-    shop = as_ours(bandit)
-    if shop is not None:
-        audit_best_value(bandit, shop)
-    for notice in dict.fromkeys(each for learner in learners for each in _caveats(shop, learner)):
+    ours = as_ours(bandit)
+    if ours is not None:
+        audit_best_value(bandit, ours)
+    for notice in dict.fromkeys(each for learner in learners for each in _caveats(ours, learner)):
         warn(*notice)
 
 
-def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
+def _caveats(ours: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
     if not isinstance(learner, EpisodicLearner):
         return
-    if reason := why_stepwise(shop, learner):
+    if reason := why_stepwise(ours, learner):
         text = f"{learner.name} plays stepwise, which is far slower than compiled: {reason}."
         yield Notice(text, kind=text)
     elif as_compiled(learner.reward) is None:
@@ -90,17 +90,17 @@ def _caveats(shop: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
             "exact. Regret may grow linearly, and the paper's guarantee does not hold."
         )
         yield Notice(text, kind=text)
-    if shop is not None and isinstance(learner, PaperLearner):
-        for kind, cause in _gaps_in_guarantee(shop, learner):
+    if ours is not None and isinstance(learner, PaperLearner):
+        for kind, cause in _gaps_in_guarantee(ours, learner):
             yield Notice(
-                f"The paper's guarantee does not cover {shop.name}: {cause}", kind, shop.name
+                f"The paper's guarantee does not cover {ours.name}: {cause}", kind, ours.name
             )
 
 
 def _gaps_in_guarantee(
-    shop: RiskAwareMNLBandit, learner: PaperLearner
+    ours: RiskAwareMNLBandit, learner: PaperLearner
 ) -> Iterator[tuple[str, str]]:
-    largest = shop.preference_params[1:].max()
+    largest = ours.preference_params[1:].max()
     if largest > learner.max_preference:
         yield (
             "preference above the cap",
@@ -117,10 +117,10 @@ def _gaps_in_guarantee(
                 "is no longer optimistic. PosteriorTS and PooledTS do not rely on optimism."
             ),
         )
-    reward = as_built_in(shop.reward)
-    if reward is None or shop.best_solution is None:
+    reward = as_built_in(ours.reward)
+    if reward is None or ours.best_solution is None:
         return
-    best, empty = shop.best_value, reward.score(np.zeros(1), np.ones(1))
+    best, empty = ours.best_value, reward.score(np.zeros(1), np.ones(1))
     if best < empty:
         yield (
             "worse than an empty shelf",

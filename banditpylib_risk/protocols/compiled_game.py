@@ -24,7 +24,7 @@ class CompiledGame:
         batch_size: int,
     ) -> None:
         self._ranking, self._horizon = ranking, horizon
-        self._shop, self._driver = bandit.as_kernel(), Driver(learner)
+        self._bandit, self._driver = bandit.as_kernel(), Driver(learner)
         self._progress = loop.new_progress()
         self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
         self._serve = self._bind()
@@ -48,20 +48,20 @@ class CompiledGame:
 
     def checkpoint(self) -> Checkpoint:
         """Report, and start counting choices anew."""
-        choices = self._shop.choices.copy()
-        self._shop.choices.fill(0.0)
+        choices = self._bandit.choices.copy()
+        self._bandit.choices.fill(0.0)
         served = int(self._progress.counters[loop.SERVED])
         return Checkpoint(served, served, float(self._progress.amounts[loop.REGRET]), choices)
 
     def ending(self) -> Ending:
         """Report on the whole trial."""
-        counters, shop = self._progress.counters.tolist(), self._shop
-        assortment = self._ranking.assortment(shop.shelf[: shop.size[0] + 1])
+        counters, bandit = self._progress.counters.tolist(), self._bandit
+        assortment = self._ranking.assortment(bandit.shelf[: bandit.size[0] + 1])
         late_best = counters[loop.SERVED_BEST] - self._early_best
         return Ending(counters[loop.SWITCHES], late_best, assortment, self._driver.counts)
 
     def _bind(self) -> Closure:
-        return loop.serve(self._shop, self._driver.seller, self._batches, self._progress)
+        return loop.serve(self._bandit, self._driver.state, self._batches, self._progress)
 
     def _serve_until(self, goal: int) -> None:
         self._progress.counters[loop.GOAL] = goal

@@ -51,16 +51,16 @@ def late_start(horizon: float) -> float:
     return horizon if horizon == math.inf else horizon - math.ceil(horizon / 10)
 
 
-def why_stepwise(shop: RiskAwareMNLBandit | None, learner: Any) -> str | None:
+def why_stepwise(bandit: RiskAwareMNLBandit | None, learner: Any) -> str | None:
     """Why kernels cannot play this pair, or None if they can."""
-    ours = next((cls for cls in type(learner).__mro__ if _is_ours(cls)), object)
-    if not (issubclass(ours, EpisodicLearner) and behaves_as(learner, ours)):
+    base = next((cls for cls in type(learner).__mro__ if _is_ours(cls)), object)
+    if not (issubclass(base, EpisodicLearner) and behaves_as(learner, base)):
         return f"{type(learner).__name__} has behaviour of its own"
-    if shop is None or not behaves_as(shop, RiskAwareMNLBandit):
+    if bandit is None or not behaves_as(bandit, RiskAwareMNLBandit):
         return "the bandit has behaviour of its own"
-    if not np.array_equal(shop.revenues, learner.revenues):
+    if not np.array_equal(bandit.revenues, learner.revenues):
         return "its profits are not the bandit's"
-    if not learner.rulebook.covers(shop.rulebook):
+    if not learner.rulebook.covers(bandit.rulebook):
         return "its shelf rules are not the bandit's, so each assortment must be checked"
     return None
 

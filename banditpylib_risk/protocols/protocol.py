@@ -117,8 +117,8 @@ class RiskAwareProtocol(_host.Protocol):
     def _tasks(
         self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]
     ) -> Iterator[Task[bytes]]:
-        shop = as_ours(self._bandit)
-        digest = shop.instance_digest if shop else ""
+        ours = as_ours(self._bandit)
+        digest = ours.instance_digest if ours else ""
         next_index: dict[str, int] = collections.defaultdict(int)
         for old in held:
             if old.instance_digest in (digest, ""):  # The host's trials name no instance.

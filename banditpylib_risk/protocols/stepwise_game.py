@@ -16,11 +16,11 @@ from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
 _MOST_EMPTY_ROUNDS = 100_000
 
 
-class Tally:
+class ChoiceCounter:
     """What customers saw and chose, for a bandit whose preferences are known."""
 
-    def __init__(self, shop: RiskAwareMNLBandit, ranking: Ranking, horizon: float) -> None:
-        self._shop, self._ranks, self._late_start = shop, ranking.ranks, late_start(horizon)
+    def __init__(self, bandit: RiskAwareMNLBandit, ranking: Ranking, horizon: float) -> None:
+        self._bandit, self._ranks, self._late_start = bandit, ranking.ranks, late_start(horizon)
         self.choices = np.zeros(len(self._ranks))
         self._counts, self._shown = no_counts(len(self._ranks)), list[int]()
         self._customers = self._switches = self._late_best = 0
@@ -32,7 +32,7 @@ class Tally:
             return
         self._switches += bool(self._shown) and shown != self._shown
         self._shown, self._customers = shown, self._customers + len(choices)
-        if self._customers > self._late_start and self._shop.regret_of(shown) <= 0:
+        if self._customers > self._late_start and self._bandit.regret_of(shown) <= 0:
             self._late_best += int(min(len(choices), self._customers - self._late_start))
         for choice in choices:
             self.choices[self._ranks[choice]] += 1
@@ -52,9 +52,14 @@ class StepwiseGame:
     """
 
     def __init__(
-        self, bandit: Any, learner: Any, tally: Tally | None, horizon: float, batch_size: int
+        self,
+        bandit: Any,
+        learner: Any,
+        counter: ChoiceCounter | None,
+        horizon: float,
+        batch_size: int,
     ) -> None:
-        self._bandit, self._learner, self._tally = bandit, learner, tally
+        self._bandit, self._learner, self._counter = bandit, learner, counter
         self._horizon, self._batch_size = horizon, batch_size
         self._rounds = self._customers = self._answered = self._empty_rounds = 0
         self._actions: _host.Actions | None = None
@@ -77,15 +82,18 @@ class StepwiseGame:
     def checkpoint(self) -> Checkpoint:
         """Report, and start counting choices anew."""
         choices = np.zeros(0)
-        if self._tally is not None:
-            choices, self._tally.choices = self._tally.choices, np.zeros_like(self._tally.choices)
+        if self._counter is not None:
+            choices, self._counter.choices = (
+                self._counter.choices,
+                np.zeros_like(self._counter.choices),
+            )
         regret = float(self._bandit.regret(self._learner.goal))
         return Checkpoint(self._rounds, self._customers, regret, choices)
 
     def ending(self) -> Ending:
         """Report on the whole trial. Our learners give the counts that have reached them."""
-        assert self._tally is not None
-        ending = self._tally.ending()
+        assert self._counter is not None
+        ending = self._counter.ending()
         ours = isinstance(self._learner, EpisodicLearner) and self._batch_size > 1
         return ending._replace(counts=Driver(self._learner).counts) if ours else ending
 
@@ -114,9 +122,9 @@ class StepwiseGame:
     def _feed(self, actions: _host.Actions, customers: int) -> _host.Feedback:
         feedback = self._bandit.feed(actions)
         self._customers += customers
-        if self._tally is not None:
+        if self._counter is not None:
             for answer in feedback.arm_feedbacks[:]:
-                self._tally.add(answer)
+                self._counter.add(answer)
         return feedback
 
     def _feed_part(self, actions: _host.Actions, goal: int) -> None:

@@ -18,7 +18,7 @@ from banditpylib_risk.kernels import Seeded
 from banditpylib_risk.learners import Driver, EpisodicLearner
 from banditpylib_risk.protocols.compiled_game import CompiledGame
 from banditpylib_risk.protocols.game import Game, late_start, why_stepwise
-from banditpylib_risk.protocols.stepwise_game import StepwiseGame, Tally
+from banditpylib_risk.protocols.stepwise_game import ChoiceCounter, StepwiseGame
 from banditpylib_risk.records import FORMAT_VERSION, Trial
 from banditpylib_risk.rewards import ObservedScore, label_of
 
@@ -41,21 +41,21 @@ class TrialPlan:
     def play(self, *, stepwise: bool = False) -> bytes:
         """Return the serialised Trial. `stepwise` forgoes the compiled loop, to the same end."""
         bandit, learner = copy.deepcopy((self.bandit, self.learner))
-        shop = as_ours(bandit)
-        trial = self._describe(shop)
-        compiled = not stepwise and why_stepwise(shop, learner) is None
+        ours = as_ours(bandit)
+        trial = self._describe(ours)
+        compiled = not stepwise and why_stepwise(ours, learner) is None
         for_bandit, for_learner, for_globals = self.seed_sequence(trial.instance_digest).spawn(3)
         with _globals_seeded(for_globals):
-            played: Any = shop if compiled else bandit
+            played: Any = ours if compiled else bandit
             for player, seed in (played, for_bandit), (learner, for_learner):
                 if isinstance(player, Seeded):
                     player.seed_next_trial(seed)
                 player.reset()
-            if shop is None:
+            if ours is None:
                 game = StepwiseGame(bandit, learner, None, self.horizon, self.batch_size)
                 self._record_results(game, None, trial)
             else:
-                self._play_shop(played, shop, learner, compiled, trial)
+                self._play_ours(played, ours, learner, compiled, trial)
         return trial.SerializeToString()
 
     def seed_sequence(self, instance_digest: str) -> np.random.SeedSequence:
@@ -63,21 +63,21 @@ class TrialPlan:
         identity = json.dumps([self.seed, instance_digest, self.learner.name, self.index])
         return np.random.SeedSequence(int(hashlib.sha256(identity.encode()).hexdigest(), 16))
 
-    def _play_shop(
-        self, bandit: Any, shop: RiskAwareMNLBandit, learner: Any, compiled: bool, trial: Trial
+    def _play_ours(
+        self, bandit: Any, ours: RiskAwareMNLBandit, learner: Any, compiled: bool, trial: Trial
     ) -> None:
-        ranking, horizon = Ranking(shop.revenues), self.horizon
+        ranking, horizon = Ranking(ours.revenues), self.horizon
         game: Game = (
-            CompiledGame(shop, learner, ranking, int(horizon), self.batch_size)
+            CompiledGame(ours, learner, ranking, int(horizon), self.batch_size)
             if compiled
             else StepwiseGame(
-                bandit, learner, Tally(shop, ranking, horizon), horizon, self.batch_size
+                bandit, learner, ChoiceCounter(ours, ranking, horizon), horizon, self.batch_size
             )
         )
-        self._record_results(game, ObservedScore(shop.reward, ranking), trial)
+        self._record_results(game, ObservedScore(ours.reward, ranking), trial)
         ending, record = game.ending(), trial.ending
         record.switches = ending.switches
-        if shop.best_solution is not None:
+        if ours.best_solution is not None:
             record.late_customers = int(
                 max(trial.results[-1].total_actions - late_start(horizon), 0)
             )
@@ -106,7 +106,7 @@ class TrialPlan:
             game.play_until()
         note()
 
-    def _describe(self, shop: RiskAwareMNLBandit | None) -> Trial:
+    def _describe(self, ours: RiskAwareMNLBandit | None) -> Trial:
         return Trial(
             bandit=self.bandit.name,
             learner=self.learner.name,
@@ -114,12 +114,12 @@ class TrialPlan:
             seed=self.seed,
             instance=self.bandit.name,
             trial=self.index,
-            criterion=label_of(shop.reward) if shop else "",
-            best_value=shop.best_value if shop else math.nan,
-            instance_digest=shop.instance_digest if shop else "",
+            criterion=label_of(ours.reward) if ours else "",
+            best_value=ours.best_value if ours else math.nan,
+            instance_digest=ours.instance_digest if ours else "",
             batch_size=self.batch_size,
-            products=shop.product_num if shop else 0,
-            card_limit=shop.card_limit if shop else 0,
+            products=ours.product_num if ours else 0,
+            card_limit=ours.card_limit if ours else 0,
         )
 
 
@@ -141,9 +141,9 @@ def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
     """Compile or load here what these learners need, so that workers do not each do it."""
     for given in learners:
         if isinstance(given, EpisodicLearner):
-            shop, learner = as_ours(copy.deepcopy(bandit)), copy.deepcopy(given)
+            ours, learner = as_ours(copy.deepcopy(bandit)), copy.deepcopy(given)
             with _globals_seeded(None):
-                if shop is not None and why_stepwise(shop, learner) is None:
-                    CompiledGame(shop, learner, Ranking(shop.revenues), 1, 1).load()
+                if ours is not None and why_stepwise(ours, learner) is None:
+                    CompiledGame(ours, learner, Ranking(ours.revenues), 1, 1).load()
                 else:
                     Driver(learner).load_steps()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from banditpylib_risk.kernels.constraints.selection import keep_largest
-from banditpylib_risk.kernels.customers import allot, position_of
+from banditpylib_risk.kernels.customers import cumulate, position_of
 from banditpylib_risk.kernels.machinery.closures import Bindable
 from banditpylib_risk.kernels.machinery.lanes import all_of, lanes_at, sum_of
 from banditpylib_risk.kernels.machinery.packing import unpack
@@ -41,7 +41,7 @@ def select(bound):
 @bound_to
 def place(bound):
     preferences, shelf, bounds, customers = unpack(bound)
-    allot(preferences, shelf, len(shelf), bounds)
+    cumulate(preferences, shelf, len(shelf), bounds)
     for index in range(len(customers)):
         customers[index] = position_of(customers[index], bounds, len(shelf))
     return 0.0
@@ -70,13 +70,13 @@ def test_the_largest_are_kept_in_order_and_ties_go_to_the_earlier(distinct):
 
 
 @pytest.mark.parametrize("count", [2, 5, 100, 1000])
-def test_tickets_are_shared_by_preference_and_none_go_to_an_unwanted_product(count):
+def test_draws_are_shared_by_preference_and_none_go_to_an_unwanted_product(count):
     rng = np.random.default_rng(count)
     preferences = np.r_[0, rng.random(count - 2) * (rng.random(count - 2) < 0.7), 1]
-    tickets = np.r_[0, 2**53 - 1, rng.integers(0, 2**53, 5000)]
-    chosen = tickets.copy()
+    draws = np.r_[0, 2**53 - 1, rng.integers(0, 2**53, 5000)]
+    chosen = draws.copy()
     place(preferences, np.arange(count), np.empty(count, np.int64), chosen)()
-    points = tickets / 2**53 * preferences.sum()
+    points = draws / 2**53 * preferences.sum()
     assert np.array_equal(chosen[2:], preferences.cumsum().searchsorted(points[2:], side="right"))
     assert chosen[1] == count - 1
     assert preferences[chosen].all()

@@ -1,24 +1,24 @@
 """An assortment that the bandit has been asked to show, and the messages that answer for it."""
 
 from banditpylib_risk import _host
-from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.arms import Display
-from banditpylib_risk.kernels import Stream
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.kernels import Stream, draw_choices
 
 
-class Offer:
-    """Serves customers from one assortment."""
+class Shown:
+    """Serves customers from one assortment. `outcomes` are its ids by falling profit, then 0."""
 
     def __init__(
-        self, products: list[int], display: Display, revenues: Floats, regret_per_customer: float
+        self, products: list[int], outcomes: Ints, weights: Floats, revenues: Floats, gap: float
     ) -> None:
-        self._products, self._display, self._revenues = products, display, revenues
-        self.regret_per_customer = regret_per_customer
+        self._products, self._outcomes, self._weights = products, outcomes, weights
+        self._revenues, self.regret_per_customer = revenues, gap
         self._answers: dict[int, tuple[_host.Feedback, object]] = {}
 
     def serve(self, customers: int, stream: Stream, feedback: _host.Feedback) -> None:
         """Add these customers' choices to `feedback`."""
-        self._answer(self._display.choices(customers, stream).tolist(), feedback)
+        choices = draw_choices(self._weights, self._outcomes, customers, stream)
+        self._answer(choices.tolist(), feedback)
 
     def serve_one(self, stream: Stream) -> _host.Feedback:
         """Return one customer's choice.
@@ -26,7 +26,7 @@ class Offer:
         On protobuf 3.20, building a message takes longer than all the rest of a round. So the
         last one for this choice is used again, unless its receiver has changed it.
         """
-        choice = self._display.choices(1, stream).item()
+        choice = draw_choices(self._weights, self._outcomes, 1, stream).item()
         feedback, content = self._answers.get(choice, (None, None))
         if feedback is None or _content(feedback) != content:
             feedback = _host.Feedback()
