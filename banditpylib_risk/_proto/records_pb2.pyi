@@ -6,20 +6,22 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Ending(_message.Message):
-    __slots__ = ["assortment", "late_best_customers", "late_customers", "misses", "purchases", "switches"]
+    __slots__ = ["assortment", "late_best_customers", "late_customers", "late_regret", "misses", "purchases", "switches"]
     ASSORTMENT_FIELD_NUMBER: _ClassVar[int]
     LATE_BEST_CUSTOMERS_FIELD_NUMBER: _ClassVar[int]
     LATE_CUSTOMERS_FIELD_NUMBER: _ClassVar[int]
+    LATE_REGRET_FIELD_NUMBER: _ClassVar[int]
     MISSES_FIELD_NUMBER: _ClassVar[int]
     PURCHASES_FIELD_NUMBER: _ClassVar[int]
     SWITCHES_FIELD_NUMBER: _ClassVar[int]
     assortment: _containers.RepeatedScalarFieldContainer[int]
     late_best_customers: int
     late_customers: int
+    late_regret: float
     misses: _containers.RepeatedScalarFieldContainer[int]
     purchases: _containers.RepeatedScalarFieldContainer[int]
     switches: int
-    def __init__(self, switches: _Optional[int] = ..., late_customers: _Optional[int] = ..., late_best_customers: _Optional[int] = ..., assortment: _Optional[_Iterable[int]] = ..., purchases: _Optional[_Iterable[int]] = ..., misses: _Optional[_Iterable[int]] = ...) -> None: ...
+    def __init__(self, switches: _Optional[int] = ..., late_customers: _Optional[int] = ..., late_best_customers: _Optional[int] = ..., assortment: _Optional[_Iterable[int]] = ..., purchases: _Optional[_Iterable[int]] = ..., misses: _Optional[_Iterable[int]] = ..., late_regret: _Optional[float] = ...) -> None: ...
 
 class Result(_message.Message):
     __slots__ = ["exact_regret", "other", "regret", "rounds", "total_actions"]
@@ -36,7 +38,7 @@ class Result(_message.Message):
     def __init__(self, rounds: _Optional[int] = ..., total_actions: _Optional[int] = ..., regret: _Optional[float] = ..., other: _Optional[float] = ..., exact_regret: _Optional[float] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "instance", "instance_digest", "learner", "products", "results", "seed", "trial"]
+    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "products", "results", "seed", "trial"]
     BANDIT_FIELD_NUMBER: _ClassVar[int]
     BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
     BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -44,6 +46,7 @@ class Trial(_message.Message):
     CRITERION_FIELD_NUMBER: _ClassVar[int]
     ENDING_FIELD_NUMBER: _ClassVar[int]
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_DIGEST_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_FIELD_NUMBER: _ClassVar[int]
     LEARNER_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +61,7 @@ class Trial(_message.Message):
     criterion: str
     ending: Ending
     format_version: int
+    horizon: int
     instance: str
     instance_digest: str
     learner: str
@@ -65,4 +69,4 @@ class Trial(_message.Message):
     results: _containers.RepeatedCompositeFieldContainer[Result]
     seed: int
     trial: int
-    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ...) -> None: ...
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ...) -> None: ...

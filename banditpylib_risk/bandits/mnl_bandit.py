@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.ranking import Ranking
@@ -87,7 +88,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._best = None if zero_best_reward else self._solve()
         self._best_value = 0.0 if self._best is None else self._best.value
         self._shown: dict[tuple[int, ...], Shown] = {}
-        self._regret = 0.0
+        self._served, self._regret = 0, 0.0
 
     @property
     def name(self) -> str:
@@ -101,13 +102,13 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def preference_params(self) -> Floats:
-        """A copy of the true preferences."""
-        return self._v.copy()
+        """The true preferences, read-only."""
+        return read_only(self._v)
 
     @property
     def revenues(self) -> Floats:
-        """A copy of the profits."""
-        return self._r.copy()
+        """The profits, read-only."""
+        return read_only(self._r)
 
     @property
     def product_num(self) -> int:
@@ -148,13 +149,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def reset(self) -> None:
         """Start a trial with no regret and new customers."""
-        self._regret = 0.0
+        self._served, self._regret = 0, 0.0
         self._start_stream()
 
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
         pulls = [self._read(pull) for pull in actions.arm_pulls[:]]  # Check first.
         for shown, times in pulls:
+            self._served += times
             self._regret += shown.regret_per_customer * times
         if len(pulls) == 1 and times == 1:
             return shown.serve_one(self._stream)
@@ -169,6 +171,10 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         if not isinstance(goal, _host.MaximizeTotalRewards):
             raise InputError(f"The goal is {goal.name}; this bandit knows only total reward.")
         return self._regret
+
+    def accounts_for(self, customers: int, regret: float) -> bool:
+        """Whether its own books show these figures, which a subclass may have reached otherwise."""
+        return (customers, regret) == (self._served, self._regret)
 
     def as_kernel(self) -> loop.BanditState:
         """Its side of a compiled trial, for the protocols."""

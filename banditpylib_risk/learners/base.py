@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules, check_possible, checked_revenues
@@ -98,8 +99,8 @@ class Learner(_host.MNLBanditLearner, ABC):
 
     @property
     def revenues(self) -> Floats:
-        """A copy of the profits."""
-        return self._r.copy()
+        """The profits, read-only."""
+        return read_only(self._r)
 
     @property
     def product_num(self) -> int:

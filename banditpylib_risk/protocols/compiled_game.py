@@ -29,6 +29,7 @@ class CompiledGame:
         self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
         self._serve = self._bind()
         self._late_start, self._early_best = int(late_start(horizon)), 0
+        self._early_regret = 0.0
 
     def load(self) -> None:
         """Compile or load its kernels."""
@@ -41,6 +42,7 @@ class CompiledGame:
             if counters[loop.SERVED] < self._late_start <= goal:
                 self._serve_until(self._late_start)
                 self._early_best = int(counters[loop.SERVED_BEST])
+                self._early_regret = float(self._progress.amounts[loop.REGRET])
             self._serve_until(goal)
         except ScoreError as error:
             raise self._driver.stopped_by(error) from None
@@ -58,7 +60,8 @@ class CompiledGame:
         counters, bandit = self._progress.counters.tolist(), self._bandit
         assortment = self._ranking.assortment(bandit.shelf[: bandit.size[0] + 1])
         late_best = counters[loop.SERVED_BEST] - self._early_best
-        return Ending(counters[loop.SWITCHES], late_best, assortment, self._driver.counts)
+        switches, counts = counters[loop.SWITCHES], self._driver.counts
+        return Ending(switches, late_best, self._early_regret, assortment, counts)
 
     def _bind(self) -> Closure:
         return loop.serve(self._bandit, self._driver.state, self._batches, self._progress)

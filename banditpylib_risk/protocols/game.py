@@ -28,6 +28,8 @@ class Ending(NamedTuple):
     switches: int
     late_best_customers: int
     """Of the customers after `late_start`, those who saw a best assortment."""
+    early_regret: float
+    """The regret at `late_start`."""
     assortment: list[int]
     counts: Counts
     """By product id."""

@@ -19,36 +19,36 @@ _MOST_EMPTY_ROUNDS = 100_000
 class ChoiceCounter:
     """What customers saw and chose, for a bandit whose preferences are known."""
 
-    def __init__(self, bandit: RiskAwareMNLBandit, ranking: Ranking, horizon: float) -> None:
-        self._bandit, self._ranks, self._late_start = bandit, ranking.ranks, late_start(horizon)
+    def __init__(self, bandit: RiskAwareMNLBandit, ranking: Ranking) -> None:
+        self._bandit, self._ranks = bandit, ranking.ranks
         self.choices = np.zeros(len(self._ranks))
         self._counts, self._shown = no_counts(len(self._ranks)), list[int]()
-        self._customers = self._switches = self._late_best = 0
+        self._switches = self._late_best = 0
 
-    def add(self, answer: Any) -> None:
+    def add(self, answer: Any, is_late: bool) -> None:
         """Take in one pull's feedback."""
         shown, choices = sorted(set(answer.arm.set.id[:])), answer.customer_feedbacks[:]
         if not choices:
             return
         self._switches += bool(self._shown) and shown != self._shown
-        self._shown, self._customers = shown, self._customers + len(choices)
-        if self._customers > self._late_start and self._bandit.regret_of(shown) <= 0:
-            self._late_best += int(min(len(choices), self._customers - self._late_start))
+        self._shown = shown
+        if is_late and self._bandit.regret_of(shown) <= 0:
+            self._late_best += len(choices)
         for choice in choices:
             self.choices[self._ranks[choice]] += 1
             self._counts.purchases[choice] += choice != 0
         if 0 in choices:
             self._counts.misses[[0, *shown]] += choices.count(0)
 
-    def ending(self) -> Ending:
-        return Ending(self._switches, self._late_best, self._shown, self._counts)
+    def ending(self, early_regret: float) -> Ending:
+        return Ending(self._switches, self._late_best, early_regret, self._shown, self._counts)
 
 
 class StepwiseGame:
     """A `Game` in which a round is one message, whose pulls may serve many customers.
 
-    A checkpoint or the horizon can fall inside a round. The bandit is then fed in parts, and the
-    learner gets one answer for the whole round.
+    A checkpoint, the last tenth or the horizon can begin inside a round. The bandit is then fed in
+    parts, and the learner gets one answer for the whole round.
     """
 
     def __init__(
@@ -65,6 +65,7 @@ class StepwiseGame:
         self._actions: _host.Actions | None = None
         self._fed = 0  # Of the customers of `_actions`.
         self._parts: dict[int, Any] = {}  # Their answers so far, by pull.
+        self._late_start, self._early_regret = late_start(horizon) if counter else 0, 0.0
         self._withheld: list[_host.Feedback] = []
 
     def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
@@ -74,9 +75,12 @@ class StepwiseGame:
                 self._actions = self._ask()
             if not self._actions.arm_pulls:
                 break
-            if self._rounds == rounds or self._customers == customers:
+            if (self._rounds == rounds and not self._fed) or self._customers == customers:
                 return True
-            self._play(self._actions, min(customers, self._horizon) - self._customers)
+            stop = self._late_start if self._customers < self._late_start else self._horizon
+            self._play(self._actions, min(customers, stop) - self._customers)
+            if self._customers == self._late_start > 0:
+                self._early_regret = float(self._bandit.regret(self._learner.goal))
         return False
 
     def checkpoint(self) -> Checkpoint:
@@ -93,7 +97,7 @@ class StepwiseGame:
     def ending(self) -> Ending:
         """Report on the whole trial. Our learners give the counts that have reached them."""
         assert self._counter is not None
-        ending = self._counter.ending()
+        ending = self._counter.ending(self._early_regret)
         ours = isinstance(self._learner, EpisodicLearner) and self._batch_size > 1
         return ending._replace(counts=Driver(self._learner).counts) if ours else ending
 
@@ -124,7 +128,7 @@ class StepwiseGame:
         self._customers += customers
         if self._counter is not None:
             for answer in feedback.arm_feedbacks[:]:
-                self._counter.add(answer)
+                self._counter.add(answer, self._customers > self._late_start)
         return feedback
 
     def _feed_part(self, actions: _host.Actions, goal: int) -> None:

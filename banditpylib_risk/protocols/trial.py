@@ -22,6 +22,8 @@ from banditpylib_risk.protocols.stepwise_game import ChoiceCounter, StepwiseGame
 from banditpylib_risk.records import FORMAT_VERSION, Trial
 from banditpylib_risk.rewards import ObservedScore, label_of
 
+_NO_LIMIT = 2**32 - 1  # An infinite horizon, in a record.
+
 
 @dataclass(frozen=True)
 class TrialPlan:
@@ -37,6 +39,8 @@ class TrialPlan:
     batch_size: int = 1
     counts_rounds: bool = False
     """Whether `checkpoints` count the learner's messages instead, as BanditPyLib's do."""
+    name: str | None = None
+    """The learner's name in the record, if not its own. It then has other random streams."""
 
     def play(self, *, stepwise: bool = False) -> bytes:
         """Return the serialised Trial. `stepwise` forgoes the compiled loop, to the same end."""
@@ -60,7 +64,12 @@ class TrialPlan:
 
     def seed_sequence(self, instance_digest: str) -> np.random.SeedSequence:
         """The root of this trial's random streams."""
-        identity = json.dumps([self.seed, instance_digest, self.learner.name, self.index])
+        seed = self.seed
+        if self.name not in (None, self.learner.name):
+            seed = int.from_bytes(
+                hashlib.sha256(f"{seed} {self.name}".encode()).digest()[:8], "big"
+            )
+        identity = json.dumps([seed, instance_digest, self.learner.name, self.index])
         return np.random.SeedSequence(int(hashlib.sha256(identity.encode()).hexdigest(), 16))
 
     def _play_ours(
@@ -71,16 +80,23 @@ class TrialPlan:
             CompiledGame(ours, learner, ranking, int(horizon), self.batch_size)
             if compiled
             else StepwiseGame(
-                bandit, learner, ChoiceCounter(ours, ranking, horizon), horizon, self.batch_size
+                bandit, learner, ChoiceCounter(ours, ranking), horizon, self.batch_size
             )
         )
         self._record_results(game, ObservedScore(ours.reward, ranking), trial)
         ending, record = game.ending(), trial.ending
         record.switches = ending.switches
-        if ours.best_solution is not None:
-            record.late_customers = int(
-                max(trial.results[-1].total_actions - late_start(horizon), 0)
-            )
+        last = trial.results[-1]
+        if last.total_actions == horizon:
+            record.late_regret = last.exact_regret - ending.early_regret
+        if (
+            bandit is ours
+            and not compiled
+            and not ours.accounts_for(last.total_actions, last.exact_regret)
+        ):
+            trial.best_value = math.nan
+        elif ours.best_solution is not None:
+            record.late_customers = int(max(last.total_actions - late_start(horizon), 0))
             record.late_best_customers = ending.late_best_customers
         record.assortment.extend(ending.assortment)
         record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
@@ -109,7 +125,7 @@ class TrialPlan:
     def _describe(self, ours: RiskAwareMNLBandit | None) -> Trial:
         return Trial(
             bandit=self.bandit.name,
-            learner=self.learner.name,
+            learner=self.name or self.learner.name,
             format_version=FORMAT_VERSION,
             seed=self.seed,
             instance=self.bandit.name,
@@ -118,6 +134,7 @@ class TrialPlan:
             best_value=ours.best_value if ours else math.nan,
             instance_digest=ours.instance_digest if ours else "",
             batch_size=self.batch_size,
+            horizon=int(min(self.horizon, _NO_LIMIT)),
             products=ours.product_num if ours else 0,
             card_limit=ours.card_limit if ours else 0,
         )

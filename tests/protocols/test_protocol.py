@@ -14,7 +14,7 @@ from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import best_assortment
 from tests.experiments.tiny import records
-from tests.messages import actions, final_regret, play, shown_by
+from tests.messages import actions, feedback, final_regret, play, shown_by
 from tests.reference import synthetic
 from tests.support import run_python
 
@@ -149,7 +149,9 @@ def test_nan_and_a_large_alpha_are_refused_and_arrays_are_copied():
     reward.set_revenues(r)
     before = play(*game), reward.calc({1, 2})
     v[1:], r[1:] = 0.5, 7
-    game[0].revenues[1:] = game[1].revenues[1:] = 7
+    for handed_out in game[0].preference_params, game[0].revenues, game[1].revenues:
+        with pytest.raises(ValueError, match="read-only"):
+            handed_out[1:] = 7
     assert (play(*game), reward.calc({1, 2})) == before
 
 
@@ -208,6 +210,52 @@ def test_a_subclass_that_overrides_behaviour_plays_stepwise_and_says_so(tmp_path
         said = ["bandit has behaviour of its own" in str(each.message) for each in caught]
         assert said == [True] * isinstance(shop, DoubleRegret)
     assert regrets(tmp_path / shop.name)[0] == 2 * regrets(tmp_path / "shop")[0]
+
+
+class OwnBooks(RiskAwareMNLBandit):
+    """Its customers buy the first product on show, and each costs 1."""
+
+    served = 0
+
+    def feed(self, actions):
+        self.served += 1
+        shown = actions.arm_pulls[0].arm.set.id
+        return feedback(shown, shown[0])
+
+    def regret(self, goal):
+        return self.served
+
+
+class Watched(RiskAwareMNLBandit):
+    def feed(self, actions):
+        return super().feed(actions)
+
+
+def test_a_bandit_that_keeps_its_own_regret_has_no_best_value_in_the_record():
+    own, watched = (
+        play(kind(V, R, 4, REWARD), PosteriorTS(R, REWARD, 4), 50) for kind in (OwnBooks, Watched)
+    )
+    assert np.isnan(own.best_value)
+    assert (own.ending.late_customers, own.ending.late_regret) == (0, 5)
+    assert (watched.best_value, watched.ending.late_customers) == (bandit().best_value, 5)
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+def test_a_record_has_its_horizon_and_the_regret_of_its_last_tenth(stepwise):
+    game = bandit(), RiskAwareUCB(R, REWARD, 4), 95
+    before, last = (point.exact_regret for point in play(*game, [85]).results)
+    trial = play(*game, stepwise=stepwise)
+    assert (trial.horizon, trial.ending.late_regret) == (95, pytest.approx(last - before))
+    stopped = play(bandit(), ThreeRounds(), 16)
+    assert (stopped.horizon, stopped.ending.HasField("late_regret")) == (16, False)
+
+
+def test_the_last_tenth_may_begin_inside_a_round(tmp_path):
+    protocol(ThreeRounds()).play(1, tmp_path / "out", 1, False, [2, 3], 15, seed=0)
+    (trial,) = read_trials(tmp_path / "out")
+    assert [point.total_actions for point in trial.results] == [10, 15]
+    last_round = trial.results[1].exact_regret - trial.results[0].exact_regret
+    assert trial.ending.late_regret == pytest.approx(0.4 * last_round)
 
 
 def test_a_protocols_own_one_trial_is_used(tmp_path):
