@@ -2,29 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.terminal import printable
+from banditpylib_risk.analysis import latex
 from banditpylib_risk.errors import InputError
 
 FORMATS = ("text", "latex", "markdown", "csv")
 
 # An underscore inside a word is no markup.
 _MARKDOWN_MARKUP = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
-_LATEX = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {sign: f"{{{sign}}}" for sign in "[]*`"}  # These would be read as part of a line's end.
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 class TextTable(NamedTuple):
@@ -34,17 +23,14 @@ class TextTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     names: int
-
-
-def check_format(format: object) -> None:
-    """Refuse what is not one of FORMATS."""
-    if format not in FORMATS:
-        raise InputError(f"{option('format')} is {format!r}; expected one of {', '.join(FORMATS)}.")
+    bold: Collection[tuple[int, int]] = ()
+    """Cells by row and column. Plain text marks them with a star."""
 
 
 def laid_out(tables: Iterable[TextTable], format: str) -> str:
     """Return tables one below the other, in any of FORMATS but CSV."""
-    check_format(format)
+    if format not in FORMATS:
+        raise InputError(f"{option('format')} is {format!r}; expected one of {', '.join(FORMATS)}.")
     return "\n\n".join(map({"text": _text, "markdown": _markdown, "latex": _latex}[format], tables))
 
 
@@ -62,14 +48,15 @@ def interval(low: float, high: float, pattern: str | None = None) -> str:
 
 
 def _text(table: TextTable) -> str:
-    return "\n".join([printable(table.title), *map("  ".join, _padded(table, str, str))])
+    title = printable(table.title) + (" (* marks the best)" if table.bold else "")
+    return "\n".join([title, *map("  ".join, _padded(table, str, str, "*{}"))])
 
 
 def _markdown(table: TextTable) -> str:
     def escaped(text: str) -> str:
         return _MARKDOWN_MARKUP.sub(r"\\\g<0>", text)
 
-    header, *rows = _padded(table, escaped, escaped)
+    header, *rows = _padded(table, escaped, escaped, "**{}**")
     dashes = ["-" * max(len(cell) - 1, 2) for cell in header]
     rule = [f":{d}" if column < table.names else f"{d}:" for column, d in enumerate(dashes)]
     lines = [f"| {' | '.join(cells)} |" for cells in (header, rule, *rows)]
@@ -77,26 +64,28 @@ def _markdown(table: TextTable) -> str:
 
 
 def _latex(table: TextTable) -> str:
-    def escaped(text: str) -> str:
-        return re.sub("-(?=-)", "-{}", text.translate(_LATEX))  # Two hyphens would be a dash.
-
     def signed(text: str) -> str:
-        return re.sub(r"(?<!e)-(?=\d)", "$-$", escaped(text))
+        return re.sub(r"(?<!e)-(?=\d)", "$-$", latex.escaped(text))
 
-    header, *rows = (f"{' & '.join(cells)} \\\\" for cells in _padded(table, escaped, signed))
+    cells = _padded(table, latex.escaped, signed, r"\textbf{{{}}}")
+    header, *rows = (f"{' & '.join(row)} \\\\" for row in cells)
     columns = "l" * table.names + "r" * (len(table.header) - table.names)
     body = [r"\hline", header, r"\hline", *rows, r"\hline"]
-    opening = [f"% {printable(table.title)}", rf"\begin{{tabular}}{{{columns}}}"]
+    title = latex.in_ascii(printable(table.title))
+    opening = [f"% {title}", rf"\begin{{tabular}}{{{columns}}}"]
     return "\n".join([*opening, *body, r"\end{tabular}"])
 
 
 def _padded(
-    table: TextTable, as_name: Callable[[str], str], as_number: Callable[[str], str]
+    table: TextTable, as_name: Callable[[str], str], as_number: Callable[[str], str], bold: str
 ) -> list[tuple[str, ...]]:
     columns = []
     for place, column in enumerate(zip(table.header, *table.rows, strict=True)):
         spell, pad = (as_name, str.ljust) if place < table.names else (as_number, str.rjust)
-        cells = [spell(printable(cell)) for cell in column]
+        cells = [
+            (bold if (row, place) in table.bold else "{}").format(spell(printable(cell)))
+            for row, cell in enumerate(column, -1)
+        ]
         width = max(map(len, cells))
         columns.append([pad(cell, width) for cell in cells])
     return list(zip(*columns, strict=True))

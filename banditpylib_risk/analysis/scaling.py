@@ -19,6 +19,7 @@ from banditpylib_risk.analysis.estimates import (
 from banditpylib_risk.analysis.layouts import TextTable, interval, laid_out, number
 from banditpylib_risk.analysis.summary import Summary, data_frame, shown_csv, write_comparison
 from banditpylib_risk.analysis.tables import FinalRow, final_row
+from banditpylib_risk.analysis.wide import wide_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,12 +101,21 @@ class Sweep:
             figures.legend_below(figure)
         return {"sweep": figure}
 
-    def formatted(self, format: str = "text") -> str:
-        """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
-        if format == "csv":
-            parts = [summary._csv_table() for summary in self.points.values()]
-            return shown_csv(*self._stacked(parts[0][0], [rows for _, rows in parts]))
-        return laid_out(self._tables(), format)
+    def formatted(self, format: str = "text", *, wide: bool = False) -> str:
+        """Return the tables as "text", "latex" or "markdown", or one table as "csv".
+
+        `wide` starts with a row for each value and instance, and a column for each learner.
+        """
+        tables = list(self._tables())
+        if wide:
+            groups = {(str(value),): summary._groups for value, summary in self.points.items()}
+            tables.insert(0, wide_table(f"Regret by {self.parameter}", [self.parameter], groups))
+        if format != "csv":
+            return laid_out(tables, format)
+        if wide:
+            return shown_csv(tables[0].header, tables[0].rows)
+        parts = [summary._csv_table() for summary in self.points.values()]
+        return shown_csv(*self._stacked(parts[0][0], [rows for _, rows in parts]))
 
     def __repr__(self) -> str:
         return self.formatted()

@@ -14,6 +14,7 @@ from banditpylib_risk.analysis.csv_files import csv_text, write_csv
 from banditpylib_risk.analysis.estimates import TrialGroup, split
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.layouts import TextTable, laid_out
+from banditpylib_risk.analysis.wide import wide_table
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
@@ -97,11 +98,19 @@ class Summary:
         )
         return dict(_drawn(self._groups, view))
 
-    def formatted(self, format: str = "text") -> str:
-        """Return the tables as "text", "latex" or "markdown", or one table as "csv"."""
-        if format == "csv":
+    def formatted(self, format: str = "text", *, wide: bool = False) -> str:
+        """Return the tables as "text", "latex" or "markdown", or one table as "csv".
+
+        `wide` gives a row for each instance and a column for each learner, as papers do.
+        """
+        if format != "csv":
+            return laid_out(self._tables(wide), format)
+        if not wide:
             return shown_csv(*self._csv_table())
-        return laid_out(self._tables(), format)
+        parts = split(self._groups, "conditions")
+        labels = ["criterion", "horizon", "batch_size"] if len(parts) > 1 else []
+        table = wide_table("", labels, {key[: len(labels)]: parts[key] for key in parts})
+        return shown_csv(table.header, table.rows)
 
     def __repr__(self) -> str:
         return self.formatted()
@@ -111,9 +120,12 @@ class Summary:
         comparison.warn_of_unpaired(self._groups, baseline)
         return comparison.compare(self._groups, baseline)
 
-    def _tables(self) -> Iterator[TextTable]:
+    def _tables(self, wide: bool) -> Iterator[TextTable]:
         for conditions, members in split(self._groups, "conditions").items():
-            yield from tables.final_tables(members)
+            if wide:
+                yield wide_table(f"Regret: {tables.describe(conditions)}", [], {(): members})
+            else:
+                yield from tables.final_tables(members)
             if rows := [row for row in self._compared if row.conditions == conditions]:
                 yield comparison.as_table(rows)
 

@@ -12,7 +12,14 @@ from absl import flags
 
 from banditpylib_risk import analysis, experiments
 from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.cli import criterion_flags, rule_flags, shop_flags, sweep_flag, view_flags
+from banditpylib_risk.cli import (
+    criterion_flags,
+    own_learners,
+    rule_flags,
+    shop_flags,
+    sweep_flag,
+    view_flags,
+)
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import paper
@@ -30,6 +37,7 @@ _DRAWING = {
     "instances": "How many instances to draw.",
     "products": "The products in each drawn instance.",
 }
+_LEARNER_OPTIONS = ("max_preference",)
 _BELONGS_TO = {
     **dict.fromkeys(_DRAWING, ("synthetic", "lower_bound")),
     "car_data": ("cars",),
@@ -60,7 +68,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "learners",
         None,
         f"all, or any of {', '.join(experiments.ROSTER)}, separated by commas. "
-        f"({_defaults('learners')})",
+        f"my_module:factory is one of your own. ({_defaults('learners')})",
         flag_values,
     )
     for name, help in _SCHEDULE.items():
@@ -132,7 +140,7 @@ def run(flag_values: flags.FlagValues) -> None:
     else:
         result = experiments.run(**_arguments(flag_values, markets), **shared)
         written = "The records and summary.csv"
-    print(result.formatted(flag_values.format))
+    print(result.formatted(flag_values.format, wide=flag_values.wide))
     if flag_values.catalog is not None and flag_values.format == "text":
         print(
             "\nRegret is what a learner would cost this shop while it learns: how far the "
@@ -157,8 +165,7 @@ def _market(flag_values: flags.FlagValues, known: "dict[str, Market]") -> "Marke
 def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
     _check_one_source(flag_values)
-    names = [name for name in _flag_or_default(flag_values, "learners") if name] or [""]
-    learners = experiments.builtin_learners(*names, max_preference=flag_values.max_preference)
+    learners = _learners(flag_values)
     shop = _market(flag_values, markets)
     reward = criterion_flags.load(
         flag_values,
@@ -177,6 +184,25 @@ def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> d
         **{name: flag_values[name].value for name in ("batch_size", "seed")},
         "checkpoint_every": step,
     }
+
+
+def _learners(flag_values: flags.FlagValues) -> dict[str, Any]:
+    """Return the factories by name, in the order given."""
+    entries = list(dict.fromkeys(filter(None, _flag_or_default(flag_values, "learners")))) or [""]
+    names = [entry for entry in entries if ":" not in entry]
+    options = {name: flag_values[name].value for name in _LEARNER_OPTIONS}
+    built_in = experiments.builtin_learners(*names, **options) if names else {}
+    if not names and (given := [name for name in options if options[name] is not None]):
+        raise InputError(f"--{given[0]} is for built-in learners, and none is in the run.")
+    learners: dict[str, Any] = {}
+    for entry in entries:
+        if entry in names:
+            learners |= {name: built_in[name] for name in experiments.builtin_learners(entry)}
+            continue
+        for name, factory in own_learners.load(entry).items():
+            taken = name in built_in or name in learners
+            learners[f"{entry.rpartition(':')[0]}:{name}" if taken else name] = factory
+    return learners
 
 
 def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[experiments.Instance]:

@@ -41,5 +41,5 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> None:
         by_instance=flag_values.by_instance,
         **view_flags.keywords(flag_values),
     )
-    print(summary.formatted(flag_values.format))
+    print(summary.formatted(flag_values.format, wide=flag_values.wide))
     print(f"Tables and figures are in {printable(str(summary.folder))}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""--baseline, --format and --log_axes, for the commands that show regret."""
+"""--baseline, --format, --wide and --log_axes, for the commands that show regret."""
 
 from typing import Any
 
@@ -23,6 +23,13 @@ def define(flag_values: flags.FlagValues) -> None:
         "How to print the table.",
         flag_values,
         case_sensitive=False,
+    )
+    flags.DEFINE_boolean(
+        "wide",
+        False,
+        "Print the table as papers do: a row for each instance, a column for each learner, the "
+        "mean ± half the 95% interval, and the best in bold.",
+        flag_values,
     )
     flags.DEFINE_boolean("log_axes", False, "Draw figures on logarithmic axes.", flag_values)
 
