@@ -3,7 +3,8 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
@@ -92,10 +93,17 @@ def vector(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def preferences(values: ArrayLike) -> Floats:
+def rows(name: str, values: Any) -> Sequence[Any]:
+    """Return the rows of a list of lists, an array or a data frame, which are yet to be checked."""
+    if isinstance(values, str | bytes | Mapping | Set) or not np.iterable(values):
+        raise InputError(f"{name} is {reprlib.repr(values)}; expected a list of lists.")
+    return values if isinstance(values, Sequence) else list(getattr(values, "values", values))
+
+
+def preferences(values: ArrayLike, name: str = "preference_params") -> Floats:
     """Return v, with v[0] = 1 for buying nothing."""
-    array = _per_product("preference_params", values, 1)
-    _each("preference_params", array, array >= 0, "a number ≥ 0")
+    array = _per_product(name, values, 1)
+    _each(name, array, array >= 0, "a number ≥ 0")
     return array
 
 
@@ -117,12 +125,12 @@ def instance(
     return v, r
 
 
-def probabilities(values: ArrayLike) -> Floats:
+def probabilities(values: ArrayLike, name: str = "probabilities") -> Floats:
     """Return the probabilities of a distribution."""
-    array = vector("probabilities", values)
-    _each("probabilities", array, array >= 0, "a number ≥ 0")
+    array = vector(name, values)
+    _each(name, array, array >= 0, "a number ≥ 0")
     if abs(array.sum() - 1) > 1e-6:
-        raise InputError(f"probabilities sum to {array.sum():g}; expected 1.")
+        raise InputError(f"{name} sum to {array.sum():.7g}; expected 1.")
     return array
 
 

@@ -14,6 +14,8 @@ from banditpylib_risk.rewards.lookup import as_compiled, priced_copy
 from banditpylib_risk.rewards.own import ScoreError
 from banditpylib_risk.rewards.scorer import Scorer
 
+_NEXT_TO_NONE = 1e-18  # Stands for a chance of no purchase of 0, which `calc` cannot be told.
+
 
 def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: SolverSetup) -> Any:
     """The criterion for one ranking, to be scored at `preferences`, which are in its order."""
@@ -43,8 +45,14 @@ class _Asker:
         self._preferences_set = b""
 
     def calc(self) -> float:
-        if (current := self._preferences.tobytes()) != self._preferences_set:
-            self._reward.set_preference_params(self._preferences[self._ranking.ranks])
+        weights, question = self._preferences, self._question
+        if weights[-1] == 0 and isinstance(self._reward, RiskReward):  # No logit is like that.
+            occurs = np.flatnonzero(question.probabilities[: question.size[0]])
+            return self._reward.score(question.profits[occurs], question.probabilities[occurs])
+        if (current := weights.tobytes()) != self._preferences_set:
+            preferences = weights[self._ranking.ranks] / (weights[-1] or _NEXT_TO_NONE)
+            preferences[0] = 1.0
+            self._reward.set_preference_params(preferences)
             self._preferences_set = current
         return self._reward.calc(self._assortment())
 

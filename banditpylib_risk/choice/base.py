@@ -1,0 +1,78 @@
+"""What every choice model offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import Closure
+from banditpylib_risk.rewards import Reward, scorer_of
+
+
+class ChoiceModel(ABC):
+    """How customers choose from a shelf of the products 1…`product_num`."""
+
+    product_num: int
+    position_weights: Floats | None = None
+    """What each position multiplies a preference by, or None where the order does not matter."""
+
+    @abstractmethod
+    def weigher(
+        self, products: Ints, shelf: Ints, size: Ints, weights: Floats, boosts: Floats | None = None
+    ) -> Closure:
+        """The model for compiled code, as `kernels.choice` describes it."""
+
+    @abstractmethod
+    def nearest_logit(self, product_num: int) -> Floats:
+        """Preferences at which the logit sells each product alone about as this model does."""
+
+    def check_products(self, product_num: int) -> None:
+        """Refuse a catalogue that the model does not fit."""
+        if product_num != self.product_num:
+            raise InputError(
+                f"The customers have preferences for {self.product_num:,} products, and revenues "
+                f"has profits for {product_num:,}; expected the same number."
+            )
+
+    def weights_of_positions(self, count: int) -> Floats:
+        """The weights of the first positions. One past the last that is known counts as that."""
+        known = self.position_weights
+        return np.ones(count) if known is None else known.take(np.arange(count), mode="clip")
+
+    def probabilities(self, shelf: Iterable[int]) -> Floats:
+        """The chance of no purchase, and then of each of the shelf's products, in its order."""
+        products = np.array([*self._checked(shelf), 0], np.int64)
+        size, weights = len(products) - 1, np.empty(len(products))
+        everything, boosts = np.arange(size + 1), self.weights_of_positions(size)
+        self.weigher(products, everything, np.array([size]), weights, boosts)()
+        return weights[everything - 1] / weights.sum()
+
+    def draw(self, shelf: Iterable[int], customers: int, random: np.random.Generator) -> Ints:
+        """The id of what each of so many customers buys from a shelf, or 0 for nothing."""
+        shown = list(shelf)
+        return random.choice(np.array([0, *shown]), customers, p=self.probabilities(shown))
+
+    def _checked(self, shelf: Iterable[int], most: int | None = None) -> list[int]:
+        ids = [checks.whole("a product id", id_, 1, most or self.product_num) for id_ in shelf]
+        if len(set(ids)) < len(ids):
+            raise InputError(f"The shelf is {ids}; expected each product at most once.")
+        return ids
+
+
+def shelf_scorer(
+    reward: Reward, revenues: Floats, shelf: Iterable[int]
+) -> Callable[[ChoiceModel], float]:
+    """Return the criterion of one shelf, in display order, as a function of the choice model."""
+    shown = list(shelf)
+    ranking, everything = Ranking(revenues[[0, *shown]]), np.arange(len(shown) + 1)
+    scorer = scorer_of(reward, ranking, np.ones(len(everything)))
+
+    def score(model: ChoiceModel) -> float:
+        scorer.weights[:] = model.probabilities(shown)[ranking.products]
+        return scorer(everything)
+
+    return score

@@ -1,0 +1,52 @@
+"""Customers who split among the products on show in proportion to their preferences."""
+
+import numpy as np
+
+from banditpylib_risk import kernels
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.choice.base import ChoiceModel
+
+
+class Curve(ChoiceModel):
+    """Buyers split as under the logit, but a fuller shelf wins fewer new ones. Input is trusted.
+
+    With V the sum of the preferences on show, each times its position's weight,
+    P(buy) = a·(1 − (1 + V / (a·k))^−k). The `market_share` a, in (0, 1], is the share of visitors
+    who would buy anything at all, and the `likeness` k > 0 is how alike those are.
+    """
+
+    def __init__(
+        self,
+        preference_params: Floats,
+        market_share: float,
+        likeness: float,
+        position_weights: Floats | None = None,
+    ) -> None:
+        self.preference_params = np.array(preference_params, float)
+        self.market_share, self.likeness = float(market_share), float(likeness)
+        self.product_num, self.position_weights = len(preference_params) - 1, position_weights
+
+    def weigher(
+        self, products: Ints, shelf: Ints, size: Ints, weights: Floats, boosts: Floats | None = None
+    ) -> kernels.Closure:
+        """The model for compiled code."""
+        boosts = np.ones(len(products)) if boosts is None else boosts
+        curve = self.preference_params, self.market_share, self.likeness
+        return kernels.weigh_curve(*curve, boosts, products, shelf, size, weights)
+
+    def nearest_logit(self, product_num: int) -> Floats:
+        """The preferences themselves."""
+        return self.preference_params
+
+
+class Logit(Curve):
+    """The multinomial logit, P(i) = vᵢwᵢ / (1 + Σ vⱼwⱼ), where w is the weight of a position.
+
+    It is the curve at a = k = 1.
+
+    >>> Logit([1, 0.5, 2], np.array([1, 0.25])).probabilities([1, 2])
+    array([0.5 , 0.25, 0.25])
+    """
+
+    def __init__(self, preference_params: Floats, position_weights: Floats | None = None) -> None:
+        super().__init__(preference_params, 1.0, 1.0, position_weights)
