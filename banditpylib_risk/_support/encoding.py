@@ -1,36 +1,22 @@
 """Decode a text file however an editor or a shell saved it."""
 
-import codecs
+import json
 import os
 from pathlib import Path
 
 from banditpylib_risk.errors import InputError
 
-HEAD_BYTES = 4096
-_WINDOWS = "cp1252"
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
-def encoding_of(head: bytes) -> str:
-    """Return the Unicode encoding that a file's first bytes point to."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"  # First, since its mark begins like that of UTF-16.
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    head = head[:HEAD_BYTES]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 5:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8-sig"
+def encoding_of(sample: bytes) -> str:
+    """Return the encoding of some bytes: one of Unicode's, or Windows-1252."""
+    import chardet  # It takes a tenth of a second.
 
-
-def encodings_to_try(head: bytes, fallback: str | None = None) -> list[str]:
-    """Return the encodings that a file may have. The first that can decode all of it is right."""
-    encoding = encoding_of(head)
-    if encoding != "utf-8-sig" or head.startswith(codecs.BOM_UTF8):
-        return [encoding]
-    # Text in another encoding is hardly ever valid UTF-8, so one fallback can serve several files.
-    return ["utf-8", fallback or _WINDOWS]
+    found = chardet.detect(
+        sample, max_bytes=len(sample) + 1, include_encodings=_ENCODINGS, compat_names=False
+    )
+    return found["encoding"] or json.detect_encoding(sample)  # Such as digits in unmarked UTF-16.
 
 
 def read_text(path: str | os.PathLike[str], *, most_bytes: int) -> str:
@@ -41,8 +27,5 @@ def read_text(path: str | os.PathLike[str], *, most_bytes: int) -> str:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError:
-        text = data.decode(_WINDOWS, errors="replace")
+    text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, cast
 
 import pandas as pd
 
-from banditpylib_risk._support.encoding import HEAD_BYTES, encodings_to_try
+from banditpylib_risk._support.encoding import encoding_of
 from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.delimited import read_delimited
@@ -28,6 +28,7 @@ from banditpylib_risk.tables.totals import without_totals
 MAX_FILE_BYTES = 8 * 1024**3
 MAX_UNPACKED_BYTES = 2 * 1024**3
 
+_HEAD_BYTES = 4096
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
@@ -100,7 +101,7 @@ def _read_stream(name: str, stream: BinaryIO, request: Request) -> Table:
 
 
 def _start(stream: BinaryIO) -> bytes:
-    start = stream.read(HEAD_BYTES)
+    start = stream.read(_HEAD_BYTES)
     stream.seek(0)
     return start
 
@@ -142,12 +143,16 @@ def _read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
 
 
 def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:
-    candidates = encodings_to_try(_start(stream), request.encoding)
+    head = _start(stream)
+    header = re.split(b"(?<=\n.)", head)[0]  # NULs that only pad the cells below are no UTF-16.
+    candidates = [encoding_of(head if b"\0" in header else header)]
+    if candidates[0] in ("utf-8", "cp1252"):  # A long file's start cannot tell these two apart.
+        candidates = ["utf-8", request.encoding or "cp1252"]
     for candidate in candidates:
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding=candidate, newline=None)
         try:
-            start = text.read(HEAD_BYTES)
+            start = text.read(_HEAD_BYTES)
             text.seek(0)
             if _MARKUP.match(start):
                 raise _format_error(name, "XML or HTML")
