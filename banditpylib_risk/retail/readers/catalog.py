@@ -1,14 +1,14 @@
 """A seller's product list."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from banditpylib_risk._support.checks import Floats, Mask
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted
@@ -21,6 +21,7 @@ from banditpylib_risk.retail.readers.options import (
 from banditpylib_risk.retail.readers.stock import STOCK_TITLES, looks_like_stock, read_stock
 from banditpylib_risk.retail.readers.storefronts import STOREFRONTS, storefront_of
 from banditpylib_risk.retail.shop.ids import without_float_tails
+from banditpylib_risk.retail.shop.products import Products
 from banditpylib_risk.tables import (
     Categories,
     Field,
@@ -62,21 +63,31 @@ _COLUMNS = {
 }
 
 
-class Catalog(NamedTuple):
+@dataclass(eq=False, kw_only=True)
+class Catalog(Products):
     """Distinct products, in the order of their ids. NaN marks a figure that is not given."""
 
     name: str
-    ids: list[str]
-    profits: Floats
-    available: Mask
-    preferences: Floats | None
-    attributes: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    preferences: Floats | None = None
+    attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The further columns that it has: floats for numbers or yes and no, and else text or None."""
-    texts: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    texts: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """The same columns as they are written, with None for an empty cell."""
-    columns: Mapping[str, str] = MappingProxyType({})
+    columns: Mapping[str, str] = field(default_factory=dict)
     """The title of the column that served for each role."""
     titles: Sequence[str] = ()
+
+    def only(self, places: Ints) -> "Catalog":
+        """Return the catalogue of the products at some places, which rise."""
+        return replace(
+            self,
+            ids=[self.ids[place] for place in places],
+            profits=self.profits[places],
+            available=self.available[places],
+            preferences=None if self.preferences is None else self.preferences[places],
+            attributes={name: values[places] for name, values in self.attributes.items()},
+            texts={name: values[places] for name, values in self.texts.items()},
+        )
 
 
 def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str] = ()) -> Catalog:
@@ -91,15 +102,15 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     found = [name for name in attributes if further(name) in table.columns]
     texts = {name: table.columns[further(name)].texts()[rows] for name in found}
     return Catalog(
-        table.name,
         [ids[row] for row in rows],
         figures["profit"][rows],
         figures["availability"][rows] == 1,
-        figures["preference"][rows] if "preference" in figures else None,
-        {name: _attribute(table, name)[rows] for name in found},
-        {name: np.where(text == "", None, text) for name, text in texts.items()},  # type: ignore
-        _columns_used(table),
-        [title for title in table.titles if title],
+        name=table.name,
+        preferences=figures["preference"][rows] if "preference" in figures else None,
+        attributes={name: _attribute(table, name)[rows] for name in found},
+        texts={name: np.where(text == "", None, text) for name, text in texts.items()},  # type: ignore
+        columns=_columns_used(table),
+        titles=[title for title in table.titles if title],
     )
 
 
@@ -144,9 +155,7 @@ def _forms(names: dict[str, str], attributes: Sequence[str]) -> list[Form]:
             forms.append(form | {"profit": form["profit"]._replace(required=True)})
         if not names.get("profit"):
             priced = {role: form[role]._replace(required=True) for role in ("price", "cost")}
-            forms.append(
-                {role: field for role, field in (form | priced).items() if role != "profit"}
-            )
+            forms.append({role: each for role, each in (form | priced).items() if role != "profit"})
     return forms
 
 
