@@ -4,12 +4,15 @@ Source text would not serve: a console keeps none, and a file may be edited afte
 """
 
 import dis
+import functools
+import inspect
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
+ATTRIBUTE_READS = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
 # These come and go with the layout of the lines, or with where a module was imported.
 _PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
 _NOTES = {"__doc__", "__firstlineno__", "__qualname__"}
@@ -45,9 +48,19 @@ def _plain(step: dis.Instruction) -> list[tuple[str, Any]]:
     return [(step.opname.removesuffix("_BORROW").replace("_METHOD", "_ATTR"), step.argval)]
 
 
-def names_in(code: CodeType, *operations: str) -> list[str]:
+@functools.lru_cache(maxsize=4096)
+def names_in(code: CodeType, *operations: str) -> tuple[str, ...]:
     """Return the names that `code` or the code inside it applies one of `operations` to."""
-    return sorted({step.argval for step in _all_steps(code) if step.opname in operations})
+    return tuple(sorted({step.argval for step in _all_steps(code) if step.opname in operations}))
+
+
+def reads_keywords(code: CodeType) -> bool:
+    """Whether `code` takes `**keywords`, and makes use of them."""
+    name = inspect.getargs(code).varkw
+    if name is None:
+        return False
+    steps = [plain for step in dis.get_instructions(code) for plain in _plain(step)]
+    return name in code.co_cellvars or ("LOAD_FAST", name) in steps
 
 
 def _all_steps(code: CodeType) -> Iterator[dis.Instruction]:

@@ -27,7 +27,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support.bytecode import names_in, outline
+from banditpylib_risk._support.bytecode import ATTRIBUTE_READS, names_in, outline
 
 OUR_PACKAGE = "banditpylib_risk"
 HOST_PACKAGE = "banditpylib"
@@ -39,7 +39,6 @@ _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _STREAMS = (random.Random, np.random.Generator, np.random.RandomState, io.IOBase, Iterator)
 # What our learners and criteria show of themselves. The rest is working memory.
 _PUBLIC = ("settings", "parameters", "rule", "function", "utility", "reward", "card_limit")
-_READS = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
 
 
 class Hasher:
@@ -55,6 +54,8 @@ class Hasher:
         if type(value) in _ATOMS:
             text = hex(value) if type(value) is int else ascii(value)
             return hashlib.sha256(text.encode()).digest()
+        if isinstance(value, CodeType):
+            return _hashed_code(value)
         key = id(value)
         if key in self._read:
             return self._read[key][1]
@@ -65,7 +66,7 @@ class Hasher:
             digest = hashlib.sha256(b"".join(map(self, self._parts(value)))).digest()
         finally:
             del self._open[key]
-        if isinstance(value, FunctionType | type | CodeType):
+        if isinstance(value, FunctionType | type):
             self._read[key] = value, digest  # Holding the value keeps its id from being reused.
         return digest
 
@@ -79,8 +80,6 @@ class Hasher:
         if isinstance(value, np.ndarray | np.generic) and not np.ma.isMaskedArray(value):
             content = value.tolist() if value.dtype.kind in "OT" else _hashed(value.tobytes())
             return ["array", str(value.dtype), value.shape, content]
-        if isinstance(value, CodeType):
-            return outline(value)
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, type):
@@ -107,7 +106,7 @@ class Hasher:
             names = names_in(code, "LOAD_GLOBAL", "LOAD_NAME")
             used = {name: scope[name] for name in names if name in scope and name != "__name__"}
             yield from (code, function.__defaults__, function.__kwdefaults__, vars(function))
-            reads, imported = names_in(code, *_READS), self._imported(code, scope)
+            reads, imported = names_in(code, *ATTRIBUTE_READS), self._imported(code, scope)
             for group in (held, used, imported):
                 yield {name: self._as_used(value, reads) for name, value in group.items()}
 
@@ -122,7 +121,9 @@ class Hasher:
                         found[spelling] = importlib.import_module(full)
         return found
 
-    def _as_used(self, value: object, reads: list[str], within: tuple[object, ...] = ()) -> object:
+    def _as_used(
+        self, value: object, reads: Iterable[str], within: tuple[object, ...] = ()
+    ) -> object:
         """Stand for a module of the user's by those of its members that a function may read."""
         if not isinstance(value, ModuleType):
             return value
@@ -169,7 +170,7 @@ class Hasher:
         # A learner may itself come from an installed package, whose code then counts.
         if not self._inside_code:
             self._own_packages.add(package)
-        return package in self._own_packages or _INSTALLED.isdisjoint(_place(package).split(os.sep))
+        return package in self._own_packages or not is_library(package)
 
     @contextlib.contextmanager
     def _reading_code(self) -> Iterator[None]:
@@ -178,6 +179,22 @@ class Hasher:
             yield
         finally:
             self._inside_code -= 1
+
+
+def version_of(value: object) -> bytes:
+    """Return a hash that changes with a value, its code, or a global variable that this reads."""
+    try:
+        return Hasher()(value)
+    except RecursionError:  # Data that is nested so deeply counts as unchanged.
+        return b""
+
+
+def is_library(module: str | None) -> bool:
+    """Whether a module is ours, Python's or an installed package's, and so not the user's."""
+    package = (module or "__main__").partition(".")[0]
+    if package in _LIBRARIES or package in sys.stdlib_module_names:
+        return True
+    return not _INSTALLED.isdisjoint(_place(package).split(os.sep))
 
 
 def package_of(cls: type) -> str:
@@ -201,6 +218,8 @@ def state_of(value: Any) -> dict[str, object]:
         private = frozenset[str]().union(*map(_private_attributes, ours))
         attributes = {name: each for name, each in attributes.items() if name not in private}
         attributes |= {name: getattr(value, name) for name in _PUBLIC if hasattr(value, name)}
+        if update := getattr(value, "update_rule", None):  # Without one, old hashes stay valid.
+            attributes["update_rule"] = update
     return attributes | {"": (arguments, list(items or ()), list(pairs or ()))}
 
 
@@ -227,6 +246,11 @@ def _place(package: str) -> str:
     except (ValueError, ImportError):  # A script has no spec.
         return ""
     return (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
+
+
+@functools.lru_cache(maxsize=1024)
+def _hashed_code(code: CodeType) -> bytes:
+    return _hashed(b"".join(map(Hasher(), outline(code))))
 
 
 def _hashed(content: bytes) -> bytes:

@@ -4,11 +4,12 @@ import contextlib
 import inspect
 import keyword
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._support.bytecode import reads_keywords
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
@@ -37,6 +38,19 @@ def checked_function(
     except TypeError as error:
         raise InputError(f"{name_of(function)} cannot be called as {form}: {error}.") from None
     return function
+
+
+def taken_by(function: Callable[..., Any], names: Iterable[str]) -> list[str]:
+    """Return those of `names` that a function takes: all, if it makes use of `**keywords`."""
+    code = getattr(function, "__code__", None)
+    try:
+        arguments = inspect.signature(function, follow_wrapped=code is None).parameters
+    except (TypeError, ValueError):
+        return list(names)
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in arguments.values())
+    if takes_any and (code is None or reads_keywords(code)):
+        return list(names)
+    return [name for name in names if name in arguments]
 
 
 def checked_parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:

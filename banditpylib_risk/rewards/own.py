@@ -1,7 +1,8 @@
 """Criteria that users write as plain functions."""
 
 import copy
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
-from banditpylib_risk.rewards.base import CompiledReward, format_label
+from banditpylib_risk.rewards.base import CompiledReward, RiskReward, format_label
 
 _CALL = "return float(function(profits[: size[0]], probabilities[: size[0]], {parameters}))"
 _LONGEST_LISTED = 8
@@ -67,12 +68,26 @@ class CustomReward(CompiledReward):
         """The criterion with its parameters, as in records."""
         return format_label(self._name, {k: _brief(v) for k, v in self._parameters.items()})
 
+    def calc(self, assortment: Collection[int]) -> float:
+        """Score an assortment at the preferences and profits that were set."""
+        if self._is_stale():
+            CompiledReward.set_revenues(self, self.revenues)  # Drops the scorer that was kept.
+            self._is_stale = self._closure(kernels.new_question(1)).watch_globals()
+        return super().calc(assortment)
+
+    @functools.cached_property
+    def _is_stale(self) -> Callable[[], bool]:
+        return self._closure(kernels.new_question(1)).watch_globals()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in super().__getstate__().items() if name != "_is_stale"}
+
     def __repr__(self) -> str:
         return f"<CustomReward {self.label}>"
 
     def _closure(self, question: Question) -> UserClosure:
         given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
-        return UserClosure(self._function, _CALL, given, self.parameters)
+        return UserClosure(self._function, _CALL, given, self.parameters, size=question.size)
 
     def _kernel(self, setting: SolverSetup) -> OwnScore:
         question = kernels.new_question(len(setting.profits))
@@ -108,6 +123,10 @@ class ExpectedUtilityReward(CompiledReward):
     def label(self) -> str:
         """The criterion's name in records."""
         return self._name
+
+    def calc(self, assortment: Collection[int]) -> float:
+        """Score an assortment at the preferences and profits that were set."""
+        return RiskReward.calc(self, assortment)  # A table of utilities could be out of date.
 
     def __repr__(self) -> str:
         return f"<ExpectedUtilityReward {self._name}>"

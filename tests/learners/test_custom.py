@@ -281,12 +281,15 @@ def at_once(counts, random, preferences, steps):
 
 @pytest.mark.parametrize(
     ("rule", "advice"),
-    [(halving, r"2\*\*-steps.*as a float"), (unnamed, "name each"), (at_once, "loop over")],
+    [
+        (halving, "writes 0 where Python writes 0.25"),
+        (unnamed, "name each"),
+        (at_once, "loop over"),
+    ],
 )
 def test_what_would_not_compile_to_the_same_meaning_runs_in_python_with_advice(rule, advice):
     with pytest.warns(RiskWarning, match=advice):
-        learner = custom(rule, steps=2)
-    shown_by(learner)
+        shown_by(learner := custom(rule, steps=2))
     assert learner.reward.preference_params[1] == 0.25
 
 

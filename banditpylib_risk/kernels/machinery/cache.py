@@ -89,7 +89,9 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if self.announced or not isinstance(started.data["dispatcher"]._cache, KernelCache):
+        # numba tells of everyone's functions, and of blocks lifted out of them.
+        cache = getattr(started.data["dispatcher"], "_cache", None)
+        if self.announced or not isinstance(cache, KernelCache):
             return
         self.announced = True
         then = (

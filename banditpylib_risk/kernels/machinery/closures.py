@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from banditpylib_risk._support.checks import Ints
-from banditpylib_risk.kernels.machinery.jit import cached, entry, inlined, kernel
+from banditpylib_risk.kernels.machinery.jit import cached, entry, inlined, kernel, require_compiler
 from banditpylib_risk.kernels.machinery.packing import WORD, pack, pointer_type
 
 _WORDS = types.CPointer(types.int64)
@@ -24,6 +24,7 @@ _WORDS = types.CPointer(types.int64)
 
 def address_of(dispatcher: Any, pointer: Any) -> int:
     """Compile a function of one pointer that returns a float, and say where its code is."""
+    require_compiler()
     dispatcher.compile(types.float64(pointer))
     result = dispatcher.overloads[pointer,]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
@@ -120,7 +121,9 @@ def _emit_python(context: Any, builder: Any, work: Callable[[Any], Any]) -> Any:
 
 
 @intrinsic
-def _call_python(typing: Any, identity: Any) -> Any:
+def call_python(typing: Any, identity: Any) -> Any:
+    """Call the Python object that has this `id`, with no arguments, for a float."""
+
     def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
         def work(python: Any) -> Any:
             number = cgutils.alloca_once_value(builder, ir.DoubleType()(0.0))
@@ -151,7 +154,7 @@ def _check_signals(typing: Any) -> Any:
 @inlined
 def call(closure: Any) -> float:
     """Call a closure from a kernel."""
-    return _call_compiled(closure) if closure[0] != 0 else _call_python(closure[1])
+    return _call_compiled(closure) if closure[0] != 0 else call_python(closure[1])
 
 
 @kernel

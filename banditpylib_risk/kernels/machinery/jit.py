@@ -1,11 +1,13 @@
 """The decorators that turn functions into kernels."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import overload
 
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels.machinery.cache import KernelCache
 from banditpylib_risk.kernels.machinery.linking import PartCompiler, WholeCompiler
 
@@ -17,14 +19,29 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler
 _IMPLEMENTATIONS: dict[Callable[..., Any], dict[type, Callable[..., Any]]] = {}
 
 
+def require_compiler() -> None:
+    """Refuse to go on where numba is turned off, since kernels have no meaning in Python."""
+    if numba.config.DISABLE_JIT:
+        raise InputError("NUMBA_DISABLE_JIT is set, but this package needs numba; unset it.")
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    if not numba.config.DISABLE_JIT:
+        return numba.njit(**options)(function)
+    # A user who debugs numba code of their own can still import us.
+    stand_in: Any = functools.wraps(function)(lambda *_: require_compiler())
+    stand_in.py_func = function
+    return stand_in
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return numba.njit(**_INNER)(function)
+    return _dispatcher(function, **_INNER)
 
 
 def inlined(function: Function) -> Function:
     """Like `kernel`, for hot code where the call would cost more than the work."""
-    return numba.njit(forceinline=True, **_INNER)(function)
+    return _dispatcher(function, forceinline=True, **_INNER)
 
 
 def vectorised(function: Function) -> Function:
@@ -33,7 +50,7 @@ def vectorised(function: Function) -> Function:
     Use it only for bounds that decide how much work is done, never what the result is.
     """
     flags = {"reassoc", "nnan", "nsz", "contract"}
-    return numba.njit(forceinline=True, fastmath=flags, **_INNER)(function)
+    return _dispatcher(function, forceinline=True, fastmath=flags, **_INNER)
 
 
 def entry(function: Function) -> Function:
@@ -43,7 +60,7 @@ def entry(function: Function) -> Function:
 
 def cached(function: Callable[..., Any], **options: bool) -> Any:
     """A dispatcher whose code is complete in itself, and is kept for later processes."""
-    dispatcher = numba.njit(pipeline_class=WholeCompiler, **_OPTIONS, **options)(function)
+    dispatcher = _dispatcher(function, pipeline_class=WholeCompiler, **_OPTIONS, **options)
     dispatcher._cache = KernelCache(function)
     return dispatcher
 

@@ -3,16 +3,13 @@
 import dis
 import inspect
 import linecache
-import operator
 import random
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import ir
 
 _GLOBAL_STATES = ("numba_get_np_random_state", "numba_get_py_random_state")
 # What numba says, and what the user can do about it.
@@ -50,29 +47,17 @@ def explain(error: Exception, own: Sequence[FunctionType]) -> str:
     return f"{_place(own[0])}: {cause}"
 
 
-def change_of_meaning(twins: Mapping[FunctionType, Any]) -> str | None:
-    """What has compiled, but would not do what it does in Python. The helpers come after."""
-    for index, (function, dispatcher) in reversed(list(enumerate(twins.items()))):
+def hidden_state(compiled: Mapping[Any, Any]) -> str | None:
+    """State that is not among the arguments, where no check sees it. The helpers come after."""
+    for index, (original, dispatcher) in reversed(list(enumerate(compiled.items()))):
+        function = getattr(original, "py_func", original)
         if index > 0 and array_defaults(function):
             return f"{_place(function)}: a helper's default array would be frozen, so pass it in"
-        for signature, compiled in dispatcher.overloads.items():
-            for line in _whole_powers(compiled.type_annotation.calltypes):
-                cause = "a whole number to a negative power would be 0, so write it as a float"
-                return f"{_place(function, line)}: {cause}"
+        for signature in dispatcher.overloads:
             if any(state in dispatcher.inspect_llvm(signature) for state in _GLOBAL_STATES):
-                cause = "no seed would reach a global generator, so draw from the rule's `random`"
+                cause = "no seed would reach a global generator, so draw from the argument `random`"
                 return f"{_place(function, _line_of_global_draw(function))}: {cause}"
     return None
-
-
-def _whole_powers(calls: Mapping[Any, Any]) -> Iterator[int]:
-    for expression, signature in calls.items():
-        is_binary = isinstance(expression, ir.Expr) and expression.op in ("binop", "inplace_binop")
-        is_power = is_binary and expression.fn in (operator.pow, operator.ipow)
-        if is_power and all(isinstance(each, types.Integer) for each in signature.args):
-            exponent = expression.static_rhs
-            if not (isinstance(exponent, int) and exponent >= 0):
-                yield expression.loc.line
 
 
 def _line_of_global_draw(function: FunctionType) -> int | None:

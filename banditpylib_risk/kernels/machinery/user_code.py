@@ -1,8 +1,12 @@
-"""Compiling a user's plain function, or running it in Python where numba cannot."""
+"""Compiling a user's plain function, or running it in Python where that would change its meaning.
+
+numba compiles some Python to another meaning: whole numbers overflow, some indices go unchecked,
+and `w[1:] -= w[:-1]` reads what it has just written. No list of such forms is complete, so some
+calls are made both ways and compared: the first `_FIRST_CHECKS` in a process, as many again
+whenever the input is longer than before, and calls 1, 8, 64 and so on of each closure.
+"""
 
 import functools
-import inspect
-import itertools
 import types
 import warnings
 from collections.abc import Callable, Hashable, Mapping
@@ -11,24 +15,31 @@ from typing import Any
 import numba
 import numpy as np
 
-from banditpylib_risk._support.bytecode import names_in
+from banditpylib_risk._support import user_functions
+from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.fingerprints import Hasher
-from banditpylib_risk._support.user_functions import checked_parameters
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels.machinery.closures import Closure, address_of
-from banditpylib_risk.kernels.machinery.obstacles import array_defaults, change_of_meaning, explain
+from banditpylib_risk.kernels.machinery.closures import Closure, address_of, call_python
+from banditpylib_risk.kernels.machinery.comparison import State, run_both
+from banditpylib_risk.kernels.machinery.obstacles import array_defaults, explain, hidden_state
 from banditpylib_risk.kernels.machinery.packing import pack, pointer_type, unpack
+from banditpylib_risk.kernels.machinery.snapshots import Snapshot
 
 # Indices are checked, and division by 0 gives inf or NaN, as for NumPy's numbers in Python.
-_OPTIONS = {
-    "boundscheck": True,
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_compile = numba.njit(
+    boundscheck=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+_FIRST_CHECKS = 32
+_SPACING = 8
+_NEVER = 2**62
 
-# A trial gets a copy of the function, so these go by content. Code in use must never be freed.
-_COMPILED: dict[Hashable, tuple[Any, int] | str] = {}
+# A gate is an array that says which calls the compiled code hands over to Python.
+_CALLS, _NEXT_CHECK, _LONGEST_TRUSTED, _CHECKER = range(4)
+_GATE = f"""
+    gate[{_CALLS}] += 1
+    if gate[{_CALLS}] >= gate[{_NEXT_CHECK}] or gate_size[0] > gate[{_LONGEST_TRUSTED}]:
+        return call_python(gate[{_CHECKER}])"""
 
 
 class UserClosure(Closure):
@@ -39,7 +50,8 @@ class UserClosure(Closure):
       call: the source of a statement that calls `function` and returns a float. It can use the
         names in `given`, and `{parameters}` stands for the user's keywords.
       given: our arguments, by name.
-      parameters: the user's numbers and arrays, by keyword.
+      parameters: the user's numbers and arrays, by keyword. They are not copied.
+      size: an array whose one entry is the length of the input, where `call` cuts it to that.
     """
 
     def __init__(
@@ -48,114 +60,150 @@ class UserClosure(Closure):
         call: str,
         given: Mapping[str, Any],
         parameters: Mapping[str, Any],
+        *,
+        size: Ints | None = None,
     ) -> None:
         function, parameters = _with_hidden_parameters(function, parameters)
-        own = [f"parameter_{index}" for index in range(len(parameters))]
-        keywords = ", ".join(f"{name}={slot}" for name, slot in zip(parameters, own, strict=True))
-        source = (
-            f"def caller(bound):\n    ({', '.join([*given, *own])},) = unpack(bound)\n"
-            f"    {call.format(parameters=keywords)}\n"
-        )
-        super().__init__(_Caller(function, source), (*given.values(), *parameters.values()))
+        slots = {name: f"parameter_{index}" for index, name in enumerate(parameters)}
+        keywords = ", ".join(f"{name}={slot}" for name, slot in slots.items())
+        names = ", ".join(["gate", "gate_size", *given, *slots.values()])
+        source = names, call.format(parameters=keywords)
+        gate = np.zeros(4, np.int64), np.ones(1, np.int64) if size is None else size
+        arguments = (*gate, *given.values(), *parameters.values())
+        super().__init__(_Checker(function, source, arguments), arguments)
 
     def obstacle(self) -> str | None:
-        """What keeps numba from compiling the function, and where, or None if nothing does."""
-        outcome = self._function.compiled(pack(self._arguments, []))
-        return outcome if isinstance(outcome, str) else None
+        """What keeps the function in Python, and where, or None if nothing does."""
+        return self._function.code(pack(self._arguments, [])).obstacle
+
+    def watch_globals(self) -> Callable[[], bool]:
+        """Return a quick test of whether code that is compiled now has gone out of date."""
+        return (
+            (lambda: False)
+            if self.obstacle()
+            else Snapshot(_plain(self._function.function)).is_stale
+        )
 
 
-class _Caller:
-    """Spreads a tuple of arguments over a user's function, the same way in both languages."""
+class _Code:
+    """One version of a function, compiled for one layout, and what its checks have shown."""
 
-    def __init__(self, function: Callable[..., Any], source: str) -> None:
-        self._function, self._source = function, source
-        self._in_python: Callable[[Any], Any] | None = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self._in_python is None:
-            self._in_python = self._define(self._function, lambda bound: bound, _number)
-        with np.errstate(all="ignore"):
-            return self._in_python(arguments)
-
-    def address(self, layout: Hashable) -> int:
-        outcome = self.compiled(layout)
-        return 0 if isinstance(outcome, str) else outcome[1]
-
-    def compiled(self, layout: Hashable) -> tuple[Any, int] | str:
-        """The dispatcher and its code's address, or why there is none."""
-        key = Hasher()(self._function), self._source, layout
-        if key not in _COMPILED:
-            _COMPILED[key] = self._compile(pointer_type(layout, spans=False))
-        return _COMPILED[key]
-
-    def _compile(self, pointer: Any) -> tuple[Any, int] | str:
-        plain = getattr(self._function, "py_func", self._function)
-        if not isinstance(plain, types.FunctionType):
-            return f"it is a {type(plain).__name__} object, not a plain function"
-        twins: dict[types.FunctionType, Any] = {}
+    def __init__(self, function: Any, source: tuple[str, str], layout: Hashable) -> None:
+        self.obstacle: str | None = None
+        self.longest_trusted = self._passed = self._address = 0
+        if not isinstance(function, types.FunctionType):
+            self.obstacle = f"it is a {type(function).__name__} object, not a plain function"
+            return
+        helpers = [function]
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.core.errors.NumbaWarning)
-                caller = numba.njit(**_OPTIONS)(self._define(_twin(plain, twins), unpack, float))
-                address = address_of(caller, pointer)
+                self._snapshot = Snapshot(function, _compile)
+                helpers = [getattr(each, "py_func", each) for each in self._snapshot.copies]
+                self._dispatcher = _compile(_caller(self._snapshot.function, source, compiled=True))
+                self._address = address_of(self._dispatcher, pointer_type(layout, spans=False))
         except Exception as error:  # numba fails in many ways, and each means the same to us.
-            return explain(error, list(twins) or [plain])
-        return change_of_meaning(twins) or (caller, address)
+            self.obstacle = explain(error, helpers)
+            return
+        self.obstacle = hidden_state(self._snapshot.copies)
+        self.in_python = _caller(Snapshot(function).function, source, compiled=False)
 
-    def _define(self, function: Any, unpacker: Any, number: Any) -> Callable[[Any], Any]:
-        namespace = {
-            "function": function,
-            "unpack": unpacker,
-            "float": number,
-            "__name__": __name__,
-        }
-        exec(self._source, namespace)  # Only checked identifiers of the user's stand in it.
-        return namespace["caller"]
+    def address(self, layout: Hashable) -> int:
+        return 0 if self.obstacle else self._address
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_in_python": None}
+    def note_agreement(self, size: int) -> None:
+        if size > self.longest_trusted:
+            self._passed += 1
+            if self._passed % _FIRST_CHECKS == 0:
+                self.longest_trusted = size + size // 8
 
 
-def _twin(function: types.FunctionType, twins: dict[types.FunctionType, Any]) -> Any:
-    """A compiled copy of a function, which calls compiled copies of the helpers beside it."""
-    if function in twins:
-        return twins[function]
-    namespace = dict(function.__globals__)
-    cells = tuple(types.CellType() for _ in function.__closure__ or ())
-    code, defaults = _without_keyword_only(function)
-    twin = types.FunctionType(code, namespace, None, defaults, cells)
-    twins[function] = numba.njit(**_OPTIONS)(twin)
+# A trial gets a copy of the function, so these go by content. Code in use must never be freed.
+_CODES: dict[Hashable, _Code] = {}
 
-    def adopted(value: Any) -> Any:
-        is_helper = (
-            isinstance(value, types.FunctionType) and value.__module__ == function.__module__
+
+class _Checker:
+    """Takes the calls that come to Python: those that are due for a check, or else all."""
+
+    def __init__(self, function: Any, source: tuple[str, str], arguments: tuple[Any, ...]) -> None:
+        self.function, self._source, self._arguments = function, source, arguments
+
+    def code(self, layout: Hashable) -> _Code:
+        key = Hasher()(self.function), self._source, layout
+        if key not in _CODES:
+            _CODES[key] = _Code(_plain(self.function), self._source, layout)
+        return _CODES[key]
+
+    def address(self, layout: Hashable) -> int:
+        """Start anew with the function as it is now, and say where its compiled code is."""
+        self._code = self.code(layout)
+        self._compiled, self._state = (
+            Closure(self._code, self._arguments),
+            State(self._arguments[2:]),
         )
-        return _twin(value, twins) if is_helper else value
+        self._arguments[0][:] = 0, 0, 0, id(self)
+        return self._code.address(layout)
 
-    for name in namespace.keys() & names_in(code, "LOAD_GLOBAL"):
-        namespace[name] = adopted(namespace[name])
-    for cell, original in zip(cells, function.__closure__ or (), strict=True):
-        cell.cell_contents = adopted(original.cell_contents)
-    return twins[function]
+    def __call__(self, *_: Any) -> float:
+        if self._code.obstacle is None:
+            return self._check()
+        self._arguments[0][_NEXT_CHECK] = 0
+        return self._original(self._arguments)
+
+    @functools.cached_property
+    def _original(self) -> Callable[[Any], float]:
+        return _caller(_plain(self.function), self._source, compiled=False)
+
+    def _check(self) -> float:
+        code, (gate, size) = self._code, self._arguments[:2]
+        calls, python = int(gate[_CALLS]), functools.partial(code.in_python, self._arguments)
+        gate[_NEXT_CHECK] = gate[_LONGEST_TRUSTED] = _NEVER
+        try:
+            result, code.obstacle = run_both(python, self._compiled, self._state)
+        finally:
+            gate[:_CHECKER] = calls, 0, 0
+        if code.obstacle is None:
+            code.note_agreement(int(size[0]))
+            gate[:_CHECKER] = calls, _SPACING * calls, code.longest_trusted
+        else:
+            doubt = " Not every earlier call was checked, so repeat what it has been used for."
+            warn(
+                f"{user_functions.name_of(self.function)} compiles to another meaning, so it now "
+                f"runs in Python, which is far slower. The difference: {code.obstacle}."
+                + doubt
+                * (code.longest_trusted > 0)
+            )
+        return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Checker, (self.function, self._source, self._arguments)
 
 
-def _without_keyword_only(function: types.FunctionType) -> tuple[types.CodeType, tuple[Any, ...]]:
-    """Code and defaults in which any argument can be given by position, as numba needs."""
-    code, given = (
-        function.__code__,
-        inspect.signature(function, follow_wrapped=False).parameters.values(),
-    )
-    defaults = [
-        each.default for each in given if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-    ]
-    required = itertools.takewhile(lambda default: default is inspect.Parameter.empty, defaults)
-    # What is required after a default was checked to be given, so None only holds its place.
-    rest = [
-        None if each is inspect.Parameter.empty else each
-        for each in defaults[len(list(required)) :]
-    ]
-    arguments = code.co_argcount + code.co_kwonlyargcount
-    return code.replace(co_argcount=arguments, co_kwonlyargcount=0), tuple(rest)
+def _caller(function: Any, source: tuple[str, str], *, compiled: bool) -> Callable[[Any], float]:
+    """Spreads a tuple of arguments over a user's function, the same way in both languages."""
+    (names, call), gate = source, _GATE if compiled else ""
+    scope: dict[str, Any] = {"function": function, "__name__": __name__}
+    if compiled:
+        scope |= {"unpack": unpack, "call_python": call_python}
+    else:
+        scope |= {"unpack": tuple, "float": _number}
+    # Of the user's, only checked identifiers stand in this source.
+    exec(_parsed(f"def caller(bound):\n    {names} = unpack(bound){gate}\n    {call}"), scope)
+    return scope["caller"] if compiled else functools.partial(_quietly, scope["caller"])
+
+
+@functools.cache
+def _parsed(source: str) -> types.CodeType:
+    return compile(source, "<caller>", "exec")
+
+
+def _quietly(caller: Callable[[Any], float], arguments: tuple[Any, ...]) -> float:
+    with np.errstate(all="ignore"):
+        return caller(arguments)
+
+
+def _plain(function: Any) -> Any:
+    return getattr(function, "py_func", function)
 
 
 def _with_hidden_parameters(
@@ -166,8 +214,9 @@ def _with_hidden_parameters(
         fixed = function.keywords
         if all(type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed):
             function, parameters = function.func, {**fixed, **parameters}
-    if isinstance(plain := getattr(function, "py_func", function), types.FunctionType):
-        parameters = {**checked_parameters(array_defaults(plain)), **parameters}
+    if isinstance(plain := _plain(function), types.FunctionType):
+        parameters = {**user_functions.checked_parameters(array_defaults(plain)), **parameters}
+        parameters = {name: parameters[name] for name in user_functions.taken_by(plain, parameters)}
     return function, parameters
 
 
