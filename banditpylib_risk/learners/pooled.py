@@ -15,7 +15,7 @@ from banditpylib_risk.learners.pooled_model import PooledModel, check_pool_size,
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
-_PATIENCE = 1.02  # Working out a posterior for every customer would cost more than all the rest.
+_STALENESS = 1.02  # Updating a posterior for every customer would cost more than all the rest.
 _REVISION = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
 
 
@@ -27,6 +27,11 @@ class PooledTS(EpisodicLearner):
     against the better known ones that were shown with it. Half of the episodes use the posterior
     means, a quarter draw from the posteriors, and a quarter from their upper halves. It has no
     regret proof.
+
+    >>> from banditpylib_risk.rewards import CvarReward
+    >>> learner = PooledTS([0, 1.0, 0.3, 0.4, 0.7], CvarReward(0.5), card_limit=2)
+    >>> 1 <= len(learner.actions().arm_pulls[0].arm.set.id) <= 2
+    True
     """
 
     supports_batches = True
@@ -53,7 +58,7 @@ class PooledTS(EpisodicLearner):
         products = self.product_num
         paired = products if products <= pooled_counts.MAX_PAIRED else 0
         counts = pooled_counts.no_pooled_counts(products, paired)
-        self._model, self._ranks = PooledModel(counts, patience=_PATIENCE), ranking.ranks[1:]
+        self._model, self._ranks = PooledModel(counts, staleness=_STALENESS), ranking.ranks[1:]
         return self._model.belief
 
     def _pause(self, belief: pooled.Pooled) -> None:
@@ -63,9 +68,8 @@ class PooledTS(EpisodicLearner):
 class FeatureTS(PooledTS):
     """`PooledTS` in which each product's prior is centred on what its features predict.
 
-    The prediction is a negative binomial regression on the counts so far, with a link that may
-    level off. Where the features explain nothing, it comes to the same for all products. It has no
-    regret proof.
+    The prediction is a negative binomial regression on the counts so far, with the mean
+    c / (1 + exp(−b − β·x)). It has no regret proof.
 
     Args:
       features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold

@@ -35,7 +35,7 @@ class PooledModel:
     """A shared prior and the posteriors under it, over counts that its owner goes on adding to."""
 
     def __init__(
-        self, counts: pooled_counts.PooledCounts, *, patience: float = 1.0, spread: float = 1.0
+        self, counts: pooled_counts.PooledCounts, *, staleness: float = 1.0, spread: float = 1.0
     ) -> None:
         products = len(counts.seen) - 1
         mean_weights, prior = np.ones(products), shared_prior.new_prior(products)
@@ -44,7 +44,7 @@ class PooledModel:
             mean_weights=mean_weights,
             prior=prior,
             posteriors=shared_prior.new_posteriors(products),
-            patience=patience,
+            staleness=staleness,
             spread=spread,
             next_fit=np.zeros(1),
             everyone=np.arange(products, dtype=np.int64),
@@ -72,7 +72,7 @@ class PooledModel:
         self.outdate()
 
     def outdate(self, products: Ints | slice = slice(None)) -> None:
-        """Have posteriors worked out again, after a change that is not one more visit."""
+        """Have posteriors updated, after a change that is not one more visit."""
         self.belief.posteriors.seen_then[products] = -1.0
 
     def trend(self, design: Design, products: Ints) -> Trend:

@@ -51,7 +51,7 @@ def test_an_untried_product_is_expected_to_be_like_the_others():
     assert quantiles(purchases, misses, 0.85)[0] == pytest.approx(0.8, rel=0.1)
 
 
-def test_yardsticks_bring_the_estimates_nearer_the_full_likelihoods():
+def test_reference_products_bring_the_estimates_nearer_the_full_likelihoods():
     """A new product is shown with three old ones, so few of its visitors buy nothing."""
     rng, v = np.random.default_rng(0), np.array([2.0, 3.0, 4.0, 1.0, 1.0])
     old, new = np.array([0, 1, 2, 4]), np.arange(5)

@@ -13,12 +13,12 @@ from banditpylib_risk.kernels.beliefs.pooled_counts import (
     summarise,
 )
 from banditpylib_risk.kernels.beliefs.shared_prior import (
-    Posteriors,
+    Histograms,
     Prior,
     fit_density,
     log_likelihood,
     quantile,
-    work_out_posterior,
+    update_posterior,
 )
 from banditpylib_risk.kernels.machinery.closures import Bindable
 from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
@@ -36,8 +36,8 @@ class Pooled(NamedTuple):
     counts: PooledCounts
     mean_weights: Floats  # The mean weight of the positions in which each was shown.
     prior: Prior
-    posteriors: Posteriors
-    patience: float  # A posterior is worked out again when its customers have grown by this factor.
+    posteriors: Histograms
+    staleness: float  # A posterior is updated when its customers have grown by this factor.
     spread: float  # The share of a draw's distance from the mean that is kept.
     next_fit: Floats  # One entry: the count of customers at which a learner pauses to refit.
     everyone: Ints  # The products that a learner draws for.
@@ -46,15 +46,15 @@ class Pooled(NamedTuple):
 @inlined
 def _update(belief: Pooled, products: Ints) -> None:
     counts, seen_then = belief.counts, belief.posteriors.seen_then
-    # Any visit may move a yardstick, and a belief with no patience must be up to date with it.
-    watchful = len(counts.pairs) if belief.patience == 1.0 else 0
+    # Any visit may move a reference product, which a belief that is never stale must follow.
+    paired = len(counts.pairs) if belief.staleness == 1.0 else 0
     for index in range(len(products)):
         product = products[index]
-        seen = counts.seen[len(seen_then) if product < watchful else product]
-        if seen > seen_then[product] * belief.patience:
+        seen = counts.seen[len(seen_then) if product < paired else product]
+        if seen > seen_then[product] * belief.staleness:
             n, m, unit = evidence(counts, belief.prior.summary, product)
             unit /= belief.mean_weights[product]
-            work_out_posterior(n, m, unit, belief.prior, belief.posteriors, product)
+            update_posterior(n, m, unit, belief.prior, belief.posteriors, product)
             seen_then[product] = seen
 
 
@@ -85,14 +85,14 @@ def _draw_among(belief: Pooled, stream: Stream, products: Ints, preferences: Flo
     that began badly. Plain draws serve criteria under which a low preference is the good news.
     """
     _update(belief, products)
-    means, mood = belief.posteriors.means, uniform(stream)
-    if mood < 0.5:
+    means, coin = belief.posteriors.means, uniform(stream)
+    if coin < 0.5:
         for index in range(len(products)):
             preferences[index] = means[products[index]]
-        if mood < _chance_of_long_shot(belief.prior.summary, len(products)):
+        if coin < _chance_of_long_shot(belief.prior.summary, len(products)):
             _long_shot(belief.counts, stream, products, preferences)
         return
-    floor = 0.5 if mood < 0.75 else 0.0
+    floor = 0.5 if coin < 0.75 else 0.0
     for index in range(len(products)):
         product, level = products[index], floor + (1.0 - floor) * uniform(stream)
         drawn = quantile(belief.prior, belief.posteriors, product, level)
@@ -132,7 +132,7 @@ def quantiles_among(bound: Any) -> float:
 
 @Bindable
 def summarise_shop(bound: Any) -> float:
-    """Takes counts, prominences and a summary to fill."""
+    """Takes counts, mean position weights and a summary to fill."""
     counts, mean_weights, summary = unpack(bound)
     summarise(counts, mean_weights, summary)
     return 0.0

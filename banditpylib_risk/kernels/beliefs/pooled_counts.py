@@ -6,7 +6,7 @@ depends only on the rest of the shelf, so it is much the same for all products, 
 the shop's own. A shelf of K products averages K − 1 other preferences, and the pull is worth
 2(K − 1) no-purchases. It gives way where a product's own counts contradict it.
 
-Buying nothing is only one yardstick. Where i and j were both on show, their purchases stand as
+Buying nothing is only one reference. Where i and j were both on show, their purchases stand as
 vᵢ to vⱼ, so a product j that is better known than i serves as another. That recovers much of what
 the full likelihood knows, from counts that do not depend on the order of the visits.
 """
@@ -22,7 +22,7 @@ from banditpylib_risk.kernels.machinery.jit import entry, inlined, kernel
 MAX_PAIRED = 100  # The time and memory that pairs take grow with its square.
 NEGLIGIBLE = 1e-9  # A count that has faded below this is none.
 MEAN, NO_PURCHASE_RATE, PULL = range(3)  # The entries of the shop's summary.
-_FEW_MISSES, _FEW_PURCHASES = 5.0, 3.0  # With counts below these, yardsticks fade out.
+_FEW_MISSES, _FEW_PURCHASES = 5.0, 3.0  # With counts below these, reference products fade out.
 _SURPRISE = 4.0  # In squared standard errors. Past it, the pull gives way.
 
 
@@ -82,8 +82,8 @@ def summarise(counts: PooledCounts, mean_weights: Floats, summary: Floats) -> No
 
 
 @inlined
-def _yardsticks(counts: PooledCounts, product: int) -> tuple[float, float]:
-    """Return how often a yardstick was chosen over the product, and their summed preference."""
+def _references(counts: PooledCounts, product: int) -> tuple[float, float]:
+    """Return how often a reference was chosen over the product, and their summed preference."""
     purchases, misses, pairs = counts.purchases, counts.misses, counts.pairs
     chosen, preference = misses[product], 1.0
     for other in range(len(pairs) if product < len(pairs) else 0):
@@ -103,7 +103,7 @@ def evidence(counts: PooledCounts, summary: Floats, product: int) -> tuple[float
     """Return (n, m, unit), with which the likelihood of x = v/unit is xⁿ / (1 + x)ⁿ⁺ᵐ."""
     n, pull, usual = counts.purchases[product], summary[PULL], summary[NO_PURCHASE_RATE]
     passed = counts.seen[product] - n
-    chosen, preference = _yardsticks(counts, product)
+    chosen, preference = _references(counts, product)
     if passed < NEGLIGIBLE or pull < NEGLIGIBLE:
         return n, chosen, preference
     expected = usual * passed * preference

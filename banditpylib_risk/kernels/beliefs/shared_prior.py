@@ -33,8 +33,8 @@ class Prior(NamedTuple):
     centres: Floats  # Each product's μ.
 
 
-class Posteriors(NamedTuple):
-    """Each product's histogram, as it was last worked out."""
+class Histograms(NamedTuple):
+    """Each product's posterior, as it was last updated."""
 
     seen_then: Floats  # The count of customers at that time, or −1.
     means: Floats
@@ -46,9 +46,9 @@ def new_prior(products: int) -> Prior:
     return Prior(np.zeros(3), np.zeros(PRIOR_BINS), np.ones(products))
 
 
-def new_posteriors(products: int) -> Posteriors:
+def new_posteriors(products: int) -> Histograms:
     spans, cumulative = np.zeros((products, 2)), np.zeros((products, _CELLS))
-    return Posteriors(np.full(products, -1.0), np.zeros(products), spans, cumulative)
+    return Histograms(np.full(products, -1.0), np.zeros(products), spans, cumulative)
 
 
 def bin_edges() -> Floats:
@@ -132,8 +132,8 @@ def fit_density(counts: PooledCounts, mean_weights: Floats, prior: Prior, scratc
 
 
 @kernel
-def work_out_posterior(
-    n: float, m: float, unit: float, prior: Prior, posteriors: Posteriors, product: int
+def update_posterior(
+    n: float, m: float, unit: float, prior: Prior, posteriors: Histograms, product: int
 ) -> None:
     """Combine a product's evidence with the prior."""
     centre, density = prior.centres[product], prior.density
@@ -162,7 +162,7 @@ def work_out_posterior(
 
 
 @inlined
-def quantile(prior: Prior, posteriors: Posteriors, product: int, level: float) -> float:
+def quantile(prior: Prior, posteriors: Histograms, product: int, level: float) -> float:
     cumulative, spans = posteriors.cumulative, posteriors.spans
     point = level * cumulative[product, _CELLS - 1]
     cell, step = 0, _CELLS >> 1
