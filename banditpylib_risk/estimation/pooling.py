@@ -183,7 +183,7 @@ def _shape_step(
     """Return a Newton step in ln k, and its standard error. `tilt` is taken off the slope."""
     gap = 0.05
     below, here, above = (
-        _log_chances(purchases, expected, math.exp(log_shape + offset)).sum()
+        log_chances(purchases, expected, math.exp(log_shape + offset)).sum()
         for offset in (-gap, 0, gap)
     )
     slope = (above - below) / (2 * gap) - tilt - (log_shape - _USUAL_LOG_SHAPE) / _LOG_SHAPE_SD**2
@@ -193,11 +193,11 @@ def _shape_step(
 
 def _outliers(purchases: Floats, expected: Floats, shape: float) -> Mask:
     """Find the products whose counts a flat prior explains far better than the shared one."""
-    flat = _log_chances(purchases, _FLAT_MEAN * expected, _FLAT_SHAPE)
-    return flat + math.log(_OUTLIER_ODDS) > _log_chances(purchases, expected, shape)
+    flat = log_chances(purchases, _FLAT_MEAN * expected, _FLAT_SHAPE)
+    return flat + math.log(_OUTLIER_ODDS) > log_chances(purchases, expected, shape)
 
 
-def _log_chances(purchases: Floats, expected: Floats, shape: float) -> Floats:
+def log_chances(purchases: Floats, expected: Floats, shape: float) -> Floats:
     """Return the negative binomial's log probabilities, but for a term in the purchases alone."""
     from scipy import special
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.features import Design
-from banditpylib_risk.estimation.pooling import Link, derivatives, regress
+from banditpylib_risk.estimation.pooling import Link, derivatives, log_chances, regress
 
 _SINGLE_SCALE, _PAIR_SCALE = 1.5, 0.3  # Of the columns, and so of the effects expected of them.
 _MOST_PAIRED = 10  # Independent columns. Their pairs grow with its square.
@@ -27,6 +27,8 @@ class Trend(NamedTuple):
 
     means: Floats
     shape: float
+    trust: float
+    """From 0 to 1: how sure it is that these means predict better than one mean for all."""
 
 
 def _logistic(rows: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +56,19 @@ def fit_trend(design: Design, purchases: Floats, exposures: Floats) -> Trend:
     variances /= np.maximum(1 - variances * weights, 0.1)
     log_means -= (variances * scores).clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
     log_means += np.minimum(variances, _LARGEST_CORRECTION) / 2  # The mean of a log-normal.
-    return Trend(np.exp(log_means.clip(-60, prior.coefficients[0] + math.log(2))), shape)
+    means = np.exp(log_means.clip(-60, prior.coefficients[0] + math.log(2)))
+    # Any features explain something by chance, and the more so the more there are. A learner that
+    # believes them never tries the products that would refute them.
+    gain = _gain(means[fitted], shape, purchases[fitted], exposures[fitted])
+    log_odds = gain / math.sqrt(max(len(owners), 1)) - 1
+    return Trend(means, shape, math.exp(-np.logaddexp(0, -log_odds)))
+
+
+def _gain(means: Floats, shape: float, purchases: Floats, exposures: Floats) -> float:
+    """Return the log-likelihood of these leave-one-out means, less that of one mean for all."""
+    common = ((shape + purchases) / (shape / means + exposures)).sum() / max(len(means), 1)
+    own, plain = (log_chances(purchases, exposures * each, shape).sum() for each in (means, common))
+    return float(own - plain)
 
 
 def _with_pairs(design: Design) -> tuple[Floats, Ints]:

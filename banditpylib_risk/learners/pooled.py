@@ -16,7 +16,6 @@ from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
 _STALENESS = 1.02  # Updating a posterior for every customer would cost more than all the rest.
-_REVISION = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
 
 
 class PooledTS(EpisodicLearner):
@@ -36,6 +35,7 @@ class PooledTS(EpisodicLearner):
 
     supports_batches = True
     _design: Design | None = None  # With a row for each product from 1.
+    _revision = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class PooledTS(EpisodicLearner):
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _options(self) -> dict[str, Any]:
-        return {"revision": _REVISION}
+        return {"revision": self._revision}
 
     def _new_belief(self, ranking: Ranking) -> pooled.Pooled:
         products = self.product_num
@@ -69,12 +69,15 @@ class FeatureTS(PooledTS):
     """`PooledTS` in which each product's prior is centred on what its features predict.
 
     The prediction is a negative binomial regression on the counts so far, with the mean
-    c / (1 + exp(−b − β·x)). It has no regret proof.
+    c / (1 + exp(−b − β·x)). It counts only as far as it predicts products that it was not fitted
+    to, so with useless features this is nearly `PooledTS`. It has no regret proof.
 
     Args:
       features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold
         numbers on any scale, or text for categories. Values may be missing.
     """
+
+    _revision = 3
 
     def __init__(
         self,

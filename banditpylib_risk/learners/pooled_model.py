@@ -10,7 +10,7 @@ from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
 
 MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
 _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.
-# Around a trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
+# Around a trusted trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
 # histogram, which allows for products that the features misjudge.
 _GAMMA_SHARE = 0.8
 
@@ -64,10 +64,10 @@ class PooledModel:
             from scipy import special
 
             products = belief.everyone if products is None else products
-            prior.centres[products], shape = self.trend(design, products)
+            prior.centres[products], shape, trust = self.trend(design, products)
             self._fit_density()
             gamma = np.diff(special.gammainc(shape, shape * shared_prior.bin_edges()))
-            prior.density[:] += _GAMMA_SHARE * (gamma - prior.density)
+            prior.density[:] += trust * _GAMMA_SHARE * (gamma - prior.density)
         belief.next_fit[0] = next_fit_after(belief.counts.seen[-1])
         self.outdate()
 
@@ -76,9 +76,11 @@ class PooledModel:
         self.belief.posteriors.seen_then[products] = -1.0
 
     def trend(self, design: Design, products: Ints) -> Trend:
-        """Return what their features lead one to expect of these products."""
+        """Return what their features lead one to expect of these products, as far as trusted."""
         purchases, exposures, worth = self.evidence(products)
-        return fit_trend(design, worth * purchases, worth * exposures)
+        means, shape, trust = fit_trend(design, worth * purchases, worth * exposures)
+        common = self.belief.prior.summary[pooled_counts.MEAN]
+        return Trend(trust * means + (1 - trust) * common, shape, trust)
 
     def evidence(self, products: Ints) -> tuple[Floats, Floats, Floats]:
         """Return purchases, exposures, and the share of a Poisson count's worth that they have.

@@ -37,6 +37,12 @@ def test_the_trend_predicts_products_never_shown(means):
     assert trend.shape == pytest.approx(10, rel=0.25)
 
 
+def test_a_trend_is_trusted_only_where_it_predicts():
+    telling, useless = (purchases_at(0.02 * np.exp(slope * X[:, 0])) for slope in (0.2, 0))
+    assert fit_trend(DESIGN, telling, EXPOSURES).trust > 0.99
+    assert fit_trend(DESIGN, useless, EXPOSURES).trust < 0.3
+
+
 def test_one_star_changes_neither_the_trend_nor_the_spread():
     purchases = purchases_at(0.02 * np.exp(0.8 * X[:, 0]))
     without = fit_trend(DESIGN, purchases, EXPOSURES)

@@ -10,6 +10,7 @@ from scipy import stats
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.benchmark.pooling import loss_leader_shop, star_is_covered
 from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.estimation import code_features, feature_columns
 from banditpylib_risk.kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
 from banditpylib_risk.learners import FeatureTS, PooledModel, PooledTS, PosteriorTS
 from banditpylib_risk.rewards import CvarReward, MeanReward
@@ -17,18 +18,18 @@ from banditpylib_risk.solvers import Group, ShelfRules
 from tests.messages import feedback, final_regret, play, shown_by
 
 
-def quantiles_of(counts, level):
+def quantiles_of(counts, level, design=None):
     model = PooledModel(counts)
-    model.refit()
+    model.refit(design)
     return model.quantiles(level, np.arange(len(counts.seen) - 1))
 
 
-def quantiles(purchases, misses, level):
+def quantiles(purchases, misses, level, design=None):
     """For products that were each shown alone, so that nothing pulls on their no-purchase rate."""
     counts = no_pooled_counts(len(purchases), 0)
     for total, each in zip(counts, (purchases, misses, np.add(purchases, misses)), strict=False):
         total[:] = np.r_[each, np.sum(each)]
-    return quantiles_of(counts, level)
+    return quantiles_of(counts, level, design)
 
 
 def test_with_no_data_the_prior_spans_rare_and_popular_products():
@@ -49,6 +50,17 @@ def test_an_untried_product_is_expected_to_be_like_the_others():
     purchases, misses = np.r_[0, rng.negative_binomial(400, 1 / (1 + truth))], [0] + [400] * 2000
     assert quantiles(purchases, misses, 0.35)[0] == pytest.approx(0.02, rel=0.25)
     assert quantiles(purchases, misses, 0.85)[0] == pytest.approx(0.8, rel=0.1)
+
+
+def test_useless_features_write_off_no_untried_product():
+    """One that is written off is never tried, so nothing would ever put the mistake right."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        design = code_features(feature_columns(rng.random((1000, 20)) < 0.3), 1000)
+        misses = np.repeat([3, 0], [300, 700])
+        purchases = rng.poisson(misses * rng.choice([0.01, 0.9], 1000, p=[0.7, 0.3]))
+        hopes, plain = (quantiles(purchases, misses, 0.9, each)[300:] for each in (design, None))
+        assert hopes.min() > plain.min() / 4
 
 
 def test_reference_products_bring_the_estimates_nearer_the_full_likelihoods():
