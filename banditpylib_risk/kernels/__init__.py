@@ -5,7 +5,7 @@ beliefs. Each family's operations are declared once, and chosen by the tuple's c
 """
 
 from banditpylib_risk.kernels import loop, seating, solving, workspace
-from banditpylib_risk.kernels.beliefs import pooled, pooled_counts, shared_prior
+from banditpylib_risk.kernels.beliefs import forgetting, pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
 from banditpylib_risk.kernels.beliefs.low_switch import AnchoredBounds
 from banditpylib_risk.kernels.beliefs.own import OwnRule

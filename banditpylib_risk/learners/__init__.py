@@ -10,6 +10,7 @@ from banditpylib_risk.learners.pooled import FeatureTS, PooledTS
 from banditpylib_risk.learners.pooled_model import (
     PooledModel as PooledModel,
     check_pool_size as check_pool_size,
+    checked_half_life as checked_half_life,
     next_fit_after as next_fit_after,
     warn_of_flaws as warn_of_flaws,
 )

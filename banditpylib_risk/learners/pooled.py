@@ -9,9 +9,15 @@ from banditpylib_risk._support import checks
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, code_features, feature_columns
-from banditpylib_risk.kernels import pooled, pooled_counts
+from banditpylib_risk.kernels import forgetting, pooled, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
-from banditpylib_risk.learners.pooled_model import PooledModel, check_pool_size, warn_of_flaws
+from banditpylib_risk.learners.pooled_model import (
+    PooledModel,
+    check_pool_size,
+    checked_half_life,
+    next_fit_after,
+    warn_of_flaws,
+)
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules
 
@@ -26,6 +32,10 @@ class PooledTS(EpisodicLearner):
     against the better known ones that were shown with it. Half of the episodes use the posterior
     means, a quarter draw from the posteriors, and a quarter from their upper halves. It has no
     regret proof.
+
+    Args:
+      half_life: after so many more customers, a customer counts half, so that it follows tastes
+        that change. With None, nothing is forgotten.
 
     >>> from banditpylib_risk.rewards import CvarReward
     >>> learner = PooledTS([0, 1.0, 0.3, 0.4, 0.7], CvarReward(0.5), card_limit=2)
@@ -47,22 +57,29 @@ class PooledTS(EpisodicLearner):
         name: str | None = None,
         *,
         rules: ShelfRules | LinearConstraints | None = None,
+        half_life: float | None = None,
     ) -> None:
         check_pool_size(len(checks.revenues(revenues, checks.EVERY_PRODUCT)) - 1)
+        self._half_life = checked_half_life(half_life)
         super().__init__(revenues, reward, card_limit, name=name, rules=rules)
 
     def _options(self) -> dict[str, Any]:
-        return {"revision": self._revision}
+        fading = {"half_life": self._half_life} if self._half_life else {}
+        return {"revision": self._revision, **fading}
 
-    def _new_belief(self, ranking: Ranking) -> pooled.Pooled:
+    def _new_belief(self, ranking: Ranking) -> pooled.Pooled | forgetting.Forgetful:
         products = self.product_num
         paired = products if products <= pooled_counts.MAX_PAIRED else 0
         counts = pooled_counts.no_pooled_counts(products, paired)
-        self._model, self._ranks = PooledModel(counts, staleness=_STALENESS), ranking.ranks[1:]
-        return self._model.belief
+        self._model = PooledModel(counts, staleness=_STALENESS, forgets=bool(self._half_life))
+        self._ranks, belief = ranking.ranks[1:], self._model.belief
+        return forgetting.new_forgetful(belief, self._half_life, 0.0) if self._half_life else belief
 
-    def _pause(self, belief: pooled.Pooled) -> None:
+    def _pause(self, belief: pooled.Pooled | forgetting.Forgetful) -> None:
         self._model.refit(self._design, self._ranks)
+        if isinstance(belief, forgetting.Forgetful):
+            visits = belief.clock[forgetting.VISITS]
+            belief.clock[forgetting.NEXT_PAUSE] = next_fit_after(visits, self._half_life)
 
 
 class FeatureTS(PooledTS):
@@ -75,6 +92,7 @@ class FeatureTS(PooledTS):
     Args:
       features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold
         numbers on any scale, or text for categories. Values may be missing.
+      half_life: as for `PooledTS`.
     """
 
     _revision = 3
@@ -90,8 +108,9 @@ class FeatureTS(PooledTS):
         *,
         features: Any,
         rules: ShelfRules | LinearConstraints | None = None,
+        half_life: float | None = None,
     ) -> None:
-        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules, half_life=half_life)
         self._design = code_features(_of_products(features, self.product_num), self.product_num)
         warn_of_flaws(self._design)
 

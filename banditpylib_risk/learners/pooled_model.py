@@ -1,18 +1,23 @@
 """The model behind PooledTS, FeatureTS and the live policy. Kernels draw from it; this fits it."""
 
+import math
+
 import numpy as np
 
+from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, Trend, fit_trend
-from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
+from banditpylib_risk.kernels import forgetting, pooled, pooled_counts, shared_prior
 
 MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
 _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.
-# Around a trusted trend, the prior is mostly the fitted gamma, which needs few counts. The rest is the
-# histogram, which allows for products that the features misjudge.
+# Around a trusted trend, the prior is mostly the fitted gamma, which needs few counts. The rest
+# is the histogram, which allows for products that the features misjudge.
 _GAMMA_SHARE = 0.8
+_SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
+_VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of a policy's recommendations.
 
 
 def check_pool_size(products: int) -> None:
@@ -20,8 +25,22 @@ def check_pool_size(products: int) -> None:
         raise InputError(f"There are {products:,} products; a pool takes at most {MAX_PRODUCTS:,}.")
 
 
-def next_fit_after(visits: float) -> float:
-    return _FIT_SPACING * visits + 1.0
+def checked_half_life(half_life: object) -> float | None:
+    """Return a number of visits, or None where nothing is forgotten."""
+    if half_life is None or (isinstance(half_life, float) and half_life == math.inf):
+        return None
+    if (visits := checks.positive("half_life", half_life)) < 1:
+        raise InputError(f"half_life is {half_life}; expected a number of visits, at least 1.")
+    return visits
+
+
+def next_fit_after(visits: float, half_life: float | None = None) -> float:
+    """Return the count of visits at which the prior is due to be fitted again."""
+    wait = math.inf
+    if half_life:
+        step = half_life / forgetting.STEPS_IN_A_HALF_LIFE
+        wait = max(step, min(half_life / 4, _VISITS_WORTH_A_FIT))
+    return min(_FIT_SPACING * visits + 1.0, visits + wait)
 
 
 def warn_of_flaws(design: Design) -> None:
@@ -35,7 +54,7 @@ class PooledModel:
     """A shared prior and the posteriors under it, over counts that its owner goes on adding to."""
 
     def __init__(
-        self, counts: pooled_counts.PooledCounts, *, staleness: float = 1.0, spread: float = 1.0
+        self, counts: pooled_counts.PooledCounts, *, staleness: float = 1.0, forgets: bool = False
     ) -> None:
         products = len(counts.seen) - 1
         mean_weights, prior = np.ones(products), shared_prior.new_prior(products)
@@ -45,7 +64,7 @@ class PooledModel:
             prior=prior,
             posteriors=shared_prior.new_posteriors(products),
             staleness=staleness,
-            spread=spread,
+            spread=_SPREAD_WHILE_FORGETTING if forgets else 1.0,
             next_fit=np.zeros(1),
             everyone=np.arange(products, dtype=np.int64),
         )

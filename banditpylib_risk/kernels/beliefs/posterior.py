@@ -1,6 +1,6 @@
 """Independent posteriors under a fixed prior."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.kernels.beliefs.counts import Counts, observe_by_counting
@@ -10,7 +10,7 @@ from banditpylib_risk.kernels.streams import Stream, gamma
 
 
 class Posteriors(NamedTuple):
-    counts: Counts
+    counts: Any  # `Counts`, or `PooledCounts` where they fade.
     prior: Counts
 
 

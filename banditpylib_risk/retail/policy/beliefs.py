@@ -11,11 +11,8 @@ from banditpylib_risk.estimation import Design, fit_slot_weights
 from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
 from banditpylib_risk.learners import PooledModel, next_fit_after
 from banditpylib_risk.retail.policy.state import Ledger
-from banditpylib_risk.retail.policy.statistics import STEPS_IN_A_HALF_LIFE
 
-_SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
-_VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of recommendations.
 _FEW_MISSES = 10.0
 _VAGUE_SHAPE = 1.0
 _HOPEFUL_LEVEL = 0.99
@@ -38,8 +35,7 @@ class Beliefs:
 
     def __init__(self, ledger: Ledger, fit: Fit | None = None) -> None:
         self.tally, self._products = ledger.tally, ledger.products
-        spread = _SPREAD_WHILE_FORGETTING if self.tally.memory.half_life else 1.0
-        self.model = PooledModel(self.tally.counts, spread=spread)
+        self.model = PooledModel(self.tally.counts, forgets=bool(self.tally.memory.half_life))
         self.slot_weights = np.ones(len(self.tally.slot_purchases))
         self.due_at, self._faded_at = 0.0, self.tally.faded_at
         self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
@@ -112,10 +108,7 @@ class Beliefs:
         if tally.memory.positions:
             self._fit_positions()
         self.model.refit(*self._design())
-        self.due_at = next_fit_after(tally.visits)
-        if half_life:
-            wait = max(half_life / STEPS_IN_A_HALF_LIFE, min(half_life / 4, _VISITS_WORTH_A_FIT))
-            self.due_at = min(self.due_at, tally.visits + wait)
+        self.due_at = next_fit_after(tally.visits, half_life)
 
     def _fit_positions(self) -> None:
         belief, tried = self.model.belief, np.flatnonzero(self.tally.counts.seen[:-1])

@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import SLOT_STARTS, slots_of
-from banditpylib_risk.kernels import pooled_counts
-
-STEPS_IN_A_HALF_LIFE = 32
+from banditpylib_risk.kernels import forgetting, pooled_counts
+from banditpylib_risk.learners import checked_half_life
 
 
 class Memory(NamedTuple):
@@ -27,11 +25,7 @@ class Memory(NamedTuple):
     def checked(cls, half_life: object, positions: object) -> "Memory":
         if not isinstance(positions, bool | np.bool_):
             raise InputError(f"positions is {positions!r}; expected True or False.")
-        if half_life is None or half_life == math.inf:
-            return cls(None, bool(positions))
-        if (visits := checks.positive("half_life", half_life)) < 1:
-            raise InputError(f"half_life is {half_life}; expected a number of visits, at least 1.")
-        return cls(visits, bool(positions))
+        return cls(checked_half_life(half_life), bool(positions))
 
     def check_same(self, ours: "Memory", name: str) -> None:
         """Refuse to merge this, a file's, with another."""
@@ -44,7 +38,7 @@ class Memory(NamedTuple):
 
     def left_after(self, visits: Any) -> Any:
         """Return the weight of a visit after this many more. It takes arrays too."""
-        return 0.5 ** (visits / (self.half_life or math.inf))
+        return forgetting.left_after(visits, self.half_life or math.inf)
 
     def mean_weight(self, visits: Any) -> Any:
         """Return the mean weight of so many latest visits. It takes arrays too."""
@@ -97,7 +91,7 @@ class Tally:
         memory, shelf = self.memory, np.array([*shown, self.room], np.int64)
         if (
             memory.half_life
-            and self.visits - self.faded_at >= memory.half_life / STEPS_IN_A_HALF_LIFE
+            and self.visits - self.faded_at >= memory.half_life / forgetting.STEPS_IN_A_HALF_LIFE
         ):
             self.fade()
         weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
