@@ -19,7 +19,7 @@ from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Cluster, Task, run_tasks
 from banditpylib_risk.experiments.schedule import check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
-from banditpylib_risk.records import default_folder, run_folder
+from banditpylib_risk.records import Trial, default_folder, run_folder
 
 MAX_WORKERS = 1024
 
@@ -73,6 +73,11 @@ class Job:
 
     def keep(self, place: int, record: bytes) -> None:
         """Take the record of the trial at this place in `missing`."""
+        _, name, _ = self.missing[place]
+        if (recorded := self.study.recorded_as[name]) != name:
+            trial = Trial.FromString(record)
+            trial.learner = recorded
+            record = trial.SerializeToString()
         self._waiting[place if self.in_order else self._written] = record
         while self._written in self._waiting:
             self._writer.append(self._waiting.pop(self._written))

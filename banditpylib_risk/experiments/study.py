@@ -1,11 +1,9 @@
 """A study's checked settings, its config.json, and the trials that it still needs."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
@@ -20,7 +18,7 @@ from banditpylib_risk.experiments.features import as_rows
 from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
 from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
-from banditpylib_risk.records import Trial, run_folder
+from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules, checked_revenues
 
@@ -161,15 +159,17 @@ class Study:
         _, horizon, step, seed, batch_size = self.schedule
         for instance, name, index in keys:
             bandit, learner = self._bandits[instance], self._learners[instance][name]
-            plan = TrialPlan(
-                bandit, learner, horizon, range(0, horizon, step), seed, index, batch_size
+            checkpoints = range(0, horizon, step)
+            yield TrialPlan(
+                bandit,
+                learner,
+                horizon,
+                checkpoints,
+                seed,
+                index,
+                batch_size,
+                name=name,
             )
-            if learner.name != name:
-                # Random streams follow the learner's own name, which another learner may share.
-                digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
-                plan = replace(plan, seed=int.from_bytes(digest[:8], "big"))
-            recorded = self.recorded_as[name]
-            yield plan if learner.name == name == recorded else _Renamed(plan, recorded, seed)
 
     def settle(self) -> None:
         """Note that the user's code has finished running."""
@@ -187,19 +187,6 @@ class Study:
             features=instance.features,
             rules=self._rules,
         )
-
-
-class _Renamed(NamedTuple):
-    """Plays a learner that does not bear the name that it has in the records."""
-
-    plan: TrialPlan
-    name: str
-    seed: int
-
-    def play(self) -> bytes:
-        trial = Trial.FromString(self.plan.play())
-        trial.learner, trial.seed = self.name, self.seed
-        return trial.SerializeToString()
 
 
 def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[Instance]:
