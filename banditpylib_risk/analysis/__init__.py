@@ -10,7 +10,7 @@ from banditpylib_risk.analysis.scaling import (
     summarize_sweep as summarize_sweep,
 )
 from banditpylib_risk.analysis.summary import (
-    PAPER_FIGURES as PAPER_FIGURES,
+    FIGURES as FIGURES,
     Summary,
     View as View,
     summarize,

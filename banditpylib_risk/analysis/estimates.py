@@ -1,6 +1,7 @@
 """What the trials of one learner on one instance say."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.records import Ending, TrialColumns
+
+# These lie between the least profit and the greatest, so no customer costs more than the best.
+_NEVER_NEGATIVE = re.compile(r"(mean|var|cvar|mean_cvar|moment|entropy)(\(.*)?")
 
 
 class Conditions(NamedTuple):
@@ -102,7 +106,10 @@ def growth_exponent(customers: Ints, regret: Floats) -> float:
 
 
 def shared_checkpoints(grids: Sequence[Ints]) -> Ints:
-    """Return the counts of customers that are in all of the rising `grids`."""
+    """Return the counts of customers that are in all those rising `grids` that reach so far."""
+    if len({grid[-1] for grid in grids}) > 1:
+        every = np.unique(np.concatenate(grids))
+        grids = [np.append(grid, every[every > grid[-1]]) for grid in grids]
     return reduce(lambda a, b: a if np.array_equal(a, b) else np.intersect1d(a, b), grids)
 
 
@@ -118,13 +125,32 @@ class TrialGroup:
 
     @cached_property
     def customers(self) -> Ints:
-        """The checkpoints that all trials have. The last is the horizon."""
+        """The checkpoints that the trials share. The last is the end of the longest."""
         return np.unique(shared_checkpoints([trial.total_actions for trial in self.trials]))
 
     @cached_property
     def regret(self) -> Estimate:
-        """Regret at each checkpoint."""
-        return estimate(self._samples("regret"))
+        """Regret at each checkpoint, with an interval that stays within what is possible."""
+        return _regret_estimate(self._samples("regret"), self.customers, self.worst_rate)
+
+    @cached_property
+    def worst_rate(self) -> float:
+        """The most regret that one customer can add, or infinity where the records do not tell."""
+        best = max(trial.header.best_value for trial in self.trials)
+        # A product that is pinned at a loss takes a criterion below 0, and regret past the bound.
+        kept = all((t.regret <= t.total_actions * best * (1 + 1e-9)).all() for t in self.trials)
+        known = best > 0 and kept and _NEVER_NEGATIVE.fullmatch(self.conditions.criterion)
+        return best if known else math.inf
+
+    @property
+    def served(self) -> float:
+        """The mean number of customers in a trial, which is less where the learner stops early."""
+        return float(np.mean([trial.total_actions[-1] for trial in self.trials]))
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether any trial ended before the horizon."""
+        return self.served < self.conditions.customers
 
     @cached_property
     def seen(self) -> Estimate | None:
@@ -132,10 +158,10 @@ class TrialGroup:
 
         Windows of different lengths give different estimates, and are not averaged.
         """
-        if any(len(trial.other) != len(self.customers) for trial in self.trials):
+        if self.stops_early or any(len(t.other) != len(self.customers) for t in self.trials):
             return None
         samples = self._samples("other")
-        if not self.conditions.criterion and not samples.any():
+        if np.isnan(samples[:, -1]).all() or not (self.conditions.criterion or samples.any()):
             return None
         samples[:, self.customers == 0] = math.nan  # No profit has been seen yet.
         return estimate(samples)
@@ -175,19 +201,27 @@ class TrialGroup:
         recorded = all(trial.header.HasField("ending") for trial in self.trials)
         return [trial.header.ending for trial in self.trials] if recorded else []
 
+    @cached_property
+    def late_regret(self) -> tuple[float, float]:
+        """The customers in the last tenth of a trial, and their mean regret in all.
+
+        Records from before release 0.3 give those since the last checkpoint at or before 0.9 T.
+        """
+        horizon, endings = self.conditions.customers, self._endings
+        if self.stops_early or horizon == 0:
+            return math.nan, math.nan
+        if endings and all(ending.HasField("late_regret") for ending in endings):
+            return math.ceil(horizon / 10), float(np.mean([one.late_regret for one in endings]))
+        customers, regret = np.append(0, self.customers), np.append(0.0, self.regret.mean)
+        start = np.flatnonzero(customers * 10 <= horizon * 9)[-1]
+        return float(horizon - customers[start]), float(regret[-1] - regret[start])
+
     @property
     def late_value(self) -> float:
-        """The true criterion of what was shown, on average over the last tenth of the customers.
-
-        That tenth starts at the last checkpoint at or before 0.9 T.
-        """
-        customers, regret = np.append(0, self.customers), np.append(0.0, self.regret.mean)
-        if customers[-1] == 0:
-            return math.nan
-        start = np.flatnonzero(customers * 10 <= customers[-1] * 9)[-1]
-        rate = (regret[-1] - regret[start]) / (customers[-1] - customers[start])
-        value = float(self.best_value - rate)
-        return 0.0 if abs(value) < 1e-9 * abs(rate) else value  # What rounding left of a zero.
+        """The true criterion of what was shown, on average over the customers of `late_regret`."""
+        customers, regret = self.late_regret
+        value = self.best_value - regret / customers
+        return 0.0 if abs(value) < 1e-9 * abs(self.best_value) else value  # A zero, but rounded.
 
     def _samples(self, column: str) -> Floats:
         rows = []
@@ -195,6 +229,34 @@ class TrialGroup:
             places = np.searchsorted(trial.total_actions, self.customers, side="right") - 1
             rows.append(getattr(trial, column)[places])
         return np.array(rows)
+
+
+def over_instances(groups: Sequence[TrialGroup], *, worst: bool = False) -> tuple[Ints, Estimate]:
+    """Return checkpoints, and at each a learner's regret averaged over two or more instances.
+
+    With `worst`, or with one instance, it is that of the instance with the most mean regret.
+    """
+    customers = shared_checkpoints([group.customers for group in groups])
+    places = [np.searchsorted(group.customers, customers, side="right") - 1 for group in groups]
+    stacked = np.array([np.array(g.regret)[:, at] for g, at in zip(groups, places, strict=True)])
+    if worst or len(groups) == 1:
+        chosen = stacked[:, 0].argmax(axis=0)
+        return customers, Estimate(*stacked[chosen, :, np.arange(len(customers))].T)
+    return customers, _regret_estimate(stacked[:, 0], customers, worst_rate(groups))
+
+
+def worst_rate(groups: Sequence[TrialGroup]) -> float:
+    """Return the most regret that a customer can add, on average over the groups' instances."""
+    return float(np.mean([group.worst_rate for group in groups]))
+
+
+def _regret_estimate(samples: Floats, customers: Ints, worst_rate: float) -> Estimate:
+    """Return `estimate`, with its interval cut to what is possible."""
+    mean, sd, low, high = estimate(samples)
+    if worst_rate < math.inf:
+        high = np.minimum(high, np.maximum(customers * worst_rate, mean))
+    floor = np.where(samples.min(axis=0) < 0, -math.inf, 0.0)  # Where it is not from the best.
+    return Estimate(mean, sd, np.maximum(low, floor), high)
 
 
 def split(groups: Iterable[TrialGroup], attribute: str) -> dict[Any, list[TrialGroup]]:

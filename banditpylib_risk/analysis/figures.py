@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from banditpylib_risk.analysis import style
-from banditpylib_risk.analysis.estimates import Estimate, TrialGroup, shared_checkpoints, split
+from banditpylib_risk.analysis.estimates import Estimate, TrialGroup, over_instances, split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,36 +23,32 @@ _MAX_POINTS = 2000  # More than a printed curve can show.
 Lines = Mapping[str, dict[str, Any]]  # Each learner's keywords for `plot`.
 
 
-def worst_instance_regret(groups: Sequence[TrialGroup]) -> tuple[np.ndarray, Estimate]:
-    """Return checkpoints, and at each the estimate on the instance with the most mean regret."""
-    customers = shared_checkpoints([group.customers for group in groups])
-    stacked = np.array(
-        [np.array(g.regret)[:, np.searchsorted(g.customers, customers)] for g in groups]
-    )
-    worst = stacked[:, 0].argmax(axis=0)
-    return customers, Estimate(*stacked[worst, :, np.arange(len(customers))].T)
-
-
-def draw_worst_regret(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
+def draw_regret(
+    groups: Sequence[TrialGroup], lines: Lines, log_axes: bool, *, worst: bool = True
+) -> "Figure":
     """The paper's Figure 1: regret on the worst instance against √t, where √t growth is a line.
 
-    On logarithmic axes it is against t, so that the slope is the exponent.
+    On logarithmic axes it is against t, so that the slope is the exponent. Without `worst` it is
+    the mean over the instances, against t.
     """
+    rooted = worst and not log_axes
     instances = split(groups, "instance")
     with style.canvas() as figure:
         axes = figure.subplots()
         for learner, members in split(groups, "learner").items():
-            customers, regret = worst_instance_regret(members)
+            customers, regret = over_instances(members, worst=worst)
             label = style.literal(learner)
             if len(members) < len(instances):
                 label += f" ({len(members)} of the instances)"
-            x = customers if log_axes else np.sqrt(customers)
+            x = np.sqrt(customers) if rooted else customers
             regret_curve(axes, x, regret, label, lines[learner], log_axes)
         where = style.literal(groups[0].instance)
         if len(instances) > 1:
             where = f"Worst of {len(instances)} instances"
+            if not worst:
+                where = f"Mean of {len(instances)} instances, whose spread gives the bands"
         axes.set_title(f"{where}\n{_caption(groups)}")
-        axes.set(xlabel=_CUSTOMERS if log_axes else "√t, after t customers", ylabel="Regret")
+        axes.set(xlabel="√t, after t customers" if rooted else _CUSTOMERS, ylabel="Regret")
         finish(axes, log_x=log_axes, log_y=log_axes)
         legend_below(figure)
     return figure
@@ -157,8 +153,7 @@ def legend_below(figure: "Figure") -> float:
 def regret_curve(
     axes: "Axes", x: np.ndarray, y: Estimate, label: str, line: dict[str, Any], log_y: bool
 ) -> None:
-    """Draw regret with its band, which stops at 0 unless regret is counted from elsewhere."""
-    y = y._replace(low=np.where(y.mean < 0, y.low, np.maximum(y.low, 0.0)))
+    """Draw regret with its band."""
     if log_y:
         y = Estimate(*np.where(y.mean > 0, y, math.nan))
         label += "" if (y.mean > 0).any() else " (no regret)"

@@ -8,7 +8,9 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from banditpylib_risk._support.checks import MAX_HORIZON
 from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.analysis.estimates import Conditions, TrialGroup
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
@@ -58,6 +60,11 @@ def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[
     keys = sorted(members, key=lambda k: _table_order(k, order[members[k][0].learner.name]))
     groups = [_group(*key, members[key]) for key in keys]
     _report_lookalikes(groups)
+    if stopping := list(dict.fromkeys(group.learner for group in groups if group.stops_early)):
+        warn(
+            f"{listed(stopping)} stopped before the horizon. Regret counts only the customers "
+            "who were served, so it does not compare with that of a learner that went on."
+        )
     return groups
 
 
@@ -67,7 +74,7 @@ def _entries(paths: Sequence[Path], order: dict[str, int]) -> Iterator[_Entry]:
     earlier: dict[Hashable, Path] = {}
     for path, file in zip(paths, files, strict=True):
         trials = list(read_columns(file))
-        criterion, learners = _identities(file)
+        criterion, learners, horizon = _from_config(file)
         content = (*map(_digest, trials), criterion, *learners.values())
         if not trials and len(paths) > 1:
             warn(f"{path} holds no whole trial.")
@@ -81,7 +88,7 @@ def _entries(paths: Sequence[Path], order: dict[str, int]) -> Iterator[_Entry]:
             # A file has no other record of the order than that in which trials finished.
             for name in (*learners, *(trial.header.learner for trial in trials)):
                 order.setdefault(name, len(order))
-            yield from _identified(path, file, trials, criterion, learners)
+            yield from _identified(path, file, trials, criterion, learners, horizon)
 
 
 def _identified(
@@ -90,10 +97,13 @@ def _identified(
     trials: list[TrialColumns],
     criterion: str | None,
     learners: dict[str, str],
+    horizon: int,
 ) -> Iterator[_Entry]:
     # Other programs give all instances one name, so only the file tells theirs apart.
     foreign_names = {trial.header.bandit for trial in trials if not trial.header.format_version}
     place, stem = file.resolve(), name_from_file(file)
+    unlimited = [int(t.total_actions[-1]) for t in trials if t.header.horizon > MAX_HORIZON]
+    longest = max(unlimited, default=0)
     for trial in trials:
         header = trial.header
         if header.format_version:
@@ -101,23 +111,25 @@ def _identified(
         else:
             name = stem if len(foreign_names) == 1 else f"{stem}: {header.bandit}"
             instance = _Named(name, (place, header.bandit))
-        conditions = Conditions(
-            header.criterion, int(trial.total_actions[-1]), header.batch_size or 1
-        )
+        asked = longest if header.horizon > MAX_HORIZON else header.horizon or horizon
+        customers = max(asked, int(trial.total_actions[-1]))
+        conditions = Conditions(header.criterion, customers, header.batch_size or 1)
         learner = _Named(header.learner, learners.get(header.learner))
         yield _Entry(
             path, conditions, _Named(header.criterion, criterion), instance, learner, trial
         )
 
 
-def _identities(file: Path) -> tuple[str | None, dict[str, str]]:
-    """Return what a run folder says of its criterion and learners, beyond their names."""
+def _from_config(file: Path) -> tuple[str | None, dict[str, str], int]:
+    """Return what a run folder says of its criterion and learners, and its horizon."""
     try:
         config = run_folder.read_config(file.parent) if file.name == TRIALS_FILE else None
     except InputError as error:
         warn(f"{error} Its learners are told apart by name alone.")
         config = None
-    return (None, {}) if config is None else run_folder.identities(config)
+    if config is None:
+        return None, {}, 0
+    return *run_folder.identities(config), min(config["horizon"], MAX_HORIZON)
 
 
 def _criteria_apart(entries: list[_Entry]) -> Iterator[_Entry]:
@@ -178,8 +190,10 @@ def _group(
     entries.sort(key=lambda e: (e.instance.name, e.trial.header.seed, e.trial.header.trial))
     trials = [entry.trial for entry in entries]
     best = [t.header.best_value if t.header.format_version else math.nan for t in trials]
-    agree = math.isclose(min(best), max(best), rel_tol=1e-9, abs_tol=1e-12)
-    if not agree and conditions.criterion and instance != POOLED:
+    agree = not math.isnan(sum(best)) and math.isclose(
+        min(best), max(best), rel_tol=1e-9, abs_tol=1e-12
+    )
+    if not agree and conditions.criterion and instance != POOLED and not math.isnan(sum(best)):
         raise InputError(
             f"The trials of {learner} on {instance} count regret from different best values, "
             f"{min(best):g} and {max(best):g}, so they cannot be averaged. Keep runs with and "

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.analysis import comparison, figures, style
 from banditpylib_risk.analysis.csv_files import write_csv
 from banditpylib_risk.analysis.estimates import (
@@ -15,6 +17,7 @@ from banditpylib_risk.analysis.estimates import (
     log_contrast,
     mean_regrets,
     split,
+    worst_rate,
 )
 from banditpylib_risk.analysis.layouts import TextTable, interval, laid_out, number
 from banditpylib_risk.analysis.summary import Summary, data_frame, shown_csv, write_comparison
@@ -60,7 +63,9 @@ class Sweep:
         for value, summary in points.items():
             for learner, groups in split(summary._groups, "learner").items():
                 self._series.setdefault(learner, {})[value] = groups
-        self._exponents = [_fit(learner, series) for learner, series in self._series.items()]
+        if left := [value for value in points if not 0 < value < math.inf]:
+            warn(f"The exponents leave out {parameter} {listed(left)}, which has no logarithm.")
+        self._exponents = [self._fit(learner) for learner in self._series]
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -80,22 +85,24 @@ class Sweep:
     def figures(self) -> dict[str, "Figure"]:
         """Return a new matplotlib figure, by the stem of its files."""
         lines, log_x = style.learner_lines(self._series), min(self.points) > 0
+        log_y = all(_mean(at) > 0 for series in self._series.values() for at in series.values())
         with style.canvas() as figure:
             axes = figure.subplots()
             for place, fit in enumerate(self._exponents):
                 series = self._series[fit.learner]
                 values = np.array(sorted(series))  # matplotlib leaves out an infinite one.
-                mean, low, high = np.exp([log_contrast([1], [series[x]]) for x in values]).T
+                mean, low, high = np.array([_level(series[value]) for value in values]).T
                 regret = Estimate(mean, *np.full((3, len(mean)), math.nan))
                 line = lines[fit.learner] | {"marker": "o", "markersize": 4}
-                figures.regret_curve(axes, values, regret, _label(fit), line, log_y=True)
+                figures.regret_curve(axes, values, regret, _label(fit), line, log_y=log_y)
                 lane = place - (len(self._exponents) - 1) / 2
                 figures.interval_bars(axes, values, low, high, lines[fit.learner]["color"], lane)
             axes.set_title(
                 "Regret " + "\n".join(map(style.literal, self._heading())) + ", with 95% intervals"
             )
-            axes.set(xlabel=style.literal(self.parameter), ylabel="Regret")
-            figures.finish(axes, log_x=log_x, log_y=True)
+            beyond = " (inf is not drawn)" if math.inf in self.points else ""
+            axes.set(xlabel=style.literal(self.parameter) + beyond, ylabel="Regret")
+            figures.finish(axes, log_x=log_x, log_y=log_y)
             if not log_x:
                 axes.autoscale(axis="x")  # The first point's bars need a margin.
             figures.legend_below(figure)
@@ -119,6 +126,27 @@ class Sweep:
 
     def __repr__(self) -> str:
         return self.formatted()
+
+    def _fit(self, learner: str) -> Exponent:
+        """Fit a line by least squares, to the points at which both logarithms exist."""
+        series = self._series[learner]
+        used = sorted(x for x in series if 0 < x < math.inf and _mean(series[x]) > 0)
+        slope = [math.nan] * 3
+        if left := [value for value in series if 0 < value < math.inf and value not in used]:
+            warn(
+                f"{learner} has no regret at {self.parameter} {listed(left)}, which its exponent "
+                "leaves out."
+            )
+        if len(used) > 2 and _turns([series[value] for value in used]):
+            warn(
+                f"The regret of {learner} both falls and rises with {self.parameter}, so it "
+                "follows no power law, and gets no exponent."
+            )
+        elif len(used) > 1:
+            x = np.log(np.array(used, float))
+            x -= x.mean()
+            slope = log_contrast((x / (x @ x)).tolist(), [series[value] for value in used]).tolist()
+        return Exponent(learner, slope[0], slope[1], slope[2], len(used))
 
     def _final_rows(self) -> _Rows:
         rows = [list(map(final_row, summary._groups)) for summary in self.points.values()]
@@ -178,15 +206,27 @@ def _mean(groups: Sequence[TrialGroup]) -> float:
     return float(mean_regrets(groups).mean())
 
 
-def _fit(learner: str, series: Mapping[float, Sequence[TrialGroup]]) -> Exponent:
-    """Fit a line by least squares, to the points at which both logarithms exist."""
-    used = [value for value in series if 0 < value < math.inf and _mean(series[value]) > 0]
-    if len(used) < 2:
-        return Exponent(learner, math.nan, math.nan, math.nan, len(used))
-    x = np.log(np.array(used, float))
-    x -= x.mean()
-    slope = log_contrast((x / (x @ x)).tolist(), [series[value] for value in used])
-    return Exponent(learner, *slope.tolist(), len(used))
+def _level(groups: Sequence[TrialGroup]) -> tuple[float, float, float]:
+    """Return regret averaged over the instances, and an interval within what is possible."""
+    _, low, high = np.exp(log_contrast([1], [groups]))
+    most = groups[0].conditions.customers * worst_rate(groups)
+    return _mean(groups), low, np.minimum(high, most)
+
+
+def _turns(points: Sequence[Sequence[TrialGroup]]) -> bool:
+    """Whether regret both rises and falls along the points.
+
+    The largest move each way counts if its interval excludes no change, or else if it is over a
+    tenth of the regret and a fifth of the whole range, in logarithms.
+    """
+    logs = np.log([_mean(groups) for groups in points])
+    moves = np.triu(logs - logs[:, None])  # From the row's point to the column's.
+    for sign in (1, -1):
+        start, end = np.unravel_index((sign * moves).argmax(), moves.shape)
+        size, low, _ = log_contrast([-sign, sign], [points[start], points[end]])
+        if not (low > 1e-9 or size > max(math.log(1.1), np.ptp(logs) / 5)):
+            return False
+    return True
 
 
 def _label(fit: Exponent) -> str:

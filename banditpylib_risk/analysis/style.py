@@ -26,12 +26,15 @@ LEARNER_COLOURS = {
     "PooledTS": PURPLE,
     "FeatureTS": BLACK,
     "LowSwitchUCB": GREY,
+    "LinearTS": "#EE0055",
+    "LinearUCB": "#3377FF",
+    "MeanLinearTS": "#DD9977",
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.
-_BASELINES = ("UCB", "TS")
-# From Paul Tol's muted scheme, which is also safe for the colour-blind.
-_OTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#CC6677", "#117733", "#AA4499")
+_BASELINES = ("UCB", "TS", "MeanLinearTS")
+# Each is far, in CIELAB, from the others and from all of those above.
+_OTHER_COLOURS = ("#550099", "#777700", "#FF77FF", "#772222", "#CC0088", "#553366", "#BBAAFF")
 _OTHER_DASHES = ("-", "-.", ":")
 
 _SIZE = (6.4, 4.0)

@@ -1,8 +1,9 @@
 """From result files to a table, tidy CSV files and figures."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,9 +36,10 @@ CURVES_FILE = "curves.csv"
 COMPARISON_FILE = "comparison.csv"
 MAX_CONDITIONS_DRAWN = 30
 _FEW_PANELS = 2  # Many take seconds to draw.
-# The paper's figures, by what they show: a file's stem and the function that draws it.
-PAPER_FIGURES = {
-    "regret": ("figure1", figures.draw_worst_regret),
+# A run's figures, by what they show: a file's stem and the function that draws it.
+FIGURES: dict[str, tuple[str, Callable[..., "Figure"]]] = {
+    "regret": ("figure1", figures.draw_regret),
+    "mean_regret": ("figure1", functools.partial(figures.draw_regret, worst=False)),
     "criterion": ("figure2", figures.draw_seen_criterion),
 }
 
@@ -215,12 +217,12 @@ def summarize(
 
 
 def summarize_run(folder: Path, figure: str | None, view: View) -> Summary:
-    """Write a run folder's tables, and one of PAPER_FIGURES or none."""
+    """Write a run folder's tables, and one of FIGURES or none."""
     groups = read_groups([folder])
     summary = Summary(groups, folder, view)
     summary._write_tables()
     if figure is not None:
-        stem, draw = PAPER_FIGURES[figure]
+        stem, draw = FIGURES[figure]
         lines = style.learner_lines(split(groups, "learner"))
         style.save(draw(groups, lines, view.log_axes), folder / stem)
     return summary
@@ -245,7 +247,7 @@ def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Fig
         ending = ""
         if len(parts) > 1:
             ending = f"-{number}-{slug(tables.describe(members[0].conditions).replace(',', ''))}"
-        yield f"regret{ending}", figures.draw_worst_regret(members, *look)
+        yield f"regret{ending}", figures.draw_regret(members, *look)
         if view.by_instance:
             yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, *look)
         seen = [group for group in members if group.seen is not None]

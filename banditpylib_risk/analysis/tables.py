@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk.analysis.csv_files import csv_rows
-from banditpylib_risk.analysis.estimates import Conditions, TrialGroup, growth_exponent, split
+from banditpylib_risk.analysis.estimates import (
+    Conditions,
+    TrialGroup,
+    growth_exponent,
+    mean_regrets,
+    over_instances,
+    split,
+)
 from banditpylib_risk.analysis.layouts import TextTable, interval, number
 from banditpylib_risk.records import replacing
 
@@ -92,17 +99,26 @@ def describe(conditions: Conditions) -> str:
 
 def final_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
     """Yield the printed tables of the groups of one table."""
+    yield _table(f"Regret: {describe(groups[0].conditions)}", groups)
+    if len(split(groups, "instance")) > 1:
+        by_learner = split(groups, "learner")
+        worst = [own[mean_regrets(own).argmax()] for own in by_learner.values()]
+        yield _table("Each learner's worst instance", worst)
+        rows = []
+        for learner, own in by_learner.items():
+            _, regret = over_instances(own)
+            mean, _, low, high = (float(curve[-1]) for curve in regret)
+            rows.append([learner, str(len(own)), number(mean), interval(low, high)])
+        header = ["learner", "instances", "regret", "95% interval"]
+        yield TextTable("Each learner's mean over the instances", header, rows, names=1)
+
+
+def _table(title: str, groups: Sequence[TrialGroup]) -> TextTable:
     rows = [final_row(group) for group in groups]
-    yield _table(f"Regret: {describe(groups[0].conditions)}", rows)
-    if len({row.instance for row in rows}) > 1:
-        worst = (
-            max((row for row in rows if row.learner == name), key=lambda row: row.regret_mean)
-            for name in split(groups, "learner")
-        )
-        yield _table("Each learner's worst instance", list(worst))
-
-
-def _table(title: str, rows: list[FinalRow]) -> TextTable:
+    # Older records with few checkpoints can tell only of a longer stretch than the last tenth.
+    horizon = groups[0].conditions.customers
+    longer = [g.late_regret[0] for g in groups if g.late_regret[0] > math.ceil(0.11 * horizon)]
+    late = f"last {max(longer) / horizon:.0%}" if longer else "last tenth"
     columns = {
         "instance": [row.instance for row in rows],
         "learner": [row.learner for row in rows],
@@ -113,7 +129,8 @@ def _table(title: str, rows: list[FinalRow]) -> TextTable:
         "exponent": [number(row.growth_exponent, ".2f") for row in rows],
     }
     where_recorded = {
-        "last tenth": [number(row.late_value) for row in rows],
+        "stops after": [number(g.served, ",.0f") if g.stops_early else "-" for g in groups],
+        late: [number(row.late_value) for row in rows],
         "best": [number(row.best_value) for row in rows],
         "on best": [number(row.best_share, ".1%") for row in rows],
         "switches": [number(row.switches_mean, ",.0f") for row in rows],

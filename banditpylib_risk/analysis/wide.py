@@ -12,18 +12,23 @@ def wide_table(
 ) -> TextTable:
     """Return a row for each instance of each part. The parts' keys fill the columns `labels`.
 
-    A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold.
+    A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold,
+    among the learners that served every customer.
     """
     learners = list(dict.fromkeys(group.learner for part in parts.values() for group in part))
     rows, bold = list[list[str]](), set()
     for key, part in parts.items():
         for instance, groups in split(part, "instance").items():
             row = [*key, instance, *("" for _ in learners)]
-            least = min(group.regret.mean[-1] for group in groups)
+            least = min((g.regret.mean[-1] for g in groups if not g.stops_early), default=math.nan)
             for group in groups:
                 column = len(key) + 1 + learners.index(group.learner)
                 row[column] = _cell(group)
-                if len(groups) > 1 and math.isclose(group.regret.mean[-1], least):
+                if (
+                    len(groups) > 1
+                    and not group.stops_early
+                    and math.isclose(group.regret.mean[-1], least)
+                ):
                     bold.add((len(rows), column))
             rows.append(row)
     return TextTable(title, [*labels, "instance", *learners], rows, len(labels) + 1, bold)

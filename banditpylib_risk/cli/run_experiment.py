@@ -75,8 +75,8 @@ def define(flag_values: flags.FlagValues) -> None:
         count(name, f"{help} ({_defaults(name)})")
     count(
         "checkpoint_every",
-        f"The customers between records. ({_defaults('checkpoint_every')}; a tenth of a horizon "
-        "that is no longer than that)",
+        f"The customers between records. ({_defaults('checkpoint_every')}; at most a hundredth "
+        "of the horizon)",
     )
     count("batch_size", "Learners see feedback once in this many customers.", 1)
     flags.DEFINE_float(
@@ -173,8 +173,7 @@ def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> d
         defaults={"alpha": paper.EXPERIMENTS[flag_values.experiment].alpha},
     )
     if (step := flag_values.checkpoint_every) is None:
-        figure = paper.EXPERIMENTS[flag_values.experiment].figure
-        step = paper.checkpoint_every(figure, _flag_or_default(flag_values, "horizon"))
+        step = experiments.DefaultStep(paper.EXPERIMENTS[flag_values.experiment].checkpoint_every)
     return {
         "instances": _instances(flag_values, shop),
         "learners": learners,

@@ -13,6 +13,7 @@ from banditpylib_risk.experiments.instances import (
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS as PAPER_LEARNERS
 from banditpylib_risk.experiments.roster import ROSTER as ROSTER, builtin_learners
 from banditpylib_risk.experiments.running import run
+from banditpylib_risk.experiments.schedule import DefaultStep as DefaultStep
 from banditpylib_risk.experiments.sweeps import checked_values as checked_values, sweep
 
 __all__ = [

@@ -1,6 +1,7 @@
 """Play what some run folders lack, on one set of workers, and summarize each."""
 
 import contextlib
+import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
@@ -14,10 +15,10 @@ from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
-from banditpylib_risk.analysis import PAPER_FIGURES, Summary, View, find_baseline, summarize_run
+from banditpylib_risk.analysis import FIGURES, Summary, View, find_baseline, summarize_run
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.execution import Cluster, Task, run_tasks
-from banditpylib_risk.experiments.schedule import check_load
+from banditpylib_risk.experiments.schedule import DefaultStep, check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
 from banditpylib_risk.records import Trial, default_folder, run_folder
 
@@ -35,23 +36,37 @@ class Job:
     folder: Path
     missing: list[TrialKey]
 
-    def __init__(self, study: Study, figure: str | None, view: View) -> None:
-        if figure not in (*PAPER_FIGURES, None):
-            raise InputError(f"figure is {figure!r}; expected one of {', '.join(PAPER_FIGURES)}.")
+    def __init__(
+        self, study: Study, figure: str | None, view: View, default_step: DefaultStep | None
+    ) -> None:
+        if figure not in (*FIGURES, None):
+            raise InputError(f"figure is {figure!r}; expected one of {', '.join(FIGURES)}.")
         self.study, self._figure, self._view = study, figure, view
+        self.default_step = default_step
         self._waiting: dict[int, bytes] = {}
         self._written = 0
 
-    def default_folder(self) -> Path:
-        """Return the folder under results/ that only these settings lead to."""
+    def default_names(self) -> list[str]:
+        """Return the name that only these settings lead to, and the one of releases up to 0.2."""
         config, count = self.study.config(), len(self.study.instances)
         subject = self.study.instances[0].name[:20] if count == 1 else f"{count}_instances"
-        return default_folder(f"{subject}-{config['criterion']}", config | _AS_NAMED)
+        steps = [config["checkpoint_every"]] * 2
+        if self.default_step:
+            steps[1] = self.default_step.formerly(config["horizon"])
+        named = (config | _AS_NAMED | {"checkpoint_every": step} for step in steps)
+        return [default_folder(f"{subject}-{config['criterion']}", one).name for one in named]
+
+    def use_step(self, step: int) -> None:
+        """Record a checkpoint after each `step` customers, in place of the default."""
+        self.study.schedule = self.study.schedule._replace(checkpoint_every=step).checked()
 
     def check(self, folder: Path) -> None:
         """Refuse a folder that holds another run, or a baseline that it will not hold."""
         self.folder = folder
-        self.study.set_revisions_apart(folder)
+        held = run_folder.read_config(folder)
+        if held and self.default_step:
+            self.use_step(held["checkpoint_every"])
+        self.study.set_revisions_apart(folder, held["learners"] if held else {})
         self._config = self.study.config()
         self._held = run_folder.check_fits(folder, self._config) or self._config
         if self._view.baseline is not None:
@@ -88,6 +103,11 @@ class Job:
         return summarize_run(self.folder, self._figure, self._view)
 
 
+def first_used(folders: Sequence[Path]) -> Path:
+    """Return the first of the folders that exists, or else the first."""
+    return next(filter(os.path.isdir, folders), folders[0])
+
+
 def run_jobs(
     jobs: Sequence[Job],
     folders: Callable[[], list[Path]],
@@ -107,7 +127,13 @@ def run_jobs(
             )
         workers = checks.whole("workers", workers, most=MAX_WORKERS)
     issued = set[Hashable]()
-    check_load([(job.study.schedule, job.study.size) for job in jobs])
+    try:
+        check_load([(job.study.schedule, job.study.size) for job in jobs])
+    except InputError:  # Millions of trials have no room for 100 checkpoints each.
+        for job in jobs:
+            if job.default_step:
+                job.use_step(job.default_step.formerly(job.study.schedule.horizon))
+        check_load([(job.study.schedule, job.study.size) for job in jobs])
     with contextlib.ExitStack() as stack:
         # The scheduler comes first, as making a learner may compile the kernels.
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))

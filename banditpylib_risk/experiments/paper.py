@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-from banditpylib_risk._support import checks
-
 PAPER_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "UCB", "TS")
 
 
 class Experiment(NamedTuple):
-    """`figure` is a key of `analysis.PAPER_FIGURES`."""
+    """`figure` is a key of `analysis.FIGURES`."""
 
     instances: int
     products: int
@@ -33,10 +31,3 @@ LOWER_BOUND = SYNTHETIC._replace(
 )
 EXPERIMENTS = {"synthetic": SYNTHETIC, "cars": CARS, "lower_bound": LOWER_BOUND}
 PROFIT_RANGE = (0.1, 1.0)
-
-
-def checkpoint_every(figure: str | None, horizon: int) -> int:
-    """Return the paper's step for a figure, or a tenth of a horizon too short to hold one."""
-    horizon = checks.horizon(horizon)
-    step = (CARS if figure == CARS.figure else SYNTHETIC).checkpoint_every
-    return step if step < horizon else max(1, horizon // 10)

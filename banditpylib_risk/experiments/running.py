@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from banditpylib_risk._support import checks
 from banditpylib_risk.analysis import Summary, View
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.instances import Instance
-from banditpylib_risk.experiments.jobs import Job, run_jobs
-from banditpylib_risk.experiments.schedule import Schedule
+from banditpylib_risk.experiments.jobs import Job, first_used, run_jobs
+from banditpylib_risk.experiments.schedule import DefaultStep, Schedule
 from banditpylib_risk.experiments.study import Study
 from banditpylib_risk.records import RESULTS, check_writable
 from banditpylib_risk.rewards import Reward
@@ -52,13 +53,15 @@ def run(
       rules: shelf rules for every instance. Each factory must take them.
       horizon: the customers in a trial.
       trials: the trials of each learner on each instance.
-      checkpoint_every: the customers between records. By default, the paper's for `figure`.
+      checkpoint_every: the customers between records. By default the paper's for `figure`, at
+        most a hundredth of the horizon, or else what the run folder has.
       batch_size: learners see feedback once in this many customers.
       seed: with the instance, the learner's name and the index, it decides a trial.
       workers: the processes to use. By default, one for each core.
       scheduler: a Dask scheduler's address, to play there and not on this machine.
       output_dir: the run folder. By default, one under results/ named from the settings.
-      figure: "regret" for the paper's Figure 1, "criterion" for its Figure 2, or None.
+      figure: "regret" for the paper's Figure 1, "criterion" for its Figure 2, "mean_regret" for
+        the mean over the instances, or None.
       baseline: a learner to compare the others with, in the table and in comparison.csv.
       log_axes: draw the figure on logarithmic axes.
       progress: show a progress bar on standard error.
@@ -78,16 +81,23 @@ def run(
     check_writable(RESULTS if output_dir is None else output_dir)
 
     def folders() -> list[Path]:
-        return [job.default_folder() if output_dir is None else Path(output_dir)]
+        if output_dir is not None:
+            return [Path(output_dir)]
+        return [first_used([RESULTS / name for name in job.default_names()])]
 
     return run_jobs([job], folders, workers, scheduler, progress)[0]
 
 
 def make_job(**given: Any) -> Job:
     """Check the arguments of `run`, which must all be given, as far as that takes no work."""
-    if given["checkpoint_every"] is None:
-        given["checkpoint_every"] = paper.checkpoint_every(given["figure"], given["horizon"])
+    step = given["checkpoint_every"]
+    if step is None:
+        like = paper.CARS if given["figure"] == paper.CARS.figure else paper.SYNTHETIC
+        step = DefaultStep(like.checkpoint_every)
+    default = step if isinstance(step, DefaultStep) else None
+    if default:
+        given["checkpoint_every"] = default.at(checks.horizon(given["horizon"]))
     schedule = Schedule(*(given[name] for name in Schedule._fields))
     instances, learners, reward = given["instances"], given["learners"], given["reward"]
     study = Study(instances, learners, reward, given["card_limit"], given["rules"], schedule)
-    return Job(study, given["figure"], View(given["baseline"], given["log_axes"]))
+    return Job(study, given["figure"], View(given["baseline"], given["log_axes"]), default)

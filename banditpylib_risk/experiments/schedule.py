@@ -11,6 +11,20 @@ MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
 MAX_CHECKPOINTS_IN_ALL = 100_000_000  # The summary holds them in memory, at 32 bytes each.
 
 
+class DefaultStep(NamedTuple):
+    """Stands for a `checkpoint_every` that was left out, in an experiment with this step."""
+
+    longest: int
+
+    def at(self, horizon: int) -> int:
+        """Return the step, shortened where that is needed for about 100 checkpoints."""
+        return min(self.longest, max(1, horizon // 100))
+
+    def formerly(self, horizon: int) -> int:
+        """Return the step of releases up to 0.2, from which their default folders were named."""
+        return self.longest if self.longest < horizon else max(1, horizon // 10)
+
+
 class Schedule(NamedTuple):
     """The whole numbers of a run."""
 

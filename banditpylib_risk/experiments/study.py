@@ -82,9 +82,8 @@ class Study:
                     fingerprint.add_learners(learners, twin=self._make(name, in_order[0]))
                 self._definitions[name]["fingerprint"] = fingerprint.text
 
-    def set_revisions_apart(self, folder: Path) -> None:
+    def set_revisions_apart(self, folder: Path, held: run_folder.Config) -> None:
         """Give a name of its own to a learner of which `folder` holds another revision."""
-        held = (run_folder.read_config(folder) or {}).get("learners", {})
         for name, here in self._definitions.items():
             there, revision = held.get(name, here), run_folder.revision_of(here)
             if there["class"] == here["class"] and run_folder.revision_of(there) != revision:

@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from banditpylib_risk.analysis import TAKEN_NAMES, Sweep, summarize_sweep
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
 from banditpylib_risk.experiments.instances import Instance, check_size
-from banditpylib_risk.experiments.jobs import Job, run_jobs
+from banditpylib_risk.experiments.jobs import Job, first_used, run_jobs
 from banditpylib_risk.experiments.running import make_job, run
 from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.records import RESULTS, TRIALS_FILE, check_writable, default_folder
@@ -65,8 +66,8 @@ def sweep(
     def folders() -> list[Path]:
         home = output_dir
         if home is None:
-            runs = sorted(job.default_folder().name for job in jobs)
-            home = default_folder(f"sweep-{parameter}", runs)
+            runs = map(sorted, zip(*(job.default_names() for job in jobs), strict=True))
+            home = first_used([default_folder(f"sweep-{parameter}", names) for names in runs])
         return [Path(home, f"{parameter}={value}") for value in points]
 
     summaries = run_jobs(jobs, folders, given["workers"], given["scheduler"], given["progress"])
@@ -90,6 +91,8 @@ def checked_values(parameter: str, values: Iterable[float]) -> list[float]:
     for value in values:
         if not isinstance(value, numbers.Real) or isinstance(value, bool) or value != value:
             raise InputError(f"A value of {parameter} is {value!r}; expected a number.")
+        if sys.float_info.max < abs(value) < math.inf:
+            raise InputError(f"A value of {parameter} is too large to compute with.")
         if value in points:
             raise InputError(f"The values of {parameter} hold {value} twice; expected it once.")
         if len(points) == MAX_POINTS:

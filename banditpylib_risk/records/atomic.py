@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import glob
 import os
 import shutil
 import stat
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +16,7 @@ from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.records.naming import hidden_beside
 
 PARTIAL_SUFFIX = ".partial"
+_ABANDONED_SECONDS = 600  # No writer that lives leaves its file untouched for so long.
 
 
 @contextlib.contextmanager
@@ -21,7 +24,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Give a file that becomes `path` if the block ends well. Raise RunError on a full disk.
 
     The old file's permissions stay, and a symbolic link goes on pointing at the new content.
-    Of several threads or processes that replace one file, the last to finish wins.
+    Of several threads or processes that replace one file, the last to finish wins. What a
+    killed one left half written is removed by a later call.
     """
     try:
         old = _status(path)
@@ -44,6 +48,11 @@ def _status(path: str | os.PathLike[str]) -> os.stat_result | None:
 
 @contextlib.contextmanager
 def _swapped_in(target: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
+    start = glob.escape(hidden_beside(target, ".").name)
+    for leftover in target.parent.glob(f"{start}{'?' * 16}{PARTIAL_SUFFIX}"):
+        with contextlib.suppress(OSError):
+            if time.time() - leftover.stat().st_mtime > _ABANDONED_SECONDS:
+                leftover.unlink()
     partial = hidden_beside(target, f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
     mode = 0o666 if old is None else 0o600  # A private file's content is never open to others.
     try:

@@ -89,9 +89,9 @@ class TrialWriter(contextlib.AbstractContextManager):
     def _lock(self, stack: contextlib.ExitStack) -> None:
         try:
             stack.enter_context(locked(self.path, timeout=_LOCK_WAIT_SECONDS, tidy=True))
-        except Busy:
+        except Busy as busy:
             raise InputError(
-                f"Another run is writing {self.path}. Wait for it, or choose another place."
+                f"Another run is writing {self.path}. Wait for it, or choose another place. {busy}"
             ) from None
         except RunError:  # Some network file systems have no locks.
             pass

@@ -1,7 +1,9 @@
 import csv
 import io
+import itertools
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 from matplotlib.cbook import is_math_text
 
@@ -43,6 +45,20 @@ def test_letters_that_no_font_has_give_one_warning(tmp_path):
     with pytest.warns(RiskWarning, match="No font") as caught:
         style.save(figure, tmp_path / "a")
     assert len(caught) == 1
+
+
+def cielab(colour):
+    rgb = np.array(mpl.colors.to_rgb(colour))
+    linear = np.where(rgb > 0.04045, ((rgb + 0.055) / 1.055) ** 2.4, rgb / 12.92)
+    to_xyz = [[0.4339, 0.3762, 0.1899], [0.2126, 0.7152, 0.0722], [0.0177, 0.1095, 0.8728]]
+    x, y, z = np.cbrt(np.maximum(to_xyz @ linear, 0.0026))  # Over the white point's.
+    return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+def test_no_two_learners_have_nearly_the_same_colour():
+    lines = style.learner_lines([*style.LEARNER_COLOURS, *(f"mine {n}" for n in range(7))])
+    colours = [cielab(line["color"]) for line in lines.values()]
+    assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(colours, 2)) > 25
 
 
 def test_a_learner_keeps_its_colour_and_shares_it_with_no_other():

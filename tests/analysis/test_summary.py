@@ -8,8 +8,7 @@ import pytest
 from scipy.special import stdtrit
 
 from banditpylib_risk.analysis import Summary, summarize
-from banditpylib_risk.analysis.estimates import estimate, growth_exponent
-from banditpylib_risk.analysis.figures import worst_instance_regret
+from banditpylib_risk.analysis.estimates import estimate, growth_exponent, over_instances
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.tables import final_row
 from banditpylib_risk.errors import InputError, RiskWarning
@@ -179,7 +178,9 @@ def test_figure_1_takes_the_worst_instance_at_each_checkpoint_after_averaging(tm
         for name in curves
         for index, regrets in enumerate(curves[name])
     ]
-    customers, worst = worst_instance_regret(read_groups([write_trials(tmp_path / "x", trials)]))
+    customers, worst = over_instances(
+        read_groups([write_trials(tmp_path / "x", trials)]), worst=True
+    )
     assert customers.tolist() == [0, 100, 200]
     assert worst.mean.tolist() == [0, 5, 8]
     assert worst.sd == pytest.approx([0, math.sqrt(18), math.sqrt(2)])
@@ -227,3 +228,41 @@ def test_both_outside_files_give_their_own_means():
     with pytest.warns(RiskWarning, match="1 in host_results"):
         found = rows(legacy, host)
     np.testing.assert_allclose([row[2:5] for row in found], expected, rtol=1e-5)
+
+
+def test_intervals_stay_within_what_is_possible(tmp_path):
+    def bounds(name, finals, **fields):
+        trials = [our_trial([0, 0, x], trial=i, **fields) for i, x in enumerate(finals)]
+        (row,) = rows(write_trials(tmp_path / name, trials))
+        return row.regret_low, row.regret_high
+
+    # CVaR is never below 0, so 200 customers cost at most 200 times the best value, 0.5.
+    assert bounds("cvar", [10, 90]) == (0, 100)
+    assert bounds("any sign", [10, 90], criterion="sharpe()") == pytest.approx((0, 558.25), 1e-4)
+    assert bounds("from zero", [-10, -90], best_value=0)[0] == pytest.approx(-558.25, 1e-4)
+
+
+def test_an_older_record_says_how_long_its_last_stretch_is(tmp_path):
+    groups = read_groups([write_trials(tmp_path / "x", [our_trial()])])
+    assert "last 50%" in str(Summary(groups, tmp_path))
+
+
+def test_the_mean_over_the_instances_has_their_interval(tmp_path):
+    trials = [our_trial([0, 1, x], instance=f"i{x}") for x in (8, 10, 12)]
+    printed = str(Summary(read_groups([write_trials(tmp_path / "x", trials)]), tmp_path))
+    assert printed.splitlines()[-1].split() == ["UCB", "3", "10", "5.032", "to", "14.97"]
+
+
+@pytest.mark.parametrize("horizon", [300, 2**32 - 1])
+def test_trials_that_stop_early_stay_in_one_table(tmp_path, horizon):
+    trials = [
+        our_trial([0, 1, 2, 3], horizon=horizon),
+        our_trial([0, 4], learner="quits", horizon=horizon),
+        our_trial([0, 2, 6], learner="quits", trial=1, horizon=horizon),
+    ]
+    with pytest.warns(RiskWarning, match="quits stopped before the horizon"):
+        summary = summarize(write_trials(tmp_path / "x", trials), output_dir=tmp_path)
+    _, header, _, quits = str(summary).splitlines()
+    assert "stops after" in header
+    assert (quits.split()[:4], quits.split()[-3]) == (["shop", "quits", "2", "5"], "150")
+    assert summary.curves.query("learner == 'quits'").regret_mean.tolist() == [0, 3, 5]

@@ -72,7 +72,7 @@ def test_the_cars_take_the_papers_settings_and_draw_figure_2(command, tmp_path):
     assert command(*TINY, "--experiment=cars", "--learners=UCB", "--horizon=2,000").code == 0
     held = config(tmp_path / "out")
     assert held["criterion"] == "cvar(alpha=0.05)"
-    assert (held["card_limit"], held["checkpoint_every"], held["horizon"]) == (100, 1000, 2000)
+    assert (held["card_limit"], held["checkpoint_every"], held["horizon"]) == (100, 20, 2000)
     assert len(held["instances"][0]["revenues"]) == 1729
     assert (tmp_path / "out" / "figure2.png").exists()
 

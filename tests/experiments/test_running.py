@@ -10,7 +10,7 @@ from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import Instance, builtin_learners
-from banditpylib_risk.learners import PosteriorTS, RiskAwareTS, RiskAwareUCB
+from banditpylib_risk.learners import Actions, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import read_trials, trials_to_dataframe
 from banditpylib_risk.rewards import CvarReward, MeanReward, NegativeVarianceReward
@@ -152,11 +152,57 @@ def test_a_learner_keeps_its_name_across_criteria(tmp_path):
     assert [group.learner for group in groups] == ["RiskAwareUCB", "TS"] * 2
 
 
-@pytest.mark.parametrize(("horizon", "step"), [(20_001, 10_000), (10_000, 1000), (5, 1)])
-def test_checkpoints_are_the_papers_unless_the_horizon_is_too_short(tmp_path, horizon, step):
+@pytest.mark.parametrize(("horizon", "step"), [(1_200_000, 10_000), (11_000, 110), (5, 1)])
+def test_checkpoints_are_the_papers_unless_there_would_be_under_100(tmp_path, horizon, step):
     run(tmp_path, horizon=horizon, checkpoint_every=None, trials=1)
     customers = [result.total_actions for result in next(read_trials(tmp_path)).results]
     assert customers == [*range(0, horizon, step), horizon]
+
+
+def test_a_folder_of_an_earlier_release_resumes_with_its_own_checkpoints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    earlier = run(None, checkpoint_every=30)  # A tenth of the horizon was the default.
+    again = run(None, checkpoint_every=None)
+    assert (again.folder, str(again)) == (earlier.folder, str(earlier))
+    more = run(earlier.folder, checkpoint_every=None, trials=3)
+    assert {len(trial.results) for trial in read_trials(more.folder)} == {11}
+
+
+class Lapses(FirstProduct):
+    """Shows the best product, 2, to its first 250 customers, and stops after `last`."""
+
+    last = math.inf
+
+    def reset(self):
+        self.served = 0
+
+    def actions(self, context):
+        self.served += 1
+        return (
+            self.show([2 if self.served <= 250 else 1]) if self.served <= self.last else Actions()
+        )
+
+
+class Quits(Lapses):
+    def reset(self):
+        self.served, self.last = 0, np.random.randint(260, 290)
+
+
+@pytest.mark.filterwarnings("ignore:.*plays stepwise")
+def test_the_last_tenth_is_that_whatever_the_checkpoints_and_whoever_stops(tmp_path):
+    learners = {"lapses": Lapses, "quits": Quits}
+    with pytest.warns(RiskWarning, match="quits stopped before the horizon"):
+        summary = run(
+            tmp_path,
+            instances=[SHOP],
+            learners=learners,
+            reward=MeanReward(),
+            card_limit=1,
+            trials=4,
+        )
+    assert summary.table.trials.tolist() == [4, 4]
+    np.testing.assert_allclose(summary.table.late_value, [0.5, math.nan])
+    assert str(summary).count("Regret:") == str(summary).count("last tenth") == 1
 
 
 def test_one_warning_stands_for_all_instances(tmp_path):

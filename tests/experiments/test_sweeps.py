@@ -7,11 +7,12 @@ import pytest
 from matplotlib.collections import LineCollection
 
 from banditpylib_risk import analysis, experiments
-from banditpylib_risk.errors import InputError
+from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from tests.analysis.test_views import summary_of
 from tests.execution.processes import wait_until
 from tests.experiments import tiny
 from tests.experiments.test_running import SHOP, FirstProduct
@@ -121,6 +122,7 @@ REFUSED = {
     "workers changes no trial": ("workers", [1, 2], {}),
     "is a column of the summary": ("learner", [1, 2], {}),
     "expected a name": ("../x", [1], {}),
+    "too large": ("horizon", [10**400], {}),
     "no values": ("horizon", [], {}),
     "expected a list of numbers": ("horizon", 5, {}),
     "is '5'; expected a number": ("horizon", ["5"], {}),
@@ -165,5 +167,43 @@ def test_the_learners_intervals_stand_side_by_side(tmp_path):
     bars = [each for each in axes.collections if isinstance(each, LineCollection)]
     assert len({each.get_transform().transform((300, 1))[0] for each in bars}) == 2
     for line, each in zip(axes.get_lines(), bars, strict=True):
-        middles = np.sqrt(np.prod(each.get_segments(), axis=1))  # On logarithmic axes.
-        assert middles == pytest.approx(line.get_xydata())
+        (x, low), (_, high) = np.transpose(each.get_segments(), (1, 2, 0))
+        assert x.tolist() == [300, 600]
+        assert (low < line.get_ydata()).all()
+        assert (line.get_ydata() < high).all()
+        assert (
+            high <= x * result.table.best_value.mean() * (1 + 1e-9)
+        ).all()  # All there is to lose.
+
+
+def swept(folder, finals):
+    """A sweep of a learner with these final regrets, on one instance, by value."""
+    points = {x: summary_of(folder / str(x), {"mine": [trials]}) for x, trials in finals.items()}
+    return analysis.Sweep("width", points, folder)
+
+
+@pytest.mark.parametrize("middle", [[1, 1.1], [1], [7.7, 7.7], [40, 41]])
+def test_no_power_law_is_fitted_to_a_curve_that_turns(tmp_path, middle):
+    with pytest.warns(RiskWarning, match="both falls and rises with width"):
+        result = swept(tmp_path, {1: [8, 8], 4: [16, 16], 2: middle})
+    assert np.isnan(result.exponents.exponent[0])
+
+
+def test_a_dip_by_chance_leaves_the_exponent(tmp_path):
+    result = swept(tmp_path, {1: [1, 1], 8: [7, 9], 9: [6, 9], 64: [64, 64]})
+    assert result.exponents.exponent[0] == pytest.approx(1, abs=0.01)
+
+
+def test_points_that_the_fit_leaves_out_are_named_and_drawn(tmp_path):
+    with pytest.warns(RiskWarning) as caught:
+        result = swept(tmp_path, {0: [5], 1: [0], 2: [2], 4: [4]})
+    assert "leave out width 0," in str(caught[0].message)
+    assert "no regret at width 1," in str(caught[1].message)
+    assert result.figures()["sweep"].axes[0].get_lines()[0].get_ydata().tolist() == [5, 0, 2, 4]
+    assert result.formatted("csv", wide=True).splitlines()[:2] == ["width,instance,mine", "0,i0,5"]
+
+
+def test_a_sweep_of_an_earlier_release_resumes_with_its_own_checkpoints(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    earlier = sweep(None, "horizon", [200, 300], checkpoint_every=lambda horizon: horizon // 10)
+    assert sweep(None, "horizon", [200, 300], checkpoint_every=None).folder == earlier.folder

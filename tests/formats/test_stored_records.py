@@ -55,6 +55,9 @@ def test_a_stored_run_folder_gives_its_table_and_can_be_extended(tmp_path, versi
         )
 
     expected = pd.read_csv(stored / "summary.csv")
+    # Up to release 0.2, an interval could reach past the least and the most possible regret.
+    expected["regret_low"] = expected.regret_low.clip(lower=0)
+    expected["regret_high"] = expected.regret_high.clip(upper=200 * expected.best_value)
     pd.testing.assert_frame_equal(run(2).table[expected.columns], expected, check_dtype=False)
     assert run(3).table.trials.tolist() == [2 + (name != "mine") for name in expected.learner]
     kept = list(read_trials(stored))

@@ -85,3 +85,16 @@ def test_a_lock_outlasts_a_replacement_and_follows_links(tmp_path):
             with pytest.raises(RunError, match="locked"):
                 threads.submit(enter).result()
         assert threads.submit(enter).result()
+
+
+def test_what_a_killed_writer_left_is_removed_once_it_is_old(tmp_path):
+    old, fresh, others = (
+        tmp_path / f".{name}.{digit * 16}.partial"
+        for name, digit in [("[x]", "0"), ("[x]", "1"), ("x", "0")]
+    )
+    for path in (old, fresh, others):
+        path.touch()
+    for path in (old, others):
+        os.utime(path, (1e9, 1e9))
+    put(tmp_path / "[x]", b"new")
+    assert set(tmp_path.iterdir()) == {fresh, others, tmp_path / "[x]"}
