@@ -62,8 +62,13 @@ def random_instance(rng, most_products=12):
 
 def values(reward, v, r, shown):
     """The criterion of each row of `shown`, a boolean matrix over products 1…N."""
+    return scores(reward, np.c_[np.ones(len(shown)), shown] * v, r)
+
+
+def scores(reward, weights, r):
+    """The criterion of each row of `weights`, the chances of outcomes 0…N up to a factor."""
     order = np.argsort(r, kind="stable")
-    weights = (np.c_[np.ones(len(shown)), shown] * v)[:, order]
+    weights = weights[:, order]
     p, x = weights / weights.sum(axis=1, keepdims=True), np.asarray(r, float)[order]
     given = reward.parameters
     alpha, target = given.get("alpha"), given.get("target", 0)

@@ -16,12 +16,12 @@ from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
 from banditpylib_risk.kernels.constraints.forest import Forest, new_forest
 from banditpylib_risk.kernels.constraints.rows import Rows
 from banditpylib_risk.kernels.constraints.rules import Exchange, Rules
-from banditpylib_risk.kernels.criteria import own  # Registers how a user's criterion is maximised.
 from banditpylib_risk.kernels.criteria.cvar import new_cvar
 from banditpylib_risk.kernels.criteria.entropy import new_entropy
+from banditpylib_risk.kernels.criteria.enumeration import count_assortments
 from banditpylib_risk.kernels.criteria.expectation import new_expectation
 from banditpylib_risk.kernels.criteria.interface import SolverSetup
-from banditpylib_risk.kernels.criteria.own_score import OwnScore, Question, new_question, new_search
+from banditpylib_risk.kernels.criteria.own_score import OwnScore, Question, new_question
 from banditpylib_risk.kernels.criteria.ratios import new_ratio
 from banditpylib_risk.kernels.criteria.thresholds import new_tail_mix
 from banditpylib_risk.kernels.criteria.two_moments import (
@@ -34,5 +34,12 @@ from banditpylib_risk.kernels.criteria.value_at_risk import ValueAtRisk, new_val
 from banditpylib_risk.kernels.customers import draw_choices, gap_to_best
 from banditpylib_risk.kernels.machinery.closures import Closure
 from banditpylib_risk.kernels.machinery.user_code import UserClosure
+from banditpylib_risk.kernels.search import maximising, positions, scoring
+from banditpylib_risk.kernels.search.scoring import Search
 from banditpylib_risk.kernels.seeding import Seeded
 from banditpylib_risk.kernels.streams import Stream, new_stream, stream_from_numpy
+
+
+def new_search(setting: SolverSetup, *, thorough: bool) -> bool:
+    """The last field of `OwnScore`, for callers that still pass it."""
+    return thorough

@@ -38,11 +38,11 @@ class Chooser(NamedTuple):
 
 def new_chooser(criterion: Any, work: Workspace) -> Chooser:
     mean = Expectation(work.profits, bool(work.profits[-2] >= 0), False)
-    improve, plain = _improve(criterion, work), isinstance(work.constraint, CardLimit)
+    improve, plain = maximiser(criterion, work), isinstance(work.constraint, CardLimit)
     # Under a card limit alone nothing calls `take_best`, so it need not be compiled.
     featuring = work.terms, plain, Closure(None) if plain else take_best(work)
     return Chooser(
-        work.preferences, work.shelf, work.state, improve, _improve(mean, work), *featuring
+        work.preferences, work.shelf, work.state, improve, maximiser(mean, work), *featuring
     )
 
 
@@ -54,7 +54,8 @@ def score_shelf(bound: Any) -> float:
 
 
 @Bindable
-def _improve(bound: Any) -> float:
+def maximiser(bound: Any) -> float:
+    """Takes a criterion and a workspace, and returns what `maximise` does."""
     criterion, work = unpack(bound)
     size = maximise(criterion, work, work.state[SIZE])
     work.state[SIZE] = abs(size)

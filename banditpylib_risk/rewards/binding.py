@@ -24,8 +24,7 @@ def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: So
         return compiled._kernel(setting)
     question = kernels.new_question(len(setting.profits))
     asker = _Asker(reward, ranking, preferences, question)
-    search = kernels.new_search(setting, thorough=True)
-    return OwnScore(Closure(asker.calc), Closure(asker.complain), question, search)
+    return OwnScore(Closure(asker.calc), Closure(asker.complain), question, in_python=True)
 
 
 def scorer_of(reward: Reward, ranking: Ranking, preferences: Floats) -> Scorer:

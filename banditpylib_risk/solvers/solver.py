@@ -10,12 +10,15 @@ from banditpylib_risk import kernels
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.choice import ChoiceModel, Logit
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, SolverSetup, solving, workspace
-from banditpylib_risk.rewards import Reward, check_reward, kernel_of
+from banditpylib_risk.rewards import MeanReward, Reward, as_built_in, check_reward, kernel_of
 from banditpylib_risk.solvers.conflicts import conflict
 from banditpylib_risk.solvers.constraint import Constraint
 from banditpylib_risk.solvers.linear_constraints import LinearConstraints, checked_revenues
 from banditpylib_risk.solvers.program import TIME_LIMIT
+from banditpylib_risk.solvers.search import BestShelf, ModelSearch, new_search
 from banditpylib_risk.solvers.shelf_rules import ShelfRules
 
 
@@ -32,12 +35,13 @@ class Solution(NamedTuple):
 
 def best_assortment(
     reward: Reward,
-    preference_params: ArrayLike,
+    preference_params: ArrayLike | None,
     revenues: ArrayLike,
     card_limit: float | None = np.inf,
     *,
     rules: ShelfRules | LinearConstraints | None = None,
     time_limit: float = TIME_LIMIT,
+    customers: ChoiceModel | None = None,
 ) -> Solution:
     """Find the non-empty assortment of at most `card_limit` products that scores highest.
 
@@ -49,16 +53,33 @@ def best_assortment(
 
     All of that holds under `rules` too. Overlapping groups and space need integer programs, and
     after `time_limit` seconds of those, the best assortment found comes back with `exact=False`.
+
+    `customers` may be `bandits.Kinds` or `bandits.Rankings`, and `preference_params` then None.
+    Up to 100,000 assortments are all tried. Among more, the best ones of several nearby logits are
+    improved by adds, drops and swaps, with `exact=False`.
+
+    >>> from banditpylib_risk.rewards import CvarReward
+    >>> best_assortment(CvarReward(0.5), [1, 1, 3, 0.2], [0, 4, 2, 5], card_limit=2)
+    Solution(value=1.2, assortment=frozenset({1, 2}), exact=True, flat=False)
     """
-    v, (r, constraints) = checks.preferences(preference_params), checked_revenues(revenues, rules)
-    checks.same_length("preference_params", v, "revenues", r)
-    limit, seconds = (
-        checks.card_limit(card_limit, len(r) - 1),
-        checks.positive("time_limit", time_limit),
-    )
-    return Solver(reward, r, limit, repeated=False, rules=constraints).solve_at(
-        v, time_limit=seconds
-    )
+    v = None if preference_params is None and customers else checks.preferences(preference_params)
+    r, constraints = checked_revenues(revenues, rules)
+    if v is not None:
+        checks.same_length("preference_params", v, "revenues", r)
+    limit = checks.card_limit(card_limit, len(r) - 1)
+    seconds = checks.positive("time_limit", time_limit)
+    if isinstance(customers, ChoiceModel):
+        customers.check_products(len(r) - 1)
+    elif customers is not None:
+        raise InputError(
+            f"customers is {customers!r}; expected Kinds(...) or Rankings(...). Where each "
+            "customer has preferences of their own, give one customer's as preference_params."
+        )
+    solver = Solver(reward, r, limit, repeated=False, rules=constraints)
+    if customers is None:
+        return solver.solve_at(v, time_limit=seconds)
+    shelf, value, exact, flat = solver.best(customers, time_limit=seconds)
+    return Solution(value, frozenset(shelf), exact, flat)
 
 
 class Solver:
@@ -91,8 +112,17 @@ class Solver:
             self.work = workspace.new_workspace(
                 kernels.new_card_limit(), card_limit, self.ranking.profits
             )
-        self.criterion = kernel_of(reward, self.ranking, self.work.preferences, self._setting)
-        self.chooser = solving.new_chooser(self.criterion, self.work)
+        work, self._is_mean = self.work, isinstance(as_built_in(reward), MeanReward)
+        self.criterion = kernel_of(reward, self.ranking, work.preferences, self._setting)
+        self._score_candidate = solving.score_shelf(
+            self.criterion, work.profits, work.preferences, work.candidate, work.candidate_size
+        )
+        is_own = isinstance(self.criterion, kernels.OwnScore)
+        self._in_python = is_own and self.criterion.in_python
+        if is_own:
+            self.criterion = new_search(work, self._score_candidate, repeated, self._in_python)
+        self.chooser = solving.new_chooser(self.criterion, work)
+        self._searches: dict[bool, ModelSearch] = {}
 
     @property
     def shelf(self) -> Ints:
@@ -107,7 +137,7 @@ class Solver:
     @property
     def searches_locally(self) -> bool:
         """Whether the criterion is a user's own, with too many assortments to try them all."""
-        return isinstance(self.criterion, kernels.OwnScore) and not self.criterion.search.enumerable
+        return isinstance(self.criterion, kernels.Search) and not self.criterion.enumerable
 
     @property
     def approximates_rules(self) -> bool:
@@ -115,6 +145,25 @@ class Solver:
         return self._setting.repeated and not (
             self._constraint is None or self._constraint.is_forest
         )
+
+    def best(
+        self, model: ChoiceModel, *, quick: bool = False, time_limit: float = TIME_LIMIT
+    ) -> BestShelf:
+        """Find the best shelf under any choice model. `quick` makes no adds, drops or swaps."""
+        ordered, products = model.position_weights is not None, self.ranking.products
+        if isinstance(model, Logit) and not ordered:
+            found = self.solve_at(model.preference_params, tidy=not quick, time_limit=time_limit)
+            shelf = tuple(products[self.shelf[:-1]].tolist())
+            return BestShelf(shelf, found.value, found.exact, found.flat)
+        if self._constraint is not None:
+            self._constraint.program.allow(time_limit)
+        if ordered not in self._searches:
+            scorer = self._score_candidate
+            search = new_search(self.work, scorer, self._setting.repeated, self._in_python, ordered)
+            self._searches[ordered] = ModelSearch(
+                self.work, products, search, self._solve, self._setting.repeated, ordered
+            )
+        return self._searches[ordered].best(model, self._is_mean, quick)
 
     def solve_at(
         self, preference_params: Floats, *, tidy: bool = True, time_limit: float = TIME_LIMIT
@@ -138,13 +187,6 @@ class Solver:
     @functools.cached_property
     def _solve(self) -> Closure:
         return solving.solve_once(self.chooser)
-
-    @functools.cached_property
-    def _score_candidate(self) -> Closure:
-        work = self.work
-        return solving.score_shelf(
-            self.criterion, work.profits, work.preferences, work.candidate, work.candidate_size
-        )
 
     @functools.cached_property
     def _tidy(self) -> Closure:

@@ -275,4 +275,4 @@ def test_a_signal_ends_a_solve_inside_its_kernel():
             solver.chooser.improve()
     finally:
         signal.signal(signal.SIGVTALRM, usual)
-    assert 0 < np.count_nonzero(solver.criterion.search.old_values) < 2**16 - 1
+    assert 0 < np.count_nonzero(solver.criterion.old_values) < 2**16 - 1

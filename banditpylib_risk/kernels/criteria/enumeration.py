@@ -6,12 +6,12 @@ from banditpylib_risk._support.checks import Ints
 from banditpylib_risk.kernels.machinery.jit import inlined
 
 
-def count_assortments(products: int, card_limit: int, most: int) -> int:
-    """How many assortments there are, or 0 if there are more than `most`."""
-    total = 0
+def count_assortments(products: int, card_limit: int, most: int, ordered: bool = False) -> int:
+    """How many assortments there are, or 0 if they, or all their orders, are more than `most`."""
+    total = orders = 0
     for size in range(1, card_limit + 1):
-        total += math.comb(products, size)
-        if total > most:
+        total, orders = total + math.comb(products, size), orders + math.perm(products, size)
+        if (orders if ordered else total) > most:
             return 0
     return total
 
