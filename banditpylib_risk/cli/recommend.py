@@ -67,14 +67,14 @@ def run(flag_values: flags.FlagValues) -> None:
         )
     if folder is not None:
         retail.check_folder(folder, [flag_values.catalog, flag_values.log])
-    catalog = retail.catalog_for(flag_values.catalog, **keywords)
+    question = retail.Question.of(
+        reward, flag_values.card_limit, estimate=flag_values.estimate, **keywords
+    )
+    catalog = question.read_catalog(flag_values.catalog)
     if (catalog.profits > 0).any():  # A parameter in units of money has no default.
         criterion_flags.load(flag_values, profits=catalog.profits)
-    advice = retail.recommend(
-        *(catalog, flag_values.log, reward, flag_values.card_limit),
-        current=flag_values.current,
-        estimate=flag_values.estimate,
-        **keywords,
+    advice = retail.Advice(
+        retail.recommendation_for(question, catalog, flag_values.log, flag_values.current)
     )
     if flag_values.format != "table" and advice.explanation:
         warn(advice.explanation)

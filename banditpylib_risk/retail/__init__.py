@@ -2,7 +2,9 @@
 
 from banditpylib_risk.retail.advice.fit import fit_preferences
 from banditpylib_risk.retail.advice.period import over_period as over_period
-from banditpylib_risk.retail.answer import Advice, catalog_for as catalog_for, recommend
+from banditpylib_risk.retail.advice.question import Question as Question
+from banditpylib_risk.retail.advice.recommendation import recommendation_for as recommendation_for
+from banditpylib_risk.retail.answer import Advice, recommend
 from banditpylib_risk.retail.example import write_example as write_example
 from banditpylib_risk.retail.market import Market as Market, load_market as load_market
 from banditpylib_risk.retail.policy.policy import AssortmentPolicy

@@ -5,35 +5,25 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from banditpylib_risk._support import checks
-from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
-from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.choosing import given_limit
-from banditpylib_risk.retail.advice.estimates import ESTIMATES, shop_of
+from banditpylib_risk._support.options import refusing_unknown_keywords
 from banditpylib_risk.retail.advice.frontier import Frontier, trace_frontier
-from banditpylib_risk.retail.advice.period import over_period
+from banditpylib_risk.retail.advice.question import Question
 from banditpylib_risk.retail.advice.recommendation import (
     Recommendation,
-    current_products,
     recommendation_for,
 )
-from banditpylib_risk.retail.advice.rules import checked_rules, pins_of
-from banditpylib_risk.retail.advice.written_rules import KEYWORDS, WrittenRules
-from banditpylib_risk.retail.readers.catalog import Catalog, read_catalog
-from banditpylib_risk.retail.readers.options import FileOptions, LogOptions, from_keywords
 from banditpylib_risk.retail.report import exports, figures, text
-from banditpylib_risk.rewards import Reward, check_reward
+from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import ShelfRules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Source: TypeAlias = pd.DataFrame | str | PathLike[str]
+Ids: TypeAlias = Iterable[object]
+Texts: TypeAlias = str | Iterable[str]
 
 
 class Record(dict[str, Any]):
@@ -110,20 +100,62 @@ class Advice:
         return trace_frontier(self._found)
 
 
+@refusing_unknown_keywords
 def recommend(
-    catalog: Source | Catalog,
+    catalog: Source,
     log: Source | None,
     reward: Reward,
     card_limit: float | None = None,
     *,
-    current: Iterable[object] | None = None,
+    current: Ids | None = None,
     estimate: str = "auto",
     period: int | None = None,
-    rules: ShelfRules | None = None,
     output_dir: str | PathLike[str] | None = None,
-    **reading: Any,
+    rules: ShelfRules | None = None,
+    include: Ids | None = None,
+    exclude: Ids | None = None,
+    at_most: Texts | None = None,
+    at_least: Texts | None = None,
+    space: float | None = None,
+    size_column: str | None = None,
+    features: Texts | None = None,
+    columns: Mapping[str, Texts] | None = None,
+    product_column: str | None = None,
+    profit_column: str | None = None,
+    price_column: str | None = None,
+    cost_column: str | None = None,
+    preference_column: str | None = None,
+    available_column: str | None = None,
+    log_product_column: str | None = None,
+    visit_column: Texts | None = None,
+    shown_column: str | None = None,
+    chosen_column: str | None = None,
+    count_column: str | None = None,
+    event_column: str | None = None,
+    position_column: str | None = None,
+    date_column: str | None = None,
+    in_order: bool = False,
+    no_purchase_labels: Ids = ("none",),
+    no_purchase_share: float | None = None,
+    baskets: str = "refuse",
+    purchase_events: Ids | None = None,
+    chosen_codes: Ids | None = None,
+    shown_separator: str = "|",
+    catalog_sheet: str | None = None,
+    log_sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
 ) -> Advice:
     """Find a shop's best assortment, and what switching to it is worth.
+
+    >>> from banditpylib_risk.rewards import MeanReward
+    >>> catalog = pd.DataFrame({"product": ["tea", "pot"], "profit": [8, 60]})
+    >>> log = pd.DataFrame(
+    ...     {"shown": "tea|pot", "chosen": ["tea", "pot", None], "count": [300, 60, 9640]}
+    ... )
+    >>> recommend(catalog, log, MeanReward(), 1, current=["tea"]).assortment
+    ['pot']
 
     Args:
       catalog: a data frame or a path, with `product` and `profit`, or `price` and `cost`.
@@ -136,55 +168,31 @@ def recommend(
         takes its own sales alone. "auto" pools from 30 logged products up, or with features of
         the catalogue.
       period: turns `CvarReward` or `ValueAtRiskReward` into that of this many customers' average.
-      rules: `solvers.ShelfRules` in the shop's ids, with `sizes` as a mapping from id to size.
       output_dir: a folder to `save` the answer in.
-      **reading: the command's other flags, such as `features=["brand"]`, `position_column="slot"`,
-        `at_most="brand:2"` and `baskets="split"`. `columns={"product": "sku"}` names columns too.
+      rules: `solvers.ShelfRules` in the shop's ids, with `sizes` as a mapping from id to size.
+      include, exclude, at_most, at_least, space, size_column: rules by the catalogue's ids and
+        columns instead, as in `at_most="brand:2"` and `at_least="category=tea:1"`.
+      features: columns of either file that bear on demand, such as the brand or the price shown.
+      columns, product_column, …: your titles, as `columns={"product": "sku"}` or one by one.
+      position_column, in_order: where each product stood, by a column or by the order of `shown`.
+      no_purchase_labels: what the log writes for buying nothing.
+      no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
+      baskets: "refuse", "split" or "drop" a visit with several purchases.
+      purchase_events: in a log of events, those that are purchases.
+      chosen_codes: in a log with a column for each product, the products that 1, 2, … stand for.
+      shown_separator, catalog_sheet, log_sheet, encoding, decimal, date_order: how the files are
+        written, where they leave that open.
     """
-    # A mistake in any of these should not wait for a long log to be read.
-    limit, (_, of_log, written) = given_limit(card_limit), options_from(reading)
-    if rules is not None and written is not None:
-        raise InputError(f"Give either rules, or the keywords {', '.join(KEYWORDS)}, but not both.")
-    check_reward(reward, np.array([0.0, 1.0]))
-    reward = reward if period is None else over_period(reward, period)
-    if not isinstance(estimate, str) or estimate not in ESTIMATES:
-        raise InputError(f"{option('estimate')} is {estimate!r}; expected {listed(ESTIMATES)}.")
-    if log is None and estimate == "pooled":
-        raise InputError(f"{option('estimate', estimate)} needs a log of visits.")
-    inputs = [catalog, log]
+    keywords = dict(locals())
+    del keywords["catalog"], keywords["log"], keywords["current"], keywords["output_dir"]
+    question = Question.of(**keywords)  # A mistake should not wait for a long log to be read.
     if output_dir is not None:
-        exports.check_folder(output_dir, inputs)
-    if not isinstance(catalog, Catalog):
-        catalog = catalog_for(catalog, **reading)
-    today = None if current is None else current_products(catalog, current)
-    rules = rules if written is None else written.of(catalog)
-    rules = checked_rules(catalog, rules, limit or checks.MAX_PRODUCTS)
-
-    shop = shop_of(catalog, log, of_log, estimate, today or (), pins_of(catalog, rules))
-    if unused := [name for name, use in shop.features.items() if use == "unused"]:
-        warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
-    advice = Advice(recommendation_for(shop, reward, limit, today, rules), inputs)
+        exports.check_folder(output_dir, [catalog, log])
+    found = recommendation_for(question, question.read_catalog(catalog), log, current)
+    advice = Advice(found, [catalog, log])
     if output_dir is not None:
         advice.save(output_dir)
     return advice
-
-
-def catalog_for(source: Source, **reading: Any) -> Catalog:
-    """Read a catalogue as `recommend` would with these keywords."""
-    of_catalog, of_log, written = options_from(reading)
-    return read_catalog(
-        source, of_catalog, [*of_log.features, *(written.columns if written else ())]
-    )
-
-
-def options_from(keywords: dict[str, Any]) -> tuple[FileOptions, LogOptions, WrittenRules | None]:
-    """Return how to read the catalogue and the log, and any rules that are given as keywords."""
-    if isinstance(columns := keywords.get("columns"), Mapping) and "size" in columns:
-        of_files = {role: title for role, title in columns.items() if role != "size"}
-        keywords = keywords | {"columns": of_files, "size_column": columns["size"]}
-    of_rules = {name: keywords[name] for name in KEYWORDS if keywords.get(name) is not None}
-    others = {name: value for name, value in keywords.items() if name not in KEYWORDS}
-    return *from_keywords(**others), WrittenRules(**of_rules) if of_rules else None
 
 
 def _with_records(value: Any) -> Any:

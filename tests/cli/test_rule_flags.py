@@ -7,7 +7,7 @@ from banditpylib_risk.cli import rule_flags, shop_flags
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.retail.advice.written_rules import WrittenRules
 from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import FileOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 
 CATALOG = """product,profit,available,Brand,Width (cm),organic,Tags,cups,shape
 "a,b",5,1,Acme,10.5,yes,"new, sale",2,tall
@@ -27,7 +27,7 @@ def rules(tmp_path):
         rule_flags.define(flag_values)
         flag_values(["command", *[f"--catalog={path}"] * bool(catalog), *words])
         written = WrittenRules(**rule_flags.keywords(flag_values))
-        return written.of(read_catalog(path, FileOptions(), written.columns))
+        return written.of(read_catalog(path, ReadingOptions(), written.columns))
 
     return load
 

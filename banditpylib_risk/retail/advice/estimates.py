@@ -1,6 +1,6 @@
 """A catalogue joined with the preferences from its log."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,8 +9,9 @@ from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk.choice import Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import Draws, Estimates, Fit, Visits, fit_visits, pool
+from banditpylib_risk.estimation import Estimates, Fit, Visits, fit_visits, pool
 from banditpylib_risk.retail.advice import feature_uses
 from banditpylib_risk.retail.advice.feature_uses import FeatureUse
 from banditpylib_risk.retail.advice.fit import (
@@ -22,7 +23,8 @@ from banditpylib_risk.retail.advice.fit import (
 from banditpylib_risk.retail.readers.catalog import Catalog
 from banditpylib_risk.retail.readers.log import read_log
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.shop.ids import near_matches
 from banditpylib_risk.tables import cell_text, folded
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
@@ -36,14 +38,12 @@ FEWEST_POOLED = 30
 
 @dataclass(frozen=True)
 class Shop:
-    """A seller's products. `ids[i]` is entry i + 1 of `preference_params` and `revenues`.
+    """A catalogue with what is known of its customers. Arrays run over the whole catalogue.
 
-    Those cover the products that can be sold: in stock, at a profit, and with a preference that
-    was given or estimated. The other arrays run over the whole catalogue. `preferences` are those
-    of highest likelihood, and `estimates` those that advice rests on, by `method`.
+    `preferences` are those of highest likelihood, and `estimates` those that advice rests on, by
+    `method`.
     """
 
-    name: str
     catalog: Catalog
     preferences: Floats
     estimates: Floats
@@ -68,32 +68,22 @@ class Shop:
         return np.flatnonzero((self.catalog.profits > 0) & self.catalog.available & self.is_known)
 
     @property
-    def ids(self) -> list[str]:
-        """The ids of the products that can be sold."""
-        return [self.catalog.ids[i] for i in self.sellable]
-
-    @property
-    def preference_params(self) -> Floats:
-        """v, with entry 0 for buying nothing."""
-        return np.append(1.0, self.estimates[self.sellable])
-
-    @property
-    def revenues(self) -> Floats:
-        """r, with entry 0 for buying nothing."""
-        return np.append(0.0, self.catalog.profits[self.sellable])
-
-    @property
     def position_weights(self) -> Floats | None:
         return None if self.posterior is None else self.posterior.position_weights
 
-    def plausible(self, products: Ints, count: int) -> Draws:
-        """Return preferences that the log allows for some products, with a column for each draw."""
-        preferences, rows = np.repeat(self.estimates[products, None], count, 1), self.rows[products]
+    def model(self, products: Ints) -> Logit:
+        """Return how customers choose among some places, as products 1, 2 and so on."""
+        return Logit(np.append(1.0, self.estimates[products]), self.position_weights)
+
+    def plausible(self, products: Ints, count: int) -> list[Logit]:
+        """Return an even `count` of other such models that the log allows."""
         if self.posterior is None:
-            return Draws(preferences, None)
-        draws = self.posterior.plausible(rows[rows >= 0], count)
-        preferences[rows >= 0] = draws.preferences
-        return draws._replace(preferences=preferences)
+            return [self.model(products)] * count
+        preferences = np.tile(np.append(1.0, self.estimates[products]), (count, 1))
+        rows = self.rows[products]
+        drawn, weights = self.posterior.plausible(rows[rows >= 0], count)
+        preferences[:, 1:][:, rows >= 0] = drawn.T
+        return list(map(Logit, preferences, [None] * count if weights is None else weights.T))
 
     def allowing_for_luck(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates, also for those of `products` never shown."""
@@ -105,7 +95,7 @@ class Shop:
 def shop_of(
     catalog: Catalog,
     log: object,
-    options: LogOptions,
+    options: ReadingOptions,
     estimate: str,
     on_show: Collection[int] = (),
     pinned: Collection[int] = (),
@@ -126,7 +116,7 @@ def shop_of(
     return shop
 
 
-def _without_log(catalog: Catalog, options: LogOptions) -> Shop:
+def _without_log(catalog: Catalog, options: ReadingOptions) -> Shop:
     if catalog.preferences is None:
         raise InputError(
             f"{catalog.name} has no preference column, so the preferences must come from a log "
@@ -138,11 +128,11 @@ def _without_log(catalog: Catalog, options: LogOptions) -> Shop:
     notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
     _warn_left_out(catalog, np.isnan(given), "with no preference")
     given, nowhere = np.nan_to_num(given), np.full(len(given), -1)
-    return Shop(catalog.name, catalog, given, given, notes, nowhere, nowhere, features=features)
+    return Shop(catalog, given, given, notes, nowhere, nowhere, features=features)
 
 
 def _with_log(
-    catalog: Catalog, source: object, options: LogOptions, estimate: str, needed: list[int]
+    catalog: Catalog, source: object, options: ReadingOptions, estimate: str, needed: list[int]
 ) -> Shop:
     _check_labels(catalog, options)
     log = read_log(source, options, catalog.ids)
@@ -163,7 +153,7 @@ def _with_log(
     ]
     preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
     shop = Shop(
-        *(catalog.name, catalog, preferences, preferences, notes, logged, logged),
+        *(catalog, preferences, preferences, notes, logged, logged),
         *("likelihood", fit, fit.estimates, log.columns, features),
     )
     if estimate == "auto":
@@ -201,20 +191,7 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
     )
 
 
-def near_matches(strangers: Sequence[str], known: Sequence[str]) -> str:
-    """Return a sentence on an id that differs from a known one only as spreadsheets change ids."""
-
-    def loose(id_: str) -> str:
-        return folded(id_).replace(" ", "").removesuffix(".0").lstrip("0")
-
-    spellings = {loose(id_): id_ for id_ in known}
-    for id_ in strangers:
-        if loose(id_) in spellings:
-            return f" Ids must match exactly: is {id_!r} the catalogue's {spellings[loose(id_)]!r}?"
-    return ""
-
-
-def _check_labels(catalog: Catalog, options: LogOptions) -> None:
+def _check_labels(catalog: Catalog, options: ReadingOptions) -> None:
     words = no_purchase_words(options)
     for id_, profit in zip(catalog.ids, catalog.profits, strict=True):
         if profit > 0 and folded(id_) in words:
@@ -224,7 +201,7 @@ def _check_labels(catalog: Catalog, options: LogOptions) -> None:
             )
 
 
-def _against_no_purchase(catalog: Catalog, preferences: Floats, options: LogOptions) -> Floats:
+def _against_no_purchase(catalog: Catalog, preferences: Floats, options: ReadingOptions) -> Floats:
     """Scale preferences such as market shares, whose table has a row for buying nothing."""
     words = no_purchase_words(options)
     for id_, profit, weight in zip(catalog.ids, catalog.profits, preferences, strict=True):

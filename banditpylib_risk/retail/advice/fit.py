@@ -10,7 +10,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.estimation import FEWEST_SALES, Fit, fit_visits
 from banditpylib_risk.retail.readers.log import read_visits
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"
@@ -46,7 +46,7 @@ def fit_preferences(
       that showed it, `purchases`, `preference`, `log_preference_se` (the standard error of the
       preference's logarithm, NaN without a purchase), and a `note` of anything assumed.
     """
-    options = LogOptions(
+    options = ReadingOptions(
         columns=columns or {},
         no_purchase_labels=no_purchase_labels,
         no_purchase_share=no_purchase_share,
@@ -69,7 +69,7 @@ def fit_preferences(
     return frame
 
 
-def fit_log(source: object, options: LogOptions, known: Collection[str] = ()) -> Fit:
+def fit_log(source: object, options: ReadingOptions, known: Collection[str] = ()) -> Fit:
     """Read a log and fit it. `known` are the shop's ids, as text."""
     fit = fit_visits(read_visits(source, options, known), options.no_purchase_share)
     warn_of_assumptions(fit)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.advice.choosing import best_shelf
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.rewards import CRITERIA, make_reward
 
 _MOST_STEPS, _FEWEST_STEPS = 120, 25
 _MOST_WORK = 2_000_000  # Steps times products.
-_PATIENCE = 10.0  # Seconds of exact search. Only integer programs come near it.
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
 
 
@@ -32,9 +32,12 @@ class Frontier(NamedTuple):
     points: list[Point]
 
 
-def trace_frontier(recommendation: Recommendation) -> Frontier:
-    """Vary the criterion's aversion to risk over the range in which it matters for this shop."""
-    problem, given = recommendation.problem, recommendation.parameters
+def trace_frontier(recommendation: Recommendation, seconds: float = 10.0) -> Frontier:
+    """Vary the criterion's aversion to risk over the range in which it matters for this shop.
+
+    The search is exact for `seconds`, which only integer programs come near.
+    """
+    shop, problem, given = recommendation.shop, recommendation.problem, recommendation.parameters
     criterion = recommendation.criterion if given else _WITHOUT_PARAMETER
     parameter = next(iter(CRITERIA[criterion].defaults))
     if "weight" in given and not recommendation.is_tail_empty:
@@ -42,13 +45,17 @@ def trace_frontier(recommendation: Recommendation) -> Frontier:
     settings = set(_settings(recommendation, criterion, parameter))
     if parameter in given and not recommendation.is_tail_empty:
         settings.add(given[parameter])
-    points, deadline = [], time.monotonic() + _PATIENCE
+    points, deadline = [], time.monotonic() + seconds
     for setting in sorted(settings):
-        quick = problem.shop.position_weights is not None or time.monotonic() > deadline
+        quick = shop.position_weights is not None or time.monotonic() >= deadline
         try:
             varied = make_reward(criterion, **{**given, parameter: setting})
             is_asked = setting == given.get(parameter)
-            choice = recommendation.choice if is_asked else problem.best(varied, quick=quick)
+            choice = (
+                recommendation.choice
+                if is_asked
+                else best_shelf(shop, problem, varied, quick=quick)
+            )
         except InputError:
             continue  # A high moment of large profits overflows.
         if not choice.flat:
@@ -59,7 +66,7 @@ def trace_frontier(recommendation: Recommendation) -> Frontier:
 def _settings(recommendation: Recommendation, criterion: str, parameter: str) -> list[float]:
     richest = recommendation.shelves["best_mean"]
     scale = np.abs(richest.profits).max() or 1.0
-    steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.problem.products)))
+    steps = max(_FEWEST_STEPS, min(_MOST_STEPS, _MOST_WORK // len(recommendation.problem.places)))
     if parameter == "order":
         return list(range(1, 9))
     if parameter == "weight":

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.choice import shelf_scorer
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.shelves import Shelf, in_position, shelf_of
+from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.rewards import Reward, as_built_in
 
 LEVEL = 0.9
@@ -60,11 +61,12 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     products = np.union1d(new.products, current.products)
     shop = shop.allowing_for_luck(products)
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
-    draws = shop.plausible(products, 2 if shop.posterior is None else count)
+    models = shop.plausible(products, 2 if shop.posterior is None else count)
+    revenues = np.append(0.0, shop.catalog.profits[products])
 
     def values(shelf: Shelf) -> Floats:
-        own = draws.preferences[np.searchsorted(products, shelf.products)]
-        return np.array(list(map(shelf.scorer(reward), in_position(own, draws.position_weights).T)))
+        scorer = shelf_scorer(reward, revenues, np.searchsorted(products, shelf.products) + 1)
+        return np.array(list(map(scorer, models)))
 
     today = current.score(reward)
     sober_new, sober_today = (shelf_of(shop, s.products).score(reward) for s in (new, current))
@@ -86,7 +88,8 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     if not gain.is_unclear:
         return gain
     # The variance of the gain that would go if one product's preference were known.
-    centred = draws.preferences - draws.preferences.mean(axis=1, keepdims=True)
+    drawn = np.transpose([model.preference_params[1:] for model in models])
+    centred = drawn - drawn.mean(axis=1, keepdims=True)
     doubts = (centred @ (gains - gains.mean())) ** 2 / (centred**2).sum(axis=1).clip(1e-300)
     doubts[shop.rows[products] < 0] = 0
     most = np.argsort(-doubts, kind="stable")[:_MOST_TO_TEST]

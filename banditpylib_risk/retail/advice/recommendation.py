@@ -8,26 +8,33 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support import checks
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed, percent
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Check, check_fit
-from banditpylib_risk.retail.advice.choosing import Choice, Problem, StaysIn
-from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
+from banditpylib_risk.retail.advice.choosing import (
+    Choice,
+    StaysIn,
+    best_shelf,
+    least_no_purchase,
+    stays_in,
+)
+from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop, shop_of
 from banditpylib_risk.retail.advice.gain import Gain, gain_of
 from banditpylib_risk.retail.advice.period import PeriodCheck, check_period, period_of
+from banditpylib_risk.retail.advice.question import Question
 from banditpylib_risk.retail.advice.rules import (
     RuleCosts,
-    broken_rules,
-    places_of,
     problem_of,
     rule_costs,
 )
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.retail.advice.swings import swings_of
 from banditpylib_risk.retail.readers.catalog import Catalog
+from banditpylib_risk.retail.shop.ids import known_ids
+from banditpylib_risk.retail.shop.problem import Problem
+from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import (
     BuiltInReward,
     CvarReward,
@@ -40,7 +47,6 @@ from banditpylib_risk.rewards import (
     as_built_in,
     label_of,
 )
-from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.tables import cell_text
 
 POOR_FIT = 0.01  # A p-value.
@@ -55,8 +61,9 @@ class Recommendation:
     `broken` are the rules that today's shelf breaks. The slow parts are worked out on first use.
     """
 
+    shop: Shop
     problem: Problem
-    rules: ShelfRules
+    rules: ShopRules
     reward: Reward
     card_limit: int | None
     choice: Choice
@@ -64,10 +71,6 @@ class Recommendation:
     broken: list[str]
     period: PeriodCheck | None
     fit_check: Check | None
-
-    @property
-    def shop(self) -> Shop:
-        return self.problem.shop
 
     @property
     def best(self) -> Shelf:
@@ -107,7 +110,7 @@ class Recommendation:
     def least_alpha(self) -> float | None:
         """The share that α must exceed for VaR or CVaR to be above 0."""
         is_quantile = isinstance(self.built_in, CvarReward | ValueAtRiskReward | MeanCvarReward)
-        return self.problem.least_no_purchase() if is_quantile else None
+        return least_no_purchase(self.shop, self.problem) if is_quantile else None
 
     @property
     def is_tail_empty(self) -> bool:
@@ -123,13 +126,15 @@ class Recommendation:
         if shop.fit is None:
             return None
         possible = (shop.rows >= 0) | (shop.estimates > 0)
-        limit = _limit(shop, self.card_limit)
-        return problem_of(shop, self.rules, limit, possible).stays_in(self.reward)
+        problem = problem_of(self.rules, _limit(shop, self.card_limit), possible)
+        return stays_in(shop, problem, self.reward)
 
     @functools.cached_property
     def rule_costs(self) -> RuleCosts | None:
         """None without rules."""
-        return rule_costs(self.problem, self.reward, self.choice) if self.rules else None
+        if not self.rules.written:
+            return None
+        return rule_costs(self.shop, self.problem, self.reward, self.choice)
 
     def ids(self, shelf: Shelf) -> list[str]:
         """Return the ids on a shelf."""
@@ -162,13 +167,23 @@ class Recommendation:
 
 
 def recommendation_for(
-    shop: Shop, reward: Reward, card_limit: int | None, current: list[int] | None, rules: ShelfRules
+    question: Question, catalog: Catalog, log: object, today: Iterable[object] | None
 ) -> Recommendation:
     """Find the best assortment, set it beside others, and warn of what it rests on."""
+    reward, card_limit = question.reward, question.card_limit
+    if log is None and question.estimate == "pooled":
+        raise InputError(f"{option('estimate', 'pooled')} needs a log of visits.")
+    current = None if today is None else current_products(catalog, today)
+    rules = question.rules_for(catalog)
+    shop = shop_of(catalog, log, question.reading, question.estimate, current or (), rules.pins)
+    if unused := [name for name, use in shop.features.items() if use == "unused"]:
+        warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
     # A product that never sells is safe, but no advice.
-    problem = problem_of(shop, rules, _limit(shop, card_limit), shop.estimates > 0)
-    choice, built_in = problem.best(reward), as_built_in(reward)
-    richest = choice if isinstance(built_in, MeanReward) else problem.best(MeanReward())
+    problem = problem_of(rules, _limit(shop, card_limit), shop.estimates > 0)
+    choice, built_in = best_shelf(shop, problem, reward), as_built_in(reward)
+    richest = (
+        choice if isinstance(built_in, MeanReward) else best_shelf(shop, problem, MeanReward())
+    )
     shelves = {"recommended": choice.shelf, "best_mean": richest.shelf}
     if current is not None:
         shelves["current"] = shelf_of(shop, current)
@@ -183,8 +198,8 @@ def recommendation_for(
     if built_in is not None and (customers := period_of(built_in)) is not None:
         period = check_period(built_in, shelves, customers, swings_of(shop.fit, customers))
     recommendation = Recommendation(
-        *(problem, rules, reward, card_limit, choice, shelves),
-        broken=[] if current is None else broken_rules(shop.catalog, rules, current),
+        *(shop, problem, rules, reward, card_limit, choice, shelves),
+        broken=[] if current is None else rules.broken_by(current),
         period=period,
         fit_check=None if shop.fit is None else check_fit(shop.fit),
     )
@@ -198,7 +213,8 @@ def current_products(catalog: Catalog, current: Iterable[object]) -> list[int]:
         current = [current] if cell_text(current) in catalog.ids else current.split(",")
     if not isinstance(current, Iterable):
         raise InputError(f"{option('current')} is {current!r}; expected a list of product ids.")
-    places = places_of(catalog, option("current"), filter(None, map(cell_text, current)))
+    ids = known_ids(option("current"), current, catalog.places, catalog.name)
+    places = [catalog.places[id_] for id_ in ids]
     if not places:
         raise InputError(
             f"{option('current')} is empty; expected product ids, separated by commas."
@@ -216,10 +232,10 @@ def p_value(value: float) -> str:
     return f"= {value:.2g}" if value >= 0.001 else "< 0.001"
 
 
-def _limit(shop: Shop, card_limit: int | None) -> int:
+def _limit(shop: Shop, card_limit: int | None) -> int | None:
     """Without a card limit, a shelf has as many positions as the log shows."""
     weights = shop.position_weights
-    return card_limit or (checks.MAX_PRODUCTS if weights is None else len(weights))
+    return card_limit or (None if weights is None else len(weights))
 
 
 def _warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:

@@ -1,4 +1,4 @@
-"""Shelf rules in a shop's own ids: which products they leave to choose from, and their cost."""
+"""What a catalogue's rules leave to choose from, and what each of them costs."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,10 +11,12 @@ from banditpylib_risk._support.checks import Ints, Mask
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.choosing import Choice, Problem
-from banditpylib_risk.retail.advice.estimates import Shop, near_matches
+from banditpylib_risk.retail.advice.choosing import Choice, best_shelf
+from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.shop.ids import as_known
+from banditpylib_risk.retail.shop.ids import known_ids
+from banditpylib_risk.retail.shop.problem import Problem
+from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import (
     Group,
@@ -22,11 +24,9 @@ from banditpylib_risk.solvers import (
     Rule,
     ShelfRules,
     check_possible,
-    constraints_by_ids,
 )
 from banditpylib_risk.tables import cell_text
 
-_PATIENCE = 60.0  # Seconds. Only integer programs and users' own criteria come near it.
 _ROUNDING = 1e-10
 
 
@@ -40,87 +40,53 @@ class RuleCosts(NamedTuple):
     total: float
 
 
-def places_of(catalog: Catalog, owner: str, products: Iterable[object]) -> list[int]:
-    """Return the distinct places in the catalogue of the ids that `owner` names."""
-    places = {id_: place for place, id_ in enumerate(catalog.ids)}
-    ids = list(dict.fromkeys(as_known(cell_text(id_), places) for id_ in products))
-    if strangers := [id_ for id_ in ids if id_ not in places]:
-        raise InputError(
-            f"{owner} names {listed(list(map(repr, strangers)))}, which {catalog.name} does "
-            f"not have.{near_matches(strangers, catalog.ids)}"
-        )
-    return [places[id_] for id_ in ids]
-
-
-def checked_rules(catalog: Catalog, rules: ShelfRules | None, limit: int) -> ShelfRules:
-    """Return the rules with their ids as text. Refuse those that no preferences could meet."""
-    if not isinstance(rules, ShelfRules):
-        constraints_by_ids(rules, ())  # Refuses all but None.
-        return ShelfRules()
-    sizes = rules.sizes
-    rules = replace(
-        rules,
-        include=list(map(cell_text, rules.include)),
-        exclude=list(map(cell_text, rules.exclude)),
-        groups=list(_told_apart(rules.groups)),
-        sizes={cell_text(id_): size for id_, size in sizes.items()}
-        if isinstance(sizes, Mapping)
-        else sizes,
-    )
-    places_of(catalog, option("exclude"), rules.exclude)
-    for pin in pins_of(catalog, rules):
-        named = f"{option('include')} names {catalog.ids[pin]!r}"
-        if not catalog.available[pin]:
-            raise InputError(f"{named}, which is out of stock in {catalog.name}.")
-        if np.isnan(catalog.profits[pin]):
-            raise InputError(f"{named}, with no profit figure in {catalog.name}. It may be a loss.")
-    if len(products := _offered(catalog, rules, np.ones(len(catalog.ids), bool))):
-        check_possible(_constraints(catalog, rules, products), min(limit, len(products)))
-    return rules
-
-
-def pins_of(catalog: Catalog, rules: ShelfRules) -> list[int]:
-    """Return the places of the products that are always on show."""
-    return places_of(catalog, option("include"), rules.include) if rules.include else []
-
-
-def problem_of(shop: Shop, rules: ShelfRules, limit: int, wanted: Mask) -> Problem:
-    """Choose among the pins and the `wanted` products, and among others only if a rule needs it."""
-
-    def among(allowed: Mask) -> Problem:
-        products = _offered(shop.catalog, rules, allowed)
-        constraints = _constraints(shop.catalog, rules, products)
-        check_possible(constraints, min(limit, len(products)))
-        return Problem(shop, products, min(limit, len(products)), constraints)
-
-    try:
-        return among(wanted)
-    except InputError:
-        needed = {id_ for group in rules.groups if group.least for id_ in group.members}
-        return among(wanted | np.array([id_ in needed for id_ in shop.catalog.ids]))
-
-
-def broken_rules(catalog: Catalog, rules: ShelfRules, products: Sequence[int]) -> list[str]:
-    """Return the rules that a shelf of any of the catalogue's products breaks."""
-    if not rules:
-        return []
-    if rules.sizes is not None:  # A product that cannot be recommended need have no size.
-        sizes = {id_: rules.sizes.get(id_) for id_ in catalog.ids}
-        on_show = {catalog.ids[product] for product in products}
+def checked_rules(catalog: Catalog, rules: ShelfRules | None, limit: int | None) -> ShopRules:
+    """Return the rules in the catalogue's own ids. Refuse those that no preferences could meet."""
+    if isinstance(rules, ShelfRules):
         rules = replace(
-            rules, sizes={id_: size if id_ in on_show else 0 for id_, size in sizes.items()}
+            rules,
+            include=known_ids(option("include"), rules.include, catalog.places, catalog.name),
+            exclude=known_ids(option("exclude"), rules.exclude, catalog.places, catalog.name),
+            groups=list(_told_apart(rules.groups)),
+            sizes={cell_text(id_): size for id_, size in rules.sizes.items()}
+            if isinstance(rules.sizes, Mapping)
+            else rules.sizes,
         )
-    constraints = constraints_by_ids(rules, catalog.ids)
-    return [rule.label for rule in constraints.broken_by([product + 1 for product in products])]
+        for pin in rules.include:
+            named = f"{option('include')} names {pin!r}"
+            if not catalog.available[catalog.places[pin]]:
+                raise InputError(f"{named}, which is out of stock in {catalog.name}.")
+            if np.isnan(catalog.profits[catalog.places[pin]]):
+                raise InputError(
+                    f"{named}, with no profit figure in {catalog.name}. It may be a loss."
+                )
+    return ShopRules.checked(rules, catalog, limit)
 
 
-def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
-    """Solve without each rule. Those with room to spare go together, as most cost nothing."""
-    rules, deadline = problem.constraints.rules, time.monotonic() + _PATIENCE
-    numbers = np.searchsorted(problem.products, best.shelf.products) + 1
-    is_unwanted = ~(problem.revenues > 0) | ~(
-        np.r_[0, problem.shop.estimates[problem.products]] > 0
-    )
+def problem_of(rules: ShopRules, limit: int | None, wanted: Mask) -> Problem:
+    """Choose among the pins and the `wanted` products, and among others only if a rule needs it."""
+    stock = np.union1d(np.flatnonzero(wanted), np.array(rules.pins, int))
+    problem = rules.problem(stock, limit)
+    try:
+        check_possible(problem.constraints, problem.card_limit)
+    except InputError:
+        places, groups = rules.products.places, rules.written.groups
+        needed = [places[id_] for group in groups if group.least for id_ in group.members]
+        problem = rules.problem(np.union1d(stock, np.array(needed, int)), limit)
+        check_possible(problem.constraints, problem.card_limit)
+    return problem
+
+
+def rule_costs(
+    shop: Shop, problem: Problem, reward: Reward, best: Choice, seconds: float = 60.0
+) -> RuleCosts:
+    """Solve without each rule. Those with room to spare go together, as most cost nothing.
+
+    Only integer programs and users' own criteria come near the limit of `seconds`.
+    """
+    rules, deadline = problem.constraints.rules, time.monotonic() + seconds
+    numbers = np.searchsorted(problem.places, best.shelf.products) + 1
+    is_unwanted = ~(problem.revenues > 0) | ~(np.r_[0, shop.estimates[problem.places]] > 0)
 
     def cost(dropped: Sequence[Rule]) -> float:
         rest = problem.constraints.without(*dropped)
@@ -133,7 +99,7 @@ def rule_costs(problem: Problem, reward: Reward, best: Choice) -> RuleCosts:
             [*rest.rules, *[barred] * bool(len(barred.members))], rest.product_num
         )
         try:
-            gain = replace(problem, constraints=rest).best(reward).value - best.value
+            gain = best_shelf(shop, problem._replace(constraints=rest), reward).value - best.value
         except InputError:  # Another rule needs the product that this one pins.
             return 0.0
         return gain if gain > _ROUNDING * abs(best.value) else 0.0
@@ -170,14 +136,3 @@ def _told_apart(groups: Iterable[Group]) -> Iterator[Group]:
 def _is_tight(rule: Rule, numbers: Ints) -> bool:
     shown = np.isin(rule.members, numbers).sum()
     return rule.weights is not None or shown == (rule.least if rule.is_demand else rule.most)
-
-
-def _offered(catalog: Catalog, rules: ShelfRules, allowed: Mask) -> Ints:
-    can_be_sold = np.flatnonzero(allowed & catalog.available & (catalog.profits > 0))
-    return np.union1d(can_be_sold, np.array(pins_of(catalog, rules), int))
-
-
-def _constraints(catalog: Catalog, rules: ShelfRules, products: Ints) -> LinearConstraints:
-    if not rules:
-        return LinearConstraints((), len(products))
-    return constraints_by_ids(rules, [catalog.ids[product] for product in products], catalog.ids)

@@ -1,15 +1,15 @@
 """An assortment of a shop's products, and what it earns."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.choice import Logit, shelf_scorer
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward, scorer_of
+from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward
 
 
 class Shelf(NamedTuple):
@@ -24,19 +24,8 @@ class Shelf(NamedTuple):
 
     def score(self, reward: Reward) -> float:
         """Return a criterion of one customer's profit."""
-        return self.scorer(reward)(self.probabilities[1:] / self.probabilities[0])
-
-    def scorer(self, reward: Reward) -> Callable[[Floats], float]:
-        """Return the criterion as a function of these products' preferences where they stand."""
-        ranking = Ranking(self.profits)
-        scorer = scorer_of(reward, ranking, np.ones(len(self.profits)))
-        ranks, everything = ranking.ranks[1:], np.arange(len(self.profits))
-
-        def score(preferences: Floats) -> float:
-            scorer.weights[ranks] = preferences
-            return float(scorer(everything))
-
-        return score
+        scorer = shelf_scorer(reward, self.profits, range(1, len(self.profits)))
+        return scorer(Logit(self.probabilities / self.probabilities[0]))
 
     @property
     def mean(self) -> float:
@@ -59,16 +48,5 @@ def shelf_of(shop: Shop, products: Iterable[int]) -> Shelf:
     places = list(map(int, products))
     if shop.position_weights is None:
         places.sort()
-    weights = np.append(1.0, in_position(shop.estimates[places], shop.position_weights))
-    profits = np.append(0.0, shop.catalog.profits[places])
-    return Shelf(tuple(places), profits, weights / weights.sum())
-
-
-def in_position(preferences: Floats, position_weights: Floats | None) -> Floats:
-    """Weigh preferences in display order. A position past the log's last counts as that one."""
-    if position_weights is None:
-        return preferences
-    return (
-        preferences
-        * position_weights[np.arange(len(preferences)).clip(0, len(position_weights) - 1)]
-    )
+    chances = shop.model(np.array(places)).probabilities(range(1, len(places) + 1))
+    return Shelf(tuple(places), np.append(0.0, shop.catalog.profits[places]), chances)

@@ -12,9 +12,8 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.estimates import near_matches
 from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.shop.ids import as_known
+from banditpylib_risk.retail.shop.ids import known_ids
 from banditpylib_risk.solvers import Group, ShelfRules
 from banditpylib_risk.tables import cell_text, first, folded, possible_numbers, quoted, yes_or_no
 
@@ -63,7 +62,10 @@ class WrittenRules:
 
     def of(self, catalog: Catalog) -> ShelfRules | None:
         """Return the rules in the ids of a catalogue that was read with `columns`, if any."""
-        include, exclude = (_ids(catalog, k, getattr(self, k)) for k in ("include", "exclude"))
+        include, exclude = (
+            known_ids(option(name), _several(getattr(self, name)), catalog.places, catalog.name)
+            for name in ("include", "exclude")
+        )
         groups = [group for count in self._counts() for group in _groups(catalog, count)]
         sizes = None
         if self.space is not None:
@@ -102,17 +104,6 @@ def _parse(keyword: str, text: str) -> Iterator[_Count]:
         yield _Count(keyword, found[1].strip(), found[2] and cell_text(found[2]), int(found[3]))
         if not (rest := rest[found.end() :]):
             return
-
-
-def _ids(catalog: Catalog, keyword: str, given: Any) -> list[str]:
-    known = set(catalog.ids)
-    ids = [as_known(text, known) for text in map(cell_text, _several(given)) if text]
-    if strangers := [id_ for id_ in ids if id_ not in known]:
-        raise InputError(
-            f"{option(keyword)} names {listed(list(map(repr, strangers)))}, which {catalog.name} "
-            f"does not have.{near_matches(strangers, catalog.ids)}"
-        )
-    return ids
 
 
 def _check_column(catalog: Catalog, column: str, keyword: str, fix: str = "") -> None:

@@ -156,8 +156,8 @@ class Beliefs:
         products = self._products
         if not products.is_text:
             return None, None
-        seen, selling = self.tally.counts.seen[:-1], np.flatnonzero(products.on_sale)
-        removed = np.flatnonzero(~products.on_sale & (seen > 0))
+        seen, selling = self.tally.counts.seen[:-1], np.flatnonzero(products.available)
+        removed = np.flatnonzero(~products.available & (seen > 0))
         best_known = np.argsort(-seen[removed], kind="stable")[: max(_FEW_REMOVED, len(selling))]
         places = np.union1d(selling, removed[best_known])
         return products.design(places), places

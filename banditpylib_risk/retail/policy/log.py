@@ -11,17 +11,17 @@ from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.estimation import Visits, fit_visits, slots_of
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.policy.beliefs import Beliefs
-from banditpylib_risk.retail.policy.ids import matched
 from banditpylib_risk.retail.policy.state import ONCE, Ledger
 from banditpylib_risk.retail.policy.statistics import Memory, Tally
 from banditpylib_risk.retail.readers.log import read_visits
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.shop.ids import matched
 
 _PURCHASES_TO_TRUST = 10
 _LEAST_WEIGHT = 1e-6  # The fit cannot tell a fainter purchase from none.
 
 
-def take_log(ledger: Ledger, log: object, options: LogOptions) -> None:
+def take_log(ledger: Ledger, log: object, options: ReadingOptions) -> None:
     """Fill a blank ledger. Logged products that it lacks are added, but not put on sale."""
     products, memory = ledger.products, ledger.tally.memory
     options = replace(options, in_order=memory.positions)

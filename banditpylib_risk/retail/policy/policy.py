@@ -2,8 +2,8 @@
 
 import contextlib
 import copy
+import dataclasses
 import functools
-import math
 import os
 import threading
 import weakref
@@ -23,16 +23,17 @@ from banditpylib_risk.learners import warn_of_flaws
 from banditpylib_risk.records import locked
 from banditpylib_risk.retail.policy import policy_file
 from banditpylib_risk.retail.policy.beliefs import Beliefs, Fit
-from banditpylib_risk.retail.policy.ids import ProductId
+from banditpylib_risk.retail.policy.inventory import Inventory, checked_profit
 from banditpylib_risk.retail.policy.log import take_log
 from banditpylib_risk.retail.policy.policy_file import FilePath, State
-from banditpylib_risk.retail.policy.products import Products, checked_profit
-from banditpylib_risk.retail.policy.rules import checked_rules
 from banditpylib_risk.retail.policy.shelves import Shelves
 from banditpylib_risk.retail.policy.state import History, Ledger, holds
 from banditpylib_risk.retail.policy.statistics import Memory
 from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.shop.ids import ProductId
+from banditpylib_risk.retail.shop.problem import given_limit
+from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward, check_reward
 from banditpylib_risk.solvers import ShelfRules, explain_flat
 
@@ -88,16 +89,14 @@ class AssortmentPolicy:
     ) -> None:
         if not hasattr(profits, "items") or not len(profits):
             raise InputError(f"profits is {profits!r}; expected a dict from product id to profit.")
-        pairs, products = list(profits.items()), Products()
+        pairs, products = list(profits.items()), Inventory()
         products.extend([pair[0] for pair in pairs])
         products.sell(slice(len(pairs)), [checked_profit(*pair) for pair in pairs])
         if features is not None:
             products.describe_all(features)
             warn_of_flaws(products.design(np.arange(len(products))))
-        limit = None
-        if card_limit is not None and card_limit != math.inf:
-            limit = checks.card_limit(card_limit, checks.MAX_PRODUCTS)
-        rules = checked_rules(rules, products, limit)
+        limit = given_limit(card_limit)
+        rules = _checked_rules(rules, products, limit)
         ledger = Ledger.blank(products, rules, Memory.checked(half_life, positions))
         stream = kernels.new_stream(None if seed is None else checks.seed(seed))
         self.__setstate__((State(reward, limit, ledger, None, stream), History(ledger)))
@@ -124,7 +123,7 @@ class AssortmentPolicy:
         `positions`, those are in the log's position column, or else in the order of its products.
         Logged products that are not in `profits` keep their counts, for when they are added.
         """
-        options = LogOptions(**log_options)
+        options = ReadingOptions.of(**log_options)
         keywords: dict[str, Any] = {"half_life": half_life, "positions": positions, "rules": rules}
         policy = cls(profits, reward, card_limit, seed, features=features, **keywords)
         take_log(policy._ledger, log, options)
@@ -200,15 +199,15 @@ class AssortmentPolicy:
 
         `available` is a list of ids, or a dict or pandas Series from id to stock, True or False.
         """
-        beliefs, offer = self._beliefs, self._shelves.offer(available, quick=True)
+        beliefs, (places, choose) = self._beliefs, self._shelves.among(available, quick=True)
         before = self._stream.copy()
         try:
-            drawn = beliefs.draw(self._stream, offer.places)
-            shelf, is_flat = offer.solve(drawn, beliefs.slot_weights)
+            drawn = beliefs.draw(self._stream, places)
+            shelf, is_flat = choose(drawn, beliefs.slot_weights)
             if is_flat and not self._warned:  # One gloomy draw proves nothing.
-                _, is_flat = offer.solve(beliefs.hopes(offer.places), beliefs.slot_weights)
+                _, is_flat = choose(beliefs.hopes(places), beliefs.slot_weights)
                 if is_flat:
-                    self._warn_flat(beliefs.quantiles(0.5, offer.places))
+                    self._warn_flat(beliefs.quantiles(0.5, places))
         except BaseException:
             self._stream[:] = before
             raise
@@ -217,9 +216,10 @@ class AssortmentPolicy:
     @_one_at_a_time
     def best(self, available: Stock = None) -> list[ProductId]:
         """The best assortment at the current estimates. It explores nothing and changes nothing."""
-        beliefs, offer = self._fresh_beliefs(), self._shelves.offer(available, quick=False)
-        medians = beliefs.quantiles(0.5, offer.places)
-        shelf, is_flat = offer.solve(medians, beliefs.slot_weights)
+        beliefs = self._fresh_beliefs()
+        places, choose = self._shelves.among(available, quick=False)
+        medians = beliefs.quantiles(0.5, places)
+        shelf, is_flat = choose(medians, beliefs.slot_weights)
         if is_flat and not self._warned:
             self._warn_flat(medians)
         return self._ids(shelf)
@@ -250,7 +250,7 @@ class AssortmentPolicy:
         profit = self._checked_profit(product, profit)
         is_id = isinstance(product, Hashable) and not isinstance(product, bool | np.bool_)
         place = products.places.get(product) if is_id else None
-        if place is not None and products.on_sale[place]:
+        if place is not None and products.available[place]:
             raise InputError(f"The product {product!r} is on sale already; use set_profit.")
         row = None if features is None else products.checked_features(product, features)
         if place is None:
@@ -285,7 +285,7 @@ class AssortmentPolicy:
     @_one_at_a_time
     def set_rules(self, rules: ShelfRules | None) -> None:
         """Replace the rules. All that was learnt stays."""
-        rules = checked_rules(rules, self._ledger.products, self._card_limit)
+        rules = _checked_rules(rules, self._ledger.products, self._card_limit)
         self._will_change()
         self._ledger.rules = rules
 
@@ -366,6 +366,21 @@ class AssortmentPolicy:
             "The policy maximises the mean instead. PeriodCvarReward scores the risk of a day or "
             "a week, and may be what you want."
         )
+
+
+def _checked_rules(
+    rules: ShelfRules | None, products: Inventory, limit: int | None
+) -> ShelfRules | None:
+    """Return rules that can hold, as a file keeps them."""
+    rules = ShopRules.checked(rules, products, limit).written
+    if rules.space is not None:
+        sizes = {
+            product: checks.positive(f"The size of the product {product!r}", size, or_zero=True)
+            for product, size in rules.sizes.items()
+            if size is not None and size == size
+        }
+        rules = dataclasses.replace(rules, sizes=sizes)
+    return rules or None
 
 
 _POLICIES: weakref.WeakSet[AssortmentPolicy] = weakref.WeakSet()

@@ -18,7 +18,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import pooled_counts, shared_prior
 from banditpylib_risk.records import replacing
 from banditpylib_risk.retail.policy.beliefs import Fit
-from banditpylib_risk.retail.policy.products import Products
+from banditpylib_risk.retail.policy.inventory import Inventory
 from banditpylib_risk.retail.policy.state import ONCE, Ledger, pruned
 from banditpylib_risk.retail.policy.statistics import Memory, Tally
 from banditpylib_risk.rewards import Reward, as_built_in, label_of, make_reward
@@ -139,9 +139,9 @@ def _by_product(tally: Tally) -> list[Floats]:
     return [*tally.counts[:3], tally.times_shown, tally.times_bought]
 
 
-def _put_products(message: PolicyState, products: Products, tally: Tally) -> None:
+def _put_products(message: PolicyState, products: Inventory, tally: Tally) -> None:
     fields = ("profit", "on_sale", *_COUNT_FIELDS)
-    columns = [products.profits, products.on_sale, *_by_product(tally)]
+    columns = [products.profits, products.available, *_by_product(tally)]
     for product, *values in zip(products.ids, *(each.tolist() for each in columns), strict=False):
         key = "text_id" if isinstance(product, str) else "number_id"
         message.products.add(**dict(zip((key, *fields), (product, *values), strict=True)))
@@ -154,11 +154,11 @@ def _put_products(message: PolicyState, products: Products, tally: Tally) -> Non
             feature.texts.extend([x if isinstance(x, str) else "" for x in values])
 
 
-def _products(message: PolicyState) -> Products:
-    saved, products = message.products, Products()
+def _products(message: PolicyState) -> Inventory:
+    saved, products = message.products, Inventory()
     products.extend([x.text_id if x.HasField("text_id") else x.number_id for x in saved])
     products.profits[:] = [each.profit for each in saved]
-    products.on_sale[:] = [each.on_sale for each in saved]
+    products.available[:] = [each.on_sale for each in saved]
     _sizes(np.abs(products.profits), "a profit")
     products.features = [{} for _ in saved]
     for feature in message.features:
@@ -233,7 +233,7 @@ def _fit(message: PolicyState, tally: Tally) -> Fit | None:
     return Fit(summary, density, centres, weights, prior.visits_at_next_fit)
 
 
-def _put_rules(message: Any, rules: ShelfRules, products: Products) -> None:
+def _put_rules(message: Any, rules: ShelfRules, products: Inventory) -> None:
     message.SetInParent()
     message.include.extend(products.places_of("include", rules.include))
     message.exclude.extend(products.places_of("exclude", rules.exclude))
@@ -246,7 +246,7 @@ def _put_rules(message: Any, rules: ShelfRules, products: Products) -> None:
         message.space = rules.space
 
 
-def _rules(message: PolicyState, products: Products) -> ShelfRules | None:
+def _rules(message: PolicyState, products: Inventory) -> ShelfRules | None:
     if not message.HasField("rules"):
         return None
 

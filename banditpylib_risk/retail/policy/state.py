@@ -12,7 +12,7 @@ import numpy as np
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.retail.policy.products import Products
+from banditpylib_risk.retail.policy.inventory import Inventory
 from banditpylib_risk.retail.policy.statistics import Memory, Tally, add_news
 from banditpylib_risk.solvers import ShelfRules
 
@@ -28,13 +28,13 @@ _MOST_COPIES = 3
 class Ledger:
     """A shop's products, rules and counts."""
 
-    products: Products
+    products: Inventory
     rules: ShelfRules | None
     tally: Tally
     version: Version
 
     @classmethod
-    def blank(cls, products: Products, rules: ShelfRules | None, memory: Memory) -> "Ledger":
+    def blank(cls, products: Inventory, rules: ShelfRules | None, memory: Memory) -> "Ledger":
         ledger = cls(products, rules, Tally(memory, 0, 0), {})
         ledger.make_room()
         return ledger
@@ -134,8 +134,8 @@ def _merge(theirs: Ledger, ours: Ledger, base: Ledger, theirs_has_base: bool) ->
     products.extend([product for product in mine.ids if product not in products.places])
     places = np.array([products.places[product] for product in mine.ids], np.int64)
     # Products are only ever appended, so the base's are the first of ours.
-    is_ours = (places >= known) | ((np.arange(len(mine)) >= kept) & mine.on_sale[: len(mine)])
-    for name in ("profits", "on_sale"):
+    is_ours = (places >= known) | ((np.arange(len(mine)) >= kept) & mine.available[: len(mine)])
+    for name in ("profits", "available"):
         values, taken = getattr(mine, name)[: len(mine)], is_ours.copy()
         taken[:kept] |= values[:kept] != getattr(old, name)[:kept]
         getattr(products, name)[places[taken]] = values[taken]
@@ -157,8 +157,8 @@ def _warn_of_other_terms(start: Ledger, theirs: Ledger, name: str) -> None:
     differing = [
         repr(product)
         for index, product in enumerate(own.ids)
-        if own.on_sale[index] and (place := shared.places.get(product)) is not None
-        if not shared.on_sale[place]
+        if own.available[index] and (place := shared.places.get(product)) is not None
+        if not shared.available[place]
         or shared.profits[place] != own.profits[index]
         or (own.features[index] and shared.features[place] not in ({}, own.features[index]))
     ]

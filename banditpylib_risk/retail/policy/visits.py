@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.policy.ids import ProductId
-from banditpylib_risk.retail.policy.products import Products
+from banditpylib_risk.retail.policy.inventory import Inventory
+from banditpylib_risk.retail.shop.ids import ProductId
 
 Chosen = ProductId | Iterable[ProductId] | None
 Visit = tuple[Iterable[ProductId], Chosen]
@@ -16,7 +16,7 @@ Places = tuple[list[int], list[int]]
 """What a visit showed, and what it bought."""
 
 
-def checked_visit(products: Products, shown: Any, chosen: Any, in_order: bool) -> Places:
+def checked_visit(products: Inventory, shown: Any, chosen: Any, in_order: bool) -> Places:
     """Several units of one product count as one purchase."""
     if in_order and isinstance(shown, set | frozenset):
         raise InputError("shown is a set, which has no order; expected a list in display order.")
@@ -43,7 +43,9 @@ def checked_visit(products: Products, shown: Any, chosen: Any, in_order: bool) -
     return places, sorted(set(bought))
 
 
-def checked_visits(products: Products, visits: Iterable[Visit], in_order: bool) -> Iterator[Places]:
+def checked_visits(
+    products: Inventory, visits: Iterable[Visit], in_order: bool
+) -> Iterator[Places]:
     """Check all of these visits before the first is yielded."""
     packed = array("i")  # For each visit, the two lengths and then the two lists.
     for index, visit in enumerate(visits):

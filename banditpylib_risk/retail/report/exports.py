@@ -168,7 +168,7 @@ def _errors(recommendation: Recommendation) -> Floats:
 def _shares(recommendation: Recommendation) -> Floats:
     shares = np.full(len(recommendation.shop.estimates), np.nan)
     if (stays_in := recommendation.stays_in) is not None:
-        offered = np.union1d(recommendation.shop.sellable, recommendation.problem.products)
+        offered = np.union1d(recommendation.shop.sellable, recommendation.problem.places)
         shares[offered] = stays_in.shares[offered]
     return shares
 

@@ -52,7 +52,7 @@ def _heading(recommendation: Recommendation) -> str:
     size = "" if limit is None else f" of at most {counted(limit, 'product')}"
     best = "Best assortment" if recommendation.choice.exact else "Best assortment found"
     ids = listed(recommendation.ids(recommendation.best), notes.MOST_NAMED)
-    rules = ", under your rules" * bool(recommendation.rules)
+    rules = ", under your rules" * bool(recommendation.rules.written)
     order = ", in display order" * (recommendation.shop.position_weights is not None)
     return f"{best}{size} by {printable(recommendation.label)}{rules}{order}:\n  {printable(ids)}"
 

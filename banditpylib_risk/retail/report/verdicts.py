@@ -92,7 +92,7 @@ def on_swings(recommendation: Recommendation) -> str:
 def _faults_of_today(recommendation: Recommendation) -> list[str]:
     """Say why today's shelf could not have been the recommended one."""
     catalog, products = recommendation.shop.catalog, recommendation.shelves["current"].products
-    faults, offered = [], set(recommendation.problem.products.tolist())
+    faults, offered = [], set(recommendation.problem.places.tolist())
     if broken := recommendation.broken:
         faults.append(f"Today's shelf breaks {counted(len(broken), 'rule')}: {listed(broken)}.")
     if len(products) > (recommendation.card_limit or len(products)):

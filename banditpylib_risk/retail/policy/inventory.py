@@ -1,4 +1,4 @@
-"""A live shop's products, under the user's own ids."""
+"""A live shop's products, which come, go and change."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,35 +8,28 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.checks import Floats, Ints, Mask
+from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import Design, code_features, feature_columns
 from banditpylib_risk.learners import check_pool_size
-from banditpylib_risk.retail.policy.ids import (
-    ProductId,
-    id_list,
-    ids_in_stock,
-    is_unicode,
-    storable,
-)
+from banditpylib_risk.retail.shop.ids import ProductId, id_list, is_unicode, storable
+from banditpylib_risk.retail.shop.products import Products
+from banditpylib_risk.retail.shop.stock import ids_in_stock
 
 Features = dict[str, float | str]
 """One product's, less those that are missing. Copies of a shop share them, so none is changed."""
 
 
-class Products:
+class Inventory(Products):
     """Every product ever known, in the order of adding. A method that raises has changed nothing.
 
-    A product's *place* is its index here. The arrays have room for more, which is not on sale.
+    The arrays have room for more, which is not on sale.
     """
 
     def __init__(self) -> None:
-        self.ids: list[ProductId] = []
-        self.places: dict[ProductId, int] = {}
-        self.profits: Floats = np.zeros(0)
-        self.on_sale: Mask = np.zeros(0, bool)
+        super().__init__([], np.zeros(0), np.zeros(0, bool))
         self.features: list[Features] = []
         self.is_text: dict[str, bool] = {}  # For each feature, whether any product has text in it.
         self.edition = 0  # Rises with each change.
@@ -45,12 +38,12 @@ class Products:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def copy(self) -> "Products":
+    def copy(self) -> "Inventory":
         twin = copy.copy(self)
         vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
         return twin
 
-    def fits_like(self, other: "Products") -> bool:
+    def fits_like(self, other: "Inventory") -> bool:
         """Whether a prior that was fitted for the other products serves these."""
         return self.ids == other.ids and self.features == other.features
 
@@ -67,20 +60,20 @@ class Products:
     def extend(self, ids: Sequence[object]) -> None:
         """Add products that are not known yet. They are not on sale."""
         added = self.checked_new(ids)
-        self.ids.extend(added)
         self.places.update(added)
+        self.ids.extend(added)
         self.features.extend([{}] * len(added))
         if len(self) > len(self.profits):
             room = 0, max(len(self) - len(self.profits), len(self.profits) // 2)
-            self.profits, self.on_sale = np.pad(self.profits, room), np.pad(self.on_sale, room)
+            self.profits, self.available = np.pad(self.profits, room), np.pad(self.available, room)
 
     def sell(self, places: Any, profits: Any) -> None:
         """Put products on sale at these profits."""
-        self.profits[places], self.on_sale[places] = profits, True
+        self.profits[places], self.available[places] = profits, True
         self.edition += 1
 
     def withdraw(self, place: int) -> None:
-        self.on_sale[place] = False
+        self.available[place] = False
         self.edition += 1
 
     def describe(self, place: int, features: Features) -> None:
@@ -111,17 +104,17 @@ class Products:
     def place_on_sale(self, product: Any) -> int:
         """Where a product is kept, if it has not been removed."""
         place = self.place(product)
-        if not self.on_sale[place]:
+        if not self.available[place]:
             raise InputError(f"The product {product!r} was removed; add it again to use it.")
         return place
 
     def in_stock(self, available: Any) -> Ints:
         """The rising places of these products, or of all that are on sale."""
         if available is None:
-            return np.flatnonzero(self.on_sale)
-        marked = np.zeros(len(self.on_sale), bool)
+            return np.flatnonzero(self.available)
+        marked = np.zeros(len(self.available), bool)
         marked[self.places_of("available", ids_in_stock(available, self.places))] = True
-        for place in np.flatnonzero(marked & ~self.on_sale):
+        for place in np.flatnonzero(marked & ~self.available):
             self.place_on_sale(self.ids[place])
         return np.flatnonzero(marked)
 
