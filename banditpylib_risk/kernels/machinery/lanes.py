@@ -5,13 +5,15 @@ As in `jit.vectorised`, the last bits depend on the processor, so lanes are only
 """
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 4
 _FUSED = ("contract",)
@@ -83,22 +85,26 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _define(function: Any, work: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-            return work(builder, *(_spread(builder, each) for each in arguments))
+def _define(function: Any, work: Callable[..., Any], result: Any = _LANES, arity: int = 2) -> None:
+    """Teach numba `function` for lanes. An `overload` would be compiled, and tried on each `+`."""
 
-        return result(*(each if each == _LANES else types.float64 for each in (left, right))), emit
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            if len(arguments) != arity or _LANES not in arguments:
+                return None
+            return result(*(each if each == _LANES else types.float64 for each in arguments))
 
-    @overload(function, inline="always")
-    def choose(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        return work(builder, *(_spread(builder, each) for each in arguments))
+
+    for kinds in itertools.product((_Lanes, types.Float), repeat=arity):
+        if _Lanes in kinds:
+            lower_builtin(function, *kinds)(emit)
 
 
-@overload(abs, inline="always")
-def _magnitude(lanes):  # type: ignore[no-untyped-def]
-    return (lambda lanes: max(lanes, 0.0 - lanes)) if lanes == _LANES else None
+def _pick(comparison: str, builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
 
 
 def _bits(comparison: str, builder: Any, left: Any, right: Any) -> Any:
@@ -112,5 +118,6 @@ _define(operator.mul, functools.partial(ir.IRBuilder.fmul, flags=_FUSED))
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.gt, functools.partial(_bits, ">"), types.int64)
 _define(operator.ne, functools.partial(_bits, "!="), types.int64)
-_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-_define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(min, functools.partial(_pick, "<"))
+_define(max, functools.partial(_pick, ">"))
+_define(abs, lambda builder, a: _pick(">", builder, a, builder.fneg(a)), arity=1)

@@ -5,6 +5,7 @@ caller. That took four fifths of the time to compile. Here a function that only 
 as it was written, until it is linked into one that Python can reach.
 """
 
+import gc
 from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
@@ -15,6 +16,14 @@ class _Whole(codegen.JITCodeLibrary):
     """Code that is run. What it has linked in becomes its own, to inline, specialise or drop."""
 
     _hidden: ClassVar = {llvm.Linkage.linkonce_odr}
+
+    def _optimize_functions(self, module: Any) -> None:
+        """As numba's, which also sets up a whole pipeline for each mere declaration."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -48,7 +57,14 @@ class WholeCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self._library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        # Compiling makes millions of objects, and the collector would walk them again and again.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class PartCompiler(WholeCompiler):
