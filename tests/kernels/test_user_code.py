@@ -135,6 +135,19 @@ def test_what_python_raises_is_passed_on(score, error):
         CustomReward(score).score(*OUTCOMES)
 
 
+def test_helpers_keep_their_signatures():
+    @numba.njit("int64(float64)")
+    def whole(number):
+        return number
+
+    def weighted(*numbers, weight=2.0):
+        return weight * numbers[0]
+
+    assert CustomReward(lambda p, q: whole(p[2] + q[2])).score(*OUTCOMES) == 2
+    with pytest.warns(RiskWarning):
+        assert CustomReward(lambda p, q: weighted(5.0, 7.0)).score(*OUTCOMES) == 10
+
+
 def test_a_float_divided_by_zero_is_infinite_also_in_a_checked_call():
     closure, _ = stepper(lambda random, state: 1.0 / random.standard_gamma(0.0), np.zeros(1))
     assert [closure() for _ in range(40)] == [np.inf] * 40

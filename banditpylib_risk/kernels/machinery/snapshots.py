@@ -1,16 +1,14 @@
 """Copies of a user's function that no later change to a global variable reaches."""
 
-import inspect
-import itertools
 from collections.abc import Callable
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from banditpylib_risk._support.bytecode import ATTRIBUTE_READS, names_in, reads_keywords
+from banditpylib_risk._support.bytecode import ATTRIBUTE_READS, names_in
 from banditpylib_risk._support.fingerprints import is_library
 
 
@@ -42,14 +40,27 @@ class Snapshot:
         if key in self.copies:
             return self.copies[key]
         scope, cells = dict(function.__globals__), [CellType() for _ in function.__closure__ or ()]
-        code, defaults = _positional(function)
-        self.copies[key] = prepare(FunctionType(code, scope, None, defaults, tuple(cells)))
+        code = function.__code__
+        copy = FunctionType(code, scope, None, function.__defaults__, tuple(cells))
+        copy.__kwdefaults__ = function.__kwdefaults__
+        self.copies[key] = prepare(copy)
         attributes = frozenset(names_in(code, *ATTRIBUTE_READS))
         for name in scope.keys() & names_in(code, "LOAD_GLOBAL"):
             scope[name] = self._read(lambda n=name: function.__globals__.get(n), attributes)
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self._read(lambda c=original: c.cell_contents, attributes)
         return self.copies[key]
+
+    def _jitted(self, helper: Any) -> Any:
+        """Compile anew as the user's decorator says, but check indices."""
+        is_new = helper not in self.copies
+        options = {**helper.targetoptions, "boundscheck": True, "parallel": False}
+        copy = self._function(helper, helper.py_func, numba.jit(locals=helper.locals, **options))
+        if is_new and not helper._can_compile:  # Its signatures were given, and convert numbers.
+            for signature in helper.nopython_signatures:
+                copy.compile(signature)
+            copy.disable_compile()
+        return copy
 
     def _read(self, read: Callable[..., Any], attributes: frozenset[str]) -> Any:
         self._bindings.append((read, value := read()))
@@ -63,7 +74,7 @@ class Snapshot:
         if isinstance(value, FunctionType) and self._is_users(value.__module__):
             return self._function(value, value, self._prepare)
         if is_jitted(value) and self._is_users(value.__module__):
-            return self._function(value, value.py_func, lambda copy: _compiled_like(value, copy))
+            return self._jitted(value)
         if isinstance(value, ModuleType) and self._is_users(value.__name__):
             module = ModuleType(value.__name__)
             for name in attributes & vars(value).keys():
@@ -75,21 +86,3 @@ class Snapshot:
 
     def _is_users(self, module: str | None) -> bool:
         return module == self._home or not is_library(module)
-
-
-def _compiled_like(helper: Any, function: FunctionType) -> Any:
-    """Compile as the user's decorator says, but check indices."""
-    options = {**helper.targetoptions, "boundscheck": True, "parallel": False}
-    return numba.jit(locals=helper.locals, **options)(function)
-
-
-def _positional(function: FunctionType) -> tuple[CodeType, tuple[Any, ...]]:
-    """Code and defaults as numba needs them: with no keyword-only argument, and no unread `**`."""
-    code = function.__code__
-    given = inspect.signature(function, follow_wrapped=False).parameters.values()
-    named = [each for each in given if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-    # What is required after a default was checked to be given, so None only holds its place.
-    optional = itertools.dropwhile(lambda each: each.default is each.empty, named)
-    defaults = tuple(None if each.default is each.empty else each.default for each in optional)
-    flags = code.co_flags & ~(0 if reads_keywords(code) else inspect.CO_VARKEYWORDS)
-    return code.replace(co_argcount=len(named), co_kwonlyargcount=0, co_flags=flags), defaults

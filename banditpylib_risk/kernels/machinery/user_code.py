@@ -7,6 +7,8 @@ whenever the input is longer than before, and calls 1, 8, 64 and so on of each c
 """
 
 import functools
+import inspect
+import itertools
 import types
 import warnings
 from collections.abc import Callable, Hashable, Mapping
@@ -16,6 +18,7 @@ import numba
 import numpy as np
 
 from banditpylib_risk._support import user_functions
+from banditpylib_risk._support.bytecode import reads_keywords
 from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.fingerprints import Hasher
 from banditpylib_risk._support.notices import warn
@@ -98,7 +101,7 @@ class _Code:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.core.errors.NumbaWarning)
-                self._snapshot = Snapshot(function, _compile)
+                self._snapshot = Snapshot(function, lambda copy: _compile(_positional(copy)))
                 helpers = [getattr(each, "py_func", each) for each in self._snapshot.copies]
                 self._dispatcher = _compile(_caller(self._snapshot.function, source, compiled=True))
                 self._address = address_of(self._dispatcher, pointer_type(layout, spans=False))
@@ -159,17 +162,18 @@ class _Checker:
         calls, python = int(gate[_CALLS]), functools.partial(code.in_python, self._arguments)
         gate[_NEXT_CHECK] = gate[_LONGEST_TRUSTED] = _NEVER
         try:
-            result, code.obstacle = run_both(python, self._compiled, self._state)
+            result, difference = run_both(python, self._compiled, self._state)
         finally:
             gate[:_CHECKER] = calls, 0, 0
-        if code.obstacle is None:
+        if difference is None:
             code.note_agreement(int(size[0]))
             gate[:_CHECKER] = calls, _SPACING * calls, code.longest_trusted
         else:
+            code.obstacle = difference
             doubt = " Not every earlier call was checked, so repeat what it has been used for."
             warn(
                 f"{user_functions.name_of(self.function)} compiles to another meaning, so it now "
-                f"runs in Python, which is far slower. The difference: {code.obstacle}."
+                f"runs in Python, which is far slower. The difference: {difference}."
                 + doubt
                 * (code.longest_trusted > 0)
             )
@@ -200,6 +204,18 @@ def _parsed(source: str) -> types.CodeType:
 def _quietly(caller: Callable[[Any], float], arguments: tuple[Any, ...]) -> float:
     with np.errstate(all="ignore"):
         return caller(arguments)
+
+
+def _positional(function: types.FunctionType) -> types.FunctionType:
+    """The function as numba needs it: with no keyword-only argument, and no unread `**`."""
+    code, given = function.__code__, inspect.signature(function).parameters.values()
+    named = [each for each in given if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    # What is required after a default was checked to be given, so None only holds its place.
+    optional = itertools.dropwhile(lambda each: each.default is each.empty, named)
+    defaults = tuple(None if each.default is each.empty else each.default for each in optional)
+    flags = code.co_flags & ~(0 if reads_keywords(code) else inspect.CO_VARKEYWORDS)
+    code = code.replace(co_argcount=len(named), co_kwonlyargcount=0, co_flags=flags)
+    return types.FunctionType(code, function.__globals__, None, defaults, function.__closure__)
 
 
 def _plain(function: Any) -> Any:
