@@ -8,21 +8,14 @@ import contextlib
 import copyreg
 import functools
 import hashlib
-import importlib
 import importlib.util
+import inspect
 import io
 import os
 import random
 import sys
 from collections.abc import ItemsView, Iterable, Iterator, KeysView, ValuesView
-from types import (
-    BuiltinFunctionType,
-    CodeType,
-    FunctionType,
-    MappingProxyType,
-    MethodType,
-    ModuleType,
-)
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -53,7 +46,7 @@ class Hasher:
     def __call__(self, value: object) -> bytes:
         if type(value) in _ATOMS:
             text = hex(value) if type(value) is int else ascii(value)
-            return hashlib.sha256(text.encode()).digest()
+            return _hashed(text.encode())
         if isinstance(value, CodeType):
             return _hashed_code(value)
         key = id(value)
@@ -63,7 +56,7 @@ class Hasher:
             return self(f"{len(self._open) - self._open[key]} levels up")
         self._open[key] = len(self._open)
         try:
-            digest = hashlib.sha256(b"".join(map(self, self._parts(value)))).digest()
+            digest = _hashed(b"".join(map(self, self._parts(value))))
         finally:
             del self._open[key]
         if isinstance(value, FunctionType | type):
@@ -87,9 +80,7 @@ class Hasher:
         if isinstance(value, ModuleType):
             members = vars(value) if self._is_users(value.__name__) else {}
             return [value.__name__, {n: each for n, each in members.items() if n[:2] != "__"}]
-        if isinstance(
-            value, MappingProxyType | KeysView | ValuesView | ItemsView
-        ):  # These cannot be pickled.
+        if isinstance(value, MappingProxyType | KeysView | ValuesView | ItemsView):  # No pickle.
             return [dict(value) if isinstance(value, MappingProxyType) else list(value)]
         return self._object(value)
 
@@ -149,7 +140,7 @@ class Hasher:
         cls = type(value)
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
-        if isinstance(value, BuiltinFunctionType):
+        if inspect.isbuiltin(value):
             return [value.__qualname__, value.__self__]
         if isinstance(value, property):
             return [value.fget, value.fset]
@@ -194,7 +185,12 @@ def is_library(module: str | None) -> bool:
     package = (module or "__main__").partition(".")[0]
     if package in _LIBRARIES or package in sys.stdlib_module_names:
         return True
-    return not _INSTALLED.isdisjoint(_place(package).split(os.sep))
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ValueError, ImportError):  # A script has no spec.
+        return False
+    place = (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
+    return not _INSTALLED.isdisjoint(place.split(os.sep))
 
 
 def package_of(cls: type) -> str:
@@ -237,15 +233,6 @@ def _is_behaviour(name: str, member: object) -> bool:
         is_code = isinstance(member, FunctionType | staticmethod | classmethod)
         return is_code and not name.startswith("__annotate")
     return name != "_abc_impl"
-
-
-def _place(package: str) -> str:
-    """Return where a top-level package lies, if anywhere, without importing it."""
-    try:
-        spec = importlib.util.find_spec(package)
-    except (ValueError, ImportError):  # A script has no spec.
-        return ""
-    return (spec.origin or next(iter(spec.submodule_search_locations or ()), "")) if spec else ""
 
 
 @functools.lru_cache(maxsize=1024)

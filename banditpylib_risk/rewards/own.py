@@ -22,15 +22,37 @@ class ScoreError(InputError):
     """A user's criterion gave a score that cannot be compared."""
 
 
-class CustomReward(CompiledReward):
+class _NamedReward(CompiledReward):
+    _name: str
+
+    @property
+    def name(self) -> str:
+        """The criterion's name."""
+        return self._name
+
+    @property
+    def label(self) -> str:
+        """The criterion's name in records."""
+        return self._name
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.label}>"
+
+
+class CustomReward(_NamedReward):
     """U = score(profits, probabilities, **parameters), compiled with numba.
 
     Args:
       score: a plain function of two arrays, which list the outcomes by rising profit, buying
         nothing first. Some probabilities may be 0. It returns a finite number, and higher is
-        better. One that numba cannot compile runs in Python, with a warning.
+        better. One that numba cannot compile to the same meaning runs in Python, with a warning.
       parameters: numbers or arrays, by the keyword under which `score` takes them.
       name: the criterion's name in records.
+
+    >>> def chance(profits, probabilities, goal):
+    ...     return probabilities[profits >= goal].sum()
+    >>> CustomReward(chance, {"goal": 4}).score([0, 4, 9], [0.5, 0.25, 0.25])
+    0.5
     """
 
     def __init__(
@@ -59,11 +81,6 @@ class CustomReward(CompiledReward):
         return copy.deepcopy(self._parameters)
 
     @property
-    def name(self) -> str:
-        """The criterion's name."""
-        return self._name
-
-    @property
     def label(self) -> str:
         """The criterion with its parameters, as in records."""
         return format_label(self._name, {k: _brief(v) for k, v in self._parameters.items()})
@@ -82,9 +99,6 @@ class CustomReward(CompiledReward):
     def __getstate__(self) -> dict[str, Any]:
         return {name: each for name, each in super().__getstate__().items() if name != "_is_stale"}
 
-    def __repr__(self) -> str:
-        return f"<CustomReward {self.label}>"
-
     def _closure(self, question: Question) -> UserClosure:
         given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
         return UserClosure(self._function, _CALL, given, self.parameters, size=question.size)
@@ -92,17 +106,19 @@ class CustomReward(CompiledReward):
     def _kernel(self, setting: SolverSetup) -> OwnScore:
         question = kernels.new_question(len(setting.profits))
         complaint = Closure(_complain, (self.label, question))
-        search = kernels.new_search(setting, thorough=False)
-        return OwnScore(self._closure(question), complaint, question, search)
+        return OwnScore(self._closure(question), complaint, question)
 
 
-class ExpectedUtilityReward(CompiledReward):
-    """U = E utility(X), solved exactly.
+class ExpectedUtilityReward(_NamedReward):
+    """U = Σ pᵢ · utility(rᵢ), the expected utility of one customer's profit. Solved exactly.
 
     Args:
       utility: any function from one profit to a finite number. It need not rise. It is called
         in Python before a solve or a trial, on each profit and on 0, so it may use any library.
       name: the criterion's name in records.
+
+    >>> ExpectedUtilityReward(np.sqrt).score([0, 4, 9], [0.5, 0.25, 0.25])
+    1.25
     """
 
     def __init__(self, utility: Callable[[float], float], *, name: str | None = None) -> None:
@@ -114,22 +130,9 @@ class ExpectedUtilityReward(CompiledReward):
         """The function that it was made with."""
         return self._utility
 
-    @property
-    def name(self) -> str:
-        """The criterion's name."""
-        return self._name
-
-    @property
-    def label(self) -> str:
-        """The criterion's name in records."""
-        return self._name
-
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""
         return RiskReward.calc(self, assortment)  # A table of utilities could be out of date.
-
-    def __repr__(self) -> str:
-        return f"<ExpectedUtilityReward {self._name}>"
 
     def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(self._utilities(setting.profits))

@@ -57,10 +57,8 @@ class KernelCache(caching.NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        path, payload = (
-            self._path(signature, result.target_context),
-            serialize.dumps(result._reduce()),
-        )
+        path = self._path(signature, result.target_context)
+        payload = serialize.dumps(result._reduce())
         # A reader that comes upon half a file finds its checksum wrong.
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ takes no arguments and returns a float: what varies between calls lies in its ar
 whether from compiled code or from Python, passes through the kernels above it.
 """
 
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -34,11 +35,7 @@ class Bindable:
     """A cached kernel of the form `def name(bound): first, second = unpack(bound)`."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.__module__, self._name, self.__doc__ = (
-            function.__module__,
-            function.__name__,
-            function.__doc__,
-        )
+        functools.update_wrapper(self, function)
         self._dispatcher = cached(function, no_cpython_wrapper=True)
         self._addresses: dict[Hashable, int] = {}
 
@@ -54,7 +51,7 @@ class Bindable:
         return address
 
     def __reduce__(self) -> str:
-        return self._name
+        return vars(self)["__name__"]
 
 
 class Closure:
