@@ -11,6 +11,7 @@ from banditpylib_risk.rewards import as_compiled
 def as_ours(bandit: Any) -> RiskAwareMNLBandit | None:
     """Return our bandit as it is, a twin of the host's, and None for any other."""
     if isinstance(bandit, RiskAwareMNLBandit):
+        bandit.follow_criterion()
         return bandit
     hidden = _host.hidden_state(bandit)
     if hidden is None:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,15 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
+from banditpylib_risk._host.contexts import write_context
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
-from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.fingerprints import Hasher, version_of
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.bandits.shown import Shown
+from banditpylib_risk.bandits.arrivals import Arrivals
+from banditpylib_risk.bandits.customers import Customers
+from banditpylib_risk.bandits.shown import Shown, new_answer
+from banditpylib_risk.choice import ChoiceModel, Kinds
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Seeded, gap_to_best, loop
+from banditpylib_risk.kernels import Closure, Seeded, gap_to_best, loop, scoring
 from banditpylib_risk.rewards import (
     MeanReward,
     Reward,
@@ -42,18 +48,22 @@ _MAX_REMEMBERED_SHELVES = 256
 
 
 class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
-    """Customers who choose by the multinomial logit model, with regret under any criterion.
+    """Customers who choose by the multinomial logit model or another, with regret by any criterion.
 
     After T customers, regret = T · max U(S) − Σ U(Sₜ), all at the true preferences.
 
     Args:
-      preference_params: v, with v[0] = 1 for buying nothing. Entries may exceed 1.
+      preference_params: v, with v[0] = 1 for buying nothing. Entries may exceed 1. With `Kinds`
+        or `Rankings` it plays no part, and may be None.
       revenues: each product's profit, with 0 in entry 0.
       card_limit: the most products on show. None and infinity mean no limit.
       reward: the criterion U. The default is the mean.
       zero_best_reward: skip the search for the best assortment, and count regret from 0.
       name: the instance's name in records.
       rules: it refuses an assortment that breaks one, and counts regret from the best allowed.
+      customers: `Kinds` or `Rankings`, against whose best fixed assortment regret is then counted.
+        Or `Customers`, each of whom has a best assortment of their own.
+      features: where those of `Customers` start, with a row for each entry of `revenues`.
 
     >>> bandit = RiskAwareMNLBandit([1, 1, 3], [0, 4, 2], card_limit=1)
     >>> bandit.best_value, bandit.regret_of({2})
@@ -62,7 +72,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def __init__(
         self,
-        preference_params: ArrayLike,
+        preference_params: ArrayLike | None,
         revenues: ArrayLike,
         card_limit: float | None = np.inf,
         reward: Reward | None = None,
@@ -70,10 +80,19 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         *,
         name: str | None = None,
         rules: ShelfRules | LinearConstraints | None = None,
+        customers: Customers | ChoiceModel | None = None,
+        features: ArrayLike | None = None,
     ) -> None:
         # The host's constructor is skipped: it enumerates every assortment.
-        self._v = checks.preferences(preference_params)
         self._r, self._constraints = checked_revenues(revenues, rules)
+        self._customers = customers if isinstance(customers, Customers) else None
+        self._model = None if self._customers else _checked_model(customers, len(self._r) - 1)
+        if self._model is not None and preference_params is None:
+            preference_params = self._model.nearest_logit(len(self._r) - 1)
+        self._v = checks.preferences(preference_params)
+        self._features = self._customers and self._customers.starting_features(
+            features, len(self._r)
+        )
         checks.same_length("preference_params", self._v, "revenues", self._r)
         self._card_limit = checks.card_limit(card_limit, len(self._r) - 1)
         self._instance_name = checks.name(name, "risk_aware_mnl_bandit")
@@ -82,13 +101,15 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._reward = priced_copy(as_built_in(reward) or reward, self._r)
         self._reward.set_preference_params(self._v.copy())
         self._ranking = Ranking(self._r)
-        self._ranked_preferences = self._v[self._ranking.products]
-        if zero_best_reward:
-            check_possible(self._constraints, self._card_limit)
-        self._best = None if zero_best_reward else self._solve()
-        self._best_value = 0.0 if self._best is None else self._best.value
         self._shown: dict[tuple[int, ...], Shown] = {}
         self._served, self._regret = 0, 0.0
+        self._best: Solution | None = None
+        self._best_value, self._has_warned = 0.0, False
+        if zero_best_reward:
+            check_possible(self._constraints, self._card_limit)
+        else:
+            self._find_best()
+        self._criterion_version = self._version()
 
     @property
     def name(self) -> str:
@@ -97,12 +118,30 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def context(self) -> _host.Context:
-        """Always empty: customers look alike."""
-        return _host.Context()
+        """The next customer's features and profits, if they bring any. `Learner.read` reads it."""
+        if self._customers is None:
+            return _host.Context()
+        customer = self._arrived().customer
+        return write_context(customer.features, customer.revenues)
+
+    @property
+    def customers(self) -> Customers | ChoiceModel | None:
+        """What was given as `customers`."""
+        return self._customers or self._model
+
+    @property
+    def features(self) -> Floats | None:
+        """Where the features start, read-only, if customers bring their own."""
+        return None if self._features is None else read_only(self._features)
+
+    @property
+    def has_fixed_profits(self) -> bool:
+        """Whether every customer brings the same profits."""
+        return self._customers is None or "revenues" not in self._customers.changes
 
     @property
     def preference_params(self) -> Floats:
-        """The true preferences, read-only."""
+        """The true preferences, read-only. Those of `Customers` start there."""
         return read_only(self._v)
 
     @property
@@ -132,38 +171,57 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def best_value(self) -> float:
-        """The value that regret is counted from."""
+        """The value that regret is counted from, or NaN where each customer has their own."""
         return self._best_value
 
     @property
     def best_solution(self) -> Solution | None:
-        """The best assortment, unless the search for it was skipped."""
+        """The best assortment, unless the search was skipped, or each customer has their own."""
         return self._best
 
     @property
+    def knows_best(self) -> bool:
+        """Whether it counts regret from best values that it has found."""
+        return self._best is not None or math.isnan(self._best_value)
+
+    @property
     def instance_digest(self) -> str:
-        """A hash of the preferences, the profits, the card limit and any rules."""
-        content = np.r_[self._v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
+        """A hash of the preferences, the profits, the card limit, and any rules and customers."""
+        if self._customers is None:
+            return self.seed_digest
+        return hashlib.sha256((self.seed_digest + self._customers.digest).encode()).hexdigest()[:32]
+
+    @property
+    def seed_digest(self) -> str:
+        """What random streams follow: what `instance_digest` covers, less `arrive`'s code."""
+        v, customers = self._v, b""
+        if self._customers is not None:
+            customers = self._customers.seed_key + Hasher()(self._features)
+        elif self._model is not None:
+            v, customers = v[:0], Hasher()(_numbers_of(self._model))
+        content = np.r_[v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
         rules = self._constraints.digest if self._constraints else ""
-        return hashlib.sha256(content.astype("<f8").tobytes() + rules.encode()).hexdigest()[:32]
+        parts = content.astype("<f8").tobytes(), rules.encode(), customers
+        return hashlib.sha256(b"".join(parts)).hexdigest()[:32]
 
     def reset(self) -> None:
         """Start a trial with no regret and new customers."""
+        self.follow_criterion()
+        vars(self).pop("_arrivals", None)
         self._served, self._regret = 0, 0.0
         self._start_stream()
 
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
         pulls = [self._read(pull) for pull in actions.arm_pulls[:]]  # Check first.
-        for shown, times in pulls:
-            self._served += times
-            self._regret += shown.regret_per_customer * times
-        if len(pulls) == 1 and times == 1:
-            return shown.serve_one(self._stream)
+        if len(pulls) == 1 and pulls[0][1] == 1:
+            return self._admit(pulls[0][0], 1).serve_one(pulls[0][0], self._stream)
         feedback = _host.Feedback()
-        for shown, times in pulls:
+        for products, times in pulls:
             if times > 0:
-                shown.serve(times, self._stream, feedback)
+                answer, alike = new_answer(feedback, products), 1 if self._customers else times
+                for _ in range(times // alike):
+                    self._admit(products, alike).serve(alike, self._stream, answer)
         return feedback
 
     def regret(self, goal: _host.Goal) -> float:
@@ -178,62 +236,157 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def as_kernel(self) -> loop.BanditState:
         """Its side of a compiled trial, for the protocols."""
-        scorer = self._new_scorer()
-        shown = scorer.shelf, scorer.size, scorer.closure
         spaces = np.empty(self._card_limit + 1, np.int64), np.zeros(len(self._r))
-        return loop.BanditState(scorer.weights, self._best_value, self._stream, *shown, *spaces)
+        if self._customers is None:
+            scorer, best_value = self._scorer, np.full(1, self._best_value)
+            arriving = False, np.zeros(1, np.int64), Closure(None)
+        else:
+            scorer, best_value = self._arrivals.scorer, self._arrivals.best_value
+            arriving = True, self._arrivals.customer.t, self._arrivals.next_customer
+        scorer.size[0] = 0  # Nothing is on show yet.
+        shown = scorer.shelf, scorer.size, scorer.closure
+        return loop.BanditState(
+            scorer.weights, best_value, self._stream, *shown, *spaces, *arriving
+        )
+
+    def customer_arrays(self) -> tuple[Floats | None, Floats | None]:
+        """Where a compiled trial keeps a customer's own features, by id, and profits, by rank."""
+        if self._customers is None:
+            return None, None
+        return self._arrivals.features, self._arrivals.profits
 
     def regret_of(self, products: Iterable[int]) -> float:
-        """What showing these products to one customer adds to the regret."""
+        """What showing these products adds to the regret, for the latest customer to arrive."""
         return self._show(tuple(products)).regret_per_customer
 
-    def _new_scorer(self) -> Scorer:
-        return scorer_of(self._reward, self._ranking, self._ranked_preferences)
+    def follow_criterion(self) -> None:
+        """Solve again if a user's criterion has changed, as by a global variable that it reads."""
+        if self._version() != self._criterion_version:
+            self._shown.clear()
+            vars(self).pop("_scorer", None)
+            if self._best is not None:
+                self._find_best()
+            self._criterion_version = self._version()
+
+    def _version(self) -> bytes:
+        return b"" if as_built_in(self._reward) else version_of(self._reward)
 
     @functools.cached_property
     def _scorer(self) -> Scorer:
-        return self._new_scorer()
+        """Scores a shelf, and leaves the chances of its outcomes in its weights."""
+        products = self._ranking.products
+        scorer = scorer_of(self._reward, self._ranking, self._v[products])
+        if self._model is not None:
+            weigh = self._model.weigher(products, scorer.shelf, scorer.size, scorer.weights)
+            scorer.closure = scoring.weigh_and_score(weigh, scorer.closure)
+        return scorer
+
+    @functools.cached_property
+    def _arrivals(self) -> Arrivals:
+        assert self._customers is not None
+        problem = (self._features, self._v, self._r), self._card_limit, self._reward
+        caveat = Closure(self._warn_of_search) if self.knows_best else None
+        return Arrivals(self._customers, *problem, self._constraints, self._stream, caveat)
+
+    def _arrived(self) -> Arrivals:
+        """Let the next customer arrive, unless they are waiting already."""
+        if self._arrivals.customer.t[0] < self._served:
+            self._arrivals.next_customer()
+        return self._arrivals
 
     def _solve(self) -> Solution:
-        best = best_assortment(
-            self._reward, self._v, self._r, self._card_limit, rules=self._constraints
-        )
-        if best.flat:
-            cause = explain_flat(self._reward, self._v[1:], self._card_limit)
-            warn(f"{self.name}: {cause} Every regret is 0.", "flat", self.name)
+        problem = self._reward, self._v, self._r, self._card_limit
+        return best_assortment(*problem, rules=self._constraints, customers=self._model)
+
+    def _find_best(self) -> None:
+        best = self._solve()
         if not best.exact:
+            self._warn_of_search()
+        if self._customers is not None:  # That was only where they start.
+            self._best_value = math.nan
+            return
+        self._best, self._best_value = best, best.value
+        if best.flat:
+            cause = "The criterion is the same for every assortment."
+            if self._model is None:
+                cause = explain_flat(self._reward, self._v[1:], self._card_limit)
+            warn(f"{self.name}: {cause} Every regret is 0.", "flat", self.name)
+
+    def _warn_of_search(self) -> float:
+        if not self._has_warned:
             warn(
                 f"{self.name}: the best value of {label_of(self._reward)} comes from a local "
                 "search or one cut short, so regret may be understated, or negative.",
                 "inexact",
                 self.name,
             )
-        return best
+        self._has_warned = True
+        return 0.0
 
-    def _read(self, pull: Any) -> tuple[Shown, int]:
+    def _read(self, pull: Any) -> tuple[tuple[int, ...], int]:
         if pull.times < 0:
             raise InputError(f"times is {pull.times}; expected a number of customers ≥ 0.")
-        return self._show(tuple(pull.arm.set.id[:])), pull.times
+        products = tuple(pull.arm.set.id[:])
+        if products not in self._shown:
+            self._shelf(products)
+        return products, pull.times
+
+    def _shelf(self, products: tuple[int, ...]) -> Ints:
+        assortment = checks.assortment(products, self.product_num)
+        if len(assortment) > self._card_limit:
+            raise InputError(
+                f"The assortment {assortment} has {len(assortment)} products; expected at "
+                f"most the card limit, {self._card_limit}."
+            )
+        if broken := self._constraints.broken_by(assortment):
+            labels = listed([rule.label for rule in broken])
+            raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
+        return self._ranking.shelf(assortment)
+
+    def _admit(self, products: tuple[int, ...], customers: int) -> Shown:
+        """Count the regret of the next customers, who must be alike."""
+        if self._customers is not None:
+            self._arrived()
+        shown = self._shown.get(products) or self._show(products)
+        self._served += customers
+        self._regret += shown.regret_per_customer * customers
+        return shown
 
     def _show(self, products: tuple[int, ...]) -> Shown:
-        if products not in self._shown:
-            assortment = checks.assortment(products, self.product_num)
-            if len(assortment) > self._card_limit:
-                raise InputError(
-                    f"The assortment {assortment} has {len(assortment)} products; expected at "
-                    f"most the card limit, {self._card_limit}."
-                )
-            if broken := self._constraints.broken_by(assortment):
-                labels = listed([rule.label for rule in broken])
-                raise InputError(f"The assortment {assortment} breaks the shelf rules: {labels}.")
+        if products in self._shown:
+            return self._shown[products]
+        shelf, profits = self._shelf(products), self._ranking.profits
+        if self._customers is None:
+            scorer, best_value = self._scorer, self._best_value
+        else:
+            latest = self._arrivals if self._served else self._arrived()
+            scorer, best_value = latest.scorer, float(latest.best_value[0])
+            profits = profits if latest.profits is None else latest.profits
+        gap = gap_to_best(best_value, scorer(shelf))
+        shown = Shown(self._ranking.products[shelf], scorer.weights[shelf], profits[shelf], gap)
+        if self._customers is None:
             if len(self._shown) == _MAX_REMEMBERED_SHELVES:
                 self._shown.clear()
-            shelf = self._ranking.shelf(assortment)
-            gap = gap_to_best(self._best_value, self._scorer(shelf))
-            outcomes = self._ranking.products[shelf]
-            self._shown[products] = Shown(list(products), outcomes, self._v, self._r, gap)
-        return self._shown[products]
+            self._shown[products] = shown
+        return shown
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out messages, which do not pickle on protobuf 3.20."""
         return {**vars(self), "_shown": {}}
+
+
+def _checked_model(customers: object, product_num: int) -> ChoiceModel | None:
+    if isinstance(customers, ChoiceModel):
+        customers.check_products(product_num)
+    elif customers is not None:
+        raise InputError(
+            f"customers is {customers!r}; expected Customers(arrive), Kinds(shares, "
+            "preference_params) or Rankings(rankings)."
+        )
+    return customers
+
+
+def _numbers_of(model: Any) -> tuple[Any, ...]:
+    if isinstance(model, Kinds):
+        return model.shares, model.preference_params
+    return model.rankings, model.counts

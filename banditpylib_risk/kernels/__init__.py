@@ -4,11 +4,12 @@ The trial loop is written once, over three families of named tuples: criteria, c
 beliefs. Each family's operations are declared once, and chosen by the tuple's class.
 """
 
-from banditpylib_risk.kernels import loop, seating, solving, workspace
+from banditpylib_risk.kernels import arrivals, loop, repricing, seating, solving, workspace
 from banditpylib_risk.kernels.beliefs import forgetting, pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
+from banditpylib_risk.kernels.beliefs.linear import new_gaussian
 from banditpylib_risk.kernels.beliefs.low_switch import AnchoredBounds
-from banditpylib_risk.kernels.beliefs.own import OwnRule
+from banditpylib_risk.kernels.beliefs.own import ContextualRule, OwnRule, Visit
 from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, new_upper_bounds
 from banditpylib_risk.kernels.beliefs.posterior import Posteriors
 from banditpylib_risk.kernels.choice.logit import purchase_chance, weigh_curve, weigh_kinds

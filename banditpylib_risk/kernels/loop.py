@@ -14,25 +14,28 @@ from banditpylib_risk.kernels.solving import Chooser, feature, solve
 from banditpylib_risk.kernels.streams import Stream, uniform_integer
 from banditpylib_risk.kernels.workspace import SIZE, adopt, same_shelf
 
-# The entries of `Progress.counters`, and of `Progress.amounts`.
+# The entries of `Progress.counters`.
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
-REGRET, GAP = range(2)
 DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
 _SAME_SHELF = 0
 _STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
+_SHORT_STRIDE = 64  # Customers in one call, where each needs a solve or a user's function.
 
 
 class BanditState(NamedTuple):
     """The bandit's side of a trial, indexed by rank."""
 
     weights: Floats  # Of the outcomes, in proportion to their chances.
-    best_value: float
+    best_value: Floats  # One entry.
     stream: Stream
     shelf: Ints
     size: Ints
-    score: Closure  # Of `shelf`, at `weights`.
+    score: Closure  # Of `shelf`. It may first write the shelf's `weights`.
     bounds: Ints  # The shelf's cumulative distribution.
     choices: Floats  # How often each outcome has occurred since the last checkpoint.
+    varies: bool  # Whether customers differ. Only then are the last two used.
+    latest: Ints  # One entry: the index of the latest customer to arrive.
+    next_customer: Closure  # Returns 1 if that has changed the weights or the profits.
 
 
 class LearnerState(NamedTuple):
@@ -41,6 +44,7 @@ class LearnerState(NamedTuple):
     belief: Any
     stream: Stream
     chooser: Chooser
+    has_episodes: bool  # If not, it chooses a shelf for each customer.
 
 
 class Batches(NamedTuple):
@@ -56,7 +60,7 @@ class Progress(NamedTuple):
     """Where a trial stands between two calls."""
 
     counters: Ints
-    amounts: Floats
+    regret: Floats  # One entry.
 
 
 def new_batches(size: int, horizon: int, card_limit: int) -> Batches:
@@ -65,7 +69,7 @@ def new_batches(size: int, horizon: int, card_limit: int) -> Batches:
 
 
 def new_progress() -> Progress:
-    return Progress(np.zeros(6, np.int64), np.zeros(2))
+    return Progress(np.zeros(6, np.int64), np.zeros(1))
 
 
 @inlined
@@ -138,14 +142,17 @@ def serve(bound: Any) -> float:
     bandit, learner, batches, progress = unpack(bound)
     counters, chooser = progress.counters, learner.chooser
     served, size = counters[SERVED], bandit.size[0]
-    goal = min(counters[GOAL], served + 1 + _STRIDE // len(bandit.choices))
-    regret, gap = progress.amounts[REGRET], progress.amounts[GAP]
+    one_by_one, stride = bandit.varies or not learner.has_episodes, _STRIDE // len(bandit.choices)
+    goal = min(counters[GOAL], served + 1 + (min(stride, _SHORT_STRIDE) if one_by_one else stride))
+    regret, gap, is_stale = progress.regret[0], 0.0, True
     reason = DONE if goal == counters[GOAL] else UNFINISHED
     mid_episode = counters[MID_EPISODE] != 0
     while served < goal:
         if batches.size > 1 and counters[WITHHELD] + len(batches.shelf) + 2 > len(batches.log):
             reason = OUT_OF_ROOM
             break
+        if bandit.varies and bandit.latest[0] < served:
+            is_stale |= call(bandit.next_customer) > 0.0
         if not mid_episode and not _begin_episode(learner):
             reason = PAUSED
             break
@@ -154,10 +161,12 @@ def serve(bound: Any) -> float:
             counters[SWITCHES] += size > 0
             size = bandit.size[0] = chooser.state[SIZE]
             adopt(chooser.shelf, bandit.shelf, size)
+        if is_new or is_stale:
+            gap, is_stale = shortfall(bandit.best_value[0], call(bandit.score)), False
             cumulate(bandit.weights, bandit.shelf, size + 1, bandit.bounds)
-            gap = shortfall(bandit.best_value, call(bandit.score))
         first, mid_episode = served, batches.size == 1
-        while mid_episode and served < goal:
+        stop = served + 1 if one_by_one else goal
+        while mid_episode and served < stop:
             drawn = uniform_integer(bandit.stream)
             served += 1
             regret += gap
@@ -170,11 +179,12 @@ def serve(bound: Any) -> float:
                 bandit.choices[bandit.shelf[size]] += 1.0
                 observe(learner.belief, bandit.shelf, size, bandit.shelf[size])
                 mid_episode = False
+        mid_episode &= learner.has_episodes
         if batches.size > 1:
             served += 1
             regret += gap
             _serve_in_batch(bandit, learner.belief, batches, counters, served, is_new)
         counters[SERVED_BEST] += (served - first) * (gap <= 0.0)
     counters[SERVED], counters[MID_EPISODE] = served, mid_episode
-    progress.amounts[REGRET], progress.amounts[GAP] = regret, gap
+    progress.regret[0] = regret
     return reason

@@ -11,6 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from banditpylib_risk._support.checks import Codes
 from banditpylib_risk.kernels.machinery.jit import inlined, kernel
 
 Stream = NDArray[np.uint64]
@@ -65,6 +66,26 @@ def uniform_integer(stream: Stream) -> int:
 def uniform(stream: Stream) -> float:
     """Draw from [0, 1)."""
     return uniform_integer(stream) * (1.0 / UNIFORM_RANGE)
+
+
+@inlined
+def fill_with_bits(stream: Stream, words: Codes) -> None:
+    """Draw an even number of signed 32-bit integers."""
+    for pair in range(len(words) >> 1):
+        bits = _bits(stream)
+        words[2 * pair], words[2 * pair + 1] = np.int32(bits), np.int32(bits >> np.uint64(32))
+
+
+@inlined
+def central_quantile(offset: float) -> float:
+    """The standard normal's quantile at 1/2 + `offset`, to seven digits for |offset| ≤ 0.425.
+
+    The coefficients are those of PPND7 in Wichura, Algorithm AS 241 (Applied Statistics, 1988).
+    """
+    r = 0.180625 - offset * offset
+    above = ((59.109374720 * r + 159.29113202) * r + 50.434271938) * r + 3.3871327179
+    below = ((67.187563600 * r + 78.757757664) * r + 17.895169469) * r + 1.0
+    return offset * above / below
 
 
 @inlined

@@ -3,7 +3,12 @@
 from banditpylib_risk._host import Actions, Context, Feedback
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.learners.custom import CustomLearner
-from banditpylib_risk.learners.episodic import Driver as Driver, EpisodicLearner as EpisodicLearner
+from banditpylib_risk.learners.episodic import (
+    Driver as Driver,
+    EpisodicLearner as EpisodicLearner,
+    needs_fixed_profits as needs_fixed_profits,
+)
+from banditpylib_risk.learners.linear import LinearTS, LinearUCB
 from banditpylib_risk.learners.low_switch import LowSwitchUCB
 from banditpylib_risk.learners.paper import PaperLearner as PaperLearner, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.pooled import FeatureTS, PooledTS
@@ -23,6 +28,8 @@ __all__ = [
     "FeatureTS",
     "Feedback",
     "Learner",
+    "LinearTS",
+    "LinearUCB",
     "LowSwitchUCB",
     "PooledTS",
     "PosteriorTS",

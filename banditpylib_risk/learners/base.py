@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
+from banditpylib_risk._host.contexts import read_context
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
@@ -28,7 +29,7 @@ class Learner(_host.MNLBanditLearner, ABC):
       rules: the shelf rules. A subclass finds them in `rulebook`, and must keep to them.
     """
 
-    supports_batches: ClassVar[bool] = False
+    supports_batches = False
     """Whether it learns correctly from feedback that comes many customers later."""
 
     def __init__(
@@ -69,6 +70,10 @@ class Learner(_host.MNLBanditLearner, ABC):
         actions = _host.Actions()
         actions.arm_pulls.add(times=times).arm.set.id.extend(sorted(map(int, products)))
         return actions
+
+    def read(self, context: _host.Context | None) -> tuple[Floats | None, Floats | None]:
+        """A customer's features and profits, by product id. Each is None if they bring none."""
+        return read_context(context, len(self._r))
 
     def _options(self) -> dict[str, Any]:
         return {}

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
+from banditpylib_risk._host.contexts import has_profits
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.checks import Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, Counts, Seeded, loop
+from banditpylib_risk.kernels import Closure, Counts, Seeded, loop, solving
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.rewards import Reward, ScoreError
 from banditpylib_risk.solvers import Solver
@@ -24,6 +25,7 @@ class _Memory:
 
     def __init__(self, solver: Solver, state: loop.LearnerState) -> None:
         self.solver, self.state = solver, state
+        self.profits: Floats | None = None  # By rank, where customers bring their own.
         self.episode_is_over = True
         self.unanswered = 0  # Customers sent off since the last feedback.
         self.shown: tuple[int, ...] = ()
@@ -34,6 +36,11 @@ class _Memory:
         )
         self.begin_episode: Closure = loop.begin_episode(state)
         self.observe_visit: Closure = loop.observe_visit(state.belief, self._shelf, self._visit)
+
+    def follow(self, profits: Floats, chooser: solving.Chooser) -> None:
+        """Choose from now on with a chooser that reads these profits."""
+        self.profits, self.state = profits, self.state._replace(chooser=chooser)
+        self.begin_episode = loop.begin_episode(self.state)
 
     def announce(self) -> _host.Actions:
         """The message for the solver's shelf."""
@@ -66,6 +73,8 @@ class EpisodicLearner(Seeded, Learner):
     solving exactly is faster.
     """
 
+    sees_customers = False
+    """Whether it reads each customer's features and profits, and chooses a shelf for each."""
     _reward_is_behind = True
 
     @abstractmethod
@@ -75,6 +84,15 @@ class EpisodicLearner(Seeded, Learner):
     def _pause(self, belief: Any) -> None:
         """Do in Python what the belief's `draw` has paused for."""
         raise NotImplementedError
+
+    def check_customers(self, features: Floats | None, bring_profits: bool) -> None:
+        """Refuse customers that it cannot play, given any features that they bring."""
+        if bring_profits and not self.sees_customers:
+            raise needs_fixed_profits(self.name)
+
+    def _watch(self, features: Floats | None, profits: Floats | None) -> None:
+        """Read each customer from these arrays: the features by id, and the profits by rank."""
+        self.check_customers(features, profits is not None)
 
     def _new_solver(self) -> Solver:
         return Solver(
@@ -86,7 +104,8 @@ class EpisodicLearner(Seeded, Learner):
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
-        return _Memory(solver, loop.LearnerState(belief, self._stream, solver.chooser))
+        state = loop.LearnerState(belief, self._stream, solver.chooser, not self.sees_customers)
+        return _Memory(solver, state)
 
     @property
     def reward(self) -> Reward:
@@ -115,7 +134,10 @@ class EpisodicLearner(Seeded, Learner):
     def actions(self, context: _host.Context | None = None) -> _host.Actions:
         """The assortment for the next customer. Do not change the message: it is used again."""
         memory = self._trial_memory
-        if memory.episode_is_over or (memory.unanswered and self.supports_batches):
+        if not memory.shown and has_profits(context, len(self._r)):
+            self.check_customers(self.read(context)[0], True)
+        is_waiting = memory.unanswered and self.supports_batches
+        if memory.episode_is_over or is_waiting or self.sees_customers:
             try:
                 while memory.begin_episode() == loop.PAUSED:
                     self._pause(memory.state.belief)
@@ -152,7 +174,9 @@ class EpisodicLearner(Seeded, Learner):
 class Driver:
     """Lets the protocols play a learner inside kernels. Users have no need of it."""
 
-    def __init__(self, learner: EpisodicLearner) -> None:
+    def __init__(self, learner: EpisodicLearner, *customer_arrays: Floats | None) -> None:
+        if customer_arrays:
+            learner._watch(*customer_arrays)
         self._learner, self._kept = learner, learner._trial_memory
         self.state = self._kept.state
 
@@ -173,10 +197,20 @@ class Driver:
 
     def stopped_by(self, error: ScoreError) -> InputError:
         """Say, of a score that stops the run, who was playing and when."""
-        finished = self.state.belief.counts.misses[-1]
-        return InputError(stop_message(self._learner.name, finished, error))
+        learner = self._learner
+        return InputError(stop_message(learner.name, self.counts, learner.sees_customers, error))
 
 
-def stop_message(name: str, finished_episodes: float, cause: object) -> str:
-    """Why a learner cannot go on."""
-    return f"{name} stopped in episode {finished_episodes + 1:.0f}: {cause}"
+def needs_fixed_profits(name: str) -> InputError:
+    """The refusal of a learner that cannot see each customer's profits."""
+    return InputError(
+        f"{name} needs fixed profits, and these change with each customer. Use LinearTS, "
+        "LinearUCB, or a CustomLearner whose rule takes features."
+    )
+
+
+def stop_message(name: str, counts: Counts, by_customer: bool, cause: object) -> str:
+    """Why a learner cannot go on, from its counts by product id."""
+    served, episode = counts.misses[0] + counts.purchases.sum(), counts.misses[0] + 1
+    when = f"at customer t = {served:.0f}" if by_customer else f"in episode {episode:.0f}"
+    return f"{name} stopped {when}: {cause}"

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.fingerprints import HOST_PACKAGE, package_of
 from banditpylib_risk._support.notices import Notice, warn
+from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours, audit_best_value
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import EpisodicLearner, PaperLearner
+from banditpylib_risk.learners import EpisodicLearner, PaperLearner, needs_fixed_profits
 from banditpylib_risk.protocols.game import why_stepwise
 from banditpylib_risk.rewards import SharpeReward, SortinoReward, as_built_in, as_compiled, label_of
 
@@ -36,6 +38,9 @@ def check_fit(bandit: Any, learner: Any) -> None:
     accepted = learner.running_environment
     if not issubclass(type(bandit), tuple(accepted) if isinstance(accepted, list) else accepted):
         raise InputError(f"{learner.name} cannot play a {type(bandit).__name__}.")
+    bring_profits = isinstance(bandit, RiskAwareMNLBandit) and not bandit.has_fixed_profits
+    if bring_profits and package_of(type(learner)) == HOST_PACKAGE:
+        raise needs_fixed_profits(learner.name)
     if not isinstance(learner, EpisodicLearner):
         return
     if learner.product_num != bandit.product_num:
@@ -43,6 +48,8 @@ def check_fit(bandit: Any, learner: Any) -> None:
             f"{learner.name} knows {learner.product_num} products; expected the bandit's "
             f"{bandit.product_num}."
         )
+    if behaves_as(bandit, RiskAwareMNLBandit):  # Another's context may hold anything.
+        learner.check_customers(bandit.features, bring_profits)
     if getattr(bandit, "rulebook", None) and not learner.rulebook:
         raise InputError(
             f"The bandit has shelf rules, and {learner.name} has none. Give it the same rules=."

@@ -24,7 +24,7 @@ class CompiledGame:
         batch_size: int,
     ) -> None:
         self._ranking, self._horizon = ranking, horizon
-        self._bandit, self._driver = bandit.as_kernel(), Driver(learner)
+        self._bandit, self._driver = bandit.as_kernel(), Driver(learner, *bandit.customer_arrays())
         self._progress = loop.new_progress()
         self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
         self._serve = self._bind()
@@ -42,7 +42,7 @@ class CompiledGame:
             if counters[loop.SERVED] < self._late_start <= goal:
                 self._serve_until(self._late_start)
                 self._early_best = int(counters[loop.SERVED_BEST])
-                self._early_regret = float(self._progress.amounts[loop.REGRET])
+                self._early_regret = float(self._progress.regret[0])
             self._serve_until(goal)
         except ScoreError as error:
             raise self._driver.stopped_by(error) from None
@@ -53,7 +53,7 @@ class CompiledGame:
         choices = self._bandit.choices.copy()
         self._bandit.choices.fill(0.0)
         served = int(self._progress.counters[loop.SERVED])
-        return Checkpoint(served, served, float(self._progress.amounts[loop.REGRET]), choices)
+        return Checkpoint(served, served, float(self._progress.regret[0]), choices)
 
     def ending(self) -> Ending:
         """Report on the whole trial."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from banditpylib_risk import _host
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.bandits import Customers, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import no_counts
 from banditpylib_risk.learners import Driver, EpisodicLearner
@@ -22,6 +22,8 @@ class ChoiceCounter:
     def __init__(self, bandit: RiskAwareMNLBandit, ranking: Ranking) -> None:
         self._bandit, self._ranks = bandit, ranking.ranks
         self.choices = np.zeros(len(self._ranks))
+        self.one_by_one = isinstance(bandit.customers, Customers)
+        """Whether it must hear of each customer before the next arrives."""
         self._counts, self._shown = no_counts(len(self._ranks)), list[int]()
         self._switches = self._late_best = 0
 
@@ -78,6 +80,8 @@ class StepwiseGame:
             if (self._rounds == rounds and not self._fed) or self._customers == customers:
                 return True
             stop = self._late_start if self._customers < self._late_start else self._horizon
+            if self._counter is not None and self._counter.one_by_one:
+                stop = self._customers + 1
             self._play(self._actions, min(customers, stop) - self._customers)
             if self._customers == self._late_start > 0:
                 self._early_regret = float(self._bandit.regret(self._learner.goal))

@@ -6,12 +6,13 @@ import hashlib
 import json
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours
 from banditpylib_risk.kernels import Seeded
@@ -48,7 +49,10 @@ class TrialPlan:
         ours = as_ours(bandit)
         trial = self._describe(ours)
         compiled = not stepwise and why_stepwise(ours, learner) is None
-        for_bandit, for_learner, for_globals = self.seed_sequence(trial.instance_digest).spawn(3)
+        digest = ours.seed_digest if ours else ""
+        for_bandit, for_learner, for_globals = self.seed_sequence(digest).spawn(3)
+        if ours is not None and ours.customers is not None:  # Every learner meets the same ones.
+            for_bandit = _seeded_by(self.seed, digest, self.index)
         with _globals_seeded(for_globals):
             played: Any = ours if compiled else bandit
             for player, seed in (played, for_bandit), (learner, for_learner):
@@ -69,8 +73,7 @@ class TrialPlan:
             seed = int.from_bytes(
                 hashlib.sha256(f"{seed} {self.name}".encode()).digest()[:8], "big"
             )
-        identity = json.dumps([seed, instance_digest, self.learner.name, self.index])
-        return np.random.SeedSequence(int(hashlib.sha256(identity.encode()).hexdigest(), 16))
+        return _seeded_by(seed, instance_digest, self.learner.name, self.index)
 
     def _play_ours(
         self, bandit: Any, ours: RiskAwareMNLBandit, learner: Any, compiled: bool, trial: Trial
@@ -83,7 +86,8 @@ class TrialPlan:
                 bandit, learner, ChoiceCounter(ours, ranking), horizon, self.batch_size
             )
         )
-        self._record_results(game, ObservedScore(ours.reward, ranking), trial)
+        observed = ObservedScore(ours.reward, ranking) if ours.has_fixed_profits else _unknown
+        self._record_results(game, observed, trial)
         ending, record = game.ending(), trial.ending
         record.switches = ending.switches
         last = trial.results[-1]
@@ -95,14 +99,16 @@ class TrialPlan:
             and not ours.accounts_for(last.total_actions, last.exact_regret)
         ):
             trial.best_value = math.nan
-        elif ours.best_solution is not None:
+        elif ours.knows_best:
             record.late_customers = int(max(last.total_actions - late_start(horizon), 0))
             record.late_best_customers = ending.late_best_customers
         record.assortment.extend(ending.assortment)
         record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
         record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
 
-    def _record_results(self, game: Game, observed: ObservedScore | None, trial: Trial) -> None:
+    def _record_results(
+        self, game: Game, observed: Callable[[Floats], float] | None, trial: Trial
+    ) -> None:
         def note() -> None:
             point = game.checkpoint()
             trial.results.add(
@@ -140,6 +146,16 @@ class TrialPlan:
         )
 
 
+def _seeded_by(*identity: object) -> np.random.SeedSequence:
+    digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+    return np.random.SeedSequence(int(digest, 16))
+
+
+def _unknown(choices: Floats) -> float:
+    """Where profits change, the counts of choices do not tell what was earned."""
+    return math.nan
+
+
 @contextlib.contextmanager
 def _globals_seeded(seed: np.random.SeedSequence | None) -> Iterator[None]:
     """Seed `np.random` and `random`, which others' code draws from, and then give them back."""
@@ -162,5 +178,5 @@ def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
             with _globals_seeded(None):
                 if ours is not None and why_stepwise(ours, learner) is None:
                     CompiledGame(ours, learner, Ranking(ours.revenues), 1, 1).load()
-                else:
+                elif not learner.sees_customers:  # Its kernels depend on the first context.
                     Driver(learner).load_steps()

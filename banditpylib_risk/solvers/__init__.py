@@ -16,6 +16,7 @@ from banditpylib_risk.solvers.linear_constraints import (
     constraints_by_ids as constraints_by_ids,
     constraints_for as constraints_for,
 )
+from banditpylib_risk.solvers.repricing import Repricer as Repricer
 from banditpylib_risk.solvers.search import BestShelf as BestShelf
 from banditpylib_risk.solvers.shelf_rules import Group, ShelfRules
 from banditpylib_risk.solvers.solver import Solution, Solver as Solver, best_assortment

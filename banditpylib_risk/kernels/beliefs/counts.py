@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.kernels.machinery.jit import inlined
 
 
 class Counts(NamedTuple):
@@ -22,10 +23,15 @@ def no_counts(outcomes: int) -> Counts:
     return Counts(np.zeros(outcomes), np.zeros(outcomes))
 
 
-def observe_by_counting(belief: Any, shelf: Ints, size: int, chosen: int) -> None:
-    """`observe`, for a belief that keeps nothing but counts."""
+@inlined
+def count_visit(counts: Counts, shelf: Ints, size: int, chosen: int) -> None:
     if chosen != shelf[size]:
-        belief.counts.purchases[chosen] += 1.0
+        counts.purchases[chosen] += 1.0
         return
     for position in range(size + 1):
-        belief.counts.misses[shelf[position]] += 1.0
+        counts.misses[shelf[position]] += 1.0
+
+
+def observe_by_counting(belief: Any, shelf: Ints, size: int, chosen: int) -> None:
+    """`observe`, for a belief that keeps nothing but counts."""
+    count_visit(belief.counts, shelf, size, chosen)

@@ -1,0 +1,163 @@
+"""Customers who differ, as a user describes them."""
+
+import copy
+import hashlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditpylib_risk._support import checks, user_functions
+from banditpylib_risk._support.arrays import MAX_DIMENSION, feature_matrix
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.fingerprints import Hasher
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.kernels import Closure, Stream, UserClosure, arrivals, new_stream
+
+_ARRAYS = ("features", "preferences", "revenues")
+
+
+class Customers:
+    """Customers who each have preferences, and perhaps features and profits, of their own.
+
+    Regret is counted for each customer, against the best assortment for that customer.
+
+    Args:
+      arrive: a plain function, called before each customer. It takes the customer's index `t`,
+        from 0, and a NumPy Generator `random`. Then it takes by name those of `features`,
+        `preferences` and `revenues` that it writes into, and its parameters. The arrays have an
+        entry or a row for each product id, start as the instance's, and keep what was written.
+        A function that numba cannot compile runs in Python, with a warning.
+      parameters: numbers or arrays, by the keyword under which `arrive` takes them. Each trial
+        gets its own copy of an array, so `arrive` can keep its state there.
+      name: what messages and run folders call them. The default is the function's.
+
+    >>> def fading(t, random, preferences, rate):
+    ...     preferences[1] = np.exp(-rate * t)
+    >>> Customers(fading, {"rate": 0.001})
+    <Customers fading, with preferences of their own>
+    """
+
+    def __init__(
+        self,
+        arrive: Callable[..., None],
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        self._parameters = user_functions.checked_parameters(parameters)
+        if taken := [each for each in _ARRAYS if each in self._parameters]:
+            raise InputError(
+                f"A parameter is named {taken[0]}, which is the array that arrive writes into; "
+                "expected another name."
+            )
+        self._changes = tuple(user_functions.taken_by(arrive, _ARRAYS) if callable(arrive) else ())
+        keywords = dict.fromkeys(self._changes) | self._parameters
+        self._arrive = user_functions.checked_function("arrive", arrive, ("t", "random"), keywords)
+        self._name = checks.name(name, user_functions.name_of(arrive).strip("<>"))
+        probe = arrivals.Customer(np.zeros(1, np.int64), np.ones((1, 1)), np.ones(1), np.ones(1))
+        user_functions.warn_if_slow(arrive, self._compiled(probe, new_stream(0)).obstacle())
+
+    @property
+    def name(self) -> str:
+        """What messages and run folders call them."""
+        return self._name
+
+    @property
+    def arrive(self) -> Callable[..., None]:
+        """The function that they were made with."""
+        return self._arrive
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A copy of its parameters, as they are at the start of a trial."""
+        return copy.deepcopy(self._parameters)
+
+    @property
+    def changes(self) -> frozenset[str]:
+        """Those of "features", "preferences" and "revenues" that `arrive` takes."""
+        return frozenset(self._changes)
+
+    @property
+    def digest(self) -> str:
+        """A hash of the parameters, and of `arrive` with the code and the globals that it names."""
+        return hashlib.sha256(Hasher()(self._arrive) + self.seed_key).hexdigest()[:32]
+
+    def __repr__(self) -> str:
+        own = " and ".join(self._changes) or "nothing"
+        return f"<Customers {self._name}, with {own} of their own>"
+
+    @property
+    def seed_key(self) -> bytes:
+        """What their random stream follows. Code is left out, as it differs between Pythons."""
+        return Hasher()((self._changes, self._parameters))
+
+    def starting_features(self, features: ArrayLike | None, entries: int) -> Floats | None:
+        """Check an instance's features if `arrive` takes them, and otherwise return None."""
+        if "features" not in self._changes:
+            return None
+        if features is None:
+            raise InputError(
+                f"{self._name} takes features, and the instance has none to start from. Give it "
+                f"features=, such as np.zeros(({entries}, d)) for d features."
+            )
+        return feature_matrix(features, entries)
+
+    def closure(self, customer: arrivals.Customer, stream: Stream) -> Closure:
+        """`arrive` for one trial, with random numbers that follow from a stream's state."""
+        return self._compiled(customer, stream)
+
+    def _compiled(self, customer: arrivals.Customer, stream: Stream) -> UserClosure:
+        random = np.random.Generator(np.random.SFC64(stream.tolist()))
+        arrays = {name: getattr(customer, name) for name in self._changes}
+        keywords = "".join(f"{name}={name}, " for name in arrays)
+        call = f"function(int(t[0]), random, {keywords}{{parameters}}); return 0.0"
+        given = {"t": customer.t, "random": random, **arrays}
+        return UserClosure(self._arrive, call, given, self.parameters)
+
+
+def _clipped_normals(t: int, random: Any, features: Any, preferences: Any, theta: Any) -> None:
+    edge = len(theta) ** -0.5
+    features[1:] = random.standard_normal(features[1:].shape).clip(-edge, edge)
+    preferences[1:] = np.exp(features[1:] @ theta)
+
+
+def _with_profits(
+    t: int, random: Any, features: Any, preferences: Any, revenues: Any, theta: Any
+) -> None:
+    _clipped_normals(t, random, features, preferences, theta)
+    revenues[1:] = 1.0 - random.random(len(revenues) - 1)
+
+
+class _ClippedNormals(Customers):
+    """A kernel draws from the same distribution as its `arrive`, several times as fast."""
+
+    def __init__(self, theta: ArrayLike, equal_profits: bool) -> None:
+        self._parameters = {"theta": checks.vector("theta", theta)}
+        checks.whole("The length of theta", len(self._parameters["theta"]), most=MAX_DIMENSION)
+        self._name, self._changes = "clipped_normals", _ARRAYS[: 2 if equal_profits else 3]
+        self._arrive = _clipped_normals if equal_profits else _with_profits
+
+    def starting_features(self, features: ArrayLike | None, entries: int) -> Floats | None:
+        matrix, length = (
+            super().starting_features(features, entries),
+            len(self._parameters["theta"]),
+        )
+        if matrix is not None and matrix.shape[1] != length:
+            raise InputError(f"features has {matrix.shape[1]} columns; expected theta's {length}.")
+        return matrix
+
+    def closure(self, customer: arrivals.Customer, stream: Stream) -> Closure:
+        own = new_stream(np.random.SeedSequence(stream.tolist()))
+        clipping = arrivals.new_clipping(customer, self._parameters["theta"], own)
+        return arrivals.draw_clipped_normals(customer, clipping)
+
+
+def clipped_normal_customers(theta: ArrayLike, equal_profits: bool = False) -> Customers:
+    """The customers of Lee and Oh (NeurIPS 2024), with vᵢ = exp(xᵢ · θ) in d dimensions.
+
+    Each entry of each xᵢ is a standard normal clipped to ±1/√d. Each profit is drawn from U(0, 1),
+    unless `equal_profits` leaves the instance's.
+    """
+    return _ClippedNormals(theta, equal_profits)

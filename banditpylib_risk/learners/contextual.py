@@ -1,0 +1,82 @@
+"""What the learners share that see each customer's features and profits."""
+
+import functools
+
+from banditpylib_risk import _host
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import feature_matrix, read_only
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.solvers import Repricer
+
+
+class ContextualLearner(EpisodicLearner):
+    """Forms preferences anew for each customer, from features that may be that customer's own.
+
+    Where customers bring no features, it uses those that it was made with.
+    """
+
+    sees_customers = True
+    _features: Floats | None = None
+
+    @property
+    def features(self) -> Floats | None:
+        """The features that it was made with, read-only."""
+        return None if self._features is None else read_only(self._features)
+
+    def reset(self) -> None:
+        """Forget everything, and start a new random stream."""
+        super().reset()
+        vars(self).pop("_latest_features", None)
+
+    def actions(self, context: _host.Context | None = None) -> _host.Actions:
+        """The assortment for the customer in `context`. Do not change the message."""
+        if self.sees_customers:
+            self._take_in(*self.read(context))
+        return super().actions(context)
+
+    def check_customers(self, features: Floats | None, bring_profits: bool) -> None:
+        """Refuse customers that it cannot play, given any features that they bring."""
+        super().check_customers(features, bring_profits)
+        own = self._features
+        if self.sees_customers and features is None and own is None:
+            raise InputError(
+                f"{self.name} needs features, and has none. Give it features=, or play it on "
+                "Customers whose arrive takes features. PooledTS needs none."
+            )
+        if features is not None and own is not None and features.shape != own.shape:
+            raise InputError(
+                f"{self.name} was made for {own.shape[1]} features, and the customers have "
+                f"{features.shape[1]}. Give it the bandit's features=."
+            )
+
+    @functools.cached_property
+    def _latest_features(self) -> Floats:
+        """The array that its belief reads."""
+        self.check_customers(None, False)
+        assert self._features is not None
+        return self._features.copy()
+
+    def _watch(self, features: Floats | None, profits: Floats | None) -> None:
+        super()._watch(features, profits)
+        if features is not None:
+            self._latest_features = features
+        if profits is not None:
+            memory = self._trial_memory
+            solver, rules = memory.solver, self._constraints
+            repricer = Repricer(solver, self._reward, profits, repeated=True, rules=rules)
+            memory.follow(profits, repricer.chooser)
+
+    def _take_in(self, features: Floats | None, revenues: Floats | None) -> None:
+        if features is not None:
+            features = feature_matrix(features, len(self._r))
+            self.check_customers(features, False)
+            vars(self).setdefault("_latest_features", features)[:] = features
+        if revenues is not None:
+            memory, revenues = self._trial_memory, checks.revenues(revenues, self._constraints.pins)
+            profits = revenues[memory.solver.ranking.products]
+            if memory.profits is None:
+                self._watch(self._latest_features, profits)
+            else:
+                memory.profits[:] = profits

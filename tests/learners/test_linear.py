@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from banditpylib_risk._host.contexts import write_context
+from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners import CustomLearner, LinearTS, LinearUCB
+from banditpylib_risk.protocols import prepare
+from banditpylib_risk.rewards import MeanReward
+from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
+from tests import own_code
+from tests.bandits.test_customers import REWARD, linear, standard
+from tests.messages import feedback, final_regret, play
+from tests.own_customers import linear_rule, linear_update, listed
+
+R = np.r_[0, np.linspace(0.2, 1, 9)]
+X = np.random.default_rng(0).normal(size=(10, 3))
+
+
+def belief(dimension=3):
+    return {"mean": np.zeros(dimension), "precision": np.eye(dimension)}
+
+
+def own(revenues, **options):
+    options = {"rule": linear_rule, "update": linear_update, "parameters": belief()} | options
+    return CustomLearner(revenues, REWARD, 4, **options)
+
+
+def test_one_step_by_hand():
+    """Shown x = 2 at θ = 0, it sells half the time: H = 1 + 4/4, and the gradient is 2 − 1."""
+    learner = LinearUCB([0, 1], MeanReward(), features=[[9], [2]], width=3)
+    learner.update(feedback([1], 1))
+    learner.actions()
+    assert learner.reward.preference_params[1] == pytest.approx(np.exp(2 * 0.5 + 3 * 2 / 2**0.5))
+
+
+@pytest.mark.parametrize("rules", [None, ShelfRules([2], [9], [Group([3, 4, 5], 0, 1)])])
+def test_ucb_follows_its_formula_at_each_customers_features_and_profits(rules):
+    rng, kept = np.random.default_rng(1), belief()
+    learner = LinearUCB(R, REWARD, 4, features=X, width=0.7, rules=rules)
+    for _ in range(40):
+        x, r = np.float32(rng.normal(size=(10, 3))), np.float32(np.r_[0, rng.random(9)])
+        x, r = x.astype(float), r.astype(float)
+        shown = list(learner.actions(write_context(x, r)).arm_pulls[0].arm.set.id)
+        bonus = np.sqrt((x @ np.linalg.inv(kept["precision"]) * x).sum(axis=1))
+        v = np.r_[1, np.exp(x @ kept["mean"] + 0.7 * bonus)[1:]]
+        assert learner.reward.preference_params == pytest.approx(v, rel=1e-9)
+        assert set(shown) == best_assortment(REWARD, v, r, 4, rules=rules).assortment
+        chosen = int(rng.choice([0, *shown]))
+        learner.update(feedback(shown, chosen))
+        linear_update(x, np.array(shown), chosen, **kept)
+
+
+def test_ts_draws_from_its_belief():
+    np.random.seed(0)
+    learner, kept = LinearTS(R, REWARD, 4, features=X, width=2), belief()
+    for chosen in [1, 0, 2, 2, 3] * 4:
+        learner.update(feedback([1, 2, 3], chosen))
+        linear_update(X, np.array([1, 2, 3]), chosen, **kept)
+    draws = []
+    for _ in range(1500):
+        learner.actions()
+        draws.append(np.linalg.solve(X[1:4], np.log(learner.reward.preference_params[1:4])))
+    white = (np.array(draws) - kept["mean"]) @ np.linalg.cholesky(kept["precision"]) / 2
+    assert stats.kstest(white.ravel(), "norm").pvalue > 0.001
+    assert np.cov(white.T) == pytest.approx(np.eye(3), abs=0.12)
+
+
+def test_compiled_and_stepwise_agree_and_learn():
+    bandit = standard()
+    for learner in linear(bandit), own(bandit.revenues):
+        compiled, stepwise = (
+            play(bandit, learner, 600, [100, 500], stepwise=way) for way in (0, 1)
+        )
+        early, before, last = (each.exact_regret for each in compiled.results)
+        assert stepwise.results[-1].exact_regret == last
+        assert stepwise.ending == compiled.ending
+        assert 0 < last - before < early / 2
+        assert np.isnan(compiled.results[-1].other)
+
+
+def test_two_plain_functions_have_the_regret_of_linear_ts():
+    bandit = standard()
+    built_in, written = (
+        [final_regret(bandit, learner, 300, index=index) for index in range(40)]
+        for learner in (linear(bandit), own(bandit.revenues))
+    )
+    assert stats.ttest_rel(built_in, written).pvalue > 0.01
+
+
+def test_fixed_features_serve_where_customers_bring_none():
+    bandit = RiskAwareMNLBandit(np.r_[1, np.exp(X[1:] @ [0.5, -0.5, 0.2])], R, 4, REWARD)
+    frame = pd.DataFrame(np.r_[[[np.nan] * 3], X[1:]])
+    for learner in LinearTS(R, REWARD, 4, features=frame), own(R, features=X):
+        early, last = (each.exact_regret for each in play(bandit, learner, 4000, [2000]).results)
+        assert last - early < early
+        assert final_regret(bandit, learner, 99) == final_regret(bandit, learner, 99, stepwise=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be compiled")
+def test_update_hears_of_each_visit_and_no_edit_reaches_the_customers():
+    visits = []
+
+    def rule(preferences, features):
+        preferences[1:] = features[1:, 0]
+        features[:] = -1
+
+    def update(features, shown, chosen):
+        visits.append((features[1:, 0].tolist(), shown.tolist(), chosen))
+
+    x = [[[0], [0], [5]], [[0], [5], [0]]]
+    bandit = listed([[1, 0, 1e9], [1, 0, 0]], [[0, 1, 1], [0, 1, 1]], 1, MeanReward(), x=x)
+    play(bandit, CustomLearner([0, 1, 2], MeanReward(), 1, rule=rule, update=update), 2)
+    assert visits == [([0, 5], [2], 2), ([5, 0], [1], 0)]
+
+
+def test_a_parameter_named_features_is_still_a_parameter():
+    def rule(counts, random, preferences, features):
+        preferences[1] = features
+
+    assert not CustomLearner(R, REWARD, rule=rule, parameters={"features": 1.0}).sees_customers
+
+
+def test_huge_features_give_a_shelf():
+    bandit = RiskAwareMNLBandit(np.ones(10), R, 4, REWARD)
+    for kind in LinearTS, LinearUCB:
+        assert 0 <= final_regret(bandit, kind(R, REWARD, 4, features=X * 1e29), 200) < 200
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: LinearTS(R, REWARD, features=X[1:]), "expected 10 rows"),
+        (lambda: LinearTS(R, REWARD, features=None), "expected 10 rows"),
+        (lambda: LinearTS(R, REWARD, features=[["red"]] * 10), "Encode text first"),
+        (lambda: LinearTS(R, REWARD, features=X * np.nan), r"features\[1, 0\] is nan"),
+        (lambda: LinearTS(R, REWARD, features=np.ones((10, 1001))), "from 1 to 1,000"),
+        (lambda: LinearUCB(R, REWARD, features=X, width=-1), "width is -1"),
+        (lambda: own(R, rule=own_code.sampler), "update is for a rule that takes features"),
+        (lambda: own(R, parameters=belief() | {"spare": 1}), "spare"),
+        (lambda: own(R, update=own_code.sampler, parameters={}), "cannot be called as"),
+        (lambda: prepare(RiskAwareMNLBandit(R + 1, R), [own(R)]), "linear_rule needs features"),
+        (lambda: own(R).actions(), "linear_rule needs features"),
+        (lambda: prepare(standard(9), [own(R, features=X[:, :2])]), "made for 2 features"),
+        (lambda: own(R).actions(write_context(X[1:], R[:0])), "has 9 vectors"),
+        (lambda: prepare(standard(9), [own(R)], 5), "cannot play with batch_size 5"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(InputError, match=message):
+        make()
