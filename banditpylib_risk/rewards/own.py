@@ -10,6 +10,7 @@ import numpy as np
 from banditpylib_risk import kernels
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
 from banditpylib_risk.rewards.base import CompiledReward, RiskReward, format_label
@@ -132,7 +133,12 @@ class ExpectedUtilityReward(_NamedReward):
 
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""
-        return RiskReward.calc(self, assortment)  # A table of utilities could be out of date.
+        if not behaves_as(self, ExpectedUtilityReward):
+            return RiskReward.calc(self, assortment)
+        outcomes = [0, *sorted(self._valid_products(assortment))]
+        weights = self.preference_params[outcomes]
+        # A table of utilities that was kept could be out of date.
+        return float(weights @ self._utilities(self.revenues[outcomes]) / weights.sum())
 
     def _kernel(self, setting: SolverSetup) -> Any:
         return kernels.new_expectation(self._utilities(setting.profits))
