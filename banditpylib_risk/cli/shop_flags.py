@@ -33,6 +33,10 @@ _LOG_FLAGS = {
     **{f"{name}_column": f"{text} (default: {name})" for name, text in _LOG_COLUMNS.items()},
     "position_column": "The log's column of where each product stood. Name the column of the "
     "products themselves to take their order.",
+    "page_column": "The log's column of pages, each with a shelf of its own. A column of this name "
+    "in the catalogue says which pages may show a product.",
+    "segment_column": "The log's column of kinds of visitor, such as devices, each with its shelf.",
+    "arm_column": "The log's column that says which arm of a test a visit was in.",
     "date_order": "dmy, mdy or ymd: the order in dates such as 03/04/2024 that leave it open.",
     "log_sheet": "The log's sheet, where several in the workbook could be it.",
     "shown_separator": "What stands between the products in the shown column. (default: |)",
@@ -77,7 +81,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "features",
         None,
         "Columns of either file that bear on demand, separated by commas, such as brand or the "
-        "price shown.",
+        "price shown. log(price) takes a column's logarithm.",
         flag_values,
     )
     flags.DEFINE_float(

@@ -45,6 +45,10 @@ from banditpylib_risk.tables.table import (
     first as first,
     side_by_side as side_by_side,
 )
-from banditpylib_risk.tables.values import Categories as Categories, read_values as read_values
+from banditpylib_risk.tables.values import (
+    Categories as Categories,
+    categories_of as categories_of,
+    read_values as read_values,
+)
 
 cell_text = _cells.text

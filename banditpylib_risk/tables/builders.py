@@ -1,9 +1,9 @@
-"""Collecting a column's cells, in memory that grows by a few bytes a cell."""
+"""Collecting a table's cells, in memory that grows by a few bytes a cell."""
 
 import contextlib
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import count, islice
 from typing import Any
 
@@ -12,12 +12,16 @@ import numpy as np
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables.amounts import proven_marks
 from banditpylib_risk.tables.dates import without_times
+from banditpylib_risk.tables.headers import Header
 from banditpylib_risk.tables.lists import SEQUENCES, split_lists
 from banditpylib_risk.tables.request import Field, Kind, Request
-from banditpylib_risk.tables.table import PLAIN, Column
+from banditpylib_risk.tables.table import PLAIN, Column, Table
 
+MAX_ROWS = 50_000_000
 MAX_LISTED = 200_000_000
 MANY_LABELS = 2_000
+SAMPLED_FIRST = 50_000
+OTHER = Field((), Kind.TEXT, may_list=True)
 
 
 class ColumnBuilder:
@@ -104,6 +108,59 @@ class _ValueBuilder(ColumnBuilder):
         with contextlib.suppress(ValueError, TypeError, OverflowError):
             return np.fromiter(map(float, items), np.float64, len(items))
         return np.fromiter(map(_float_or_nan, items), np.float64, len(items))
+
+
+class TableBuilder:
+    """Collects the rows under a header, a run at a time."""
+
+    def __init__(self, name: str, header: Header, request: Request) -> None:
+        self._name, self._header, self._request = name, header, request
+        self._columns = {
+            column: column_builder(header.titles[place], header.form[column], request)
+            for column, place in header.positions.items()
+        }
+        self._others = {
+            place: ColumnBuilder(title, OTHER, request)
+            for title, place in header.other_positions.items()
+        }
+        self._numbers, self._sampled = array("i"), bytearray()
+
+    def add(self, numbers: Any, cells_at: Callable[[int], Iterable[Any]]) -> None:
+        """Add the rows with these numbers. `cells_at` gives their cells in a column."""
+        for column, place in self._header.positions.items():
+            try:
+                self._columns[column].add(cells_at(place))
+            except TypeError:
+                raise nested_error(self._name, self._header.titles[place]) from None
+        if sampled := is_sampled(len(self._numbers), self._request):
+            for place, builder in list(self._others.items()):
+                try:
+                    builder.add(cells_at(place))
+                except TypeError:
+                    del self._others[place]
+        self._sampled += bytes([sampled]) * len(numbers)
+        self._numbers.frombytes(np.asarray(numbers, np.int32).tobytes())
+
+    def build(self, **details: Any) -> Table:
+        """Return what has been added. `details` are further fields of the table."""
+        header = self._header
+        columns = {column: builder.build() for column, builder in self._columns.items()}
+        others = {header.titles[at]: builder.build() for at, builder in self._others.items()}
+        rows, sampled = np.asarray(self._numbers), np.frombuffer(self._sampled, bool)
+        return Table(
+            self._name, columns, rows, header.form, header.titles, others, sampled, **details
+        )
+
+
+def is_sampled(rows: Any, request: Request) -> Any:
+    """Say which rows `Table.others` holds: the first ones, and then one run of rows in 64."""
+    return request.in_full | (rows < SAMPLED_FIRST) | (rows >> 11 & 63 == 0)
+
+
+def check_length(name: str, rows: int, request: Request) -> None:
+    """Refuse a table past the limit."""
+    if rows > MAX_ROWS:
+        raise InputError(f"{name} has more than {MAX_ROWS:,} rows. {request.if_too_long}")
 
 
 def column_builder(title: str, field: Field, request: Request) -> ColumnBuilder:

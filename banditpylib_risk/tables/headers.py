@@ -34,6 +34,12 @@ class Header(NamedTuple):
         """The places of the columns that tell whether a row is data."""
         return {c: place for c, place in self.positions.items() if not self.form[c].kind.is_detail}
 
+    @property
+    def other_positions(self) -> dict[str, int]:
+        """The places of the columns that nobody asked for, by their titles."""
+        taken = set(self.positions.values())
+        return {title: at for at, title in enumerate(self.titles) if title and at not in taken}
+
 
 def named(form: Form, names: Mapping[str, str]) -> dict[str, Field]:
     """Return a form with the user's titles, which are then required. "" turns a column off."""
@@ -82,7 +88,8 @@ def find_header(
                 continue
             found = {column: _places(index, field.titles) for column, field in form.items()}
             for column, places in found.items():
-                if len(places) > 1 and (form[column].required or form[column].kind != Kind.DAY):
+                is_guess = form[column].kind in (Kind.DAY, Kind.CLUE) and not form[column].required
+                if len(places) > 1 and not is_guess:
                     raise InputError(
                         f"{name}, row {number}: columns {places[0] + 1} and {places[1] + 1}, "
                         f"{titles[places[0]]!r} and {titles[places[1]]!r}, could both be "

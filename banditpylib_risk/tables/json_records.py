@@ -3,17 +3,12 @@
 import io
 import json
 import re
-from collections.abc import Iterator
-from itertools import chain, filterfalse, islice, repeat
+from itertools import chain, filterfalse, islice
 from typing import Any
 
-import numpy as np
-
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.tables.builders import column_builder, nested_error
-from banditpylib_risk.tables.headers import SEARCHED_ROWS, Header, find_header, no_header_error
+from banditpylib_risk.tables.records import Chunks, Record, read_records
 from banditpylib_risk.tables.request import Request
-from banditpylib_risk.tables.rows import check_length
 from banditpylib_risk.tables.table import Table
 
 MAX_DOCUMENT_CHARACTERS = 500_000_000
@@ -25,8 +20,6 @@ _NO_RECORD = re.compile(rf"\s*(?:{_REMARK})?\s*")
 _BETWEEN = re.compile(rf"(?:[\s,]|{_REMARK})*")
 _LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*")|,(?=\s*[\]}])')
 _DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
-_Record = dict[str, Any]
-_Chunks = Iterator[tuple[list[int], list[_Record]]]
 
 
 def is_json(start: str) -> bool:
@@ -39,51 +32,13 @@ def read_json(name: str, text: io.TextIOWrapper, request: Request) -> Table:
     is_lines = _has_a_record_on_each_line(text)
     document = [] if is_lines else _document(name, text)
 
-    def chunks() -> _Chunks:
+    def chunks() -> Chunks:
         text.seek(0)
         return (
             _lines(name, text) if is_lines else iter([([*range(1, len(document) + 1)], document)])
         )
 
-    head = list(islice(chain.from_iterable(records for _, records in chunks()), SEARCHED_ROWS))
-
-    def header_for(keys: list[str]) -> Header | None:
-        rows: list[list[Any]] = [keys, *([record.get(key) for key in keys] for record in head)]
-        return find_header(name, rows, request, searched=1)
-
-    keys = list(dict.fromkeys(chain.from_iterable(head)))
-    row_word = "line" if is_lines else "record"
-    table, all_keys = _collect(name, chunks(), keys, header_for(keys), request, row_word)
-    if len(all_keys) > len(keys):  # Such as the choice, where the first visits bought nothing.
-        table, _ = _collect(name, chunks(), all_keys, header_for(all_keys), request, row_word)
-    if table is None:
-        raise no_header_error(name, [all_keys], request)
-    return table
-
-
-def _collect(
-    name: str, chunks: _Chunks, keys: list[str], header: Header | None, request: Request, word: str
-) -> tuple[Table | None, list[str]]:
-    """Return the table, if there is a header, and every key that the records have."""
-    places = header.positions if header else {}
-    builders = {
-        c: column_builder(keys[places[c]], header.form[c], request) for c in places if header
-    }
-    seen, numbers, length = dict.fromkeys(keys), [], 0
-    for chunk_numbers, records in chunks:
-        check_length(name, length := length + len(records), request)
-        numbers.append(np.array(chunk_numbers, np.int32))
-        seen.update(dict.fromkeys(chain.from_iterable(records)))
-        for column, builder in builders.items():
-            try:
-                builder.add(map(dict.get, records, repeat(keys[places[column]])))
-            except TypeError:
-                raise nested_error(name, keys[places[column]]) from None
-    if header is None:
-        return None, list(seen)
-    columns = {column: builder.build() for column, builder in builders.items()}
-    table = Table(name, columns, np.concatenate(numbers), header.form, header.titles, row_word=word)
-    return table.without_empty_rows(), list(seen)
+    return read_records(name, chunks, request, "line" if is_lines else "record")
 
 
 def _has_a_record_on_each_line(text: io.TextIOWrapper) -> bool:
@@ -98,7 +53,7 @@ def _has_a_record_on_each_line(text: io.TextIOWrapper) -> bool:
         return False
 
 
-def _lines(name: str, text: io.TextIOWrapper) -> _Chunks:
+def _lines(name: str, text: io.TextIOWrapper) -> Chunks:
     done = 0
     while lines := list(islice(text, _CHUNK)):
         numbers = [*range(done + 1, done + len(lines) + 1)]
@@ -117,7 +72,7 @@ def _lines(name: str, text: io.TextIOWrapper) -> _Chunks:
         yield numbers, records
 
 
-def _line(name: str, number: int, line: str) -> _Record:
+def _line(name: str, number: int, line: str) -> Record:
     try:
         record = _DECODER.decode(_without_last_commas(line.strip("\ufeff, \n")))
     except (ValueError, RecursionError) as error:
@@ -130,7 +85,7 @@ def _line(name: str, number: int, line: str) -> _Record:
     return record
 
 
-def _document(name: str, text: io.TextIOWrapper) -> list[_Record]:
+def _document(name: str, text: io.TextIOWrapper) -> list[Record]:
     """Return the records in an array, in an object around one, or in indented objects."""
     text.seek(0)
     content = "".join(islice(iter(lambda: text.read(1000), ""), MAX_DOCUMENT_CHARACTERS // 1000))
@@ -160,7 +115,7 @@ def _without_last_commas(text: str) -> str:
     return _LAST_COMMA.sub(lambda found: found[1] or " ", text)
 
 
-def _unwrapped(record: _Record) -> list[Any]:
+def _unwrapped(record: Record) -> list[Any]:
     """Return the rows of one object, which may hold a whole table in one of pandas' layouts."""
     if record and all(isinstance(column, dict) for column in record.values()):
         rows = dict.fromkeys(chain.from_iterable(record.values()))

@@ -9,7 +9,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 class Kind(Enum):
-    """What a column holds. The last three are details, which alone do not make a row data."""
+    """What a column holds. The last four are details, which alone do not make a row data."""
 
     ID = auto()
     WORD = auto()
@@ -18,11 +18,13 @@ class Kind(Enum):
     VALUE = auto()
     """Numbers or categories, for `read_values` alone: millions of numbers need no labels."""
     DAY = auto()
+    CLUE = auto()
+    """Read in case it matters. A second column with its title is no error."""
 
     @property
     def is_detail(self) -> bool:
         """Whether a row with nothing else is passed over."""
-        return self in (Kind.TEXT, Kind.VALUE, Kind.DAY)
+        return self in (Kind.TEXT, Kind.VALUE, Kind.DAY, Kind.CLUE)
 
 
 class Field(NamedTuple):
@@ -50,6 +52,7 @@ class Request(NamedTuple):
     needs: str  # The forms, as a message describes them.
     if_too_long: str
     separator: str = "|"
+    in_full: bool = False  # Whether `Table.others` has every row, or a sample of a long table.
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None

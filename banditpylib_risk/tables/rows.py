@@ -1,6 +1,5 @@
 """Turning a stream of rows into a table."""
 
-from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
@@ -13,12 +12,11 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.builders import column_builder
+from banditpylib_risk.tables.builders import TableBuilder, check_length
 from banditpylib_risk.tables.headers import Header
 from banditpylib_risk.tables.request import Kind, Request
 from banditpylib_risk.tables.table import Table
 
-MAX_ROWS = 50_000_000
 _CHUNK = 256  # So few rows are alive at once that the garbage collector never wakes.
 
 
@@ -29,12 +27,8 @@ class Collector:
         self, name: str, header: Header, request: Request, delimiter: str | None = None
     ) -> None:
         self._name, self._header, self._request, self._delimiter = name, header, request, delimiter
-        self._builders = {
-            column: column_builder(header.titles[place], header.form[column], request)
-            for column, place in header.positions.items()
-        }
+        self._builder = TableBuilder(name, header, request)
         self._key = next(iter(header.main_positions.values()))
-        self._numbers = array("i")
         self._passed_over: list[int] = []
         self.last_row = header.number
 
@@ -48,9 +42,7 @@ class Collector:
                 numbered = zip(numbers.tolist(), chunk, strict=True)
                 kept = dict(_tidy(self._name, numbered, header, delimiter, self._passed_over))
                 numbers, chunk = np.fromiter(kept, np.int32), list(kept.values())
-            self._numbers.frombytes(numbers.tobytes())
-            for column, builder in self._builders.items():
-                builder.add(map(itemgetter(header.positions[column]), chunk))
+            self._builder.add(numbers, lambda place: map(itemgetter(place), chunk))  # noqa: B023
 
     def add_unquoted(self, block: str) -> None:
         """Add lines of text that has no quotes, at about twice the speed of a CSV reader."""
@@ -62,9 +54,7 @@ class Collector:
         if not (is_regular and self._are_data(flat[self._key :: step])):
             self.add_rows(line.split(delimiter) for line in lines.split("\n"))
             return
-        self._numbers.frombytes(self._next_numbers(length).tobytes())
-        for column, builder in self._builders.items():
-            builder.add(flat[self._header.positions[column] :: step])
+        self._builder.add(self._next_numbers(length), lambda place: flat[place::step])
 
     def table(self) -> Table:
         """Return what has been added."""
@@ -75,9 +65,7 @@ class Collector:
                 f"{name}: passed over {counted(len(self._passed_over), 'row')} with nothing under "
                 f"{listed(titles)}: row {listed(self._passed_over)}."
             )
-        columns = {column: builder.build() for column, builder in self._builders.items()}
-        rows = np.asarray(self._numbers)
-        return Table(name, columns, rows, header.form, header.titles, self._delimiter)
+        return self._builder.build(delimiter=self._delimiter)
 
     def _next_numbers(self, length: int) -> Codes:
         self.last_row += length
@@ -88,12 +76,6 @@ class Collector:
         """Say, without a loop in Python, that none of the rows with these keys needs `_tidy`."""
         title = self._header.titles[self._key]
         return {"", "-", title, "\ufeff" + title}.isdisjoint(map(str.strip, keys))
-
-
-def check_length(name: str, rows: int, request: Request) -> None:
-    """Refuse a table past the limit."""
-    if rows > MAX_ROWS:
-        raise InputError(f"{name} has more than {MAX_ROWS:,} rows. {request.if_too_long}")
 
 
 def _tidy(

@@ -10,6 +10,7 @@ import stat
 import zipfile
 import zlib
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -29,7 +30,7 @@ MAX_FILE_BYTES = 8 * 1024**3
 MAX_UNPACKED_BYTES = 2 * 1024**3
 
 _HEAD_BYTES = 4096
-_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     b"%PDF": "a PDF file",
@@ -63,7 +64,11 @@ def read_table(source: Any, request: Request) -> Table:
 
 def _read_file(name: str, request: Request) -> Table:
     try:
-        with Path(os.path.expanduser(name)).open("rb") as file:
+        path = Path(os.path.expanduser(name))
+        if path.is_dir() and any(chain(path.glob("*.parquet"), path.glob("*=*/"))):
+            _check_size(name, sum(part.stat().st_size for part in path.rglob("*")))
+            return _read_parquet(name, path, request)
+        with path.open("rb") as file:
             status = os.fstat(file.fileno())
             stream: BinaryIO = file
             size = status.st_size
@@ -72,15 +77,19 @@ def _read_file(name: str, request: Request) -> Table:
                 while size <= MAX_FILE_BYTES and (block := file.read(1 << 20)):
                     size += stream.write(block)
                 stream.seek(0)
-            if size > MAX_FILE_BYTES:
-                raise InputError(
-                    f"{name} is larger than {MAX_FILE_BYTES >> 30} GB. "
-                    "Export only the columns that are needed, or a shorter period."
-                )
+            _check_size(name, size)
             return _read_stream(name, stream, request)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read the {request.subject} {name}: {cause}.") from None
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} is larger than {MAX_FILE_BYTES >> 30} GB. "
+            "Export only the columns that are needed, or a shorter period."
+        )
 
 
 def _read_stream(name: str, stream: BinaryIO, request: Request) -> Table:
@@ -131,7 +140,7 @@ def _read_archive(name: str, stream: BinaryIO, request: Request) -> Table:
         raise _format_error(name, f"not an xlsx workbook that can be read ({error})") from None
 
 
-def _read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
+def _read_parquet(name: str, source: BinaryIO | Path, request: Request) -> Table:
     try:
         from banditpylib_risk.tables.parquet import read_parquet
     except ImportError:
@@ -139,7 +148,7 @@ def _read_parquet(name: str, stream: BinaryIO, request: Request) -> Table:
             f"{name} is a Parquet file, which needs pyarrow: "
             "pip install 'banditpylib_risk[parquet]'. Or save it as CSV."
         ) from None
-    return read_parquet(name, stream, request)
+    return read_parquet(name, source, request)
 
 
 def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:

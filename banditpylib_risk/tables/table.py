@@ -1,6 +1,6 @@
 """The one form that every source is read into."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
+from banditpylib_risk.tables.headers import places_of
 from banditpylib_risk.tables.request import Form, Kind
 
 PLAIN = -1
@@ -41,7 +42,11 @@ class Column(NamedTuple):
 
     def texts(self) -> Any:
         """Return each cell's text, as an array of objects."""
-        return np.array([cells.text(label) for label in self.labels], object)[self.codes]
+        return self.each(cells.text, object)
+
+    def each(self, meaning: Callable[[Any], Any], dtype: type = bool) -> Any:
+        """Return what a function gives for each cell. It sees each distinct cell once."""
+        return np.array([meaning(label) for label in self.labels], dtype)[self.codes]
 
     def only(self, rows: Mask) -> "Column":
         """Return some rows, without the labels that only the others held."""
@@ -61,13 +66,18 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for, by the caller's names for them."""
+    """The columns that were asked for, by the caller's names for them.
+
+    `others` has the remaining columns by title, for checks, in the rows that are `sampled`.
+    """
 
     name: str
     columns: Mapping[str, Column]
     rows: Any  # For messages: each row's number as a spreadsheet shows it, or a frame's index.
     form: Form
     titles: Sequence[str]  # Of all its columns, wanted or not.
+    others: Mapping[str, Column]
+    sampled: Mask
     delimiter: str | None = None
     row_word: str = "row"
     decimal: str | None = None
@@ -80,10 +90,11 @@ class Table:
         """Return the names of the columns of one kind."""
         return [name for name in self.columns if self.form[name].kind is kind]
 
-    def unused_titles(self) -> list[str]:
-        """Return the titles of the columns that were not read."""
-        used = {column.title for column in self.columns.values()}
-        return [title for title in self.titles if title and title not in used]
+    def find(self, titles: Sequence[str]) -> Column | None:
+        """Return the column with the best of some titles, in a table that was read in full."""
+        columns = [*self.columns.values(), *self.others.values()]
+        places = places_of([column.title for column in columns], titles)
+        return columns[places[0]] if places else None
 
     def row(self, index: int) -> str:
         """Return the words that lead a user to a row."""
@@ -109,7 +120,7 @@ class Table:
         empty = np.ones(len(self), bool)
         for name, column in self.columns.items():
             if empty.any() and not self.form[name].kind.is_detail:
-                gaps = np.array([label is None for label in column.labels], bool)[column.codes]
+                gaps = column.each(lambda cell: cell is None)
                 if column.lengths is not None:
                     gaps = gaps[column.lengths.cumsum() - 1] & (column.lengths == 1)
                 empty &= gaps
@@ -118,7 +129,11 @@ class Table:
     def only(self, rows: Mask) -> "Table":
         """Return the table with some of its rows."""
         columns = {name: column.only(rows) for name, column in self.columns.items()}
-        return replace(self, columns=columns, rows=self.rows[rows])
+        kept = rows[self.sampled]
+        others = {title: column.only(kept) for title, column in self.others.items()}
+        return replace(
+            self, columns=columns, rows=self.rows[rows], others=others, sampled=self.sampled[rows]
+        )
 
 
 def side_by_side(columns: Sequence[Column | None], rows: int) -> Column:

@@ -1,6 +1,7 @@
 """A column that may hold numbers, yes and no, or categories."""
 
 import re
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ def read_values(table: Table, name: str) -> Floats | Categories:
                 column, words[0], "that is no number, so the column counts as categories."
             )
             warn(str(error))
-        return _categories(column)
+        return categories_of(column)
     labels = [bare.get(label) for label in range(len(column.labels))]
     table = table.with_column(name, column._replace(labels=labels))
     check_one_currency(table, [name])
@@ -84,13 +85,15 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, float | Decimal) or bool(parse(cell).values)
 
 
-def _categories(column: Column) -> Categories:
-    """Return a column as categories. Spellings that differ in case alone are one."""
-    # Among words, "none" is a category like any other: no promotion, no pattern.
+def categories_of(column: Column, words: Collection[str] = ("none",)) -> Categories:
+    """Return a column as categories. Spellings that differ in case alone are one.
+
+    `words` are categories though they can mark a gap, as "none" is: no promotion, no pattern.
+    """
     keys = [cells.folded(label) for label in column.labels]
     spellings: dict[str, str] = {}
     for key, label in zip(keys, column.labels, strict=True):
-        if key == "none" or not cells.is_missing(label):
+        if key in words or not cells.is_missing(label):
             spellings[key] = min(cells.text(label), spellings.get(key, cells.text(label)))
     places = {key: place for place, key in enumerate(sorted(spellings))}
     codes = np.array([places.get(key, -1) for key in keys], np.int32)

@@ -143,11 +143,11 @@ class Workbook:
 
     def _style(self, code: str) -> Callable[[float], Any] | None:
         """Return what gives a number the meaning that its format shows, if the format has one."""
-        if re.fullmatch("00+", code):  # The number 7 that is displayed as 007 is the id 007.
-            return lambda n: str(n).zfill(len(code)) if isinstance(n, int) else n
         first = re.sub(r"[_*].", "", code.split(";")[0])
         literals = re.findall(r'\[\$([^\]-]*)[^\]]*\]|"([^"]*)"|\[[^\]]*\]|\\?(.)', first)
         shown = "".join(f" {a}{b} " if a or b else c for a, b, c in literals)
+        if zeros := re.fullmatch(" *#*(00+) *", shown):  # 7 that is displayed as 007 is the id 007.
+            return lambda n: str(int(n)).zfill(len(zeros[1])) if n % 1 == 0 else n
         if "%" in shown:  # One in quotes is only a sign, and does not multiply by 100.
             scale = 100 if '%"' in first or "\\%" in first else 1
             return lambda number: cells.Formatted(number / scale, "%")

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from banditpylib_risk.retail.readers import catalog, log
-from banditpylib_risk.tables import builders, rows, sources
+from banditpylib_risk.tables import builders, sources
 from tests.retail.test_file_forms import workbook, zipped
 
 CATALOG = "product,profit\na,10\nb,20\n"
@@ -42,7 +42,7 @@ LONG = "visit,product,chosen\n"
         (b"PAR1 and no more", ["not a Parquet file"]),
         ('{"product": "a", "profit": 1}\n\n{"product": "b", "pro', ["line 3 is not valid JSON"]),
         ('{"product": "a", "profit": 1}\n{"product": "b", "profit": "x"}', ["line 2: profit"]),
-        ('[{"product": ["a"], "profit": 1}]', ["nested values in its column product"]),
+        ('[{"product": ["a"], "profit": [1]}]', ["nested values in its column product"]),
         (f'[{{"product": "a", "profit": {10**400}}}]', ["record 1", "expected at most"]),
         ('[{"name": "a", "profit": 1}]', ["no column 'product'"]),
         (workbook([["product", "profit"]])[:900], ["not an xlsx workbook"]),
@@ -67,7 +67,10 @@ def test_a_bad_catalogue_is_refused(recommend, content, parts):
         (LOG + "a,0,1\n", ["row 5", "--no_purchase_labels=0"]),
         (LOG + "a,A,1\n", ["row 5", "in case too"]),
         (LOG.replace("|", ";"), ["row 2", "--shown_separator=';'"]),
-        ("shown,chosen\na,a\nb,b\n", ["row 2 to row 3", "cannot be scaled", "--no_purchase_share"]),
+        (
+            "shown,chosen\na|b,a\nb,b\n",
+            ["row 2 to row 3", "cannot be scaled", "--no_purchase_share"],
+        ),
         (LOG + "a,a,1.5\n", ["row 5", "whole number"]),
         (LOG + "a,a,-1\n", ["row 5", "whole number"]),
         (LOG + "a,a,\n", ["row 5", "--count_column=''"]),
@@ -127,7 +130,7 @@ def test_a_missing_file_flag_is_named(recommend):
 @pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
-        (rows, "MAX_ROWS", "more than 1 rows"),
+        (builders, "MAX_ROWS", "more than 1 rows"),
         (builders, "MAX_LISTED", "lists more than"),
         (sources, "MAX_FILE_BYTES", "is larger than"),
         (sources, "MAX_UNPACKED_BYTES", "unpacks to more"),

@@ -240,10 +240,11 @@ def test_two_sheets_that_could_be_the_log_need_a_flag(recommend):
     assert_clean_result(recommend(*FLAGS, "--log_sheet=sheet 2", **files))
 
 
-def test_a_number_displayed_with_zeros_is_that_id(recommend):
+@pytest.mark.parametrize("style", ["000", "000;@", "000_)"])
+def test_a_number_displayed_with_zeros_is_that_id(recommend, style):
     def pad(sheet):
         sheet["A2"] = 7
-        sheet["A2"].number_format = "000"
+        sheet["A2"].number_format = style
 
     assert_clean_result(recommend(*FLAGS, catalog=workbook(CATALOG, edit=pad), log=text(WIDE)))
 

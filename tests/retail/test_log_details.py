@@ -107,7 +107,7 @@ def test_an_unused_column_of_positions_is_pointed_out(read, title):
     log, warned = read(LONG.replace("slot", title))
     assert log.visits.positions is None
     assert f"columns={{'position': {title!r}}}" in warned
-    assert read(LONG.replace("slot", title), columns={"position": ""})[1] == ""
+    assert read(LONG.replace("slot", title), columns={"position": ""}, features="price")[1] == ""
 
 
 @pytest.mark.parametrize(

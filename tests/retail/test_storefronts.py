@@ -19,7 +19,7 @@ def read(tmp_path):
             catalog = read_catalog(
                 tmp_path / "products", ReadingOptions(columns=columns), attributes
             )
-        return catalog, " ".join(notice.text for notice in notices)
+        return catalog.as_logged(()), " ".join(notice.text for notice in notices)
 
     return run
 
@@ -60,21 +60,6 @@ def test_a_usual_value_marks_stock(read, mug, pot):
 def test_a_title_may_mark_what_is_sold_out(read, cells):
     assert on_sale(read(shop("Sold out", *cells))[0]) == {"mug": 8}
     assert on_sale(read(shop("Discontinued", *cells), available="discontinued")[0]) == {"mug": 8}
-
-
-@pytest.mark.parametrize(
-    "title", ["qty_left", "Quantity", "warehouse_stock", "isActive", "Units left"]
-)
-def test_an_unused_column_like_stock_is_pointed_out(read, title):
-    catalog, warned = read(shop(title))
-    assert catalog.available.all()
-    assert f"columns={{'available': {title!r}}}" in warned
-    assert read(shop(title), available="")[1] == ""
-
-
-@pytest.mark.parametrize("title", ["Quantity sold", "stock code", "colour"])
-def test_other_columns_are_left_in_peace(read, title):
-    assert read(shop(title))[1] == ""
 
 
 @pytest.mark.parametrize(
@@ -152,6 +137,7 @@ def test_shopify_s_export_may_come_as_a_frame():
         catalog = read_catalog(
             pd.read_csv(io.StringIO(SHOPIFY)), ReadingOptions(), ["Variant Grams"]
         )
+    catalog = catalog.as_logged(())
     assert on_sale(catalog) == {"mug": 8, "pot/L/Red": 40, "pot/M/Red": 26}
     assert pd.isna(catalog.attributes["Variant Grams"]).tolist() == [False] * 4 + [True] * 2
 
@@ -195,7 +181,7 @@ def test_magento_s_export_is_read_as_it_is(read):
     catalog, _ = read(
         "sku,store_view_code,name,product_online,price,special_price,cost,qty,out_of_stock_qty,"
         "is_in_stock,manage_stock,use_config_manage_stock\n"
-        "mug,,Mug,1,14.000000,,6.000000,0.0000,0.0000,1,1,1\nmug,de,Tasse,,,,,,,,,\n"
+        "mug,,Mug,1,14.000000,,6.000000,4.0000,0.0000,1,1,1\nmug,de,Tasse,,,,,,,,,\n"
         "pot,,Pot,1,50.000000,,30.000000,3.0000,0.0000,0,0,1\n"
         "tin,,Tin,1,9.000000,,4.000000,0.0000,0.0000,0,0,0\n"
         "old,,Old,2,9.000000,,4.000000,7.0000,0.0000,1,1,1\n"

@@ -1,55 +1,67 @@
 """A seller's product list."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted
+from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.readers.features import further, read_further, titles_for
 from banditpylib_risk.retail.readers.options import (
     CATALOG_COLUMNS,
     ReadingOptions,
-    further,
 )
-from banditpylib_risk.retail.readers.stock import STOCK_TITLES, looks_like_stock, read_stock
-from banditpylib_risk.retail.readers.storefronts import STOREFRONTS, storefront_of
+from banditpylib_risk.retail.readers.profits import read_profits, written_prices
+from banditpylib_risk.retail.readers.stock import STOCK_TITLES, read_stock
+from banditpylib_risk.retail.readers.storefronts import (
+    NAME_TITLES,
+    STOREFRONTS,
+    WOOCOMMERCE,
+    storefront_of,
+    with_woocommerce_columns,
+)
 from banditpylib_risk.retail.shop.ids import without_float_tails
 from banditpylib_risk.retail.shop.products import Products
 from banditpylib_risk.tables import (
     Categories,
+    Column,
     Field,
     Form,
     Kind,
     Request,
     Table,
     cell_text,
-    check_one_currency,
     first,
     folded,
     is_missing,
+    items_of,
     named,
     places_of,
-    possible_numbers,
     quoted,
     read_amounts,
     read_table,
-    read_values,
 )
 
 MAX_CATALOG_ROWS = 2_000_000
 
-_PRICE_TITLES = ("price", "variant price", "regular price", "g:price", "selling price")
+_LIST_TITLES = ("tags", "categories", "collections", "brands")
+_PRICE_TITLES = (
+    *("price", "variant price", "regular price", "g:price", "selling price"),
+    *("price cents", "price in cents"),
+)
 _SALE_TITLES = ("sale price", "special price", "g:sale price")
 _COST_TITLES = (
     *("cost", "cost per item", "variant cost", "unit cost", "cost price", "cost of goods"),
     *("cost of goods sold", "g:cost of goods sold", "cogs", "meta: wc cog cost"),
+    *("cost cents", "cost in cents"),
 )
 _COLUMNS = {
     "product": Field(("product", "product id", "sku", "item id", "id", "g:id"), Kind.ID, True),
@@ -76,6 +88,22 @@ class Catalog(Products):
     columns: Mapping[str, str] = field(default_factory=dict)
     """The title of the column that served for each role."""
     titles: Sequence[str] = ()
+    prices: Floats = field(default_factory=lambda: np.empty(0))
+    units: Floats = field(default_factory=lambda: np.empty(0))
+    """The units in stock. NaN where they are unknown, or set no limit."""
+    names: list[str] | None = None
+    unused: Mapping[str, Column] = field(default_factory=dict)
+    """The columns that nothing was read from, by their titles."""
+    lists: Collection[str] = ()
+    """Those of `attributes` whose cells are lists with commas."""
+    pages: Mapping[str, list[str]] | None = None
+    """The ids that each page may show, by the page's key."""
+    variants: Mapping[str, list[str]] = field(default_factory=dict)
+    """The ids of the variants that share a SKU. Until `as_logged`, it is a product beside them."""
+
+    def __post_init__(self) -> None:
+        unknown = np.full(len(self.ids), np.nan)
+        self.prices, self.units = (a if len(a) else unknown for a in (self.prices, self.units))
 
     def only(self, places: Ints) -> "Catalog":
         """Return the catalogue of the products at some places, which rise."""
@@ -87,7 +115,41 @@ class Catalog(Products):
             preferences=None if self.preferences is None else self.preferences[places],
             attributes={name: values[places] for name, values in self.attributes.items()},
             texts={name: values[places] for name, values in self.texts.items()},
+            prices=self.prices[places],
+            units=self.units[places],
+            names=self.names and [self.names[place] for place in places],
+            unused={t: each._replace(codes=each.codes[places]) for t, each in self.unused.items()},
         )
+
+    def on_page(self, page: object) -> Ints | None:
+        """Return the places of what a page may show, or None if the catalogue does not say."""
+        if self.pages is None:
+            return None
+        places = map(self.places.get, self.pages.get(_page_key(page), ()))
+        return np.array(sorted(place for place in places if place is not None), np.int64)
+
+    def values_of(self, column: str) -> list[list[str]]:
+        """Return the groups that each product is in, by one of `attributes`."""
+        has_commas = column in self.lists
+        groups = {text: _groups_in(text, has_commas) for text in set(self.texts[column])}
+        return [groups[text] for text in self.texts[column]]
+
+    def as_logged(self, products: Iterable[object]) -> "Catalog":
+        """Keep a SKU that variants share if a log's products have it, and else the variants."""
+        if not self.variants:
+            return self
+        logged, dropped, unequal = set(map(cell_text, products)), set[str](), []
+        for sku, ids in self.variants.items():
+            dropped |= set(ids) - logged if sku in logged else {sku}
+            profits = {self.profits[self.places[id_]] for id_ in ids}
+            unequal += [sku] * (sku in logged and len({p for p in profits if p == p}) > 1)
+        if unequal:
+            warn(
+                f"{self.name}: variants that share a SKU differ in profit, and the lowest of those "
+                f"on sale is taken: {listed(unequal)}."
+            )
+        kept = np.flatnonzero([id_ not in dropped for id_ in self.ids])
+        return replace(self.only(kept), variants={})
 
 
 def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str] = ()) -> Catalog:
@@ -95,31 +157,65 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     attributes = list(dict.fromkeys([*options.features, *attributes]))
     table = _read_products(source, options, attributes)
     ids = _ids(table)
-    figures = {"profit": _profits(table), "availability": _stock(table, options)}
+    figures = {"profit": read_profits(table)}
     if "preference" in table.columns:
         figures["preference"] = _preferences(table)
-    rows = _distinct_rows(table, ids, figures)
+    available, units, stock_titles = _stock(table, options)
+    pages = _pages(table, ids)
+    rows = _merge_repeats(table, ids, figures, available, units)
+    variants = {} if "preference" in figures else _variants(table, rows)
+    stock = {id_: (available[row], units[row]) for id_, row in rows.items()}
+    for sku, own in variants.items():
+        sizes = [rows[id_] for id_ in own]
+        rows[sku] = sizes[np.lexsort((figures["profit"][sizes], ~available[sizes]))[0]]
+        stock[sku] = available[sizes].any(), units[sizes] @ available[sizes]
+    ids = sorted(rows)
+    kept = np.array([rows[id_] for id_ in ids])
     found = [name for name in attributes if further(name) in table.columns]
-    texts = {name: table.columns[further(name)].texts()[rows] for name in found}
+    texts = {name: table.columns[further(name)].texts()[kept] for name in found}
+    name_column = table.find(NAME_TITLES)
+    is_woocommerce = storefront_of(table) is WOOCOMMERCE
+    used = {*stock_titles, name_column and name_column.title}
     return Catalog(
-        [ids[row] for row in rows],
-        figures["profit"][rows],
-        figures["availability"][rows] == 1,
+        ids,
+        figures["profit"][kept],
+        np.array([stock[id_][0] for id_ in ids]),
         name=table.name,
-        preferences=figures["preference"][rows] if "preference" in figures else None,
-        attributes={name: _attribute(table, name)[rows] for name in found},
+        preferences=figures["preference"][kept] if "preference" in figures else None,
+        attributes={name: _attribute(table, name, kept) for name in found},
         texts={name: np.where(text == "", None, text) for name, text in texts.items()},  # type: ignore
         columns=_columns_used(table),
         titles=[title for title in table.titles if title],
+        prices=written_prices(table)[kept],
+        units=np.array([stock[id_][1] for id_ in ids]),
+        names=name_column and name_column.texts()[kept].tolist(),
+        unused={
+            title: column._replace(codes=column.codes[kept])
+            for title, column in table.others.items()
+            if title not in used and options.catalog_titles.get("available") != ""
+        },
+        lists=[name for name in found if is_woocommerce or places_of([name], _LIST_TITLES)],
+        pages=pages
+        and {
+            page: [*own, *(sku for sku, sizes in variants.items() if own.intersection(sizes))]
+            for page, own in pages.items()
+        },
+        variants=variants,
     )
 
 
 def _read_products(source: Any, options: ReadingOptions, attributes: Sequence[str]) -> Table:
+    asked = {
+        further(name): Field(titles_for(name), Kind.TEXT, may_list=True) for name in attributes
+    }
+    if page := options.log_titles.get("page"):
+        asked["page"] = Field((page,), Kind.TEXT, may_list=True)
     request = Request(
         "catalog",
-        _forms(options.catalog_titles, attributes),
+        _forms(options.catalog_titles, asked),
         needs="product, profit; or product, price, cost",
         if_too_long="Keep the products that could stand on this shelf.",
+        in_full=True,
         sheet=options.catalog_sheet,
         encoding=options.encoding,
         decimal=options.decimal,
@@ -130,6 +226,7 @@ def _read_products(source: Any, options: ReadingOptions, attributes: Sequence[st
             MAX_CATALOG_ROWS,
             f"a catalogue may have {MAX_CATALOG_ROWS:,} rows. {request.if_too_long}",
         )
+    table = with_woocommerce_columns(table)
     if storefront := storefront_of(table):
         table = storefront.products(table)
         if not len(table):
@@ -137,15 +234,14 @@ def _read_products(source: Any, options: ReadingOptions, attributes: Sequence[st
     return table
 
 
-def _forms(names: dict[str, str], attributes: Sequence[str]) -> list[Form]:
+def _forms(names: dict[str, str], asked: Form) -> list[Form]:
     """Return each storefront's form and the plain one, with a profit or a price and a cost."""
     by_price = (names.get("price") or names.get("cost")) and not names.get("profit")
-    further_columns = {further(name): Field((name,), Kind.TEXT) for name in attributes}
     forms: list[Form] = []
     for own in (*(storefront.columns for storefront in STOREFRONTS), {}):
         # A storefront's own columns keep their titles, whatever role the user also gives them.
         form = {**_COLUMNS, **own}
-        form |= named({role: form[role] for role in CATALOG_COLUMNS}, names) | further_columns
+        form |= named({role: form[role] for role in CATALOG_COLUMNS}, names) | dict(asked)
         if names.get("product"):
             # One flag names the product column of both files, though one may use our name.
             form["product"] = form["product"]._replace(titles=(names["product"], "product"))
@@ -167,8 +263,8 @@ def _columns_used(table: Table) -> dict[str, str]:
     return {role: title for role, title in titles.items() if role not in ("price", "cost")}
 
 
-def _attribute(table: Table, name: str) -> NDArray[Any]:
-    values = read_values(table, further(name))
+def _attribute(table: Table, name: str, rows: Ints) -> NDArray[Any]:
+    values = read_further(table, name, rows)
     return values.objects() if isinstance(values, Categories) else values
 
 
@@ -185,51 +281,6 @@ def _ids(table: Table) -> list[str]:
     return ids
 
 
-def _profits(table: Table) -> Floats:
-    """Return the profit column, with price less cost where it has no figure."""
-    _check_currency_column(table)
-    check_one_currency(table, ["profit"])
-    profits = np.full(len(table), np.nan)
-    if "profit" in table.columns:
-        profits = read_amounts(table, "profit")
-    gaps = np.flatnonzero(np.isnan(profits))
-    if len(gaps) and {"price", "cost"} <= set(table.columns):
-        check_one_currency(table, ["profit", "price", "cost", "full price"])
-        prices, costs = _prices(table), read_amounts(table, "cost")
-        if (costs[gaps] < 0).any():
-            raise table.error(
-                gaps[first(costs[gaps] < 0)],
-                "the cost is negative, which would add to the price. Write costs without a sign.",
-            )
-        # In decimal, so that 0.3 − 0.1 and 0.2 are the same profit.
-        profits[gaps] = [float(Decimal(str(prices[i])) - Decimal(str(costs[i]))) for i in gaps]
-    return profits
-
-
-def _check_currency_column(table: Table) -> None:
-    if column := table.columns.get("currency"):
-        given = {folded(c): label for label, c in enumerate(column.labels) if not is_missing(c)}
-        if len(given) > 1:
-            usual, other, *_ = given
-            raise table.cell_error(
-                column, given[other], f"other rows are in {usual.upper()}. Use one currency."
-            )
-
-
-def _prices(table: Table) -> Floats:
-    """A sale price counts only if it is named as the price, since a sale may be over or to come."""
-    prices = read_amounts(table, "price")
-    if "full price" in table.columns:
-        return np.where(np.isnan(prices), read_amounts(table, "full price"), prices)
-    sale, title = table.columns.get("sale price"), table.columns["price"].title
-    if sale and sale.title != title and any(map(possible_numbers, sale.labels)):
-        warn(
-            f"{table.name}: profits are at {title!r}. To take {sale.title!r} where it has a "
-            f"figure, add {option('price_column', sale.title)}."
-        )
-    return prices
-
-
 def _preferences(table: Table) -> Floats:
     preferences = read_amounts(table, "preference", shares=True)
     if (preferences < 0).any():
@@ -242,26 +293,38 @@ def _preferences(table: Table) -> Floats:
     return preferences
 
 
-def _stock(table: Table, options: ReadingOptions) -> Floats:
-    storefront, named_title = storefront_of(table), options.catalog_titles.get("available")
-    stock = storefront.stock(table) if storefront and named_title != "" else read_stock(table)
-    if named_title is None and "available" not in table.columns and "tracker" not in table.columns:
-        for title in filter(looks_like_stock, table.unused_titles()):
-            warn(
-                f"{table.name}: the column {title!r} is not used, so every product counts as in "
-                f"stock. If it marks stock, add {option('available_column', title)}."
-            )
-    return stock
+def _stock(table: Table, options: ReadingOptions) -> tuple[Mask, Floats, list[str]]:
+    storefront, title = storefront_of(table), options.catalog_titles.get("available")
+    if title == "":
+        return np.ones(len(table), bool), np.full(len(table), np.nan), []
+    if storefront is None:
+        return read_stock(table, is_named=bool(title))
+    return storefront.stock(table, bool(title))
 
 
-def _distinct_rows(table: Table, ids: list[str], figures: dict[str, Floats]) -> list[int]:
-    """Return each id's first row, in the order of the ids. A repeat must say the same."""
+def _merge_repeats(
+    table: Table, ids: list[str], figures: dict[str, Floats], available: Mask, units: Floats
+) -> dict[str, int]:
+    """Return each id's first row, and give it the stock of its repeats, which must say the same.
+
+    Only rows that something else tells apart, such as a size or a depot, may differ in stock.
+    """
     first_rows: dict[str, int] = {}
     earlier = np.array([first_rows.setdefault(id_, row) for row, id_ in enumerate(ids)])
-    for name, values in figures.items():
-        differs = (values != values[earlier]) & ~(np.isnan(values) & np.isnan(values[earlier]))
-        if differs.any():
-            row = first(differs)
+    if len(first_rows) == len(ids):
+        return first_rows
+
+    def differs(values: Any) -> Mask:
+        return np.asarray(
+            (values != values[earlier]) & ~(pd.isna(values) & pd.isna(values[earlier]))
+        )
+
+    details = (*table.others.values(), *(table.columns[name] for name in table.of_kind(Kind.TEXT)))
+    is_apart = np.any([np.zeros(len(ids)), *(differs(each.codes) for each in details)], axis=0)
+    stock = np.where(is_apart, available[earlier], available).astype(float)
+    for name, values in (figures | {"availability": stock}).items():
+        if differs(values).any():
+            row = first(differs(values))
             here, there = (
                 "no figure" if np.isnan(value) else f"{value:.15g}"
                 for value in values[[row, earlier[row]]]
@@ -272,10 +335,65 @@ def _distinct_rows(table: Table, ids: list[str], figures: dict[str, Floats]) -> 
                 f"here, and {there} in {table.row(earlier[row])}. "
                 "Keep one row, or give each its own id.",
             )
-    if repeats := len(ids) - len(first_rows):
+    repeats = earlier != np.arange(len(ids))
+    if "page" in table.columns:
+        repeats &= ~differs(table.columns["page"].codes)
+    if repeats.any():
         warn(
             f"{table.name}: counted each product once, passing over "
-            f"{counted(repeats, 'repeated row')} with the same figures, "
-            f"first in {table.row(first(earlier != np.arange(len(ids))))}."
+            f"{counted(repeats.sum(), 'repeated row')} with the same figures, "
+            f"first in {table.row(first(repeats))}."
         )
-    return [first_rows[id_] for id_ in sorted(first_rows)]
+    # Equal units may be one stock that is listed twice, so only unequal ones add up.
+    added = repeats & np.isin(earlier, earlier[repeats & differs(units)])
+    np.add.at(units, earlier[added], units[added])
+    available[earlier[available]] = True
+    return first_rows
+
+
+def _variants(table: Table, rows: dict[str, int]) -> dict[str, list[str]]:
+    """Return the ids of an export's variants by the SKU that they share, which is no id yet."""
+    variants = defaultdict(list)
+    if (column := table.columns.get("shared sku")) is not None:
+        for id_, row in rows.items():
+            if (sku := column.cell(row)) and sku not in rows:
+                variants[sku].append(id_)
+    return dict(variants)
+
+
+def _pages(table: Table, ids: list[str]) -> dict[str, set[str]] | None:
+    if (column := table.columns.get("page")) is None:
+        return None
+    pages, keys = defaultdict(set), []
+    for cell in column.labels:
+        items = map(cell_text, [*items_of(cell, "|"), *[cell] * isinstance(cell, str)])
+        groups = [group for item in items for group in (item, *_groups_in(item, True))]
+        parts = [part for group in groups for part in (group, *re.split(" > |;", group))]
+        keys.append({_page_key(part) for part in parts if not is_missing(part)})
+    for id_, code in zip(ids, column.codes.tolist(), strict=True):
+        for key in keys[code]:
+            pages[key].add(id_)
+    if nowhere := sorted(set(ids).difference(*pages.values())):
+        warn(
+            f"{table.name}: {column.title} is empty for {counted(len(nowhere), 'product')}, which "
+            f"no page may show: {listed(nowhere)}."
+        )
+    return dict(pages)
+
+
+def _page_key(page: object) -> str:
+    return without_float_tails([folded(page)])[0]
+
+
+def _groups_in(text: str | None, has_commas: bool) -> list[str]:
+    r"""Return the groups that a cell names. A nested one is also in those above it.
+
+    >>> _groups_in(r"Clothing > Hats, Pots\, pans", has_commas=True)
+    ['Clothing', 'Clothing > Hats', 'Pots, pans']
+    """
+    items = items_of(text, "|" if has_commas else "\n")
+    if has_commas and items == (text or "").split("|"):
+        items = [part for item in items for part in re.split(r"(?<!\\),", item)]
+    paths = [cell_text(item).replace("\\,", ",").split(" > ") for item in items]
+    groups = (" > ".join(path[: end + 1]) for path in paths for end in range(len(path)))
+    return list(dict.fromkeys(filter(None, groups)))

@@ -7,18 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Mask
+from banditpylib_risk._support.checks import Codes, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import NO_PURCHASE, Visits
-from banditpylib_risk.retail.readers import log_columns, log_details, log_grid
-from banditpylib_risk.retail.readers.log_forms import Marks, if_ids_are_reused
+from banditpylib_risk.retail.readers import log_columns, log_details, log_grid, log_unused
+from banditpylib_risk.retail.readers.features import further
+from banditpylib_risk.retail.readers.log_forms import (
+    Marks,
+    if_ids_are_reused,
+    orders_alone_error,
+    read_counts,
+)
+from banditpylib_risk.retail.readers.log_groups import Groups, check_filled, taken
 from banditpylib_risk.retail.readers.log_long import from_long
 from banditpylib_risk.retail.readers.log_wide import from_wide
-from banditpylib_risk.retail.readers.options import LOG_COLUMNS, ReadingOptions, further
-from banditpylib_risk.tables import Request, Table, first, quoted, read_table
+from banditpylib_risk.retail.readers.options import LOG_COLUMNS, ReadingOptions
+from banditpylib_risk.tables import Categories, Request, Table, first, quoted, read_table
 
 MAX_LOGGED_PRODUCTS = 1_000_000
 
@@ -32,14 +39,84 @@ class Log(NamedTuple):
     features: dict[str, list[str]]
     """For each feature that the log has, its keys in `visits.features`."""
     titles: list[str]
+    groups: Groups = {}  # noqa: RUF012, as it is never changed.
+    """Each visit's page, segment and arm, where named. An arm of -1 is outside the test."""
+    unused_prices: dict[str, tuple[float, float]] = {}  # noqa: RUF012
+    """Each product's lowest and highest price, where the price is no feature."""
+    listing: Codes | None = None
+    """If it was asked for, the place of each entry of `visits.shown` in the visit's own list."""
+
+    def only(self, which: Any) -> "Log":
+        """Return the log of some visits, by a mask or indices, with the products that they show."""
+        old, which = self.visits, np.flatnonzero(which) if which.dtype == bool else which
+        sizes = old.starts[which + 1] - old.starts[which]
+        starts = np.append(0, sizes.cumsum()).astype(np.int32)
+        entries = _entries(old.starts[which], starts)
+        products, places = _ranked(shown := old.shown[entries], len(old.products))
+        features, keys = {}, {}
+        for name, own in self.features.items():
+            values = log_details.of_subset(name, {key: old.features[key][entries] for key in own})
+            features, keys[name] = features | values, list(values)
+        positions = None if old.positions is None else old.positions[entries]
+        visits = replace(
+            old,
+            products=[old.products[product] for product in products],
+            starts=starts,
+            shown=places[shown],
+            chosen=np.where(old.chosen[which] < 0, NO_PURCHASE, places[old.chosen[which]]),
+            counts=old.counts[which],
+            features=features,
+            positions=None if positions is None else _ranked(positions, 0)[1][positions],
+            days=None if old.days is None else old.days[which],
+        )
+        return self._replace(
+            visits=visits,
+            features=keys,
+            groups=taken(self.groups, which),
+            listing=None if self.listing is None else self.listing[entries],
+        )
+
+    def split(self, *roles: str) -> dict[tuple[str | None, ...], "Log"]:
+        """Return the log of each combination of groups that occurs, as in `split("page", "arm")`.
+
+        A label is None where its column is not named, or its cell is empty.
+        """
+        nowhere = Categories([], np.full(len(self.visits.chosen), -1, np.int32))
+        groups = [self.groups.get(role, nowhere) for role in roles]
+        order = np.lexsort([each.codes for each in reversed(groups)])
+        changes = np.any([np.diff(each.codes[order]) for each in groups], axis=0)
+        return {
+            tuple(
+                None if codes[part[0]] < 0 else levels[codes[part[0]]] for levels, codes in groups
+            ): self.only(part)
+            for part in np.split(order, np.flatnonzero(changes) + 1)
+        }
+
+
+def _entries(sources: Any, starts: Codes) -> Any:
+    """Return the indices of runs that begin at `sources`, and are as long as those of `starts`."""
+    return np.repeat(sources - starts[:-1], np.diff(starts)) + np.arange(starts[-1])
+
+
+def _ranked(codes: Codes, size: int) -> tuple[Any, Codes]:
+    """Return the codes that occur, and each one's rank among them."""
+    occurs = np.bincount(codes, minlength=size) > 0
+    return np.flatnonzero(occurs), (occurs.cumsum() - 1).astype(np.int32)
 
 
 def read_visits(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Visits:
-    """Return the visits of `read_log`."""
-    return read_log(source, options, known).visits
+    """Return the visits of `read_log`, for a caller that takes no features."""
+    return read_log(source, options, known, checks_prices=False).visits
 
 
-def read_log(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Log:
+def read_log(
+    source: Any,
+    options: ReadingOptions,
+    known: Collection[str] = (),
+    *,
+    listing: bool = False,
+    checks_prices: bool = True,
+) -> Log:
     """Read a log in any form, from a path or a data frame.
 
     `known` are the shop's ids. They settle whether 2.0 is the product 2, and NA a product at all.
@@ -66,15 +143,23 @@ def read_log(source: Any, options: ReadingOptions, known: Collection[str] = ()) 
             f"{table.name} has {len(marks.products):,} distinct products; the fit takes "
             f"{MAX_LOGGED_PRODUCTS:,}. Check that the right column holds the products."
         )
+    if len(marks.products) > 1 and marks.shown.nnz == marks.bought.nnz:
+        raise orders_alone_error(table)
+    table = log_unused.with_count_column(table, marks, options)
     visits, origins = _single_choices(table, marks, options.baskets)
     _check_outcomes(table, visits, options.no_purchase_share)
-    log = _with_details(table, marks, visits, origins, options)
-    log_columns.warn_of_unused(table, options, log.visits.positions is not None)
+    log = _with_details(table, marks, visits, origins, options, listing)
+    if marks.groups:
+        log = log._replace(groups=taken(marks.groups, origins))
+        check_filled(table, log.groups, marks.first_rows()[origins])
+    log_unused.warn_of_unused(table, options, log.visits.positions is not None)
+    if checks_prices:
+        log = log._replace(unused_prices=log_unused.unused_prices(table, marks, options))
     return log
 
 
 def _with_details(
-    table: Table, marks: Marks, visits: Visits, origins: Any, options: ReadingOptions
+    table: Table, marks: Marks, visits: Visits, origins: Any, options: ReadingOptions, listing: bool
 ) -> Log:
     """Add features, positions and dates. Visit s was made from visit `origins[s]` of the marks."""
     columns = {role: table.columns[role].title for role in LOG_COLUMNS if role in table.columns}
@@ -82,11 +167,11 @@ def _with_details(
         columns["visit"] = ", ".join(table.columns[key].title for key in keys)
     names = [name for name in options.features if further(name) in table.columns]
     has_positions = options.in_order or bool(options.log_titles.get("position"))
-    features = {}
-    if names or has_positions:
-        shifts = marks.shown.indptr[origins] - visits.starts[:-1]
-        entries = np.repeat(shifts, np.diff(visits.starts)) + np.arange(len(visits.shown))
-        items = marks.items()[entries]
+    features, order = {}, None
+    if names or has_positions or listing:
+        items = marks.items()[_entries(marks.shown.indptr[origins], visits.starts)]
+        if listing:
+            order = log_details.positions_by_order(table, visits.starts, items)
         for name in names:
             values = log_details.read_feature(table, name, items)
             visits = replace(visits, features=visits.features | values)
@@ -101,12 +186,12 @@ def _with_details(
         visits = replace(visits, days=log_details.read_visit_days(table, marks, origins))
         if visits.days is None:
             del columns["date"]
-    return Log(visits, columns, features, [title for title in table.titles if title])
+    return Log(visits, columns, features, [title for title in table.titles if title], listing=order)
 
 
 def _single_choices(table: Table, marks: Marks, baskets: str) -> tuple[Visits, Any]:
     """Return the visits that showed something, each with at most one purchase, and its origin."""
-    shown, bought, counts = marks.shown, marks.bought, marks.counts
+    shown, bought, counts = marks.shown, marks.bought, read_counts(table, marks)
     sizes = np.diff(bought.indptr)
     kept = counts > 0
     bare = kept & (np.diff(shown.indptr) == 0)

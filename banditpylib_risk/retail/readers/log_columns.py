@@ -1,11 +1,7 @@
 """The columns that a log may have in each of its forms, and the titles that they go by."""
 
-from collections.abc import Sequence
-
-from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk.retail.readers.options import ReadingOptions, further
-from banditpylib_risk.retail.readers.stock import looks_like_stock
+from banditpylib_risk.retail.readers.features import further, titles_for
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.tables import (
     Field,
     Form,
@@ -13,7 +9,6 @@ from banditpylib_risk.tables import (
     Table,
     named,
     places_of,
-    title_words,
 )
 
 CHOSEN_TITLES = ("chosen", "choice", "bought", "purchased", "selected", "is chosen")
@@ -28,6 +23,14 @@ _LIST_TITLES = (
     *("offer set", "products shown", "shown products", "items shown", "shown items"),
 )
 _POSITION_TITLES = ("position", "rank", "slot", "pos")
+PRICE_TITLES = (
+    *("price", "unit price", "item price", "product price", "price shown", "shown price"),
+    *("selling price", "sale price", "preis", "prix", "precio", "prezzo", "prijs", "preço"),
+)
+PROMOTION_TITLES = (
+    *("promotion", "promo", "on promotion", "is promotion", "is promo", "promoted", "discount"),
+    *("discounted", "aktion", "rabatt", "promoción", "promozione"),
+)
 
 _PRODUCT = Field(
     ("product", "product id", "sku", "item id", "item", "alt", "alternative", "alt id"),
@@ -35,11 +38,33 @@ _PRODUCT = Field(
     required=True,
 )
 _VISIT = Field(
-    ("visit", "visit id", "chid", "obs id", "choice id", "session id", "session", "user session"),
+    (
+        "visit",
+        "visit id",
+        "chid",
+        "obs id",
+        "choice id",
+        "session id",
+        "session",
+        "user session",
+        "ga session id",
+    ),
     Kind.ID,
     required=True,
 )
 _COUNT = Field(("count",), Kind.AMOUNT)
+# These may also be facts about a visitor, so the log's shape must bear them out.
+_FREQUENCY = Field(
+    (
+        *("counts", "visits", "freq", "frequency", "n", "n visits", "num visits", "visit count"),
+        *("number of visits", "sessions", "visitors", "anzahl"),
+    ),
+    Kind.CLUE,
+)
+_ORDER = Field(
+    ("transaction id", "ecommerce.transaction id", "order id", "order number", "order no"),
+    Kind.CLUE,
+)
 _DATE = Field(
     (
         *("date", "visit date", "event date", "datum", "fecha"),
@@ -52,24 +77,23 @@ _LONG = {
     "visit": _VISIT,
     "chosen": Field(CHOSEN_TITLES, Kind.AMOUNT, required=True),
     "count": _COUNT,
+    "frequency": _FREQUENCY,
     "shown": Field(ON_SHOW_TITLES),
+    "order": _ORDER,
 }
 _WIDE = {
     "shown": Field(_LIST_TITLES, Kind.ID, required=True, listed=True),
     "chosen": Field(CHOSEN_TITLES, Kind.ID, required=True, may_list=True),
     "count": _COUNT,
+    "frequency": _FREQUENCY,
 }
 _EVENTS = {
     "product": _PRODUCT,
     "visit": _VISIT,
     "event": Field(("event", "event type", "event name"), required=True),
     "count": _COUNT._replace(titles=()),  # Unless it is named, it would count events.
+    "order": _ORDER,
 }
-
-_SHOW_WORDS = """shown show showed displayed display visible visibility offered seen viewed exposed
-exposure impression impressions presented listed hidden av assortment considered"""
-_POSITION_WORDS = "position pos rank ranking slot placement"
-_POSITION_PHRASES = ("order", "display order", "sort order", "list index", "item list index")
 
 
 def forms(options: ReadingOptions) -> list[Form]:
@@ -94,14 +118,17 @@ def with_options(form: Form, options: ReadingOptions) -> Form:
     details = {
         "date": _DATE,
         "position": Field(_POSITION_TITLES if options.in_order else (), Kind.VALUE),
-        **{further(name): Field((name,), Kind.VALUE) for name in options.features},
+        **{further(name): Field(titles_for(name), Kind.VALUE) for name in options.features},
     }
     for name in set(details) - {"date"}:
         details[name] = details[name]._replace(listed=products.listed)
     # To name the products' own column as the position is to ask for their order.
     if places_of([names.get("position", "")], [names.get(key, key), *products.titles]):
         del names["position"], details["position"]
-    titled = named({**form, **details}, names)
+    groups = dict.fromkeys(("page", "segment", "arm"), Field((), Kind.TEXT))
+    titled = named({**form, **details, **groups}, names)
+    if "frequency" in titled and places_of(options.features, _FREQUENCY.titles):
+        del titled["frequency"]
     if "date" not in names:  # It may be part of the visit's key too.
         titled["date"] = _DATE
     titled |= {further(name): details[further(name)] for name in options.features}
@@ -114,43 +141,6 @@ def with_options(form: Form, options: ReadingOptions) -> Form:
 def visit_keys(table: Table) -> list[str]:
     """Return the columns that together tell one visit from another."""
     return [name for name in table.columns if name.split()[0] == "visit"]
-
-
-def warn_of_unused(table: Table, options: ReadingOptions, has_positions: bool) -> None:
-    """Name the columns that would change the result, if they are what they look like."""
-    unused, names = table.unused_titles(), options.log_titles
-    positions = [title for title in unused if _looks_like_position(title)]
-    if positions and not has_positions and "position" not in names:
-        warn(
-            f"{table.name}: the column {positions[0]!r} is not used. If it holds where a product "
-            f"stood, add {option('position_column', positions[0])}, or products that stood first "
-            "will look better than they are."
-        )
-    if "shown" in table.form and "shown" not in table.columns and "shown" not in names:
-        for title in unused:
-            if title not in positions and _looks_like_on_show(title):
-                warn(
-                    f"{table.name}: the column {title!r} is not used, so every row counts as on "
-                    f"show. If it marks the rows that were, add {option('shown_column', title)}."
-                )
-
-
-def _looks_like_position(title: str) -> bool:
-    words = title_words(title)
-    return _has_any(words, _POSITION_WORDS) or " ".join(words) in _POSITION_PHRASES
-
-
-def _looks_like_on_show(title: str) -> bool:
-    words = title_words(title)
-    if _has_any(words, "qty quantity price name at time date id"):
-        return False
-    return (
-        _has_any(words, _SHOW_WORDS) or looks_like_stock(title) or words[-2:] == ["choice", "set"]
-    )
-
-
-def _has_any(words: Sequence[str], wanted: str) -> bool:
-    return not set(words).isdisjoint(wanted.split())
 
 
 def _has_several_keys(form: Form) -> bool:

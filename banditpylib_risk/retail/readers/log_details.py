@@ -9,9 +9,9 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.readers.features import further, read_further
 from banditpylib_risk.retail.readers.log_columns import visit_keys
 from banditpylib_risk.retail.readers.log_forms import Marks
-from banditpylib_risk.retail.readers.options import further
 from banditpylib_risk.tables import (
     Categories,
     Days,
@@ -30,11 +30,10 @@ MAX_POSITIONS = 1_000
 
 def read_feature(table: Table, name: str, items: Any) -> dict[str, Floats]:
     """Return a column's number for each item, or a column of 0 and 1 for each category but one."""
-    values = read_values(table, further(name))
-    places = _places(table, further(name), items)
+    values = read_further(table, name, _places(table, further(name), items))
     if not isinstance(values, Categories):
-        return {name: values[places]}
-    codes = values.codes[places]
+        return {name: values}
+    codes = values.codes
     present = np.flatnonzero(np.bincount(codes + 1)[1:])
     if len(present) > MAX_CATEGORIES:
         raise InputError(
@@ -46,6 +45,16 @@ def read_feature(table: Table, name: str, items: Any) -> dict[str, Floats]:
     if len(present) < 2:
         return {name: unknown + 1}
     return {f"{name}={values.levels[code]}": (codes == code) + unknown for code in present[1:]}
+
+
+def of_subset(name: str, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """Return what `read_feature` would give for some items, from their part of what it gave."""
+    if name in columns:
+        return columns
+    total: Any = sum(columns.values())
+    present = [key for key, column in columns.items() if (column == 1).any()]
+    kept = present if (total == 0).any() else present[1:]
+    return {key: columns[key] for key in kept} or {name: total * 0 + 1}
 
 
 def read_positions(table: Table, items: Any) -> Codes:
@@ -105,7 +114,7 @@ def read_visit_days(table: Table, marks: Marks, origins: Any) -> Days | None:
 def _days(table: Table, marks: Marks, origins: Any) -> Days:
     days, visits = read_days(table, "date"), marks.visit_of_row
     if visits is not None:
-        by_row, days = days, np.full(len(marks.counts), np.datetime64("NaT", "D"))
+        by_row, days = days, np.full(marks.shown.shape[0], np.datetime64("NaT", "D"))
         np.fmin.at(days, visits, by_row)
         # A visit may pass midnight, but one that lasts longer is several under one id.
         if (late := by_row - days[visits] > np.timedelta64(1, "D")).any():
@@ -117,9 +126,8 @@ def _days(table: Table, marks: Marks, origins: Any) -> Days:
             )
     days = days[origins]
     if np.isnat(days).any():
-        visit = origins[first(np.isnat(days))]
         raise table.error(
-            visit if visits is None else first(visits == visit),
+            marks.first_rows()[origins[first(np.isnat(days))]],
             f"{table.columns['date'].title} is empty. Give each visit its date.",
         )
     return days

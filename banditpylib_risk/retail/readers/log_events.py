@@ -11,22 +11,24 @@ from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.tables import Table, cell_text, first, is_missing, quoted, title_words
 
 # Each as its words run together. They include those of Google Analytics, Shopify and Segment.
-_PURCHASES = """purchase purchases purchased buy bought order ordered sale sold transaction paid
-conversion ordercompleted completedorder orderplaced placedorder placeorder orderedproduct
+_PURCHASES = """purchase purchases purchased buy bought order orders ordered sale sold transaction
+paid conversion ordercompleted completedorder orderplaced placedorder placeorder orderedproduct
 checkoutcompleted checkoutcomplete productpurchased itempurchased purchaseitem ecommercepurchase"""
 _SIGHTINGS = """view views viewed pv pageview pageviewed impression impressions show shown seen
 display displayed detail detailview click clicked clicks viewitem viewitemlist selectitem
 viewcontent productview productviewed viewedproduct viewproduct productclick productclicked
-productimpression productlistviewed itemview itemviewed cart carts carted basket add addcart
-addtocart addedtocart addtobasket addtobag cartadd productadded productaddedtocart remove
-removefromcart productremoved productremovedfromcart viewcart cartviewed wishlist addtowishlist
-fav favorite favourite like checkout begincheckout initiatecheckout checkoutstarted
-startedcheckout addshippinginfo addpaymentinfo"""
+productimpression productlistviewed itemview itemviewed"""
+_STEPS = """cart carts carted basket add addcart addtocart addedtocart addtobasket addtobag cartadd
+productadded productaddedtocart remove removefromcart productremoved productremovedfromcart viewcart
+cartviewed wishlist addtowishlist fav favorite favourite like checkout begincheckout
+initiatecheckout checkoutstarted startedcheckout addshippinginfo addpaymentinfo"""
 _AFTERWARDS = "refund refunded return returned orderrefunded review"
 
 
-def read_events(table: Table, options: ReadingOptions, has_product: Mask) -> tuple[Mask, Mask]:
-    """Return the rows whose product was seen, and those whose product was bought."""
+def read_events(
+    table: Table, options: ReadingOptions, has_product: Mask
+) -> tuple[Mask, Mask, Mask]:
+    """Return the rows whose product was seen, was bought, and was on its way to be bought."""
     column = table.columns["event"]
     names = [_squeezed(label) for label in column.labels]
     purchases = [_squeezed(name) for name in options.purchase_events] or _PURCHASES.split()
@@ -36,7 +38,7 @@ def read_events(table: Table, options: ReadingOptions, has_product: Mask) -> tup
 
     bought = rows_of(purchases)
     seen = has_product & (bought | ~rows_of(_AFTERWARDS.split()))
-    if (nameless := seen & np.array(list(map(is_missing, column.labels)))[column.codes]).any():
+    if (nameless := seen & column.each(is_missing)).any():
         raise table.error(first(nameless), f"{column.title} is empty; expected what happened.")
     if (bought & ~has_product).any():
         raise table.error(
@@ -47,11 +49,11 @@ def read_events(table: Table, options: ReadingOptions, has_product: Mask) -> tup
     if not bought.any():
         events = listed([quoted(label) for label in column.labels], 10)
         raise InputError(f"{table.name} has no purchase among its events: {events}. {fix}")
-    strange = np.unique(column.codes[seen & ~bought & ~rows_of(_SIGHTINGS.split())])
+    strange = np.unique(column.codes[seen & ~bought & ~rows_of(f"{_SIGHTINGS} {_STEPS}".split())])
     if len(strange) and not options.purchase_events:
         events = listed([quoted(column.labels[label]) for label in strange], 10)
         warn(f"{table.name}: took these events to show a product and not sell it: {events}. {fix}")
-    return seen, bought
+    return seen, bought, rows_of(_STEPS.split())
 
 
 def _squeezed(event: object) -> str:

@@ -10,7 +10,9 @@ from banditpylib_risk._support.checks import Codes, Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import NO_PURCHASE
+from banditpylib_risk.retail.readers.log_groups import Groups
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import as_known, without_float_tails
 from banditpylib_risk.tables import (
@@ -33,13 +35,22 @@ class Marks(NamedTuple):
     products: list[Any]
     shown: Any
     bought: Any
-    counts: Floats
+    groups: Groups
     # For messages: the table's rows that hold purchases, and the visit of each.
     purchase_rows: Any
     purchase_visits: Any
     items: Callable[[], Any]
     """For each entry of `shown`, its row in the table or its place among the lists' items."""
+    sampled_products: Callable[[], Codes]
+    """For each item of the table's sampled rows, its product, or a negative number."""
     visit_of_row: Codes | None = None
+
+    def first_rows(self) -> Any:
+        """Return each visit's first row in the table."""
+        rows = np.arange(self.shown.shape[0])
+        if self.visit_of_row is not None:
+            rows[self.visit_of_row[::-1]] = np.arange(len(self.visit_of_row))[::-1]
+        return rows
 
 
 def no_purchase_words(options: ReadingOptions) -> set[str]:
@@ -104,22 +115,35 @@ def if_ids_are_reused(table: Table) -> str:
     return f" If visit ids are reused, name the columns that together tell them apart: {key}."
 
 
-def read_counts(table: Table) -> Floats:
-    """Return the number of visits that each row stands for."""
+def read_counts(table: Table, marks: Marks) -> Floats:
+    """Return the number of visits that each visit of the marks stands for."""
     if "count" not in table.columns:
-        return np.ones(len(table))
-    counts = read_amounts(table, "count", whole=True)
+        return np.ones(marks.shown.shape[0])
+    column, counts = table.columns["count"], read_amounts(table, "count", whole=True)
+    fix = f"If it counts something else, turn it off with {option('count_column', '')}."
     valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == np.round(counts))
     if not valid.all():
-        column = table.columns["count"]
-        raise table.cell_error(
-            column,
-            column.codes[first(~valid)],
-            f"expected a whole number of visits, from 0 to {MAX_COUNT:,}. {if_not_visits()}",
+        expected = f"expected a whole number of visits, from 0 to {MAX_COUNT:,}."
+        raise table.cell_error(column, column.codes[first(~valid)], f"{expected} {fix}")
+    if marks.visit_of_row is None:
+        return counts
+    by_visit: Floats = counts[marks.first_rows()]
+    if (differs := by_visit[marks.visit_of_row] != counts).any():
+        raise table.error(
+            first(differs),
+            f"{column.title} differs between the rows of one visit; expected the number of such "
+            f"visits on each. {fix}",
         )
-    return counts
+    return by_visit
 
 
-def if_not_visits() -> str:
-    """Return a sentence for a fault in the column `count`."""
-    return f"If it counts something else, turn it off with {option('count_column', '')}."
+def orders_alone_error(table: Table) -> InputError:
+    """Return the error for a log in which nothing was seen without being bought."""
+    return InputError(
+        f"{table.name} lists purchases alone, as an export of orders does. It never says what was "
+        "shown and passed over, so every product would seem equally liked. Give each order a "
+        "column shown, such as mug|pot|tin, beside its chosen product, and add the visits that "
+        f"bought nothing or their share, as in {option('no_purchase_share', 0.97)}. If all "
+        "products were always shown, their shares of the visits will do as the catalogue's "
+        "preference column, with a row named none."
+    )

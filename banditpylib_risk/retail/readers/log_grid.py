@@ -12,7 +12,12 @@ import numpy as np
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.retail.readers.log_columns import CHOSEN_TITLES, wide_form
+from banditpylib_risk.retail.readers.log_columns import (
+    CHOSEN_TITLES,
+    PRICE_TITLES,
+    PROMOTION_TITLES,
+    wide_form,
+)
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.readers.stock import in_stock
@@ -101,7 +106,22 @@ def as_lists(table: Table, options: ReadingOptions, known: Collection[str]) -> T
         wanted = [columns.get(f"part {name} of {id_}") for id_ in slots or marks]
         columns[name] = side_by_side(wanted, len(table))
     form = dict.fromkeys(columns, Field(())) | dict(table.form)
-    return replace(table, columns=columns, form=form)
+    return replace(table, columns=columns, form=form, others=_gathered(table, list(slots or marks)))
+
+
+def _gathered(table: Table, ids: list[str]) -> dict[str, Column]:
+    """Return the unused columns, with prices and promotions such as price_mug as lists too."""
+    others = dict(table.others)
+    attributes = (table.columns[name] for name in _named(table, "attribute ").values())
+    columns = others | {column.title: column.only(table.sampled) for column in attributes}
+    for title in (*PRICE_TITLES, *PROMOTION_TITLES):
+        if parts := {
+            folded(id_): columns[t] for id_, t in _by_product([*columns], [title]).items()
+        }:
+            empty = [""] * int(table.sampled.sum())
+            cells = (parts[id_].texts() if id_ in parts else empty for id_ in map(folded, ids))
+            others[title] = Column(title, list(zip(*cells, strict=True)), np.arange(len(empty)))
+    return others
 
 
 def _named(table: Table, prefix: str) -> dict[str, str]:
@@ -172,7 +192,7 @@ def _marked(table: Table, name: str, id_: str) -> Column:
     if name.startswith("mark "):
         on_show = read_answers(table, name, "", in_stock) == 1
     else:
-        on_show = ~np.array(list(map(is_missing, column.labels)))[column.codes]
+        on_show = ~column.each(is_missing)
     return Column(column.title, [None, id_], on_show.astype(np.int32))
 
 

@@ -1,59 +1,63 @@
 """A log with a row for each product shown, or for each event."""
 
-import re
-import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted
 from banditpylib_risk.estimation import NO_PURCHASE
-from banditpylib_risk.retail.readers.log_columns import visit_keys
 from banditpylib_risk.retail.readers.log_events import read_events
 from banditpylib_risk.retail.readers.log_forms import (
     EMPTY,
     Marks,
     first_items,
-    if_not_visits,
     matrix_of,
     no_purchase_words,
     number_products,
-    read_counts,
+    orders_alone_error,
     warn_of_repeats,
+)
+from banditpylib_risk.retail.readers.log_groups import as_viewed, joined, read_groups, taken
+from banditpylib_risk.retail.readers.log_visit_ids import (
+    number_visits,
+    repeated_purchases,
+    warn_of_shared_ids,
 )
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.readers.stock import is_negative, marks_of
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
-    Column,
     Table,
     cell_text,
     first,
     folded,
     is_gap,
     is_missing,
+    possible_numbers,
     quoted,
     read_answers,
     yes_or_no,
 )
 
-_NEEDS_CLEANING = re.compile(r"[^!-&(-<>-~]")  # All but visible ASCII, and also ' and =.
-
 
 def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> Marks:
     """Read a log with a row for each product shown, or for each event."""
-    column = table.columns["product"]
-    visit, visit_count = _number_visits(table)
-    if "event" in table.columns:
+    column, has_events = table.columns["product"], "event" in table.columns
+    visit, groups = number_visits(table), read_groups(table)
+    if has_events:
         products, numbers = number_products(column, options, known, lambda label: False)
         product = numbers[column.codes]
-        on_show, chosen = read_events(table, options, product >= 0)
-    else:
+        on_show, chosen, is_step = read_events(table, options, product >= 0)
+        if groups:
+            groups = as_viewed(groups, visit, product, on_show & ~chosen & ~is_step)
+    whole_visit, visit = visit, joined(visit, *(each.codes + 1 for each in groups.values()))
+    warn_of_shared_ids(table, visit)
+    visit_count = int(visit.max()) + 1
+    if not has_events:
         answers = _read_choices(table, visit, visit_count, options)
         chosen = answers == 1
         products, numbers = number_products(
@@ -61,7 +65,14 @@ def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> 
         )
         product = numbers[column.codes]
         on_show = _rows_on_show(table, answers, visit, product)
+    shape = visit_count, len(products)
     sold = np.flatnonzero(chosen & on_show)
+    viewed, unviewed = on_show, np.zeros(len(sold), bool)
+    if has_events:
+        viewed = on_show & ~chosen
+        unviewed = ~matrix_of(visit[viewed], product[viewed], shape)[visit[sold], product[sold]]
+    on_show[repeated_purchases(table, whole_visit, product, sold, unviewed)] = False
+    unviewed, sold = sold[unviewed & on_show[sold]], sold[on_show[sold]]
     declined = np.flatnonzero(chosen & (product == NO_PURCHASE))
     both = declined[np.isin(visit[declined], visit[sold])]
     if len(both):
@@ -71,58 +82,22 @@ def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> 
             f"the visit is marked as buying nothing, but it has a purchase in {table.row(other)}. "
             "Correct one of the two.",
         )
-    shape = visit_count, len(products)
     shown = matrix_of(visit[on_show], product[on_show], shape)
-    if "event" not in table.columns:
-        warn_of_repeats(table, int(on_show.sum()) - shown.nnz)
+    if has_events:
+        _warn_of_unviewed(table, matrix_of(visit[unviewed], product[unviewed], shape).nnz)
     else:
-        viewed = on_show & ~chosen
-        _warn_of_unviewed(table, shown.nnz - matrix_of(visit[viewed], product[viewed], shape).nnz)
+        warn_of_repeats(table, int(on_show.sum()) - shown.nnz)
     bought = matrix_of(visit[sold], product[sold], shape)
-    counts = _counts_by_visit(table, visit, visit_count)
 
     def items() -> Any:
         # An event's features and position are those of the view, where there is one.
-        rows = (
-            np.append(np.flatnonzero(on_show & ~chosen), sold)
-            if "event" in table.columns
-            else np.flatnonzero(on_show)
-        )
-        return first_items(rows, visit, product)
+        return first_items(np.append(np.flatnonzero(viewed), unviewed), visit, product)
 
-    return Marks(products, shown, bought, counts, sold, visit[sold], items, visit)
+    def sampled_products() -> Any:
+        return np.where(viewed[table.sampled], product[table.sampled], -1)
 
-
-def _number_visits(table: Table) -> tuple[Codes, int]:
-    """Return each row's visit, in the order of the file, and the number of visits."""
-    keys = [_number_key(table, table.columns[name]) for name in visit_keys(table)]
-    visit, size = keys[0]
-    for part, _ in keys[1:]:
-        codes, distinct = pd.factorize(visit.astype(np.int64) << 32 | part)
-        visit, size = codes.astype(np.int32), len(distinct)
-    return visit, size
-
-
-def _number_key(table: Table, column: Column) -> tuple[Codes, int]:
-    """There may be millions of labels, so the usual ones are not looked at one by one."""
-    labels = column.labels
-    kinds = set(map(type, labels))
-    if kinds == {int}:
-        return column.codes, len(labels)
-    if kinds != {str} or any(map(_NEEDS_CLEANING.search, _joined(labels))):
-        labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
-    for label, text in enumerate(labels):
-        if len(text) < 10 and not text[-1:].isdigit() and is_missing(text):
-            raise table.cell_error(column, label, "expected the visit's id on each of its rows.")
-    if labels == column.labels:
-        return column.codes, len(labels)
-    merged: dict[str, int] = {}
-    numbers = np.array([merged.setdefault(text, len(merged)) for text in labels], np.int32)
-    return numbers[column.codes], len(merged)
-
-
-def _joined(texts: list[str]) -> Iterable[str]:
-    return ("".join(texts[start : start + 4096]) for start in range(0, len(texts), 4096))
+    marks = Marks(products, shown, bought, {}, sold, visit[sold], items, sampled_products, visit)
+    return marks._replace(groups=taken(groups, marks.first_rows())) if groups else marks
 
 
 def _read_choices(table: Table, visit: Codes, visit_count: int, options: ReadingOptions) -> Floats:
@@ -139,7 +114,7 @@ def _read_choices(table: Table, visit: Codes, visit_count: int, options: Reading
             id_ or is_gap(text) or folded(text) in nothing
             for id_, text in zip(is_id, texts, strict=True)
         ):
-            own = np.array([places[cell_text(label)] for label in product.labels])[product.codes]
+            own = product.each(lambda label: places[cell_text(label)], int)
             wanted = np.where(is_id, [places.get(text, -1) for text in texts], -1)[column.codes]
             found = np.bincount(visit, own == wanted, visit_count) > 0
             if (absent := (wanted >= 0) & ~found[visit]).any():
@@ -148,6 +123,8 @@ def _read_choices(table: Table, visit: Codes, visit_count: int, options: Reading
                     first(absent), f"{choice} was chosen, but has no row in the visit."
                 )
             return (own == wanted).astype(float)
+        if all(min(possible_numbers(cell), default=0) >= 1 for cell in column.labels):
+            raise orders_alone_error(table)
     return read_answers(table, "chosen", "It marks the product bought, whatever the quantity.")
 
 
@@ -204,26 +181,12 @@ def _padding(table: Table, answers: Floats, visit: Codes, product: Codes) -> Mas
     if not in_answered.any():  # The gaps then fill whole visits, which more likely bought nothing.
         return in_answered
     column = table.columns["chosen"]
-    is_blank = np.array([cell_text(cell) in ("", "-") for cell in column.labels])[column.codes]
+    is_blank = column.each(lambda cell: cell_text(cell) in ("", "-"))
     is_grid = (sizes == sizes[0]).all()
     if not is_grid:
         gaps &= ~is_blank
     _warn_of_gaps(table, "chosen", gaps & (product >= 0) & (is_blank | ~is_grid), "not on show")
     return gaps
-
-
-def _counts_by_visit(table: Table, visit: Codes, visit_count: int) -> Floats:
-    by_visit = np.ones(visit_count)
-    if "count" in table.columns:
-        counts = read_counts(table)
-        by_visit[visit[::-1]] = counts[::-1]
-        if (differs := by_visit[visit] != counts).any():
-            raise table.error(
-                first(differs),
-                f"{table.columns['count'].title} differs between the rows of one visit; expected "
-                f"the number of such visits on each. {if_not_visits()}",
-            )
-    return by_visit
 
 
 def _warn_of_gaps(table: Table, name: str, gaps: Mask, meaning: str) -> None:

@@ -14,9 +14,9 @@ from banditpylib_risk.retail.readers.log_forms import (
     matrix_of,
     no_purchase_words,
     number_products,
-    read_counts,
     warn_of_repeats,
 )
+from banditpylib_risk.retail.readers.log_groups import read_groups
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
@@ -55,7 +55,10 @@ def from_wide(table: Table, options: ReadingOptions, known: Collection[str]) -> 
         product, visit = numbers[column.codes], np.repeat(np.arange(len(table)), lengths)
         return first_items(np.flatnonzero(product >= 0), visit, product)
 
-    return Marks(products, shown, bought, read_counts(table), rows, rows, items)
+    def sampled_products() -> Any:
+        return numbers[column.codes[np.repeat(table.sampled, lengths)]]
+
+    return Marks(products, shown, bought, read_groups(table), rows, rows, items, sampled_products)
 
 
 def _bought_by_row(table: Table, products: list[Any], shown: Any, options: ReadingOptions) -> Any:

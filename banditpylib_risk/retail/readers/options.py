@@ -11,7 +11,10 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text
 
 CATALOG_COLUMNS = ("product", "profit", "price", "cost", "preference", "available")
-LOG_COLUMNS = ("visit", "product", "shown", "chosen", "count", "event", "position", "date")
+LOG_COLUMNS = (
+    *("visit", "product", "shown", "chosen", "count", "event", "position", "date"),
+    *("page", "segment", "arm"),
+)
 _ROLES = tuple(dict.fromkeys((*CATALOG_COLUMNS, *LOG_COLUMNS, "log_product")))
 
 
@@ -104,11 +107,6 @@ KEYWORDS = (
     *(each.name for each in fields(ReadingOptions) if each.name != "in_order"),
     *(f"{role}_column" for role in _ROLES),
 )
-
-
-def further(name: str) -> str:
-    """Return the key of a column that the user asks for by name. No role has such a key."""
-    return repr(name)
 
 
 def _titles(columns: Mapping[str, Any], roles: Sequence[str]) -> dict[str, str]:
