@@ -1,12 +1,11 @@
 """How to read a shop's files, where they depart from the defaults."""
 
-import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.options import check_keywords, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text
 
@@ -51,10 +50,7 @@ class ReadingOptions:
         given = {name: value for name, value in keywords.items() if value is not None}
         if "sheet" in given:  # As `AssortmentPolicy.from_log` takes it.
             given["log_sheet"] = given.pop("sheet")
-        for name in sorted(given.keys() - {*KEYWORDS, "in_order"}):
-            near = difflib.get_close_matches(name, KEYWORDS, 1)
-            hint = f" Did you mean {near[0]}?" if near else ""
-            raise InputError(f"There is no option {name}.{hint}")
+        check_keywords(given.keys() - {"in_order"}, KEYWORDS)
         named = {role: given.pop(f"{role}_column") for role in _ROLES if f"{role}_column" in given}
         options = cls(**given)
         return replace(options, columns={**options.columns, **named})
@@ -124,9 +120,4 @@ def _is_for_text(encoding: str | None) -> bool:
         return False
 
 
-FileOptions = LogOptions = ReadingOptions
-
-
-def from_keywords(**keywords: Any) -> tuple[ReadingOptions, ReadingOptions]:
-    """Return `ReadingOptions.of` twice, for callers that still take a pair."""
-    return (options := ReadingOptions.of(**keywords)), options
+LogOptions = ReadingOptions
