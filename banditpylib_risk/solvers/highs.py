@@ -1,126 +1,105 @@
-"""SciPy's HiGHS, in a child process that is started on first use and then kept.
+"""HiGHS, in a child process that is started on first use and then kept.
 
-HiGHS does not look out for Ctrl-C, can overrun its time limit many times over, and now and then
-prints on standard output. A process can be ended at once, and its output goes nowhere.
+Some of its steps grow as the square of the products, and look neither at the clock nor for an
+interrupt: a knapsack of 30,000 overruns a limit of 1 s by far. Only a process can be ended then.
 """
 
 import atexit
 import contextlib
 import os
 import pickle
+import shutil
 import subprocess
 import sys
-import threading
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import RunError
+from banditpylib_risk.solvers import highs_worker
 
-OPTIMAL, OUT_OF_TIME, INFEASIBLE = range(3)  # SciPy's statuses.
-_GRACE_SECONDS = 1.0
-_SERVER = """
-import os, pickle, sys
-answers = os.fdopen(os.dup(1), "wb")
-os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-sys.path[:] = pickle.load(sys.stdin.buffer)
-from scipy import optimize
-answer = None
-while True:
-    pickle.dump(answer, answers)
-    answers.flush()
-    name, costs, keywords = pickle.load(sys.stdin.buffer)
-    if name == "milp":
-        keywords["constraints"] = [optimize.LinearConstraint(*x) for x in keywords["constraints"]]
-    try:
-        found = getattr(optimize, name)(costs, **keywords)
-        answer = found.status, found.x, found.ineqlin.marginals if name == "linprog" else None
-    except Exception as error:
-        answer = f"SciPy's {name} failed: {error!r}"
-"""
+OPTIMAL, OUT_OF_TIME, INFEASIBLE = "kOptimal", "kTimeLimit", "kInfeasible"
+_BY_COLUMN = _MINIMISE = 1
 
 
 class Answer(NamedTuple):
-    status: int
+    """HiGHS's status, the variables' values, and the rows' prices."""
+
+    status: str
     values: Floats | None = None
     prices: Floats | None = None
 
 
-class _Server:
+def _interpreter() -> str:
+    """`sys.executable` may be a server in which Python is embedded, such as uWSGI."""
+    name = f"python{sys.version_info.major}.{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
+    home = sys.base_exec_prefix
+    places = (os.path.join(home, "bin", name), os.path.join(home, "python.exe"))
+    return next(filter(shutil.which, places), sys.executable)
+
+
+class _Worker:
     def __init__(self) -> None:
-        self.owner = os.getpid()
-        self._process = subprocess.Popen(
-            [sys.executable, "-I", "-c", _SERVER],
+        self._owner = os.getpid()
+        self._process: Any = subprocess.Popen(
+            [_interpreter(), "-I", highs_worker.__file__, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
         atexit.register(self.stop)
-        self._is_ready = False
 
     @property
     def is_usable(self) -> bool:
-        return self.owner == os.getpid() and self._process.poll() is None
+        return self._owner == os.getpid() and self._process.poll() is None
 
-    def ask(self, question: object, seconds: float) -> Answer:
-        if not self._is_ready:
-            self._exchange(sys.path)
-            self._is_ready = True
-        alarm = threading.Timer(
-            min(seconds + _GRACE_SECONDS, threading.TIMEOUT_MAX), self._process.kill
-        )
-        alarm.daemon = True
-        alarm.start()
+    def ask(self, *question: object) -> Answer:
         try:
-            answer = self._exchange(question)
-        except RunError:
-            alarm.join(0.1)
-            if alarm.is_alive():
-                raise
-            return Answer(OUT_OF_TIME)
-        finally:
-            alarm.cancel()
-            alarm.join()
-        if isinstance(answer, str):
+            pickle.dump(question, self._process.stdin)
+            self._process.stdin.flush()
+            status, values, prices = pickle.load(self._process.stdout)
+        except BaseException as error:
             self.stop()
-            raise RunError(answer)
-        return Answer(*answer)
+            if not isinstance(error, BrokenPipeError | EOFError | pickle.UnpicklingError):
+                raise
+            if self._process.returncode == highs_worker.OUT_OF_TIME:
+                return Answer(OUT_OF_TIME)
+            raise RunError(
+                "The process that solves integer programs has died. It may be short of memory, or "
+                "unable to import highspy."
+            ) from None
+        return Answer(status, np.array(values) if values else None, np.array(prices))
 
     def stop(self) -> None:
         atexit.unregister(self.stop)
-        if self.owner == os.getpid():
+        if self._owner == os.getpid():
             self._process.kill()
             with contextlib.suppress(OSError), self._process:
                 pass
 
-    def _exchange(self, message: object) -> Any:
-        process: Any = self._process
-        try:
-            pickle.dump(message, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.stop()
-            raise RunError(
-                "The process that solves integer programs has died. It may be short of memory."
-            ) from None
-        except BaseException:
-            self.stop()
-            raise
 
-
-_idle: list[_Server] = []  # Each thread that asks at the same time takes one of its own.
+_idle: list[_Worker] = []  # Each thread that asks at the same time takes one of its own.
 
 
 def minimise(
-    name: str, costs: Floats, seconds: float, options: dict[str, Any], **keywords: Any
+    costs: Floats, matrix: Any, least: Floats, most: Floats, *, whole: bool, **options: Any
 ) -> Answer:
-    """Call `scipy.optimize.linprog` or `milp` on variables from 0 to 1."""
+    """Minimise costs · x, where least ≤ matrix · x ≤ most and 0 ≤ x ≤ 1.
+
+    The matrix is sparse. The options are HiGHS's, and must include `time_limit`.
+    """
     try:
-        while not (server := _idle.pop()).is_usable:
-            server.stop()
+        while not (worker := _idle.pop()).is_usable:
+            worker.stop()
     except IndexError:
-        server = _Server()
-    keywords |= {"bounds": (0, 1), "options": {**options, "time_limit": seconds}}
-    answer = server.ask((name, costs, keywords), seconds)
-    _idle.append(server)
+        worker = _Worker()
+    matrix, count = matrix.tocsc(), len(costs)
+    shape = count, len(least), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0
+    bounds = np.zeros(count), np.ones(count), least, most
+    entries = matrix.indptr, matrix.indices, matrix.data
+    answer = worker.ask(options, *shape, costs, *bounds, *entries, np.full(count, int(whole)))
+    _idle.append(worker)
+    if answer.status.endswith("Error"):
+        raise RunError(f"HiGHS failed on the shelf rules' program, with {answer.status}.")
     return answer

@@ -43,8 +43,7 @@ class Program:
 
         rows = self._rows
         shape = len(rows.least), len(rows.starts) - 1
-        # Unlike an array, a matrix narrows its indices to 32 bits, which SciPy 1.12's HiGHS needs.
-        return sparse.csc_array(sparse.csc_matrix((rows.weights, rows.rows, rows.starts), shape))
+        return sparse.csc_array((rows.weights, rows.rows, rows.starts), shape)
 
     def _find_any(self, terms: Floats) -> bool:
         nothing = np.zeros(len(terms), bool)
@@ -81,43 +80,31 @@ class Program:
 
         Return the products that it must have, and those left open, or None if no shelf can.
         """
-        from scipy import sparse
-
         nothing, rows, scale = np.zeros(len(terms), bool), self._rows, np.abs(terms).max()
         if len(terms) < _WORTH_REDUCING or scale == 0:
             return nothing, ~nothing
-        limits = np.r_[rows.most, -rows.least]
-        matrix = sparse.vstack([self._matrix, -self._matrix]).tocsr()[np.isfinite(limits)]
-        limits = limits[np.isfinite(limits)]
-        found = highs.minimise(
-            "linprog",
-            -terms / scale,
-            self._time_left(),
-            {"presolve": False},
-            A_ub=matrix,
-            b_ub=limits,
-        )
+        found = self._minimise(-terms / scale, self._matrix, rows.least, rows.most, whole=False)
         if found.status != highs.OPTIMAL or found.prices is None:
             return nothing, ~nothing
-        prices = scale * np.maximum(-found.prices, 0)
-        net = terms - prices @ matrix
-        rounding = 1e-13 * (prices @ np.abs(limits) + net[net > 0].sum())
-        gap = prices @ limits + net[net > 0].sum() + rounding - self._exchange.target[0]
+        limits = np.where(found.prices < 0, rows.most, rows.least)
+        prices = np.where(np.isfinite(limits), -scale * found.prices, 0.0)
+        net, rents = terms - prices @ self._matrix, prices * np.nan_to_num(limits)
+        rounding = 1e-13 * (np.abs(rents).sum() + net[net > 0].sum())
+        gap = rents.sum() + net[net > 0].sum() + rounding - self._exchange.target[0]
         return net > gap, np.abs(net) <= gap if gap > 0 else None
 
     def _solve(self, costs: Floats, certain: Mask, free: Mask) -> tuple[Mask | None, bool]:
         """Return the best shelf found, if any, and whether the search was complete."""
+        from scipy import sparse
+
         if not free.any():
             return certain if self._keeps_rows(certain) else None, True
         used = self._matrix @ certain.astype(float)
         least, most = self._rows.least - used, self._rows.most - used
-        rows = [(self._matrix[:, np.flatnonzero(free)], least, most)]
+        matrix = self._matrix[:, np.flatnonzero(free)]
         costs = -costs[free] / (np.abs(costs[free]).max() or 1.0) * _LARGEST_COST
-        options = {"mip_rel_gap": 0, "presolve": len(costs) <= _WORTH_PRESOLVING}
         while True:
-            found = highs.minimise(
-                "milp", costs, self._time_left(), options, integrality=1, constraints=rows
-            )
+            found = self._minimise(costs, matrix, least, most, whole=True)
             if found.values is None:
                 return None, found.status == highs.INFEASIBLE
             shown, taken = certain.copy(), found.values > 0.5
@@ -125,7 +112,15 @@ class Program:
             if self._keeps_rows(shown):
                 return shown, found.status == highs.OPTIMAL
             # It fits only within HiGHS's tolerance, so bar this one shelf and ask again.
-            rows.append((2.0 * taken[None] - 1, -math.inf, taken.sum() - 1))
+            matrix = sparse.vstack([matrix, 2.0 * taken[None] - 1])
+            least, most = np.r_[least, -math.inf], np.r_[most, taken.sum() - 1]
+
+    def _minimise(self, costs: Floats, *rows: Any, whole: bool) -> highs.Answer:
+        presolve = "on" if whole and len(costs) <= _WORTH_PRESOLVING else "off"
+        seconds = max(self._deadline - time.monotonic(), 1e-3)
+        return highs.minimise(
+            costs, *rows, whole=whole, time_limit=seconds, presolve=presolve, mip_rel_gap=0.0
+        )
 
     def _keeps_rows(self, shown: Mask) -> bool:
         used = self._matrix @ shown.astype(float)
@@ -134,6 +129,3 @@ class Program:
     def _keep(self, shown: Mask) -> None:
         shelf = np.r_[np.flatnonzero(shown), len(shown)]
         self._exchange.best[: len(shelf)], self._exchange.size[0] = shelf, len(shelf) - 1
-
-    def _time_left(self) -> float:
-        return max(self._deadline - time.monotonic(), 1e-3)

@@ -1,9 +1,15 @@
+import contextlib
 import json
 import os
+import subprocess
+import sys
+import time
 import zlib
 
 import numpy as np
+import psutil
 import pytest
+from scipy import sparse
 
 from banditpylib_risk import rewards
 from banditpylib_risk.errors import InputError, RunError
@@ -20,7 +26,7 @@ from banditpylib_risk.solvers import (
 )
 from tests import reference
 from tests.reference import close
-from tests.support import DATA, needs_data, run_python
+from tests.support import DATA, needs_data
 
 every_criterion = pytest.mark.parametrize("criterion", rewards.CRITERIA)
 INSTANCES = int(os.environ.get("RULED_INSTANCES", 400))
@@ -257,38 +263,57 @@ def test_only_the_demands_that_stock_defeats_are_dropped():
     assert [rule.label for rule in kept.rules] == ["include a", "at least 1 of x", "at most 1 of x"]
 
 
-HARD_PROGRAM = """
-import os, signal, threading, time
+HARD_PROGRAMS = """
+import os, signal, sys, threading, time
 import numpy as np, psutil
+from scipy import sparse
 from banditpylib_risk.solvers import highs
 
+sys.executable = os.devnull  # As where Python is embedded.
 rng = np.random.default_rng(0)
 weights = rng.integers(100, size=(6, 60)).astype(float)  # A market split, which takes hours.
-rows = [(weights, weights.sum(axis=1) // 2, weights.sum(axis=1) // 2)]
-solve = lambda t: highs.minimise("milp", np.zeros(60), t, {}, integrality=1, constraints=rows)
-print(solve(0.01).status == highs.OUT_OF_TIME)
-(child,) = psutil.Process().children()
-idle = child.cpu_times().user
+split = np.zeros(60), sparse.csr_array(weights), *[weights.sum(axis=1) // 2] * 2
+sizes = rng.uniform(0.1, 1, 100_000)  # On this knapsack HiGHS ignores its limit for minutes.
+knapsack = (0.1 - sizes) * 1e6, sparse.csr_array(sizes[None]), np.zeros(1), np.full(1, 3.3)
 
-def interrupt_once_it_works():
-    while child.cpu_times().user < idle + 0.1:
-        time.sleep(0.01)
-    os.kill(os.getpid(), signal.SIGINT)
+def solve(program, seconds):
+    return highs.minimise(*program, whole=True, presolve="off", time_limit=seconds).status
 
+def signal_once_it_works(number):
+    solve(split, 0.01)
+    (child,) = psutil.Process().children()
+    idle = child.cpu_times().user
+    def send():
+        while child.cpu_times().user < idle + 0.1:
+            time.sleep(0.01)
+        os.kill(os.getpid(), number)
+    threading.Thread(target=send).start()
+    return child.pid
+
+print(solve(split, 0.01), solve(knapsack, 0.5))
 signal.signal(signal.SIGINT, signal.default_int_handler)
-threading.Thread(target=interrupt_once_it_works).start()
+signal_once_it_works(signal.SIGINT)
 try:
-    solve(300)
+    solve(split, 300)
 except KeyboardInterrupt:
     print(psutil.Process().children())
-print(solve(0.01).status == highs.OUT_OF_TIME)
+print(signal_once_it_works(signal.SIGTERM), flush=True)
+solve(split, 300)
 """
 
 
-def test_ctrl_c_ends_an_integer_program_and_leaves_nothing_running():
-    assert run_python("-c", HARD_PROGRAM).stdout.split() == ["True", "[]", "True"]
+def test_a_program_ends_at_its_limit_on_ctrl_c_and_with_its_parent():
+    ended = subprocess.run([sys.executable, "-c", HARD_PROGRAMS], capture_output=True, timeout=120)
+    *seen, child = ended.stdout.decode().split()
+    assert seen == [highs.OUT_OF_TIME, highs.OUT_OF_TIME, "[]"], ended.stderr
+    deadline = time.monotonic() + 30
+    with contextlib.suppress(psutil.NoSuchProcess):
+        while psutil.Process(int(child)).status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
 
 
-def test_an_error_inside_scipy_is_passed_on_and_not_taken_for_a_death():
-    with pytest.raises(RunError, match=r"milp failed: ValueError.*finite"):
-        highs.minimise("milp", np.array([np.nan]), 10, {}, constraints=[])
+def test_an_error_inside_highs_is_passed_on_and_not_taken_for_a_death():
+    rows = sparse.csr_array([[1e30]]), np.zeros(1), np.ones(1)
+    with pytest.raises(RunError, match=r"HiGHS failed .*kModelError"):
+        highs.minimise(np.ones(1), *rows, whole=True, time_limit=10.0)
