@@ -14,7 +14,7 @@ from banditpylib_risk.retail.readers.options import ReadingOptions
 
 LONG = """visit,product,chosen,where,device,arm
 1,a,1,cups,phone,plan
-1,b,0,cups,phone,plan
+1,b,0,cups.,phone,plan
 1,c,0,Pots,phone,plan
 2,b,0,Cups,NA,
 """

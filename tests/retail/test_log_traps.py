@@ -211,3 +211,8 @@ def test_a_price_that_changes_late_in_a_long_log_is_noticed(read):
     rows = "a,,5\n" * SAMPLED_FIRST * 2 + "a,a,6\n" * 50_000
     content = f"shown,chosen,price\n{rows}"
     assert "log(price)" in read(pd.read_csv(io.StringIO(content)))[1]
+
+
+def test_a_bad_cell_does_not_hide_a_column_of_counts(read):
+    with pytest.raises(InputError, match="row 3: visits is 'n/a'"):
+        read("shown,chosen,visits\na,a,20\na,,n/a\nb,b,3\nb,,40\n")

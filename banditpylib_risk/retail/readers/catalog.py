@@ -382,7 +382,7 @@ def _pages(table: Table, ids: list[str]) -> dict[str, set[str]] | None:
 
 
 def _page_key(page: object) -> str:
-    return without_float_tails([folded(page)])[0]
+    return without_float_tails([folded(page).rstrip(".")])[0]
 
 
 def _groups_in(text: str | None, has_commas: bool) -> list[str]:

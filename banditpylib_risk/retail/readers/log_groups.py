@@ -10,7 +10,15 @@ from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.shop.ids import without_float_tails
-from banditpylib_risk.tables import Categories, Table, categories_of, cell_text, first, quoted
+from banditpylib_risk.tables import (
+    Categories,
+    Table,
+    categories_of,
+    cell_text,
+    first,
+    folded,
+    quoted,
+)
 
 MAX_GROUPS = {"page": 1_000, "segment": 50, "arm": 10}
 
@@ -25,6 +33,8 @@ def read_groups(table: Table) -> Groups:
             size = len(column.labels)
             if size <= 10 * most:  # Other spellings of one value do not count.
                 texts = without_float_tails(list(map(cell_text, column.labels)))
+                bare = set(map(folded, texts))
+                texts = [t[:-1] if t[-1:] == "." and folded(t[:-1]) in bare else t for t in texts]
                 words = ("none", "na") if role == "segment" else ("none",)  # North America.
                 groups[role] = categories_of(column._replace(labels=texts), words)
                 size = len(groups[role].levels)

@@ -93,15 +93,17 @@ def with_count_column(table: Table, marks: Marks, options: ReadingOptions) -> Ta
     )
     shelf = joined(shelf, *(each.codes[visits] for each in marks.groups.values()))
     days = [table.columns["date"].codes[rows]] if "date" in table.columns else []
-    for column in filter(_may_count, columns):
+    for column in columns:
+        is_titled = titled is not None and column.title == titled.title
+        if not (any(map(possible_numbers, column.labels)) if is_titled else _may_count(column)):
+            continue
         rest = [*days, *(each.codes for each in columns if each is not column)]
         is_merged = _is_merged(
             shelf, choice, [codes[firsts] for codes in rest], column.codes[firsts]
         )
-        is_titled = titled is not None and column.title == titled.title
         if titled and is_titled and is_merged:
             return table.with_column("count", titled)
-        if is_titled or is_merged:
+        if is_merged or (is_titled and _may_count(column)):
             warn(
                 f"{table.name}: the column {column.title!r} is not used, so each visit counts "
                 f"once. If it holds the number of such visits, add "
@@ -111,14 +113,10 @@ def with_count_column(table: Table, marks: Marks, options: ReadingOptions) -> Ta
 
 
 def _may_count(column: Column) -> bool:
-    numbers = []
-    for label in column.labels[:1000]:
-        whole = [n for n in possible_numbers(label) if n >= 0 and n.is_integer()]
-        if not whole:
-            return False
-        numbers.append(max(whole))
+    found = [max(possible_numbers(label), default=-1.0) for label in column.labels[:1000]]
+    numbers = [number for number in found if number >= 0 and number.is_integer()]
     is_row_number = len(column.labels) == len(column.codes) and (np.diff(numbers) == 1).all()
-    return max(numbers) > 1 and not is_row_number
+    return 2 * len(numbers) > len(found) and max(numbers) > 1 and not is_row_number
 
 
 def _is_merged(shelf: Codes, choice: Codes, contexts: list[Codes], counts: Codes) -> bool:

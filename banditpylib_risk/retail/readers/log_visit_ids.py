@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _PLACEHOLDERS = frozenset(
     for word in ("(not set)", "(none)", "(other)", "(null)", "undefined", "unknown", "not set")
     for spell in (str.lower, str.upper, str.title)
 )
+_HAS_DIGIT = re.compile("[1-9]")
 _ROUNDED = re.compile(r"\d([.,]\d{1,9})?e\+(1[1-9]|[23]\d)", re.IGNORECASE)
 _VISITOR = re.compile(
     r"(user|visitor|client|customer|anonymous|respondent|cookie)( pseudo)?( id)?$"
@@ -56,9 +58,9 @@ def _number_key(table: Table, column: Column, is_whole: bool) -> Codes:
         return column.codes
     if kinds != {str} or any(map(_NEEDS_CLEANING.search, _in_runs(labels))):
         labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
-    unknown = _PLACEHOLDERS.intersection(labels) if is_whole else ()
-    gaps = (t for t in labels if len(t) < 10 and not t[-1:].isdigit() and is_missing(t))
-    if (gap := min(unknown) if unknown else next(gaps, None)) is not None:
+    words = (text for text in filterfalse(_HAS_DIGIT.search, labels) if len(text) < 10)
+    gaps = (text for text in words if is_missing(text) or (is_whole and text in _PLACEHOLDERS))
+    if (gap := next(gaps, None)) is not None:
         raise table.cell_error(
             column,
             labels.index(gap),
@@ -92,7 +94,7 @@ def _warn_of_giant(table: Table, column: Column, visit: Codes) -> None:
     size, usual = sizes.max(), np.quantile(sizes[:10_000], 0.95, method="lower")
     row = first(visit == sizes.argmax())
     own, *others = (
-        bool(re.search("[1-9]", cell_text(cell))) and cell_text(cell) != "-1"
+        bool(_HAS_DIGIT.search(cell_text(cell))) and cell_text(cell) != "-1"
         for cell in (column.cell(row), *column.labels[:100])
     )
     is_odd = size > usual and not own and np.mean(others) > 0.8
