@@ -43,7 +43,15 @@ _LOG_FLAGS = {
     "baskets": "For a visit with several purchases: refuse the log, split the visit into one for "
     "each purchase, or drop it. (default: refuse)",
 }
-_LOG_OPTIONS = ("no_purchase_labels", "no_purchase_share", "purchase_events", "chosen_codes")
+_LOG_LISTS = {
+    "no_purchase_labels": "What the log writes for no purchase. (default: none)",
+    "purchase_events": "For a log of events: the purchases, if they have unusual names.",
+    "chosen_codes": "For a log with a column for each product: what choices 1, 2, 3 stand for.",
+}
+_FEATURES = (
+    "Columns of either file that bear on demand, such as brand or the price shown. log(price) "
+    "takes a column's logarithm."
+)
 
 
 def define(flag_values: flags.FlagValues) -> None:
@@ -57,33 +65,8 @@ def define(flag_values: flags.FlagValues) -> None:
     }
     for name, text in (files | _CATALOG_FLAGS | _LOG_FLAGS).items():
         flags.DEFINE_string(name, None, text, flag_values)
-    flags.DEFINE_list(
-        "no_purchase_labels",
-        None,
-        "What the log writes for no purchase, separated by commas. (default: none)",
-        flag_values,
-    )
-    flags.DEFINE_list(
-        "purchase_events",
-        None,
-        "For a log of events: those that are purchases, separated by commas, if they have names "
-        "other than the usual ones.",
-        flag_values,
-    )
-    flags.DEFINE_list(
-        "chosen_codes",
-        None,
-        "For a log with a column for each product: the products that the choices 1, 2, 3 and so "
-        "on stand for, separated by commas.",
-        flag_values,
-    )
-    flags.DEFINE_list(
-        "features",
-        None,
-        "Columns of either file that bear on demand, separated by commas, such as brand or the "
-        "price shown. log(price) takes a column's logarithm.",
-        flag_values,
-    )
+    for name, text in (_LOG_LISTS | {"features": _FEATURES}).items():
+        flags.DEFINE_list(name, None, f"{text} Several have commas between them.", flag_values)
     flags.DEFINE_float(
         "no_purchase_share",
         None,
@@ -94,7 +77,7 @@ def define(flag_values: flags.FlagValues) -> None:
 
 def keywords(flag_values: flags.FlagValues) -> dict[str, Any]:
     """Return the flags that say how to read the files, if given, for `ReadingOptions.of`."""
-    of_log = [*_LOG_FLAGS, *_LOG_OPTIONS]
+    of_log = [*_LOG_FLAGS, *_LOG_LISTS, "no_purchase_share"]
     names = ["features", *_CATALOG_FLAGS, *of_log]
     _require(flag_values, "catalog", ["log", *names])
     _require(flag_values, "log", of_log)

@@ -16,7 +16,7 @@ from banditpylib_risk.tables.headers import (
 )
 from banditpylib_risk.tables.quotes import swallows_rows, with_lone_quotes_quoted
 from banditpylib_risk.tables.request import Request
-from banditpylib_risk.tables.rows import Collector
+from banditpylib_risk.tables.rows import RowReader
 from banditpylib_risk.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
@@ -45,17 +45,17 @@ def _read_body(
     name: str, blocks: Iterator[str], header: Header, request: Request, delimiter: str
 ) -> Table:
     """Split the text plainly up to its first quote, and leave the rest to the CSV reader."""
-    collector, skipped = Collector(name, header, request, delimiter), header.number
+    body, skipped = RowReader(name, header, request, delimiter), header.number
     for block in blocks:
         if '"' in block:
             lines = chain.from_iterable(map(io.StringIO, chain([block], blocks)))
-            done = collector.last_row - skipped
+            done = body.last_row - skipped
             chunks = _records(name, lines, delimiter, len(header.titles), done)
-            collector.add_rows(islice(chain.from_iterable(chunks), skipped, None))
+            body.add_rows(islice(chain.from_iterable(chunks), skipped, None))
         else:
-            collector.add_unquoted("".join(block.split("\n", skipped)[skipped:]))
+            body.add_unquoted("".join(block.split("\n", skipped)[skipped:]))
             skipped = 0
-    return collector.table()
+    return body.table()
 
 
 @contextmanager
@@ -107,7 +107,9 @@ def _records(
         done, last = done + len(chunk), chunk[-1]
         yield chunk
     if width and last:
-        raise _open_quote_error(name, done)
+        raise InputError(
+            f'{name}, row {done}: a quote (") opens here and does not close. Close or remove it.'
+        )
 
 
 def _warn_of_swallowed_rows(
@@ -121,9 +123,3 @@ def _warn_of_swallowed_rows(
                     "what looks like further rows is read as one cell. Remove the quote if it is "
                     "a stray one."
                 )
-
-
-def _open_quote_error(name: str, number: int) -> InputError:
-    return InputError(
-        f'{name}, row {number}: a quote (") opens here and does not close. Close or remove it.'
-    )

@@ -44,18 +44,16 @@ class Header(NamedTuple):
 def named(form: Form, names: Mapping[str, str]) -> dict[str, Field]:
     """Return a form with the user's titles, which are then required. "" turns a column off."""
     taken = {_spellings(title)[0] for title in names.values()}
-    return {
-        column: field._replace(titles=(names[column],), required=True)
-        if names.get(column)
-        else field._replace(
-            titles=tuple(
-                title
-                for title in field.titles
-                if column not in names and _spellings(title)[0] not in taken
-            )
-        )
-        for column, field in form.items()
-    }
+
+    def titled(column: str, field: Field) -> Field:
+        if title := names.get(column):
+            # One flag names the product column of two files, though one may use our name.
+            titles = (title, column) if column == "product" else (title,)
+            return field._replace(titles=titles, required=True)
+        free = tuple(title for title in field.titles if _spellings(title)[0] not in taken)
+        return field._replace(titles=() if column in names else free)
+
+    return {column: titled(column, field) for column, field in form.items()}
 
 
 def places_of(titles: Sequence[str], wanted: Sequence[str]) -> list[int]:

@@ -17,10 +17,10 @@ from banditpylib_risk.tables.headers import Header
 from banditpylib_risk.tables.request import Kind, Request
 from banditpylib_risk.tables.table import Table
 
-_CHUNK = 256  # So few rows are alive at once that the garbage collector never wakes.
+_CHUNK = 256  # So few rows are alive at once that the garbage body never wakes.
 
 
-class Collector:
+class RowReader:
     """Takes the rows that follow a header. `delimiter` is None for the rows of a workbook."""
 
     def __init__(

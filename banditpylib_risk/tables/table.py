@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.headers import places_of
@@ -110,6 +111,13 @@ class Table:
             column.row_of(first(column.codes == label)),
             f"{column.title} is {cells.quoted(column.labels[label])}; {message}",
         )
+
+    def warn_of_gaps(self, name: str, gaps: Mask, meaning: str) -> None:
+        """Say what a column's empty cells are taken to mean, if it has any."""
+        if gaps.any():
+            title, rows = self.columns[name].title, counted(gaps.sum(), "row")
+            where = f"in {rows}, first in {self.row(first(gaps))}"
+            warn(f"{self.name}: {title} is empty {where}. Taken as {meaning}.")
 
     def with_column(self, name: str, column: Column) -> "Table":
         """Return the table with one column replaced."""

@@ -10,7 +10,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.tables import cells
 from banditpylib_risk.tables.headers import SEARCHED_ROWS, find_header, no_header_error
 from banditpylib_risk.tables.request import Kind, Request
-from banditpylib_risk.tables.rows import Collector
+from banditpylib_risk.tables.rows import RowReader
 from banditpylib_risk.tables.table import Table
 from banditpylib_risk.tables.xlsx import Uncalculated, Workbook
 
@@ -51,9 +51,9 @@ def _read(name: str, book: Workbook, request: Request) -> Table:
     calculated: set[int] = set()
     rows = islice(book.rows(sheet, calculated), header.number, None)
     place = name if len(book.sheets) == 1 else f"{name}, sheet {sheet.title}"
-    collector = Collector(place, header, request)
-    collector.add_rows(rows)
-    table = collector.table()
+    body = RowReader(place, header, request)
+    body.add_rows(rows)
+    table = body.table()
     for column, position in header.positions.items():
         table = _with_results(table, column, position in calculated)
     return table

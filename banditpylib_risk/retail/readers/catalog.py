@@ -242,9 +242,6 @@ def _forms(names: dict[str, str], asked: Form) -> list[Form]:
         # A storefront's own columns keep their titles, whatever role the user also gives them.
         form = {**_COLUMNS, **own}
         form |= named({role: form[role] for role in CATALOG_COLUMNS}, names) | dict(asked)
-        if names.get("product"):
-            # One flag names the product column of both files, though one may use our name.
-            form["product"] = form["product"]._replace(titles=(names["product"], "product"))
         if places_of([names.get("price", "")], _SALE_TITLES):
             form["full price"] = Field(_PRICE_TITLES, Kind.AMOUNT)
         if not by_price:

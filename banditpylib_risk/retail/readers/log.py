@@ -16,7 +16,7 @@ from banditpylib_risk.estimation import NO_PURCHASE, Visits
 from banditpylib_risk.retail.readers import log_columns, log_details, log_grid, log_unused
 from banditpylib_risk.retail.readers.features import further
 from banditpylib_risk.retail.readers.log_forms import (
-    Marks,
+    Choices,
     if_ids_are_reused,
     orders_alone_error,
     read_counts,
@@ -137,31 +137,36 @@ def read_log(
     table = read_table(source, request)
     if log_grid.is_grid(table):
         table = log_grid.as_lists(table, options, known)
-    marks = (from_long if "visit" in table.columns else from_wide)(table, options, known)
-    if len(marks.products) > MAX_LOGGED_PRODUCTS:
+    choices = (from_long if "visit" in table.columns else from_wide)(table, options, known)
+    if len(choices.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(
-            f"{table.name} has {len(marks.products):,} distinct products; the fit takes "
+            f"{table.name} has {len(choices.products):,} distinct products; the fit takes "
             f"{MAX_LOGGED_PRODUCTS:,}. Check that the right column holds the products."
         )
-    if len(marks.products) > 1 and marks.shown.nnz == marks.bought.nnz:
+    if len(choices.products) > 1 and choices.shown.nnz == choices.bought.nnz:
         raise orders_alone_error(table)
-    table = log_unused.with_count_column(table, marks, options)
-    visits, origins = _single_choices(table, marks, options.baskets)
+    table = log_unused.with_count_column(table, choices, options)
+    visits, origins = _single_choices(table, choices, options.baskets)
     _check_outcomes(table, visits, options.no_purchase_share)
-    log = _with_details(table, marks, visits, origins, options, listing)
-    if marks.groups:
-        log = log._replace(groups=taken(marks.groups, origins))
-        check_filled(table, log.groups, marks.first_rows()[origins])
+    log = _with_details(table, choices, visits, origins, options, listing)
+    if choices.groups:
+        log = log._replace(groups=taken(choices.groups, origins))
+        check_filled(table, log.groups, choices.first_rows()[origins])
     log_unused.warn_of_unused(table, options, log.visits.positions is not None)
     if checks_prices:
-        log = log._replace(unused_prices=log_unused.unused_prices(table, marks, options))
+        log = log._replace(unused_prices=log_unused.unused_prices(table, choices, options))
     return log
 
 
 def _with_details(
-    table: Table, marks: Marks, visits: Visits, origins: Any, options: ReadingOptions, listing: bool
+    table: Table,
+    choices: Choices,
+    visits: Visits,
+    origins: Any,
+    options: ReadingOptions,
+    listing: bool,
 ) -> Log:
-    """Add features, positions and dates. Visit s was made from visit `origins[s]` of the marks."""
+    """Add features, positions and dates. Visit s was made from visit `origins[s]` of `choices`."""
     columns = {role: table.columns[role].title for role in LOG_COLUMNS if role in table.columns}
     if keys := log_columns.visit_keys(table):
         columns["visit"] = ", ".join(table.columns[key].title for key in keys)
@@ -169,7 +174,7 @@ def _with_details(
     has_positions = options.in_order or bool(options.log_titles.get("position"))
     features, order = {}, None
     if names or has_positions or listing:
-        items = marks.items()[_entries(marks.shown.indptr[origins], visits.starts)]
+        items = choices.items()[_entries(choices.shown.indptr[origins], visits.starts)]
         if listing:
             order = log_details.positions_by_order(table, visits.starts, items)
         for name in names:
@@ -183,15 +188,15 @@ def _with_details(
             visits = replace(visits, positions=positions)
             columns["position"] = columns.get("product") or columns["shown"]
     if "date" in table.columns:
-        visits = replace(visits, days=log_details.read_visit_days(table, marks, origins))
+        visits = replace(visits, days=log_details.read_visit_days(table, choices, origins))
         if visits.days is None:
             del columns["date"]
     return Log(visits, columns, features, [title for title in table.titles if title], listing=order)
 
 
-def _single_choices(table: Table, marks: Marks, baskets: str) -> tuple[Visits, Any]:
+def _single_choices(table: Table, choices: Choices, baskets: str) -> tuple[Visits, Any]:
     """Return the visits that showed something, each with at most one purchase, and its origin."""
-    shown, bought, counts = marks.shown, marks.bought, read_counts(table, marks)
+    shown, bought, counts = choices.shown, choices.bought, read_counts(table, choices)
     sizes = np.diff(bought.indptr)
     kept = counts > 0
     bare = kept & (np.diff(shown.indptr) == 0)
@@ -201,7 +206,7 @@ def _single_choices(table: Table, marks: Marks, baskets: str) -> tuple[Visits, A
     if (several := kept & (sizes > 1)).any():
         number = counted(counts[several].sum(), "visit")
         if baskets == "refuse":
-            raise _basket_error(table, marks, several, number)
+            raise _basket_error(table, choices, several, number)
         if baskets == "drop":
             kept &= ~several
             warn(f"{table.name}: dropped {number} with more than one purchase.")
@@ -218,18 +223,20 @@ def _single_choices(table: Table, marks: Marks, baskets: str) -> tuple[Visits, A
         origins = np.repeat(origins, copies)
         shown, counts = shown[origins], counts[origins]
     starts, entries = (part.astype(np.int32, copy=False) for part in (shown.indptr, shown.indices))
-    return Visits(table.name, marks.products, starts, entries, chosen, counts), origins
+    return Visits(table.name, choices.products, starts, entries, chosen, counts), origins
 
 
-def _basket_error(table: Table, marks: Marks, several: Mask, number: str) -> InputError:
-    visit = marks.purchase_visits[first(several[marks.purchase_visits])]
-    rows = marks.purchase_rows[marks.purchase_visits == visit]
-    products = marks.bought.indices[marks.bought.indptr[visit] : marks.bought.indptr[visit + 1]]
+def _basket_error(table: Table, choices: Choices, several: Mask, number: str) -> InputError:
+    visit = choices.purchase_visits[first(several[choices.purchase_visits])]
+    rows = choices.purchase_rows[choices.purchase_visits == visit]
+    products = choices.bought.indices[
+        choices.bought.indptr[visit] : choices.bought.indptr[visit + 1]
+    ]
     earlier = f" (see also {table.row(rows[0])})" if len(rows) > 1 else ""
     return table.error(
         rows[-1],
         f"one visit has {len(products)} purchases, "
-        f"{listed([quoted(marks.products[i]) for i in products])}{earlier}, and the model "
+        f"{listed([quoted(choices.products[i]) for i in products])}{earlier}, and the model "
         f"allows one. The log has {number} of this kind. Add {option('baskets', 'split')} "
         f"to count a visit for each purchase, or {option('baskets', 'drop')} to leave "
         f"them out.{if_ids_are_reused(table)}",

@@ -81,7 +81,7 @@ _LONG = {
     "shown": Field(ON_SHOW_TITLES),
     "order": _ORDER,
 }
-_WIDE = {
+WIDE = {
     "shown": Field(_LIST_TITLES, Kind.ID, required=True, listed=True),
     "chosen": Field(CHOSEN_TITLES, Kind.ID, required=True, may_list=True),
     "count": _COUNT,
@@ -101,15 +101,11 @@ def forms(options: ReadingOptions) -> list[Form]:
     if options.log_titles.get("event"):
         plain = [_EVENTS]
     else:
-        plain = [_LONG, _WIDE] if "event" in options.log_titles else [_LONG, _WIDE, _EVENTS]
+        plain = [_LONG, WIDE] if "event" in options.log_titles else [_LONG, WIDE, _EVENTS]
     found = [with_options(form, options) for form in plain]
     # A title that has a comma is tried whole before it is taken for several.
-    return found + [_with_split_key(form) for form in found if _has_several_keys(form)]
-
-
-def wide_form(options: ReadingOptions) -> Form:
-    """Return the form with a row for each visit."""
-    return with_options(_WIDE, options)
+    has_several = "," in options.log_titles.get("visit", "")
+    return found + [_with_split_key(form) for form in found if has_several and "visit" in form]
 
 
 def with_options(form: Form, options: ReadingOptions) -> Form:
@@ -132,19 +128,12 @@ def with_options(form: Form, options: ReadingOptions) -> Form:
     if "date" not in names:  # It may be part of the visit's key too.
         titled["date"] = _DATE
     titled |= {further(name): details[further(name)] for name in options.features}
-    if names.get("product") and "product" in titled:
-        # One flag names the product column of both files, though one may use our name.
-        titled["product"] = _PRODUCT._replace(titles=(names["product"], "product"))
     return titled
 
 
 def visit_keys(table: Table) -> list[str]:
     """Return the columns that together tell one visit from another."""
     return [name for name in table.columns if name.split()[0] == "visit"]
-
-
-def _has_several_keys(form: Form) -> bool:
-    return "visit" in form and any("," in title for title in form["visit"].titles)
 
 
 def _with_split_key(form: Form) -> Form:

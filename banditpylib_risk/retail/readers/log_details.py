@@ -11,7 +11,7 @@ from banditpylib_risk._support.wording import counted
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.readers.features import further, read_further
 from banditpylib_risk.retail.readers.log_columns import visit_keys
-from banditpylib_risk.retail.readers.log_forms import Marks
+from banditpylib_risk.retail.readers.log_forms import Choices
 from banditpylib_risk.tables import (
     Categories,
     Days,
@@ -96,11 +96,11 @@ def positions_by_order(table: Table, starts: Codes, items: Any) -> Codes:
     return positions
 
 
-def read_visit_days(table: Table, marks: Marks, origins: Any) -> Days | None:
+def read_visit_days(table: Table, choices: Choices, origins: Any) -> Days | None:
     """Return the day of the visits `origins`, or None if a column that nobody named will not do."""
     title = table.columns["date"].title
     try:
-        return _days(table, marks, origins)
+        return _days(table, choices, origins)
     except InputError as error:
         is_question = isinstance(error, UnclearDatesError) and folded(title) == "date"
         if table.form["date"].required or is_question:
@@ -111,10 +111,10 @@ def read_visit_days(table: Table, marks: Marks, origins: Any) -> Days | None:
         return None
 
 
-def _days(table: Table, marks: Marks, origins: Any) -> Days:
-    days, visits = read_days(table, "date"), marks.visit_of_row
+def _days(table: Table, choices: Choices, origins: Any) -> Days:
+    days, visits = read_days(table, "date"), choices.visit_of_row
     if visits is not None:
-        by_row, days = days, np.full(marks.shown.shape[0], np.datetime64("NaT", "D"))
+        by_row, days = days, np.full(choices.shown.shape[0], np.datetime64("NaT", "D"))
         np.fmin.at(days, visits, by_row)
         # A visit may pass midnight, but one that lasts longer is several under one id.
         if (late := by_row - days[visits] > np.timedelta64(1, "D")).any():
@@ -127,7 +127,7 @@ def _days(table: Table, marks: Marks, origins: Any) -> Days:
     days = days[origins]
     if np.isnat(days).any():
         raise table.error(
-            marks.first_rows()[origins[first(np.isnat(days))]],
+            choices.first_rows()[origins[first(np.isnat(days))]],
             f"{table.columns['date'].title} is empty. Give each visit its date.",
         )
     return days

@@ -29,7 +29,7 @@ MAX_COUNT = 10**12
 EMPTY = -2
 
 
-class Marks(NamedTuple):
+class Choices(NamedTuple):
     """Sparse matrices of booleans, with a row for each visit and a column for each product."""
 
     products: list[Any]
@@ -115,20 +115,20 @@ def if_ids_are_reused(table: Table) -> str:
     return f" If visit ids are reused, name the columns that together tell them apart: {key}."
 
 
-def read_counts(table: Table, marks: Marks) -> Floats:
-    """Return the number of visits that each visit of the marks stands for."""
+def read_counts(table: Table, choices: Choices) -> Floats:
+    """Return the number of visits that each visit of `choices` stands for."""
     if "count" not in table.columns:
-        return np.ones(marks.shown.shape[0])
+        return np.ones(choices.shown.shape[0])
     column, counts = table.columns["count"], read_amounts(table, "count", whole=True)
     fix = f"If it counts something else, turn it off with {option('count_column', '')}."
     valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == np.round(counts))
     if not valid.all():
         expected = f"expected a whole number of visits, from 0 to {MAX_COUNT:,}."
         raise table.cell_error(column, column.codes[first(~valid)], f"{expected} {fix}")
-    if marks.visit_of_row is None:
+    if choices.visit_of_row is None:
         return counts
-    by_visit: Floats = counts[marks.first_rows()]
-    if (differs := by_visit[marks.visit_of_row] != counts).any():
+    by_visit: Floats = counts[choices.first_rows()]
+    if (differs := by_visit[choices.visit_of_row] != counts).any():
         raise table.error(
             first(differs),
             f"{column.title} differs between the rows of one visit; expected the number of such "

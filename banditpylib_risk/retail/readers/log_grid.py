@@ -16,7 +16,8 @@ from banditpylib_risk.retail.readers.log_columns import (
     CHOSEN_TITLES,
     PRICE_TITLES,
     PROMOTION_TITLES,
-    wide_form,
+    WIDE,
+    with_options,
 )
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
 from banditpylib_risk.retail.readers.options import ReadingOptions
@@ -45,7 +46,7 @@ _SLOTS = ("shown", "product", "item", "slot", "position")
 
 def grid_form(options: ReadingOptions, titles: list[str], rows: Rows) -> Form | None:
     """Return the form of a log whose header has these titles, if it has one for each product."""
-    form = dict(wide_form(options))
+    form = dict(with_options(WIDE, options))
     marker = options.log_titles.get("shown", "").strip("*_. ")
     del form["shown"]
     ticks = _by_product(titles, form["chosen"].titles or CHOSEN_TITLES)

@@ -13,7 +13,7 @@ from banditpylib_risk.estimation import NO_PURCHASE
 from banditpylib_risk.retail.readers.log_events import read_events
 from banditpylib_risk.retail.readers.log_forms import (
     EMPTY,
-    Marks,
+    Choices,
     first_items,
     matrix_of,
     no_purchase_words,
@@ -28,7 +28,7 @@ from banditpylib_risk.retail.readers.log_visit_ids import (
     warn_of_shared_ids,
 )
 from banditpylib_risk.retail.readers.options import ReadingOptions
-from banditpylib_risk.retail.readers.stock import is_negative, marks_of
+from banditpylib_risk.retail.readers.stock import is_negative, stock_reader
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
     Table,
@@ -44,7 +44,7 @@ from banditpylib_risk.tables import (
 )
 
 
-def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> Marks:
+def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> Choices:
     """Read a log with a row for each product shown, or for each event."""
     column, has_events = table.columns["product"], "event" in table.columns
     visit, groups = number_visits(table), read_groups(table)
@@ -83,9 +83,12 @@ def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> 
             "Correct one of the two.",
         )
     shown = matrix_of(visit[on_show], product[on_show], shape)
-    if has_events:
-        _warn_of_unviewed(table, matrix_of(visit[unviewed], product[unviewed], shape).nnz)
-    else:
+    if number := matrix_of(visit[unviewed], product[unviewed], shape).nnz:
+        warn(
+            f"{table.name} has {counted(number, 'purchase')} of a product that the visit has no "
+            "other event for. The product counts as shown, which flatters it if views are missing."
+        )
+    if not has_events:
         warn_of_repeats(table, int(on_show.sum()) - shown.nnz)
     bought = matrix_of(visit[sold], product[sold], shape)
 
@@ -96,8 +99,10 @@ def from_long(table: Table, options: ReadingOptions, known: Collection[str]) -> 
     def sampled_products() -> Any:
         return np.where(viewed[table.sampled], product[table.sampled], -1)
 
-    marks = Marks(products, shown, bought, {}, sold, visit[sold], items, sampled_products, visit)
-    return marks._replace(groups=taken(groups, marks.first_rows())) if groups else marks
+    choices = Choices(
+        products, shown, bought, {}, sold, visit[sold], items, sampled_products, visit
+    )
+    return choices._replace(groups=taken(groups, choices.first_rows())) if groups else choices
 
 
 def _read_choices(table: Table, visit: Codes, visit_count: int, options: ReadingOptions) -> Floats:
@@ -150,24 +155,24 @@ def _rows_on_show(table: Table, answers: Floats, visit: Codes, product: Codes) -
                 f"{column.title} is empty. Fill it in, write none for no purchase, or remove the "
                 "row.",
             )
-        _warn_of_gaps(table, "product", nameless, "padding")
+        table.warn_of_gaps("product", nameless, "padding")
     on_show = offered & (product >= 0)
     # Where only purchases are ticked, empty means no.
     if (answers == 0).any():
-        _warn_of_gaps(table, "chosen", on_show & unanswered, "not bought")
+        table.warn_of_gaps("chosen", on_show & unanswered, "not bought")
     return on_show
 
 
 def _marked_as_shown(table: Table, unanswered: Mask) -> Mask:
     advice = f"If it does not mark what was on show, turn it off with {option('shown_column', '')}."
     title = table.columns["shown"].title
-    marks = read_answers(table, "shown", advice, marks_of(title))
+    marks = read_answers(table, "shown", advice, stock_reader(title))
     if is_negative(title) or not (marks == 1).any():
         return marks != 0
     if not (marks == 0).any():
         return marks == 1
     unclear = np.isnan(marks) & ~unanswered
-    _warn_of_gaps(table, "shown", unclear, "on show")
+    table.warn_of_gaps("shown", unclear, "on show")
     return (marks == 1) | unclear
 
 
@@ -185,21 +190,5 @@ def _padding(table: Table, answers: Floats, visit: Codes, product: Codes) -> Mas
     is_grid = (sizes == sizes[0]).all()
     if not is_grid:
         gaps &= ~is_blank
-    _warn_of_gaps(table, "chosen", gaps & (product >= 0) & (is_blank | ~is_grid), "not on show")
+    table.warn_of_gaps("chosen", gaps & (product >= 0) & (is_blank | ~is_grid), "not on show")
     return gaps
-
-
-def _warn_of_gaps(table: Table, name: str, gaps: Mask, meaning: str) -> None:
-    if gaps.any():
-        warn(
-            f"{table.name}: {table.columns[name].title} is empty in "
-            f"{counted(gaps.sum(), 'row')}, first in {table.row(first(gaps))}. Taken as {meaning}."
-        )
-
-
-def _warn_of_unviewed(table: Table, purchases: int) -> None:
-    if purchases:
-        warn(
-            f"{table.name} has {counted(purchases, 'purchase')} of a product that the visit has no "
-            "other event for. The product counts as shown, which flatters it if views are missing."
-        )

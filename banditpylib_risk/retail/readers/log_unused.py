@@ -12,7 +12,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk.retail.readers.features import titles_for
 from banditpylib_risk.retail.readers.log_columns import PRICE_TITLES, PROMOTION_TITLES
-from banditpylib_risk.retail.readers.log_forms import Marks
+from banditpylib_risk.retail.readers.log_forms import Choices
 from banditpylib_risk.retail.readers.log_groups import joined
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.readers.stock import looks_like_stock
@@ -72,7 +72,7 @@ def _has_any(words: Sequence[str], wanted: str) -> bool:
     return not set(words).isdisjoint(wanted.split())
 
 
-def with_count_column(table: Table, marks: Marks, options: ReadingOptions) -> Table:
+def with_count_column(table: Table, choices: Choices, options: ReadingOptions) -> Table:
     """Find the counts of a log whose equal visits were merged, under a title other than count.
 
     In such a log a shelf comes several times, but never twice with one outcome. A column with a
@@ -82,16 +82,16 @@ def with_count_column(table: Table, marks: Marks, options: ReadingOptions) -> Ta
     if {"count", "event"} & {*table.columns, *options.log_titles} or not (titled or table.others):
         return table
     rows = np.flatnonzero(table.sampled)
-    visit = rows if marks.visit_of_row is None else marks.visit_of_row[rows]
+    visit = rows if choices.visit_of_row is None else choices.visit_of_row[rows]
     visits, firsts, back = np.unique(visit, return_index=True, return_inverse=True)
     columns = [*([titled.only(table.sampled)] if titled else []), *table.others.values()]
     columns = [each for each in columns if (each.codes[firsts][back] == each.codes).all()]
-    weights = np.random.default_rng(0).random(marks.shown.shape[1])
+    weights = np.random.default_rng(0).random(choices.shown.shape[1])
     shelf, choice = (
         np.unique(matrix[visits] @ weights, return_inverse=True)[1]
-        for matrix in (marks.shown, marks.bought)
+        for matrix in (choices.shown, choices.bought)
     )
-    shelf = joined(shelf, *(each.codes[visits] for each in marks.groups.values()))
+    shelf = joined(shelf, *(each.codes[visits] for each in choices.groups.values()))
     days = [table.columns["date"].codes[rows]] if "date" in table.columns else []
     for column in columns:
         is_titled = titled is not None and column.title == titled.title
@@ -130,7 +130,7 @@ def _is_merged(shelf: Codes, choice: Codes, contexts: list[Codes], counts: Codes
     return repeats(shelf) and varies and joined(shelf, choice).max() + 1 == len(shelf)
 
 
-def unused_prices(table: Table, marks: Marks, options: ReadingOptions) -> dict[str, Any]:
+def unused_prices(table: Table, choices: Choices, options: ReadingOptions) -> dict[str, Any]:
     """Warn of a price or a promotion that varies within a product, and is no feature.
 
     Returns:
@@ -140,14 +140,14 @@ def unused_prices(table: Table, marks: Marks, options: ReadingOptions) -> dict[s
     titles = [title for title in table.others if not places_of([title], wanted)]
     varying, ranges = {}, {}
     for place in places_of(titles, PRICE_TITLES)[:1]:
-        seen = _by_product(table, marks, titles[place], options, _price)
+        seen = _by_product(table, choices, titles[place], options, _price)
         if any(len(prices - {None}) > 1 for prices in seen.values()):
             varying[titles[place]] = f"log({titles[place]})"
         for product, prices in seen.items():
             if numbers := [number for price in prices - {None} for number in price]:
-                ranges[cell_text(marks.products[product])] = min(numbers), max(numbers)
+                ranges[cell_text(choices.products[product])] = min(numbers), max(numbers)
     for place in places_of(titles, PROMOTION_TITLES)[:1]:
-        seen = _by_product(table, marks, titles[place], options, _promotion)
+        seen = _by_product(table, choices, titles[place], options, _promotion)
         if any(len(values) > 1 for values in seen.values()):
             varying[titles[place]] = titles[place]
     if varying:
@@ -170,11 +170,11 @@ def _promotion(cell: object) -> object:
 
 
 def _by_product(
-    table: Table, marks: Marks, title: str, options: ReadingOptions, meaning: Any
+    table: Table, choices: Choices, title: str, options: ReadingOptions, meaning: Any
 ) -> dict[int, set[Any]]:
     """Return the meanings that a column's cells have beside each product on show."""
-    column, products = table.others[title], marks.sampled_products()
-    if marks.visit_of_row is not None:
+    column, products = table.others[title], choices.sampled_products()
+    if choices.visit_of_row is not None:
         cells = map(column.labels.__getitem__, column.codes.tolist())
     else:
         lists = [items_of(label, options.shown_separator) for label in column.labels]

@@ -9,7 +9,7 @@ from scipy import sparse
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.retail.readers.log_forms import (
-    Marks,
+    Choices,
     first_items,
     matrix_of,
     no_purchase_words,
@@ -30,7 +30,7 @@ from banditpylib_risk.tables import (
 )
 
 
-def from_wide(table: Table, options: ReadingOptions, known: Collection[str]) -> Marks:
+def from_wide(table: Table, options: ReadingOptions, known: Collection[str]) -> Choices:
     """Read a log with a row for each visit."""
     column, lengths = table.columns["shown"], table.columns["shown"].lengths
     assert lengths is not None
@@ -58,7 +58,7 @@ def from_wide(table: Table, options: ReadingOptions, known: Collection[str]) -> 
     def sampled_products() -> Any:
         return numbers[column.codes[np.repeat(table.sampled, lengths)]]
 
-    return Marks(products, shown, bought, read_groups(table), rows, rows, items, sampled_products)
+    return Choices(products, shown, bought, read_groups(table), rows, rows, items, sampled_products)
 
 
 def _bought_by_row(table: Table, products: list[Any], shown: Any, options: ReadingOptions) -> Any:

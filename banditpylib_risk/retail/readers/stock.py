@@ -12,7 +12,6 @@ from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.tables import (
     Column,
     Table,
-    first,
     folded,
     is_missing,
     places_of,
@@ -141,22 +140,15 @@ def _is_count(column: Column) -> bool:
 def _verdicts(table: Table) -> Floats:
     """Return the column `available` as 1 or 0."""
     title = table.columns["available"].title
-    marks_sold_out = is_negative(title)
     advice = (
         "A number of units will also do. If the column does not mark stock, turn it off with "
         f"{option('available_column', '')}."
     )
-    stock = read_answers(table, "available", advice, marks_of(title))
-    empty = np.isnan(stock)
-    if empty.any():
-        # Where only the products in stock are ticked, no tick means no.
-        ticked = (stock == 1).any() and not (stock == 0).any() and not marks_sold_out
-        stock[empty] = not ticked
-        warn(
-            f"{table.name}: {title} is empty in {counted(empty.sum(), 'row')}, first in "
-            f"{table.row(first(empty))}. Taken as {'out of' if ticked else 'in'} stock."
-        )
-    return stock
+    stock = read_answers(table, "available", advice, stock_reader(title))
+    # Where only the products in stock are ticked, no tick means no.
+    ticked = (stock == 1).any() and not (stock == 0).any() and not is_negative(title)
+    table.warn_of_gaps("available", np.isnan(stock), "out of stock" if ticked else "in stock")
+    return np.where(np.isnan(stock), not ticked, stock)
 
 
 def is_negative(title: str) -> bool:
@@ -165,7 +157,7 @@ def is_negative(title: str) -> bool:
     return _NEGATIVE.search(" ".join(words)) is not None
 
 
-def marks_of(title: str) -> Callable[[object], bool | None]:
+def stock_reader(title: str) -> Callable[[object], bool | None]:
     """Return what reads a cell under a title as whether the product can be had."""
     return _not_sold_out if is_negative(title) else in_stock
 
