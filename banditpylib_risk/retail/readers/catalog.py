@@ -1,19 +1,18 @@
 """A seller's product list."""
 
-import re
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.readers.catalog_groups import groups_in, page_key, read_pages
+from banditpylib_risk.retail.readers.catalog_repeats import merge_repeats, variants_by_sku
 from banditpylib_risk.retail.readers.features import further, read_further, titles_for
 from banditpylib_risk.retail.readers.options import (
     CATALOG_COLUMNS,
@@ -40,12 +39,9 @@ from banditpylib_risk.tables import (
     Table,
     cell_text,
     first,
-    folded,
     is_missing,
-    items_of,
     named,
     places_of,
-    quoted,
     read_amounts,
     read_table,
 )
@@ -125,13 +121,13 @@ class Catalog(Products):
         """Return the places of what a page may show, or None if the catalogue does not say."""
         if self.pages is None:
             return None
-        places = map(self.places.get, self.pages.get(_page_key(page), ()))
+        places = map(self.places.get, self.pages.get(page_key(page), ()))
         return np.array(sorted(place for place in places if place is not None), np.int64)
 
     def values_of(self, column: str) -> list[list[str]]:
         """Return the groups that each product is in, by one of `attributes`."""
         has_commas = column in self.lists
-        groups = {text: _groups_in(text, has_commas) for text in set(self.texts[column])}
+        groups = {text: groups_in(text, has_commas) for text in set(self.texts[column])}
         return [groups[text] for text in self.texts[column]]
 
     def as_logged(self, products: Iterable[object]) -> "Catalog":
@@ -161,9 +157,9 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     if "preference" in table.columns:
         figures["preference"] = _preferences(table)
     available, units, stock_titles = _stock(table, options)
-    pages = _pages(table, ids)
-    rows = _merge_repeats(table, ids, figures, available, units)
-    variants = {} if "preference" in figures else _variants(table, rows)
+    pages = read_pages(table, ids)
+    rows = merge_repeats(table, ids, figures, available, units)
+    variants = {} if "preference" in figures else variants_by_sku(table, rows)
     stock = {id_: (available[row], units[row]) for id_, row in rows.items()}
     for sku, own in variants.items():
         sizes = [rows[id_] for id_ in own]
@@ -297,100 +293,3 @@ def _stock(table: Table, options: ReadingOptions) -> tuple[Mask, Floats, list[st
     if storefront is None:
         return read_stock(table, is_named=bool(title))
     return storefront.stock(table, bool(title))
-
-
-def _merge_repeats(
-    table: Table, ids: list[str], figures: dict[str, Floats], available: Mask, units: Floats
-) -> dict[str, int]:
-    """Return each id's first row, and give it the stock of its repeats, which must say the same.
-
-    Only rows that something else tells apart, such as a size or a depot, may differ in stock.
-    """
-    first_rows: dict[str, int] = {}
-    earlier = np.array([first_rows.setdefault(id_, row) for row, id_ in enumerate(ids)])
-    if len(first_rows) == len(ids):
-        return first_rows
-
-    def differs(values: Any) -> Mask:
-        return np.asarray(
-            (values != values[earlier]) & ~(pd.isna(values) & pd.isna(values[earlier]))
-        )
-
-    details = (*table.others.values(), *(table.columns[name] for name in table.of_kind(Kind.TEXT)))
-    is_apart = np.any([np.zeros(len(ids)), *(differs(each.codes) for each in details)], axis=0)
-    stock = np.where(is_apart, available[earlier], available).astype(float)
-    for name, values in (figures | {"availability": stock}).items():
-        if differs(values).any():
-            row = first(differs(values))
-            here, there = (
-                "no figure" if np.isnan(value) else f"{value:.15g}"
-                for value in values[[row, earlier[row]]]
-            )
-            raise table.error(
-                row,
-                f"the product {quoted(ids[row])} is repeated with another {name}: {here} "
-                f"here, and {there} in {table.row(earlier[row])}. "
-                "Keep one row, or give each its own id.",
-            )
-    repeats = earlier != np.arange(len(ids))
-    if "page" in table.columns:
-        repeats &= ~differs(table.columns["page"].codes)
-    if repeats.any():
-        warn(
-            f"{table.name}: counted each product once, passing over "
-            f"{counted(repeats.sum(), 'repeated row')} with the same figures, "
-            f"first in {table.row(first(repeats))}."
-        )
-    # Equal units may be one stock that is listed twice, so only unequal ones add up.
-    added = repeats & np.isin(earlier, earlier[repeats & differs(units)])
-    np.add.at(units, earlier[added], units[added])
-    available[earlier[available]] = True
-    return first_rows
-
-
-def _variants(table: Table, rows: dict[str, int]) -> dict[str, list[str]]:
-    """Return the ids of an export's variants by the SKU that they share, which is no id yet."""
-    variants = defaultdict(list)
-    if (column := table.columns.get("shared sku")) is not None:
-        for id_, row in rows.items():
-            if (sku := column.cell(row)) and sku not in rows:
-                variants[sku].append(id_)
-    return dict(variants)
-
-
-def _pages(table: Table, ids: list[str]) -> dict[str, set[str]] | None:
-    if (column := table.columns.get("page")) is None:
-        return None
-    pages, keys = defaultdict(set), []
-    for cell in column.labels:
-        items = map(cell_text, [*items_of(cell, "|"), *[cell] * isinstance(cell, str)])
-        groups = [group for item in items for group in (item, *_groups_in(item, True))]
-        parts = [part for group in groups for part in (group, *re.split(" > |;", group))]
-        keys.append({_page_key(part) for part in parts if not is_missing(part)})
-    for id_, code in zip(ids, column.codes.tolist(), strict=True):
-        for key in keys[code]:
-            pages[key].add(id_)
-    if nowhere := sorted(set(ids).difference(*pages.values())):
-        warn(
-            f"{table.name}: {column.title} is empty for {counted(len(nowhere), 'product')}, which "
-            f"no page may show: {listed(nowhere)}."
-        )
-    return dict(pages)
-
-
-def _page_key(page: object) -> str:
-    return without_float_tails([folded(page).rstrip(".")])[0]
-
-
-def _groups_in(text: str | None, has_commas: bool) -> list[str]:
-    r"""Return the groups that a cell names. A nested one is also in those above it.
-
-    >>> _groups_in(r"Clothing > Hats, Pots\, pans", has_commas=True)
-    ['Clothing', 'Clothing > Hats', 'Pots, pans']
-    """
-    items = items_of(text, "|" if has_commas else "\n")
-    if has_commas and items == (text or "").split("|"):
-        items = [part for item in items for part in re.split(r"(?<!\\),", item)]
-    paths = [cell_text(item).replace("\\,", ",").split(" > ") for item in items]
-    groups = (" > ".join(path[: end + 1]) for path in paths for end in range(len(path)))
-    return list(dict.fromkeys(filter(None, groups)))
