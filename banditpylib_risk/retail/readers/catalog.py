@@ -92,7 +92,7 @@ class Catalog(Products):
     """The columns that nothing was read from, by their titles."""
     lists: Collection[str] = ()
     """Those of `attributes` whose cells are lists with commas."""
-    pages: Mapping[str, list[str]] | None = None
+    pages: Mapping[str, set[str]] | None = None
     """The ids that each page may show, by the page's key."""
     variants: Mapping[str, list[str]] = field(default_factory=dict)
     """The ids of the variants that share a SKU. Until `as_logged`, it is a product beside them."""
@@ -137,8 +137,9 @@ class Catalog(Products):
         logged, dropped, unequal = set(map(cell_text, products)), set[str](), []
         for sku, ids in self.variants.items():
             dropped |= set(ids) - logged if sku in logged else {sku}
-            profits = {self.profits[self.places[id_]] for id_ in ids}
-            unequal += [sku] * (sku in logged and len({p for p in profits if p == p}) > 1)
+            profits = self.profits[[self.places[id_] for id_ in ids]]
+            if sku in logged and (profits > self.profits[self.places[sku]]).any():
+                unequal.append(sku)
         if unequal:
             warn(
                 f"{self.name}: variants that share a SKU differ in profit, and the lowest of those "
@@ -172,6 +173,8 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     name_column = table.find(NAME_TITLES)
     is_woocommerce = storefront_of(table) is WOOCOMMERCE
     used = {*stock_titles, name_column and name_column.title}
+    for own in (pages or {}).values():
+        own.update([sku for sku, sizes in variants.items() if own.intersection(sizes)])
     return Catalog(
         ids,
         figures["profit"][kept],
@@ -191,11 +194,7 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
             if title not in used and options.catalog_titles.get("available") != ""
         },
         lists=[name for name in found if is_woocommerce or places_of([name], _LIST_TITLES)],
-        pages=pages
-        and {
-            page: [*own, *(sku for sku, sizes in variants.items() if own.intersection(sizes))]
-            for page, own in pages.items()
-        },
+        pages=pages,
         variants=variants,
     )
 

@@ -91,7 +91,7 @@ def warn_of_new_prices(catalog: Catalog, log: Log) -> None:
     """Name the products whose price is over a tenth outside what the log saw for them."""
     ranges, visits = log.unused_prices, log.visits
     fix = f" Demand follows the price only with {option('features', ['log(price)'])}."
-    for name in log.features.keys() & visits.features.keys():
+    for name in filter(visits.features.__contains__, log.features):
         if places_of(titles_for(name)[-1:], PRICE_TITLES):
             prices = (
                 np.exp(visits.features[name]) if titles_for(name)[1:] else visits.features[name]
@@ -101,14 +101,15 @@ def warn_of_new_prices(catalog: Catalog, log: Log) -> None:
             np.fmax.at(highs, visits.shown, prices)
             ids = map(cell_text, visits.products)
             ranges, fix = dict(zip(ids, zip(lows, highs, strict=True), strict=True)), ""
-    strays = [
-        f"{id_} at {price:g} against {low:g}" + f" to {high:g}" * bool(high > low)
-        for id_, (low, high) in ranges.items()
-        if (place := catalog.places.get(id_)) is not None and catalog.available[place]
-        if (price := catalog.prices[place]) > high * _PRICE_MARGIN or price < low / _PRICE_MARGIN
-    ]
+    strays = {}
+    for id_, (low, high) in ranges.items():
+        if (place := catalog.places.get(id_)) is not None and catalog.available[place]:
+            price, seen = catalog.prices[place], f"{low:g}" + f" to {high:g}" * bool(high > low)
+            if price > 0 and low > 0 and (ratio := max(price / high, low / price)) > _PRICE_MARGIN:
+                strays[f"{id_} at {price:g} against {seen}"] = ratio
     if strays:
+        worst = listed(sorted(strays, key=strays.__getitem__, reverse=True), 3)
         warn(
-            f"{catalog.name} has {counted(len(strays), 'product')} at a price outside what "
-            f"{visits.name} saw, so the forecast for it is a guess: {listed(strays, 3)}.{fix}"
+            f"{catalog.name} has {counted(len(strays), 'product')} at a price outside what the log "
+            f"saw, where a forecast is less sure: {worst}.{fix}"
         )

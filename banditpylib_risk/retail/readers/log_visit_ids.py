@@ -21,7 +21,6 @@ from banditpylib_risk.tables import (
     cell_text,
     first,
     is_missing,
-    places_of,
     quoted,
     title_words,
 )
@@ -38,6 +37,7 @@ _VISITOR = re.compile(
     r"(user|visitor|client|customer|anonymous|respondent|cookie)( pseudo)?( id)?$"
 )
 _TIME = re.compile(r".*\d:\d\d.*|1\d{9}(\d{3}){0,3}(\.\d+)?")
+_MEASURES = frozenset({*PRICE_TITLES, "time", "ms", "msec", "seconds", "score", "value", "revenue"})
 _MOST_REPEATS = 10  # An order's id that more visits have is a placeholder.
 
 
@@ -123,7 +123,7 @@ def warn_of_shared_ids(table: Table, visit: Codes) -> None:
                 and pairs < 0.98 * filled.sum()
                 and len(column.labels) > max(pairs / 2, 2 * len(np.unique(products)))
                 and not _TIME.fullmatch(cell_text(column.labels[-1]))
-                and not places_of([title], PRICE_TITLES)
+                and _MEASURES.isdisjoint(title_words(title))
             )
         ):
             key = [title, *(table.columns[name].title for name in visit_keys(table))]
