@@ -16,7 +16,8 @@ def encoding_of(sample: bytes) -> str:
     found = chardet.detect(
         sample, max_bytes=len(sample) + 1, include_encodings=_ENCODINGS, compat_names=False
     )
-    return found["encoding"] or json.detect_encoding(sample)  # Such as digits in unmarked UTF-16.
+    # It names none for unmarked UTF-16 that is mostly digits, which shows at a line's end.
+    return found["encoding"] or json.detect_encoding(sample[sample.find(b"\n") & ~1 :])
 
 
 def read_text(path: str | os.PathLike[str], *, most_bytes: int) -> str:

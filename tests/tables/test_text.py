@@ -138,3 +138,9 @@ def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
     monkeypatch.delitem(sys.modules, "banditpylib_risk.tables.parquet", raising=False)
     with pytest.raises(InputError, match=r"banditpylib_risk\[parquet\]"):
         read(b"PAR1")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_unmarked_utf_16_may_be_mostly_digits(read, encoding):
+    content = "商品,id,value\n" + "".join(f"{n},{n * 37},25\n" for n in range(60))
+    assert len(read(content.encode(encoding))) == 60
