@@ -9,6 +9,7 @@ import types
 import numpy as np
 import pytest
 
+from banditpylib_risk import bandits, learners, rewards
 from banditpylib_risk._support.fingerprints import Hasher
 from tests.support import run_python
 
@@ -163,3 +164,17 @@ def module_with(value):
 )
 def test_a_value_is_seen_in_whatever_holds_it(holding):
     assert Hasher()(holding(1)) == Hasher()(holding(1)) != Hasher()(holding(2))
+
+
+def test_an_edit_of_arrive_or_of_update_counts():
+    def hashes(level):
+        scope = {"LEVEL": level}
+        exec("def arrive(t, random, preferences): preferences[1] = LEVEL", scope)
+        exec("def rule(counts, random, preferences, features): preferences[1] = 1.0", scope)
+        exec("def update(features, shown, chosen, mean): mean[0] = LEVEL", scope)
+        own = {"rule": scope["rule"], "update": scope["update"], "parameters": {"mean": [0.0]}}
+        learner = learners.CustomLearner([0, 1], rewards.MeanReward(), **own)
+        return {Hasher()(bandits.Customers(scope["arrive"])), Hasher()(learner)}
+
+    assert hashes(1.0) == hashes(1.0)
+    assert hashes(1.0).isdisjoint(hashes(2.0))

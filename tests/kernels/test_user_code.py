@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 
 from banditpylib_risk._support.user_functions import taken_by
+from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning
 from banditpylib_risk.kernels import UserClosure
 from banditpylib_risk.kernels.machinery import user_code
 from banditpylib_risk.kernels.machinery.comparison import State, run_both
+from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.rewards import CustomReward, CvarReward, ExpectedUtilityReward
 from banditpylib_risk.solvers import best_assortment
+from tests.messages import final_regret
 from tests.reference import synthetic
 from tests.support import run_python
 
@@ -179,6 +182,22 @@ def test_a_change_during_a_trial_is_no_difference_of_meaning():
     assert closure() == 1
     scope["LEVEL"] = 2.0
     assert closure() == 1
+
+
+@pytest.mark.parametrize("kind", ["score", "utility"])
+def test_a_used_bandit_counts_regret_by_the_criterion_as_it_is_now(kind):
+    scope = {"RHO": 3.0}
+    exec("def utility(x): return x - RHO * x * x", scope)
+    exec("def score(p, q): return sum([utility(p[i]) * q[i] for i in range(len(p))])", scope)
+    reward = (CustomReward if kind == "score" else ExpectedUtilityReward)(scope[kind])
+    v, r = synthetic(0, 4)
+
+    def regret(bandit):
+        return final_regret(bandit, RiskAwareUCB(r, reward, 2), 300)
+
+    before = regret(used := RiskAwareMNLBandit(v, r, 2, reward))
+    scope["RHO"] = 0.0
+    assert before != regret(used) == regret(RiskAwareMNLBandit(v, r, 2, reward)) >= 0
 
 
 def test_calc_follows_a_changed_utility():

@@ -1,14 +1,20 @@
 """Running one call of a user's function both in Python and compiled, from the same state."""
 
 import contextlib
+import operator
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _TOLERANCE = 1e-6  # Of a number itself, which leaves room for float32.
 _FLOOR = 1e-12  # Of the largest number in its array, for sums that cancel.
 _NUDGES = 8
+
+
+class _Saved(NamedTuple):
+    arrays: list[np.ndarray]
+    generators: list[Any]
 
 
 class State:
@@ -23,13 +29,21 @@ class State:
         self.arrays = [each for each in leaves if isinstance(each, np.ndarray)]
         self._bits = [each.bit_generator for each in leaves if type(each) is np.random.Generator]
 
-    def save(self) -> tuple[list[np.ndarray], list[Any]]:
-        return [each.copy() for each in self.arrays], [each.state for each in self._bits]
+    def save(self, earlier: _Saved | None = None) -> _Saved:
+        """Copy it, sharing with `earlier` the arrays that have not changed, as large tables."""
+        olds = earlier.arrays if earlier else [None] * len(self.arrays)
+        arrays = [
+            old if old is not None and _is_identical(old, array) else array.copy()
+            for old, array in zip(olds, self.arrays, strict=True)
+        ]
+        return _Saved(arrays, [each.state for each in self._bits])
 
-    def restore(self, saved: tuple[list[np.ndarray], list[Any]]) -> None:
-        for array, content in zip(self.arrays, saved[0], strict=True):
-            array[...] = content
-        for bits, state in zip(self._bits, saved[1], strict=True):
+    def restore(self, saved: _Saved, present: _Saved | None = None) -> None:
+        """Go back to `saved`. The arrays that it shares with `present` are already so."""
+        for index, content in enumerate(saved.arrays):
+            if present is None or content is not present.arrays[index]:
+                self.arrays[index][...] = content
+        for bits, state in zip(self._bits, saved.generators, strict=True):
             bits.state = state
 
 
@@ -50,18 +64,17 @@ def run_both(
             raise
         state.restore(before)  # `/` is to give infinity or NaN, as it does for NumPy's numbers.
         return compiled(), None
-    after = state.save()
-    state.restore(before)
+    after = state.save(before)
+    state.restore(before, after)
     try:
         found = compiled()
     except Exception as error:
         state.restore(after)
         return answer, f"compiled, it raises {error!r}, and in Python it does not"
-    ours, theirs = [np.array(found), *state.arrays], [np.array(answer), *after[0]]
-    if all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True)):
+    kept = state.save(after)
+    ours, theirs = [np.array(found), *kept.arrays], [np.array(answer), *after.arrays]
+    if found == answer and all(map(operator.is_, kept.arrays, after.arrays)):
         return found, None
-    kept = state.save()
-    ours[1:] = kept[0]
     difference = _difference(ours, theirs, _nudged_runs(python, state, before))
     state.restore(after if difference else kept)
     return answer if difference else found, difference
@@ -72,20 +85,21 @@ def _difference(
 ) -> str | None:
     """Name a difference that is larger than rounding, even where the function magnifies that."""
     with np.errstate(all="ignore"):
-        gaps = [_gap(ours, theirs) for ours, theirs in zip(compiled, python, strict=True)]
-        apart = [gap > _rounding(theirs) for gap, theirs in zip(gaps, python, strict=True)]
-        while any(each.any() for each in apart):
+        pairs = enumerate(zip(compiled, python, strict=True))
+        gaps = {index: _gap(ours, theirs) for index, (ours, theirs) in pairs if ours is not theirs}
+        apart = {index: gap > _rounding(python[index]) for index, gap in gaps.items()}
+        while apart := {index: where for index, where in apart.items() if where.any()}:
             if (moved := next(nudged, None)) is None:
-                index = next(index for index, each in enumerate(apart) if each.any())
+                index = min(apart)
                 ours, theirs = (each[index][apart[index]][0] for each in (compiled, python))
                 verb = "writes" if index else "returns"
                 return f"compiled, it {verb} {ours:.10g} where Python {verb} {theirs:.10g}"
-            for index, theirs in enumerate(python):
-                apart[index] &= gaps[index] > 4 * _gap(moved[index], theirs)
+            for index in apart:
+                apart[index] &= gaps[index] > 4 * _gap(moved[index], python[index])
     return None
 
 
-def _nudged_runs(python: Callable[[], float], state: State, before: Any) -> Iterator[list[Any]]:
+def _nudged_runs(python: Callable[[], float], state: State, before: _Saved) -> Iterator[list[Any]]:
     """Yield what Python gives when the last bits of its inputs change. Whole numbers are exact."""
     random = np.random.default_rng(0)
     for _ in range(_NUDGES):
@@ -96,6 +110,11 @@ def _nudged_runs(python: Callable[[], float], state: State, before: Any) -> Iter
                 array *= 1 + steps * np.finfo(array.dtype).eps
         with contextlib.suppress(Exception):  # These are not the user's inputs.
             yield [np.array(python()), *state.arrays]
+
+
+def _is_identical(first: np.ndarray, second: np.ndarray) -> bool:
+    bits = f"u{first.itemsize}"  # So that NaN equals itself.
+    return bool((first.view(bits) == second.view(bits)).all())
 
 
 def _gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:

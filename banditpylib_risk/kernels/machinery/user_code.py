@@ -140,10 +140,8 @@ class _Checker:
     def address(self, layout: Hashable) -> int:
         """Start anew with the function as it is now, and say where its compiled code is."""
         self._code = self.code(layout)
-        self._compiled, self._state = (
-            Closure(self._code, self._arguments),
-            State(self._arguments[2:]),
-        )
+        self._compiled = Closure(self._code, self._arguments)
+        self._state = State(self._arguments[2:])  # Without the gate.
         self._arguments[0][:] = 0, 0, 0, id(self)
         return self._code.address(layout)
 
@@ -174,8 +172,7 @@ class _Checker:
             warn(
                 f"{user_functions.name_of(self.function)} compiles to another meaning, so it now "
                 f"runs in Python, which is far slower. The difference: {difference}."
-                + doubt
-                * (code.longest_trusted > 0)
+                + (doubt if code.longest_trusted else "")
             )
         return result
 
