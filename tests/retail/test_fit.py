@@ -10,7 +10,7 @@ from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.estimation import uncertainty
 from banditpylib_risk.retail.advice.fit import fit_log
-from banditpylib_risk.retail.readers.options import LogOptions
+from banditpylib_risk.retail.readers.options import ReadingOptions
 from tests.retail.logs import indicators, simulate, to_long
 from tests.support import DATA, needs_data, run_python
 
@@ -85,7 +85,7 @@ def test_sampled_errors_are_close_to_inverted_ones(monkeypatch, scale, groups, s
 
 def test_plausible_preferences_have_the_fitted_spread_and_correlation():
     log = wide(("a|b", "a", 4000), ("a|b", "b", 2000), ("a|b", "", 1000), ("c", "", 200))
-    a, b, c = fit_log(log, LogOptions()).estimates.plausible(np.arange(3), 500).preferences
+    a, b, c = fit_log(log, ReadingOptions()).estimates.plausible(np.arange(3), 500).preferences
     # Both share the error of the 1,000 visits that bought nothing.
     variances = 1 / 4000 + 1 / 1000, 1 / 2000 + 1 / 1000
     assert [np.median(a), np.median(b)] == pytest.approx([4, 2], rel=0.01)
@@ -95,7 +95,7 @@ def test_plausible_preferences_have_the_fitted_spread_and_correlation():
 
 
 def test_exposures_agree_with_the_fit():
-    fit = fit_log(simulate(np.array([0.5, 1, 2.0]), 300, seed=3), LogOptions())
+    fit = fit_log(simulate(np.array([0.5, 1, 2.0]), 300, seed=3), ReadingOptions())
     assert fit.purchases / fit.exposures == pytest.approx(fit.preferences, rel=1e-9)
 
 

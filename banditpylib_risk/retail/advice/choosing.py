@@ -9,6 +9,7 @@ from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.retail.shop.problem import Problem
+from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import MeanReward, Reward
 
 _DRAWS, _FEWEST_DRAWS = 500, 20
@@ -55,3 +56,19 @@ def stays_in(shop: Shop, problem: Problem, reward: Reward) -> StaysIn:
         if done >= _FEWEST_DRAWS and time.process_time() > deadline:
             break
     return StaysIn(times / done, done)
+
+
+def plausible_shelves(
+    shop: Shop,
+    rules: ShopRules,
+    card_limit: int | None,
+    reward: Reward,
+    count: int,
+    random: np.random.Generator,
+) -> list[tuple[int, ...]]:
+    """Return the best shelf under each of `count` plausible models: Thompson sampling."""
+    problem = rules.problem(rules.places, card_limit)
+    shop, solver = shop.exploring(problem.places), problem.solver(reward, repeated=True)
+    models = shop.plausible(problem.places, 200)
+    picked = [models[i] for i in random.integers(200, size=count)]
+    return [shelf_of(shop, problem.places_of(solver.best(m).shelf)).products for m in picked]

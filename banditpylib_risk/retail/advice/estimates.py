@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints, Mask
-from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.choice import Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import Estimates, Fit, Visits, fit_visits, pool
+from banditpylib_risk.estimation import Check, Estimates, Fit, Visits, check_fit, fit_visits, pool
 from banditpylib_risk.retail.advice import feature_uses
 from banditpylib_risk.retail.advice.feature_uses import FeatureUse
 from banditpylib_risk.retail.advice.fit import (
@@ -21,7 +22,7 @@ from banditpylib_risk.retail.advice.fit import (
     warn_of_assumptions,
 )
 from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.log import read_log
+from banditpylib_risk.retail.readers.log import Log, read_log
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import near_matches
@@ -33,6 +34,7 @@ UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
 UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
 
 ESTIMATES = ("auto", "pooled", "likelihood")
+MODELS = ("auto", "logit", "curve")
 FEWEST_POOLED = 30
 
 
@@ -55,6 +57,19 @@ class Shop:
     posterior: Estimates | None = None
     log_columns: Mapping[str, str] | None = None
     features: Mapping[str, FeatureUse] = field(default_factory=dict)
+    model_name: str = "logit"
+    in_market: float = 1.0
+    likeness: float = 1.0
+    shelf_noise: float = 0.0
+
+    @property
+    def check(self) -> Check | None:
+        """The check of the model in force against the log."""
+        return None if self.fit is None else check_fit(self.fit)
+
+    def diverted(self, shelf: Any) -> float:
+        """Return the share of a new product's sales that would come from a shelf's others."""
+        return 1 - shelf.no_purchase
 
     @property
     def is_known(self) -> Mask:
@@ -85,6 +100,13 @@ class Shop:
         preferences[:, 1:][:, rows >= 0] = drawn.T
         return list(map(Logit, preferences, [None] * count if weights is None else weights.T))
 
+    def exploring(self, products: Ints) -> "Shop":
+        """Return the shop with pooled estimates for all of `products`, shown or not."""
+        if self.fit is None or self.fit.model is None:
+            return self
+        with collecting():
+            return _pooled(self, self.fit, products.tolist())
+
     def allowing_for_luck(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates, also for those of `products` never shown."""
         if self.method != "likelihood" or self.fit is None or self.fit.model is None:
@@ -97,6 +119,29 @@ def shop_of(
     log: object,
     options: ReadingOptions,
     estimate: str,
+    on_show: Collection[int] = (),
+    pinned: Collection[int] = (),
+) -> Shop:
+    """Read a log, if there is one, and fit the logit."""
+    if log is not None:
+        check_labels(catalog, options)
+    read = None if log is None else read_log(log, options, catalog.ids)
+    return fitted_shop(catalog, read, options, estimate, "logit", on_show, pinned)
+
+
+def segment_shops(
+    catalog: Catalog, log: Log, logs: Mapping[str, Log], *rest: Any, **named: Any
+) -> dict[str | None, Shop]:
+    """Return a shop for each segment's log, and under None the one for the whole log."""
+    return dict.fromkeys([None, *logs], fitted_shop(catalog, log, *rest, **named))
+
+
+def fitted_shop(
+    catalog: Catalog,
+    log: Log | None,
+    options: ReadingOptions,
+    estimate: str,
+    model: str = "auto",
     on_show: Collection[int] = (),
     pinned: Collection[int] = (),
 ) -> Shop:
@@ -132,10 +177,8 @@ def _without_log(catalog: Catalog, options: ReadingOptions) -> Shop:
 
 
 def _with_log(
-    catalog: Catalog, source: object, options: ReadingOptions, estimate: str, needed: list[int]
+    catalog: Catalog, log: Log, options: ReadingOptions, estimate: str, needed: list[int]
 ) -> Shop:
-    _check_labels(catalog, options)
-    log = read_log(source, options, catalog.ids)
     features = feature_uses.uses(catalog, log, options.features)
     logged = _places_in_log(catalog, log.visits)
     at = feature_uses.values_today(catalog, log, logged)
@@ -143,7 +186,7 @@ def _with_log(
     warn_of_assumptions(fit)
     features = feature_uses.after_fit(features, log, fit, at, catalog)
 
-    given = np.full(len(logged), np.nan) if catalog.preferences is None else catalog.preferences
+    given = _given(catalog)
     if not np.isnan(given[logged >= 0]).all():
         warn(f"The log's fit replaces the preferences in {catalog.name}, where it has one.")
     assumed = notes_of(fit)
@@ -166,7 +209,9 @@ def _with_log(
 
 def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
     catalog, names = shop.catalog, feature_uses.of_catalog(shop.features)
-    unknown = np.flatnonzero(~shop.is_known & ~np.isnan(catalog.profits))
+    unknown = np.flatnonzero(
+        (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
+    )
     unknown = unknown if names else np.intersect1d(unknown, needed).astype(int)
     rows = shop.logged.copy()
     rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
@@ -191,7 +236,12 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
     )
 
 
-def _check_labels(catalog: Catalog, options: ReadingOptions) -> None:
+def _given(catalog: Catalog) -> Floats:
+    return np.full(len(catalog.ids), np.nan) if catalog.preferences is None else catalog.preferences
+
+
+def check_labels(catalog: Catalog, options: ReadingOptions) -> None:
+    """Refuse a product whose id, in a log, would mean no purchase. Call it before reading one."""
     words = no_purchase_words(options)
     for id_, profit in zip(catalog.ids, catalog.profits, strict=True):
         if profit > 0 and folded(id_) in words:
