@@ -13,7 +13,7 @@ from banditpylib_risk.solvers import LinearConstraints, Repricer, Solver
 
 
 class Arrivals:
-    """The latest customer, the best value for them, and a scorer of shelves for them.
+    """The latest customer, and the best value for them.
 
     `features` are by id, and `profits` by rank. What `arrive` leaves alone is None.
     `caveat` is called where a best value may fall short, and None skips the search for them.
@@ -42,8 +42,7 @@ class Arrivals:
             revenues=np.zeros(0) if self.profits is None else r.copy(),
         )
         repricer = Repricer(solver, reward, self.profits, repeated=False, rules=rules)
-        self.scorer = Scorer(solver.criterion, solver.work.profits, solver.work.preferences)
-        self.scorer.closure = repricer.scorer(self.scorer.shelf, self.scorer.size)
+        self._solver, self._repricer = solver, repricer
         assert workspace.SIZE == 0  # The scorer reads the size from the first entry.
         score_best = repricer.scorer(solver.work.shelf, solver.work.state)
         oracle = arrivals.Oracle(
@@ -64,6 +63,13 @@ class Arrivals:
             np.zeros(0) if self.profits is None else self.profits,
             oracle,
         )
+
+    def new_scorer(self) -> Scorer:
+        """A scorer of shelves for whoever is the latest customer."""
+        work = self._solver.work
+        scorer = Scorer(self._solver.criterion, work.profits, work.preferences)
+        scorer.closure = self._repricer.scorer(scorer.shelf, scorer.size)
+        return scorer
 
     def _complain(self) -> None:
         t, features, preferences, revenues = self.customer

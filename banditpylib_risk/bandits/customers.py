@@ -150,8 +150,9 @@ class _ClippedNormals(Customers):
 
     def closure(self, customer: arrivals.Customer, stream: Stream) -> Closure:
         own = new_stream(np.random.SeedSequence(stream.tolist()))
-        clipping = arrivals.new_clipping(customer, self._parameters["theta"], own)
-        return arrivals.draw_clipped_normals(customer, clipping)
+        pairs = (customer.features.size + len(customer.revenues) + 1) // 2
+        room = np.empty(2 * pairs, np.int32), np.empty(2 * pairs, np.float32)
+        return arrivals.draw_clipped_normals(customer, self._parameters["theta"], own, *room)
 
 
 def clipped_normal_customers(theta: ArrayLike, equal_profits: bool = False) -> Customers:

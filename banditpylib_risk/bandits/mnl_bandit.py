@@ -191,7 +191,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             return self.seed_digest
         return hashlib.sha256((self.seed_digest + self._customers.digest).encode()).hexdigest()[:32]
 
-    @property
+    @functools.cached_property
     def seed_digest(self) -> str:
         """What random streams follow: what `instance_digest` covers, less `arrive`'s code."""
         v, customers = self._v, b""
@@ -207,7 +207,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def reset(self) -> None:
         """Start a trial with no regret and new customers."""
         self.follow_criterion()
-        vars(self).pop("_arrivals", None)
+        if vars(self).pop("_arrivals", None):
+            vars(self).pop("_scorer", None)
         self._served, self._regret = 0, 0.0
         self._start_stream()
 
@@ -238,11 +239,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         """Its side of a compiled trial, for the protocols."""
         spaces = np.empty(self._card_limit + 1, np.int64), np.zeros(len(self._r))
         if self._customers is None:
-            scorer, best_value = self._scorer, np.full(1, self._best_value)
+            best_value = np.full(1, self._best_value)
             arriving = False, np.zeros(1, np.int64), Closure(None)
         else:
-            scorer, best_value = self._arrivals.scorer, self._arrivals.best_value
+            best_value = self._arrivals.best_value
             arriving = True, self._arrivals.customer.t, self._arrivals.next_customer
+        scorer = self._scorer
         scorer.size[0] = 0  # Nothing is on show yet.
         shown = scorer.shelf, scorer.size, scorer.closure
         return loop.BanditState(
@@ -254,6 +256,10 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         if self._customers is None:
             return None, None
         return self._arrivals.features, self._arrivals.profits
+
+    def share_customers_of(self, twin: "RiskAwareMNLBandit") -> None:
+        """Serve a twin's `Customers` in this trial, in step with it."""
+        self._arrivals = twin._arrivals
 
     def regret_of(self, products: Iterable[int]) -> float:
         """What showing these products adds to the regret, for the latest customer to arrive."""
@@ -274,6 +280,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     @functools.cached_property
     def _scorer(self) -> Scorer:
         """Scores a shelf, and leaves the chances of its outcomes in its weights."""
+        if self._customers is not None:
+            return self._arrivals.new_scorer()
         products = self._ranking.products
         scorer = scorer_of(self._reward, self._ranking, self._v[products])
         if self._model is not None:
@@ -355,12 +363,11 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def _show(self, products: tuple[int, ...]) -> Shown:
         if products in self._shown:
             return self._shown[products]
-        shelf, profits = self._shelf(products), self._ranking.profits
-        if self._customers is None:
-            scorer, best_value = self._scorer, self._best_value
-        else:
+        shelf, scorer = self._shelf(products), self._scorer
+        best_value, profits = self._best_value, self._ranking.profits
+        if self._customers is not None:
             latest = self._arrivals if self._served else self._arrived()
-            scorer, best_value = latest.scorer, float(latest.best_value[0])
+            best_value = float(latest.best_value[0])
             profits = profits if latest.profits is None else latest.profits
         gap = gap_to_best(best_value, scorer(shelf))
         shown = Shown(self._ranking.products[shelf], scorer.weights[shelf], profits[shelf], gap)

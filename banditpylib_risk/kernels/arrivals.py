@@ -1,18 +1,17 @@
 """Customers who each bring features, preferences or profits of their own."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.arrays import MAX_FEATURE
-from banditpylib_risk._support.checks import MAX_MAGNITUDE, Codes, Floats, Ints
+from banditpylib_risk._support.checks import MAX_MAGNITUDE, Floats, Ints
 from banditpylib_risk.kernels.linear import flattened, multiply, preference_for
 from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
 from banditpylib_risk.kernels.machinery.jit import inlined
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.solving import Chooser, solve
-from banditpylib_risk.kernels.streams import Stream, central_quantile, fill_with_bits
+from banditpylib_risk.kernels.streams import central_quantile, fill_with_bits
 from banditpylib_risk.kernels.workspace import EXACT
 
 
@@ -80,18 +79,24 @@ def next_customer(bound: Any) -> float:
     return 1.0 if changed else 0.0
 
 
+@inlined
+def _clipped(number: Any, edge: Any) -> Any:
+    number = number if number < edge else edge
+    return number if number > -edge else -edge
+
+
 @Bindable
 def draw_clipped_normals(bound: Any) -> float:
-    """The `arrive` of Lee and Oh's experiment. Takes a customer, and what `new_clipping` makes."""
-    customer, (stream, bits, theta, edge, share) = unpack(bound)
+    """The `arrive` of Lee and Oh's experiment. `bits` and `normals` are room to work, in 32 bits."""
+    customer, theta, stream, bits, normals = unpack(bound)
     features, preferences, revenues = customer.features, customer.preferences, customer.revenues
-    drawn = flattened(features)[len(theta) :]
+    drawn, edge = flattened(features)[len(theta) :], 1.0 / np.sqrt(len(theta))
     fill_with_bits(stream, bits)
     for entry in range(len(drawn)):
-        offset = (bits[entry] + 0.5) * 2.0**-32
-        normal = central_quantile(offset if abs(offset) < share else share)
-        limit = edge if offset > 0.0 else -edge
-        drawn[entry] = normal if abs(offset) < share else limit
+        offset = (np.float32(bits[entry]) + np.float32(0.5)) * np.float32(2.0**-32)
+        normals[entry] = central_quantile(_clipped(offset, np.float32(0.425)))
+    for entry in range(len(drawn)):  # Apart, so that the loop above takes eight at a time.
+        drawn[entry] = _clipped(np.float64(normals[entry]), edge)
     for_profits = bits[len(drawn) :]
     for product in range(1, len(revenues)):
         revenues[product] = (for_profits[product] + 0.5) * 2.0**-32 + 0.5
@@ -99,13 +104,3 @@ def draw_clipped_normals(bound: Any) -> float:
     for product in range(1, len(preferences)):
         preferences[product] = preference_for(preferences[product])
     return 0.0
-
-
-def new_clipping(
-    customer: Customer, theta: Floats, stream: Stream
-) -> tuple[Stream, Codes, Floats, float, float]:
-    """Room for the bits, the bound c = 1/√d, and the chance that a normal lies in (0, c)."""
-    limit = len(theta) ** -0.5
-    draws = customer.features.size - len(theta) + len(customer.revenues)
-    bits = np.empty(draws + draws % 2, np.int32)
-    return stream, bits, theta, limit, 0.5 * math.erf(limit / math.sqrt(2.0))

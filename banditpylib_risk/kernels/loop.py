@@ -188,3 +188,20 @@ def serve(bound: Any) -> float:
     counters[SERVED], counters[MID_EPISODE] = served, mid_episode
     progress.regret[0] = regret
     return reason
+
+
+@Bindable
+def serve_in_turns(bound: Any) -> float:
+    """Like `serve`, for several learners who each meet a customer before the next one arrives.
+
+    Takes their closures of `serve`, their counters, and an array for the goal and whose turn it is.
+    """
+    serves, counters, shared = unpack(bound)
+    first = counters[len(counters) - 1][SERVED]
+    for served in range(first, min(shared[0], first + _SHORT_STRIDE)):
+        for turn in range(len(serves)):
+            shared[1], counters[turn][GOAL] = turn, served + 1
+            reason = call(serves[turn])
+            if reason != DONE:
+                return reason
+    return DONE if shared[0] <= first + _SHORT_STRIDE else UNFINISHED

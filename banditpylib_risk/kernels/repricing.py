@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.kernels.constraints.card_limit import CardLimit
 from banditpylib_risk.kernels.constraints.rules import Rules
 from banditpylib_risk.kernels.criteria.cvar import Cvar
@@ -22,7 +22,13 @@ from banditpylib_risk.kernels.criteria.thresholds import TailMix
 from banditpylib_risk.kernels.criteria.two_moments import DeviationPenalty, Moments, VariancePenalty
 from banditpylib_risk.kernels.criteria.value_at_risk import ValueAtRisk
 from banditpylib_risk.kernels.machinery.closures import Bindable, Closure, call
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel, operation
+from banditpylib_risk.kernels.machinery.jit import (
+    implements,
+    inlined,
+    kernel,
+    operation,
+    vectorised,
+)
 from banditpylib_risk.kernels.machinery.lanes import WIDTH
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.search.scoring import SOLVES, Search
@@ -43,6 +49,8 @@ class Sorting(NamedTuple):
     places: Ints  # By rank.
     spare: Ints
     starts: Ints
+    buckets: Codes  # By place.
+    bars: Floats  # By bucket.
     levels: Floats
 
 
@@ -62,8 +70,9 @@ def new_sorting(
         isinstance(criterion, Expectation) and not is_mean,
         Closure(tabulate, (criterion, outcomes)),
         outcomes,
-        *(np.zeros(size, np.int64) for _ in range(2)),
-        np.zeros(2 * size, np.int64),
+        *(np.zeros(size, np.int64) for _ in range(3)),
+        np.zeros(size, np.int32),
+        np.zeros((size + 1) // 2),
         np.zeros(size + WIDTH),
     )
 
@@ -91,52 +100,67 @@ def sort_rising(shelf: Ints, size: int) -> None:
         shelf[at] = rank
 
 
+@vectorised
+def _highest(values: Floats) -> float:
+    highest = 1e-290
+    for place in range(len(values)):
+        highest = values[place] if values[place] > highest else highest
+    return highest
+
+
+@inlined
+def _raise_bars(sorting: Sorting, limit: int) -> None:
+    """Give each bucket a preference that `limit` products of higher buckets reach."""
+    bars, leaders = sorting.bars, sorting.levels
+    for place in range(len(sorting.profits) - 1):
+        bucket, preference = sorting.buckets[place], sorting.preferences[place]
+        bars[bucket] = preference if preference > bars[bucket] else bars[bucket]
+    for position in range(limit):
+        leaders[position] = -1.0  # The largest so far, falling.
+    for bucket in range(len(bars)):
+        entrant, bars[bucket] = bars[bucket], leaders[limit - 1]
+        if entrant > bars[bucket]:
+            for position in range(limit):
+                leader = leaders[position]
+                leaders[position] = leader if leader > entrant else entrant
+                entrant = leader if leader < entrant else entrant
+
+
 @kernel
-def _sort_by_profit(sorting: Sorting) -> None:
-    """Deal all products into buckets of equal width, which leaves little to sort within them."""
-    profits, places, buckets, starts = (
-        sorting.profits,
-        sorting.places,
-        sorting.spare,
-        sorting.starts,
-    )
-    products, highest = len(profits) - 1, 0.0
-    for place in range(products):
-        highest = max(highest, profits[place])
-    scale = (len(starts) - 2) / max(highest, 1e-290)
-    for bucket in range(len(starts)):
-        starts[bucket] = 0
-    for place in range(products):
-        bucket = buckets[place] = int((highest - max(profits[place], 0.0)) * scale)
-        starts[bucket] += 1
-    total = fullest = 0
+def _shortlist(sorting: Sorting, limit: int) -> int:
+    """Sort by profit the products that may be needed, and count them.
+
+    They are dealt into buckets of equal width, which leaves little to sort within each. Pruning
+    drops a product where `limit` others match it in both profit and preference.
+    """
+    profits, buckets, bars, kept = sorting.profits, sorting.buckets, sorting.bars, sorting.spare
+    starts, highest = sorting.starts[: len(bars)], _highest(profits)
+    scale = (len(bars) - 1) / highest
+    for place in range(len(profits)):
+        buckets[place] = np.int32((highest - max(profits[place], 0.0)) * scale)
+    for bucket in range(len(bars)):
+        bars[bucket], starts[bucket] = -1.0, 0
+    if sorting.prunes:
+        _raise_bars(sorting, limit)
+    count = total = fullest = 0
+    for place in range(len(profits) - 1):
+        kept[count] = place
+        count += sorting.preferences[place] > bars[buckets[place]]
+    for position in range(count):
+        starts[buckets[kept[position]]] += 1
     for bucket in range(len(starts)):
         held = starts[bucket]
         starts[bucket], total, fullest = total, total + held, max(fullest, held)
-    for place in range(products):
-        places[starts[buckets[place]]] = place
-        starts[buckets[place]] += 1
+    for position in range(count):
+        bucket = buckets[kept[position]]
+        sorting.places[starts[bucket]] = kept[position]
+        starts[bucket] += 1
     gap = fullest // 8
     while gap > 1:
-        _insert_each(places, products, profits, gap | 1)
+        _insert_each(sorting.places, count, profits, gap | 1)
         gap = 4 * gap // 9
-    _insert_each(places, products, profits, 1)
-
-
-@kernel
-def _prune(sorting: Sorting, limit: int) -> int:
-    """Drop each product that `limit` others match in both profit and preference. Count the rest."""
-    places, leaders, kept = sorting.places, sorting.levels, 0
-    for position in range(limit):
-        leaders[position] = -1.0  # The largest preferences so far, falling.
-    for rank in range(len(places) - 1):
-        preference = sorting.preferences[places[rank]]
-        if preference > leaders[limit - 1]:
-            places[kept], kept = places[rank], kept + 1
-            for position in range(limit):
-                leader = leaders[position]
-                leaders[position], preference = max(leader, preference), min(leader, preference)
-    return kept
+    _insert_each(sorting.places, count, profits, 1)
+    return count
 
 
 @inlined
@@ -277,8 +301,7 @@ def _rules(rules: Rules, home: Workspace, sorting: Sorting, shelf: Ints) -> int:
 def improve_repriced(bound: Any) -> float:
     """Stands in for the `improve` of a chooser over the workspace `home`."""
     criterion, whole, home, sorting = unpack(bound)
-    _sort_by_profit(sorting)
-    count = _prune(sorting, home.card_limit) if sorting.prunes else len(home.profits) - 1
+    count = _shortlist(sorting, home.card_limit)
     _load(sorting, count, whole.profits, whole.preferences)
     work = Workspace(
         whole.constraint,

@@ -7,6 +7,7 @@ when NumPy or numba change their samplers.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,10 @@ Stream = NDArray[np.uint64]
 UNIFORM_RANGE = 2.0**53
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088  # Makes 256 layers of equal area cover the bell curve.
+_QUANTILE = (
+    tuple(map(np.float32, [3.3871327179, 50.434271938, 159.29113202, 59.109374720])),
+    tuple(map(np.float32, [1.0, 17.895169469, 78.757757664, 67.187563600])),
+)
 
 
 def new_stream(seed: int | np.random.SeedSequence | None) -> Stream:
@@ -46,14 +51,18 @@ _HEIGHTS = np.array([math.exp(-0.5 * width**2) for width in _WIDTHS])
 
 
 @inlined
+def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, ...]:
+    """Return 64 bits, and the next state."""
+    bits, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, a, b, turned + bits, counter + np.uint64(1)
+
+
+@inlined
 def _bits(stream: Stream) -> np.uint64:
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    result = a + b + counter
-    stream[0] = b ^ (b >> np.uint64(11))
-    stream[1] = c + (c << np.uint64(3))
-    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + result
-    stream[3] = counter + np.uint64(1)
-    return result
+    bits, a, b, c, counter = _step(stream[0], stream[1], stream[2], stream[3])
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+    return bits
 
 
 @inlined
@@ -71,21 +80,22 @@ def uniform(stream: Stream) -> float:
 @inlined
 def fill_with_bits(stream: Stream, words: Codes) -> None:
     """Draw an even number of signed 32-bit integers."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
     for pair in range(len(words) >> 1):
-        bits = _bits(stream)
+        bits, a, b, c, counter = _step(a, b, c, counter)
         words[2 * pair], words[2 * pair + 1] = np.int32(bits), np.int32(bits >> np.uint64(32))
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
 
 
 @inlined
-def central_quantile(offset: float) -> float:
-    """The standard normal's quantile at 1/2 + `offset`, to seven digits for |offset| ≤ 0.425.
+def central_quantile(offset: np.float32) -> np.float32:
+    """The standard normal's quantile at 1/2 + `offset`, to six digits for |offset| ≤ 0.425.
 
     The coefficients are those of PPND7 in Wichura, Algorithm AS 241 (Applied Statistics, 1988).
     """
-    r = 0.180625 - offset * offset
-    above = ((59.109374720 * r + 159.29113202) * r + 50.434271938) * r + 3.3871327179
-    below = ((67.187563600 * r + 78.757757664) * r + 17.895169469) * r + 1.0
-    return offset * above / below
+    r, (a, b) = np.float32(0.180625) - offset * offset, _QUANTILE
+    above = ((a[3] * r + a[2]) * r + a[1]) * r + a[0]
+    return offset * above / (((b[3] * r + b[2]) * r + b[1]) * r + b[0])
 
 
 @inlined

@@ -96,7 +96,8 @@ class CustomLearner(ContextualLearner):
             self._features = feature_matrix(features, len(self._r))
         probes = self._closures(no_counts(1), 0, np.ones(1), _new_visit(np.ones((1, 1))))
         for function, probe in zip((rule, update), probes, strict=False):
-            user_functions.warn_if_slow(function, probe.obstacle())
+            user_functions.warn_if_slow(function, obstacle := probe.obstacle())
+            self.runs_in_python |= obstacle is not None
 
     @property
     def rule(self) -> Callable[..., None]:

@@ -75,6 +75,8 @@ class EpisodicLearner(Seeded, Learner):
 
     sees_customers = False
     """Whether it reads each customer's features and profits, and chooses a shelf for each."""
+    runs_in_python = False
+    """Whether it calls a function of the user's that could not be compiled."""
     _reward_is_behind = True
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """Playing inside kernels."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,6 +31,15 @@ class CompiledGame:
         self._serve = self._bind()
         self._late_start, self._early_best = int(late_start(horizon)), 0
         self._early_regret = 0.0
+        self._games, self._shared = [self], np.zeros(2, np.int64)  # The goal, and whose turn it is.
+
+    def lead(self, others: Sequence["CompiledGame"]) -> None:
+        """Play these games along with this one. Their bandits must share its customers."""
+        self._games += others
+        serves, counters = zip(
+            *((game._serve, game._progress.counters) for game in self._games), strict=True
+        )
+        self._serve = loop.serve_in_turns(serves, counters, self._shared)
 
     def load(self) -> None:
         """Compile or load its kernels."""
@@ -41,11 +51,12 @@ class CompiledGame:
         try:
             if counters[loop.SERVED] < self._late_start <= goal:
                 self._serve_until(self._late_start)
-                self._early_best = int(counters[loop.SERVED_BEST])
-                self._early_regret = float(self._progress.regret[0])
+                for game in self._games:
+                    game._early_best = int(game._progress.counters[loop.SERVED_BEST])
+                    game._early_regret = float(game._progress.regret[0])
             self._serve_until(goal)
         except ScoreError as error:
-            raise self._driver.stopped_by(error) from None
+            raise self._games[self._shared[1]]._driver.stopped_by(error) from None
         return goal < self._horizon
 
     def checkpoint(self) -> Checkpoint:
@@ -67,10 +78,10 @@ class CompiledGame:
         return loop.serve(self._bandit, self._driver.state, self._batches, self._progress)
 
     def _serve_until(self, goal: int) -> None:
-        self._progress.counters[loop.GOAL] = goal
+        self._progress.counters[loop.GOAL] = self._shared[0] = goal
         while (reason := self._serve()) != loop.DONE:
             if reason == loop.PAUSED:
-                self._driver.pause()
+                self._games[self._shared[1]]._driver.pause()
             elif reason == loop.OUT_OF_ROOM:
                 log = self._batches.log
                 self._batches = self._batches._replace(log=np.resize(log, 2 * len(log)))

@@ -118,7 +118,7 @@ class RiskAwareProtocol(_host.Protocol):
         self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]
     ) -> Iterator[Task[bytes]]:
         ours = as_ours(self._bandit)
-        digest = ours.instance_digest if ours else ""
+        digest, seed_digest = (ours.instance_digest, ours.seed_digest) if ours else ("", "")
         next_index: dict[str, int] = collections.defaultdict(int)
         for old in held:
             if old.instance_digest in (digest, ""):  # The host's trials name no instance.
@@ -135,7 +135,7 @@ class RiskAwareProtocol(_host.Protocol):
                 next_index[learner.name] += 1
                 self._plan = dataclasses.replace(template, learner=learner, index=index)
                 if overridden:
-                    own_seed = int(self._plan.seed_sequence(digest).generate_state(1)[0])
+                    own_seed = int(self._plan.seed_sequence(seed_digest).generate_state(1)[0])
                     yield _SubclassTrial(copy.copy(self), own_seed)
                 else:
                     yield self._plan

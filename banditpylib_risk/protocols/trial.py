@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import hashlib
+import itertools
 import json
 import math
 import random
@@ -45,59 +46,132 @@ class TrialPlan:
 
     def play(self, *, stepwise: bool = False) -> bytes:
         """Return the serialised Trial. `stepwise` forgoes the compiled loop, to the same end."""
-        bandit, learner = copy.deepcopy((self.bandit, self.learner))
-        ours = as_ours(bandit)
-        trial = self._describe(ours)
-        compiled = not stepwise and why_stepwise(ours, learner) is None
-        digest = ours.seed_digest if ours else ""
-        for_bandit, for_learner, for_globals = self.seed_sequence(digest).spawn(3)
-        if ours is not None and ours.customers is not None:  # Every learner meets the same ones.
-            for_bandit = _seeded_by(self.seed, digest, self.index)
-        with _globals_seeded(for_globals):
-            played: Any = ours if compiled else bandit
-            for player, seed in (played, for_bandit), (learner, for_learner):
-                if isinstance(player, Seeded):
-                    player.seed_next_trial(seed)
-                player.reset()
-            if ours is None:
-                game = StepwiseGame(bandit, learner, None, self.horizon, self.batch_size)
-                self._record_results(game, None, trial)
-            else:
-                self._play_ours(played, ours, learner, compiled, trial)
-        return trial.SerializeToString()
+        return _play([self], stepwise)[0]
 
-    def seed_sequence(self, instance_digest: str) -> np.random.SeedSequence:
-        """The root of this trial's random streams."""
+    def seed_sequence(self, digest: str) -> np.random.SeedSequence:
+        """The root of this trial's random streams, given its bandit's `seed_digest`."""
         seed = self.seed
         if self.name not in (None, self.learner.name):
-            seed = int.from_bytes(
-                hashlib.sha256(f"{seed} {self.name}".encode()).digest()[:8], "big"
-            )
-        return _seeded_by(seed, instance_digest, self.learner.name, self.index)
+            seed = int(hashlib.sha256(f"{seed} {self.name}".encode()).hexdigest()[:16], 16)
+        return _seeded_by(seed, digest, self.learner.name, self.index)
 
-    def _play_ours(
-        self, bandit: Any, ours: RiskAwareMNLBandit, learner: Any, compiled: bool, trial: Trial
-    ) -> None:
-        ranking, horizon = Ranking(ours.revenues), self.horizon
-        game: Game = (
-            CompiledGame(ours, learner, ranking, int(horizon), self.batch_size)
-            if compiled
-            else StepwiseGame(
-                bandit, learner, ChoiceCounter(ours, ranking), horizon, self.batch_size
-            )
+
+def play_together(plans: Sequence[TrialPlan]) -> list[bytes]:
+    """Return what `play` does for each of some plans that differ only in their learner.
+
+    Learners who can share each customer, and the best value for them, play side by side.
+    """
+    sharing = [place for place, plan in enumerate(plans) if can_share(plan)]
+    shared = (
+        dict(zip(sharing, _play([plans[place] for place in sharing]), strict=True))
+        if sharing
+        else {}
+    )
+    return [shared.get(place) or plan.play() for place, plan in enumerate(plans)]
+
+
+def can_share(plan: TrialPlan) -> bool:
+    """Whether a trial can share its customers, and they cost enough for that to pay."""
+    bandit, learner = plan.bandit, plan.learner
+    return (
+        isinstance(bandit, RiskAwareMNLBandit)
+        and (bandit.features is not None or not bandit.has_fixed_profits)
+        and plan.batch_size == 1
+        and why_stepwise(bandit, learner) is None
+        and not learner.runs_in_python  # It might then draw from `np.random`, which is shared.
+    )
+
+
+def _play(plans: Sequence[TrialPlan], stepwise: bool = False) -> list[bytes]:
+    first, *others = trials = [_Running(plan, stepwise) for plan in plans]
+    unit = "rounds" if plans[0].counts_rounds else "customers"
+    with _globals_seeded(first.for_globals):
+        game = first.start()
+        if isinstance(game, CompiledGame) and others:
+            game.lead([other.start(first.ours) for other in others])
+        for checkpoint in itertools.chain(plans[0].checkpoints, [math.inf]):
+            goes_on = game.play_until(**{unit: checkpoint})
+            for trial in trials:
+                trial.note()
+            if not goes_on:
+                break
+        return [trial.finish() for trial in trials]
+
+
+class _Running:
+    """A trial under way, with copies of its players, and its record so far."""
+
+    def __init__(self, plan: TrialPlan, stepwise: bool) -> None:
+        self._plan = plan
+        self._bandit, self._learner = copy.deepcopy((plan.bandit, plan.learner))
+        self.ours = ours = as_ours(self._bandit)
+        self._compiled = not stepwise and why_stepwise(ours, self._learner) is None
+        digest = ours.seed_digest if ours else ""
+        self._for_bandit, self._for_learner, self.for_globals = plan.seed_sequence(digest).spawn(3)
+        if ours is not None and ours.customers is not None:  # Every learner meets the same ones.
+            self._for_bandit, self.for_globals = _seeded_by(plan.seed, digest, plan.index).spawn(2)
+        self._trial = Trial(
+            bandit=plan.bandit.name,
+            learner=plan.name or plan.learner.name,
+            format_version=FORMAT_VERSION,
+            seed=plan.seed,
+            instance=plan.bandit.name,
+            trial=plan.index,
+            criterion=label_of(ours.reward) if ours else "",
+            best_value=ours.best_value if ours else math.nan,
+            instance_digest=ours.instance_digest if ours else "",
+            batch_size=plan.batch_size,
+            horizon=int(min(plan.horizon, _NO_LIMIT)),
+            products=ours.product_num if ours else 0,
+            card_limit=ours.card_limit if ours else 0,
         )
-        observed = ObservedScore(ours.reward, ranking) if ours.has_fixed_profits else _unknown
-        self._record_results(game, observed, trial)
-        ending, record = game.ending(), trial.ending
+
+    def start(self, leader: RiskAwareMNLBandit | None = None) -> Any:
+        """Reset the players, and return their game. The bandit takes any `leader`'s customers."""
+        ours, learner, horizon = self.ours, self._learner, self._plan.horizon
+        bandit: Any = ours if self._compiled else self._bandit
+        for player, seed in (bandit, self._for_bandit), (learner, self._for_learner):
+            if isinstance(player, Seeded):
+                player.seed_next_trial(seed)
+            player.reset()
+        if leader is not None:
+            bandit.share_customers_of(leader)
+        counter, batch_size = None, self._plan.batch_size
+        self._observed: Callable[[Floats], float] = lambda _: 0.0 if ours is None else math.nan
+        if ours is not None:
+            ranking = Ranking(ours.revenues)
+            counter = ChoiceCounter(ours, ranking)
+            if ours.has_fixed_profits:  # Else counts of choices do not tell what was earned.
+                self._observed = ObservedScore(ours.reward, ranking)
+        self._game: Game = (
+            CompiledGame(bandit, learner, ranking, int(horizon), batch_size)
+            if self._compiled
+            else StepwiseGame(bandit, learner, counter, horizon, batch_size)
+        )
+        return self._game
+
+    def note(self) -> None:
+        """Record a checkpoint."""
+        point = self._game.checkpoint()
+        self._trial.results.add(
+            rounds=point.rounds,
+            total_actions=point.customers,
+            regret=point.regret,
+            exact_regret=point.regret,
+            other=self._observed(point.choices),
+        )
+
+    def finish(self) -> bytes:
+        """Record the ending, and return the serialised Trial."""
+        ours, trial, horizon = self.ours, self._trial, self._plan.horizon
+        if ours is None:
+            return trial.SerializeToString()
+        ending, record, last = self._game.ending(), trial.ending, trial.results[-1]
         record.switches = ending.switches
-        last = trial.results[-1]
         if last.total_actions == horizon:
             record.late_regret = last.exact_regret - ending.early_regret
-        if (
-            bandit is ours
-            and not compiled
-            and not ours.accounts_for(last.total_actions, last.exact_regret)
-        ):
+        was_fed = self._bandit is ours and not self._compiled
+        if was_fed and not ours.accounts_for(last.total_actions, last.exact_regret):
             trial.best_value = math.nan
         elif ours.knows_best:
             record.late_customers = int(max(last.total_actions - late_start(horizon), 0))
@@ -105,55 +179,12 @@ class TrialPlan:
         record.assortment.extend(ending.assortment)
         record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
         record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
-
-    def _record_results(
-        self, game: Game, observed: Callable[[Floats], float] | None, trial: Trial
-    ) -> None:
-        def note() -> None:
-            point = game.checkpoint()
-            trial.results.add(
-                rounds=point.rounds,
-                total_actions=point.customers,
-                regret=point.regret,
-                exact_regret=point.regret,
-                other=observed(point.choices) if observed else 0.0,
-            )
-
-        unit = "rounds" if self.counts_rounds else "customers"
-        for checkpoint in self.checkpoints:
-            if not game.play_until(**{unit: checkpoint}):
-                break
-            note()
-        else:
-            game.play_until()
-        note()
-
-    def _describe(self, ours: RiskAwareMNLBandit | None) -> Trial:
-        return Trial(
-            bandit=self.bandit.name,
-            learner=self.name or self.learner.name,
-            format_version=FORMAT_VERSION,
-            seed=self.seed,
-            instance=self.bandit.name,
-            trial=self.index,
-            criterion=label_of(ours.reward) if ours else "",
-            best_value=ours.best_value if ours else math.nan,
-            instance_digest=ours.instance_digest if ours else "",
-            batch_size=self.batch_size,
-            horizon=int(min(self.horizon, _NO_LIMIT)),
-            products=ours.product_num if ours else 0,
-            card_limit=ours.card_limit if ours else 0,
-        )
+        return trial.SerializeToString()
 
 
 def _seeded_by(*identity: object) -> np.random.SeedSequence:
     digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
     return np.random.SeedSequence(int(digest, 16))
-
-
-def _unknown(choices: Floats) -> float:
-    """Where profits change, the counts of choices do not tell what was earned."""
-    return math.nan
 
 
 @contextlib.contextmanager

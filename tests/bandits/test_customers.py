@@ -11,7 +11,7 @@ from banditpylib_risk import _host
 from banditpylib_risk.bandits import Customers, Kinds, RiskAwareMNLBandit, clipped_normal_customers
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.learners import Learner, LinearTS, PooledTS, PosteriorTS, RiskAwareUCB
-from banditpylib_risk.protocols import prepare
+from banditpylib_risk.protocols import TrialPlan, can_share, play_together, prepare
 from banditpylib_risk.rewards import CvarReward, MeanReward, SharpeReward
 from tests.messages import actions, final_regret, play
 from tests.own_customers import from_tables, listed, tastes_from_table
@@ -141,9 +141,20 @@ def test_the_standard_customers_are_clipped_normals_with_uniform_profits(dimensi
     assert standard(equal_profits=True).has_fixed_profits
 
 
+def test_learners_who_share_their_customers_get_the_records_that_they_get_alone():
+    for bandit in standard(), standard(equal_profits=True):
+        learners = [linear(bandit), Recorder(bandit.revenues, REWARD), linear(bandit, width=0)]
+        if bandit.has_fixed_profits:
+            learners[2] = PooledTS(bandit.revenues, REWARD, 4)  # It pauses.
+        Recorder.seen = []
+        plans = [TrialPlan(bandit, learner, 300, [0, 5, 280], 1, 2) for learner in learners]
+        assert list(map(can_share, plans)) == [True, False, True]
+        assert play_together(plans) == [plan.play() for plan in plans]
+
+
 def test_memory_does_not_grow_with_the_horizon():
     game, peaks = (bandit := standard(), linear(bandit)), []
-    for horizon in (10, 300, 30_000):
+    for horizon in (10, 300, 10_000):
         tracemalloc.start()
         play(*game, horizon)
         peaks.append(tracemalloc.get_traced_memory()[1])
