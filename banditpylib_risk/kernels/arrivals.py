@@ -87,7 +87,7 @@ def _clipped(number: Any, edge: Any) -> Any:
 
 @Bindable
 def draw_clipped_normals(bound: Any) -> float:
-    """The `arrive` of Lee and Oh's experiment. `bits` and `normals` are room to work, in 32 bits."""
+    """The `arrive` of Lee and Oh's experiment. `bits` and `normals` are room to work."""
     customer, theta, stream, bits, normals = unpack(bound)
     features, preferences, revenues = customer.features, customer.preferences, customer.revenues
     drawn, edge = flattened(features)[len(theta) :], 1.0 / np.sqrt(len(theta))

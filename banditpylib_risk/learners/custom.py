@@ -54,7 +54,6 @@ class CustomLearner(ContextualLearner):
 
     supports_batches = True
     sees_customers = False
-    _update: Callable[..., None] | None = None
 
     def __init__(
         self,
@@ -75,11 +74,11 @@ class CustomLearner(ContextualLearner):
         self._by_name = _taken_by_name(rule, self._parameters)
         if self._by_name:
             self.sees_customers, self.supports_batches = True, False
-        for_rule = dict(self._parameters)
+        self._update, for_rule = update, dict(self._parameters)
         if update is not None:
             for_update = _named(update, self._parameters)
             arguments = ("features", "shown", "chosen")
-            self._update = user_functions.checked_function("update", update, arguments, for_update)
+            user_functions.checked_function("update", update, arguments, for_update)
             # A parameter that neither takes is refused as the rule's.
             for_rule = {k: v for k, v in for_rule.items() if k not in for_update} | _named(
                 rule, for_rule

@@ -8,6 +8,7 @@ from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import CustomLearner, LinearTS, LinearUCB
 from banditpylib_risk.protocols import prepare
+from banditpylib_risk.protocols.game import why_stepwise
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 from tests import own_code
@@ -74,6 +75,7 @@ def test_compiled_and_stepwise_agree_and_learn():
         compiled, stepwise = (
             play(bandit, learner, 600, [100, 500], stepwise=way) for way in (0, 1)
         )
+        assert why_stepwise(bandit, learner) is None
         early, before, last = (each.exact_regret for each in compiled.results)
         assert stepwise.results[-1].exact_regret == last
         assert stepwise.ending == compiled.ending
