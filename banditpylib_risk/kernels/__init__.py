@@ -4,7 +4,7 @@ The trial loop is written once, over three families of named tuples: criteria, c
 beliefs. Each family's operations are declared once, and chosen by the tuple's class.
 """
 
-from banditpylib_risk.kernels import arrivals, loop, repricing, seating, solving, workspace
+from banditpylib_risk.kernels import arrivals, loop, repricing, solving, workspace
 from banditpylib_risk.kernels.beliefs import forgetting, pooled, pooled_counts, shared_prior
 from banditpylib_risk.kernels.beliefs.counts import Counts, no_counts
 from banditpylib_risk.kernels.beliefs.linear import new_gaussian
@@ -39,8 +39,3 @@ from banditpylib_risk.kernels.search import maximising, positions, scoring
 from banditpylib_risk.kernels.search.scoring import Search
 from banditpylib_risk.kernels.seeding import Seeded
 from banditpylib_risk.kernels.streams import Stream, new_stream, stream_from_numpy
-
-
-def new_search(setting: SolverSetup, *, thorough: bool) -> bool:
-    """The last field of `OwnScore`, for callers that still pass it."""
-    return thorough

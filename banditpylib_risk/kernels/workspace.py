@@ -13,7 +13,8 @@ from banditpylib_risk.kernels.machinery.jit import inlined
 
 # A relative gain below this is rounding, and does not count as an improvement.
 MARGIN = 1e-14
-SIZE, EXACT, TOIL = range(3)  # The entries of `Workspace.state`.
+# The entries of `Workspace.state`. The last counts terms since the latest look at Ctrl-C.
+SIZE, EXACT, TERMS_SEEN = range(3)
 
 
 class Workspace(NamedTuple):

@@ -111,7 +111,7 @@ class CompiledReward(RiskReward):
     """A criterion that has a kernel."""
 
     @abstractmethod
-    def _kernel(self, setting: SolverSetup) -> Any:
+    def _kernel(self, setup: SolverSetup) -> Any:
         """The criterion as kernels see it."""
 
     @property

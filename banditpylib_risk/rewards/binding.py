@@ -17,12 +17,12 @@ from banditpylib_risk.rewards.scorer import Scorer
 _NEXT_TO_NONE = 1e-18  # Stands for a chance of no purchase of 0, which `calc` cannot be told.
 
 
-def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setting: SolverSetup) -> Any:
+def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setup: SolverSetup) -> Any:
     """The criterion for one ranking, to be scored at `preferences`, which are in its order."""
     compiled = as_compiled(reward)
     if compiled is not None:
-        return compiled._kernel(setting)
-    question = kernels.new_question(len(setting.profits))
+        return compiled._kernel(setup)
+    question = kernels.new_question(len(setup.profits))
     asker = _Asker(reward, ranking, preferences, question)
     return OwnScore(Closure(asker.calc), Closure(asker.complain), question, in_python=True)
 

@@ -58,8 +58,8 @@ class MeanReward(BuiltInReward):
         super().__init__()
         self.gamma1 = self.gamma2 = 1.0
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_expectation(setting.profits)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_expectation(setup.profits)
 
 
 class ValueAtRiskReward(BuiltInReward):
@@ -77,8 +77,8 @@ class ValueAtRiskReward(BuiltInReward):
         super().__init__(alpha=alpha)
         self.gamma1 = 1.0
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_value_at_risk(self.alpha, setting.profits)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_value_at_risk(self.alpha, setup.profits)
 
 
 class CvarReward(BuiltInReward):
@@ -93,10 +93,10 @@ class CvarReward(BuiltInReward):
         super().__init__(alpha=alpha)
         self.gamma1, self.gamma2 = 1.0, 3 / alpha
 
-    def _kernel(self, setting: SolverSetup) -> Any:
+    def _kernel(self, setup: SolverSetup) -> Any:
         if self.alpha == 1:
-            return kernels.new_expectation(setting.profits)
-        return kernels.new_cvar(self.alpha, setting)
+            return kernels.new_expectation(setup.profits)
+        return kernels.new_cvar(self.alpha, setup)
 
 
 class MeanCvarReward(BuiltInReward):
@@ -114,8 +114,8 @@ class MeanCvarReward(BuiltInReward):
         super().__init__(alpha=alpha, weight=weight)
         self.gamma1, self.gamma2 = 1.0, 1 - weight + 3 * weight / alpha
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_tail_mix(self.alpha, self.weight, setting.profits)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_tail_mix(self.alpha, self.weight, setup.profits)
 
 
 class MomentReward(BuiltInReward):
@@ -130,8 +130,8 @@ class MomentReward(BuiltInReward):
         super().__init__(order=order)
         self.gamma1 = self.gamma2 = 1.0
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_expectation(setting.profits ** float(self.order))
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_expectation(setup.profits ** float(self.order))
 
     def _check_scale(self, profits: Floats) -> None:
         largest = float(np.abs(profits).max())
@@ -154,8 +154,8 @@ class EntropyRiskReward(BuiltInReward):
         super().__init__(theta=theta)
         self.gamma1, self.gamma2 = 1.0, 2 * _power(math.e, theta) / theta
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_entropy(self.theta, setting.profits)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_entropy(self.theta, setup.profits)
 
 
 class SemiVarianceReward(BuiltInReward):
@@ -170,8 +170,8 @@ class SemiVarianceReward(BuiltInReward):
         super().__init__(target=target)
         self.gamma1, self.gamma2 = target**2, 2 * target**2
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_expectation(-kernels.squared_shortfalls(self.target, setting.profits))
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.new_expectation(-kernels.squared_shortfalls(self.target, setup.profits))
 
 
 class NegativeVarianceReward(BuiltInReward):
@@ -183,8 +183,8 @@ class NegativeVarianceReward(BuiltInReward):
         super().__init__()
         self.gamma1, self.gamma2 = 0.25, 6.0
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.VariancePenalty(kernels.new_moments(setting.profits), 0.0, 1.0)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return kernels.VariancePenalty(kernels.new_moments(setup.profits), 0.0, 1.0)
 
 
 class MeanVarianceReward(BuiltInReward):
@@ -199,10 +199,10 @@ class MeanVarianceReward(BuiltInReward):
         super().__init__(rho=rho)
         self.gamma1, self.gamma2 = 1 + rho / 4, 2 + 6 * rho
 
-    def _kernel(self, setting: SolverSetup) -> Any:
+    def _kernel(self, setup: SolverSetup) -> Any:
         if self.rho < _LEAST_PRICE:
-            return kernels.new_expectation(setting.profits)
-        return kernels.VariancePenalty(kernels.new_moments(setting.profits), 1.0, self.rho)
+            return kernels.new_expectation(setup.profits)
+        return kernels.VariancePenalty(kernels.new_moments(setup.profits), 1.0, self.rho)
 
 
 class _RatioReward(BuiltInReward):
@@ -220,9 +220,9 @@ class _RatioReward(BuiltInReward):
         self.gamma1 = epsilon**-0.5
         self.gamma2 = 2 * epsilon**-0.5 + self._spread_constant * _power(epsilon, -1.5)
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        moments = kernels.new_moments(setting.profits, self.target if self._downside_only else None)
-        return kernels.new_ratio(moments, self.target, self.epsilon, setting)
+    def _kernel(self, setup: SolverSetup) -> Any:
+        moments = kernels.new_moments(setup.profits, self.target if self._downside_only else None)
+        return kernels.new_ratio(moments, self.target, self.epsilon, setup)
 
 
 class SharpeReward(_RatioReward):
@@ -252,10 +252,10 @@ class _PeriodReward(BuiltInReward):
         super().__init__(alpha=alpha, customers=customers)
         self.gamma1 = max(1.0, self._price / 2)
 
-    def _kernel(self, setting: SolverSetup) -> Any:
+    def _kernel(self, setup: SolverSetup) -> Any:
         if self._price < _LEAST_PRICE:
-            return kernels.new_expectation(setting.profits)
-        return kernels.DeviationPenalty(kernels.new_moments(setting.profits), self._price)
+            return kernels.new_expectation(setup.profits)
+        return kernels.DeviationPenalty(kernels.new_moments(setup.profits), self._price)
 
 
 class PeriodCvarReward(_PeriodReward):

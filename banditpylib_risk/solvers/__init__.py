@@ -4,7 +4,6 @@ from banditpylib_risk.solvers.conflicts import (
     check_possible as check_possible,
     without_impossible_demands as without_impossible_demands,
 )
-from banditpylib_risk.solvers.display import Usher as Usher
 from banditpylib_risk.solvers.flatness import (
     explain_flat as explain_flat,
     least_no_purchase_share as least_no_purchase_share,

@@ -1,4 +1,4 @@
-"""Linear constraints as kernels see it."""
+"""Linear constraints as kernels see them."""
 
 import math
 from collections.abc import Sequence
@@ -29,9 +29,9 @@ class Constraint:
         )
         self.work = workspace.new_workspace(None, card_limit, ranking.profits)
         self.program = Program(matrix, self.work.terms, exchange)
-        tolls, program = np.zeros(len(outside)), Closure(self.program)
+        multipliers, program = np.zeros(len(outside)), Closure(self.program)
         constraint = kernels.Rules(
-            forest, matrix, tolls, np.empty(products), exchange, program, insists
+            forest, matrix, multipliers, np.empty(products), exchange, program, insists
         )
         self.work = self.work._replace(constraint=constraint)
         self.is_forest = not outside

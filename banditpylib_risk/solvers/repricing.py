@@ -41,7 +41,7 @@ class Repricer:
         if profits is not None:
             self._inner = self._new_solver(solver.work.profits[solver.ranking.ranks])
         constraint = solver.work.constraint
-        needs_programs = not repeated and bool(rules) and len(constraint.tolls) > 0
+        needs_programs = not repeated and bool(rules) and len(constraint.multipliers) > 0
         if needs_programs or not (self._is_fixed or self._is_compiled):
             self.chooser = self.chooser._replace(improve=Closure(self._improve_in_python))
         elif profits is not None:

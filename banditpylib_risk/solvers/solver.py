@@ -99,7 +99,7 @@ class Solver:
     ) -> None:
         check_reward(reward, revenues)
         self.ranking = Ranking(revenues)
-        self._setting = SolverSetup(self.ranking.profits, card_limit, not rules, repeated)
+        self._setup = SolverSetup(self.ranking.profits, card_limit, not rules, repeated)
         self._constraint = None
         if rules:
             self._constraint = Constraint(
@@ -113,7 +113,7 @@ class Solver:
                 kernels.new_card_limit(), card_limit, self.ranking.profits
             )
         work, self._is_mean = self.work, isinstance(as_built_in(reward), MeanReward)
-        self.criterion = kernel_of(reward, self.ranking, work.preferences, self._setting)
+        self.criterion = kernel_of(reward, self.ranking, work.preferences, self._setup)
         self._score_candidate = solving.score_shelf(
             self.criterion, work.profits, work.preferences, work.candidate, work.candidate_size
         )
@@ -142,9 +142,7 @@ class Solver:
     @property
     def approximates_rules(self) -> bool:
         """Whether the rules need integer programs, and it does without them."""
-        return self._setting.repeated and not (
-            self._constraint is None or self._constraint.is_forest
-        )
+        return self._setup.repeated and not (self._constraint is None or self._constraint.is_forest)
 
     def best(
         self, model: ChoiceModel, *, quick: bool = False, time_limit: float = TIME_LIMIT
@@ -159,9 +157,9 @@ class Solver:
             self._constraint.program.allow(time_limit)
         if ordered not in self._searches:
             scorer = self._score_candidate
-            search = new_search(self.work, scorer, self._setting.repeated, self._in_python, ordered)
+            search = new_search(self.work, scorer, self._setup.repeated, self._in_python, ordered)
             self._searches[ordered] = ModelSearch(
-                self.work, products, search, self._solve, self._setting.repeated, ordered
+                self.work, products, search, self._solve, self._setup.repeated, ordered
             )
         return self._searches[ordered].best(model, self._is_mean, quick)
 

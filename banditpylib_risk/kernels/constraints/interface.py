@@ -9,14 +9,14 @@ from typing import Any
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import inlined, operation
-from banditpylib_risk.kernels.workspace import TOIL, Workspace, count_above, total_over
+from banditpylib_risk.kernels.workspace import TERMS_SEEN, Workspace, count_above, total_over
 
 # A solver asks much the same questions in each episode, and numbers them by slot, so that a
 # constraint can keep what settled each last time.
 SLOTS = 64
 OWN_LEVEL = 0  # The slot of the question whose answer is probably the incumbent.
 _SHORT_PASS = 16
-_LONGEST_TOIL = 1 << 18  # Terms between two looks at Ctrl-C.
+_TERMS_PER_INTERRUPT_CHECK = 1 << 18
 
 
 @operation
@@ -62,9 +62,9 @@ def reach_for(work: Workspace, falling: Floats, level: float) -> int:
 def best_try(work: Workspace, reach: int, size: int, needed: float, slot: int) -> int:
     """`pick`, under the workspace's constraint."""
     if reach > _SHORT_PASS:
-        work.state[TOIL] += reach
-        if work.state[TOIL] > _LONGEST_TOIL:
-            work.state[TOIL] = 0
+        work.state[TERMS_SEEN] += reach
+        if work.state[TERMS_SEEN] > _TERMS_PER_INTERRUPT_CHECK:
+            work.state[TERMS_SEEN] = 0
             heed_interrupt()
     return pick(work.constraint, work, reach, size, needed, slot)
 

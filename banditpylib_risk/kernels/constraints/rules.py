@@ -38,8 +38,8 @@ class Exchange(NamedTuple):
 class Rules(NamedTuple):
     forest: Forest
     rows: Rows  # Every rule, the forest's too. Those that it lacks come first.
-    tolls: Floats  # The prices of those first rows.
-    tolled_terms: Floats
+    multipliers: Floats  # Lagrange's prices of those first rows.
+    priced_terms: Floats
     exchange: Exchange
     program: Closure  # Returns 1 if it has proved that no better shelf is left.
     insists: bool  # Whether to call the program even where an allowed shelf is known.
@@ -75,16 +75,16 @@ def _pick_afresh(rules: Rules, work: Workspace, size: int, needed: float, slot: 
         return 0
     picked = pick_greedily(rules.forest, work, work.terms)
     keep_prices(rules.forest, slot)
-    if (size > 0 and len(rules.tolls) == 0) or keeps(rules.rows, work.candidate, picked):
+    if (size > 0 and len(rules.multipliers) == 0) or keeps(rules.rows, work.candidate, picked):
         return picked
     bound = total_over(work.terms, work.candidate, picked)
-    if bound <= needed or len(rules.tolls) == 0:
+    if bound <= needed or len(rules.multipliers) == 0:
         return 0
     best, known, target = rules.exchange
     known[0], target[0] = 0, needed
     if size > 0:
         _offer(rules, work, work.shelf, size)
-    if not (size > 0 and _move_tolls(rules, work, bound)):
+    if not (size > 0 and _move_multipliers(rules, work, bound)):
         if size > 0:
             size = improve_by_swaps(rules.rows, work, best, known[0], rules.forest.marks)
             known[0], target[0] = size, max(needed, total_over(work.terms, best, size))
@@ -105,52 +105,52 @@ def _offer(rules: Rules, work: Workspace, shelf: Ints, size: int) -> None:
 
 
 @inlined
-def _pull(rules: Rules, row: int) -> float:
+def _subgradient(rules: Rules, row: int) -> float:
     """How far the shelf last measured is over or under the side of a row that matters."""
-    rows, toll = rules.rows, rules.tolls[row]
-    if toll > 0.0 or (toll == 0.0 and rows.used[row] > rows.most[row]):
+    rows, price = rules.rows, rules.multipliers[row]
+    if price > 0.0 or (price == 0.0 and rows.used[row] > rows.most[row]):
         return rows.used[row] - rows.most[row]
     return (
         rows.used[row] - rows.least[row]
-        if toll < 0.0
+        if price < 0.0
         else min(rows.used[row] - rows.least[row], 0.0)
     )
 
 
 @kernel
-def _move_tolls(rules: Rules, work: Workspace, bound: float) -> bool:
+def _move_multipliers(rules: Rules, work: Workspace, bound: float) -> bool:
     """Lower the bound by subgradient steps. Return whether it has come down to the target.
 
     The shelf last measured is the one that gave `bound`.
     """
-    rows, tolls, target = rules.rows, rules.tolls, rules.exchange.target
-    for row in range(len(tolls)):
-        tolls[row] = 0.0
+    rows, multipliers, target = rules.rows, rules.multipliers, rules.exchange.target
+    for row in range(len(multipliers)):
+        multipliers[row] = 0.0
     lowest, pace = bound, 1.5
     for _ in range(_PRICING_ROUNDS):
         if len(work.terms) > 1 << 14:
             heed_interrupt()
         norm = 0.0
-        for row in range(len(tolls)):
-            norm += _pull(rules, row) * _pull(rules, row)
+        for row in range(len(multipliers)):
+            norm += _subgradient(rules, row) * _subgradient(rules, row)
         step = pace * (bound - target[0]) / norm
         if not 0.0 < step < math.inf:
             break
         rent = scale = 0.0
-        for row in range(len(tolls)):
-            toll = tolls[row] + step * _pull(rules, row)
-            tolls[row] = toll = 0.0 if toll * tolls[row] < 0.0 else toll
-            if toll != 0.0:
-                paid = toll * (rows.most[row] if toll > 0.0 else rows.least[row])
+        for row in range(len(multipliers)):
+            price = multipliers[row] + step * _subgradient(rules, row)
+            multipliers[row] = price = 0.0 if price * multipliers[row] < 0.0 else price
+            if price != 0.0:
+                paid = price * (rows.most[row] if price > 0.0 else rows.least[row])
                 rent, scale = rent + paid, scale + abs(paid)
         for rank in range(len(work.profits) - 1):
             term = work.terms[rank]
             for entry in range(rows.starts[rank], rows.starts[rank + 1]):
-                if rows.rows[entry] < len(tolls):
-                    term -= tolls[rows.rows[entry]] * rows.weights[entry]
-            rules.tolled_terms[rank] = term
-        picked = pick_greedily(rules.forest, work, rules.tolled_terms)
-        bound = rent + total_over(rules.tolled_terms, work.candidate, picked)
+                if rows.rows[entry] < len(multipliers):
+                    term -= multipliers[rows.rows[entry]] * rows.weights[entry]
+            rules.priced_terms[rank] = term
+        picked = pick_greedily(rules.forest, work, rules.priced_terms)
+        bound = rent + total_over(rules.priced_terms, work.candidate, picked)
         if keeps(rows, work.candidate, picked):
             _offer(rules, work, work.candidate, picked)
         if bound + MARGIN * scale <= target[0]:

@@ -49,10 +49,10 @@ class Cvar(NamedTuple):
     multipliers: Floats  # For each threshold, kept between solves.
 
 
-def new_cvar(alpha: float, setting: SolverSetup) -> Cvar | TailMix:
+def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
     """CVaR by this method where it applies, and otherwise by the general one."""
-    profits = setting.profits
-    if setting.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
+    profits = setup.profits
+    if setup.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
         thresholds = np.concatenate([profits, np.zeros(WIDTH)])
         return Cvar(alpha, thresholds, np.zeros(len(thresholds)))
     return new_tail_mix(alpha, 1.0, profits)

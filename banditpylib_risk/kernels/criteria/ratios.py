@@ -45,9 +45,9 @@ class Ratio(NamedTuple):
     stack: Floats  # The sums at each depth of the enumeration.
 
 
-def new_ratio(moments: Moments, target: float, epsilon: float, setting: SolverSetup) -> Ratio:
-    products, limit = len(setting.profits) - 1, setting.card_limit
-    enumerable = count_assortments(products, limit, _MOST_ENUMERATED[setting.repeated]) > 0
+def new_ratio(moments: Moments, target: float, epsilon: float, setup: SolverSetup) -> Ratio:
+    products, limit = len(setup.profits) - 1, setup.card_limit
+    enumerable = count_assortments(products, limit, _MOST_ENUMERATED[setup.repeated]) > 0
     spare = np.empty(limit + 2, np.int64)
     return Ratio(moments, target, epsilon, enumerable, spare, np.empty(3 * limit * enumerable))
 

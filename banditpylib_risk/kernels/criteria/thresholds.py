@@ -39,7 +39,7 @@ from banditpylib_risk.kernels.workspace import (
 _MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
 _FEW = 16  # Products.
 _MOST_STEPS = 8
-_PATIENCE = 256  # Every so many solves the stretches are forgotten, so that they can merge.
+_SOLVES_PER_RESET = 256  # The stretches are then forgotten, so that they can merge.
 _SOLVES, _LAST_SLOT = range(2)  # The entries of `TailMix.memory`.
 
 
@@ -232,7 +232,7 @@ def _clear_stretches(
     """Like `_clear_each`, a stretch at a time."""
     levels, slots, memory = mix.levels, mix.slots, mix.memory
     memory[_SOLVES] += 1
-    if memory[_SOLVES] % _PATIENCE == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
+    if memory[_SOLVES] % _SOLVES_PER_RESET == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
         for level in range(len(slots)):
             slots[level] = 0
     anchor, stride = count_above(levels, settled), len(levels)

@@ -19,7 +19,7 @@ from banditpylib_risk.kernels.machinery.jit import implements, inlined, operatio
 from banditpylib_risk.kernels.workspace import MARGIN, Workspace, adopt, same_shelf, total_over
 
 _REMEMBERED = SLOTS // 2  # Chords on each side.
-_PATIENCE = 64  # Every so many solves they are forgotten, so that they can merge.
+_SOLVES_PER_RESET = 64  # They are then forgotten, so that they can merge.
 
 
 class Moments(NamedTuple):
@@ -156,7 +156,7 @@ def clear_chords(criterion: Any, work: Workspace, size: int, value: float) -> in
     """Improve the incumbent, which scores `value`, until it is the best. Return its size."""
     ends, v = criterion.moments.ends, work.preferences
     criterion.moments.solves[0] += 1
-    recall = criterion.moments.solves[0] % _PATIENCE != 0
+    recall = criterion.moments.solves[0] % _SOLVES_PER_RESET != 0
     anchor, slot = expectation(work.profits, v, work.shelf, size + 1), OWN_LEVEL
     for side in range(2):
         near, direction, stride = anchor, 1.0 - 2.0 * side, math.inf

@@ -16,7 +16,7 @@ from banditpylib_risk.kernels.workspace import SIZE, adopt
 
 _NUDGE = 1e-5
 _MOST_ROUNDS = 6
-MOST_TO_SWAP = 12  # On a longer shelf, one position matters too little for what swaps cost.
+_MOST_TO_SWAP = 12  # On a longer shelf, one position matters too little for what swaps cost.
 
 
 class Assignment(NamedTuple):
@@ -101,7 +101,7 @@ def _improve_order(assignment: Assignment, size: int, scorer: Closure, memory: F
             break
         adopt(trial, ranks, size - 1)
         best = rival
-    for _ in range(_MOST_ROUNDS if size <= MOST_TO_SWAP else 0):
+    for _ in range(_MOST_ROUNDS if size <= _MOST_TO_SWAP else 0):
         before = best
         for first in range(size):
             for second in range(first + 1, size):

@@ -19,8 +19,8 @@ Standing = tuple[float, float]
 ROUNDING = 1e-12  # Of a user's formula.
 REFRESH = 64  # Solves between two that start afresh.
 # The entries of `Search.memory`. The last two say what the caller wants.
-SOLVES, STEEPNESS, UNHEEDED, TIE_BREAK, LOWEST, HIGHEST, TIES_BY_MEAN, EVERY_ORDER = range(8)
-_MOST_UNHEEDED = 8192  # Outcomes that are scored between two looks at Ctrl-C.
+SOLVES, STEEPNESS, OUTCOMES_SEEN, TIE_BREAK, LOWEST, HIGHEST, TIES_BY_MEAN, EVERY_ORDER = range(8)
+_OUTCOMES_PER_INTERRUPT_CHECK = 8192
 
 
 class Search(NamedTuple):
@@ -88,9 +88,9 @@ def weigh_and_score(bound: Any) -> float:
 @inlined
 def ask(closure: Closure, memory: Floats, size: int) -> Standing:
     """Call a closure that scores a shelf of `size` products."""
-    memory[UNHEEDED] += size
-    if memory[UNHEEDED] > _MOST_UNHEEDED:
-        memory[UNHEEDED] = 0.0
+    memory[OUTCOMES_SEEN] += size
+    if memory[OUTCOMES_SEEN] > _OUTCOMES_PER_INTERRUPT_CHECK:
+        memory[OUTCOMES_SEEN] = 0.0
         heed_interrupt()
     return call(closure), memory[TIE_BREAK]
 
