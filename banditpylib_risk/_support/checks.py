@@ -1,10 +1,12 @@
 """Checks of the numbers and arrays that users hand in. Each returns a clean copy."""
 
 import contextlib
+import itertools
 import math
 import numbers
+import operator
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set, Sized
 from decimal import Decimal
 from typing import Any
 
@@ -93,11 +95,26 @@ def vector(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def rows(name: str, values: Any) -> Sequence[Any]:
-    """Return the rows of a list of lists, an array or a data frame, which are yet to be checked."""
-    if isinstance(values, str | bytes | Mapping | Set) or not np.iterable(values):
-        raise InputError(f"{name} is {reprlib.repr(values)}; expected a list of lists.")
-    return values if isinstance(values, Sequence) else list(getattr(values, "values", values))
+def listed(name: str, values: Any, most: int, *, ordered: bool = True) -> list[Any]:
+    """Return the entries of a list, an array or the like, without ever building over `most`."""
+    refused = (str, bytes, Mapping, Set) if ordered else (str, bytes, Mapping)
+    if type(values) is not list and (isinstance(values, refused) or not np.iterable(values)):
+        raise InputError(f"{name} is {reprlib.repr(_plain(values))}; expected a list.")
+    _refuse_longer(name, values, most)
+    if hasattr(values, "__array__"):  # A data frame would yield its columns' names.
+        return list(array) if (array := np.asarray(values)).ndim > 1 else array.tolist()
+    entries = list(itertools.islice(values, most + 1))
+    _refuse_longer(name, entries, most)
+    return entries
+
+
+def weights(name: str, values: ArrayLike) -> Floats:
+    """Return numbers that are not negative, and not all 0."""
+    array = vector(name, values)
+    _each(name, array, (array >= 0) & (array <= MAX_MAGNITUDE), "a number ≥ 0, and at most 1e+50")
+    if not array.any():
+        raise InputError(f"{name} sum to 0; expected at least one above 0.")
+    return array
 
 
 def preferences(values: ArrayLike, name: str = "preference_params") -> Floats:
@@ -134,7 +151,7 @@ def probabilities(values: ArrayLike, name: str = "probabilities") -> Floats:
     return array
 
 
-def same_length(first_name: str, first: Floats, second_name: str, second: Floats) -> None:
+def same_length(first_name: str, first: Sized, second_name: str, second: Sized) -> None:
     """Refuse two arrays of unequal length."""
     if len(first) != len(second):
         raise InputError(
@@ -149,6 +166,13 @@ def assortment(products: Iterable[int], product_num: int) -> list[int]:
     if not ids:
         raise InputError("The assortment is empty; expected at least one product.")
     return ids
+
+
+def _refuse_longer(name: str, values: Any, most: int) -> None:
+    with contextlib.suppress(OverflowError):  # Raised by the length of a vast range.
+        if operator.length_hint(values) <= most:
+            return
+    raise InputError(f"{name} has over {most:,} entries; expected at most that many.")
 
 
 def _plain(value: object) -> Any:

@@ -10,6 +10,6 @@ from banditpylib_risk.bandits.from_host import (
     audit_best_value as audit_best_value,
 )
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
-from banditpylib_risk.choice import Kinds
+from banditpylib_risk.choice import Kinds, Rankings
 
-__all__ = ["Customers", "Kinds", "RiskAwareMNLBandit"]
+__all__ = ["Customers", "Kinds", "Rankings", "RiskAwareMNLBandit"]

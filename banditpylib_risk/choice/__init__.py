@@ -1,9 +1,10 @@
 """How customers choose: for a shelf in display order, the chance of each outcome.
 
-This layer is internal. Users reach `Kinds` through `bandits`.
+This layer is internal. Users reach `Kinds` and `Rankings` through `bandits`.
 """
 
 from banditpylib_risk.choice.base import ChoiceModel as ChoiceModel, shelf_scorer as shelf_scorer
 from banditpylib_risk.choice.kinds import Kinds as Kinds
 from banditpylib_risk.choice.logit import Curve as Curve, Logit as Logit
+from banditpylib_risk.choice.rankings import Rankings as Rankings
 from banditpylib_risk.kernels import purchase_chance as purchase_chance

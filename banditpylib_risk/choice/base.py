@@ -56,8 +56,11 @@ class ChoiceModel(ABC):
         shown = list(shelf)
         return random.choice(np.array([0, *shown]), customers, p=self.probabilities(shown))
 
-    def _checked(self, shelf: Iterable[int], most: int | None = None) -> list[int]:
-        ids = [checks.whole("a product id", id_, 1, most or self.product_num) for id_ in shelf]
+    def _largest_id(self) -> int:
+        return self.product_num
+
+    def _checked(self, shelf: Iterable[int]) -> list[int]:
+        ids = [checks.whole("a product id", id_, 1, self._largest_id()) for id_ in shelf]
         if len(set(ids)) < len(ids):
             raise InputError(f"The shelf is {ids}; expected each product at most once.")
         return ids

@@ -28,17 +28,18 @@ class Kinds(ChoiceModel):
 
     def __init__(self, shares: ArrayLike, preference_params: ArrayLike) -> None:
         self._shares = checks.probabilities(shares, "shares")
-        kinds, given = len(self._shares), checks.rows("preference_params", preference_params)
+        kinds = len(self._shares)
+        given = checks.listed("preference_params", preference_params, MAX_KINDS)
         if len(given) != kinds:
             raise InputError(
                 f"shares has {kinds:,} entries and preference_params has {len(given):,}; expected "
                 "a row of preferences for each share."
             )
         first = checks.preferences(given[0], "preference_params[0]")
-        if kinds > MAX_KINDS or kinds * len(first) > MAX_PREFERENCES:
+        if kinds * len(first) > MAX_PREFERENCES:
             raise InputError(
                 f"There are {kinds:,} kinds of {len(first):,} preferences each; expected at most "
-                f"{MAX_KINDS:,} kinds, and {MAX_PREFERENCES:,} preferences in all."
+                f"{MAX_PREFERENCES:,} preferences in all."
             )
         self._table, self.product_num = np.empty((len(first), kinds)), len(first) - 1
         for kind in range(kinds):

@@ -12,6 +12,7 @@ from banditpylib_risk.kernels.beliefs.low_switch import AnchoredBounds
 from banditpylib_risk.kernels.beliefs.own import ContextualRule, OwnRule, Visit
 from banditpylib_risk.kernels.beliefs.paper import CorrelatedDraws, new_upper_bounds
 from banditpylib_risk.kernels.beliefs.posterior import Posteriors
+from banditpylib_risk.kernels.choice import rankings
 from banditpylib_risk.kernels.choice.logit import purchase_chance, weigh_curve, weigh_kinds
 from banditpylib_risk.kernels.constraints.card_limit import new_card_limit
 from banditpylib_risk.kernels.constraints.forest import Forest, new_forest

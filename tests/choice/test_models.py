@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk.choice import Curve, Kinds, Logit, purchase_chance, shelf_scorer
+from banditpylib_risk.choice import Curve, Kinds, Logit, Rankings, purchase_chance, shelf_scorer
 from banditpylib_risk.errors import InputError
 
 V, KINDS = np.array([1, 0.5, 2, 1]), Kinds([0.25, 0.75], [[1, 1, 2, 0], [1, 0, 1, 2]])
@@ -20,6 +20,9 @@ V, KINDS = np.array([1, 0.5, 2, 1]), Kinds([0.25, 0.75], [[1, 1, 2, 0], [1, 0, 1
         (Curve(V, 0.5, 2, np.array([1, 4])), [2, 1], [13 / 25, 6 / 25, 6 / 25]),
         (Curve(V * [1, 0, 0, 0], 0.5, 2), [2], [1, 0]),
         (KINDS, [2, 1], [7 / 16, 8 / 16, 1 / 16]),
+        (Rankings([[3, 1], [1, 2], [2], []], [4, 2, 1, 1]), [2, 9, 1], [1 / 8, 1 / 8, 0, 6 / 8]),
+        (Rankings(np.array([[1.0, 2], [2, 1]])), [2, 1], [0, 0.5, 0.5]),
+        (Rankings([[]]), [1], [1, 0]),
     ],
 )
 def test_chances_are_those_worked_out_by_hand(model, shelf, expected):
@@ -56,8 +59,8 @@ def test_a_shelf_is_scored_under_any_model(reward):
         ([0.5, 0.5], [[1, 1], [0.5, 2]], r"preference_params\[1\]\[0\] is 0.5; expected 1"),
         ([0.5, 0.5], [[1, np.nan], [1, 2]], r"preference_params\[0\]\[1\] is nan"),
         ([0.5, 0.5], [1, 2], r"preference_params\[0\] has shape"),
-        ([1], None, "expected a list of lists"),
-        (np.full(20_000, 1 / 20_000), np.ones((20_000, 2)), "at most 10,000 kinds"),
+        ([1], None, "expected a list"),
+        (np.full(20_000, 1 / 20_000), np.ones((20_000, 2)), "over 10,000 entries"),
     ],
 )
 def test_bad_kinds_are_named(shares, rows, message):
@@ -69,3 +72,53 @@ def test_bad_kinds_are_named(shares, rows, message):
 def test_a_bad_shelf_is_named(shelf, message):
     with pytest.raises(InputError, match=message):
         KINDS.probabilities(shelf)
+
+
+class HostsMean:
+    def set_preference_params(self, v):
+        self.v = v
+
+    def set_revenues(self, r):
+        self.r = r
+
+    def calc(self, shelf):
+        return self.v[list(shelf)] @ self.r[list(shelf)] / (1 + self.v[list(shelf)].sum())
+
+
+@pytest.mark.parametrize(
+    ("reward", "expected"),
+    [
+        (OwnMean(), 5),
+        (HostsMean(), 5),
+        (rewards.ValueAtRiskReward(0.01), 4),
+        (rewards.EntropyRiskReward(1e6), 4),
+    ],
+)
+def test_people_who_always_buy_are_scored(reward, expected):
+    score = shelf_scorer(reward, np.array([0, 4.0, 8]), [1, 2])
+    assert score(Rankings([[1, 2], [2]], [3, 1])) == pytest.approx(expected)
+
+
+def test_rankings_come_back_as_given():
+    people = Rankings(iter([(3, np.int8(1)), [], np.array([2.0])]))
+    assert (people.rankings, people.counts.tolist()) == ([[3, 1], [], [2]], [1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    ("lists", "counts", "message"),
+    [
+        ([[1], [2, 3, 2]], None, r"rankings\[1\] has the product 2 twice"),
+        ([[1], [4], [2]], None, r"rankings\[1\] names the unknown product 4; .* from 1 to 3"),
+        *(([[1], [2, bad]], None, r"rankings\[1\] has ") for bad in (0, 1.5, "1", True, None)),
+        *(([[bad]], None, "expected product ids") for bad in (np.nan, np.inf, 10**30, [1])),
+        *(([bad], None, r"rankings\[0\] is .*expected a list") for bad in (1, {1, 2}, "12")),
+        ([range(1, 10**30)], None, "over 10,000,000 entries"),
+        ([], None, "rankings is empty"),
+        ([[1], [2]], [1], "counts has 1 entries and rankings has 2"),
+        ([[1], [2]], [1, -1], r"counts\[1\] is -1"),
+        ([[1], [2]], [0, 0], "counts sum to 0"),
+    ],
+)
+def test_bad_rankings_are_named(lists, counts, message):
+    with pytest.raises(InputError, match=message):
+        Rankings(lists, counts).check_products(3)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk.choice import Curve, Kinds, Logit, shelf_scorer
+from banditpylib_risk.choice import Curve, Kinds, Logit, Rankings, shelf_scorer
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.solvers import Solver, best_assortment, constraints_for, search
 from tests import reference
@@ -29,6 +29,18 @@ def random_kinds(rng, products, shown):
     v[rng.random(v.shape) < 0.2], v[:, 0] = 0, 1
     weights = np.c_[np.ones(len(shown)), shown][:, None] * v
     return Kinds(shares, v), shares @ (weights / weights.sum(axis=2, keepdims=True))
+
+
+def random_rankings(rng, products, shown):
+    shortest, appeal = rng.choice([0, 1, products // 2]), rng.lognormal(0, 1, products)
+    lengths = rng.integers(shortest, shortest + products // 2 + 1, rng.integers(1, 40))
+    lists = [rng.choice(products, n, replace=False, p=appeal / appeal.sum()) + 1 for n in lengths]
+    counts = rng.integers(1, 5, len(lists)) if rng.random() < 0.5 else rng.random(len(lists))
+    is_shown, chances = np.c_[np.ones(len(shown)), shown], np.zeros((len(shown), products + 1))
+    for ranking, share in zip(lists, counts / counts.sum(), strict=True):
+        options = np.r_[ranking, 0]
+        chances[np.arange(len(shown)), options[is_shown[:, options].argmax(axis=1)]] += share
+    return Rankings(lists, counts), chances
 
 
 def solved(random_customers, seed):
@@ -54,7 +66,7 @@ def solved(random_customers, seed):
         yield found, values
 
 
-@pytest.mark.parametrize("random_customers", [random_kinds])
+@pytest.mark.parametrize("random_customers", [random_kinds, random_rankings])
 def test_few_shelves_are_solved_exactly(random_customers):
     for found, values in solved(random_customers, seed=0):
         assert found.exact
@@ -64,7 +76,7 @@ def test_few_shelves_are_solved_exactly(random_customers):
 
 
 @pytest.mark.usefixtures("_no_enumeration")
-@pytest.mark.parametrize("random_customers", [random_kinds])
+@pytest.mark.parametrize("random_customers", [random_kinds, random_rankings])
 def test_climbing_alone_comes_within_half_a_percent(random_customers):
     gaps = []
     for found, values in solved(random_customers, seed=1):
