@@ -36,7 +36,11 @@ def random_reward(criterion, rng):
     parameters = {name: rng.choice(_PARAMETER_CHOICES[name]).item() for name in names}
     if criterion == "period_var":
         parameters["alpha"] = min(parameters["alpha"], 0.5)
-    return rewards.make_reward(criterion, **parameters)
+    reward = rewards.make_reward(criterion, **parameters)
+    if not reward.options:
+        return reward
+    swing = min(reward.swing_limit, 10) * rng.choice([0, 0, 0.05, 0.5, 0.999])
+    return rewards.make_reward(criterion, **parameters, swing=swing)
 
 
 def random_instance(rng, most_products=12):
@@ -75,7 +79,7 @@ def scores(reward, weights, r):
     mean = p @ x
     variance = (p * (x - mean[:, None]) ** 2).sum(axis=1)
     semivariance = p @ np.maximum(target - x, 0) ** 2
-    deviation = np.sqrt(variance / given.get("customers", 1))
+    deviation = np.sqrt(variance / given.get("customers", 1) + (given.get("swing", 0) * mean) ** 2)
 
     def cvar():
         return (x - p @ np.maximum(x - x[:, None], 0) / alpha).max(axis=1)

@@ -246,7 +246,7 @@ def _variance(penalty: VariancePenalty, profits: Floats, sorting: Sorting) -> Va
 
 @implements(_repriced, DeviationPenalty)
 def _deviation(penalty: DeviationPenalty, profits: Floats, sorting: Sorting) -> DeviationPenalty:
-    return DeviationPenalty(_moments(penalty.moments, profits, 0.0), penalty.price)
+    return DeviationPenalty(_moments(penalty.moments, profits, 0.0), penalty.price, penalty.swing)
 
 
 @implements(_repriced, Ratio)

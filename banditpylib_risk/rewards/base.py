@@ -165,6 +165,8 @@ class BuiltInReward(CompiledReward):
     """Its key in `CRITERIA`."""
     defaults: ClassVar[dict[str, Any]] = {}
     """The parameters, with the defaults of their flags."""
+    options: ClassVar[tuple[str, ...]] = ()
+    """Further keywords, which count among the parameters only where they are in use."""
 
     def __init__(self, **parameters: float) -> None:
         self._parameters = parameters

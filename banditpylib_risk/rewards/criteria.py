@@ -19,6 +19,7 @@ from banditpylib_risk.kernels import SolverSetup
 from banditpylib_risk.rewards.base import BuiltInReward
 
 _MAX_MOMENT_DIGITS = 200
+_MOST_SWUNG_AWAY = 1 - 1e-9  # Of the mean. Nearer to all of it, only rounding is left.
 _LEAST_PRICE = 1e-100  # Of risk. Less changes no digit, and the solver divides by it.
 
 
@@ -243,47 +244,67 @@ class SortinoReward(_RatioReward):
 
 class _PeriodReward(BuiltInReward):
     defaults: ClassVar = {"alpha": 0.5, "customers": None}
+    options = ("swing",)
     alpha = _parameter("alpha")
     customers = _parameter("customers")
 
-    def __init__(self, alpha: float, customers: int, deviations: float) -> None:
+    def __init__(self, alpha: float, customers: int, deviations: float, swing: float) -> None:
         customers = checks.whole("customers", customers)
+        swing = checks.positive("swing", swing, or_zero=True)
         self._price = deviations / math.sqrt(customers)
-        super().__init__(alpha=alpha, customers=customers)
+        super().__init__(alpha=alpha, customers=customers, **({"swing": swing} if swing else {}))
         self.gamma1 = max(1.0, self._price / 2)
 
+    @property
+    def swing(self) -> float:
+        """The standard deviation of a period's expected profit, as a share of its mean."""
+        return self._parameters.get("swing", 0.0)
+
+    @property
+    def swing_limit(self) -> float:
+        """1/k. From this swing on, a bad period earns nothing, and every assortment scores 0."""
+        return _MOST_SWUNG_AWAY / (self._price * math.sqrt(self.customers) or 1e-300)
+
     def _kernel(self, setup: SolverSetup) -> Any:
+        if self.swing >= self.swing_limit:
+            return kernels.new_expectation(np.zeros(len(setup.profits)))
         if self._price < _LEAST_PRICE:
             return kernels.new_expectation(setup.profits)
-        return kernels.DeviationPenalty(kernels.new_moments(setup.profits), self._price)
+        swing = self.swing * math.sqrt(self.customers)
+        return kernels.DeviationPenalty(kernels.new_moments(setup.profits), self._price, swing)
 
 
 class PeriodCvarReward(_PeriodReward):
     """CVaR of the average profit over n `customers`, by the normal approximation.
 
-    U = μ − kσ/√n with k = φ(Φ⁻¹(α)) / α. It needs some tens of sales in a period, and has no γ₂.
+    U = μ − k·√(σ²/n + s²μ²) with k = φ(Φ⁻¹(α)) / α. The `swing` s is the share by which
+    traffic and demand together vary from one period to the next, as a standard deviation. From
+    s = 1/k on, U is 0. It needs some tens of sales in a period, and has no γ₂.
+
+    >>> round(PeriodCvarReward(0.5, 100, swing=0.075).score([0, 2], [0.5, 0.5]), 4)
+    0.9003
     """
 
     criterion = "period_cvar"
 
-    def __init__(self, alpha: float, customers: int) -> None:
+    def __init__(self, alpha: float, customers: int, *, swing: float = 0.0) -> None:
         alpha, bell = _share(alpha), NormalDist()
         deviations = bell.pdf(bell.inv_cdf(alpha)) / alpha if alpha < 1 else 0.0
-        super().__init__(alpha, customers, deviations)
+        super().__init__(alpha, customers, deviations, swing)
 
 
 class PeriodValueAtRiskReward(_PeriodReward):
     """VaR of the average profit over n `customers`, by the normal approximation.
 
-    U = μ − kσ/√n with k = −Φ⁻¹(α), for α ≤ 0.5. It needs some tens of sales in a period, and has
-    no γ₂.
+    U = μ − k·√(σ²/n + s²μ²) with k = −Φ⁻¹(α), for α ≤ 0.5. The `swing` s is as in
+    `PeriodCvarReward`. It needs some tens of sales in a period, and has no γ₂.
     """
 
     criterion = "period_var"
 
-    def __init__(self, alpha: float, customers: int) -> None:
+    def __init__(self, alpha: float, customers: int, *, swing: float = 0.0) -> None:
         alpha = _share(alpha, most=0.5)
-        super().__init__(alpha, customers, abs(NormalDist().inv_cdf(alpha)))
+        super().__init__(alpha, customers, abs(NormalDist().inv_cdf(alpha)), swing)
 
 
 CRITERIA: dict[str, type[BuiltInReward]] = {

@@ -19,7 +19,7 @@ def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
         raise InputError(f"The criterion is {criterion!r}; expected one of {', '.join(CRITERIA)}.")
     cls: Any = CRITERIA[criterion]
     for name, value in parameters.items():
-        if name not in cls.defaults:
+        if name not in (*cls.defaults, *cls.options):
             raise InputError(
                 f"{name} is {value!r}, but the criterion {criterion} does not take it; it takes "
                 f"{' and '.join(cls.defaults) or 'no parameter'}."

@@ -3,7 +3,15 @@
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.rewards import CvarReward, Reward, ValueAtRiskReward, as_built_in, label_of
+from banditpylib_risk.rewards import (
+    CvarReward,
+    PeriodCvarReward,
+    PeriodValueAtRiskReward,
+    Reward,
+    ValueAtRiskReward,
+    as_built_in,
+    label_of,
+)
 
 
 def least_no_purchase_share(product_preferences: Floats, card_limit: int) -> float:
@@ -21,4 +29,6 @@ def explain_flat(reward: Reward, product_preferences: Floats, card_limit: int) -
             f" At least {share:.1%} of customers buy nothing whatever is shown, and alpha must "
             "be above that share."
         )
+    if isinstance(built_in, PeriodCvarReward | PeriodValueAtRiskReward) and built_in.swing:
+        text += f" From a swing of {built_in.swing_limit:.0%} on, so bad a period earns nothing."
     return text

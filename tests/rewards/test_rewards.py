@@ -259,3 +259,18 @@ def test_observed_cvar_averages_the_lowest_share_of_repeated_profits():
     assert ObservedScore(rewards.CvarReward(0.05), profits)(choices) == pytest.approx(30 / 50)
     assert ObservedScore(OwnCalc(), profits)(choices) == pytest.approx(-2.74)
     assert ObservedScore(WorstSale(2), profits)(np.array([4.0, 0, 0])) == 6
+
+
+def test_a_swing_is_a_parameter_only_where_it_is_used():
+    steady, swinging = (rewards.PeriodCvarReward(0.05, 100, swing=swing) for swing in (0, 0.2))
+    assert (steady.label, steady.swing) == ("period_cvar(alpha=0.05, customers=100)", 0)
+    assert swinging.label == "period_cvar(alpha=0.05, customers=100, swing=0.2)"
+    assert rewards.make_reward("period_cvar", **swinging.parameters).swing == 0.2
+    assert steady.swing_limit == pytest.approx(1 / 2.0627, rel=1e-4)
+    with pytest.raises(InputError, match="swing is -1"):
+        rewards.PeriodCvarReward(0.05, 100, swing=-1)
+
+
+def test_a_swing_that_takes_a_bad_period_to_nothing_falls_back_on_the_mean():
+    found = best_assortment(rewards.PeriodCvarReward(0.05, 100, swing=0.5), [1, 1, 1], [0, 9, 1])
+    assert found == (0, {1}, True, True)

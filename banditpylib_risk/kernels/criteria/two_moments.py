@@ -52,10 +52,11 @@ class VariancePenalty(NamedTuple):
 
 
 class DeviationPenalty(NamedTuple):
-    """μ − price·σ."""
+    """μ − price·√(σ² + (swing·μ)²), where price·swing < 1."""
 
     moments: Moments
     price: float
+    swing: float
 
 
 @operation
@@ -95,18 +96,21 @@ def _means_by_variance(penalty: VariancePenalty, value: float) -> tuple[float, f
 
 @implements(combine, DeviationPenalty)
 def _less_deviation(penalty: DeviationPenalty, mean: float, spread: float) -> float:
-    return mean - penalty.price * math.sqrt(spread)
+    return mean - penalty.price * math.sqrt(spread + (penalty.swing * mean) ** 2)
 
 
 @implements(spread_for, DeviationPenalty)
 def _deviation_for(penalty: DeviationPenalty, mean: float, value: float) -> float:
     deviation = max(mean - value, 0.0) / penalty.price
-    return deviation * deviation
+    return deviation * deviation - (penalty.swing * mean) ** 2
 
 
 @implements(means_for, DeviationPenalty)
 def _means_by_deviation(penalty: DeviationPenalty, value: float) -> tuple[float, float]:
-    return value, value + penalty.price * math.sqrt(penalty.moments.largest_square)
+    """With a swing the second is a bound, from √(a² + b²) ≤ |a| + |b|."""
+    most = value + penalty.price * math.sqrt(penalty.moments.largest_square)
+    cut = penalty.price * penalty.swing
+    return value / (1.0 - math.copysign(cut, value)), most / (1.0 - math.copysign(cut, most))
 
 
 @implements(score, VariancePenalty, DeviationPenalty)
