@@ -17,7 +17,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.features import Design
 from banditpylib_risk.estimation.pooling import Link, derivatives, log_chances, regress
 
-_SINGLE_SCALE, _PAIR_SCALE = 1.5, 0.3  # Of the columns, and so of the effects expected of them.
+_SINGLE_SCALE, _PAIR_SCALE = 3.0, 0.3  # Of the columns, and so of the effects expected of them.
 _MOST_PAIRED = 10  # Independent columns. Their pairs grow with its square.
 _LARGEST_CORRECTION = 2.0  # Of ln μ.
 

@@ -15,7 +15,7 @@ MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
 _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.
 # Around a trusted trend, the prior is mostly the fitted gamma, which needs few counts. The rest
 # is the histogram, which allows for products that the features misjudge.
-_GAMMA_SHARE = 0.8
+_GAMMA_SHARE = 0.95
 _SPREAD_WHILE_FORGETTING = 0.7  # Fading counts bring every product back for another try anyway.
 _VISITS_WORTH_A_FIT = 200  # A fit costs as much as dozens of a policy's recommendations.
 
