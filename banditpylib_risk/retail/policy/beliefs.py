@@ -10,7 +10,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation import Design, fit_slot_weights
 from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
 from banditpylib_risk.learners import PooledModel, next_fit_after
-from banditpylib_risk.retail.policy.state import Ledger
+from banditpylib_risk.retail.policy.state import State
 
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
 _FEW_MISSES = 10.0
@@ -18,7 +18,7 @@ _VAGUE_SHAPE = 1.0
 _HOPEFUL_LEVEL = 0.99
 
 
-class Fit(NamedTuple):
+class FittedPrior(NamedTuple):
     """The latest fit. The counts suffice to fit again, but not to go on with the same draws."""
 
     summary: Floats
@@ -31,13 +31,13 @@ class Fit(NamedTuple):
 
 
 class Beliefs:
-    """Posteriors that follow a ledger's tally, for as long as the ledger keeps that tally."""
+    """Posteriors that follow a state's statistics, until it replaces those by larger ones."""
 
-    def __init__(self, ledger: Ledger, fit: Fit | None = None) -> None:
-        self.tally, self._products = ledger.tally, ledger.products
-        self.model = PooledModel(self.tally.counts, forgets=bool(self.tally.memory.half_life))
-        self.slot_weights = np.ones(len(self.tally.slot_purchases))
-        self.due_at, self._faded_at = 0.0, self.tally.faded_at
+    def __init__(self, state: State, fit: FittedPrior | None = None) -> None:
+        self.stats, self._products = state.stats, state.products
+        self.model = PooledModel(self.stats.counts, forgets=bool(self.stats.memory.half_life))
+        self.slot_weights = np.ones(len(self.stats.slot_purchases))
+        self.due_at, self._faded_at = 0.0, self.stats.faded_at
         self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
         prior = self.model.belief.prior
         if fit is not None:
@@ -47,10 +47,10 @@ class Beliefs:
             self.slot_weights, self.due_at = fit.slot_weights, fit.due_at
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> FittedPrior:
         prior = self.model.belief.prior
         centres = prior.centres[: len(self._products) if self._products.is_text else 0]
-        return Fit(prior.summary, prior.density, centres, self.slot_weights, self.due_at)
+        return FittedPrior(prior.summary, prior.density, centres, self.slot_weights, self.due_at)
 
     def reconsider(self, place: int) -> None:
         """Have a product's prior found anew, as it has just come on sale."""
@@ -62,14 +62,14 @@ class Beliefs:
     def prepare(self, places: Ints) -> None:
         """Do what must be done in Python before kernels draw for these products."""
         belief = self.model.belief
-        if self.tally.visits >= self.due_at:
+        if self.stats.visits >= self.due_at:
             self._refit()
-        elif self._faded_at != self.tally.faded_at:
+        elif self._faded_at != self.stats.faded_at:
             self.model.outdate()
-        self._faded_at = self.tally.faded_at
+        self._faded_at = self.stats.faded_at
         if np.isnan(belief.prior.centres[places]).any():
             self._place_newcomers()
-        if self.tally.memory.positions:
+        if self.stats.memory.positions:
             stale = places[belief.counts.seen[places] != belief.posteriors.seen_then[places]]
             self._weigh(stale)
 
@@ -94,24 +94,24 @@ class Beliefs:
         lower = self.quantiles((1 - level) / 2, places)
         # The prior's lowest bin cannot tell a tiny preference from none at all.
         resolution = self.model.belief.prior.centres[places] * shared_prior.bin_edges()[1]
-        lower[(lower < resolution) & (self.tally.counts.purchases[places] == 0)] = 0.0
+        lower[(lower < resolution) & (self.stats.counts.purchases[places] == 0)] = 0.0
         return lower, self.quantiles((1 + level) / 2, places)
 
     def hopes(self, places: Ints) -> Floats:
         """Return high preferences, which also allow for the prior's scale being too low."""
-        bought, left = self.tally.counts.purchases.sum() + 1, self.tally.counts.misses[-1] + 1
+        bought, left = self.stats.counts.purchases.sum() + 1, self.stats.counts.misses[-1] + 1
         share = special.betaincinv(bought, left, _HOPEFUL_LEVEL)
         return float(share / (1 - share) * left / bought) * self.quantiles(_HOPEFUL_LEVEL, places)
 
     def _refit(self) -> None:
-        tally, half_life = self.tally, self.tally.memory.half_life
-        if tally.memory.positions:
+        stats, half_life = self.stats, self.stats.memory.half_life
+        if stats.memory.positions:
             self._fit_positions()
         self.model.refit(*self._design())
-        self.due_at = next_fit_after(tally.visits, half_life)
+        self.due_at = next_fit_after(stats.visits, half_life)
 
     def _fit_positions(self) -> None:
-        belief, tried = self.model.belief, np.flatnonzero(self.tally.counts.seen[:-1])
+        belief, tried = self.model.belief, np.flatnonzero(self.stats.counts.seen[:-1])
         belief.mean_weights[:] = 1.0
         self.model.summarise()
         purchases, exposures, _ = self.model.evidence(tried)
@@ -120,7 +120,7 @@ class Beliefs:
         self.slot_weights = fit_slot_weights(
             exposures[:, None] * self._slot_shares(tried),
             purchases,
-            self.tally.slot_purchases,
+            self.stats.slot_purchases,
             np.full(len(tried), mean),
             _VAGUE_SHAPE,
         )
@@ -135,9 +135,9 @@ class Beliefs:
 
         Its no-purchases tell that without bias. While they are few, all its visits stand in.
         """
-        seen = self.tally.slot_seen[places]
+        seen = self.stats.slot_seen[places]
         totals = np.maximum(seen.sum(axis=1, keepdims=True), pooled_counts.NEGLIGIBLE)
-        misses = self.tally.slot_misses[places] + _FEW_MISSES / totals * seen
+        misses = self.stats.slot_misses[places] + _FEW_MISSES / totals * seen
         return misses / np.maximum(misses.sum(axis=1, keepdims=True), pooled_counts.NEGLIGIBLE)
 
     def _place_newcomers(self) -> None:
@@ -146,7 +146,7 @@ class Beliefs:
         prior.centres[new] = prior.summary[pooled_counts.MEAN]
         design, places = self._design()
         if design is not None and places is not None and design.names:
-            if self.tally.memory.positions:
+            if self.stats.memory.positions:
                 self._weigh(places)
             prior.centres[places[new[places]]] = self.model.trend(design, places).means[new[places]]
         self.model.outdate(np.flatnonzero(new))
@@ -156,7 +156,7 @@ class Beliefs:
         products = self._products
         if not products.is_text:
             return None, None
-        seen, selling = self.tally.counts.seen[:-1], np.flatnonzero(products.available)
+        seen, selling = self.stats.counts.seen[:-1], np.flatnonzero(products.available)
         removed = np.flatnonzero(~products.available & (seen > 0))
         best_known = np.argsort(-seen[removed], kind="stable")[: max(_FEW_REMOVED, len(selling))]
         places = np.union1d(selling, removed[best_known])

@@ -11,8 +11,8 @@ from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.estimation import Visits, fit_visits, slots_of
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.policy.beliefs import Beliefs
-from banditpylib_risk.retail.policy.state import ONCE, Ledger
-from banditpylib_risk.retail.policy.statistics import Memory, Tally
+from banditpylib_risk.retail.policy.state import ONCE, State
+from banditpylib_risk.retail.policy.statistics import Memory, Statistics
 from banditpylib_risk.retail.readers.log import read_visits
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import matched
@@ -21,9 +21,9 @@ _PURCHASES_TO_TRUST = 10
 _LEAST_WEIGHT = 1e-6  # The fit cannot tell a fainter purchase from none.
 
 
-def take_log(ledger: Ledger, log: object, options: ReadingOptions) -> None:
-    """Fill a blank ledger. Logged products that it lacks are added, but not put on sale."""
-    products, memory = ledger.products, ledger.tally.memory
+def take_log(state: State, log: object, options: ReadingOptions) -> None:
+    """Fill a blank state. Logged products that it lacks are added, but not put on sale."""
+    products, memory = state.products, state.stats.memory
     options = replace(options, in_order=memory.positions)
     options = options if memory.half_life else options.without_dates()
     visits = read_visits(log, options, [str(product) for product in products.ids])
@@ -36,37 +36,37 @@ def take_log(ledger: Ledger, log: object, options: ReadingOptions) -> None:
             f"will not be shown: {listed([repr(product) for product in unpriced])}."
         )
         products.extend(unpriced)
-        ledger.make_room()
+        state.make_room()
     places = np.array([products.places[product] for product in logged], np.int64)
-    preferences = _count(ledger.tally, places, visits, options.no_purchase_share)
+    preferences = _count(state.stats, places, visits, options.no_purchase_share)
     if not memory.positions and not products.is_text:
         # Where the log can speak for itself, undo the few percent that the prior would add.
-        known = ledger.tally.counts.purchases[places] >= _PURCHASES_TO_TRUST
+        known = state.stats.counts.purchases[places] >= _PURCHASES_TO_TRUST
         for _ in range(3):
-            medians = Beliefs(ledger).quantiles(0.5, places[known])
-            ledger.tally.counts.misses[places[known]] *= medians / preferences[known]
+            medians = Beliefs(state).quantiles(0.5, places[known])
+            state.stats.counts.misses[places[known]] *= medians / preferences[known]
     # Processes that each start from the same log must not each add it to their file.
     content = hashlib.sha256(repr(logged).encode())
     for part in visits.starts, visits.shown, visits.chosen, visits.counts:
         content.update(part.astype("<f8").tobytes())
-    ledger.version = {int.from_bytes(content.digest()[:8], "little"): ONCE}
+    state.version = {int.from_bytes(content.digest()[:8], "little"): ONCE}
 
 
-def _count(tally: Tally, places: Ints, visits: Visits, unlogged: float | None) -> Floats:
-    """Fill the tally, and return the fitted preferences. `unlogged` is the share left out."""
+def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | None) -> Floats:
+    """Fill the stats, and return the fitted preferences. `unlogged` is the share left out."""
     logged_share = 1 - (unlogged or 0.0)
-    weights = _weights(visits, tally.memory, 1 / logged_share)
+    weights = _weights(visits, stats.memory, 1 / logged_share)
     weighted = replace(visits, counts=weights, features={}, days=None)
-    fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged), tally.counts
+    fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged), stats.counts
     warn_of_assumptions(fit)
     # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
     purchases[places], misses[places] = fit.purchases, fit.exposures
     seen[places] = fit.times_shown + (fit.exposures if unlogged else 0.0)
     seen[-1] = weights.sum() / logged_share
     misses[-1] = max(seen[-1] - fit.purchases.sum(), 0.0)
-    tally.times_shown[places] = visits.by_product(visits.counts) + seen[places] - fit.times_shown
-    tally.times_bought[places] = visits.purchases()
-    tally.visits = tally.faded_at = float(visits.counts.sum() / logged_share)
+    stats.times_shown[places] = visits.by_product(visits.counts) + seen[places] - fit.times_shown
+    stats.times_bought[places] = visits.purchases()
+    stats.visits = stats.faded_at = float(visits.counts.sum() / logged_share)
     if visits.positions is not None:
         sizes, slots = np.diff(visits.starts), slots_of(visits.positions.astype(np.int64))
         pulls = fit.preferences[visits.shown]
@@ -76,9 +76,9 @@ def _count(tally: Tally, places: Ints, visits: Visits, unlogged: float | None) -
         leaving = weights / np.maximum(totals, _LEAST_WEIGHT)
         misses[places] = visits.by_product(leaving)  # Unlike the fit's, these leave out positions.
         cells, sold = (places[visits.shown], slots), np.repeat(visits.chosen, sizes) == visits.shown
-        np.add.at(tally.slot_misses, cells, np.repeat(leaving, sizes))
-        np.add.at(tally.slot_seen, cells, np.repeat(weights, sizes))
-        np.add.at(tally.slot_purchases, slots[sold], np.repeat(weights, sizes)[sold])
+        np.add.at(stats.slot_misses, cells, np.repeat(leaving, sizes))
+        np.add.at(stats.slot_seen, cells, np.repeat(weights, sizes))
+        np.add.at(stats.slot_purchases, slots[sold], np.repeat(weights, sizes)[sold])
     return fit.preferences
 
 

@@ -22,12 +22,12 @@ from banditpylib_risk.estimation import slots_of
 from banditpylib_risk.learners import warn_of_flaws
 from banditpylib_risk.records import locked
 from banditpylib_risk.retail.policy import policy_file
-from banditpylib_risk.retail.policy.beliefs import Beliefs, Fit
+from banditpylib_risk.retail.policy.beliefs import Beliefs, FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory, checked_profit
 from banditpylib_risk.retail.policy.log import take_log
-from banditpylib_risk.retail.policy.policy_file import FilePath, State
+from banditpylib_risk.retail.policy.policy_file import FilePath, Snapshot
 from banditpylib_risk.retail.policy.shelves import Shelves
-from banditpylib_risk.retail.policy.state import History, Ledger, holds
+from banditpylib_risk.retail.policy.state import History, State, holds
 from banditpylib_risk.retail.policy.statistics import Memory
 from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
 from banditpylib_risk.retail.readers.options import ReadingOptions
@@ -97,10 +97,10 @@ class AssortmentPolicy:
             warn_of_flaws(products.design(np.arange(len(products))))
         limit = given_limit(card_limit)
         rules = _checked_rules(rules, products, limit)
-        ledger = Ledger.blank(products, rules, Memory.checked(half_life, positions))
+        state = State.blank(products, rules, Memory.checked(half_life, positions))
         stream = kernels.new_stream(None if seed is None else checks.seed(seed))
-        self.__setstate__((State(reward, limit, ledger, None, stream), History(ledger)))
-        self._history.will_change(ledger)
+        self.__setstate__((Snapshot(reward, limit, state, None, stream), History(state)))
+        self._history.will_change(state)
 
     @classmethod
     def from_log(
@@ -126,24 +126,24 @@ class AssortmentPolicy:
         options = ReadingOptions.of(**log_options)
         keywords: dict[str, Any] = {"half_life": half_life, "positions": positions, "rules": rules}
         policy = cls(profits, reward, card_limit, seed, features=features, **keywords)
-        take_log(policy._ledger, log, options)
-        policy._adopt(policy._ledger, None)
-        policy._history = History(policy._ledger)
-        policy._history.will_change(policy._ledger)
+        take_log(policy._state, log, options)
+        policy._adopt(policy._state, None)
+        policy._history = History(policy._state)
+        policy._history.will_change(policy._state)
         return policy
 
     @classmethod
     def load(cls, path: FilePath, *, reward: Reward | None = None) -> "AssortmentPolicy":
         """Go on from a saved policy. `reward` replaces its criterion, and a user's own needs it."""
-        policy, state = cls.__new__(cls), policy_file.read(path, reward)
-        policy.__setstate__((state, History(state.ledger)))
+        policy, snapshot = cls.__new__(cls), policy_file.read(path, reward)
+        policy.__setstate__((snapshot, History(snapshot.state)))
         return policy
 
     @_one_at_a_time
     def save(self, path: FilePath) -> None:
         """Write all that was learnt, and the random state. A crash leaves the old file."""
-        self._history.keep(self._ledger)
-        policy_file.write(path, self._state)
+        self._history.keep(self._state)
+        policy_file.write(path, self._snapshot)
 
     @_one_at_a_time
     def sync(self, path: FilePath) -> None:
@@ -151,19 +151,19 @@ class AssortmentPolicy:
 
         A missing file is made. Each visit counts once, in whatever order processes sync.
         """
-        ours = self._ledger
+        ours = self._state
         with locked(path):
             merged, is_news = ours, True
             if os.path.exists(path):
-                theirs = policy_file.read(path, self._reward).ledger
-                theirs.tally.memory.check_same(ours.tally.memory, str(path))
+                theirs = policy_file.read(path, self._reward).state
+                theirs.stats.memory.check_same(ours.stats.memory, str(path))
                 is_news = not holds(theirs.version, ours.version)
                 merged = self._history.merged(ours, theirs, str(path))
                 self._check_profits(merged.products.profits)
             fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
             try:
                 if is_news:
-                    policy_file.write(path, self._state._replace(ledger=merged, fit=fit))
+                    policy_file.write(path, self._snapshot._replace(state=merged, fit=fit))
             except BaseException:
                 self._history.keep(ours)  # It may have reached the file all the same.
                 raise
@@ -174,21 +174,21 @@ class AssortmentPolicy:
     @_one_at_a_time
     def profits(self) -> dict[ProductId, float]:
         """A copy of the profit of each product that has not been removed."""
-        products = self._ledger.products
+        products = self._state.products
         return {products.ids[i]: float(products.profits[i]) for i in products.in_stock(None)}
 
     @property
     def rules(self) -> ShelfRules | None:
         """The rules in force. `set_rules` changes them."""
-        return copy.deepcopy(self._ledger.rules)
+        return copy.deepcopy(self._state.rules)
 
     @property
     @_one_at_a_time
     def position_weights(self) -> list[float] | None:
         """With `positions`, what each is worth beside the first, as far as the card limit."""
-        if not self._ledger.tally.memory.positions:
+        if not self._state.stats.memory.positions:
             return None
-        places, beliefs = self._ledger.products.in_stock(None), self._fresh_beliefs()
+        places, beliefs = self._state.products.in_stock(None), self._fresh_beliefs()
         beliefs.prepare(places)
         slots = slots_of(np.arange(checks.card_limit(self._card_limit, len(places))))
         return list(beliefs.slot_weights[slots].tolist())
@@ -227,26 +227,26 @@ class AssortmentPolicy:
     @_one_at_a_time
     def observe(self, shown: Iterable[ProductId], chosen: Chosen) -> None:
         """Learn from one visit. `chosen` is an id, a list of ids, or None for no purchase."""
-        ledger = self._ledger
-        visit = checked_visit(ledger.products, shown, chosen, ledger.tally.memory.positions)
+        state = self._state
+        visit = checked_visit(state.products, shown, chosen, state.stats.memory.positions)
         self._will_change()
-        ledger.tally.add(*visit)
+        state.stats.add(*visit)
 
     @_one_at_a_time
     def observe_many(self, visits: Iterable[Visit]) -> None:
         """Learn from pairs (shown, chosen), oldest first. If one is bad, none is recorded."""
-        ledger = self._ledger
-        checked = checked_visits(ledger.products, visits, ledger.tally.memory.positions)
+        state = self._state
+        checked = checked_visits(state.products, visits, state.stats.memory.positions)
         self._will_change()
         for visit in checked:
-            ledger.tally.add(*visit)
+            state.stats.add(*visit)
 
     @_one_at_a_time
     def add_product(
         self, product: ProductId, profit: float, features: Mapping[str, Any] | None = None
     ) -> None:
         """Put a product on sale. One that was removed comes back with what was learnt of it."""
-        ledger, products = self._ledger, self._ledger.products
+        state, products = self._state, self._state.products
         profit = self._checked_profit(product, profit)
         is_id = isinstance(product, Hashable) and not isinstance(product, bool | np.bool_)
         place = products.places.get(product) if is_id else None
@@ -259,35 +259,35 @@ class AssortmentPolicy:
         if place is None:
             place = len(products)
             products.extend([product])
-            ledger.make_room()
+            state.make_room()
         products.sell(place, profit)
         if row is not None:
             products.describe(place, row)
-        if ledger.tally is not self._beliefs.tally:
-            self._adopt(ledger, self._beliefs.fit)
+        if state.stats is not self._beliefs.stats:
+            self._adopt(state, self._beliefs.fit)
         self._beliefs.reconsider(place)
 
     @_one_at_a_time
     def remove_product(self, product: ProductId) -> None:
         """Stop recommending a product. Late visits that showed it are still taken."""
-        place = self._ledger.products.place_on_sale(product)
+        place = self._state.products.place_on_sale(product)
         self._will_change()
-        self._ledger.products.withdraw(place)
+        self._state.products.withdraw(place)
 
     @_one_at_a_time
     def set_profit(self, product: ProductId, profit: float) -> None:
         """Reprice a product. Its preference is taken to stay as it is."""
-        place = self._ledger.products.place_on_sale(product)
+        place = self._state.products.place_on_sale(product)
         profit = self._checked_profit(product, profit)
         self._will_change()
-        self._ledger.products.sell(place, profit)
+        self._state.products.sell(place, profit)
 
     @_one_at_a_time
     def set_rules(self, rules: ShelfRules | None) -> None:
         """Replace the rules. All that was learnt stays."""
-        rules = _checked_rules(rules, self._ledger.products, self._card_limit)
+        rules = _checked_rules(rules, self._state.products, self._card_limit)
         self._will_change()
-        self._ledger.rules = rules
+        self._state.rules = rules
 
     @_one_at_a_time
     def estimates(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -299,15 +299,15 @@ class AssortmentPolicy:
         """
         if not 0 < checks.finite("level", level) < 1:
             raise InputError(f"level is {level!r}; expected a share such as 0.95.")
-        products, tally = self._ledger.products, self._ledger.tally
+        products, stats = self._state.products, self._state.stats
         places, beliefs = products.in_stock(None), self._fresh_beliefs()
         lower, upper = beliefs.interval(level, places)
         return pd.DataFrame(
             {
                 "product": self._ids(places),
                 "profit": products.profits[places],
-                "visits": tally.times_shown[places].round().astype(np.int64),
-                "purchases": tally.times_bought[places].round().astype(np.int64),
+                "visits": stats.times_shown[places].round().astype(np.int64),
+                "purchases": stats.times_bought[places].round().astype(np.int64),
                 "preference": beliefs.quantiles(0.5, places),
                 "lower": lower,
                 "upper": upper,
@@ -315,36 +315,38 @@ class AssortmentPolicy:
         )
 
     @_one_at_a_time
-    def __getstate__(self) -> tuple[State, History]:
-        self._history.keep(self._ledger)
-        return copy.deepcopy((self._state, self._history))
+    def __getstate__(self) -> tuple[Snapshot, History]:
+        self._history.keep(self._state)
+        return copy.deepcopy((self._snapshot, self._history))
 
-    def __setstate__(self, parts: tuple[State, History]) -> None:
-        state, self._history = parts
-        self._reward, self._card_limit = copy.deepcopy(state.reward), state.card_limit
-        self._check_profits(state.ledger.products.profits)
-        self._stream, self._lock, self._warned = state.stream, threading.RLock(), False
+    def __setstate__(self, parts: tuple[Snapshot, History]) -> None:
+        snapshot, self._history = parts
+        self._reward, self._card_limit = copy.deepcopy(snapshot.reward), snapshot.card_limit
+        self._check_profits(snapshot.state.products.profits)
+        self._stream, self._lock, self._warned = snapshot.stream, threading.RLock(), False
         self._told: set[str] = set()
-        self._adopt(state.ledger, state.fit)
+        self._adopt(snapshot.state, snapshot.fit)
         _POLICIES.add(self)
 
     @property
-    def _state(self) -> State:
-        return State(self._reward, self._card_limit, self._ledger, self._beliefs.fit, self._stream)
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(
+            self._reward, self._card_limit, self._state, self._beliefs.fit, self._stream
+        )
 
-    def _adopt(self, ledger: Ledger, fit: Fit | None) -> None:
-        self._ledger, self._beliefs = ledger, Beliefs(ledger, fit)
-        self._shelves = Shelves(ledger, self._reward, self._card_limit, self._told)
+    def _adopt(self, state: State, fit: FittedPrior | None) -> None:
+        self._state, self._beliefs = state, Beliefs(state, fit)
+        self._shelves = Shelves(state, self._reward, self._card_limit, self._told)
         self._fresh: Beliefs | None = None
 
     def _will_change(self) -> None:
-        self._history.will_change(self._ledger)
+        self._history.will_change(self._state)
         self._fresh = None
 
     def _fresh_beliefs(self) -> Beliefs:
         """Beliefs that depend on the counts alone, not on when the prior was last fitted."""
         if self._fresh is None:
-            self._fresh = Beliefs(self._ledger)
+            self._fresh = Beliefs(self._state)
         return self._fresh
 
     def _check_profits(self, profits: Floats) -> None:
@@ -352,11 +354,11 @@ class AssortmentPolicy:
 
     def _checked_profit(self, product: object, profit: object) -> float:
         checked = checked_profit(product, profit)
-        self._check_profits(np.append(self._ledger.products.profits, checked))
+        self._check_profits(np.append(self._state.products.profits, checked))
         return checked
 
     def _ids(self, places: Ints) -> list[ProductId]:
-        return list(map(self._ledger.products.ids.__getitem__, places.tolist()))
+        return list(map(self._state.products.ids.__getitem__, places.tolist()))
 
     def _warn_flat(self, preferences: Floats) -> None:
         self._warned = True
@@ -391,7 +393,7 @@ def _before_fork() -> None:
     """Note what parent and child will have in common, and let no thread be amid a change."""
     for policy in list(_POLICIES):
         _HELD_FOR_FORK.enter_context(policy._lock)
-        policy._history.keep(policy._ledger)
+        policy._history.keep(policy._state)
 
 
 if hasattr(os, "register_at_fork"):

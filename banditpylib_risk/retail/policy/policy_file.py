@@ -17,10 +17,10 @@ from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import pooled_counts, shared_prior
 from banditpylib_risk.records import replacing
-from banditpylib_risk.retail.policy.beliefs import Fit
+from banditpylib_risk.retail.policy.beliefs import FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory
-from banditpylib_risk.retail.policy.state import ONCE, Ledger, pruned
-from banditpylib_risk.retail.policy.statistics import Memory, Tally
+from banditpylib_risk.retail.policy.state import ONCE, State, pruned
+from banditpylib_risk.retail.policy.statistics import Memory, Statistics
 from banditpylib_risk.rewards import Reward, as_built_in, label_of, make_reward
 from banditpylib_risk.solvers import Group, ShelfRules
 
@@ -34,35 +34,35 @@ _COUNT_FIELDS = ("purchases", "no_purchases", "visits", "plain_visits", "plain_p
 FilePath = str | os.PathLike[str]
 
 
-class State(NamedTuple):
+class Snapshot(NamedTuple):
     """All that decides a policy's future recommendations."""
 
     reward: Reward
     card_limit: int | None
-    ledger: Ledger
-    fit: Fit | None
+    state: State
+    fit: FittedPrior | None
     stream: kernels.Stream
 
 
-def write(path: FilePath, state: State) -> None:
+def write(path: FilePath, snapshot: Snapshot) -> None:
     """Replace the file in one step."""
-    built_in, version = as_built_in(state.reward), pruned(state.ledger.version)
+    built_in, version = as_built_in(snapshot.reward), pruned(snapshot.state.version)
     message = PolicyState(
         criterion=built_in.criterion if built_in else "",
-        criterion_label=label_of(state.reward),
-        card_limit=state.card_limit or 0,
-        random_state=state.stream.tolist(),
+        criterion_label=label_of(snapshot.reward),
+        card_limit=snapshot.card_limit or 0,
+        random_state=snapshot.stream.tolist(),
         sources=version,
         changes=version.values(),
     )
     for name, value in built_in.parameters.items() if built_in else ():
         message.parameters.add(name=name, value=value)
-    _put_products(message, state.ledger.products, state.ledger.tally)
-    _put_tally(message, state.ledger.tally)
-    if state.fit is not None:
-        _put_fit(message, state.fit)
-    if state.ledger.rules is not None:
-        _put_rules(message.rules, state.ledger.rules, state.ledger.products)
+    _put_products(message, snapshot.state.products, snapshot.state.stats)
+    _put_stats(message, snapshot.state.stats)
+    if snapshot.fit is not None:
+        _put_fit(message, snapshot.fit)
+    if snapshot.state.rules is not None:
+        _put_rules(message.rules, snapshot.state.rules, snapshot.state.products)
     payload = message.SerializeToString()
     wrapped = PolicyFile(
         kind=_KIND,
@@ -74,7 +74,7 @@ def write(path: FilePath, state: State) -> None:
         file.write(wrapped.SerializeToString())
 
 
-def read(path: FilePath, reward: Reward | None) -> State:
+def read(path: FilePath, reward: Reward | None) -> Snapshot:
     """Open a file of any released version. `reward`, unless None, replaces the saved one."""
     wrapped = _verified(Path(path))
     try:
@@ -83,8 +83,8 @@ def read(path: FilePath, reward: Reward | None) -> State:
             _migrate(message, wrapped.checksum)
         products = _products(message)
         version = dict(zip(message.sources, message.changes, strict=True))
-        ledger = Ledger(products, _rules(message, products), _tally(message), version)
-        fit, stream = _fit(message, ledger.tally), _stream(message)
+        state = State(products, _rules(message, products), _stats(message), version)
+        fit, stream = _fit(message, state.stats), _stream(message)
         if reward is None and message.criterion:
             parameters = {each.name: each.value for each in message.parameters}
             reward = make_reward(message.criterion, **parameters)
@@ -95,7 +95,7 @@ def read(path: FilePath, reward: Reward | None) -> State:
             f"{path} was saved with a criterion of your own, {message.criterion_label}. Code is "
             "not stored, so pass it again: AssortmentPolicy.load(path, reward=...)."
         )
-    return State(reward, message.card_limit or None, ledger, fit, stream)
+    return Snapshot(reward, message.card_limit or None, state, fit, stream)
 
 
 def _verified(path: Path) -> PolicyFile:
@@ -134,14 +134,14 @@ def _migrate(message: PolicyState, digest: bytes) -> None:
     message.changes.append(ONCE)
 
 
-def _by_product(tally: Tally) -> list[Floats]:
+def _by_product(stats: Statistics) -> list[Floats]:
     """The arrays of _COUNT_FIELDS."""
-    return [*tally.counts[:3], tally.times_shown, tally.times_bought]
+    return [*stats.counts[:3], stats.times_shown, stats.times_bought]
 
 
-def _put_products(message: PolicyState, products: Inventory, tally: Tally) -> None:
+def _put_products(message: PolicyState, products: Inventory, stats: Statistics) -> None:
     fields = ("profit", "on_sale", *_COUNT_FIELDS)
-    columns = [products.profits, products.available, *_by_product(tally)]
+    columns = [products.profits, products.available, *_by_product(stats)]
     for product, *values in zip(products.ids, *(each.tolist() for each in columns), strict=False):
         key = "text_id" if isinstance(product, str) else "number_id"
         message.products.add(**dict(zip((key, *fields), (product, *values), strict=True)))
@@ -172,42 +172,44 @@ def _products(message: PolicyState) -> Inventory:
     return products
 
 
-def _put_tally(message: PolicyState, tally: Tally) -> None:
-    message.visits, message.no_purchases = tally.counts.seen[-1], tally.counts.misses[-1]
-    message.pairs.extend(tally.counts.pairs.ravel().tolist())
-    message.half_life = tally.memory.half_life or 0.0
-    message.plain_visits, message.faded_at = tally.visits, tally.faded_at
-    if tally.memory.positions:
-        message.slots.purchases.extend(tally.slot_purchases.tolist())
+def _put_stats(message: PolicyState, stats: Statistics) -> None:
+    message.visits, message.no_purchases = stats.counts.seen[-1], stats.counts.misses[-1]
+    message.pairs.extend(stats.counts.pairs.ravel().tolist())
+    message.half_life = stats.memory.half_life or 0.0
+    message.plain_visits, message.faded_at = stats.visits, stats.faded_at
+    if stats.memory.positions:
+        message.slots.purchases.extend(stats.slot_purchases.tolist())
         message.slots.visits, message.slots.no_purchases = (
             table[: len(message.products)].astype("<f8").tobytes()
-            for table in (tally.slot_seen, tally.slot_misses)
+            for table in (stats.slot_seen, stats.slot_misses)
         )
 
 
-def _tally(message: PolicyState) -> Tally:
+def _stats(message: PolicyState) -> Statistics:
     products, paired = len(message.products), math.isqrt(len(message.pairs))
     if paired**2 != len(message.pairs) or paired > min(products, pooled_counts.MAX_PAIRED):
         raise ValueError("its counts of pairs have the wrong length")
-    tally = Tally(Memory(message.half_life or None, message.HasField("slots")), products, paired)
+    stats = Statistics(
+        Memory(message.half_life or None, message.HasField("slots")), products, paired
+    )
     saved = message.products[:]
-    for name, counts in zip(_COUNT_FIELDS, _by_product(tally), strict=True):
+    for name, counts in zip(_COUNT_FIELDS, _by_product(stats), strict=True):
         counts[:products] = [getattr(each, name) for each in saved]
-    tally.counts.seen[-1], tally.counts.misses[-1] = message.visits, message.no_purchases
-    tally.counts.pairs[:] = np.reshape(message.pairs[:], (paired, paired))
-    tally.visits, tally.faded_at = message.plain_visits, message.faded_at
-    if tally.memory.positions:
-        tally.slot_purchases[:] = message.slots.purchases[:]
+    stats.counts.seen[-1], stats.counts.misses[-1] = message.visits, message.no_purchases
+    stats.counts.pairs[:] = np.reshape(message.pairs[:], (paired, paired))
+    stats.visits, stats.faded_at = message.plain_visits, message.faded_at
+    if stats.memory.positions:
+        stats.slot_purchases[:] = message.slots.purchases[:]
         tables = message.slots.visits, message.slots.no_purchases
-        tally.slot_seen[:], tally.slot_misses[:] = (
-            np.frombuffer(table, "<f8").reshape(tally.slot_seen.shape) for table in tables
+        stats.slot_seen[:], stats.slot_misses[:] = (
+            np.frombuffer(table, "<f8").reshape(stats.slot_seen.shape) for table in tables
         )
-    clocks = [message.half_life, tally.faded_at, tally.visits - tally.faded_at]
-    _sizes(np.concatenate([clocks, *tally.fading, *tally.lasting], axis=None), "a count")
-    return tally
+    clocks = [message.half_life, stats.faded_at, stats.visits - stats.faded_at]
+    _sizes(np.concatenate([clocks, *stats.fading, *stats.lasting], axis=None), "a count")
+    return stats
 
 
-def _put_fit(message: PolicyState, fit: Fit) -> None:
+def _put_fit(message: PolicyState, fit: FittedPrior) -> None:
     for name, value in zip(_SUMMARY_FIELDS, fit.summary.tolist(), strict=True):
         setattr(message.prior, name, value)
     message.prior.visits_at_next_fit = fit.due_at
@@ -217,20 +219,20 @@ def _put_fit(message: PolicyState, fit: Fit) -> None:
         message.slots.weights.extend(fit.slot_weights.tolist())
 
 
-def _fit(message: PolicyState, tally: Tally) -> Fit | None:
+def _fit(message: PolicyState, stats: Statistics) -> FittedPrior | None:
     if not message.HasField("prior"):
         return None
     prior, weights = message.prior, _sizes(message.slots.weights, "a position's weight")
     lengths = len(prior.density), len(weights)
     if (
-        lengths != (shared_prior.PRIOR_BINS, len(tally.slot_purchases))
-        or len(prior.centres) > tally.room
+        lengths != (shared_prior.PRIOR_BINS, len(stats.slot_purchases))
+        or len(prior.centres) > stats.room
     ):
         raise ValueError("its prior has the wrong length")
     summary = _sizes([getattr(prior, name) for name in _SUMMARY_FIELDS], "its prior")
     density, centres = _sizes(prior.density, "its prior"), np.array(prior.centres[:])
     _sizes([prior.visits_at_next_fit, *centres[~np.isnan(centres)].tolist()], "its prior")
-    return Fit(summary, density, centres, weights, prior.visits_at_next_fit)
+    return FittedPrior(summary, density, centres, weights, prior.visits_at_next_fit)
 
 
 def _put_rules(message: Any, rules: ShelfRules, products: Inventory) -> None:

@@ -11,7 +11,7 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.choice import Logit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import slots_of
-from banditpylib_risk.retail.policy.state import Ledger
+from banditpylib_risk.retail.policy.state import State
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward
@@ -23,17 +23,17 @@ Choose = Callable[[Floats, Floats], tuple[Ints, bool]]
 class Shelves:
     """Chooses each visitor's shelf. It keeps its solvers while the stock and the terms last."""
 
-    def __init__(self, ledger: Ledger, reward: Reward, limit: int | None, told: set[str]) -> None:
-        self._ledger, self._reward, self._limit, self._told = ledger, reward, limit, told
+    def __init__(self, state: State, reward: Reward, limit: int | None, told: set[str]) -> None:
+        self._state, self._reward, self._limit, self._told = state, reward, limit, told
         self._rules: tuple[object, ShopRules] | None = None
         self._choosers: dict[bool, tuple[object, Ints, Choose]] = {}
 
     def among(self, available: object, *, quick: bool) -> tuple[Ints, Choose]:
         """Return the places that may be shown, and the choice. `quick` takes shortcuts."""
-        products = self._ledger.products
-        terms, stock = (products.edition, self._ledger.rules), products.in_stock(available)
+        products = self._state.products
+        terms, stock = (products.edition, self._state.rules), products.in_stock(available)
         if self._rules is None or self._rules[0] != terms:
-            self._rules = terms, ShopRules(self._ledger.rules, products)
+            self._rules = terms, ShopRules(self._state.rules, products)
         key = terms, stock.tobytes()
         if quick not in self._choosers or self._choosers[quick][0] != key:
             problem = self._problem(self._rules[1], stock)

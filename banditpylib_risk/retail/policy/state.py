@@ -1,6 +1,6 @@
 """What the processes of one shop share, and how two copies of it that went apart are merged.
 
-Each process keeps copies of the ledger as it was when last shared. The one that the file has too
+Each process keeps copies of the state as it was when last shared. The one that the file has too
 is the base: what the process has gained since is added to the file, and so counts once.
 """
 
@@ -13,11 +13,11 @@ import numpy as np
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.retail.policy.inventory import Inventory
-from banditpylib_risk.retail.policy.statistics import Memory, Tally, add_news
+from banditpylib_risk.retail.policy.statistics import Memory, Statistics, add_news
 from banditpylib_risk.solvers import ShelfRules
 
 Version = dict[int, int]
-"""A version vector: for each source of changes, how many of them a ledger holds."""
+"""A version vector: for each source of changes, how many of them a state holds."""
 
 ONCE = 0  # The count of a source that never changes, such as a log.
 _MOST_WRITERS = 4096  # Those that wrote longest ago are forgotten.
@@ -25,63 +25,63 @@ _MOST_COPIES = 3
 
 
 @dataclass
-class Ledger:
+class State:
     """A shop's products, rules and counts."""
 
     products: Inventory
     rules: ShelfRules | None
-    tally: Tally
+    stats: Statistics
     version: Version
 
     @classmethod
-    def blank(cls, products: Inventory, rules: ShelfRules | None, memory: Memory) -> "Ledger":
-        ledger = cls(products, rules, Tally(memory, 0, 0), {})
-        ledger.make_room()
-        return ledger
+    def blank(cls, products: Inventory, rules: ShelfRules | None, memory: Memory) -> "State":
+        state = cls(products, rules, Statistics(memory, 0, 0), {})
+        state.make_room()
+        return state
 
     def make_room(self) -> None:
-        """Have the tally cover all products."""
-        room, paired = len(self.products.profits), self.tally.paired_among(len(self.products))
-        if (room, paired) != (self.tally.room, self.tally.paired):
-            self.tally = self.tally.moved(np.arange(min(room, self.tally.room)), room, paired)
+        """Have the statistics cover all products."""
+        room, paired = len(self.products.profits), self.stats.paired_among(len(self.products))
+        if (room, paired) != (self.stats.room, self.stats.paired):
+            self.stats = self.stats.moved(np.arange(min(room, self.stats.room)), room, paired)
 
-    def copy(self) -> "Ledger":
-        tally = self.tally.moved(np.arange(self.tally.room), self.tally.room, self.tally.paired)
-        return Ledger(self.products.copy(), self.rules, tally, dict(self.version))
+    def copy(self) -> "State":
+        stats = self.stats.moved(np.arange(self.stats.room), self.stats.room, self.stats.paired)
+        return State(self.products.copy(), self.rules, stats, dict(self.version))
 
 
 class History:
-    """The copies of its ledger that one process may have in common with a file, oldest first."""
+    """The copies of its state that one process may have in common with a file, oldest first."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.start_from(ledger)
+    def __init__(self, state: State) -> None:
+        self.start_from(state)
         self._process: int | None = None  # The one that has a name as a writer.
         self._writer = 0
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_process": None}
 
-    def will_change(self, ledger: Ledger) -> None:
+    def will_change(self, state: State) -> None:
         """Count a change. After a fork or a copy, each side writes under a name of its own."""
         if self._process != os.getpid():
-            self.keep(ledger)
+            self.keep(state)
             self._process, self._writer = os.getpid(), secrets.randbits(64)
-        ledger.version[self._writer] = ledger.version.get(self._writer, 0) + 1
+        state.version[self._writer] = state.version.get(self._writer, 0) + 1
 
-    def keep(self, ledger: Ledger) -> None:
-        """Remember the ledger as it is, since others may go on from it."""
-        if ledger.version and not (self._kept and self._kept[-1].version == ledger.version):
+    def keep(self, state: State) -> None:
+        """Remember the state as it is, since others may go on from it."""
+        if state.version and not (self._kept and self._kept[-1].version == state.version):
             # The first is what was last synced or loaded, which no number of backups may displace.
-            self._kept[1:] = [*self._kept[1:][2 - _MOST_COPIES :], ledger.copy()]
+            self._kept[1:] = [*self._kept[1:][2 - _MOST_COPIES :], state.copy()]
 
-    def start_from(self, ledger: Ledger) -> None:
-        """Forget all copies but one of this ledger, which was just made, loaded or synced."""
-        kept = ledger.copy()
-        self._start = Ledger.blank(kept.products, kept.rules, kept.tally.memory)
-        self._kept = [kept] if ledger.version else []
+    def start_from(self, state: State) -> None:
+        """Forget all copies but one of this state, which was just made, loaded or synced."""
+        kept = state.copy()
+        self._start = State.blank(kept.products, kept.rules, kept.stats.memory)
+        self._kept = [kept] if state.version else []
 
-    def merged(self, ours: Ledger, theirs: Ledger, name: str) -> Ledger:
-        """Return a ledger with the changes of both. `theirs` is used up."""
+    def merged(self, ours: State, theirs: State, name: str) -> State:
+        """Return a state with the changes of both. `theirs` is used up."""
         if holds(ours.version, theirs.version):
             return ours.copy()
         common = {
@@ -100,7 +100,7 @@ class History:
             )
         if not any(common.values()):
             _warn_of_other_terms(base, theirs, name)
-        merged = _merge(theirs, ours, base, is_whole and theirs.tally.visits >= base.tally.visits)
+        merged = _merge(theirs, ours, base, is_whole and theirs.stats.visits >= base.stats.visits)
         return replace(merged, version=_joined(theirs.version, ours.version, base.version))
 
 
@@ -116,18 +116,18 @@ def _joined(theirs: Version, ours: Version, base: Version) -> Version:
 
 
 def pruned(version: Version) -> Version:
-    """Forget the oldest writers, but not the first, by which two ledgers know that they are kin."""
+    """Forget the oldest writers, but not the first, by which two states know that they are kin."""
     writers = [source for source, count in list(version.items())[1:] if count != ONCE]
     forgotten = set(writers[:-_MOST_WRITERS])
     return {source: count for source, count in version.items() if source not in forgotten}
 
 
 def holds(version: Version, other: Version) -> bool:
-    """Whether a ledger of this version has all the changes of one of the other."""
+    """Whether a state of this version has all the changes of one of the other."""
     return all(version.get(source, -1) >= count for source, count in other.items())
 
 
-def _merge(theirs: Ledger, ours: Ledger, base: Ledger, theirs_has_base: bool) -> Ledger:
+def _merge(theirs: State, ours: State, base: State, theirs_has_base: bool) -> State:
     """Keep their order of products, and their terms for each unless we changed those."""
     products, mine, old = theirs.products, ours.products, base.products
     known, kept, products.last_coded = len(products), len(old), mine.last_coded
@@ -145,13 +145,13 @@ def _merge(theirs: Ledger, ours: Ledger, base: Ledger, theirs_has_base: bool) ->
 
     is_news = ours.rules != base.rules or (theirs.rules is None and not any(base.version.values()))
     theirs.make_room()
-    layout = theirs.tally.room, theirs.tally.paired
-    gained, before = ours.tally.moved(places, *layout), base.tally.moved(places[:kept], *layout)
-    add_news(theirs.tally, gained, before, theirs_has_base=theirs_has_base)
+    layout = theirs.stats.room, theirs.stats.paired
+    gained, before = ours.stats.moved(places, *layout), base.stats.moved(places[:kept], *layout)
+    add_news(theirs.stats, gained, before, theirs_has_base=theirs_has_base)
     return replace(theirs, rules=ours.rules if is_news else theirs.rules)
 
 
-def _warn_of_other_terms(start: Ledger, theirs: Ledger, name: str) -> None:
+def _warn_of_other_terms(start: State, theirs: State, name: str) -> None:
     """A process that starts anew must not undo what the others changed while they ran."""
     own, shared = start.products, theirs.products
     differing = [

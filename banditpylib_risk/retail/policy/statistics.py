@@ -16,7 +16,7 @@ from banditpylib_risk.learners import checked_half_life
 
 
 class Memory(NamedTuple):
-    """What is kept of a visit. Tallies merge only where this is the same."""
+    """What is kept of a visit. Statistics merge only where this is the same."""
 
     half_life: float | None
     positions: bool
@@ -45,11 +45,10 @@ class Memory(NamedTuple):
         return special.exprel(-math.log(2) * visits / (self.half_life or math.inf))
 
 
-class Tally:
-    """Counts by product's place, with room for more products than there are.
+class Statistics:
+    """The sufficient statistics, by product's place, with room for more products than there are.
 
-    Fading every count at every visit would be slow. So they are faded in steps, and in between a
-    new visit weighs a little more than 1. The clock and the plain totals never fade.
+    They fade in steps, as `kernels.forgetting` describes. The clock and the plain totals do not.
     """
 
     def __init__(self, memory: Memory, room: int, paired: int) -> None:
@@ -116,9 +115,9 @@ class Tally:
                 counts[counts < pooled_counts.NEGLIGIBLE] = 0.0
             self.faded_at = self.visits
 
-    def moved(self, places: Ints, room: int, paired: int) -> "Tally":
+    def moved(self, places: Ints, room: int, paired: int) -> "Statistics":
         """Return a copy in which product i has the place `places[i]`."""
-        new, size = Tally(self.memory, room, paired), len(places)
+        new, size = Statistics(self.memory, room, paired), len(places)
         new.visits, new.faded_at = self.visits, self.faded_at
         for target, source in zip(new._by_product(), self._by_product(), strict=True):
             target[places] = source[:size]
@@ -137,7 +136,9 @@ def _first_slots(positions: int) -> Ints:
     return slots_of(np.arange(positions))
 
 
-def add_news(theirs: Tally, ours: Tally, base: Tally, *, theirs_has_base: bool) -> None:
+def add_news(
+    theirs: Statistics, ours: Statistics, base: Statistics, *, theirs_has_base: bool
+) -> None:
     """Add to `theirs` what `ours` has gained since it was `base`. All have one layout, and change.
 
     Both sides' visits since `base` fell in the same stretch of time, so each side's are spread
@@ -145,8 +146,8 @@ def add_news(theirs: Tally, ours: Tally, base: Tally, *, theirs_has_base: bool) 
     """
     memory, own = ours.memory, ours.visits - base.visits
     others = theirs.visits - base.visits if theirs_has_base else 0.0
-    for tally in theirs, ours, base:
-        tally.fade()
+    for stats in theirs, ours, base:
+        stats.fade()
     stretch = memory.mean_weight(own + others)
     our_share = stretch / memory.mean_weight(own)
     their_share = stretch / memory.mean_weight(others)
