@@ -46,6 +46,15 @@ def within_limits(rules, limit, profits, stock):
     return [shelf for shelf in shelves if keeps_limits(rules, limit, shelf)]
 
 
+def values(shop, reward, orders):
+    v, r = np.r_[1, shop.estimates().preference], np.r_[0, list(shop.profits.values())]
+    worth = shop.position_weights or [1] * len(IDS)
+    for order in orders:
+        numbers, weighted = [1 + IDS.index(product) for product in order], v.copy()
+        weighted[numbers] *= worth[: len(order)]
+        yield reference.value(reward, weighted, r, numbers)
+
+
 @pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 def test_under_random_rules_and_stock_limits_hold_and_no_demand_is_dropped_needlessly():
     rng, outcomes = np.random.default_rng(0), set()
@@ -77,12 +86,9 @@ def test_under_random_rules_and_stock_limits_hold_and_no_demand_is_dropped_needl
             assert not any(demands_met(rules, shelf) > met for shelf in possible)
             outcomes.add(met == everything)
             shop.observe(shown, choose(shown, rng, liking))
-        v, r = np.r_[1, shop.estimates().preference], np.r_[0, list(profits.values())]
-        best, *others = (
-            reference.value(reward, v, r, [1 + IDS.index(product) for product in shelf])
-            for shelf in [shop.best(), *allowed]
-        )
-        assert positions or reference.close(best, max(others))
+        orders = [x for shelf in allowed for x in itertools.permutations(shelf)]
+        best, *others = values(shop, reward, [shop.best(), *(orders if positions else allowed)])
+        assert reference.close(best, max(others))
     assert outcomes == {"refused", True, False}
 
 
