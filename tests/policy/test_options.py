@@ -116,7 +116,8 @@ def test_a_logs_dates_say_how_old_its_visits_are():
         }
     )
     assert preferences(from_log(log, half_life=4000))["ptea"] == pytest.approx(1 / 3, rel=0.01)
-    assert preferences(from_log(log))["ptea"] == pytest.approx(2500 / 5500, rel=0.01)
+    # Without one, it is the advice's estimate: the mean of the last four weeks' daily levels.
+    assert preferences(from_log(log))["ptea"] == pytest.approx((1 / 7 + 1) / 2, rel=0.01)
 
 
 def test_it_follows_a_change_of_taste_only_with_a_half_life():

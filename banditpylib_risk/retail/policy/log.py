@@ -1,4 +1,7 @@
-"""A log's visits as a policy's counts."""
+"""A log as the counts at which a policy's estimates are the advice's.
+
+Counts save, merge and fade like any others, so the policy needs no second prior.
+"""
 
 import hashlib
 from dataclasses import replace
@@ -8,7 +11,8 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.estimation import Visits, fit_visits, slots_of
+from banditpylib_risk.estimation import Fit, Visits, feature_columns, fit_visits, pool, slots_of
+from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.policy.beliefs import Beliefs
 from banditpylib_risk.retail.policy.state import ONCE, State
@@ -17,7 +21,8 @@ from banditpylib_risk.retail.readers.log import read_visits
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import matched
 
-_PURCHASES_TO_TRUST = 10
+_PRIOR_SHARE = 0.5  # Of the advice's prior, kept as counts. The policy's own prior adds the rest.
+_MOST_ROUNDS, _TOLERANCE = 12, 1e-3
 _LEAST_WEIGHT = 1e-6  # The fit cannot tell a fainter purchase from none.
 
 
@@ -25,7 +30,6 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     """Fill a blank state. Logged products that it lacks are added, but not put on sale."""
     products, memory = state.products, state.stats.memory
     options = replace(options, in_order=memory.positions)
-    options = options if memory.half_life else options.without_dates()
     visits = read_visits(log, options, [str(product) for product in products.ids])
     if not memory.positions:
         visits = replace(visits, positions=None)
@@ -38,13 +42,9 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
         products.extend(unpriced)
         state.make_room()
     places = np.array([products.places[product] for product in logged], np.int64)
-    preferences = _count(state.stats, places, visits, options.no_purchase_share)
-    if not memory.positions and not products.is_text:
-        # Where the log can speak for itself, undo the few percent that the prior would add.
-        known = state.stats.counts.purchases[places] >= _PURCHASES_TO_TRUST
-        for _ in range(3):
-            medians = Beliefs(state).quantiles(0.5, places[known])
-            state.stats.counts.misses[places[known]] *= medians / preferences[known]
+    fit = _count(state.stats, places, visits, options.no_purchase_share)
+    if fit.model is not None:
+        _start_at(state, *_advised(state, places, fit))
     # Processes that each start from the same log must not each add it to their file.
     content = hashlib.sha256(repr(logged).encode())
     for part in visits.starts, visits.shown, visits.chosen, visits.counts:
@@ -52,11 +52,46 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     state.version = {int.from_bytes(content.digest()[:8], "little"): ONCE}
 
 
-def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | None) -> Floats:
-    """Fill the stats, and return the fitted preferences. `unlogged` is the share left out."""
+def _advised(state: State, logged: Ints, fit: Fit) -> tuple[Ints, Floats, Floats]:
+    """Return places, the advice's estimates there, and how many purchases its prior is worth."""
+    products = state.products
+    if np.count_nonzero(fit.times_shown) < FEWEST_POOLED and not products.is_text:
+        sold = fit.purchases >= 1
+        return logged[sold], fit.preferences[sold], np.zeros(sold.sum())
+    places = np.append(logged, np.setdiff1d(products.in_stock(None), logged))
+    features = feature_columns([products.features[place] for place in places])
+    estimates = pool(fit, products.profits[places], features)[0]
+    worth = estimates.marginals.shapes - state.stats.counts.purchases[places]
+    return places, estimates.preferences, worth.clip(0)
+
+
+def _start_at(state: State, places: Ints, estimates: Floats, worth: Floats) -> None:
+    """Add purchases for the prior, and find the no-purchases that make these the medians."""
+    stats, (purchases, misses, seen, _) = state.stats, state.stats.counts
+    leaving = min(misses[:-1].sum() / max((seen - purchases)[:-1].sum(), _LEAST_WEIGHT), 1.0)
+    shelf_size, added = seen[:-1].sum() / seen[-1], _PRIOR_SHARE * worth
+    if stats.memory.positions:  # Each product's go to the slots in which it would sell.
+        sales = stats.slot_misses[places] * estimates[:, None]
+        sales *= stats.slot_purchases / np.maximum(sales.sum(axis=0), _LEAST_WEIGHT)
+        stats.slot_purchases += added / np.maximum(sales.sum(axis=1), _LEAST_WEIGHT) @ sales
+    purchases[places] += added
+    misses[places] = np.maximum(misses[places], purchases[places] / estimates)
+    for _ in range(_MOST_ROUNDS):
+        seen[places] = purchases[places] + misses[places] / leaving
+        seen[-1] = seen[:-1].sum() / shelf_size
+        misses[-1] = max(seen[-1] - purchases.sum(), 0.0)
+        errors = np.log(Beliefs(state).quantiles(0.5, places) / estimates)
+        if np.abs(errors).max(initial=0) < _TOLERANCE:
+            break
+        misses[places] *= np.exp(errors).clip(0.5, 2)
+
+
+def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | None) -> Fit:
+    """Fill the statistics, and return the log's fit. `unlogged` is the share left out."""
     logged_share = 1 - (unlogged or 0.0)
     weights = _weights(visits, stats.memory, 1 / logged_share)
-    weighted = replace(visits, counts=weights, features={}, days=None)
+    days = None if stats.memory.half_life else visits.days  # Fading stands in for their levels.
+    weighted = replace(visits, counts=weights, features={}, days=days)
     fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged), stats.counts
     warn_of_assumptions(fit)
     # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
@@ -79,7 +114,7 @@ def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | No
         np.add.at(stats.slot_misses, cells, np.repeat(leaving, sizes))
         np.add.at(stats.slot_seen, cells, np.repeat(weights, sizes))
         np.add.at(stats.slot_purchases, slots[sold], np.repeat(weights, sizes)[sold])
-    return fit.preferences
+    return fit
 
 
 def _weights(visits: Visits, memory: Memory, per_logged: float) -> Floats:

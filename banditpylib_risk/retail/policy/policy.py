@@ -117,8 +117,9 @@ class AssortmentPolicy:
         rules: ShelfRules | None = None,
         **log_options: Any,
     ) -> "AssortmentPolicy":
-        """Start from a log, which is read as by `fit_preferences(log, **log_options)`.
+        """Start from the estimates that `retail.recommend` makes of a log, under the logit.
 
+        `log_options` are its keywords for reading a log, such as `no_purchase_share`.
         With `half_life`, visits are as old as their dates say, or else come oldest first. With
         `positions`, those are in the log's position column, or else in the order of its products.
         Logged products that are not in `profits` keep their counts, for when they are added.
