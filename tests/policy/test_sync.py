@@ -16,8 +16,9 @@ import pytest
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.retail import AssortmentPolicy
-from banditpylib_risk.rewards import MeanReward
-from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.retail.policy import state
+from banditpylib_risk.rewards import ExpectedUtilityReward, MeanReward
+from banditpylib_risk.solvers import Group, ShelfRules
 from tests.policy.shops import EVERY_OPTION, PROFITS, policy, random_visits, saved
 from tests.support import run_python
 
@@ -104,6 +105,79 @@ def test_saving_neither_repeats_nor_loses_a_visit(path, tmp_path):
     assert tea_visits(restored) == 6121
 
 
+@pytest.mark.parametrize("order", [(0,), (7, 30), (30, 7, 49)])
+@pytest.mark.parametrize("how", ["save", "copy"])
+def test_others_may_go_on_from_any_of_many_backups(order, how, path, tmp_path):
+    shop, others = policy(), {}
+    shop.sync(path)
+    for turn in range(50):
+        see_tea(shop, 10).save(tmp_path / "backup.pb")
+        if turn in order:
+            loaded = AssortmentPolicy.load(tmp_path / "backup.pb")
+            others[turn] = loaded if how == "save" else copy.copy(shop)
+    for turn in order:
+        see_tea(others[turn], 1).sync(path)
+    shop.sync(path)
+    assert tea_visits(path) == 500 + len(order)
+
+
+def test_past_the_room_for_copies_the_warning_names_the_cause(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(state, "_BYTES_FOR_COPIES", 0)
+    shop = policy()
+    shop.sync(path)
+    for turn in range(6):
+        see_tea(shop, 10).save(tmp_path / f"{turn}.pb")
+    see_tea(AssortmentPolicy.load(tmp_path / "2.pb"), 1).sync(path)
+    with pytest.warns(RiskWarning, match="too many ago.*Sync more often"):
+        shop.sync(path)
+    assert tea_visits(path) == 41  # The next copy that it has is two backups later.
+
+
+@pytest.mark.parametrize("how", ["loaded", "copied", "seeded"])
+def test_workers_explore_apart_and_repeatably(how, tmp_path):
+    def shelves(path):
+        (first := policy()).sync(path)
+        make = {"loaded": lambda: AssortmentPolicy.load(path), "copied": lambda: copy.copy(first)}
+        workers = [first, *(make.get(how, policy)() for _ in range(3))]
+        for worker in workers:
+            worker.sync(path)
+            see_tea(first, 0).sync(path)
+        return [str([worker.recommend() for _ in range(30)]) for worker in workers]
+
+    once = shelves(tmp_path / "once.pb")
+    assert len(set(once)) == 4
+    assert shelves(tmp_path / "again.pb") == once
+
+
+def test_the_criterion_need_score_only_what_may_be_proposed(path):
+    ours, other = policy(ExpectedUtilityReward(np.log1p)), policy()
+    other.add_product("clearance", -5)
+    other.sync(path)
+    ours.add_product("gift", -2)
+    ours.sync(path)
+    with pytest.raises(InputError, match="-5"):
+        ours.set_rules(ShelfRules(["clearance"]))
+    ours.set_rules(ShelfRules(["tea"]))
+    with pytest.raises(InputError, match="-3"):
+        ours.set_profit("tea", -3)
+    other.set_rules(ShelfRules(["clearance"]))
+    other.remove_product("clearance")
+    other.sync(path)
+    assert "gift" in AssortmentPolicy.load(path, reward=ExpectedUtilityReward(np.log1p)).profits
+
+
+def test_a_groups_name_that_no_file_can_hold_is_refused_at_once():
+    with pytest.raises(InputError, match="Unicode"):
+        policy(rules=ShelfRules(groups=[Group(["tea"], most=1, name="caf\udce9")]))
+
+
+def test_a_missing_value_is_no_purchase():
+    shop = policy()
+    shop.observe_many((["tea", 7], chosen) for chosen in [np.nan, np.float32("nan"), pd.NA, 7.0])
+    assert shop.estimates().purchases.tolist() == [0, 0, 0, 1, 0]
+    assert tea_visits(shop) == 4
+
+
 def test_a_lost_or_restored_file_gets_back_what_a_worker_knows(path, tmp_path):
     shop = see_tea(policy(), 1)
     shop.sync(path)
@@ -161,7 +235,7 @@ def test_what_workers_started_from_counts_once(path, tmp_path):
 
 
 FORKS = """
-import os, sys
+import copy, os, sys, threading
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 shop = AssortmentPolicy({"tea": 1}, MeanReward(), 1)
@@ -175,11 +249,25 @@ for _ in range(3):
     os.wait()
 shop.observe_many([(["tea"], None)] * 10)
 shop.sync(sys.argv[1])
+
+# Threads that fork at the same time leave no policy locked.
+shops, errors = [copy.copy(shop) for _ in range(20)], []
+sys.unraisablehook = errors.append
+sys.setswitchinterval(1e-6)
+def fork():
+    for _ in range(15):
+        if (child := os.fork()) == 0:
+            os._exit(0)
+        os.waitpid(child, 0)
+threads = [threading.Thread(target=fork, daemon=True) for _ in range(3)]
+[thread.start() for thread in threads]
+[thread.join(20) for thread in threads]
+assert not errors and all(each._lock.acquire(timeout=1) for each in shops)
 """
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_visits_from_before_a_fork_count_once(path):
+def test_visits_from_before_a_fork_count_once_and_threads_may_fork(path):
     run_python("-c", FORKS, path)
     assert tea_visits(path) == 113
 

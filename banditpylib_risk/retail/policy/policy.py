@@ -1,6 +1,5 @@
 """A learner for a live shop, in the shop's own terms."""
 
-import contextlib
 import copy
 import dataclasses
 import functools
@@ -31,7 +30,7 @@ from banditpylib_risk.retail.policy.state import History, State, holds
 from banditpylib_risk.retail.policy.statistics import Memory
 from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
 from banditpylib_risk.retail.readers.options import ReadingOptions
-from banditpylib_risk.retail.shop.ids import ProductId
+from banditpylib_risk.retail.shop.ids import ProductId, is_unicode
 from banditpylib_risk.retail.shop.problem import given_limit
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward, check_reward
@@ -150,24 +149,32 @@ class AssortmentPolicy:
     def sync(self, path: FilePath) -> None:
         """Add this process's visits and changes to a shared file, and take in the others'.
 
-        A missing file is made. Each visit counts once, in whatever order processes sync.
+        A missing file is made. Each visit counts once, in whatever order processes sync. From its
+        first sync on, each process has random numbers of its own.
         """
-        ours = self._state
+        ours, stream = self._state, self._stream
         with locked(path):
             merged, is_news = ours, True
             if os.path.exists(path):
-                theirs = policy_file.read(path, self._reward).state
+                stored = policy_file.read(path, self._reward)
+                theirs = stored.state
                 theirs.stats.memory.check_same(ours.stats.memory, str(path))
                 is_news = not holds(theirs.version, ours.version)
+                if self._synced_by != os.getpid():  # The next to join then finds another stream.
+                    words = [*stream.tolist(), *stored.stream.tolist(), *theirs.version.values()]
+                    stream, is_news = kernels.new_stream(np.random.SeedSequence(words)), True
                 merged = self._history.merged(ours, theirs, str(path))
-                self._check_profits(merged.products.profits)
+                self._check_profits(merged.products, merged.rules)
             fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
             try:
                 if is_news:
-                    policy_file.write(path, self._snapshot._replace(state=merged, fit=fit))
+                    policy_file.write(
+                        path, Snapshot(self._reward, self._card_limit, merged, fit, stream)
+                    )
             except BaseException:
                 self._history.keep(ours)  # It may have reached the file all the same.
                 raise
+        self._stream, self._synced_by = stream, os.getpid()
         self._adopt(merged, fit)
         self._history.start_from(merged)
 
@@ -227,7 +234,7 @@ class AssortmentPolicy:
 
     @_one_at_a_time
     def observe(self, shown: Iterable[ProductId], chosen: Chosen) -> None:
-        """Learn from one visit. `chosen` is an id, a list of ids, or None for no purchase."""
+        """Learn from one visit. `chosen` is an id, a list of ids, or None or NaN for none."""
         state = self._state
         visit = checked_visit(state.products, shown, chosen, state.stats.memory.positions)
         self._will_change()
@@ -287,6 +294,7 @@ class AssortmentPolicy:
     def set_rules(self, rules: ShelfRules | None) -> None:
         """Replace the rules. All that was learnt stays."""
         rules = _checked_rules(rules, self._state.products, self._card_limit)
+        self._check_profits(self._state.products, rules)
         self._will_change()
         self._state.rules = rules
 
@@ -323,11 +331,13 @@ class AssortmentPolicy:
     def __setstate__(self, parts: tuple[Snapshot, History]) -> None:
         snapshot, self._history = parts
         self._reward, self._card_limit = copy.deepcopy(snapshot.reward), snapshot.card_limit
-        self._check_profits(snapshot.state.products.profits)
+        self._check_profits(snapshot.state.products, snapshot.state.rules)
         self._stream, self._lock, self._warned = snapshot.stream, threading.RLock(), False
         self._told: set[str] = set()
+        self._synced_by: int | None = None  # A process.
         self._adopt(snapshot.state, snapshot.fit)
-        _POLICIES.add(self)
+        with _FORKING:
+            _POLICIES.add(self)
 
     @property
     def _snapshot(self) -> Snapshot:
@@ -350,12 +360,17 @@ class AssortmentPolicy:
             self._fresh = Beliefs(self._state)
         return self._fresh
 
-    def _check_profits(self, profits: Floats) -> None:
-        check_reward(self._reward, np.array([0.0, profits.max(), profits.min()]))
+    def _check_profits(self, products: Inventory, rules: ShelfRules | None, *more: float) -> None:
+        """The criterion need score only what may be proposed."""
+        pins = [products.places[pin] for pin in rules.include] if rules else []
+        profits = products.profits * products.available
+        scored = [0.0, profits.max(initial=0.0), *profits[pins], *more]
+        check_reward(self._reward, np.array([0.0, max(scored), min(scored)]))
 
     def _checked_profit(self, product: object, profit: object) -> float:
-        checked = checked_profit(product, profit)
-        self._check_profits(np.append(self._state.products.profits, checked))
+        checked, rules = checked_profit(product, profit), self._state.rules
+        if checked > 0 or (rules and product in list(rules.include)):
+            self._check_profits(self._state.products, rules, checked)
         return checked
 
     def _ids(self, places: Ints) -> list[ProductId]:
@@ -376,6 +391,9 @@ def _checked_rules(
 ) -> ShelfRules | None:
     """Return rules that can hold, as a file keeps them."""
     rules = ShopRules.checked(rules, products, limit).written
+    for name in (group.name for group in rules.groups):
+        if name and not is_unicode(name):
+            raise InputError(f"A group's name is {name!r}, which is not valid Unicode.")
     if rules.space is not None:
         sizes = {
             product: checks.positive(f"The size of the product {product!r}", size, or_zero=True)
@@ -387,19 +405,26 @@ def _checked_rules(
 
 
 _POLICIES: weakref.WeakSet[AssortmentPolicy] = weakref.WeakSet()
-_HELD_FOR_FORK = contextlib.ExitStack()
+_FORKING = threading.RLock()  # Threads fork in turn, and no policy is made meanwhile.
+_held_for_fork: list[AssortmentPolicy] = []
 
 
 def _before_fork() -> None:
     """Note what parent and child will have in common, and let no thread be amid a change."""
+    _FORKING.acquire()
     for policy in list(_POLICIES):
-        _HELD_FOR_FORK.enter_context(policy._lock)
+        policy._lock.acquire()
+        _held_for_fork.append(policy)
         policy._history.keep(policy._state)
+
+
+def _after_fork() -> None:
+    while _held_for_fork:
+        _held_for_fork.pop()._lock.release()
+    _FORKING.release()
 
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_before_fork,
-        after_in_parent=_HELD_FOR_FORK.close,
-        after_in_child=_HELD_FOR_FORK.close,
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
     )

@@ -21,7 +21,7 @@ Version = dict[int, int]
 
 ONCE = 0  # The count of a source that never changes, such as a log.
 _MOST_WRITERS = 4096  # Those that wrote longest ago are forgotten.
-_MOST_COPIES = 3
+_FEWEST_COPIES, _BYTES_FOR_COPIES = 4, 64_000_000
 
 
 @dataclass
@@ -38,6 +38,12 @@ class State:
         state = cls(products, rules, Statistics(memory, 0, 0), {})
         state.make_room()
         return state
+
+    @property
+    def size(self) -> int:
+        """About how many bytes a copy takes."""
+        counts = sum(each.nbytes for each in self.stats.fading + self.stats.lasting)
+        return counts + 100 * (len(self.products) + len(self.version) + 40)
 
     def make_room(self) -> None:
         """Have the statistics cover all products."""
@@ -59,7 +65,8 @@ class History:
         self._writer = 0
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_process": None}
+        """The original answers for the copies in between, so its twin travels light."""
+        return {**vars(self), "_process": None, "_kept": self._kept[:1] + self._kept[1:][-1:]}
 
     def will_change(self, state: State) -> None:
         """Count a change. After a fork or a copy, each side writes under a name of its own."""
@@ -71,14 +78,17 @@ class History:
     def keep(self, state: State) -> None:
         """Remember the state as it is, since others may go on from it."""
         if state.version and not (self._kept and self._kept[-1].version == state.version):
-            # The first is what was last synced or loaded, which no number of backups may displace.
-            self._kept[1:] = [*self._kept[1:][2 - _MOST_COPIES :], state.copy()]
+            self._kept.append(state.copy())
+            if len(self._kept) > max(_FEWEST_COPIES, _BYTES_FOR_COPIES // state.size):
+                # The first two are the last sync and, in most servers, the workers' start.
+                del self._kept[2]
+                self._has_gaps = True
 
     def start_from(self, state: State) -> None:
         """Forget all copies but one of this state, which was just made, loaded or synced."""
         kept = state.copy()
         self._start = State.blank(kept.products, kept.rules, kept.stats.memory)
-        self._kept = [kept] if state.version else []
+        self._kept, self._has_gaps = [kept] if state.version else [], False
 
     def merged(self, ours: State, theirs: State, name: str) -> State:
         """Return a state with the changes of both. `theirs` is used up."""
@@ -93,7 +103,12 @@ class History:
             each for each in [self._start, *self._kept, ours] if holds(each.version, common)
         )
         is_whole = base.version.get(self._writer, -1) <= theirs.version.get(self._writer, -1)
-        if not is_whole:
+        if not is_whole and self._has_gaps and self._writer in common:
+            warn(
+                f"{name} may go on from a fork, save or copy of this policy that was too many ago "
+                "to be remembered, so some visits since then may be lost. Sync more often."
+            )
+        elif not is_whole:
             warn(
                 f"{name} has no record of this process's last sync, so earlier visits may be lost. "
                 "Processes that share a file should all call sync on it, and none save."

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.policy.inventory import Inventory
@@ -28,7 +29,11 @@ def checked_visit(products: Inventory, shown: Any, chosen: Any, in_order: bool) 
         raise InputError(f"The product {products.ids[twice]!r} is shown twice in one visit.")
     if isinstance(chosen, np.ndarray):
         chosen = chosen.tolist()
-    if chosen is None:
+    if (
+        chosen is None
+        or chosen is pd.NA
+        or (isinstance(chosen, float | np.floating) and np.isnan(chosen))
+    ):
         return places, []
     if isinstance(chosen, Mapping):
         raise InputError(f"chosen is {chosen!r}; expected an id, a list of ids, or None.")
