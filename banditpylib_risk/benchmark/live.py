@@ -13,9 +13,11 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, table
 from banditpylib_risk.benchmark.pooling import car_attributes
+from banditpylib_risk.choice import Logit
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import CvarReward, MeanReward
+from banditpylib_risk.solvers import Solver
 
 _PRODUCTS, _LIMIT, _HALF_LIFE = 60, 6, 14_000
 _SHELVES_A_DAY, _VISITS_A_SHELF = 100, 10
@@ -101,7 +103,7 @@ def share_earned(
     world, visitors = np.random.default_rng([0, seed]), np.random.default_rng([1, seed])
     profits = np.exp(world.normal(3, 0.6, _PRODUCTS + days // 7))
     tastes = 0.02 * np.exp(-0.8 * (np.log(profits) - 3) + world.normal(0, 0.5, (2, len(profits))))
-    weights = _WEIGHTS if kind.positions else np.ones(_LIMIT)
+    weights = _WEIGHTS if kind.positions else None
     seller, listed, earned, possible = make_seller(profits, seed), _PRODUCTS, 0.0, 0.0
     for day in range(days):
         if kind.churn and day % 7 == 6:
@@ -109,28 +111,17 @@ def share_earned(
             listed += 1
         stock = np.flatnonzero(world.random(listed) >= 0.05 * kind.churn)
         v, visits = tastes[int(kind.shift and day >= days // 2)], []
-        possible += _SHELVES_A_DAY * _best_mean(v[stock], profits[stock], weights)
-        for points in visitors.random((_SHELVES_A_DAY, _VISITS_A_SHELF)):
+        solver = Solver(MeanReward(), np.append(0, profits[stock]), _LIMIT, repeated=False)
+        possible += _SHELVES_A_DAY * solver.best(Logit(np.append(1, v[stock]), weights)).value
+        customers = Logit(np.append(1, v), weights)
+        for _ in range(_SHELVES_A_DAY):
             shown = seller.recommend(stock)
-            pulls = v[shown] * weights[: len(shown)]
-            earned += pulls @ profits[shown] / (1 + pulls.sum())
-            outcomes = [*shown, None]
-            picks = pulls.cumsum().searchsorted(points * (1 + pulls.sum()))
-            visits += [(shown, outcomes[pick]) for pick in picks]
+            shelf = [product + 1 for product in shown]
+            earned += customers.probabilities(shelf)[1:] @ profits[shown]
+            picks = customers.draw(shelf, _VISITS_A_SHELF, visitors).tolist()
+            visits += [(shown, pick - 1 if pick else None) for pick in picks]
         seller.learn(visits)
     return earned / possible
-
-
-def _best_mean(v: Floats, profits: Floats, weights: Floats) -> float:
-    """Dinkelbach's method, with the largest terms in the best positions."""
-    value = 0.0
-    while True:
-        terms = v * (profits - value)
-        top = np.argsort(-terms)[: min(len(weights), (terms > 0).sum())]
-        pulls = v[top] * weights[: len(top)]
-        if (better := pulls @ profits[top] / (1 + pulls.sum())) <= value:
-            return value
-        value = better
 
 
 def report(settings: Settings) -> str:
@@ -165,10 +156,10 @@ def _speed(settings: Settings) -> str:
         return result
 
     with tempfile.TemporaryDirectory() as folder:
-        for visit, point in enumerate(np.random.default_rng(0).random(visits)):
+        customers, random = Logit(v, np.arange(1, limit + 1) ** -0.3), np.random.default_rng(0)
+        for visit in range(visits):
             shown = timed("recommend")
-            bounds = np.append(1, v[shown] * np.arange(1, len(shown) + 1) ** -0.3).cumsum()
-            timed("observe", shown, [None, *shown][bounds.searchsorted(point * bounds[-1])])
+            timed("observe", shown, customers.draw(shown, 1, random)[0] or None)
             if visit % 500 == 0:
                 other.observe(shown, None)
                 other.sync(Path(folder) / "policy.pb")

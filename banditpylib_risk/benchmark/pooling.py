@@ -11,6 +11,7 @@ import pandas as pd
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.benchmark.measuring import Settings, cpu_seconds, table
+from banditpylib_risk.choice import Logit
 from banditpylib_risk.experiments import LEVELS, car_instance, paper
 from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS
 from banditpylib_risk.protocols import TrialPlan, load_kernels
@@ -61,12 +62,11 @@ def loss_leaders(settings: Settings) -> str:
 def star_is_covered(products: int, star: float, size: int, visits: int, seed: int) -> bool:
     """Whether the policy's 95% interval holds the one large preference, after random shelves."""
     random = np.random.default_rng([4, seed])
-    v = np.append(star, random.uniform(0, 0.005, products - 1))
-    policy = AssortmentPolicy(dict.fromkeys(range(products), 1.0), MeanReward(), size)
-    for point in random.random(visits):
-        shown = random.choice(products, size, replace=False).tolist()
-        bounds = np.append(1, v[shown]).cumsum()
-        policy.observe(shown, [None, *shown][bounds.searchsorted(point * bounds[-1])])
+    customers = Logit(np.r_[1, star, random.uniform(0, 0.005, products - 1)])
+    policy = AssortmentPolicy(dict.fromkeys(range(1, products + 1), 1.0), MeanReward(), size)
+    for _ in range(visits):
+        shown = (1 + random.choice(products, size, replace=False)).tolist()
+        policy.observe(shown, customers.draw(shown, 1, random)[0] or None)
     found = policy.estimates().iloc[0]
     return bool(found.lower <= star <= found.upper)
 

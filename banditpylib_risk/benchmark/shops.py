@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk.benchmark.measuring import Settings, plan, table
+from banditpylib_risk.choice import Logit
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
 from banditpylib_risk.records import Trial
 from banditpylib_risk.retail import AssortmentPolicy
@@ -28,14 +29,13 @@ def run_policy(instance: Instance, reward: Any, limit: int, visits: int, seed: i
     _, v, r = instance
     policy = AssortmentPolicy(dict(enumerate(r[1:].tolist(), 1)), reward, limit, seed)
     earnings = seconds = 0.0
-    for point in np.random.default_rng([1, seed]).random(visits):
+    customers, random = Logit(v), np.random.default_rng([1, seed])
+    for _ in range(visits):
         start = time.process_time()
         shown: list[Any] = policy.recommend()
         seconds += time.process_time() - start
-        weights = v[[0, *shown]]
-        bounds = weights.cumsum()
-        earnings += weights @ r[[0, *shown]] / bounds[-1]
-        policy.observe(shown, [None, *shown][bounds.searchsorted(point * bounds[-1])])
+        earnings += customers.probabilities(shown)[1:] @ r[shown]
+        policy.observe(shown, customers.draw(shown, 1, random)[0] or None)
     estimates = policy.estimates()
     covered = (estimates["lower"] <= v[1:]) & (v[1:] <= estimates["upper"])
     return Outcome(earnings, covered.mean(), seconds / visits)
