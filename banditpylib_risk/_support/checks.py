@@ -70,7 +70,8 @@ def name(value: object, default: str) -> str:
     """Return a name for records, or `default` for None."""
     if value is not None and not isinstance(value, str):
         raise InputError(f"name is {value!r}; expected text.")
-    return default if value is None else value
+    # A lone surrogate, as from a file name that is not UTF-8, cannot be stored.
+    return (default if value is None else value).encode(errors="backslashreplace").decode()
 
 
 def card_limit(value: object, product_num: int) -> int:
@@ -181,6 +182,8 @@ def _plain(value: object) -> Any:
 
 
 def _per_product(name: str, values: ArrayLike, first: int) -> Floats:
+    if isinstance(values, range):
+        _refuse_longer(name, values, MAX_PRODUCTS + 1)
     array = vector(name, values)
     if not 2 <= len(array) <= MAX_PRODUCTS + 1:
         raise InputError(

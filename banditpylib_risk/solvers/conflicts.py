@@ -1,5 +1,7 @@
 """Rules that no assortment can keep."""
 
+import contextlib
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +11,10 @@ from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.solvers.constraint import Constraint
 from banditpylib_risk.solvers.linear_constraints import CARD_LIMIT, PIN, LinearConstraints, Rule
+from banditpylib_risk.solvers.program import TIME_LIMIT
 
 _MOST_NAMED = 50
+_SECONDS_TO_EXPLAIN = 10.0
 
 
 def check_possible(constraints: LinearConstraints, card_limit: int) -> None:
@@ -20,17 +24,30 @@ def check_possible(constraints: LinearConstraints, card_limit: int) -> None:
 
 
 def conflict(constraints: LinearConstraints, card_limit: int) -> InputError:
-    """The error for impossible rules. Without any one of those that it names, the rest can hold."""
+    """The error for impossible rules. Without any one of those that it names, the rest can hold.
+
+    That is not ensured where they are too many to name, or it would take long to find out.
+    """
     judge = _Judge(constraints, card_limit)
-    suspects, size = judge.rules, len(judge.rules)
-    while size > 1:  # Halving the runs that are left out keeps the tries few.
+    suspects, deadline = judge.rules, time.monotonic() + _SECONDS_TO_EXPLAIN
+
+    def leaves_conflict(rest: list[Rule]) -> bool:
+        with contextlib.suppress(InputError):  # An integer program has run out of time.
+            return (left := deadline - time.monotonic()) > 0 and not judge.allows(rest, left)
+        return False
+
+    for kind in dict.fromkeys(rule.kind for rule in suspects):
+        if leaves_conflict(rest := [rule for rule in suspects if rule.kind != kind]):
+            suspects = rest
+    size = len(suspects)
+    # Halving the runs that are left out keeps the tries few. Each run that stays has a culprit.
+    while size > 1 and len(suspects) <= size * _MOST_NAMED:
         size, start = (size + 1) // 2, 0
         while start < len(suspects):
-            rest = suspects[:start] + suspects[start + size :]
-            if judge.allows(rest):
-                start += size
-            else:
+            if leaves_conflict(rest := suspects[:start] + suspects[start + size :]):
                 suspects = rest
+            else:
+                start += size
     labels = [rule.label for rule in suspects]
     more = f"; and {len(labels) - _MOST_NAMED:,} more" if labels[_MOST_NAMED:] else ""
     if not any(rule.is_demand for rule in suspects):
@@ -49,8 +66,14 @@ def without_impossible_demands(
     if not judge.allows_all():
         kept = [rule for rule in judge.rules if not rule.is_demand]
         demands = (rule for rule in judge.rules if rule.is_demand)
-        for demand in sorted(demands, key=lambda rule: rule.kind != PIN):
-            (kept if judge.allows([*kept, demand]) else short).append(demand)
+        runs = [sorted(demands, key=lambda rule: rule.kind != PIN)]
+        while runs:
+            if judge.allows(kept + (run := runs.pop())):
+                kept += run
+            elif len(run) > 1:
+                runs += run[len(run) // 2 :], run[: len(run) // 2]
+            else:
+                short += run
     return constraints.without(*short), short
 
 
@@ -63,10 +86,10 @@ class _Judge:
         limit = Rule(CARD_LIMIT, option("card_limit", card_limit), np.zeros(0, np.int64))
         self.rules = [limit, *constraints.rules]
 
-    def allows(self, rules: Sequence[Rule]) -> bool:
+    def allows(self, rules: Sequence[Rule], time_limit: float = TIME_LIMIT) -> bool:
         is_limited = any(rule.kind == CARD_LIMIT for rule in rules)
         limit = self._card_limit if is_limited else self._products
-        return Constraint(rules, self._ranking, limit, insists=True).find_shelf()
+        return Constraint(rules, self._ranking, limit, insists=True).find_shelf(time_limit)
 
     def allows_all(self) -> bool:
         return self.allows(self.rules)

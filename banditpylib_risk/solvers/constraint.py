@@ -10,7 +10,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.kernels import Closure, workspace
 from banditpylib_risk.solvers.linear_constraints import EXCLUSION, MAXIMUM, PIN, Rule
-from banditpylib_risk.solvers.program import Program
+from banditpylib_risk.solvers.program import TIME_LIMIT, Program
 
 
 class Constraint:
@@ -21,14 +21,15 @@ class Constraint:
     ) -> None:
         products = len(ranking.ranks) - 1
         whole = Rule(MAXIMUM, "", np.arange(products), 1, card_limit)
-        rows = _merged([rule._replace(members=ranking.ranks[rule.members]) for rule in rules])
+        rows = [_by_rank(rule, ranking) for rule in _merged(rules)]
         forest, inside, outside = _grow_forest(rows, products, card_limit)
         matrix = _as_rows([*outside, *inside, whole], products)
         exchange = kernels.Exchange(
             np.zeros(products + 1, np.int64), np.zeros(1, np.int64), np.zeros(1)
         )
         self.work = workspace.new_workspace(None, card_limit, ranking.profits)
-        self.program = Program(matrix, self.work.terms, exchange)
+        sized = (row for row, rule in enumerate(outside) if rule.weights is not None)
+        self.program = Program(matrix, self.work.terms, exchange, next(sized, None))
         multipliers, program = np.zeros(len(outside)), Closure(self.program)
         constraint = kernels.Rules(
             forest, matrix, multipliers, np.empty(products), exchange, program, insists
@@ -40,11 +41,20 @@ class Constraint:
             if rule.weights is not None:
                 self._bulk[rule.members] += rule.weights
 
-    def find_shelf(self) -> bool:
+    def find_shelf(self, time_limit: float = TIME_LIMIT) -> bool:
         """Look for any allowed shelf, a small one first."""
+        self.program.allow(time_limit)
         self.work.terms[:-1] = -self._bulk
         self.work.state[workspace.SIZE] = 0
         return bool(kernels.solving.take_best(self.work)())
+
+
+def _by_rank(rule: Rule, ranking: Ranking) -> Rule:
+    """What never fits gets a modest size, since a huge one would drown the others' digits."""
+    members, sizes = ranking.ranks[rule.members], rule.weights
+    if sizes is not None:
+        sizes = np.where(sizes > rule.most, 2 * rule.most or 1.0, sizes)
+    return rule._replace(members=members, weights=sizes)
 
 
 def _merged(rules: Sequence[Rule]) -> list[Rule]:

@@ -87,16 +87,19 @@ def minimise(
 ) -> Answer:
     """Minimise costs · x, where least ≤ matrix · x ≤ most and 0 ≤ x ≤ 1.
 
-    The matrix is sparse. The options are HiGHS's, and must include `time_limit`.
+    The matrix is sparse. Where it has more columns than there are costs, those cost nothing and
+    have no upper bound. The options are HiGHS's, and must include `time_limit`.
     """
     try:
         while not (worker := _idle.pop()).is_usable:
             worker.stop()
     except IndexError:
         worker = _Worker()
-    matrix, count = matrix.tocsc(), len(costs)
+    matrix, count = matrix.tocsc(), matrix.shape[1]
+    spare = np.full(count - len(costs), np.inf)
     shape = count, len(least), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0
-    bounds = np.zeros(count), np.ones(count), least, most
+    bounds = np.zeros(count), np.r_[np.ones(len(costs)), spare], least, most
+    costs = np.pad(costs, (0, len(spare)))
     entries = matrix.indptr, matrix.indices, matrix.data
     answer = worker.ask(options, *shape, costs, *bounds, *entries, np.full(count, int(whole)))
     _idle.append(worker)

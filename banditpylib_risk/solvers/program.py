@@ -15,14 +15,19 @@ from banditpylib_risk.solvers import highs
 TIME_LIMIT = 60.0
 _LARGEST_COST = 1e6  # HiGHS stops at an absolute gap of 1e-6.
 _WIDEST_RANGE = 1e3
+_BASE, _DIGITS = 2**10, 5
 _WORTH_REDUCING, _WORTH_PRESOLVING = 50, 1000  # The least products, and the most.
 
 
 class Program:
     """Called by the kernel, it improves the exchange's shelf, and returns 1 if that is the best."""
 
-    def __init__(self, rows: Rows, terms: Floats, exchange: Exchange) -> None:
+    def __init__(
+        self, rows: Rows, terms: Floats, exchange: Exchange, row_of_sizes: int | None
+    ) -> None:
+        self._row_of_sizes = row_of_sizes
         self._rows, self._terms, self._exchange = rows, terms, exchange
+        self._has_overfilled = False
         self.allow(TIME_LIMIT)
 
     def allow(self, seconds: float) -> None:
@@ -103,16 +108,22 @@ class Program:
         least, most = self._rows.least - used, self._rows.most - used
         matrix = self._matrix[:, np.flatnonzero(free)]
         costs = -costs[free] / (np.abs(costs[free]).max() or 1.0) * _LARGEST_COST
+        is_refined = False
         while True:
+            if self._has_overfilled and self._row_of_sizes is not None and not is_refined:
+                matrix, least, most = _in_digits(matrix, least, most, self._row_of_sizes)
+                is_refined = True
             found = self._minimise(costs, matrix, least, most, whole=True)
             if found.values is None:
                 return None, found.status == highs.INFEASIBLE
-            shown, taken = certain.copy(), found.values > 0.5
+            shown, taken = certain.copy(), found.values[: len(costs)] > 0.5
             shown[free] = taken
             if self._keeps_rows(shown):
                 return shown, found.status == highs.OPTIMAL
-            # It fits only within HiGHS's tolerance, so bar this one shelf and ask again.
-            matrix = sparse.vstack([matrix, 2.0 * taken[None] - 1])
+            # It fits only within HiGHS's tolerance. Bar it, and be precise from now on.
+            self._has_overfilled = True
+            barred = np.pad(2.0 * taken - 1, (0, matrix.shape[1] - len(taken)))
+            matrix = sparse.vstack([matrix, barred[None]])
             least, most = np.r_[least, -math.inf], np.r_[most, taken.sum() - 1]
 
     def _minimise(self, costs: Floats, *rows: Any, whole: bool) -> highs.Answer:
@@ -129,3 +140,21 @@ class Program:
     def _keep(self, shown: Mask) -> None:
         shelf = np.r_[np.flatnonzero(shown), len(shown)]
         self._exchange.best[: len(shelf)], self._exchange.size[0] = shelf, len(shelf) - 1
+
+
+def _in_digits(matrix: Any, least: Floats, most: Floats, row: int) -> tuple[Any, Floats, Floats]:
+    """Put long addition in the place of a row's upper limit: a row for each digit, and carries.
+
+    HiGHS lets a row exceed its limit by a millionth, so six sizes of 0.1666667 would fit in 1.
+    Small whole numbers leave it no such room. Sizes are rounded down, which bars no shelf.
+    """
+    from scipy import sparse
+
+    numbers = np.r_[matrix.tocsr()[[row]].toarray()[0], max(most[row], 0.0)]
+    whole = np.ldexp(numbers, -math.frexp(numbers.max())[1]) * _BASE**_DIGITS
+    digits = whole.astype(np.int64) // _BASE ** np.arange(_DIGITS)[:, None] % _BASE
+    carries = np.eye(_DIGITS, _DIGITS - 1, -1) - _BASE * np.eye(_DIGITS, _DIGITS - 1)
+    others = np.flatnonzero(np.arange(len(most)) != row)
+    blocks = [[matrix.tocsr()[others], None], [digits[:, :-1].astype(float), carries]]
+    lows = np.r_[least[others], np.full(_DIGITS, -math.inf)]
+    return sparse.bmat(blocks), lows, np.r_[most[others], digits[:, -1]]

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ MAX_GROUPS = 100_000
 
 @dataclass(frozen=True)
 class Group:
-    """From `least` to `most` of these `members` must be on show. Messages call it by `name`."""
+    """From `least` to `most` of these `members` must be on show. Messages call it by `name`.
+
+    `most=None` sets no limit. Members are product numbers, or in `retail` the shop's own ids.
+    """
 
     members: Iterable[Any]
     least: int = 0
@@ -25,8 +29,9 @@ class Group:
     def __post_init__(self) -> None:
         least = checks.whole("A group's least", self.least, least=0)
         most = None if self.most is None else checks.whole("A group's most", self.most, least=0)
-        checks.name(self.name, "")
-        _settle(self, members=_ids("A group's members", self.members), least=least, most=most)
+        name = None if self.name is None else checks.name(self.name, "")
+        members = _ids("A group's members", self.members)
+        _settle(self, members=members, least=least, most=most, name=name)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class ShelfRules:
       sizes: the space that each product takes: a mapping from product to size, or an array like
         the profits, whose entry 0 is ignored.
       space: the most that the sizes on show may add up to.
+
+    >>> from banditpylib_risk import rewards, solvers
+    >>> rules = ShelfRules(include=[3], groups=[Group([1, 2], most=1)])
+    >>> solvers.best_assortment(rewards.MeanReward(), [1, 1, 1, 2], [0, 9, 8, 1], rules=rules)[:2]
+    (2.75, frozenset({1, 3}))
     """
 
     include: Iterable[Any] = ()
@@ -77,7 +87,8 @@ def _settle(frozen: object, **fields: object) -> None:
 def _ids(name: str, given: Any) -> tuple[Hashable, ...]:
     if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"{name} is {given!r}; expected a list of products.")
-    ids = [each.item() if isinstance(each, np.generic) else each for each in given]
+    entries = checks.listed(name, given, checks.MAX_PRODUCTS, ordered=False)
+    ids = [each.item() if isinstance(each, np.generic) else each for each in entries]
     for each in ids:
         if isinstance(each, bool) or not isinstance(each, Hashable):
             raise InputError(f"{name} has {each!r}; expected products' ids, and not a mask.")
@@ -85,14 +96,14 @@ def _ids(name: str, given: Any) -> tuple[Hashable, ...]:
 
 
 def _groups(given: Any) -> tuple[Group, ...]:
-    groups = tuple(given) if isinstance(given, Iterable) else (given,)
+    groups = tuple(islice(given, MAX_GROUPS + 1)) if isinstance(given, Iterable) else (given,)
     for each in groups:
         if not isinstance(each, Group):
             raise InputError(
                 f"groups has {each!r}; expected a list of Group(members, least, most)."
             )
     if len(groups) > MAX_GROUPS:
-        raise InputError(f"There are {len(groups):,} groups; expected at most {MAX_GROUPS:,}.")
+        raise InputError(f"There are too many groups; expected at most {MAX_GROUPS:,}.")
     return groups
 
 
@@ -104,4 +115,4 @@ def _sizes(given: Any) -> dict[Hashable, Any] | tuple[Any, ...] | None:
         return dict(given.items())
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise InputError(f"sizes is {given!r}; expected a size for each product.")
-    return tuple(given.tolist() if isinstance(given, np.ndarray) else given)
+    return tuple(checks.listed("sizes", given, checks.MAX_PRODUCTS + 1))

@@ -1,4 +1,5 @@
 import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -24,6 +25,7 @@ from banditpylib_risk.solvers import (
     highs,
     without_impossible_demands,
 )
+from banditpylib_risk.solvers.constraint import Constraint
 from tests import reference
 from tests.reference import close
 from tests.support import DATA, needs_data
@@ -187,6 +189,52 @@ def test_sizes_that_fill_the_space_exactly_fit_and_a_hair_more_does_not():
         assert best_assortment(MeanReward(), [1, 1, 1], [0, 5, 4], rules=rules).assortment == shelf
 
 
+@pytest.mark.parametrize(
+    "awkward",
+    [
+        lambda rng, n: np.where(rng.random(n) < 0.2, 10.0 ** rng.integers(14, 50), rng.random(n)),
+        lambda rng, n: rng.choice([1 / 6, 1 / 3, 1 / 7, 2 / 3], n).round(rng.integers(6, 11)),
+        lambda rng, n: rng.choice([0.1, 0.2, 0.3], n).astype(np.float32).astype(float),
+    ],
+    ids=["huge", "rounded", "float32"],
+)
+def test_awkward_sizes_give_the_exact_best(awkward):
+    rng, shown = np.random.default_rng(0), reference.all_assortments(12, 12)
+    for _ in range(INSTANCES // 40):
+        v, r = np.r_[1, rng.uniform(0.05, 0.1, 12)], np.r_[0, rng.uniform(0.5, 1, 12)]
+        sizes = awkward(rng, 12)
+        rules = ShelfRules(sizes=np.r_[0, sizes], space=1)
+        found = best_assortment(MeanReward(), v, r, rules=rules)
+        fitting = shown[shown @ sizes <= 1 + 1e-12]
+        assert found.exact
+        assert close(found.value, reference.values(MeanReward(), v, r, fitting).max())
+
+
+def test_shelves_that_overfill_by_a_hair_are_not_barred_one_by_one(monkeypatch):
+    rng, programs, minimise = np.random.default_rng(1), [], highs.minimise
+    v, r = np.r_[1, rng.uniform(0.05, 0.1, 30)], np.r_[0, rng.uniform(0.5, 1, 30)]
+    monkeypatch.setattr(highs, "minimise", lambda *a, **k: programs.append(1) or minimise(*a, **k))
+    coarse, fine = (  # The same shelves fit.
+        best_assortment(MeanReward(), v, r, rules=ShelfRules(sizes=[0, *pair * 15], space=1))
+        for pair in ([0.17, 0.33], [0.1666667, 0.3333333])
+    )
+    assert (fine.assortment, fine.exact) == (coarse.assortment, True)
+    assert len(programs) < 15
+
+
+def test_a_large_conflict_is_explained_in_few_tries(monkeypatch):
+    tries, find = [], Constraint.find_shelf
+    monkeypatch.setattr(Constraint, "find_shelf", lambda *a: tries.append(1) or find(*a))
+    rules = ShelfRules(exclude=range(1, 1001), groups=IDLE)
+    with pytest.raises(InputError, match=r"no product to show: exclude 1; .* and 950 more\.$"):
+        best_assortment(MeanReward(), *reference.synthetic(0, 1000), 3, rules=rules)
+    assert len(tries) < 150
+
+
+def test_a_name_that_is_not_unicode_is_escaped():
+    assert Group([1], name="caf\udce9").name == r"caf\udce9"
+
+
 def test_a_pinned_loss_is_the_worst_outcome():
     rules = ShelfRules(include=[2])
     found = best_assortment(CvarReward(0.5), [1, 2, 1], [0, 8, -4], rules=rules)
@@ -233,6 +281,9 @@ def test_a_conflict_names_its_rules_and_no_others(rules, limit, message):
         (lambda: ShelfRules([6]), "include names the unknown product 6; expected a product from 1"),
         (lambda: ShelfRules(exclude=[0]), "exclude names the unknown product 0"),
         (lambda: ShelfRules(groups=[Group(["1"])]), "unknown product '1'"),
+        (lambda: ShelfRules(exclude=range(10**10)), "exclude has over 10,000,000 entries"),
+        (lambda: ShelfRules(sizes=range(10**30), space=1), "sizes has over 10,000,001 entries"),
+        (lambda: ShelfRules(groups=itertools.repeat(Group([1]))), "too many groups"),
         (lambda: ShelfRules("12"), "expected a list of products"),
         (lambda: ShelfRules(np.array([True, False])), "not a mask"),
         (lambda: ShelfRules(groups=[[1, 2]]), "expected a list of Group"),
