@@ -1,6 +1,6 @@
 """Play learners on the paper's instances or your own, print their regret, and write a run folder.
 
-A flag left out takes the paper's value for the chosen experiment. Run the same command
+A flag left out takes its value from the chosen experiment. Run the same command
 again to finish a run that was stopped.
 """
 
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from absl import flags
 
 from banditpylib_risk import analysis, experiments
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.cli import (
     criterion_flags,
@@ -37,12 +38,20 @@ _DRAWING = {
     "instances": "How many instances to draw.",
     "products": "The products in each drawn instance.",
 }
-_LEARNER_OPTIONS = ("max_preference",)
+_LEARNER_OPTIONS = ("max_preference", "half_life")
 _BELONGS_TO = {
-    **dict.fromkeys(_DRAWING, ("synthetic", "lower_bound")),
+    **dict.fromkeys(_DRAWING, tuple(name for name in paper.EXPERIMENTS if name != "cars")),
     "car_data": ("cars",),
     "gap": ("lower_bound",),
+    "dimension": ("contextual",),
+    "equal_profits": ("contextual",),
+    "shifts": ("shifts",),
 }
+_ON_A_SHOP = """
+Regret is what a learner would cost this shop while it learns: how far the criterion
+falls short of the best assortment's, summed over the customers. These are simulated by
+the plain logit, whatever model `recommend` takes. Real products often take more sales
+from each other than the logit believes."""
 
 
 def define(flag_values: flags.FlagValues) -> None:
@@ -58,8 +67,10 @@ def define(flag_values: flags.FlagValues) -> None:
         "experiment",
         "synthetic",
         list(paper.EXPERIMENTS),
-        "Whose instances, defaults and figure to use: the paper's Figure 1, its Figure 2, "
-        "or the hard instance behind the lower bound of √(NT), under the mean.",
+        "Whose instances, defaults and figure to use: synthetic is the paper's Figure 1, cars its "
+        "Figure 2, and lower_bound the hard instance behind √(NT), under the mean. In contextual "
+        "each customer has features, in shifts tastes change, and in kinds there are two hidden "
+        "kinds of customers.",
         flag_values,
         case_sensitive=False,
     )
@@ -85,6 +96,11 @@ def define(flag_values: flags.FlagValues) -> None:
         "The highest preference that the paper's learners allow for. (default: 1)",
         flag_values=flag_values,
     )
+    count(
+        "half_life",
+        "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so many more. "
+        "(default: they never forget)",
+    )
     count("seed", "Decides the drawn instances and every trial.", 0)
     count("workers", "The processes to use. (default: one for each core)")
     text("scheduler", "A Dask scheduler's address, as tcp://host:8786, to play on its workers.")
@@ -97,11 +113,26 @@ def define(flag_values: flags.FlagValues) -> None:
         "For lower_bound: how much more the best products are liked. (default: min(0.5, √(N/T)))",
         flag_values=flag_values,
     )
+    count(
+        "dimension",
+        f"For contextual: the features of a product. (default: {paper.CONTEXTUAL.dimension})",
+    )
+    flags.DEFINE_boolean(
+        "equal_profits",
+        None,
+        "For contextual: every profit is 1, and is not drawn for each customer. The default card "
+        f"limit is then {paper.EQUAL_PROFITS_CARD_LIMIT}.",
+        flag_values,
+    )
+    count(
+        "shifts",
+        f"For shifts: how often all tastes are drawn anew. (default: {paper.SHIFTS.shifts})",
+    )
     flags.DEFINE_list(
         "instance_files",
         None,
-        "JSON files with preference_params and revenues, separated by commas, to play in place "
-        "of the experiment's instances. A run's config.json gives all of its instances.",
+        "JSON files with revenues, and preference_params, kinds or rankings, separated by commas, "
+        "to play in place of the experiment's instances. A run's config.json gives all of its own.",
         flag_values,
     )
     text("car_data", "UCI's car.data, to fit the cars' preferences again.")
@@ -141,11 +172,8 @@ def run(flag_values: flags.FlagValues) -> None:
         result = experiments.run(**_arguments(flag_values, markets), **shared)
         written = "The records and summary.csv"
     print(result.formatted(flag_values.format, wide=flag_values.wide))
-    if flag_values.catalog is not None and flag_values.format == "text":
-        print(
-            "\nRegret is what a learner would cost this shop while it learns: how far the "
-            "criterion\nfalls short of the best assortment's, summed over the customers."
-        )
+    if flag_values.catalog is not None:
+        print(_ON_A_SHOP, file=sys.stdout if flag_values.format == "text" else sys.stderr)
     figure = ", with the figure," if flag_values.figure else ""
     print(printable(f"{written}{figure} are in {result.folder}"), file=sys.stderr)
 
@@ -174,8 +202,13 @@ def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> d
     )
     if (step := flag_values.checkpoint_every) is None:
         step = experiments.DefaultStep(paper.EXPERIMENTS[flag_values.experiment].checkpoint_every)
+    instances = _instances(flag_values, shop)
+    if flag_values.experiment in ("shifts", "kinds") and not any(
+        one.customers for one in instances
+    ):
+        warn(f"The given instances replace the experiment's, and have no {flag_values.experiment}.")
     return {
-        "instances": _instances(flag_values, shop),
+        "instances": instances,
         "learners": learners,
         "reward": reward,
         "rules": None if shop is None else shop.rules,
@@ -214,16 +247,27 @@ def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[exp
     if flag_values.experiment == "cars":
         return [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
     count, products = (_flag_or_default(flag_values, name) for name in _DRAWING)
+    drawn = count, products, flag_values.seed
     if flag_values.experiment == "synthetic":
-        return experiments.synthetic_instances(count, products, flag_values.seed)
+        return experiments.synthetic_instances(*drawn)
+    if flag_values.experiment == "kinds":
+        return experiments.two_kind_instances(*drawn)
+    if flag_values.experiment == "shifts":
+        more = {name: _flag_or_default(flag_values, name) for name in ("shifts", "horizon")}
+        return experiments.shifting_instances(*drawn, **more)
+    if flag_values.experiment == "contextual":
+        more = {
+            name: _flag_or_default(flag_values, name) for name in ("dimension", "equal_profits")
+        }
+        return experiments.contextual_instances(count, products, seed=flag_values.seed, **more)
     played = {name: _flag_or_default(flag_values, name) for name in ("card_limit", "horizon")}
-    return experiments.lower_bound_instances(
-        count, products, flag_values.seed, gap=flag_values.gap, **played
-    )
+    return experiments.lower_bound_instances(*drawn, gap=flag_values.gap, **played)
 
 
 def _flag_or_default(flag_values: flags.FlagValues, name: str) -> Any:
     given = flag_values[name].value
+    if given is None and name == "card_limit" and flag_values.equal_profits:
+        return paper.EQUAL_PROFITS_CARD_LIMIT
     return getattr(paper.EXPERIMENTS[flag_values.experiment], name) if given is None else given
 
 
@@ -233,12 +277,12 @@ def _defaults(name: str, but: str = "") -> str:
         return ",".join(value) if isinstance(value, tuple) else str(value)
 
     usual = shown(paper.SYNTHETIC)
-    others = [
-        f"; {shown(experiment)} for {'the cars' if key == 'cars' else key}"
-        for key, experiment in paper.EXPERIMENTS.items()
-        if shown(experiment) != usual and key != but
-    ]
-    return f"default: {usual}{''.join(others)}"
+    others: dict[str, list[str]] = {}
+    for key, experiment in paper.EXPERIMENTS.items():
+        if shown(experiment) != usual and key != but:
+            others.setdefault(shown(experiment), []).append("the cars" if key == "cars" else key)
+    more = (f"{value} for {' and '.join(keys)}" for value, keys in others.items())
+    return "; ".join([f"default: {usual}", *more])
 
 
 def _check_one_source(flag_values: flags.FlagValues) -> None:
@@ -247,7 +291,8 @@ def _check_one_source(flag_values: flags.FlagValues) -> None:
     def given(*names: str) -> list[str]:
         return [name for name in names if flag_values[name].value is not None]
 
-    sources = given("catalog", "instance_files", "car_data") + given(*_DRAWING, "gap")[:1]
+    drawing = given(*(name for name in _BELONGS_TO if name != "car_data"))
+    sources = given("catalog", "instance_files", "car_data") + drawing[:1]
     if len(sources) > 1:
         first, second, *_ = sources
         raise InputError(f"--{first} and --{second} both choose the instances. Give only one.")

@@ -15,11 +15,17 @@ from banditpylib_risk.experiments.roster import ROSTER as ROSTER, builtin_learne
 from banditpylib_risk.experiments.running import run
 from banditpylib_risk.experiments.schedule import DefaultStep as DefaultStep
 from banditpylib_risk.experiments.sweeps import checked_values as checked_values, sweep
+from banditpylib_risk.experiments.varied import (
+    contextual_instances,
+    shifting_instances as shifting_instances,
+    two_kind_instances as two_kind_instances,
+)
 
 __all__ = [
     "Instance",
     "builtin_learners",
     "car_instance",
+    "contextual_instances",
     "lower_bound_instances",
     "read_instances",
     "run",

@@ -9,6 +9,7 @@ from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
+from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.features import checked_features
 from banditpylib_risk.experiments.paper import LOWER_BOUND, PROFIT_RANGE, SYNTHETIC
@@ -27,20 +28,28 @@ class Instance(_Triple):
     """A shop's products. Entry 0 of both arrays is buying nothing: preference 1 and profit 0.
 
     It unpacks into its name and the two arrays. `features`, if it has them, is a matrix or a
-    data frame with a row for each entry.
+    data frame with a row for each entry. `customers` is a `bandits.Customers`, `Kinds` or
+    `Rankings`, in place of the one logit. With the last two, `preference_params` may be None.
     """
 
     features: Any = None
+    customers: Customers | Kinds | Rankings | None = None
 
     def __new__(
-        cls, name: str, preference_params: Floats, revenues: Floats, features: Any = None
+        cls,
+        name: str,
+        preference_params: Any,
+        revenues: Floats,
+        features: Any = None,
+        *,
+        customers: Customers | Kinds | Rankings | None = None,
     ) -> "Instance":
         instance = super().__new__(cls, name, preference_params, revenues)
-        instance.features = features
+        instance.features, instance.customers = features, customers
         return instance
 
     def _replace(self, /, **changes: Any) -> "Instance":
-        return Instance(**self._asdict() | {"features": self.features} | changes)
+        return Instance(**self._asdict() | vars(self) | changes)
 
     __replace__ = _replace
 
@@ -58,7 +67,7 @@ def synthetic_instances(
     products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
     return [
         with_drawn_profits(f"synthetic_{number}", generator.random(products), generator)
-        for number, generator in enumerate(_generators(count, products, seed), 1)
+        for number, generator in enumerate(generators(count, products, seed), 1)
     ]
 
 
@@ -89,7 +98,7 @@ def lower_bound_instances(
             f"and here it is {card_limit:,} of {products:,}."
         )
     instances = []
-    for number, generator in enumerate(_generators(count, products, seed), 1):
+    for number, generator in enumerate(generators(count, products, seed), 1):
         preferences = np.full(products, 1 / card_limit)
         preferences[generator.random(products).argsort()[:card_limit]] = (1 + gap) / card_limit
         arrays = np.append(1.0, preferences), np.append(0.0, np.ones(products))
@@ -97,7 +106,8 @@ def lower_bound_instances(
     return instances
 
 
-def _generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
+def generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
+    """Return a generator for each instance to draw, or refuse too many."""
     count = checks.whole("instances", count, most=MAX_INSTANCES)
     check_size(count, count * products)
     return list(map(np.random.default_rng, np.random.SeedSequence(checks.seed(seed)).spawn(count)))
@@ -124,10 +134,38 @@ def checked(instance: Instance, source: str | None = None, *, with_rules: bool =
     check_name("An instance", name)
     try:
         any_sign = checks.EVERY_PRODUCT if with_rules else ()
-        v, r = checks.instance(preference_params, revenues, any_sign)
-        return Instance(name, v, r, checked_features(getattr(instance, "features", None), len(r)))
+        customers = getattr(instance, "customers", None)
+        if not isinstance(customers, Customers | Kinds | Rankings | None):
+            raise InputError(
+                f"customers is a {type(customers).__name__}; expected bandits.Customers(arrive), "
+                "Kinds or Rankings."
+            )
+        if preference_params is None and isinstance(customers, Kinds | Rankings):
+            v, r = None, checks.revenues(revenues, any_sign)
+        else:
+            v, r = checks.instance(preference_params, revenues, any_sign)
+        if isinstance(customers, Kinds | Rankings):
+            customers.check_products(len(r) - 1)
+        features = checked_features(getattr(instance, "features", None), len(r))
+        return Instance(name, v, r, features, customers=customers)
     except InputError as error:
         raise InputError(f"{source or name}: {error}") from None
+
+
+def changes(instance: Instance) -> frozenset[str]:
+    """Return those of features, preferences and revenues that differ from customer to customer."""
+    return instance.customers.changes if isinstance(instance.customers, Customers) else frozenset()
+
+
+def size_of(instance: Instance) -> int:
+    """Return its products, counted again for each kind or changing feature, and its lists' ids."""
+    products, customers = len(instance.revenues) - 1, instance.customers
+    if isinstance(customers, Kinds):
+        return products * len(customers.shares)
+    if isinstance(customers, Rankings):
+        return products + sum(map(len, customers.rankings))
+    changing = "features" in changes(instance) and instance.features is not None
+    return products * instance.features.shape[1] if changing else products
 
 
 def check_name(owner: str, name: object) -> None:
@@ -142,5 +180,6 @@ def check_size(count: int, products_in_all: int) -> None:
     if products_in_all > MAX_PRODUCTS_IN_ALL:
         raise InputError(
             f"The instances have {products_in_all:,} products in all; expected at most "
-            f"{MAX_PRODUCTS_IN_ALL:,}. Split them over several runs."
+            f"{MAX_PRODUCTS_IN_ALL:,}. A product counts again for each kind of customer, ranking "
+            "or changing feature that it has. Split the instances over several runs."
         )

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from itertools import zip_longest
+from itertools import chain, groupby, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,9 +17,10 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis import FIGURES, Summary, View, find_baseline, summarize_run
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.execution import Cluster, Task, run_tasks
+from banditpylib_risk.execution import Cluster, run_tasks
 from banditpylib_risk.experiments.schedule import DefaultStep, check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
+from banditpylib_risk.protocols import TrialPlan, can_share, play_together
 from banditpylib_risk.records import Trial, default_folder, run_folder
 
 MAX_WORKERS = 1024
@@ -85,6 +86,15 @@ class Job:
                 f"{self.folder} was begun with banditpylib_risk {version}, and this is "
                 f"{__version__}. The added trials may differ from those of an unbroken run."
             )
+
+    def bundles(self) -> Iterator[dict[int, TrialPlan]]:
+        """Yield plans by their places in `missing`: alone, or with those who share customers."""
+
+        def key(placed: tuple[int, TrialPlan]) -> object:
+            place, plan = placed
+            return (plan.bandit.name, plan.index) if can_share(plan) else place
+
+        return (dict(part) for _, part in groupby(enumerate(self.study.plans(self.missing)), key))
 
     def keep(self, place: int, record: bytes) -> None:
         """Take the record of the trial at this place in `missing`."""
@@ -158,20 +168,20 @@ def run_jobs(
 
 
 class _JobTask(NamedTuple):
-    """A trial whose record says which job it is for, and its place there."""
+    """Trials of one job, by their places in its `missing`."""
 
     job: int
-    place: int
-    trial: Task[bytes]
+    plans: dict[int, TrialPlan]
 
-    def play(self) -> tuple[int, int, bytes]:
-        return self.job, self.place, self.trial.play()
+    def play(self) -> list[tuple[int, int, bytes]]:
+        records = zip(self.plans, play_together(list(self.plans.values())), strict=True)
+        return [(self.job, place, record) for place, record in records]
 
 
 def _tasks(jobs: Sequence[Job]) -> Iterator[_JobTask]:
     """Take turns among the jobs, so that the rate so far foretells the rest."""
-    for turn in zip_longest(*(enumerate(job.study.tasks(job.missing)) for job in jobs)):
-        yield from (_JobTask(number, *placed) for number, placed in enumerate(turn) if placed)
+    for turn in zip_longest(*(job.bundles() for job in jobs)):
+        yield from (_JobTask(number, plans) for number, plans in enumerate(turn) if plans)
 
 
 class _Bar(tqdm):
@@ -181,7 +191,9 @@ class _Bar(tqdm):
 
 
 def _record(
-    results: Generator[tuple[int, int, bytes], None, None], jobs: Sequence[Job], progress: bool
+    results: Generator[list[tuple[int, int, bytes]], None, None],
+    jobs: Sequence[Job],
+    progress: bool,
 ) -> None:
     total = sum(job.study.size for job in jobs)
     bar = _Bar(
@@ -197,7 +209,7 @@ def _record(
     next_step = f"Finished trials are kept. Run the same again to finish the run in {where}."
     try:
         with bar, contextlib.closing(results):
-            for number, place, record in results:
+            for number, place, record in chain.from_iterable(results):
                 jobs[number].keep(place, record)
                 bar.update()
     except RunError as error:

@@ -3,21 +3,25 @@
 import functools
 import inspect
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
+from banditpylib_risk.experiments.instances import Instance, changes
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
 from banditpylib_risk.learners import (
     FeatureTS,
+    LinearTS,
+    LinearUCB,
     LowSwitchUCB,
     PooledTS,
     PosteriorTS,
     RiskAwareTS,
     RiskAwareUCB,
+    checked_half_life,
 )
 from banditpylib_risk.rewards import MeanReward
 
@@ -39,44 +43,70 @@ ROSTER = {
     "PosteriorTS": _BuiltIn(PosteriorTS),
     "PooledTS": _BuiltIn(PooledTS),
     "FeatureTS": _BuiltIn(FeatureTS),
+    "LinearTS": _BuiltIn(LinearTS),
+    "LinearUCB": _BuiltIn(LinearUCB),
+    "MeanLinearTS": _BuiltIn(LinearTS, maximises_mean=True),
 }
 
 
-class _WhereFeatures(functools.partial):
-    """A factory that "all" gave, and that a run leaves out unless its instances have features."""
+class _IfSuited(functools.partial):
+    """A factory that "all" gave, and that a run leaves out unless it suits the instances."""
 
 
-def builtin_learners(*names: str, max_preference: float | None = None) -> dict[str, Factory]:
+def builtin_learners(
+    *names: str, max_preference: float | None = None, half_life: float | None = None
+) -> dict[str, Factory]:
     """Return factories of our learners by name, to hand to `run`.
 
-    With no names it gives the paper's four, and "all" gives every one that suits the run. UCB and
-    TS maximise the mean, whatever the criterion. `max_preference` goes to those that take it.
+    With no names it gives the paper's four, and "all" gives every one that suits the run. UCB, TS
+    and MeanLinearTS maximise the mean, whatever the criterion. `max_preference` and `half_life` go
+    to those that take them.
 
     >>> list(builtin_learners("pooledts", "UCB"))
     ['PooledTS', 'UCB']
     """
     asked = [_matching(name) for name in names or PAPER_LEARNERS]
-    capped = [name for name, entry in ROSTER.items() if entry.takes("max_preference")]
-    factories: dict[str, Factory] = {}
-    for name in itertools.chain.from_iterable(asked):
-        entry = ROSTER[name]
-        fixed: dict[str, Any] = {"reward": MeanReward()} if entry.maximises_mean else {}
-        if max_preference is not None and name in capped:
-            fixed["max_preference"] = checks.positive("max_preference", max_preference)
-        optional = entry.takes("features") and [name] not in asked
-        partial = _WhereFeatures if optional else functools.partial
-        factories[name] = partial(entry.learner_class, **fixed)
-    if max_preference is not None and factories.keys().isdisjoint(capped):
-        raise InputError(
-            f"{option('max_preference')} is for {', '.join(capped)}, and none of those is in "
-            "the run."
+    fixed: dict[str, dict[str, Any]] = {
+        name: {"reward": MeanReward()} if ROSTER[name].maximises_mean else {}
+        for name in itertools.chain.from_iterable(asked)
+    }
+    options: dict[str, float | None] = {}
+    if max_preference is not None:
+        options["max_preference"] = checks.positive("max_preference", max_preference)
+    if half_life is not None:
+        options["half_life"] = checked_half_life(half_life)
+    for keyword, value in options.items():
+        takers = [name for name, entry in ROSTER.items() if entry.takes(keyword)]
+        if fixed.keys().isdisjoint(takers):
+            raise InputError(
+                f"{option(keyword)} is for {', '.join(takers)}, and none of those is in the run."
+            )
+        for name in fixed.keys() & takers:
+            fixed[name][keyword] = value
+    return {
+        name: (functools.partial if [name] in asked else _IfSuited)(
+            ROSTER[name].learner_class, **keywords
         )
-    return factories
+        for name, keywords in fixed.items()
+    }
 
 
-def without_features(factories: Mapping[str, Factory]) -> dict[str, Factory]:
-    """Return the factories that stay in a run whose instances have no features."""
-    return {name: one for name, one in factories.items() if not isinstance(one, _WhereFeatures)}
+def suited(factories: Mapping[str, Factory], instances: Sequence[Instance]) -> dict[str, Factory]:
+    """Return the factories that stay in a run of these instances."""
+    return {
+        name: one
+        for name, one in factories.items()
+        if not isinstance(one, _IfSuited) or all(_suits(one.func, each) for each in instances)
+    }
+
+
+def _suits(learner_class: object, instance: Instance) -> bool:
+    changing, has_features = changes(instance), instance.features is not None
+    if learner_class in (LinearTS, LinearUCB):
+        return has_features and not changing.isdisjoint({"features", "revenues"})
+    if learner_class is FeatureTS and (not has_features or "features" in changing):
+        return False
+    return "revenues" not in changing
 
 
 def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:

@@ -44,7 +44,7 @@ def run(
     More trials or learners extend `output_dir`; other settings are refused there.
 
     Args:
-      instances: what `synthetic_instances`, `car_instance` or `read_instances` give, or your own.
+      instances: such as `synthetic_instances` or `contextual_instances` gives, or your own.
       learners: names to factories. A factory is any callable, such as a learner's class. It is
         given those of the keywords revenues, reward, card_limit, horizon, name, features and
         rules that it takes.

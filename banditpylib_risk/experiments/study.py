@@ -11,12 +11,19 @@ from banditpylib_risk._support.notices import Notice, collecting, warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.execution import Task, warn_once
+from banditpylib_risk.execution import warn_once
 from banditpylib_risk.experiments import definitions, roster
 from banditpylib_risk.experiments.factories import Factory, make_learner, takes_features
-from banditpylib_risk.experiments.features import as_rows
-from banditpylib_risk.experiments.instances import Instance, check_name, check_size, checked
+from banditpylib_risk.experiments.instance_files import as_json
+from banditpylib_risk.experiments.instances import (
+    Instance,
+    check_name,
+    check_size,
+    checked,
+    size_of,
+)
 from banditpylib_risk.experiments.schedule import Schedule
+from banditpylib_risk.learners import CustomLearner
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
@@ -30,7 +37,7 @@ class Study:
     """Every learner on every instance.
 
     Making one checks what can be checked at once. Then come `make_learners`, `config`,
-    `prepare` and `tasks`, in this order, and `settle` at the end.
+    `prepare` and `plans`, in this order, and `settle` at the end.
     """
 
     def __init__(
@@ -106,9 +113,17 @@ class Study:
                 "digest": constraints.digest,
                 "labels": [rule.label for rule in constraints.rules],
             }
-        with_features = any(takes_features(*pair) for pair in self._factories.items())
+        made = self._learners[self.instances[0].name]
+        with_features = any(
+            made[name].sees_customers
+            if getattr(factory, "func", None) is CustomLearner
+            else takes_features(name, factory)
+            for name, factory in self._factories.items()
+        )
+        # The oldest version that holds the run, so that earlier releases open what they can.
+        plain = all(instance.customers is None for instance in self.instances)
         return {
-            "format_version": run_folder.CONFIG_VERSION,
+            "format_version": 2 if plain else run_folder.CONFIG_VERSION,
             "package_version": __version__,
             "criterion": label_of(self._reward),
             "card_limit": self._card_limit,
@@ -117,15 +132,16 @@ class Study:
                 self.recorded_as[name]: definition | {"trials": trials}
                 for name, definition in self._definitions.items()
             },
-            "instances": [_described(instance, with_features) for instance in self.instances],
+            "instances": [as_json(instance, with_features) for instance in self.instances],
         }
 
     def prepare(self, issued: set[Hashable]) -> None:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
-        for name, v, r in self.instances:
+        for instance in self.instances:
+            (name, v, r), more = instance, vars(instance)  # Its features and customers.
             with collecting() as notices:
                 bandit = RiskAwareMNLBandit(
-                    v, r, self._card_limit, self._reward, name=name, rules=self._rules
+                    v, r, self._card_limit, self._reward, name=name, rules=self._rules, **more
                 )
                 prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
             self._notices[name] += notices
@@ -153,22 +169,13 @@ class Study:
         name = self.instances[0].name
         load_kernels(self._bandits[name], list(self._learners[name].values()))
 
-    def tasks(self, keys: Iterable[TrialKey]) -> Iterator[Task[bytes]]:
-        """Yield what plays these trials."""
+    def plans(self, keys: Iterable[TrialKey]) -> Iterator[TrialPlan]:
+        """Yield the plans of these trials."""
         _, horizon, step, seed, batch_size = self.schedule
+        steps = range(0, horizon, step)
         for instance, name, index in keys:
             bandit, learner = self._bandits[instance], self._learners[instance][name]
-            checkpoints = range(0, horizon, step)
-            yield TrialPlan(
-                bandit,
-                learner,
-                horizon,
-                checkpoints,
-                seed,
-                index,
-                batch_size,
-                name=name,
-            )
+            yield TrialPlan(bandit, learner, horizon, steps, seed, index, batch_size, name=name)
 
     def settle(self) -> None:
         """Note that the user's code has finished running."""
@@ -193,7 +200,7 @@ def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[I
         raise InputError(f"instances is {given!r}; expected a list of Instance.")
     several = [given] if isinstance(given, Instance) else given
     instances = [checked(one, with_rules=with_rules) for one in several]
-    check_size(len(instances), sum(len(instance.revenues) - 1 for instance in instances))
+    check_size(len(instances), sum(map(size_of, instances)))
     name, count = Counter(instance.name for instance in instances).most_common(1)[0]
     if count > 1:
         raise InputError(
@@ -222,17 +229,7 @@ def _checked_factories(
         )
     for name in given:
         check_name("A learner", name)
-    if all(instance.features is not None for instance in instances):
-        return dict(given)
-    return roster.without_features(given) or dict(given)
-
-
-def _described(instance: Instance, with_features: bool) -> run_folder.Config:
-    name, v, r = instance
-    entry = {"name": name, "preference_params": v.tolist(), "revenues": r.tolist()}
-    if with_features and instance.features is not None:
-        entry["features"] = as_rows(instance.features)
-    return entry
+    return roster.suited(given, instances) or dict(given)
 
 
 def _merged(by_instance: Mapping[str, list[Notice]]) -> Iterator[Notice]:

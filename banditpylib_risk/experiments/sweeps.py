@@ -11,7 +11,7 @@ from typing import Any
 from banditpylib_risk.analysis import TAKEN_NAMES, Sweep, summarize_sweep
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.factories import Factory
-from banditpylib_risk.experiments.instances import Instance, check_size
+from banditpylib_risk.experiments.instances import Instance, check_size, size_of
 from banditpylib_risk.experiments.jobs import Job, first_used, run_jobs
 from banditpylib_risk.experiments.running import make_job, run
 from banditpylib_risk.experiments.schedule import Schedule
@@ -114,7 +114,7 @@ def _jobs(parameter: str, points: list[float], given: dict[str, Any]) -> list[Jo
             raise InputError(f"At {parameter}={value}: {error}") from None
         jobs[-1].in_order = True
         count += len(jobs[-1].study.instances)
-        products += sum(len(instance.revenues) - 1 for instance in jobs[-1].study.instances)
+        products += sum(map(size_of, jobs[-1].study.instances))
         check_size(count, products)
     return jobs
 

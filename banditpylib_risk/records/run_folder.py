@@ -17,7 +17,7 @@ from banditpylib_risk.records.writing import TrialWriter
 
 Config = dict[str, Any]
 
-CONFIG_VERSION = 2
+CONFIG_VERSION = 3
 CONFIG_FILE = "config.json"
 SUMMARY_FILE = "summary.csv"
 
@@ -25,6 +25,7 @@ SUMMARY_FILE = "summary.csv"
 _FIXED = ("criterion", "card_limit", "horizon", "checkpoint_every", "seed", "batch_size")
 # Version 1 kept no fingerprints. In version 2, what is built in has none.
 _UNKNOWN = "unknown"
+_CUSTOMERS = ("customers", "kinds", "rankings")  # Since version 3.
 
 # The type of each part that we read.
 _RUN_PARTS: dict[str, Any] = dict.fromkeys(_FIXED, int) | {
@@ -38,14 +39,15 @@ _RUN_PARTS: dict[str, Any] = dict.fromkeys(_FIXED, int) | {
 _LEARNER_PARTS = {"class": str, "settings": dict, "trials": int, "fingerprint": str | None}
 _INSTANCE_PARTS = {
     "name": str,
-    "preference_params": list,
+    "preference_params": list | None,
     "revenues": list,
     "features": list | None,
+    **dict.fromkeys(_CUSTOMERS, dict | None),
 }
 
 
 def read_config(folder: Path) -> Config | None:
-    """Return a folder's settings in the current version, or None if it has no config.json."""
+    """Return a folder's settings in version 2 or later, or None if it has no config.json."""
     path = folder / CONFIG_FILE
     if not os.path.exists(path):
         return None
@@ -66,7 +68,7 @@ def read_config(folder: Path) -> Config | None:
             f"{path} has format version {version}, and this release reads up to "
             f"{CONFIG_VERSION}. Upgrade banditpylib_risk."
         )
-    return config if version == CONFIG_VERSION else _from_version_1(config)
+    return config if version > 1 else _from_version_1(config)
 
 
 def identities(config: Config) -> tuple[str | None, dict[str, str]]:
@@ -229,6 +231,12 @@ def _brief(value: object) -> str:
     return textwrap.shorten(str(value), 120, placeholder=" …")
 
 
+def _customers_of(instance: Config) -> str:
+    if instance.get("customers"):
+        return f"the customers of {instance['customers'].get('name')}"
+    return next(filter(instance.get, _CUSTOMERS), "plain logit customers")
+
+
 def _instance_difference(held: list[Config], given: list[Config]) -> str | None:
     if len(held) != len(given):
         return f"the number of instances is {len(held)} there and {len(given)} here"
@@ -240,7 +248,13 @@ def _instance_difference(held: list[Config], given: list[Config]) -> str | None:
         sizes = [len(instance["revenues"]) - 1 for instance in (there, here)]
         if sizes[0] != sizes[1]:
             return f"the instance {name} has {sizes[0]} products there and {sizes[1]} here"
-        if any(there[key] != here[key] for key in ("preference_params", "revenues")):
+        if any(there.get(key) != here.get(key) for key in _CUSTOMERS):
+            old, new = _customers_of(there), _customers_of(here)
+            if old != new:
+                return f"the instance {name} has {old} there and {new} here"
+            how = "code or parameters, or another Python" if "customers" in here else "numbers"
+            return f"the instance {name} has {new} with other {how} there"
+        if any(there.get(key) != here.get(key) for key in ("preference_params", "revenues")):
             return f"the instance {name} has other preferences or profits there"
         if "features" in here and there.get("features") not in (None, here["features"]):
             return f"the instance {name} has other features there"

@@ -37,13 +37,15 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
     defaults = {
         "criterion": "cvar",
         "alpha": "0.5; 0.05 for the cars",
-        "card_limit": "4; 100 for the cars",
-        "trials": "20; 40 for the cars",
-        "horizon": "1000000",
+        "card_limit": "4; 100 for the cars; 5 for contextual",
+        "trials": "20; 40 for the cars; 4 for contextual",
+        "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds",
         "instances": "10; 1 for lower_bound",
         "seed": "0",
         "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS; "
-        "RiskAwareUCB,RiskAwareTS,PosteriorTS for lower_bound",
+        "RiskAwareUCB,RiskAwareTS,PosteriorTS for lower_bound; "
+        "LinearTS,LinearUCB,MeanLinearTS for contextual; "
+        "RiskAwareUCB,PosteriorTS,PooledTS for shifts and kinds",
     }
     for name, default in defaults.items():
         assert entries[name].endswith(f"(default: {default})")
@@ -99,6 +101,7 @@ def test_a_catalogue_is_played_in_its_own_money(command, tmp_path):
     code, out, _ = command(*words, "--criterion=mean", "--batch_size=50")
     assert code == 0
     assert "would cost this shop" in out
+    assert "the plain logit" in out
     (row,) = summary(tmp_path / "out")
     assert (row["instance"], row["batch_size"]) == ("shop", "50")
     assert float(row["best_value"]) == pytest.approx(10)
@@ -149,6 +152,34 @@ def test_the_hard_instance_has_its_gap_and_is_played_under_the_mean(command, tmp
     assert instance["revenues"] == [0] + [1] * 40
     assert float(summary(tmp_path / "out")[0]["best_value"]) == pytest.approx(1.1 / 2.1)
     assert not list((tmp_path / "out").glob("*.png"))
+
+
+def test_the_contextual_experiment_takes_its_flags_and_can_be_swept(command, tmp_path):
+    words = (*TINY, "--experiment=contextual", "--instances=2", "--products=20", "--nofigure")
+    code, out, _ = command(*words, "--equal_profits", "--sweep=dimension:2,3", "--wide")
+    held = config(tmp_path / "out" / "dimension=3")
+    assert (code, held["card_limit"], len(held["instances"][1]["features"][20])) == (0, 15, 3)
+    assert out.splitlines()[1].split()[2:] == ["LinearTS", "LinearUCB", "MeanLinearTS"]
+    again = command(*words, "--card_limit=15", "--dimension=3", "--output_dir=out/dimension=3")
+    assert "with other code or parameters" in again.err
+
+
+def test_a_half_life_follows_shifts(command, tmp_path):
+    words = ("--experiment=shifts", "--shifts=3", "--instances=2", "--learners=PosteriorTS")
+    command(*TINY, *words, "--horizon=4e4", "--nofigure", "--sweep=half_life:1500,inf")
+    forgetting, keeping = (
+        sum(float(row["regret_mean"]) for row in summary(tmp_path / "out" / f"half_life={life}"))
+        for life in (1500, "inf")
+    )
+    assert forgetting < keeping / 1.5
+
+
+def test_the_two_kinds_like_opposite_halves(command, tmp_path):
+    assert command(*TINY, "--experiment=kinds", "--instances=2", "--learners=PosteriorTS").code == 0
+    first, second = config(tmp_path / "out")["instances"][0]["kinds"]["preference_params"]
+    ratios = [a / b for a, b in zip(first, second, strict=True)]
+    assert ratios == pytest.approx([1] + [60] * 6 + [1 / 60] * 6)
+    assert (tmp_path / "out" / "figure1.png").exists()
 
 
 def test_a_sweeps_points_are_the_runs_of_their_own_commands(command, tmp_path):
@@ -220,6 +251,14 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--experiment=cars --car_data=gone", "gone: No such file"),
         ("--log=visits.csv", "--log needs --catalog"),
         ("--include=1", "--include needs --catalog"),
+        ("--dimension=3", "--dimension needs --experiment=contextual"),
+        ("--shifts=3", "--shifts needs --experiment=shifts"),
+        ("--experiment=shifts --shifts=200", "shifts is 200"),
+        ("--experiment=contextual --dimension=1e4", "dimension is 10000"),
+        ("--experiment=contextual --learners=PooledTS", "PooledTS.*LinearTS"),
+        ("--learners=LinearTS", "LinearTS needs the products' features"),
+        ("--half_life=100", "--half_life is for PosteriorTS, PooledTS, FeatureTS"),
+        ("--half_life=0 --learners=PooledTS", "half_life is 0"),
         ("--gap=0.1", "--gap needs --experiment=lower_bound"),
         ("--experiment=lower_bound --gap=0", "--gap is 0"),
         ("--experiment=lower_bound --card_limit=40", "card_limit is 40"),

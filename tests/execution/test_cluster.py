@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from banditpylib_risk import experiments
 from banditpylib_risk._support.notices import collecting
-from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.bandits import Customers, Rankings, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.execution import cluster as cluster_module, versions
 from banditpylib_risk.execution.cluster import Cluster
@@ -17,6 +18,7 @@ from banditpylib_risk.protocols import TrialPlan
 from banditpylib_risk.rewards import CustomReward
 from tests.execution.dask_processes import DaskProcesses
 from tests.execution.processes import Complaining, Echo, Failing, Noticing
+from tests.experiments import tiny
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
@@ -40,6 +42,21 @@ def play(address, tasks):
 def test_every_task_is_played_once(address):
     numbers = [*range(30), 7, 7]
     assert sorted(map(int, play(address, map(Echo, numbers)))) == sorted(numbers)
+
+
+def test_customers_who_differ_give_the_local_records(address, tmp_path):
+    def arrive(t, random, preferences):
+        preferences[1] = random.random()
+
+    instances = [
+        experiments.Instance("own", [1, 1, 1], [0, 1, 2], customers=Customers(arrive)),
+        experiments.Instance("people", None, [0, 1, 2], customers=Rankings([[1, 2], [1], []])),
+        *experiments.contextual_instances(1, 5, 2, equal_profits=True),
+        *experiments.two_kind_instances(1, 4, 0),
+    ]
+    tiny.run(tmp_path / "here", instances=instances)
+    tiny.run(tmp_path / "there", instances=instances, scheduler=address, workers=None)
+    assert tiny.records(tmp_path / "there") == tiny.records(tmp_path / "here")
 
 
 def test_a_workers_threads_do_not_share_numpys_generator(address):

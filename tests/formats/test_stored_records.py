@@ -70,3 +70,31 @@ def test_a_stored_run_folder_gives_its_features_and_endings():
     for trial in read_trials(STORED / "run_v2"):
         assert 2 in trial.ending.assortment
         assert sum(trial.ending.purchases[1:]) + trial.ending.misses[0] == 200
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun with")
+def test_a_stored_run_of_the_standard_customers_can_be_extended(tmp_path):
+    folder = shutil.copytree(STORED / "run_v3_arrive", tmp_path / "run")
+    summary = run_standard_customers(folder, trials=2)
+    assert summary.table.trials.tolist() == [2, 2, 2]
+    kept = list(read_trials(STORED / "run_v3_arrive"))
+    assert list(read_trials(folder))[:3] == kept
+
+
+def run_standard_customers(folder, trials):
+    (drawn,), (equal,) = (
+        experiments.contextual_instances(1, 2, 1, equal_profits=x) for x in (False, True)
+    )
+    (shifting,) = experiments.shifting_instances(1, 2, 0, shifts=1, horizon=20)
+    return experiments.run(
+        [drawn, equal._replace(name="equal"), shifting._replace(features=[[0], [1], [-1]])],
+        experiments.builtin_learners("LinearUCB"),
+        CvarReward(0.9),
+        card_limit=1,
+        horizon=20,
+        checkpoint_every=10,
+        figure=None,
+        trials=trials,
+        workers=1,
+        output_dir=folder,
+    )
