@@ -173,8 +173,8 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     name_column = table.find(NAME_TITLES)
     is_woocommerce = storefront_of(table) is WOOCOMMERCE
     used = {*stock_titles, name_column and name_column.title}
-    for own in (pages or {}).values():
-        own.update([sku for sku, sizes in variants.items() if own.intersection(sizes)])
+    for shown in (pages or {}).values():
+        shown.update([sku for sku, own in variants.items() if shown.intersection(own)])
     return Catalog(
         ids,
         figures["profit"][kept],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Codes, Mask
+from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
@@ -53,7 +53,8 @@ class Log(NamedTuple):
         starts = np.append(0, sizes.cumsum()).astype(np.int32)
         entries = _entries(old.starts[which], starts)
         products, places = _ranked(shown := old.shown[entries], len(old.products))
-        features, keys = {}, {}
+        features: dict[str, Floats] = {}
+        keys = {}
         for name, own in self.features.items():
             values = log_details.of_subset(name, {key: old.features[key][entries] for key in own})
             features, keys[name] = features | values, list(values)

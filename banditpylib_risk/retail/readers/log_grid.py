@@ -121,7 +121,9 @@ def _gathered(table: Table, ids: list[str]) -> dict[str, Column]:
         }:
             empty = [""] * int(table.sampled.sum())
             cells = (parts[id_].texts() if id_ in parts else empty for id_ in map(folded, ids))
-            others[title] = Column(title, list(zip(*cells, strict=True)), np.arange(len(empty)))
+            others[title] = Column(
+                title, list(zip(*cells, strict=True)), np.arange(len(empty), dtype=np.int32)
+            )
     return others
 
 

@@ -83,12 +83,13 @@ def with_count_column(table: Table, choices: Choices, options: ReadingOptions) -
         return table
     rows = np.flatnonzero(table.sampled)
     visit = rows if choices.visit_of_row is None else choices.visit_of_row[rows]
+    visits: Any
     visits, firsts, back = np.unique(visit, return_index=True, return_inverse=True)
     columns = [*([titled.only(table.sampled)] if titled else []), *table.others.values()]
     columns = [each for each in columns if (each.codes[firsts][back] == each.codes).all()]
     weights = np.random.default_rng(0).random(choices.shown.shape[1])
     shelf, choice = (
-        np.unique(matrix[visits] @ weights, return_inverse=True)[1]
+        np.unique(matrix[visits] @ weights, return_inverse=True)[1].astype(np.int32)
         for matrix in (choices.shown, choices.bought)
     )
     shelf = joined(shelf, *(each.codes[visits] for each in choices.groups.values()))
