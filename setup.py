@@ -21,13 +21,14 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=["banditpylib_risk", "banditpylib_risk.*"]),
-    package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv"]},
+    package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv", "*.jinja"]},
     install_requires=[
         "absl-py>=1.4",
         "chardet>=7",
         "cloudpickle>=2.2",
         "filelock>=3.12",
         "highspy>=1.8",
+        "jinja2>=3",
         "matplotlib>=3.7",
         "numba>=0.61,<0.69",  # kernels/machinery rests on its private parts.
         "numpy>=1.24",
@@ -44,7 +45,7 @@ setup(
         "parquet": PARQUET,
         "benchmark": ["xlogit>=0.2.7"],
         "test": TEST,
-        "dev": [*TEST, "import-linter>=2.5", "mypy", "ruff", "types-protobuf"],
+        "dev": [*TEST, "import-linter>=2.5", "mypy", "playwright", "ruff", "types-protobuf"],
     },
     entry_points={"console_scripts": ["banditpylib-risk = banditpylib_risk.cli.main:main"]},
     classifiers=[

@@ -29,3 +29,13 @@ def percent(share: float) -> str:
     rarer = min(share, 1 - share)
     digits = 1 if rarer <= 0 else min(8, max(1, -1 - math.floor(math.log10(rarer))))
     return f"{share:.{digits}%}"
+
+
+def p_value(value: float) -> str:
+    """Return what follows "p" in a sentence."""
+    return f"= {value:.2g}" if value >= 0.001 else "< 0.001"
+
+
+def signed(change: float) -> str:
+    """Return an amount with its sign."""
+    return "+" * (change > 0) + amount(change)

@@ -1,12 +1,13 @@
 """--criterion, its parameters and --period, for every command that scores assortments."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from absl import flags
 from numpy.typing import ArrayLike
 
-from banditpylib_risk.cli.number_flags import define_count
+from banditpylib_risk.cli.number_flags import _NumberParser
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
 
@@ -24,6 +25,11 @@ _PARAMETERS = {
 _MONEY_POWER = {"theta": -1, "rho": -1, "target": 1, "epsilon": 2}
 
 
+class _PeriodParser(_NumberParser):
+    def parse(self, argument: str | float) -> Any:
+        return argument if argument == "day" else super().parse(argument)
+
+
 def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = None) -> None:
     """Add the flags. `notes` holds more words on a parameter's default, by its name."""
     flags.DEFINE_string(
@@ -39,12 +45,14 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         note += f"; {notes[name]}" if notes and name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
         flags.DEFINE_float(name, None, text, flag_values=flag_values)
-    define_count(
-        flag_values,
+    flags.DEFINE(
+        _PeriodParser(),
         "period",
         None,
         "Score the average profit over this many customers, such as a day's. For cvar, var. "
-        "(default: score one customer's profit)",
+        "recommend also takes the word day. (default: score one customer's profit)",
+        flag_values,
+        flags.ArgumentSerializer(),
     )
 
 
@@ -53,6 +61,7 @@ def load(
     *,
     profits: ArrayLike | None = None,
     defaults: Mapping[str, float] | None = None,
+    per_customer: bool = False,
 ) -> BuiltInReward:
     """Return the criterion that the flags ask for.
 
@@ -60,6 +69,7 @@ def load(
       flag_values: the parsed flags.
       profits: a catalogue's profits. With them, a parameter in units of money has no default.
       defaults: values for parameters whose flags were left out, in place of the usual ones.
+      per_customer: leaves --period to the caller.
     """
     criterion = flag_values.criterion.strip().lower().replace("-", "_")
     if criterion not in _offered():
@@ -80,7 +90,7 @@ def load(
         _require_money_parameters(criterion, given, profits)
     parameters = {name: (defaults or {}).get(name, value) for name, value in usual.items()} | given
     reward = make_reward(criterion, **parameters)
-    if flag_values.period is None:
+    if per_customer or flag_values.period is None:
         return reward
     from banditpylib_risk.retail import over_period  # Slow to import.
 

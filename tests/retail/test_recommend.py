@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy import stats
 
-from banditpylib_risk.retail.report.exports import FILES
 from tests.support import DATA, needs_data
 
 CATALOG = "product,profit,preference\nsafe,10,3\nrich,50,0.25\n"
@@ -204,7 +203,15 @@ def test_ids_stay_text_in_files_and_figures(recommend, drawn):
     ids = ["$x$", "007", "=1+1", "$\\nosuch$", "thé"]
     catalog = "\n".join(["product,profit,preference", *(f"{id_},5,1" for id_ in ids)])
     first = recommend("--output_dir=out", "--period=500", catalog=catalog).json
-    assert sorted(path.name for path in Path("out").iterdir()) == sorted(FILES)
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        *("comparison.csv", "frontier.csv", "frontier.pdf", "frontier.png", "preferences.csv"),
+        *(
+            "profit_distribution.pdf",
+            "profit_distribution.png",
+            "recommendation.json",
+            "report.html",
+        ),
+    ]
     assert json.loads(Path("out/recommendation.json").read_text()) == first
     written = {row["product"] for row in read_csv("out/preferences.csv")}
     assert written == {*ids, "'=1+1"} - {"=1+1"}
@@ -240,7 +247,8 @@ def test_the_frontier_runs_between_safety_and_return(recommend, drawn, flags, pa
         ("safe", 7.5),
         ("rich", 10),
     }
-    assert "Best mean: rich" in drawn
+    assert {"Best mean: rich", "Recommended: rich"} & set(drawn)
+    assert "rich (50)" in drawn
 
 
 def test_the_example_does_not_replace_a_file_of_the_same_name(recommend):

@@ -1,18 +1,16 @@
 """The best assortment for a shop, the ones to compare it with, and how sure the log makes us."""
 
 import functools
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted, listed, percent
-from banditpylib_risk.errors import InputError
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.estimation import Check, check_fit
+from banditpylib_risk.retail.advice import caveats
 from banditpylib_risk.retail.advice.choosing import (
     Choice,
     StaysIn,
@@ -20,19 +18,21 @@ from banditpylib_risk.retail.advice.choosing import (
     least_no_purchase,
     stays_in,
 )
-from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop, shop_of
+from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.gain import Gain, gain_of
-from banditpylib_risk.retail.advice.period import PeriodCheck, check_period, period_of
-from banditpylib_risk.retail.advice.question import Question
-from banditpylib_risk.retail.advice.rules import (
-    RuleCosts,
-    problem_of,
-    rule_costs,
+from banditpylib_risk.retail.advice.measured import Measured, SampleSize, measure, sample_size
+from banditpylib_risk.retail.advice.period import (
+    PeriodCheck,
+    check_period,
+    period_of,
+    score_of,
+    simulate_averages,
 )
+from banditpylib_risk.retail.advice.question import Given, Question
+from banditpylib_risk.retail.advice.rules import RuleCosts, problem_of, rule_costs
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.retail.advice.swings import swings_of
-from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.shop.ids import known_ids
+from banditpylib_risk.retail.readers.log import Log
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import (
@@ -47,35 +47,57 @@ from banditpylib_risk.rewards import (
     as_built_in,
     label_of,
 )
-from banditpylib_risk.tables import cell_text
 
-POOR_FIT = 0.01  # A p-value.
-
-_FEW_PURCHASES = 5
+BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
 
 
-@dataclass(frozen=True)
+class Step(NamedTuple):
+    """The ids on show, in display order, once so many days have passed."""
+
+    from_day: float
+    assortment: list[str]
+
+
+class OverDays(NamedTuple):
+    """The expected profit of the recommended shelf and of today's, with the units in stock."""
+
+    days: int
+    profit: float
+    current_profit: float | None
+    steps: list[Step]
+
+
+@dataclass
 class Recommendation:
-    """`shelves` has "recommended", "best_mean" and, if it was given, "current".
+    """`shelves` has "recommended", "best_mean" and, if given, "current" and "candidate".
 
-    `broken` are the rules that today's shelf breaks. The slow parts are worked out on first use.
+    `outsiders` are recommended products that the log cannot compare with today's. The slow parts
+    are worked out on first use.
     """
 
+    question: Question
+    given: Given
+    log: Log | None
     shop: Shop
     problem: Problem
-    rules: ShopRules
     reward: Reward
-    card_limit: int | None
     choice: Choice
     shelves: dict[str, Shelf]
-    broken: list[str]
     period: PeriodCheck | None
-    fit_check: Check | None
+    outsiders: list[int]
+    visitors_per_day: float | None
+    days_of_stock: dict[str, float] = field(default_factory=dict)
+    over_days: OverDays | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def best(self) -> Shelf:
         """The recommended shelf."""
         return self.choice.shelf
+
+    @property
+    def rules(self) -> ShopRules:
+        return self.given.rules
 
     @property
     def built_in(self) -> BuiltInReward | None:
@@ -97,14 +119,94 @@ class Recommendation:
         return {} if self.built_in is None else self.built_in.parameters
 
     @property
-    def fits_poorly(self) -> bool:
-        return self.fit_check is not None and self.fit_check.p_value < POOR_FIT
+    def traffic(self) -> float:
+        """A page's weight in its store: its visitors in a day, or else in the log."""
+        return self.visitors_per_day or (float(self.log.visits.counts.sum()) if self.log else 1.0)
+
+    @property
+    def display_order(self) -> list[str]:
+        return self.in_display_order(self.best)
+
+    @property
+    def current_ids(self) -> list[str]:
+        """Today's shelf, in the order in which it was given."""
+        return [self.shop.catalog.ids[place] for place in self.given.current or ()]
+
+    @functools.cached_property
+    def broken(self) -> list[str]:
+        """The rules that today's shelf breaks."""
+        return self.rules.broken_by(self.given.current) if self.given.current else []
+
+    @functools.cached_property
+    def fit_check(self) -> Check | None:
+        """The check of the plain logit, whatever the model in force."""
+        if self.shop.fit is None or self.shop.model_name == "logit":
+            return self.shop.check
+        return check_fit(self.shop.fit)
 
     @functools.cached_property
     def gain(self) -> Gain | None:
         """What switching from today's shelf is worth, if that was given."""
-        current = self.shelves.get("current")
-        return None if current is None else gain_of(self.shop, self.reward, self.best, current)
+        return self.gain_between("recommended", "current", self.reward)
+
+    @functools.cached_property
+    def mean_gain(self) -> Gain | None:
+        """The same in expected profit."""
+        if self.criterion == "mean":
+            return self.gain
+        return self.gain_between("recommended", "current", MeanReward())
+
+    @functools.cached_property
+    def test(self) -> SampleSize | None:
+        """The test that would settle it, where the log does not."""
+        if (gain := self.gain) is None or self.best.products == self.shelves["current"].products:
+            return None
+        is_doubtful = bool(self.outsiders) or caveats.is_poor(self.shop.check)
+        if not (gain.is_unclear or (gain.estimate > 0 and is_doubtful)):
+            return None
+        return sample_size(self.best, self.shelves["current"], self.visitors_per_day)
+
+    @property
+    def action(self) -> str | None:
+        """One of "switch", "test" and "keep", if today's shelf is known."""
+        if self.gain is None:
+            return None
+        if self.test is not None:
+            return "test" if self.test.is_worth_running else "keep"
+        gain = self.gain.estimate or self.best.mean - self.shelves["current"].mean
+        return "switch" if gain > 0 and not self.is_lost_to_stock else "keep"
+
+    @property
+    def is_lost_to_stock(self) -> bool:
+        """Whether a gain in expected profit is gone once the units in stock are counted."""
+        if self.over_days is None or self.over_days.current_profit is None:
+            return False
+        is_richer = self.best.mean > self.shelves["current"].mean
+        return is_richer and self.over_days.profit <= self.over_days.current_profit * (1 + 1e-9)
+
+    @functools.cached_property
+    def measured(self) -> Measured | None:
+        """What the log's own test has shown, if it has two arms."""
+        if self.log is None or "arm" not in self.log.groups:
+            return None
+        return measure(self.log, self.shop.catalog, self.question.control, self.reward)
+
+    @functools.cached_property
+    def bad_days(self) -> dict[str, float]:
+        """Each shelf's profit in a bad period: the criterion's own, or else a day."""
+        if self.period is not None:
+            customers = self.period.customers
+            return {
+                name: customers * each.score(self.reward) for name, each in self.shelves.items()
+            }
+        if self.visitors_per_day is None:
+            return {}
+        customers, reward = max(1, round(self.visitors_per_day)), CvarReward(BAD_DAYS)
+        swings = swings_of(self.shop.fit, customers) if self.question.swings else None
+        return {
+            name: customers * score_of(simulate_averages(shelf, customers, swings, 10_000), reward)
+            for name, shelf in self.shelves.items()
+        }
 
     @functools.cached_property
     def least_alpha(self) -> float | None:
@@ -126,8 +228,7 @@ class Recommendation:
         if shop.fit is None:
             return None
         possible = (shop.rows >= 0) | (shop.estimates > 0)
-        problem = problem_of(self.rules, _limit(shop, self.card_limit), possible)
-        return stays_in(shop, problem, self.reward)
+        return stays_in(shop, problem_of(self.rules, self.card_limit, possible), self.reward)
 
     @functools.cached_property
     def rule_costs(self) -> RuleCosts | None:
@@ -136,144 +237,67 @@ class Recommendation:
             return None
         return rule_costs(self.shop, self.problem, self.reward, self.choice)
 
+    @property
+    def card_limit(self) -> int | None:
+        return _limit(self.question, self.shop)
+
+    def work_out(self) -> None:
+        """Work out now what a store's table and report will need, while a core is at hand."""
+        for part in "mean_gain", "test", "bad_days":
+            getattr(self, part)
+
+    def gain_between(self, new: str, old: str, reward: Reward) -> Gain | None:
+        """Return what one of the `shelves` gains over another, if both are there."""
+        if not self.shelves.keys() >= {new, old}:
+            return None
+        return gain_of(self.shop, reward, self.shelves[new], self.shelves[old])
+
     def ids(self, shelf: Shelf) -> list[str]:
         """Return the ids on a shelf."""
         return [self.shop.catalog.ids[product] for product in shelf.products]
 
-    def flat_explanation(self) -> str | None:
-        """Say why the criterion, or its CVaR, cannot choose, and what to ask instead."""
-        tied = "Among these tied assortments, the one with the best mean is recommended."
-        instead = f"add {option('period', 'N')}"
-        if self.is_tail_empty and self.parameters.get("weight"):
-            tied = "The mean alone therefore decides."
-            instead = f"score cvar with {option('period', 'N')}"
-        elif not self.choice.flat:
-            return None
-        elif self.least_alpha is None or self.choice.value:
-            return f"{self.label} is the same for every assortment. {tied}"
-        assert self.least_alpha is not None
-        name = "VaR" if isinstance(self.built_in, ValueAtRiskReward) else "CVaR"
-        # Rounded up, and with enough digits to stay below 1.
-        digits = 3 - math.floor(math.log10(max(min(self.least_alpha, 1 - self.least_alpha), 1e-9)))
-        least = min(1.0, (math.floor(self.least_alpha * 10**digits) + 1) / 10**digits)
-        alpha = self.parameters["alpha"]
-        return (
-            f"{name} per customer is 0 for every assortment: whatever is shown, at least "
-            f"{percent(self.least_alpha)} of visitors buy nothing, so the worst {100 * alpha:g}% "
-            f"of outcomes are all 0. The least alpha that tells assortments apart is {least:.12g}. "
-            f"{tied} To guard against a bad day instead, {instead}, which scores "
-            "the average profit over a day's N customers."
-        )
+    def in_display_order(self, shelf: Shelf) -> list[str]:
+        """Return the ids by position if positions are fitted, and else by what each earns."""
+        ids = self.ids(shelf)
+        if self.shop.position_weights is not None:
+            return ids
+        earnings = (shelf.profits * shelf.probabilities)[1:]
+        return [ids[index] for index in np.argsort(-earnings, kind="stable")]
 
 
 def recommendation_for(
-    question: Question, catalog: Catalog, log: object, today: Iterable[object] | None
+    question: Question, shop: Shop, given: Given, log: Log | None
 ) -> Recommendation:
     """Find the best assortment, set it beside others, and warn of what it rests on."""
-    reward, card_limit = question.reward, question.card_limit
-    if log is None and question.estimate == "pooled":
-        raise InputError(f"{option('estimate', 'pooled')} needs a log of visits.")
-    current = None if today is None else current_products(catalog, today)
-    rules = question.rules_for(catalog)
-    shop = shop_of(catalog, log, question.reading, question.estimate, current or (), rules.pins)
     if unused := [name for name, use in shop.features.items() if use == "unused"]:
         warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
+    visitors = question.daily_visitors(log)
+    reward = question.reward_for(shop, visitors)
     # A product that never sells is safe, but no advice.
-    problem = problem_of(rules, _limit(shop, card_limit), shop.estimates > 0)
+    problem = problem_of(given.rules, _limit(question, shop), shop.estimates > 0)
     choice, built_in = best_shelf(shop, problem, reward), as_built_in(reward)
-    richest = (
-        choice if isinstance(built_in, MeanReward) else best_shelf(shop, problem, MeanReward())
-    )
+    is_mean = isinstance(built_in, MeanReward)
+    richest = choice if is_mean else best_shelf(shop, problem, MeanReward())
     shelves = {"recommended": choice.shelf, "best_mean": richest.shelf}
-    if current is not None:
-        shelves["current"] = shelf_of(shop, current)
+    for name, places in ("current", given.current), ("candidate", given.candidate):
+        if places is not None:
+            shelves[name] = shelf_of(shop, places)
     if isinstance(built_in, SharpeReward | SortinoReward) and choice.value < 0:
         searched = " This one comes from a local search, so a better one may exist."
         warn(
             "No assortment earns the target on average, and a negative ratio rewards risk."
             f"{searched * (not choice.exact)} Use a {option('target')} below {richest.value:.4g}."
         )
-    _warn_of_thin_evidence(shop, shelves)
-    period = None
-    if built_in is not None and (customers := period_of(built_in)) is not None:
-        period = check_period(built_in, shelves, customers, swings_of(shop.fit, customers))
-    recommendation = Recommendation(
-        *(shop, problem, rules, reward, card_limit, choice, shelves),
-        broken=[] if current is None else rules.broken_by(current),
-        period=period,
-        fit_check=None if shop.fit is None else check_fit(shop.fit),
+    caveats.warn_of_thin_evidence(shop, shelves)
+    outsiders = caveats.outsiders(shop, shelves, has_pages=bool(log and "page" in log.groups))
+    period = check_period(built_in, shelves, shop) if built_in and period_of(built_in) else None
+    caveats.warn_of_poor_fit(shop.check)
+    return Recommendation(
+        question, given, log, shop, problem, reward, choice, shelves, period, outsiders, visitors
     )
-    _warn_of_poor_fit(recommendation)
-    return recommendation
 
 
-def current_products(catalog: Catalog, current: Iterable[object]) -> list[int]:
-    """Return the places in the catalogue of the ids on today's shelf, in their order."""
-    if isinstance(current, str):
-        current = [current] if cell_text(current) in catalog.ids else current.split(",")
-    if not isinstance(current, Iterable):
-        raise InputError(f"{option('current')} is {current!r}; expected a list of product ids.")
-    ids = known_ids(option("current"), current, catalog.places, catalog.name)
-    places = [catalog.places[id_] for id_ in ids]
-    if not places:
-        raise InputError(
-            f"{option('current')} is empty; expected product ids, separated by commas."
-        )
-    if unpriced := [catalog.ids[place] for place in places if np.isnan(catalog.profits[place])]:
-        raise InputError(
-            f"{option('current')} names {listed(unpriced)}, with no profit figure in "
-            f"{catalog.name}. Add the figure, so that today's shelf can be scored."
-        )
-    return places
-
-
-def p_value(value: float) -> str:
-    """Return what follows "p" in a sentence."""
-    return f"= {value:.2g}" if value >= 0.001 else "< 0.001"
-
-
-def _limit(shop: Shop, card_limit: int | None) -> int | None:
+def _limit(question: Question, shop: Shop) -> int | None:
     """Without a card limit, a shelf has as many positions as the log shows."""
     weights = shop.position_weights
-    return card_limit or (None if weights is None else len(weights))
-
-
-def _warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:
-    ids, best = shop.catalog.ids, shelves["recommended"].products
-    for name, title in [("current", "Today's shelf"), ("recommended", "The recommendation")]:
-        products = shelves[name].products if name in shelves else ()
-        if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
-            warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
-    if shop.fit is None:
-        return
-    purchases = np.where(shop.logged >= 0, shop.fit.purchases[shop.logged], np.inf)
-    thin = [ids[i] for i in best if 0 < purchases[i] < _FEW_PURCHASES]
-    if thin and shop.method == "likelihood":
-        warn(
-            f"The recommendation has {counted(len(thin), 'product')} with fewer than "
-            f"{_FEW_PURCHASES} purchases in the log, which may be luck: {listed(thin)}. "
-            f"{option('estimate', 'pooled')} allows for luck."
-        )
-    if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
-        warn(
-            f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "
-            f"known only by products like them: {listed(unshown)}."
-        )
-    longest = max(len(shelf.products) for shelf in shelves.values())
-    if shop.position_weights is not None and longest > len(shop.position_weights):
-        warn(
-            f"The log has {counted(len(shop.position_weights), 'position')}, and a shelf here has "
-            f"{longest}. The further ones are taken to be as good as the log's last."
-        )
-
-
-def _warn_of_poor_fit(recommendation: Recommendation) -> None:
-    if (check := recommendation.fit_check) is None or not recommendation.fits_poorly:
-        return
-    warn(
-        f"The model fits the log poorly (p {p_value(check.p_value)}): sales are off by about "
-        f"{check.misfit:.0%} more than chance explains. Customers may be of several kinds, some "
-        "products may be close substitutes, or prices, positions or demand may have changed "
-        "unrecorded. Figures for a shelf unlike those in the log are then guesses, and a gain is "
-        "less sure than its interval says. Try the new shelf on part of your traffic first."
-    )
+    return question.card_limit or (None if weights is None else len(weights))

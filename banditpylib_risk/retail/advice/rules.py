@@ -24,6 +24,7 @@ from banditpylib_risk.solvers import (
     Rule,
     ShelfRules,
     check_possible,
+    constraints_by_ids,
 )
 from banditpylib_risk.tables import cell_text
 
@@ -40,36 +41,35 @@ class RuleCosts(NamedTuple):
     total: float
 
 
-def checked_rules(catalog: Catalog, rules: ShelfRules | None, limit: int | None) -> ShopRules:
-    """Return the rules in the catalogue's own ids. Refuse those that no preferences could meet."""
-    if isinstance(rules, ShelfRules):
-        rules = replace(
-            rules,
-            include=known_ids(option("include"), rules.include, catalog.places, catalog.name),
-            exclude=known_ids(option("exclude"), rules.exclude, catalog.places, catalog.name),
-            groups=list(_told_apart(rules.groups)),
-            sizes={cell_text(id_): size for id_, size in rules.sizes.items()}
-            if isinstance(rules.sizes, Mapping)
-            else rules.sizes,
-        )
-        for pin in rules.include:
-            named = f"{option('include')} names {pin!r}"
-            if not catalog.available[catalog.places[pin]]:
-                raise InputError(f"{named}, which is out of stock in {catalog.name}.")
-            if np.isnan(catalog.profits[catalog.places[pin]]):
-                raise InputError(
-                    f"{named}, with no profit figure in {catalog.name}. It may be a loss."
-                )
-    return ShopRules.checked(rules, catalog, limit)
+def spelt_rules(catalog: Catalog, rules: ShelfRules | None) -> ShelfRules:
+    """Return the rules in the catalogue's own ids. Refuse a pin that cannot be shown."""
+    if not isinstance(rules, ShelfRules):
+        constraints_by_ids(rules, ())  # Refuses all but None.
+        return ShelfRules()
+    rules = replace(
+        rules,
+        include=known_ids(option("include"), rules.include, catalog.places, catalog.name),
+        exclude=known_ids(option("exclude"), rules.exclude, catalog.places, catalog.name),
+        groups=list(_told_apart(rules.groups)),
+        sizes={cell_text(id_): size for id_, size in rules.sizes.items()}
+        if isinstance(rules.sizes, Mapping)
+        else rules.sizes,
+    )
+    constraints_by_ids(rules, (), catalog.ids)
+    for pin in rules.include:
+        named = f"{option('include')} names {pin!r}"
+        if not catalog.available[catalog.places[pin]]:
+            raise InputError(f"{named}, which is out of stock in {catalog.name}.")
+        if np.isnan(catalog.profits[catalog.places[pin]]):
+            raise InputError(f"{named}, with no profit figure in {catalog.name}. It may be a loss.")
+    return rules
 
 
 def problem_of(rules: ShopRules, limit: int | None, wanted: Mask) -> Problem:
     """Choose among the pins and the `wanted` products, and among others only if a rule needs it."""
     stock = np.union1d(np.flatnonzero(wanted), np.array(rules.pins, int))
     problem = rules.problem(stock, limit)
-    try:
-        check_possible(problem.constraints, problem.card_limit)
-    except InputError:
+    if not problem.is_possible():
         places, groups = rules.products.places, rules.written.groups
         needed = [places[id_] for group in groups if group.least for id_ in group.members]
         problem = rules.problem(np.union1d(stock, np.array(needed, int)), limit)

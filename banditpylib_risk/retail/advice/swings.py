@@ -16,6 +16,12 @@ class Swings(NamedTuple):
     days: int
     traffic: Floats
     demand: Floats
+    no_purchase_share: float
+
+    @property
+    def of_sales(self) -> float:
+        """The share by which both together move sales. Only those who left could buy more."""
+        return float(np.std(self.traffic * (1 + (self.demand - 1) * self.no_purchase_share)))
 
 
 def swings_of(fit: Fit | None, customers: int) -> Swings | None:
@@ -24,7 +30,7 @@ def swings_of(fit: Fit | None, customers: int) -> Swings | None:
     A period is measured against its own four weeks, so that a season does not count as a swing.
     """
     model = None if fit is None or fit.visits.days is None else fit.model
-    if model is None or model.setting.no_purchase_share is not None:
+    if fit is None or model is None or model.setting.no_purchase_share is not None:
         return None
     logged = np.array(logged_days(model.likelihood, model.point))
     if logged.shape[1] > 2:  # An export often starts or ends in the middle of a day.
@@ -50,4 +56,5 @@ def swings_of(fit: Fit | None, customers: int) -> Swings | None:
     by_chance = by_period(daily**2 * noise / level**2) / traffic**2
     seen = np.average(surplus**2, weights=traffic**2)
     real = max(seen - np.average(by_chance, weights=traffic**2), 0)
-    return Swings(days, traffic / days, 1 + surplus * (real / seen if real else 0) ** 0.5)
+    demand, sold = 1 + surplus * (real / seen if real else 0) ** 0.5, fit.purchases.sum()
+    return Swings(days, traffic / days, demand, 1 - sold / fit.visits.counts.sum())

@@ -18,7 +18,6 @@ from banditpylib_risk.solvers import Group, ShelfRules
 from banditpylib_risk.tables import cell_text, first, folded, possible_numbers, quoted, yes_or_no
 
 _COUNT = re.compile(r"([^=]+?)(?:=(.+?))?:\s*([0-9]{1,9})\s*(?:,|$)")
-_LISTING_COLUMNS = ("tags", "categories", "collections")  # Their cells are lists: "new, sale".
 
 
 class _Count(NamedTuple):
@@ -137,20 +136,18 @@ def _by_value(catalog: Catalog, column: str) -> dict[str, list[str]]:
     """Return the ids by each value's first spelling. Case does not count, nor 2 against 2.0."""
     spellings: dict[object, str] = {}
     members: dict[str, list[str]] = {}
-    is_list = folded(column) in _LISTING_COLUMNS
-    cells = zip(catalog.ids, catalog.texts[column], catalog.attributes[column], strict=True)
-    for id_, text, meaning in cells:
-        if text is not None:
-            is_number = isinstance(meaning, float) and not np.isnan(meaning)
-            for value in filter(None, map(str.strip, text.split(","))) if is_list else [text]:
-                key = meaning if is_number and not is_list else folded(value)
-                members.setdefault(spellings.setdefault(key, value), []).append(id_)
+    cells = zip(catalog.ids, catalog.values_of(column), catalog.attributes[column], strict=True)
+    for id_, values, meaning in cells:
+        is_number = isinstance(meaning, float) and not np.isnan(meaning) and len(values) == 1
+        for value in values:
+            key = meaning if is_number else folded(value)
+            members.setdefault(spellings.setdefault(key, value), []).append(id_)
     return dict(sorted(members.items()))
 
 
 def _spelling(catalog: Catalog, count: _Count, values: list[str]) -> str:
     """Return the catalogue's way of writing the value that a rule names."""
-    meanings: list[Any] = [folded]
+    meanings: list[Any] = [folded, lambda text: folded(text.rpartition(" > ")[2])]
     if catalog.attributes[count.column].dtype != object:
         meanings += [possible_numbers, yes_or_no]
     for meaning in meanings:

@@ -1,4 +1,4 @@
-"""A tea shop that we made up: its catalogue, and four weeks of visits drawn from the model."""
+"""A tea shop and a store of three pages that we made up, each with four weeks of visits."""
 
 from importlib import resources
 from pathlib import Path
@@ -6,11 +6,11 @@ from pathlib import Path
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import replacing, writable_folder
 
-FILES = ("products.csv", "visits.csv")
+FILES = ("products.csv", "visits.csv", "store_products.csv", "store_visits.csv")
 
 
 def write_example(folder: str) -> list[Path]:
-    """Copy the catalogue and the log into a folder, without replacing any other file."""
+    """Copy the catalogues and the logs into a folder, without replacing any other file."""
     contents = {
         Path(folder, name): resources.files(__name__).joinpath(name).read_bytes() for name in FILES
     }

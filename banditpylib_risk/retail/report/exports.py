@@ -1,38 +1,24 @@
-"""A recommendation for programs and spreadsheets: JSON, CSV, and a folder of files."""
+"""A recommendation for programs and spreadsheets: JSON and CSV."""
 
 import json
 import math
-import os
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.options import option
 from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.analysis import csv_text, style
-from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import check_writable, replacing, writable_folder
+from banditpylib_risk.analysis import csv_text
+from banditpylib_risk.estimation import Check
+from banditpylib_risk.retail.advice.caveats import is_poor
 from banditpylib_risk.retail.advice.frontier import Frontier
+from banditpylib_risk.retail.advice.gain import Gain
+from banditpylib_risk.retail.advice.measured import Measured
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.report import figures
-from banditpylib_risk.retail.report.text import products_of_interest
-
-FILES = (
-    "recommendation.json",
-    "comparison.csv",
-    "preferences.csv",
-    "frontier.csv",
-    "profit_distribution.png",
-    "profit_distribution.pdf",
-    "frontier.png",
-    "frontier.pdf",
-)
-
-CHECK_FILES = ("fit_check.png", "fit_check.pdf")
+from banditpylib_risk.retail.advice.store import Total
+from banditpylib_risk.retail.report.verdicts import on_ties
 
 Row = dict[str, Any]
 
@@ -44,54 +30,43 @@ def content_of(recommendation: Recommendation) -> dict[str, Any]:
     return {key: part(recommendation) for key, part in PARTS.items()}
 
 
-def as_json(recommendation: Recommendation) -> str:
-    """Return everything as one JSON object."""
-    return json.dumps(content_of(recommendation), indent=2, allow_nan=False) + "\n"
+def as_json(content: Row) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(recommendation: Recommendation, *, for_terminal: bool = False) -> str:
-    """Return a row for each product that the table shows."""
-    rows = product_rows(recommendation, products_of_interest(recommendation))
-    if for_terminal:
-        rows = [row | {"product": printable(row["product"])} for row in rows]
-    return _csv(rows)
-
-
-def check_folder(folder: str | os.PathLike[str], inputs: Iterable[object]) -> None:
-    """Refuse, before any work, a folder that cannot be written or where an input would be lost."""
-    check_writable(folder)
-    for source in (each for each in inputs if isinstance(each, str | os.PathLike)):
-        for target in (Path(folder, name) for name in FILES + CHECK_FILES):
-            if target.exists() and os.path.exists(source) and target.samefile(source):
-                raise InputError(
-                    f"The results in {folder} would replace {source}. "
-                    f"Choose another {option('output_dir')}."
-                )
-
-
-def write_folder(
-    recommendation: Recommendation, frontier: Frontier, folder: str | os.PathLike[str]
-) -> None:
-    """Write `FILES`, and `CHECK_FILES` if there is a check, in place of an earlier call's."""
-    path = writable_folder(folder)
+def tables(recommendation: Recommendation, frontier: Frontier) -> dict[str, str]:
+    """Return the CSV files, by name."""
     columns = [frontier.parameter, *_SHELF_FIGURES, "assortment"]
     points = (_joined(row).values() for row in frontier_rows(recommendation, frontier))
-    texts = {
-        "recommendation.json": as_json(recommendation),
-        "comparison.csv": _csv(list(map(_joined, comparison_rows(recommendation)))),
-        "preferences.csv": _csv(product_rows(recommendation)),
+    return {
+        "comparison.csv": csv_of(comparison_rows(recommendation)),
+        "preferences.csv": csv_of(product_rows(recommendation)),
         "frontier.csv": csv_text(columns, points),
     }
-    for name, text in texts.items():
-        # Excel takes a CSV file for Windows-1252 unless it starts with a byte-order mark.
-        encoding = "utf-8" if text.isascii() else "utf-8-sig"
-        with replacing(path / name) as file:
-            file.write(text.encode(encoding, errors="replace"))
-    for name, figure in figures.draw_all(recommendation, frontier).items():
-        style.save(figure, path / name)
-    if recommendation.fit_check is None:  # It would pass for this log's.
-        for name in CHECK_FILES:
-            (path / name).unlink(missing_ok=True)
+
+
+def csv_of(rows: list[Row], *, for_terminal: bool = False) -> str:
+    """Return rows as CSV. `for_terminal` escapes control characters."""
+    cells: Iterable[Iterable[Any]] = (_joined(row).values() for row in rows)
+    if for_terminal:
+        cells = ([printable(x) if isinstance(x, str) else x for x in row] for row in cells)
+    return csv_text(list(rows[0]), cells)
+
+
+def interval(gain: Gain | Total | Measured) -> Row:
+    """Return the keys that every kind of gain has."""
+    return {
+        **{key: getattr(gain, key) for key in ("estimate", "lower", "upper", "level")},
+        "relative": gain.estimate / gain.base if gain.base and gain.base > 0 else None,
+    }
+
+
+def measured(test: Measured | None) -> Row | None:
+    """Return what a test of two arms has shown."""
+    if test is None:
+        return None
+    keys = {key: getattr(test, key) for key in ("arm", "control", "visits", "values")}
+    return {**interval(test), **keys, "by_day": [day._asdict() for day in test.by_day]}
 
 
 def comparison_rows(recommendation: Recommendation) -> list[Row]:
@@ -178,15 +153,41 @@ def _by_id(recommendation: Recommendation, values: Iterable[Any]) -> Row:
     return {id_: value for id_, value in pairs if value == value and value != ""}
 
 
-def _gain(recommendation: Recommendation) -> Row | None:
-    if (gain := recommendation.gain) is None:
+def _gain(recommendation: Recommendation, gain: Gain | None) -> Row | None:
+    if gain is None:
         return None
+    ids = [recommendation.shop.catalog.ids[i] for i in gain.worth_testing]
     return {
-        **{key: getattr(gain, key) for key in ("estimate", "lower", "upper", "level", "chance")},
+        **interval(gain),
+        "chance": gain.chance,
         "expected": gain.expected,
-        "relative": None if gain.base is None else gain.estimate / gain.base,
-        "worth_testing": [recommendation.shop.catalog.ids[i] for i in gain.worth_testing],
+        "worth_testing": ids,
     }
+
+
+def _candidate(found: Recommendation) -> Row | None:
+    if (shelf := _shelf(found, "candidate")) is None:
+        return None
+    return shelf | {
+        key: _gain(found, found.gain_between("candidate", other, found.reward))
+        for key, other in [("gain", "current"), ("against_recommended", "recommended")]
+    }
+
+
+def _model(recommendation: Recommendation) -> Row:
+    shop = recommendation.shop
+    return {
+        "name": shop.model_name,
+        **{key: float(getattr(shop, key)) for key in ("in_market", "likeness", "shelf_noise")},
+        "diverted": float(shop.diverted(recommendation.best)),
+        "fit_check": _check(shop.check),
+    }
+
+
+def _over_days(recommendation: Recommendation) -> Row | None:
+    if (over := recommendation.over_days) is None:
+        return None
+    return over._asdict() | {"steps": [step._asdict() for step in over.steps]}
 
 
 def _period(recommendation: Recommendation) -> Row | None:
@@ -212,11 +213,11 @@ def _demand(recommendation: Recommendation) -> Row | None:
     return {"is_levelled": fit.demand.period_days is not None, **fit.demand._asdict(), **days}
 
 
-def _fit_check(recommendation: Recommendation) -> Row | None:
-    if (check := recommendation.fit_check) is None:
+def _check(check: Check | None) -> Row | None:
+    if check is None:
         return None
     keys = "p_value", "statistic", "degrees_of_freedom", "cells", "misfit"
-    return {**{key: getattr(check, key) for key in keys}, "is_poor": recommendation.fits_poorly}
+    return {**{key: getattr(check, key) for key in keys}, "is_poor": is_poor(check)}
 
 
 def _rules(recommendation: Recommendation) -> list[Row]:
@@ -239,8 +240,9 @@ def _columns(recommendation: Recommendation) -> Row:
 PARTS: dict[str, Callable[[Recommendation], Any]] = {
     "criterion": lambda found: found.criterion,
     "parameters": lambda found: found.parameters,
-    "card_limit": lambda found: found.card_limit,
+    "card_limit": lambda found: found.question.card_limit,
     "assortment": lambda found: found.ids(found.best),
+    "display_order": lambda found: found.display_order,
     "value": lambda found: found.choice.value,
     "expected_profit": lambda found: found.best.mean,
     "profit_sd": lambda found: found.best.spread,
@@ -248,10 +250,17 @@ PARTS: dict[str, Callable[[Recommendation], Any]] = {
     "exact": lambda found: found.choice.exact,
     "flat": lambda found: found.choice.flat,
     "least_alpha": lambda found: found.least_alpha,
-    "explanation": lambda found: found.flat_explanation(),
+    "explanation": lambda found: on_ties(found),
     "best_mean": lambda found: _shelf(found, "best_mean"),
     "current": lambda found: _shelf(found, "current"),
-    "gain": _gain,
+    "gain": lambda found: _gain(found, found.gain),
+    "action": lambda found: found.action,
+    "test": lambda found: found.test and found.test._asdict(),
+    "measured": lambda found: measured(found.measured),
+    "candidate": _candidate,
+    "visitors_per_day": lambda found: found.visitors_per_day,
+    "days_of_stock": lambda found: found.days_of_stock,
+    "over_days": _over_days,
     "period": _period,
     "rules": _rules,
     "cost_of_rules": lambda found: found.rule_costs and found.rule_costs.total,
@@ -260,7 +269,8 @@ PARTS: dict[str, Callable[[Recommendation], Any]] = {
     "coefficients": _coefficients,
     "position_weights": _position_weights,
     "demand": _demand,
-    "fit_check": _fit_check,
+    "fit_check": lambda found: _check(found.fit_check),
+    "model": _model,
     "columns": _columns,
     "preferences": lambda found: _by_id(found, found.shop.preferences.tolist()),
     "estimates": lambda found: _by_id(found, found.shop.estimates.tolist()),
@@ -273,12 +283,8 @@ PARTS: dict[str, Callable[[Recommendation], Any]] = {
 
 
 def _joined(row: Row) -> Row:
-    return row | {"assortment": "|".join(row["assortment"])}
+    return {key: "|".join(x) if isinstance(x, list) else x for key, x in row.items()}
 
 
 def _number(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
-
-
-def _csv(rows: list[Row]) -> str:
-    return csv_text(list(rows[0]), (row.values() for row in rows))

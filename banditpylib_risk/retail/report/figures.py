@@ -6,24 +6,35 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from banditpylib_risk._support.wording import amount, listed, percent
+from banditpylib_risk._support.wording import listed, p_value, percent
 from banditpylib_risk.analysis import style
 from banditpylib_risk.estimation import Check
 from banditpylib_risk.retail.advice.frontier import Frontier
 from banditpylib_risk.retail.advice.period import simulate_averages
-from banditpylib_risk.retail.advice.recommendation import Recommendation, p_value
+from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.swings import swings_of
-from banditpylib_risk.retail.report.text import TITLES
+from banditpylib_risk.retail.report.text import TITLES, compared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLOURS = {"recommended": style.BLUE, "best_mean": style.VERMILION, "current": style.GREEN}
-_MARKERS = {"recommended": ("o", 14), "best_mean": ("s", 9), "current": ("^", 9)}
-_LINES = {"recommended": "-", "best_mean": "--", "current": ":"}
+_COLOURS = {
+    "recommended": style.BLUE,
+    "best_mean": style.VERMILION,
+    "current": style.GREEN,
+    "candidate": style.PURPLE,
+}
+_MARKERS = {
+    "recommended": ("o", 14),
+    "best_mean": ("s", 9),
+    "current": ("^", 9),
+    "candidate": ("D", 8),
+}
+_LINES = {"recommended": "-", "best_mean": "--", "current": ":", "candidate": "-."}
 _SYMBOLS = {"alpha": "α", "theta": "θ", "rho": "ρ"}
 _MOST_BARS = 12
 _MOST_CELLS = 3000
+_MOST_LABELS = 4
 _LABEL_OFFSETS = [
     (x, y) for far in (11, 22) for x, y in [(far, -4), (-far, 4), (far, -16), (-far, 16)]
 ]
@@ -35,15 +46,15 @@ def draw_all(recommendation: Recommendation, frontier: Frontier) -> dict[str, "F
         "profit_distribution": draw_distribution(recommendation),
         "frontier": draw_frontier(recommendation, frontier),
     }
-    if recommendation.fit_check is not None:
-        figures["fit_check"] = draw_check(recommendation.fit_check)
+    if recommendation.shop.check is not None:
+        figures["fit_check"] = draw_check(recommendation.shop.check)
     return figures
 
 
 def draw_distribution(recommendation: Recommendation) -> "Figure":
     """Draw one customer's profit from each shelf and, with a period, that period's average."""
     period = recommendation.period
-    with style.canvas(size=(7.5, 4.4 if period is None else 7.2)) as figure:
+    with style.canvas(size=(7.5, 5.2 if period is None else 8.0)) as figure:
         layout: Any = [["none", "sales"]] + [["period", "period"]] * (period is not None)
         axes = figure.subplot_mosaic(layout, width_ratios=[1, 3.5])
         _draw_no_purchase(axes["none"], recommendation)
@@ -71,7 +82,7 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure
         places = [(run[0].shelf.spread, run[0].shelf.mean) for run in runs]
         axes.plot(*np.reshape(places, (-1, 2)).T, ".-", color=style.GREY, zorder=3)
         handles = []
-        for name, shelf in recommendation.shelves.items():
+        for name, shelf in compared(recommendation).items():
             marker, size = _MARKERS[name]
             handles += axes.plot(
                 shelf.spread, shelf.mean, marker, c=_COLOURS[name], ms=size, mew=2, fillstyle="none"
@@ -126,35 +137,39 @@ def draw_check(check: Check) -> "Figure":
 
 
 def _draw_no_purchase(axes: Any, recommendation: Recommendation) -> None:
-    chances = [shelf.no_purchase for shelf in recommendation.shelves.values()]
-    colours = [_COLOURS[name] for name in recommendation.shelves]
+    chances = [shelf.no_purchase for shelf in compared(recommendation).values()]
+    colours = [_COLOURS[name] for name in compared(recommendation)]
     bars = axes.bar(range(len(chances)), np.multiply(chances, 100), color=colours)
     axes.bar_label(bars, list(map(percent, chances)), fontsize=8)
     axes.set(xticks=[], xlabel="No purchase", ylabel="Share of customers (%)")
 
 
 def _draw_sales(axes: Any, recommendation: Recommendation) -> None:
-    shelves = recommendation.shelves
-    profits = np.unique(np.concatenate([shelf.profits[1:] for shelf in shelves.values()]))
-    if len(profits) <= _MOST_BARS:
-        edges = np.append(profits, np.inf)
-        labels = [f"{profit:,.8g}" for profit in profits]
-    else:
-        edges = np.linspace(profits[0], profits[-1], _MOST_BARS + 1)
-        labels = [f"{amount(edge)}+" for edge in edges[:-1]]
+    """Draw a bar for each product, by rising profit. Those that earn least share the last."""
+    shelves, catalog = compared(recommendation), recommendation.shop.catalog
+    sales = np.zeros((len(shelves), len(catalog.ids)))
+    for row, shelf in zip(sales, shelves.values(), strict=True):
+        row[list(shelf.products)] = 100 * shelf.probabilities[1:]
+    shown = np.unique([product for shelf in shelves.values() for product in shelf.products])
+    ranked = shown[np.argsort(-(sales.max(axis=0) * catalog.profits)[shown], kind="stable")]
+    own = sorted(ranked[: _MOST_BARS - (len(shown) > _MOST_BARS)], key=catalog.profits.__getitem__)
+    labels = [f"{style.literal(catalog.ids[i])} ({catalog.profits[i]:,.6g})" for i in own]
+    heights = sales[:, own]
+    if len(rest := ranked[len(own) :]):
+        labels.append(f"{len(rest):,} others")
+        heights = np.column_stack([heights, sales[:, rest].sum(axis=1)])
     width = 0.8 / len(shelves)
-    for place, (name, shelf) in enumerate(shelves.items()):
-        chances, _ = np.histogram(shelf.profits[1:], edges, weights=shelf.probabilities[1:])
+    for place, (name, row) in enumerate(zip(shelves, heights, strict=True)):
         middles = np.arange(len(labels)) - 0.4 + (place + 0.5) * width
-        axes.bar(middles, 100 * chances, width, color=_COLOURS[name])
-    axes.set_xticks(range(len(labels)), labels, rotation=45 * (len("".join(labels)) > 45))
-    axes.set_xlabel("Profit from a customer who buys")
+        axes.bar(middles, row, width, color=_COLOURS[name])
+    axes.set_xticks(range(len(labels)), labels, rotation=35, ha="right", rotation_mode="anchor")
+    axes.set_xlabel("The product bought, and its profit")
     axes.grid(axis="x", visible=False)
 
 
 def _draw_periods(axes: Any, recommendation: Recommendation, customers: int) -> None:
     swings = swings_of(recommendation.shop.fit, customers)
-    for name, shelf in recommendation.shelves.items():
+    for name, shelf in compared(recommendation).items():
         levels = np.linspace(0.001, 0.999, 999)
         quantiles = np.quantile(simulate_averages(shelf, customers, swings), levels)
         axes.step(quantiles, 100 * levels, _LINES[name], where="post", color=_COLOURS[name])
@@ -170,7 +185,7 @@ def _draw_periods(axes: Any, recommendation: Recommendation, customers: int) -> 
 
 
 def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -> None:
-    """Label the points that have room, the ends first, clear of every marker and other label."""
+    """Label a few points that have room, the ends first, clear of every marker and other label."""
     from matplotlib.transforms import Bbox
 
     axes.figure.draw_without_rendering()
@@ -180,7 +195,8 @@ def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -
         for line in axes.lines
         for centre in axes.transData.transform(line.get_xydata())
     ]
-    for index in sorted(range(len(places)), key=lambda i: 0 < i < len(places) - 1):
+    chosen = np.unique(np.linspace(0, len(places) - 1, min(len(places), _MOST_LABELS)).round())
+    for index in sorted(map(int, chosen), key=lambda i: 0 < i < len(places) - 1):
         for offset in _LABEL_OFFSETS:
             label = axes.annotate(
                 labels[index],
@@ -201,8 +217,8 @@ def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -
 
 def _legend(figure: Any, handles: list[Any], recommendation: Recommendation) -> None:
     labels = []
-    for name, shelf in recommendation.shelves.items():
-        ids = listed([style.literal(id_) for id_ in recommendation.ids(shelf)])
+    for name, shelf in compared(recommendation).items():
+        ids = listed([style.literal(id_) for id_ in recommendation.in_display_order(shelf)])
         lines = textwrap.wrap(f"{TITLES[name]}: {ids}", 95, break_long_words=False)
         labels.append("\n".join(lines))
     figure.legend(handles, labels, loc="outside lower left", labelspacing=0.8)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import counted, listed, p_value
 from banditpylib_risk.estimation import RECENT_DAYS, Fit
+from banditpylib_risk.retail.advice.caveats import is_poor
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN
-from banditpylib_risk.retail.advice.recommendation import Recommendation, p_value
+from banditpylib_risk.retail.advice.recommendation import Recommendation
 
 MOST_NAMED = 20
 
@@ -32,16 +33,29 @@ def notes(recommendation: Recommendation) -> Iterator[str]:
             "the best assortment."
         )
         yield _method(shop)
+        yield on_the_model(recommendation)
         yield from _allowances(shop, shop.fit)
-        if (check := recommendation.fit_check) is None:
+        if (check := shop.check) is None:
             yield "Check of the model: the log has too few sales on different shelves to test it."
         else:
-            verdict = "a poor fit" if recommendation.fits_poorly else "no sign of a poor fit"
+            verdict = "a poor fit" if is_poor(check) else "no sign of a poor fit"
             yield f"Check of the model: {verdict} (p {p_value(check.p_value)})."
     yield from _assumptions(recommendation)
     yield f"Columns of the catalogue: {_columns(shop.catalog.columns)}."
     if shop.log_columns is not None:
         yield f"Columns of the log: {_columns(shop.log_columns)}."
+
+
+def on_the_model(recommendation: Recommendation) -> str:
+    """Say what the model in force has found."""
+    shop = recommendation.shop
+    taken = (
+        f"A product added to this shelf would take about {shop.diverted(recommendation.best):.0%} "
+        "of its sales from the others."
+    )
+    if shop.model_name == "logit":
+        return f"Model: the logit, in which every visitor might buy. {taken}"
+    return f"Model: the curve, with about {shop.in_market:.0%} of visitors in the market. {taken}"
 
 
 def _method(shop: Shop) -> str:

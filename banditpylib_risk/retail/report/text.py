@@ -3,6 +3,7 @@
 import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,12 @@ from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.retail.report import notes, verdicts
 
-TITLES = {"recommended": "Recommended", "best_mean": "Best mean", "current": "Current"}
+TITLES = {
+    "recommended": "Recommended",
+    "best_mean": "Best mean",
+    "current": "Current",
+    "candidate": "Candidate",
+}
 
 _WIDTH = 88
 _CONTENDER_SHARE = 0.05
@@ -23,23 +29,27 @@ _MOST_RULES = 15
 def as_table(recommendation: Recommendation) -> str:
     """Return the answer, the comparison, the products and what was assumed."""
     parts = [
+        paragraph(verdicts.on_measured(recommendation.measured)),
         _heading(recommendation),
-        _paragraph(verdicts.on_switching(recommendation)),
-        _paragraph(recommendation.flat_explanation() or ""),
+        paragraph(verdicts.on_switching(recommendation)),
+        paragraph(verdicts.on_stock(recommendation)),
+        paragraph(verdicts.on_candidate(recommendation)),
+        paragraph(verdicts.on_ties(recommendation) or ""),
         _comparison(recommendation),
-        _paragraph(verdicts.on_the_price(recommendation)),
-        _paragraph(verdicts.on_swings(recommendation)),
+        paragraph(verdicts.on_the_price(recommendation)),
+        paragraph(verdicts.on_swings(recommendation)),
         _rules(recommendation),
         _products(recommendation),
         _coefficients(recommendation),
-        "\n".join(map(_paragraph, notes.notes(recommendation))),
+        "\n".join(map(paragraph, notes.notes(recommendation))),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def products_of_interest(recommendation: Recommendation) -> list[int]:
     """Return the recommended products, those of the other shelves, and then close contenders."""
-    products = [each for shelf in recommendation.shelves.values() for each in shelf.products]
+    places, shelves = recommendation.shop.catalog.places, recommendation.shelves.values()
+    products = [places[id_] for shelf in shelves for id_ in recommendation.in_display_order(shelf)]
     if recommendation.stays_in is not None:
         shares = recommendation.stays_in.shares
         others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
@@ -47,38 +57,55 @@ def products_of_interest(recommendation: Recommendation) -> list[int]:
     return list(dict.fromkeys(products))
 
 
+def compared(recommendation: Recommendation) -> dict[str, Shelf]:
+    """Return the shelves, less the one with the best mean where that is the recommended one."""
+    return {
+        name: shelf
+        for name, shelf in recommendation.shelves.items()
+        if name != "best_mean" or shelf.products != recommendation.best.products
+    }
+
+
 def _heading(recommendation: Recommendation) -> str:
-    limit = recommendation.card_limit
+    limit = recommendation.question.card_limit
     size = "" if limit is None else f" of at most {counted(limit, 'product')}"
     best = "Best assortment" if recommendation.choice.exact else "Best assortment found"
-    ids = listed(recommendation.ids(recommendation.best), notes.MOST_NAMED)
+    ids = listed(recommendation.display_order, notes.MOST_NAMED)
     rules = ", under your rules" * bool(recommendation.rules.written)
-    order = ", in display order" * (recommendation.shop.position_weights is not None)
-    return f"{best}{size} by {printable(recommendation.label)}{rules}{order}:\n  {printable(ids)}"
+    title = f"{best}{size} by {printable(recommendation.label)}{rules}"
+    if recommendation.shop.position_weights is not None:
+        return f"{title}, in display order:\n  {printable(ids)}"
+    hint = "\nShow them in that order, which is by what each earns."
+    return f"{title}:\n  {printable(ids)}" + hint * (len(recommendation.best.products) > 1)
 
 
 def _comparison(recommendation: Recommendation) -> str:
-    reward, period = recommendation.reward, recommendation.period
-    figures: dict[str, Callable[[Shelf], str]] = {
-        f"Criterion, {recommendation.criterion}": lambda shelf: amount(shelf.score(reward)),
-        "Expected profit per customer": lambda shelf: amount(shelf.mean),
-        "Spread (standard deviation)": lambda shelf: amount(shelf.spread),
-    }
-    if period is not None:
-        figures["Spread of a period's average"] = lambda shelf: amount(
-            shelf.spread / period.customers**0.5
-        )
-    figures["Chance of no purchase"] = lambda shelf: percent(shelf.no_purchase)
-    shelves = recommendation.shelves
-    rows = [[name, *map(figure, shelves.values())] for name, figure in figures.items()]
-    if period is not None:
-        rows.insert(1, ["Criterion, simulated", *map(amount, period.simulated_values.values())])
-        if (real := period.with_swings) is not None:
-            rows.insert(2, ["Criterion, with the log's swings", *map(amount, real.values.values())])
-            rows.insert(
-                -1, ["The same, with the log's swings", *map(amount, real.spreads.values())]
-            )
-    return _aligned([["", *map(TITLES.__getitem__, shelves)], *rows])
+    reward, period, shelves = recommendation.reward, recommendation.period, compared(recommendation)
+    rows: dict[str, list[str]] = {}
+
+    def add(
+        title: str, figure: Callable[[str], float], form: Callable[[float], str] = amount
+    ) -> None:
+        rows[title] = [form(figure(name)) for name in shelves]
+
+    real = period and period.with_swings
+    has_swings = bool(real and recommendation.question.swings)
+    add(f"Criterion, {recommendation.criterion}", lambda name: shelves[name].score(reward))
+    if period and not has_swings:
+        add("Criterion, simulated", period.simulated_values.__getitem__)
+        if real:
+            add("Criterion, with the log's swings", real.values.__getitem__)
+    add("Expected profit per customer", lambda name: shelves[name].mean)
+    add("Spread (standard deviation)", lambda name: shelves[name].spread)
+    if period and not has_swings:
+        root = period.customers**0.5
+        add("Spread of a period's average", lambda name: shelves[name].spread / root)
+    if real:
+        title = "Spread of a period's average" if has_swings else "The same, with the log's swings"
+        add(title, real.spreads.__getitem__)
+    add("Chance of no purchase", lambda name: shelves[name].no_purchase, percent)
+    lines = ([title, *cells] for title, cells in rows.items())
+    return aligned([["", *map(TITLES.__getitem__, shelves)], *lines])
 
 
 def _rules(recommendation: Recommendation) -> str:
@@ -101,7 +128,7 @@ def _rules(recommendation: Recommendation) -> str:
         words += f" Not listed: {counted(len(rest), 'rule')}, none costing over {amount(most)}."
     if unknown := list(costs.each.values()).count(None):
         words += f" Time ran out before the cost of {counted(unknown, 'rule')} was worked out."
-    return f"{_aligned(rows)}\n\n{_paragraph(words)}"
+    return f"{aligned(rows)}\n\n{paragraph(words)}"
 
 
 def _products(recommendation: Recommendation) -> str:
@@ -109,10 +136,10 @@ def _products(recommendation: Recommendation) -> str:
     is_ordered, is_pooled = shop.position_weights is not None, shop.method == "pooled"
     marks = [
         {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
-        for shelf in recommendation.shelves.values()
+        for shelf in compared(recommendation).values()
     ]
     titles = ["Product", "Profit", "Estimate" if is_pooled else "Preference"]
-    titles += map(TITLES.__getitem__, recommendation.shelves)
+    titles += map(TITLES.__getitem__, compared(recommendation))
     rows = [titles + ["Stays in"] * (stays_in is not None)]
     for product in products_of_interest(recommendation):
         rows.append(
@@ -124,7 +151,7 @@ def _products(recommendation: Recommendation) -> str:
                 *([] if stays_in is None else [f"{stays_in.shares[product]:.0%}"]),
             ]
         )
-    return _aligned(rows)
+    return aligned(rows)
 
 
 def _coefficients(recommendation: Recommendation) -> str:
@@ -134,14 +161,18 @@ def _coefficients(recommendation: Recommendation) -> str:
     for name, (estimate, se) in fit.coefficients.items():
         factor = f"×{amount(np.exp(estimate))}" if abs(estimate) < 20 else "-"
         rows.append([name, amount(estimate), amount(se), factor])
-    return _aligned(rows)
+    return aligned(rows)
 
 
-def _paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
+def paragraph(text: str, indent: str = "") -> str:
+    """Return text as lines that fit a terminal."""
+    whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(
+        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=2 * indent, **whole
+    )
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Return columns of text: the first flush left, the others flush right."""
     rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]

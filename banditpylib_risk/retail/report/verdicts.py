@@ -1,50 +1,125 @@
 """What a recommendation's figures mean, in sentences."""
 
-from banditpylib_risk._support.wording import amount, counted, listed, percent
+import math
+
+from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import amount, counted, listed, percent, signed
 from banditpylib_risk.retail.advice.gain import Gain
+from banditpylib_risk.retail.advice.measured import Measured
 from banditpylib_risk.retail.advice.recommendation import Recommendation
+from banditpylib_risk.retail.advice.store import Total
+from banditpylib_risk.rewards import ValueAtRiskReward
 
 
-def on_switching(recommendation: Recommendation) -> str:
-    """Answer "should I switch, and what do I gain?", if today's shelf was given."""
-    if (gain := recommendation.gain) is None:
+def on_measured(measured: Measured | None) -> str:
+    """Say what a test has shown so far."""
+    if measured is None:
         return ""
-    best, current = recommendation.best, recommendation.shelves["current"]
+    verdict = "is a gain" if measured.lower > 0 else "is a loss"
+    if measured.lower <= 0 <= measured.upper:
+        verdict = "may still be chance"
+    words = (
+        f"Measured: {measured.arm} against {measured.control} comes to "
+        f"{_worth(measured, 'visit')} in profit, {_interval(measured)} that holds however often "
+        f"you look. That {verdict}. It rests on "
+        f"{' and '.join(f'{n:,} visits in {arm}' for arm, n in measured.visits.items())}."
+    )
+    if measured.values is not None:
+        values = " and ".join(f"{amount(x)} in {arm}" for arm, x in measured.values.items())
+        words += f" The criterion came to {values}."
+    return words
+
+
+def on_total(total: Total | None, is_daily: bool) -> str:
+    """Say what all of a store's shelves gain together."""
+    if total is None:
+        return ""
+    daily = f" That is {signed(total.estimate * total.visits)} a day." * is_daily
+    return (
+        f"Forecast: switching every shelf is worth {_worth(total, 'visit')} in expected profit, "
+        f"{_interval(total)}.{daily}"
+    )
+
+
+def on_switching(found: Recommendation) -> str:
+    """Answer "should I switch, and what do I gain?", if today's shelf was given."""
+    if (gain := found.gain) is None:
+        return ""
+    best, current = found.best, found.shelves["current"]
     if best.products == current.products:
         return "Keep today's shelf: it is the recommended one."
-    faults = _faults_of_today(recommendation)
+    faults = faults_of_today(found)
     if gain.lower == gain.upper == 0:
-        change = _signed(best.mean - current.mean)
+        change = signed(best.mean - current.mean)
         same = "The criterion is the same for both shelves."
         return " ".join([f"{same} Switching is worth {change} in the mean.", *faults])
-    worth = _signed(gain.estimate)
-    if gain.base is not None:
-        worth = f"{gain.estimate / gain.base:+.1%} ({worth} per customer)"
-    worth = f"Switching is worth {worth} in the criterion"
+    worth = f"Switching is worth {_worth(gain, 'customer')} in the criterion"
     if gain.owes_to_luck:
-        worth += f" at face value. Allowing for luck, expect {_bound(gain, gain.expected)}"
+        worth += f" at face value. Allowing for luck, expect {change_in(gain, gain.expected)}"
     if gain.lower < gain.upper:
-        worth += (
-            f", with a {gain.level:.0%} interval of {_bound(gain, gain.lower)} to "
-            f"{_bound(gain, gain.upper)}. The chance of a gain is {_chance(gain.chance)}"
-        )
-    if gain.is_unclear:
-        words = [f"The log cannot tell the two shelves apart. {worth}."]
-        if ids := [recommendation.shop.catalog.ids[product] for product in gain.worth_testing]:
-            words.append(f"Most worth testing: {listed(ids)}.")
-    elif gain.estimate < 0:
-        words = [f"Today's shelf scores better. {worth}."]
-    elif recommendation.fits_poorly:
-        words = [f"Test before you switch, as the model fits the log poorly. {worth}."]
-    else:
-        words = [f"The recommended shelf is better than today's. {worth}."]
-    return " ".join(words + faults)
+        worth += f", {_interval(gain)}. The chance of a gain is {_chance(gain.chance)}"
+    ids = [found.shop.catalog.ids[product] for product in gain.worth_testing]
+    testing = [f"Most worth testing: {listed(ids)}."] * bool(ids)
+    words = [_verdict(found, gain), f"{worth}. This is a forecast.", *testing, on_testing(found)]
+    return " ".join(filter(None, words + faults))
 
 
-def on_the_price(recommendation: Recommendation) -> str:
+def on_testing(found: Recommendation) -> str:
+    """Say how long the test that the answer asks for would take."""
+    if (test := found.test) is None:
+        return ""
+    if test.visitors is None:
+        return "A test is not worth running: both shelves are forecast the same profit."
+    days = f"{option('visitors_per_day', 'N')} turns that into days"
+    if test.days is not None:
+        days = f"that is {counted(test.days, 'day')}"
+    size = (
+        f"would take {counted(test.visitors, 'visitor')}, half of them on each shelf, to show the "
+        f"forecast difference with a chance of {test.power:.0%}; {days}."
+    )
+    return f"A test {size}" if test.is_worth_running else f"A test is not worth running. It {size}"
+
+
+def on_stock(found: Recommendation) -> str:
+    """Give the profit over the days that were asked for, and when the shelf has to change."""
+    if (over := found.over_days) is None:
+        return ""
+    words = (
+        f"Over {counted(over.days, 'day')} with the units in stock, the recommended shelf is "
+        f"forecast to earn {amount(over.profit)}"
+    )
+    if (today := over.current_profit) is not None:
+        share = f" ({over.profit / today - 1:+.1%})" if today > 0 else ""
+        words += f", against {amount(today)} for today's{share}"
+    changes = []
+    for before, step in zip(over.steps, over.steps[1:], strict=False):
+        gone = [id_ for id_ in before.assortment if id_ not in step.assortment]
+        new = [id_ for id_ in step.assortment if id_ not in before.assortment]
+        place = f"gives way to {listed(new)}" if new else "sells out"
+        changes.append(f"after {step.from_day:.1f} days {listed(gone)} {place}")
+    return f"{words}. {'Stock runs short: ' + listed(changes) if changes else 'Nothing sells out'}."
+
+
+def on_candidate(found: Recommendation) -> str:
+    """Set the user's own shelf against today's and the recommended one."""
+    words = [
+        f"against {title} is forecast at {_worth(gain, 'customer')} in the criterion, "
+        f"{_interval(gain)}"
+        for other, title in [("current", "today's shelf"), ("recommended", "the recommended one")]
+        if (gain := found.gain_between("candidate", other, found.reward)) is not None
+    ]
+    if not words:
+        return ""
+    broken = found.rules.broken_by(found.shelves["candidate"].products)
+    return f"Your candidate {'; and '.join(words)}." + f" It breaks: {listed(broken)}." * bool(
+        broken
+    )
+
+
+def on_the_price(found: Recommendation) -> str:
     """Set the recommended shelf against the one with the best mean, and against today's."""
-    best, richest = recommendation.best, recommendation.shelves["best_mean"]
-    reward, period = recommendation.reward, recommendation.period
+    best, richest = found.best, found.shelves["best_mean"]
+    reward, period = found.reward, found.period
     cost = richest.mean - best.mean
     if cost <= 1e-12 * abs(richest.mean):
         words = ["The recommended assortment also has the best mean."]
@@ -56,23 +131,22 @@ def on_the_price(recommendation: Recommendation) -> str:
             f"expected profit per customer{share}, for a gain of "
             f"{amount(best.score(reward) - richest.score(reward))} in the criterion."
         ]
-    if (current := recommendation.shelves.get("current")) is not None:
+    if (current := found.shelves.get("current")) is not None:
         value, mean = best.score(reward) - current.score(reward), best.mean - current.mean
         words.append(
-            f"Against today's shelf: {_signed(value)} in the criterion, "
-            f"{_signed(mean)} in the mean."
+            f"Against today's shelf: {signed(value)} in the criterion, {signed(mean)} in the mean."
         )
     if period is not None:
         words.append(
             f"The criterion is per customer; over {period.customers:,} customers it comes to "
-            f"{amount(best.score(reward) * period.customers)}."
+            f"{amount(found.bad_days['recommended'])}."
         )
     return " ".join(words)
 
 
-def on_swings(recommendation: Recommendation) -> str:
+def on_swings(found: Recommendation) -> str:
     """Give the bad period that the shop really has, or say why the log cannot."""
-    period, fit = recommendation.period, recommendation.shop.fit
+    period, fit = found.period, found.shop.fit
     if period is None or fit is None:
         return ""
     if (real := period.with_swings) is None:
@@ -82,36 +156,90 @@ def on_swings(recommendation: Recommendation) -> str:
             f"their swings, the log needs {needs}."
         )
     unit = "day" if real.days == 1 else f"period of {counted(real.days, 'day')}"
-    return (
+    words = (
         f"In the log, traffic swings by {real.traffic_sd:.0%} from one {unit} to another, and "
-        f"demand by {real.demand_sd:.0%} (standard deviations). With those swings, a bad {unit} "
-        f"comes to {amount(real.values['recommended'] * period.customers)}."
+        f"demand by {real.demand_sd:.0%} (standard deviations)."
+    )
+    if found.question.swings:
+        return f"{words} The criterion allows for that, so it is the bad {unit} to plan for."
+    bad = amount(real.values["recommended"] * period.customers)
+    return f"{words} With those swings, a bad {unit} comes to {bad}."
+
+
+def on_ties(found: Recommendation) -> str | None:
+    """Say why the criterion, or its CVaR, cannot choose, and what to ask instead."""
+    tied = "Among these tied assortments, the one with the best mean is recommended."
+    instead = f"add {option('period', 'N')}"
+    if found.is_tail_empty and found.parameters.get("weight"):
+        tied = "The mean alone therefore decides."
+        instead = f"score cvar with {option('period', 'N')}"
+    elif not found.choice.flat:
+        return None
+    elif found.least_alpha is None or found.choice.value:
+        return f"{found.label} is the same for every assortment. {tied}"
+    assert found.least_alpha is not None
+    name = "VaR" if isinstance(found.built_in, ValueAtRiskReward) else "CVaR"
+    # Rounded up, and with enough digits to stay below 1.
+    digits = 3 - math.floor(math.log10(max(min(found.least_alpha, 1 - found.least_alpha), 1e-9)))
+    least = min(1.0, (math.floor(found.least_alpha * 10**digits) + 1) / 10**digits)
+    alpha = found.parameters["alpha"]
+    return (
+        f"{name} per customer is 0 for every assortment: whatever is shown, at least "
+        f"{percent(found.least_alpha)} of visitors buy nothing, so the worst {100 * alpha:g}% "
+        f"of outcomes are all 0. The least alpha that tells assortments apart is {least:.12g}. "
+        f"{tied} To guard against a bad day instead, {instead}, which scores "
+        "the average profit over a day's N customers."
     )
 
 
-def _faults_of_today(recommendation: Recommendation) -> list[str]:
+def change_in(gain: Gain | Total | Measured, change: float) -> str:
+    """Return a change as a share of today's value, where that has a meaning."""
+    return f"{change / gain.base:+.1%}" if gain.base and gain.base > 0 else signed(change)
+
+
+def _verdict(found: Recommendation, gain: Gain) -> str:
+    if gain.is_unclear:
+        return "The log cannot tell the two shelves apart."
+    if gain.estimate < 0:
+        return "Today's shelf scores better."
+    if ids := [found.shop.catalog.ids[product] for product in found.outsiders]:
+        return (
+            f"Test before you switch, as no chain of logged shelves joins {listed(ids)} to "
+            "today's products. They may belong on another page."
+        )
+    if found.test is not None:
+        return "Test before you switch, as the model fits the log poorly."
+    if found.is_lost_to_stock:
+        return "Keep today's shelf: the recommended one gains only while its stock lasts."
+    return "The recommended shelf is better than today's."
+
+
+def faults_of_today(found: Recommendation) -> list[str]:
     """Say why today's shelf could not have been the recommended one."""
-    catalog, products = recommendation.shop.catalog, recommendation.shelves["current"].products
-    faults, offered = [], set(recommendation.problem.places.tolist())
-    if broken := recommendation.broken:
+    if found.gain is None:
+        return []
+    catalog, products = found.shop.catalog, found.shelves["current"].products
+    faults, offered = [], set(found.problem.places.tolist())
+    if broken := found.broken:
         faults.append(f"Today's shelf breaks {counted(len(broken), 'rule')}: {listed(broken)}.")
-    if len(products) > (recommendation.card_limit or len(products)):
+    if len(products) > (found.question.card_limit or len(products)):
         faults.append(f"It has {len(products)} products, which is over the card limit.")
     if gone := [catalog.ids[i] for i in products if not catalog.available[i]]:
         faults.append(f"It is scored as if {listed(gone)} were in stock.")
-    assert recommendation.gain is not None
     losses = [catalog.ids[i] for i in products if catalog.profits[i] <= 0 and i not in offered]
-    if losses and recommendation.gain.estimate < 0:
+    if losses and found.gain.estimate < 0:
         faults.append(f"It sells {listed(losses)} at no profit, which only a pin allows.")
     return faults
 
 
-def _signed(change: float) -> str:
-    return "+" * (change > 0) + amount(change)
+def _worth(gain: Gain | Total | Measured, unit: str) -> str:
+    share, change = change_in(gain, gain.estimate), signed(gain.estimate)
+    return change if share == change else f"{share} ({change} per {unit})"
 
 
-def _bound(gain: Gain, change: float) -> str:
-    return _signed(change) if gain.base is None else f"{change / gain.base:+.1%}"
+def _interval(gain: Gain | Total | Measured) -> str:
+    lower, upper = change_in(gain, gain.lower), change_in(gain, gain.upper)
+    return f"with a {gain.level:.0%} interval of {lower} to {upper}"
 
 
 def _chance(chance: float) -> str:

@@ -6,8 +6,14 @@ from typing import NamedTuple
 
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import LinearConstraints, Solver, without_impossible_demands
+from banditpylib_risk.solvers import (
+    LinearConstraints,
+    Solver,
+    check_possible,
+    without_impossible_demands,
+)
 
 
 class Problem(NamedTuple):
@@ -24,9 +30,17 @@ class Problem(NamedTuple):
             reward, self.revenues, self.card_limit, repeated=repeated, rules=self.constraints
         )
 
+    def is_possible(self) -> bool:
+        """Whether any shelf keeps the rules."""
+        try:
+            check_possible(self.constraints, self.card_limit)
+        except InputError:
+            return False
+        return len(self.places) > 0
+
     def without_impossible_demands(self) -> tuple["Problem", list[str]]:
         """Drop each pin or minimum that these products cannot meet, and return those too."""
-        if not self.constraints.has_demands:
+        if not (self.constraints.has_demands and len(self.places)):
             return self, []
         constraints, dropped = without_impossible_demands(self.constraints, self.card_limit)
         return self._replace(constraints=constraints), [rule.label for rule in dropped]

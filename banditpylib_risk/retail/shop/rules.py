@@ -68,13 +68,16 @@ class ShopRules:
             LinearConstraints(map(cut, self._constraints.rules), len(places)),
         )
 
+    def over(self, places: Sequence[int]) -> LinearConstraints:
+        """Return the rules for any places. A product that may not be shown need have no size."""
+        rules, ids = self.written, [self.products.ids[place] for place in places]
+        if rules.sizes is not None:
+            rules = replace(rules, sizes={product: rules.sizes.get(product, 0) for product in ids})
+        return self._among(places, rules)
+
     def broken_by(self, shelf: Sequence[int]) -> list[str]:
         """Return the rules that a shelf of any of the shop's places breaks."""
-        rules, ids = self.written, self.products.ids
-        if rules.sizes is not None:  # A product that may not be shown need have no size.
-            on_show = {ids[place]: rules.sizes.get(ids[place]) for place in shelf}
-            rules = replace(rules, sizes=dict.fromkeys(ids, 0) | on_show)
-        constraints = self._among(range(len(ids)), rules)
+        constraints = self.over(range(len(self.products.ids)))
         return [rule.label for rule in constraints.broken_by([place + 1 for place in shelf])]
 
     def _among(self, places: Sequence[int] | Ints, rules: ShelfRules) -> LinearConstraints:

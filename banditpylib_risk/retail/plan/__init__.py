@@ -1,0 +1,1 @@
+"""The daily plan: shelves with their shares, which any machine serves by hashing."""
