@@ -62,6 +62,10 @@ def _answers(column: Column, filled: dict[int, Any]) -> Floats | None:
     truths = {label: cells.truth(words[label]) for label in filled}
     if not truths or None in truths.values():
         return None
+    letters = {word for label in filled if len(word := cells.folded(words[label])) == 1}
+    letters = set(filter(str.isalpha, letters))
+    if len(letters) > len(set(map(cells.truth, letters))):  # X and Y are names, not both yes.
+        return None
     answers = np.full(len(column.labels), 0.0 if all(truths.values()) else np.nan)
     answers[list(truths)] = list(truths.values())
     return answers[column.codes]

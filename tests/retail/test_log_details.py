@@ -168,6 +168,8 @@ def test_a_feature_with_many_distinct_numbers_is_read_exactly(read, form):
         (["10%", "0", "2.5 %"], [0.1, 0, 0.025]),
         (["yes", "No", ""], [1, 0, np.nan]),
         (["x", "", "x"], [1, 0, 1]),
+        (["x", "y", "x"], ["x", "y", "x"]),
+        (["Y", "yes", "n"], [1, 1, 0]),
         (["tea", "", "none"], ["tea", None, "none"]),
         (["tea", "Tea", "mug"], ["Tea", "Tea", "mug"]),
         (["007", "010", "12"], ["007", "010", "12"]),
