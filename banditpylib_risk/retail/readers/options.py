@@ -118,6 +118,3 @@ def _is_for_text(encoding: str | None) -> bool:
         return encoding is None or bool("a".encode(encoding))  # Refuses codecs such as zlib.
     except (LookupError, TypeError):
         return False
-
-
-LogOptions = ReadingOptions
