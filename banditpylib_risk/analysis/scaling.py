@@ -16,6 +16,7 @@ from banditpylib_risk.analysis.estimates import (
     TrialGroup,
     log_contrast,
     mean_regrets,
+    over_instances,
     split,
     worst_rate,
 )
@@ -210,6 +211,8 @@ def _level(groups: Sequence[TrialGroup]) -> tuple[float, float, float]:
     """Return regret averaged over the instances, and an interval within what is possible."""
     _, low, high = np.exp(log_contrast([1], [groups]))
     most = groups[0].conditions.customers * worst_rate(groups)
+    if math.isinf(most):  # From a few instances, an interval of the logarithm has no sane end.
+        most = over_instances(groups)[1].high[-1]
     return _mean(groups), low, np.minimum(high, most)
 
 

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from banditpylib_risk.analysis.estimates import TrialGroup, split
 from banditpylib_risk.analysis.layouts import TextTable, number
 
 
 def wide_table(
-    title: str, labels: Sequence[str], parts: Mapping[tuple[str, ...], Sequence[TrialGroup]]
+    title: str, labels: Sequence[str], parts: Mapping[Any, Sequence[TrialGroup]]
 ) -> TextTable:
-    """Return a row for each instance of each part. The parts' keys fill the columns `labels`.
+    """Return a row for each instance of each part. A part's key is its cells under `labels`.
 
     A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold,
     among the learners that served every customer.

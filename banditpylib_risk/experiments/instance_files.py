@@ -96,13 +96,10 @@ def _instance(content: Any, path: Path, name: str | None, with_rules: bool = Fal
     content = content if isinstance(content, dict) else {}
     try:
         customers = _customers(content)
-        optional = "preference_params" if customers else None
-        v, r = (
-            None
-            if key == optional and content.get(key) is None
-            else _numbers(content.get(key), key)
-            for key in _ARRAYS
-        )
+        v = content.get("preference_params")
+        if v is not None or customers is None:
+            v = _numbers(v, "preference_params")
+        r = _numbers(content.get("revenues"), "revenues")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     features = _unquoted(content.get("features"))

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.collections import LineCollection
 
 from banditpylib_risk import analysis, experiments
+from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
@@ -16,6 +17,7 @@ from tests.analysis.test_views import summary_of
 from tests.execution.processes import wait_until
 from tests.experiments import tiny
 from tests.experiments.test_running import SHOP, FirstProduct
+from tests.records.samples import our_trial, write_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 
@@ -187,6 +189,13 @@ def test_no_power_law_is_fitted_to_a_curve_that_turns(tmp_path, middle):
     with pytest.warns(RiskWarning, match="both falls and rises with width"):
         result = swept(tmp_path, {1: [8, 8], 4: [16, 16], 2: middle})
     assert np.isnan(result.exponents.exponent[0])
+
+
+def test_a_bar_under_a_criterion_with_no_known_bound_ends_with_students_interval(tmp_path):
+    trials = [our_trial([0, x], criterion="sharpe()", instance=f"i{x}") for x in (1, 99)]
+    summary = analysis.Summary(read_groups([write_trials(tmp_path / "x", trials)]), tmp_path)
+    (axes,) = analysis.Sweep("width", {1: summary}, tmp_path).figures()["sweep"].axes
+    assert axes.collections[-1].get_segments()[0][1, 1] == pytest.approx(50 + 12.706 * 49, 1e-4)
 
 
 def test_a_dip_by_chance_leaves_the_exponent(tmp_path):
