@@ -56,27 +56,23 @@ def find_baseline(name: object, learners: Iterable[str]) -> str:
     return found[0]
 
 
-def compare(groups: Sequence[TrialGroup], baseline: str) -> list[Comparison]:
-    """Return a row for each table and each learner that shares an instance with `baseline`."""
-    rows = []
+def compare(groups: Sequence[TrialGroup], name: str) -> list[Comparison]:
+    """Return a row for each table and each learner that shares an instance with the baseline."""
+    baseline, rows = find_baseline(name, split(groups, "learner")), []
+    left: list[TrialGroup] = []
     for members in split(groups, "conditions").values():
         theirs = {group.instance: group for group in members if group.learner == baseline}
         for learner, own in split(members, "learner").items():
-            paired = [group for group in own if group.instance in theirs]
-            if paired and learner != baseline:
+            if not (paired := [group for group in own if group.instance in theirs]):
+                left += own
+            elif learner != baseline:
                 rows.append(_comparison(paired, [theirs[group.instance] for group in paired]))
-    return rows
-
-
-def warn_of_unpaired(groups: Sequence[TrialGroup], baseline: str) -> None:
-    """Say which learners `compare` has to leave out."""
-    played = {(g.conditions, g.instance) for g in groups if g.learner == baseline}
-    paired = {(g.conditions, g.learner) for g in groups if (g.conditions, g.instance) in played}
-    if left := [g for g in groups if (g.conditions, g.learner) not in paired]:
+    if left:
         warn(
             f"{baseline} played no instance of {', '.join(split(left, 'learner'))} under "
             f"{describe(left[0].conditions)}, so they are not compared there."
         )
+    return rows
 
 
 def as_table(rows: Sequence[Comparison], where: str = "") -> TextTable:

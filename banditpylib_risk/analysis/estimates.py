@@ -172,12 +172,6 @@ class TrialGroup:
         return np.array([trial.regret[-1] for trial in self.trials])
 
     @property
-    def margin(self) -> float:
-        """Half the width of Student's interval for the final regret. NaN for one trial."""
-        mean, _, _, high = estimate(self.final_regrets)
-        return float(high - mean)
-
-    @property
     def switches_mean(self) -> float:
         """The changes of assortment in a trial, or NaN unless every trial records them."""
         endings = self._endings

@@ -80,7 +80,7 @@ class Sweep:
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return `Summary.compare` at each value, as in comparison.csv."""
-        compared = [summary._compare(baseline) for summary in self.points.values()]
+        compared = [comparison.compare(one._groups, baseline) for one in self.points.values()]
         return data_frame(*self._stacked(comparison.Comparison._fields, compared))
 
     def figures(self) -> dict[str, "Figure"]:

@@ -63,8 +63,8 @@ class Summary:
         self, groups: Sequence[TrialGroup], folder: Path, view: View | None = None
     ) -> None:
         self._groups, self._view = groups, view or View()
-        self._compared = [] if self._view.baseline is None else self._compare(self._view.baseline)
-        self.folder = folder
+        self.folder, baseline = folder, self._view.baseline
+        self._compared = [] if baseline is None else comparison.compare(groups, baseline)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -85,7 +85,7 @@ class Summary:
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return each other learner's regret as a multiple of one's, as in comparison.csv."""
-        return data_frame(Comparison._fields, self._compare(baseline))
+        return data_frame(Comparison._fields, comparison.compare(self._groups, baseline))
 
     def figures(
         self, *, log_axes: bool | None = None, by_instance: bool | None = None
@@ -116,11 +116,6 @@ class Summary:
 
     def __repr__(self) -> str:
         return self.formatted()
-
-    def _compare(self, name: str) -> list[Comparison]:
-        baseline = comparison.find_baseline(name, split(self._groups, "learner"))
-        comparison.warn_of_unpaired(self._groups, baseline)
-        return comparison.compare(self._groups, baseline)
 
     def _tables(self, wide: bool) -> Iterator[TextTable]:
         for conditions, members in split(self._groups, "conditions").items():

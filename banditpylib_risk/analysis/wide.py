@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from banditpylib_risk.analysis.estimates import TrialGroup, split
+from banditpylib_risk.analysis.estimates import TrialGroup, estimate, split
 from banditpylib_risk.analysis.layouts import TextTable, number
 
 
@@ -36,7 +36,8 @@ def wide_table(
 
 
 def _cell(group: TrialGroup) -> str:
-    mean, margin = float(group.regret.mean[-1]), group.margin
+    mean, _, _, high = map(float, estimate(group.final_regrets))
+    margin = high - mean
     if math.isnan(margin):
         return number(mean)
     # Both to one decimal place: that of the mean's third digit, or the first after the point.

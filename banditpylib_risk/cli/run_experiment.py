@@ -5,7 +5,9 @@ again to finish a run that was stopped.
 """
 
 import functools
+import inspect
 import sys
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
@@ -23,24 +25,37 @@ from banditpylib_risk.cli import (
 )
 from banditpylib_risk.cli.number_flags import define_count
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import paper
+from banditpylib_risk.experiments import Instance, paper
 
 if TYPE_CHECKING:
     from banditpylib_risk.retail import Market
 
-# Flags that default to the field of the same name in `paper.Experiment`.
-_SCHEDULE = {
+# Counts that default to the field of the same name in `paper.Experiment`.
+_COUNTS = {
     "card_limit": "The most products on show at once, or inf for no limit.",
     "horizon": "The customers in a trial.",
     "trials": "The trials of each learner on each instance.",
-}
-_DRAWING = {
+    "checkpoint_every": "The customers between records. By default, at most 1% of the horizon.",
     "instances": "How many instances to draw.",
     "products": "The products in each drawn instance.",
+    "dimension": "For contextual: the features of a product.",
+    "shifts": "For shifts: how often all tastes are drawn anew.",
+}
+_FLOATS = {
+    "gap": "For lower_bound: how much more the best are liked. (default: min(0.5, √(N/T)))",
+    "max_preference": "The highest preference that the paper's learners allow for. (default: 1)",
+}
+_DRAWN: dict[str, Callable[..., list[Instance]]] = {
+    "synthetic": experiments.synthetic_instances,
+    "lower_bound": experiments.lower_bound_instances,
+    "contextual": experiments.contextual_instances,
+    "shifts": experiments.shifting_instances,
+    "kinds": experiments.two_kind_instances,
 }
 _LEARNER_OPTIONS = ("max_preference", "half_life")
-_BELONGS_TO = {
-    **dict.fromkeys(_DRAWING, tuple(name for name in paper.EXPERIMENTS if name != "cars")),
+_BELONGS_TO: dict[str, Collection[str]] = {
+    "instances": _DRAWN,
+    "products": _DRAWN,
     "car_data": ("cars",),
     "gap": ("lower_bound",),
     "dimension": ("contextual",),
@@ -82,20 +97,11 @@ def define(flag_values: flags.FlagValues) -> None:
         f"my_module:factory is one of your own. ({_defaults('learners')})",
         flag_values,
     )
-    for name, help in _SCHEDULE.items():
+    for name, help in _COUNTS.items():
         count(name, f"{help} ({_defaults(name)})")
-    count(
-        "checkpoint_every",
-        f"The customers between records. ({_defaults('checkpoint_every')}; at most a hundredth "
-        "of the horizon)",
-    )
+    for name, help in _FLOATS.items():
+        flags.DEFINE_float(name, None, help, flag_values=flag_values)
     count("batch_size", "Learners see feedback once in this many customers.", 1)
-    flags.DEFINE_float(
-        "max_preference",
-        None,
-        "The highest preference that the paper's learners allow for. (default: 1)",
-        flag_values=flag_values,
-    )
     count(
         "half_life",
         "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so many more. "
@@ -105,28 +111,12 @@ def define(flag_values: flags.FlagValues) -> None:
     count("workers", "The processes to use. (default: one for each core)")
     text("scheduler", "A Dask scheduler's address, as tcp://host:8786, to play on its workers.")
     text("output_dir", "The run folder. (default: one under results/, named from the settings)")
-    for name, help in _DRAWING.items():
-        count(name, f"{help} ({_defaults(name, but='cars')})")
-    flags.DEFINE_float(
-        "gap",
-        None,
-        "For lower_bound: how much more the best products are liked. (default: min(0.5, √(N/T)))",
-        flag_values=flag_values,
-    )
-    count(
-        "dimension",
-        f"For contextual: the features of a product. (default: {paper.CONTEXTUAL.dimension})",
-    )
     flags.DEFINE_boolean(
         "equal_profits",
         None,
         "For contextual: every profit is 1, and is not drawn for each customer. The default card "
         f"limit is then {paper.EQUAL_PROFITS_CARD_LIMIT}.",
         flag_values,
-    )
-    count(
-        "shifts",
-        f"For shifts: how often all tastes are drawn anew. (default: {paper.SHIFTS.shifts})",
     )
     flags.DEFINE_list(
         "instance_files",
@@ -193,34 +183,34 @@ def _market(flag_values: flags.FlagValues, known: "dict[str, Market]") -> "Marke
 def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
     _check_one_source(flag_values)
-    learners = _learners(flag_values)
+    given = {name: flag_values[name].value for name in (*_COUNTS, "learners", "equal_profits")}
+    usual = paper.EXPERIMENTS[flag_values.experiment]
+    if flag_values.equal_profits:
+        usual = usual._replace(card_limit=paper.EQUAL_PROFITS_CARD_LIMIT)
+    chosen = usual._replace(**{name: value for name, value in given.items() if value is not None})
+    learners = _learners(flag_values, chosen.learners)
     shop = _market(flag_values, markets)
-    reward = criterion_flags.load(
-        flag_values,
-        profits=None if shop is None else shop.revenues[1:],
-        defaults={"alpha": paper.EXPERIMENTS[flag_values.experiment].alpha},
-    )
+    profits = None if shop is None else shop.revenues[1:]
+    reward = criterion_flags.load(flag_values, profits=profits, defaults={"alpha": usual.alpha})
+    instances, name = _instances(flag_values, chosen, shop), flag_values.experiment
+    if name in ("shifts", "kinds") and not any(one.customers for one in instances):
+        warn(f"The given instances replace the experiment's, and have no {name}.")
     if (step := flag_values.checkpoint_every) is None:
-        step = experiments.DefaultStep(paper.EXPERIMENTS[flag_values.experiment].checkpoint_every)
-    instances = _instances(flag_values, shop)
-    if flag_values.experiment in ("shifts", "kinds") and not any(
-        one.customers for one in instances
-    ):
-        warn(f"The given instances replace the experiment's, and have no {flag_values.experiment}.")
+        step = experiments.DefaultStep(usual.checkpoint_every)
     return {
         "instances": instances,
         "learners": learners,
         "reward": reward,
         "rules": None if shop is None else shop.rules,
-        **{name: _flag_or_default(flag_values, name) for name in _SCHEDULE},
+        **{name: getattr(chosen, name) for name in ("card_limit", "horizon", "trials")},
         **{name: flag_values[name].value for name in ("batch_size", "seed")},
         "checkpoint_every": step,
     }
 
 
-def _learners(flag_values: flags.FlagValues) -> dict[str, Any]:
+def _learners(flag_values: flags.FlagValues, asked: tuple[str, ...]) -> dict[str, Any]:
     """Return the factories by name, in the order given."""
-    entries = list(dict.fromkeys(filter(None, _flag_or_default(flag_values, "learners")))) or [""]
+    entries = list(dict.fromkeys(filter(None, asked))) or [""]
     names = [entry for entry in entries if ":" not in entry]
     options = {name: flag_values[name].value for name in _LEARNER_OPTIONS}
     built_in = experiments.builtin_learners(*names, **options) if names else {}
@@ -237,51 +227,31 @@ def _learners(flag_values: flags.FlagValues) -> dict[str, Any]:
     return learners
 
 
-def _instances(flag_values: flags.FlagValues, shop: "Market | None") -> list[experiments.Instance]:
+def _instances(
+    flag_values: flags.FlagValues, chosen: paper.Experiment, shop: "Market | None"
+) -> list[Instance]:
     if shop is not None:
-        return [
-            experiments.Instance(shop.name, shop.preference_params, shop.revenues, shop.features)
-        ]
+        return [Instance(shop.name, shop.preference_params, shop.revenues, shop.features)]
     if flag_values.instance_files is not None:
         return experiments.read_instances(*filter(None, flag_values.instance_files))
     if flag_values.experiment == "cars":
         return [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
-    count, products = (_flag_or_default(flag_values, name) for name in _DRAWING)
-    drawn = count, products, flag_values.seed
-    if flag_values.experiment == "synthetic":
-        return experiments.synthetic_instances(*drawn)
-    if flag_values.experiment == "kinds":
-        return experiments.two_kind_instances(*drawn)
-    if flag_values.experiment == "shifts":
-        more = {name: _flag_or_default(flag_values, name) for name in ("shifts", "horizon")}
-        return experiments.shifting_instances(*drawn, **more)
-    if flag_values.experiment == "contextual":
-        more = {
-            name: _flag_or_default(flag_values, name) for name in ("dimension", "equal_profits")
-        }
-        return experiments.contextual_instances(count, products, seed=flag_values.seed, **more)
-    played = {name: _flag_or_default(flag_values, name) for name in ("card_limit", "horizon")}
-    return experiments.lower_bound_instances(*drawn, gap=flag_values.gap, **played)
+    # Each of these takes its further keywords under the names of the flags.
+    draw = _DRAWN[flag_values.experiment]
+    offered = chosen._asdict() | {"seed": flag_values.seed, "gap": flag_values.gap}
+    keywords = offered.keys() & inspect.signature(draw).parameters
+    return draw(chosen.instances, **{name: offered[name] for name in keywords})
 
 
-def _flag_or_default(flag_values: flags.FlagValues, name: str) -> Any:
-    given = flag_values[name].value
-    if given is None and name == "card_limit" and flag_values.equal_profits:
-        return paper.EQUAL_PROFITS_CARD_LIMIT
-    return getattr(paper.EXPERIMENTS[flag_values.experiment], name) if given is None else given
-
-
-def _defaults(name: str, but: str = "") -> str:
-    def shown(experiment: paper.Experiment) -> str:
-        value = getattr(experiment, name)
-        return ",".join(value) if isinstance(value, tuple) else str(value)
-
-    usual = shown(paper.SYNTHETIC)
-    others: dict[str, list[str]] = {}
-    for key, experiment in paper.EXPERIMENTS.items():
-        if shown(experiment) != usual and key != but:
-            others.setdefault(shown(experiment), []).append("the cars" if key == "cars" else key)
-    more = (f"{value} for {' and '.join(keys)}" for value, keys in others.items())
+def _defaults(name: str) -> str:
+    """Say what a flag's default is, in each experiment that it belongs to."""
+    keys_by_value: dict[str, list[str]] = {}
+    for key in _BELONGS_TO.get(name, paper.EXPERIMENTS):
+        value = getattr(paper.EXPERIMENTS[key], name)
+        shown = ",".join(value) if isinstance(value, tuple) else str(value)
+        keys_by_value.setdefault(shown, []).append("the cars" if key == "cars" else key)
+    usual, *others = keys_by_value
+    more = (f"{value} for {' and '.join(keys_by_value[value])}" for value in others)
     return "; ".join([f"default: {usual}", *more])
 
 

@@ -33,13 +33,6 @@ _TURN_SECONDS = 0.01
 _GUARD_ADVICE = 'A script must keep its work under `if __name__ == "__main__":`.'
 
 
-def usable_cores() -> int:
-    """Return how many cores this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def run_tasks(
     tasks: Iterable[Task[Result]], workers: int | None, issued: Iterable[Hashable] = ()
 ) -> Generator[Result, None, None]:
@@ -52,7 +45,8 @@ def run_tasks(
     """
     issued = set(issued)
     if workers is None or workers < 0:
-        workers = usable_cores()
+        pinned = hasattr(os, "sched_getaffinity")  # A process may be kept to some of the cores.
+        workers = len(os.sched_getaffinity(0)) if pinned else os.cpu_count() or 1
     waiting = iter(tasks)
     first = list(islice(waiting, workers))
     # A daemonic process, such as another pool's worker, may have no children.

@@ -8,7 +8,6 @@ import json
 import math
 import os
 from importlib import resources
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +18,6 @@ from banditpylib_risk.experiments.car_data import LEVELS, Car, read_car_data
 from banditpylib_risk.experiments.instances import Instance, with_drawn_profits
 
 
-class CarModel(NamedTuple):
-    """The regression's 22 coefficients. `weights` has one for each level, in LEVELS' order."""
-
-    intercept: float
-    weights: Floats
-
-
 def car_instance(seed: int = 0, *, car_data: str | os.PathLike[str] | None = None) -> Instance:
     """Return the cars, in the order of the UCI file, with profits drawn from U[0.1, 1].
 
@@ -34,23 +26,23 @@ def car_instance(seed: int = 0, *, car_data: str | os.PathLike[str] | None = Non
     The features are 21 indicators, one for each level of the six attributes.
     """
     generator = np.random.default_rng(checks.seed(seed))
-    model = shipped_model() if car_data is None else fit_model(car_data)
+    intercept, weights = _shipped_model() if car_data is None else _fitted_model(car_data)
     indicators = _indicators(list(itertools.product(*LEVELS.values())))
     # Summed row by row, as a matrix product rounds differently from one machine to the next.
-    log_odds = model.intercept + (indicators * model.weights).sum(axis=1)
+    log_odds = intercept + (indicators * weights).sum(axis=1)
     preferences = np.array([1 / (1 + math.exp(-x)) for x in log_odds])
     features = np.insert(indicators, 0, 0.0, axis=0)
     return with_drawn_profits("cars", preferences, generator)._replace(features=features)
 
 
-def shipped_model() -> CarModel:
-    """Return the coefficients that `fit_model` found for the UCI file."""
+def _shipped_model() -> tuple[float, Floats]:
+    """Return the intercept, and a weight for each of LEVELS, as fitted to the UCI file."""
     stored = json.loads(resources.files(__package__).joinpath("car_model.json").read_bytes())
     weights = [stored["weights"][name][level] for name in LEVELS for level in LEVELS[name]]
-    return CarModel(stored["intercept"], np.array(weights))
+    return stored["intercept"], np.array(weights)
 
 
-def fit_model(car_data: str | os.PathLike[str]) -> CarModel:
+def _fitted_model(car_data: str | os.PathLike[str]) -> tuple[float, Floats]:
     """Fit the paper's L2-regularised logistic regression to a file of rated cars."""
     cars, acceptable = read_car_data(car_data)
     try:
@@ -61,7 +53,7 @@ def fit_model(car_data: str | os.PathLike[str]) -> CarModel:
             "`pip install scikit-learn`."
         ) from None
     fit = LogisticRegression(solver="liblinear", random_state=0).fit(_indicators(cars), acceptable)
-    return CarModel(float(fit.intercept_[0]), fit.coef_[0])
+    return float(fit.intercept_[0]), fit.coef_[0]
 
 
 def _indicators(cars: list[Car]) -> Floats:

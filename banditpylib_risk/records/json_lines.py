@@ -1,6 +1,5 @@
 """The result files of the paper's authors: a JSON object for each checkpoint, one to a line."""
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
@@ -26,12 +25,8 @@ _UNDECODABLE = "surrogateescape"
 
 def looks_like_json(head: bytes) -> bool:
     """Whether a file begins as a JSON object does."""
-    return (
-        re.match(
-            r'(\s|(#|//)[^\r\n]*[\r\n])*\{\s*"', head.decode(encoding_of(head), errors="replace")
-        )
-        is not None
-    )
+    text = head.decode(encoding_of(head), errors="replace")
+    return bool(re.match(r'(\s|(#|//)[^\r\n]*[\r\n])*\{\s*"', text))
 
 
 def read(path: Path, head: bytes) -> Iterator[TrialColumns]:
@@ -88,7 +83,7 @@ class _BadLine(Exception):
 
 def _blocks(path: Path, encoding: str) -> Iterator[tuple[list[tuple[str, str]], np.ndarray]]:
     """Yield the names and the numbers of many lines at a time, up to the first bad one."""
-    errors = _UNDECODABLE if encoding == "utf-8-sig" else "replace"
+    errors = _UNDECODABLE if encoding.startswith("utf-8") else "replace"
     lines_done = 0
     with open(path, encoding=encoding, errors=errors, newline="") as file:
         while lines := list(islice(file, _LINES_AT_ONCE)):
@@ -98,16 +93,9 @@ def _blocks(path: Path, encoding: str) -> Iterator[tuple[list[tuple[str, str]], 
                     yield parsed
                 file.seek(0)
                 before = "".join(islice(file, lines_done + good)).encode(encoding, errors)
-                if encoding == "utf-8-sig" and not _has_utf8_mark(path):
-                    before = before.removeprefix(codecs.BOM_UTF8)
                 raise _BadLine(lines_done + good + 1, lines[good], len(before))
             lines_done += len(lines)
             yield parsed
-
-
-def _has_utf8_mark(path: Path) -> bool:
-    with open(path, "rb") as file:
-        return file.read(3) == codecs.BOM_UTF8
 
 
 def _parse(lines: list[str]) -> tuple[list[tuple[str, str]], np.ndarray] | None:

@@ -68,7 +68,11 @@ def read_config(folder: Path) -> Config | None:
             f"{path} has format version {version}, and this release reads up to "
             f"{CONFIG_VERSION}. Upgrade banditpylib_risk."
         )
-    return config if version > 1 else _from_version_1(config)
+    if version < 2:
+        config |= {"format_version": 2, "criterion_fingerprint": _UNKNOWN}
+        for learner in config["learners"].values():
+            learner["fingerprint"] = _UNKNOWN
+    return config
 
 
 def identities(config: Config) -> tuple[str | None, dict[str, str]]:
@@ -146,12 +150,6 @@ def _require(part: object, types: dict[str, Any]) -> None:
     for key, wanted in types.items():
         if not isinstance(part, dict) or not isinstance(part.get(key), wanted):
             raise ValueError(f"its {key} is missing or of the wrong type")
-
-
-def _from_version_1(config: Config) -> Config:
-    learners = {name: one | {"fingerprint": _UNKNOWN} for name, one in config["learners"].items()}
-    changes = {"format_version": 2, "criterion_fingerprint": _UNKNOWN, "learners": learners}
-    return config | changes
 
 
 def _class_and_settings(learner: Config) -> dict[str, Any]:
