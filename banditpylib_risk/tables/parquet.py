@@ -3,7 +3,7 @@
 import contextlib
 import io
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -54,8 +54,11 @@ def _read(name: str, file: Any, request: Request) -> Table:
         """Read in small pieces, as the reader's own buffers are several times a piece."""
         if (title := titles[place]) in ranges:
             return ranges[title][:most]
-        batches = file.iter_batches(_BATCH, columns=[title], use_threads=False)
-        pieces = [batch[0] for batch in islice(batches, most // _BATCH + 1)]
+        pieces, done = [], 0
+        for batch in file.iter_batches(_BATCH, columns=[title], use_threads=False):
+            pieces.append(batch[0])
+            if (done := done + len(batch)) >= most:
+                break
         return pa.chunked_array(pieces, schema.field(title).type)[:most]
 
     head = next(file.iter_batches(SEARCHED_ROWS), None)

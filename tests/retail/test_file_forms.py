@@ -195,7 +195,9 @@ def test_form_gives_the_clean_result(recommend, form, table):
     files["catalog" if table == "catalog" else "log"] = FORMS[form](TABLES[table])
     outcome = recommend(*FLAGS, **files)
     assert_clean_result(outcome)
-    assert form in ANNOUNCED or not re.search(r"\.csv", outcome.err)
+    # NA is only ever shown alone, which the advice remarks on for the clean files too.
+    remarks = re.sub(r".*groups that share no product.*", "", outcome.err)
+    assert form in ANNOUNCED or ".csv" not in remarks
 
 
 def test_no_purchase_may_be_a_row_of_a_long_log(recommend):

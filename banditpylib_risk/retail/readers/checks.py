@@ -30,7 +30,8 @@ _MOST_STATES = 4
 # Products differ in these by design.
 _DESCRIPTIVE = re.compile(
     r"\b(name|title|description|brand|vendor|supplier|categor\w+|tags?|type|kind|colou?r|size|option"
-    r"|image|weight|grams|tax\w*|shipping|featured|promo\w*|discount|position|reviews?|unit)\b"
+    r"|image|weight|grams|tax\w*|shipping|featured|promo\w*|discount|position|reviews?|unit"
+    r"|index|unnamed|row|id)\b"
 )
 
 
@@ -73,7 +74,7 @@ def _odd_places(title: str, column: Column, places: list[int]) -> list[int]:
         verdict = stock_reader(title)(cell) if is_stock else stock_word(cell)
         if verdict is not None:
             return not verdict and others - (sizes[label] - 1) >= max(1, others / 4)
-        if _DESCRIPTIVE.search(" ".join(title_words(title))):
+        if _DESCRIPTIVE.search(" ".join(title_words(title))) or len(cell_text(cell)) > 40:
             return False
         if numbers and max(numbers) <= 0:  # As units in stock are.
             is_none = [max(possible_numbers(each), default=1) <= 0 for each in column.labels]
