@@ -10,7 +10,6 @@ from banditpylib_risk.tables.amounts import (
     possible_numbers as possible_numbers,
     read_amounts as read_amounts,
 )
-from banditpylib_risk.tables.answers import read_answers as read_answers, yes_or_no as yes_or_no
 from banditpylib_risk.tables.cells import (
     folded as folded,
     is_gap as is_gap,
@@ -33,7 +32,6 @@ from banditpylib_risk.tables.request import (
     DECIMAL_MARKS as DECIMAL_MARKS,
     Field as Field,
     Form as Form,
-    FormFinder as FormFinder,
     Kind as Kind,
     Request as Request,
     Rows as Rows,
@@ -48,7 +46,9 @@ from banditpylib_risk.tables.table import (
 from banditpylib_risk.tables.values import (
     Categories as Categories,
     categories_of as categories_of,
+    read_answers as read_answers,
     read_values as read_values,
+    yes_or_no as yes_or_no,
 )
 
 cell_text = _cells.text

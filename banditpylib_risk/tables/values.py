@@ -1,7 +1,7 @@
-"""A column that may hold numbers, yes and no, or categories."""
+"""Columns of yes and no, and those that may also hold numbers or categories."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -10,7 +10,12 @@ import numpy as np
 from banditpylib_risk._support.checks import MAX_MAGNITUDE, Codes, Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.tables import cells
-from banditpylib_risk.tables.amounts import check_one_currency, parse, read_amounts
+from banditpylib_risk.tables.amounts import (
+    check_one_currency,
+    parse,
+    possible_numbers,
+    read_amounts,
+)
 from banditpylib_risk.tables.table import PLAIN, Column, Table, first
 
 _WITH_UNIT = re.compile(r"""(.*\d) ?([mck]?m|[mk]?g|[mc]?l|in|inch|inches|"|ft|lbs?|oz)\.?""")
@@ -26,6 +31,32 @@ class Categories(NamedTuple):
     def objects(self) -> Any:
         """Return the items as an array of text, with None where one is missing."""
         return np.array([*self.levels, None], object)[self.codes]
+
+
+def yes_or_no(cell: object) -> bool | None:
+    """Return what TRUE, yes, 1 or their opposites say, and None for any other cell."""
+    word = cells.truth(cell)
+    if word is not None:
+        return word
+    values = possible_numbers(cell)
+    return True if 1 in values else False if values == {0} else None
+
+
+def read_answers(
+    table: Table, name: str, advice: str, meaning: Callable[[object], bool | None] = yes_or_no
+) -> Floats:
+    """Return a column as 1 for yes, 0 for no and NaN for a missing value."""
+    column = table.columns[name]
+    answers = np.full(len(column.labels), np.nan)
+    for label, cell in enumerate(cells.with_crosses_as_no(column.labels)):
+        answer = meaning(cell)
+        if answer is not None:
+            answers[label] = answer
+        elif not cells.is_gap(cell):
+            raise table.cell_error(
+                column, label, f"expected 1 or 0, TRUE or FALSE, or yes or no. {advice}".strip()
+            )
+    return answers[column.codes]
 
 
 def read_values(table: Table, name: str) -> Floats | Categories:

@@ -1,7 +1,7 @@
 """A seller's product list."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,29 +77,25 @@ class Catalog(Products):
 
     name: str
     preferences: Floats | None = None
-    attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    attributes: Mapping[str, NDArray[Any]]
     """The further columns that it has: floats for numbers or yes and no, and else text or None."""
-    texts: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    texts: Mapping[str, NDArray[Any]]
     """The same columns as they are written, with None for an empty cell."""
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str]
     """The title of the column that served for each role."""
     titles: Sequence[str] = ()
-    prices: Floats = field(default_factory=lambda: np.empty(0))
-    units: Floats = field(default_factory=lambda: np.empty(0))
+    prices: Floats
+    units: Floats
     """The units in stock. NaN where they are unknown, or set no limit."""
     names: list[str] | None = None
-    unused: Mapping[str, Column] = field(default_factory=dict)
+    unused: Mapping[str, Column]
     """The columns that nothing was read from, by their titles."""
     lists: Collection[str] = ()
     """Those of `attributes` whose cells are lists with commas."""
     pages: Mapping[str, set[str]] | None = None
     """The ids that each page may show, by the page's key."""
-    variants: Mapping[str, list[str]] = field(default_factory=dict)
+    variants: Mapping[str, list[str]]
     """The ids of the variants that share a SKU. Until `as_logged`, it is a product beside them."""
-
-    def __post_init__(self) -> None:
-        unknown = np.full(len(self.ids), np.nan)
-        self.prices, self.units = (a if len(a) else unknown for a in (self.prices, self.units))
 
     def only(self, places: Ints) -> "Catalog":
         """Return the catalogue of the products at some places, which rise."""

@@ -12,7 +12,7 @@ from banditpylib_risk.retail.readers.catalog import Catalog
 from banditpylib_risk.retail.readers.features import titles_for
 from banditpylib_risk.retail.readers.log import Log
 from banditpylib_risk.retail.readers.log_columns import PRICE_TITLES
-from banditpylib_risk.retail.readers.stock import looks_like_stock, stock_reader, stock_word
+from banditpylib_risk.retail.readers.stock import in_stock, looks_like_stock, stock_word
 from banditpylib_risk.tables import (
     Column,
     cell_text,
@@ -71,7 +71,7 @@ def _odd_places(title: str, column: Column, places: list[int]) -> list[int]:
 
     def is_odd(label: int) -> bool:
         cell, numbers = column.labels[label], possible_numbers(column.labels[label])
-        verdict = stock_reader(title)(cell) if is_stock else stock_word(cell)
+        verdict = in_stock(cell, title) if is_stock else stock_word(cell)
         if verdict is not None:
             return not verdict and others - (sizes[label] - 1) >= max(1, others / 4)
         if _DESCRIPTIVE.search(" ".join(title_words(title))) or len(cell_text(cell)) > 40:

@@ -135,9 +135,7 @@ def read_log(
         decimal=options.decimal,
         date_order=options.date_order,
     )
-    table = read_table(source, request)
-    if log_grid.is_grid(table):
-        table = log_grid.as_lists(table, options, known)
+    table = log_grid.as_lists(read_table(source, request), options, known)
     choices = (from_long if "visit" in table.columns else from_wide)(table, options, known)
     if len(choices.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(

@@ -76,13 +76,10 @@ def grid_form(options: ReadingOptions, titles: list[str], rows: Rows) -> Form | 
     return {**grid, **form}
 
 
-def is_grid(table: Table) -> bool:
-    """Say whether a table was read with `grid_form`."""
-    return next(iter(table.columns)).split()[0] in ("mark", "slot", "attribute")
-
-
 def as_lists(table: Table, options: ReadingOptions, known: Collection[str]) -> Table:
-    """Return a table with the columns `shown` and `chosen`, and with its features as lists."""
+    """Give a table of `grid_form` the columns `shown` and `chosen`, and its features as lists."""
+    if next(iter(table.columns)).split()[0] not in ("mark", "slot", "attribute"):
+        return table
     marks, slots = _named(table, "mark ") or _named(table, "attribute "), _named(table, "slot ")
     if options.chosen_codes and "chosen" in table.columns:
         table = _decoded(table, options)

@@ -28,7 +28,7 @@ from banditpylib_risk.retail.readers.log_visit_ids import (
     warn_of_shared_ids,
 )
 from banditpylib_risk.retail.readers.options import ReadingOptions
-from banditpylib_risk.retail.readers.stock import is_negative, stock_reader
+from banditpylib_risk.retail.readers.stock import in_stock, is_negative
 from banditpylib_risk.retail.shop.ids import as_known
 from banditpylib_risk.tables import (
     Table,
@@ -166,7 +166,7 @@ def _rows_on_show(table: Table, answers: Floats, visit: Codes, product: Codes) -
 def _marked_as_shown(table: Table, unanswered: Mask) -> Mask:
     advice = f"If it does not mark what was on show, turn it off with {option('shown_column', '')}."
     title = table.columns["shown"].title
-    marks = read_answers(table, "shown", advice, stock_reader(title))
+    marks = read_answers(table, "shown", advice, lambda cell: in_stock(cell, title))
     if is_negative(title) or not (marks == 1).any():
         return marks != 0
     if not (marks == 0).any():

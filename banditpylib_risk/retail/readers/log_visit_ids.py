@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from itertools import filterfalse
 from typing import Any
 
@@ -56,7 +55,8 @@ def _number_key(table: Table, column: Column, is_whole: bool) -> Codes:
     kinds = set(map(type, labels))
     if kinds == {int}:
         return column.codes
-    if kinds != {str} or any(map(_NEEDS_CLEANING.search, _in_runs(labels))):
+    runs = ("".join(labels[start : start + 4096]) for start in range(0, len(labels), 4096))
+    if kinds != {str} or any(map(_NEEDS_CLEANING.search, runs)):
         labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
     words = (text for text in filterfalse(_HAS_DIGIT.search, labels) if len(text) < 10)
     gaps = (text for text in words if is_missing(text) or (is_whole and text in _PLACEHOLDERS))
@@ -70,10 +70,6 @@ def _number_key(table: Table, column: Column, is_whole: bool) -> Codes:
     if labels == column.labels:
         return column.codes
     return pd.factorize(np.array(labels, object))[0].astype(np.int32)[column.codes]
-
-
-def _in_runs(texts: list[str]) -> Iterable[str]:
-    return ("".join(texts[start : start + 4096]) for start in range(0, len(texts), 4096))
 
 
 def _check_not_rounded(table: Table, column: Column) -> None:

@@ -1,7 +1,6 @@
 """Columns that say whether a product can be bought."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -73,10 +72,11 @@ _MEANINGS = dict.fromkeys(_CAN_BE_BOUGHT.split(), True) | dict.fromkeys(_CANNOT.
 _UNITS = re.compile(r"(?:[<>]=?|only)? ?(.*?\d)\+? ?(?:in stock|left|pcs|pieces|units?|stk)?\.?")
 
 
-def in_stock(cell: object) -> bool | None:
-    """Return what a word or a number of units says, and None for any other cell."""
-    answer = stock_word(cell)
-    return _some(cell) if answer is None else answer
+def in_stock(cell: object, title: str = "") -> bool | None:
+    """Return whether a word, or a number of units, under a title says that a product can be had."""
+    if title and is_negative(title):
+        return stock_word(cell) if (answer := yes_or_no(cell)) is None else not answer
+    return _some(cell) if (answer := stock_word(cell)) is None else answer
 
 
 def read_stock(
@@ -144,7 +144,7 @@ def _verdicts(table: Table) -> Floats:
         "A number of units will also do. If the column does not mark stock, turn it off with "
         f"{option('available_column', '')}."
     )
-    stock = read_answers(table, "available", advice, stock_reader(title))
+    stock = read_answers(table, "available", advice, lambda cell: in_stock(cell, title))
     # Where only the products in stock are ticked, no tick means no.
     ticked = (stock == 1).any() and not (stock == 0).any() and not is_negative(title)
     table.warn_of_gaps("available", np.isnan(stock), "out of stock" if ticked else "in stock")
@@ -155,11 +155,6 @@ def is_negative(title: str) -> bool:
     """Say whether yes under a title means that a product cannot be had."""
     words = title_words(re.sub(r"(?<=.)\(.*\)", "", title))  # As in "Available (not editable)".
     return _NEGATIVE.search(" ".join(words)) is not None
-
-
-def stock_reader(title: str) -> Callable[[object], bool | None]:
-    """Return what reads a cell under a title as whether the product can be had."""
-    return _not_sold_out if is_negative(title) else in_stock
 
 
 def looks_like_stock(title: str) -> bool:
@@ -185,8 +180,3 @@ def _some(cell: object) -> bool | None:
         units = possible_numbers(found[1])
         return min(units) > 0 if units else None
     return answer
-
-
-def _not_sold_out(cell: object) -> bool | None:
-    answer = yes_or_no(cell)
-    return stock_word(cell) if answer is None else not answer

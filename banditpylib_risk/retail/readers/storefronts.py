@@ -51,23 +51,27 @@ def storefront_of(table: Table) -> Storefront | None:
     return next((s for s in STOREFRONTS if set(s.columns) <= set(table.form)), None)
 
 
+def _column(table: Table, name: str) -> Column:
+    """Return a column. One that the export lacks is empty."""
+    return table.columns.get(name) or Column(name, [""], np.zeros(len(table), np.int32))
+
+
+def _is(table: Table, name: str, *wanted: str | bool) -> Any:
+    """Return the rows that have one of some words, or any word for True or for False."""
+    return _column(table, name).each(
+        lambda cell: (
+            folded(cell).removesuffix(".0").lstrip("'") in wanted
+            or yes_or_no(cell_text(cell)) in wanted
+        )
+    )
+
+
 def _texts(table: Table, name: str) -> Any:
-    """Return a column's text. One that the export lacks is empty."""
-    return table.columns[name].texts() if name in table.columns else np.full(len(table), "", object)
-
-
-def _is(table: Table, name: str, *words: str) -> Any:
-    column = table.columns.get(name) or Column(name, [""], np.zeros(len(table), np.int32))
-    return column.each(lambda cell: folded(cell).removesuffix(".0").lstrip("'") in words)
-
-
-def _says(table: Table, name: str, answer: bool) -> Mask:
-    return np.array([yes_or_no(text) is answer for text in _texts(table, name)], bool)
+    return _column(table, name).texts()
 
 
 def _with_texts(table: Table, name: str, texts: Sequence[str]) -> Table:
-    title = table.columns[name].title if name in table.columns else name
-    column = Column(title, list(texts), np.arange(len(texts), dtype=np.int32))
+    column = Column(_column(table, name).title, list(texts), np.arange(len(texts), dtype=np.int32))
     return replace(table.with_column(name, column), form={name: Field(()), **table.form})
 
 
@@ -136,11 +140,11 @@ def _filled_down(table: Table) -> Table:
 
 
 def _shopify_stock(table: Table, is_named: bool) -> _Stock:
-    withdrawn = _is(table, "status", "draft", "archived", "unlisted") | _says(
+    withdrawn = _is(table, "status", "draft", "archived", "unlisted") | _is(
         table, "published", False
     )
     tracked = _texts(table, "tracker") != "" if "tracker" in table.columns else True
-    limited = tracked & ~(_is(table, "policy", "continue") | _says(table, "policy", True))
+    limited = tracked & ~_is(table, "policy", "continue", True)
     column = table.columns.get("available")
     if column and not places_of([column.title], _QUANTITY_TITLES):
         return _on_sale(table, read_stock(table, is_named=is_named, unlimited=~limited), withdrawn)
@@ -219,8 +223,8 @@ def _woocommerce_products(table: Table) -> Table:
 
 def _is_withdrawn(table: Table) -> Any:
     """`Published` is -1 for a draft, 0 for a private product, and 2 for one that is pending."""
-    withdrawn = _is(table, "published", "-1", "2", "draft", "pending", "private")
-    return withdrawn | _says(table, "published", False) | _is(table, "visibility", "hidden")
+    withdrawn = _is(table, "published", "-1", "2", "draft", "pending", "private", False)
+    return withdrawn | _is(table, "visibility", "hidden")
 
 
 def _woocommerce_stock(table: Table, is_named: bool) -> _Stock:
@@ -235,7 +239,7 @@ def _magento_products(table: Table) -> Table:
 
 
 def _magento_stock(table: Table, is_named: bool) -> _Stock:
-    unmanaged = _says(table, "managed", False) & ~_says(table, "as configured", True)
+    unmanaged = _is(table, "managed", False) & ~_is(table, "as configured", True)
     has_parts = _is(table, "type", "configurable", "bundle", "grouped")  # Its own units are 0.
     available, *rest = read_stock(table, is_named=is_named, unlimited=unmanaged | has_parts)
     return _on_sale(table, (available | unmanaged, *rest), _is(table, "online", "0", "2"))  # type: ignore[arg-type]
