@@ -19,6 +19,8 @@ from banditpylib_risk.estimation.visits import NO_PURCHASE, Visits
 _NEGLIGIBLE_ODDS = 1e-6
 _MOST_INFLATION = 100.0  # Of a coefficient's variance, by all else that is fitted.
 _LARGEST_ERROR = 1.5  # Of a coefficient, for one standard deviation of its feature.
+_LARGEST_GAP = 0.4  # Of ln v at a feature's mean below ln v on average.
+_SEPARATION = 4.0  # Of ln v at a feature's worst value below ln v at the worst that sold.
 
 
 class Coefficient(NamedTuple):
@@ -107,6 +109,8 @@ def fit_visits(
         likelihood = Likelihood(terms, visits.counts * (1 + lost))
         start = purchases / np.maximum(times_shown, 1) / lost
     point = maximise(likelihood, Point(start, np.zeros(terms.size)))
+    likelihood, point, lopsided = _from_selling_values(likelihood, point)
+    terms, flaws = likelihood.terms, flaws + lopsided
     if visits.days is not None:
         demand = Demand(None)  # Which product a buyer picks says nothing of how many buy.
         if no_purchase_share is None:
@@ -118,6 +122,7 @@ def fit_visits(
     information = Information(likelihood, point)
     found = uncertainty(information)
     coefficients, doubts = _coefficients(information, found)
+    doubts = [doubt for doubt in doubts if all(doubt.feature != each.feature for each in lopsided)]
     errors = Errors.of(likelihood, point, setting, found)
     preferences = point.preferences * factors
     marginals = _marginals(preferences, errors.standard(), exposures)
@@ -125,6 +130,37 @@ def fit_visits(
     return Fit(
         *(visits, times_shown, purchases, exposures, estimates, unbounded, is_ranked),
         *(coefficients, flaws + doubts, demand, Model(likelihood, point, setting, found.root)),
+    )
+
+
+def _from_selling_values(
+    likelihood: Likelihood, point: Point
+) -> tuple[Likelihood, Point, list[Flaw]]:
+    """Measure a feature that all but stops sales, such as a stock-out, from where products sell.
+
+    At its mean, every preference would shrink by as much as the coefficient happened to reach.
+    """
+    terms = likelihood.terms
+    if not terms.names:
+        return likelihood, point, []
+    origins, gaps = terms.sale_means(point.effects)
+    coefficients, sold = point.effects[: len(gaps)], terms.visits.sales() > 0
+    is_lopsided = gaps > _LARGEST_GAP
+    for f, row in enumerate(terms.scores):
+        # A rare value that never sold leaves a small gap, whose size only the ridge decides.
+        logs = coefficients[f] * row
+        is_lopsided[f] |= gaps[f] > 0.01 and logs.min() < logs[sold].min() - _SEPARATION
+    if not is_lopsided.any():
+        return likelihood, point, []
+    origins *= is_lopsided[:, None]
+    cause = (
+        "has next to no purchases at some of its values, so unless the catalogue gives a value, "
+        "the advice is for those at which products sold"
+    )
+    return (
+        replace(likelihood, terms=terms.measured_from(origins)),
+        point._replace(preferences=point.preferences * np.exp(coefficients @ origins)),
+        [Flaw(terms.names[f], cause, False) for f in np.flatnonzero(is_lopsided)],
     )
 
 

@@ -57,6 +57,26 @@ class Terms:
         """Return these terms and a level for each period."""
         return replace(self, periods=periods)
 
+    def sale_means(self, effects: Floats) -> tuple[Floats, Floats]:
+        """Return each product's mean scores over the sales that γ expects, and each feature's gap.
+
+        The gap is ln E exp(γz): how far a preference at the mean z falls short of its average.
+        """
+        shown, counts = self.visits.shown, self.visits.by_entry(self.visits.counts)
+        coefficients, size = effects[: len(self.names)], len(self.visits.products)
+        weights = counts * np.exp((coefficients @ self.scores).clip(-50, 50))
+        sums = np.array([np.bincount(shown, weights * row, size) for row in self.scores])
+        gaps = [
+            np.log(counts @ np.exp((coefficient * row).clip(-50, 50)) / counts.sum())
+            for coefficient, row in zip(coefficients, self.scores, strict=True)
+        ]
+        return sums / np.bincount(shown, weights, size).clip(1e-300), np.array(gaps)
+
+    def measured_from(self, origins: Floats) -> "Terms":
+        """Return these terms with each product's features measured from other scores."""
+        means = self.means + origins * self.spreads[:, None]
+        return replace(self, scores=self.scores - origins[:, self.visits.shown], means=means)
+
     def logs(self, effects: Floats) -> Floats:
         """Return ln m for each entry of `shown`."""
         logs = effects[: len(self.names)] @ self.scores

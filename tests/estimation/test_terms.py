@@ -138,3 +138,25 @@ def test_a_product_that_always_sold_is_fitted_beside_terms():
     fit = fit_visits(log)
     assert fit.unbounded.any()
     assert np.isfinite([fit.preferences, pool(fit, np.ones(40), {})[0].preferences]).all()
+
+
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.6])
+@pytest.mark.parametrize("coding", ["sold out", "in stock", "two kinds in stock", "one stray sale"])
+def test_values_at_which_nothing_sells_do_not_shrink_the_preferences(share, coding):
+    random = np.random.default_rng(0)
+    out = random.random((6000, SHELF)) < share
+    noise = random.gumbel(size=(6000, SHELF + 1))
+    picks = (np.c_[np.zeros(6000), np.where(out, -np.inf, np.log(0.2))] + noise).argmax(axis=1) - 1
+    if coding == "one stray sale":
+        picks[out[:, 0].argmax()] = 0
+    first = random.random(out.shape) < 0.5
+    features = {
+        "in stock": {"in": ~out},
+        "two kinds in stock": {"one": ~out & first, "other": ~out & ~first},
+    }.get(coding, {"out": out})
+    starts, shown = SHELF * np.arange(6001), np.tile(np.arange(SHELF), 6000)
+    features = {name: 1.0 * values.ravel() for name, values in features.items()}
+    fit = fit_visits(Visits("log", [0, 1, 2], starts, shown, picks, np.ones(6000), features))
+    pooled, _ = pool(fit, np.ones(4), {})
+    assert np.r_[fit.preferences, pooled.preferences] == pytest.approx([0.2] * 7, rel=0.17)
+    assert fit.errors.max() < 0.1
