@@ -29,6 +29,8 @@ MAX_MAGNITUDE = 1e50  # Keeps a preference times a fourth power of a profit fini
 
 def finite(name: str, value: object) -> float:
     """Return `value` as a finite float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     given = _plain(value)
     if isinstance(given, numbers.Real | Decimal) and not isinstance(given, bool):
         with contextlib.suppress(OverflowError, ValueError):
@@ -83,6 +85,14 @@ def card_limit(value: object, product_num: int) -> int:
 
 def vector(name: str, values: ArrayLike) -> Floats:
     """Return a one-dimensional array of finite numbers."""
+    array = _flat(name, values)
+    _each(name, array, np.isfinite(array), "a finite number")
+    return array
+
+
+def _flat(name: str, values: ArrayLike) -> Floats:
+    if isinstance(values, range):
+        _refuse_longer(name, values, MAX_PRODUCTS + 1)
     try:
         given = np.asarray(values)
         if given.dtype.kind not in "iufO":
@@ -92,7 +102,6 @@ def vector(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} is not a list of numbers: {error}.") from None
     if array.ndim != 1:
         raise InputError(f"{name} has shape {array.shape}; expected a flat list of numbers.")
-    _each(name, array, np.isfinite(array), "a finite number")
     return array
 
 
@@ -129,7 +138,7 @@ def revenues(values: ArrayLike, any_sign: Sequence[int] | slice = ()) -> Floats:
     """Return r, with r[0] = 0 for buying nothing. Products in `any_sign` may make a loss."""
     array = _per_product("revenues", values, 0)
     valid = array > 0
-    valid[0] = valid[any_sign or []] = True
+    valid[0] = valid[any_sign or 0] = True
     _each("revenues", array, valid, "a profit > 0")
     return array
 
@@ -182,9 +191,7 @@ def _plain(value: object) -> Any:
 
 
 def _per_product(name: str, values: ArrayLike, first: int) -> Floats:
-    if isinstance(values, range):
-        _refuse_longer(name, values, MAX_PRODUCTS + 1)
-    array = vector(name, values)
+    array = _flat(name, values)
     if not 2 <= len(array) <= MAX_PRODUCTS + 1:
         raise InputError(
             f"{name} has {len(array):,} entries; expected entry 0, for buying nothing, "
@@ -194,11 +201,12 @@ def _per_product(name: str, values: ArrayLike, first: int) -> Floats:
         raise InputError(
             f"{name}[0] is {array[0]:g}; expected {first}, as entry 0 stands for buying nothing."
         )
-    _each(name, array, np.abs(array) <= MAX_MAGNITUDE, f"at most {MAX_MAGNITUDE:g}")
+    if np.count_nonzero(is_moderate := np.abs(array) <= MAX_MAGNITUDE) < len(array):
+        _each(name, vector(name, array), is_moderate, f"at most {MAX_MAGNITUDE:g}")
     return array
 
 
 def _each(name: str, array: Floats, valid: NDArray[np.bool_], expected: str) -> None:
-    if not valid.all():
+    if np.count_nonzero(valid) < len(valid):  # Several times as fast as `all` on a short array.
         index = int(np.argmin(valid))
         raise InputError(f"{name}[{index}] is {array[index]:g}; expected {expected}.")

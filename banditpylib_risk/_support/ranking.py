@@ -16,9 +16,9 @@ class Ranking:
     def __init__(self, revenues: Floats) -> None:
         keys = -revenues
         keys[0] = np.inf  # Also after a pinned product that is sold at a loss.
-        self.products: Ints = np.argsort(keys).astype(np.int64, copy=False)
+        self.products: Ints = keys.argsort().astype(np.int64, copy=False)
         self.profits: Floats = revenues[self.products]
-        if (self.profits[1:] == self.profits[:-1]).any():  # The stable sort is much slower.
+        if np.count_nonzero(self.profits[1:] == self.profits[:-1]):  # A stable sort is slower.
             self.products = np.argsort(keys, kind="stable").astype(np.int64, copy=False)
         self.ranks: Ints = np.empty_like(self.products)
         self.ranks[self.products] = np.arange(len(revenues))

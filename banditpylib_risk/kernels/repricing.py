@@ -235,7 +235,8 @@ def _moments(moments: Moments, profits: Floats, target: float) -> Moments:
         distance = profits[rank] if moments.centred else max(target - profits[rank], 0.0)
         moments.squares[rank] = distance * distance
         largest = max(largest, distance * distance)
-    return Moments(moments.squares, moments.centred, largest, moments.ends, moments.solves)
+    moments.largest_square[0] = largest
+    return moments
 
 
 @implements(_repriced, VariancePenalty)

@@ -2,7 +2,7 @@
 
 import copy
 import numbers
-from typing import Any
+from typing import Any, cast
 
 from banditpylib_risk import _host
 from banditpylib_risk._support.checks import Floats
@@ -11,6 +11,8 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import BuiltInReward, CompiledReward, Reward, format_label
 from banditpylib_risk.rewards.criteria import CRITERIA
 from banditpylib_risk.rewards.own import CustomReward, ExpectedUtilityReward
+
+_BUILT_IN = frozenset(CRITERIA.values())
 
 
 def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
@@ -29,9 +31,9 @@ def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
 
 def as_built_in(reward: object) -> BuiltInReward | None:
     """The built-in criterion that is sure to score as `reward` does, if there is one."""
-    if isinstance(reward, BuiltInReward):
-        base = next((cls for cls in CRITERIA.values() if isinstance(reward, cls)), None)
-        return reward if base and behaves_as(reward, base) else None
+    for base in type(reward).__mro__:
+        if base in _BUILT_IN:
+            return cast(BuiltInReward, reward) if behaves_as(reward, base) else None
     for host_class, criterion in _host.CRITERIA.items():
         if behaves_as(reward, host_class):
             names = CRITERIA[criterion].defaults

@@ -203,5 +203,7 @@ def checked_revenues(
     revenues: Any, rules: ShelfRules | LinearConstraints | None
 ) -> tuple[Floats, LinearConstraints]:
     """Check profits and rules together, as only a pinned product may be sold at a loss."""
+    if rules is None:
+        return (profits := checks.revenues(revenues)), LinearConstraints((), len(profits) - 1)
     constraints = constraints_for(rules, len(checks.revenues(revenues, checks.EVERY_PRODUCT)) - 1)
     return checks.revenues(revenues, constraints.pins), constraints

@@ -1,7 +1,7 @@
 """Finding the best assortment, once or again and again."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,23 @@ from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.choice import ChoiceModel, Logit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.kernels import Closure, SolverSetup, solving, workspace
-from banditpylib_risk.rewards import MeanReward, Reward, as_built_in, check_reward, kernel_of
+from banditpylib_risk.rewards import (
+    BuiltInReward,
+    MeanReward,
+    Reward,
+    as_built_in,
+    check_reward,
+    kernel_of,
+)
 from banditpylib_risk.solvers.conflicts import conflict
 from banditpylib_risk.solvers.constraint import Constraint
 from banditpylib_risk.solvers.linear_constraints import LinearConstraints, checked_revenues
 from banditpylib_risk.solvers.program import TIME_LIMIT
 from banditpylib_risk.solvers.search import BestShelf, ModelSearch, new_search
 from banditpylib_risk.solvers.shelf_rules import ShelfRules
+
+_MOST_SOLVERS_KEPT, _MOST_PRODUCTS_KEPT = 16, 10_000
+_kept_solvers: dict[tuple[object, ...], "Solver"] = {}
 
 
 class Solution(NamedTuple):
@@ -68,18 +78,33 @@ def best_assortment(
         checks.same_length("preference_params", v, "revenues", r)
     limit = checks.card_limit(card_limit, len(r) - 1)
     seconds = checks.positive("time_limit", time_limit)
-    if isinstance(customers, ChoiceModel):
-        customers.check_products(len(r) - 1)
-    elif customers is not None:
+    if customers is not None and not isinstance(customers, ChoiceModel):
         raise InputError(
             f"customers is {customers!r}; expected Kinds(...) or Rankings(...). Where each "
             "customer has preferences of their own, give one customer's as preference_params."
         )
+    if customers is None and not constraints and (built_in := as_built_in(reward)):
+        return _solve_with_kept_solver(built_in, v, r, limit)
     solver = Solver(reward, r, limit, repeated=False, rules=constraints)
     if customers is None:
         return solver.solve_at(v, time_limit=seconds)
+    customers.check_products(len(r) - 1)
     shelf, value, exact, flat = solver.best(customers, time_limit=seconds)
     return Solution(value, frozenset(shelf), exact, flat)
+
+
+def _solve_with_kept_solver(reward: BuiltInReward, v: Floats, r: Floats, limit: int) -> Solution:
+    """Making a solver takes many times as long as a small solve, and learners call in a loop."""
+    key = reward.criterion, *reward.parameters.values(), len(r), limit
+    solver = _kept_solvers.pop(key, None)  # So no other thread has it meanwhile.
+    if solver is None or not solver.restart(reward, r):
+        solver = Solver(reward, r, limit, repeated=False)
+    solution = solver.solve_at(v)
+    if len(r) <= _MOST_PRODUCTS_KEPT:
+        if len(_kept_solvers) >= _MOST_SOLVERS_KEPT:
+            _kept_solvers.clear()
+        _kept_solvers[key] = solver
+    return solution
 
 
 class Solver:
@@ -144,6 +169,14 @@ class Solver:
         """Whether the rules need integer programs, and it does without them."""
         return self._setup.repeated and not (self._constraint is None or self._constraint.is_forest)
 
+    def restart(self, reward: BuiltInReward, revenues: Floats) -> bool:
+        """Become as new, for other profits and no rules. If that fails, it is of no more use."""
+        reward._check_scale(revenues)
+        work, self.ranking = self.work, Ranking(revenues)
+        work.profits[:], work.state[:], work.constraint.prices[:] = self.ranking.profits, 1, 0.0
+        work.shelf[0], work.shelf[1] = 0, len(revenues) - 1
+        return _overwrite(self.criterion, reward._kernel(self._setup))
+
     def best(
         self, model: ChoiceModel, *, quick: bool = False, time_limit: float = TIME_LIMIT
     ) -> BestShelf:
@@ -175,12 +208,10 @@ class Solver:
         if tidy and not flat and self._tidy():
             flat = True
             self.chooser.improve_mean()
-        return Solution(self._value(), frozenset(self.ranking.assortment(self.shelf)), exact, flat)
-
-    def _value(self) -> float:
         shelf = self.shelf
         self.work.candidate[: len(shelf)], self.work.candidate_size[0] = shelf, len(shelf) - 1
-        return self._score_candidate()
+        assortment = frozenset(self.ranking.assortment(shelf))
+        return Solution(self._score_candidate(), assortment, exact, flat)
 
     @functools.cached_property
     def _solve(self) -> Closure:
@@ -190,3 +221,16 @@ class Solver:
     def _tidy(self) -> Closure:
         is_quantile = isinstance(self.criterion, kernels.ValueAtRisk)
         return solving.tidy(self.work, self._score_candidate, is_quantile)
+
+
+def _overwrite(old: Any, new: Any) -> bool:
+    """Copy a kernel's arrays into those of another, and return whether the two are then equal."""
+    for ours, theirs in zip(old, new, strict=True):
+        if type(ours) is np.ndarray and len(ours) == len(theirs):
+            ours[:] = theirs
+        elif isinstance(ours, tuple):
+            if not _overwrite(ours, theirs):
+                return False
+        elif type(ours) is np.ndarray or ours != theirs:
+            return False
+    return True

@@ -276,3 +276,13 @@ def test_a_signal_ends_a_solve_inside_its_kernel():
     finally:
         signal.signal(signal.SIGVTALRM, usual)
     assert 0 < np.count_nonzero(solver.criterion.old_values) < 2**16 - 1
+
+
+@pytest.mark.parametrize("criterion", rewards.CRITERIA)
+def test_an_answer_does_not_depend_on_the_calls_before_it(criterion):
+    rng, reward = np.random.default_rng(0), reference.default_reward(criterion)
+    for _ in range(40):
+        v = np.r_[1, rng.choice([0, 0.1, 0.5], 20)]
+        r = np.r_[0, rng.uniform(0.1, 1, 20).round(rng.integers(1, 4))]
+        fresh = Solver(reward, r, 4, repeated=False).solve_at(v)
+        assert best_assortment(reward, v, r, 4) == fresh

@@ -68,7 +68,7 @@ def _spread_for(ratio: Ratio, mean: float, value: float) -> float:
 
 @implements(means_for, Ratio)
 def _means_for(ratio: Ratio, value: float) -> tuple[float, float]:
-    least, most = ratio.epsilon, ratio.epsilon + ratio.moments.largest_square
+    least, most = ratio.epsilon, ratio.epsilon + ratio.moments.largest_square[0]
     return ratio.target + value * math.sqrt(least), ratio.target + value * math.sqrt(most)
 
 

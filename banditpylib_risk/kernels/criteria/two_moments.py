@@ -27,7 +27,7 @@ class Moments(NamedTuple):
 
     squares: Floats  # By rank: the squared profit, or the squared shortfall.
     centred: bool  # Whether the spread is y − x², and not y.
-    largest_square: float
+    largest_square: Floats  # One entry.
     ends: Floats  # Where the last solve's chords ended, rightwards and then leftwards.
     solves: Ints
 
@@ -36,7 +36,7 @@ def new_moments(profits: Floats, target: float | None = None) -> Moments:
     """For the variance or, with a target, for the semivariance."""
     squares = profits * profits if target is None else squared_shortfalls(target, profits)
     ends = np.full(2 * _REMEMBERED, np.nan)
-    return Moments(squares, target is None, float(squares.max()), ends, np.zeros(1, np.int64))
+    return Moments(squares, target is None, squares.max(keepdims=True), ends, np.zeros(1, np.int64))
 
 
 def squared_shortfalls(target: float, profits: Floats) -> Floats:
@@ -91,7 +91,7 @@ def _variance_for(penalty: VariancePenalty, mean: float, value: float) -> float:
 def _means_by_variance(penalty: VariancePenalty, value: float) -> tuple[float, float]:
     if penalty.mean_weight == 0.0:
         return -math.inf, math.inf
-    return value, value + penalty.price * penalty.moments.largest_square
+    return value, value + penalty.price * penalty.moments.largest_square[0]
 
 
 @implements(combine, DeviationPenalty)
@@ -108,7 +108,7 @@ def _deviation_for(penalty: DeviationPenalty, mean: float, value: float) -> floa
 @implements(means_for, DeviationPenalty)
 def _means_by_deviation(penalty: DeviationPenalty, value: float) -> tuple[float, float]:
     """With a swing the second is a bound, from √(a² + b²) ≤ |a| + |b|."""
-    most = value + penalty.price * math.sqrt(penalty.moments.largest_square)
+    most = value + penalty.price * math.sqrt(penalty.moments.largest_square[0])
     cut = penalty.price * penalty.swing
     return value / (1.0 - math.copysign(cut, value)), most / (1.0 - math.copysign(cut, most))
 
