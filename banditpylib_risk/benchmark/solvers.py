@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from banditpylib_risk.bandits import Kinds, Rankings
 from banditpylib_risk.benchmark import shops
 from banditpylib_risk.benchmark.measuring import (
     Settings,
@@ -22,7 +23,7 @@ _LIMIT = paper.CARS.card_limit
 
 
 def report(settings: Settings) -> str:
-    """Return milliseconds for a cold solve at K = 100, checks and sorting included."""
+    """Return milliseconds for a solve from scratch at K = 100, checks and sorting included."""
     sizes = (10, 100, 1000) if settings.quick else (10**3, 10**4, 10**5)
     instances = [*(synthetic_instances(1, size)[0] for size in sizes), settings.cars]
     rows = []
@@ -37,6 +38,7 @@ def report(settings: Settings) -> str:
         [
             table(["Criterion", *header, "Cars, ms"], rows),
             _hard_cases(settings),
+            _other_calls(settings),
             _policy_line(settings),
         ]
     )
@@ -59,6 +61,25 @@ def _hard_cases(settings: Settings) -> str:
             )
             rows[-1].append(f"{cpu_seconds(call, 3) * 1e3:,.1f}")
     return table(["Hard case", *(f"N = {size:,}, ms" for size in sizes)], rows)
+
+
+def _other_calls(settings: Settings) -> str:
+    """A small solve in a loop, and the general search."""
+    random, reward, products = np.random.default_rng(0), CvarReward(0.5), 200
+    people = 300 if settings.quick else 30_000
+    tastes = random.normal(size=(people, 4)) @ random.normal(size=(4, products))
+    orders = np.argsort(tastes + random.gumbel(size=tastes.shape)) + 1
+    kinds = np.c_[np.ones(10), np.exp(tastes[:10] - 2)]
+    (_, v, r), rows = synthetic_instances(1, products)[0], []
+    small = functools.partial(best_assortment, reward, v[:101], r[:101], 5)
+    rows.append(["The logit, N = 100, K = 5", f"{cpu_seconds(small, 500) * 1e3:.3f}"])
+    for label, customers in [
+        ("10 kinds", Kinds(np.full(10, 0.1), kinds)),
+        (f"{people:,} lists of up to 20", Rankings(x[: random.integers(21)] for x in orders)),
+    ]:
+        call = functools.partial(best_assortment, reward, None, r, 10, customers=customers)
+        rows.append([f"{label}, N = 200, K = 10", f"{cpu_seconds(call, 3) * 1e3:.1f}"])
+    return table(["Customers, under CVaR 0.5", "ms"], rows)
 
 
 def _peak_allocated(call: Callable[[], object]) -> int:
