@@ -28,6 +28,12 @@ class BestShelf(NamedTuple):
     flat: bool
 
 
+class _Scored(NamedTuple):
+    value: float
+    tie_break: float
+    ranks: tuple[int, ...]  # In display order.
+
+
 def new_search(
     work: workspace.Workspace,
     scorer: Closure,
@@ -79,90 +85,83 @@ class ModelSearch:
         self._search = search._replace(
             value=value, scorer=scorer, is_logit=False, preferences=nearest, recalls=False
         )
+        self._arrays = *shelf, work.preferences, self._assignment.boosts
+        by_rank = np.arange(len(products))
+        self._logit_weigher = Logit(nearest).weigher(by_rank, *self._arrays)
         self._improve = solving.maximiser(self._search, work)
         self._best_mean = positions.best_mean_in_order(self._assignment, work)
 
     def best(self, model: ChoiceModel, is_mean: bool, quick: bool) -> BestShelf:
         """Find the best shelf. `is_mean` says that the criterion is the mean."""
         work, memory, assignment = self._work, self._memory, self._assignment
+        is_logit, exact = isinstance(model, Logit), self._search.enumerable and not quick
         assignment.preferences[:] = model.nearest_logit(len(self._products) - 1)[self._products]
         if self._ordered:
             assignment.weights[:] = model.weights_of_positions(work.card_limit)
             assignment.by_weight[:] = (-assignment.weights).argsort(kind="stable")
-            if is_mean and isinstance(model, Logit) and not math.isnan(mean := self._best_mean()):
-                return BestShelf(self._ids(), mean, exact=True, flat=False)
-        weigher = model.weigher(
-            self._products, work.candidate, work.candidate_size, work.preferences, assignment.boosts
-        )
+            if is_mean and is_logit and not math.isnan(mean := self._best_mean()):
+                return BestShelf(self._ids(self._order()), mean, exact=True, flat=False)
+        weigher = self._logit_weigher if is_logit else model.weigher(self._products, *self._arrays)
         self._weigher[: len(weigher.words)] = weigher.words
-        exact = self._search.enumerable and not quick
         memory[scoring.LOWEST], memory[scoring.HIGHEST] = math.inf, -math.inf
         memory[scoring.EVERY_ORDER], memory[scoring.TIES_BY_MEAN] = exact, exact or quick
         if exact:
-            may_be_flat = self._improve() < 0
+            may_be_flat, best = self._improve() < 0, self._scored()
+        elif quick:
+            starts, may_be_flat = self._starts((1.0,), _QUICK_ROUNDS)
+            best = max(starts)
         else:
-            starts, may_be_flat = self._starts((1.0,) if quick else _SCALES, quick)
-            self._adopt(starts[0])
-            if not quick:
-                self._climb(starts[:1] if self._repeated else starts)
-                may_be_flat = True
-        value = self._standing()[0]
+            starts, may_be_flat = self._starts(_SCALES, _ROUNDS)[0], True
+            if self._ordered and not math.isnan(self._best_mean()):
+                starts.add(self._scored())
+            peak = max(map(self._climb, [max(starts)] if self._repeated else sorted(starts)))
+            memory[scoring.TIES_BY_MEAN] = True
+            best = self._climb(peak)
         flat = may_be_flat and memory[scoring.LOWEST] == memory[scoring.HIGHEST]
-        return BestShelf(self._ids(), value, exact, bool(flat))
+        return BestShelf(self._ids(best.ranks), best.value, exact, bool(flat))
 
-    def _starts(self, scales: tuple[float, ...], quick: bool) -> tuple[list[bytes], bool]:
-        """Return the logit's best shelves, best first, and whether it was flat at every scale.
+    def _starts(self, scales: tuple[float, ...], rounds: int) -> tuple[set[_Scored], bool]:
+        """Return the logit's best shelves, and whether it was flat at every scale.
 
         It treats all positions as having one weight. The next one is the mean of the weights that
         the products then get, by what each adds. For an expectation and weights that fall, a shelf
         that stays through this is the best in any order.
         """
-        work, assignment, found, flat = self._work, self._assignment, {}, True
-        weights, rounds = assignment.weights, _QUICK_ROUNDS if quick else _ROUNDS
-        if self._ordered and not quick and not math.isnan(self._best_mean()):
-            found[self._shelf.tobytes()] = self._standing()
+        work, assignment, starts, flat = self._work, self._assignment, set(), True
         for scale in scales:
-            weight, seen = float(weights @ weights / weights.sum()), set()
+            shares, weights, seen = assignment.weights, assignment.weights, set()
             for _ in range(rounds if self._ordered else 1):
+                weight = shares.dot(weights) / total if (total := sum(shares.tolist())) else 1.0
                 np.multiply(assignment.preferences, scale * weight, out=work.preferences)
                 work.preferences[-1] = 1.0
                 flat &= bool(self._solve_logit())
-                if (key := self._shelf.tobytes()) in seen:
+                ranks = work.shelf[: work.state[workspace.SIZE]]
+                if (key := ranks.tobytes()) in seen:
                     break
                 seen.add(key)
-                found[key], ranks = self._standing(), self._shelf[:-1]
-                if (gains := np.maximum(assignment.slopes[ranks], 0.0)).any():
-                    weight = float(gains @ assignment.boosts[ranks] / gains.sum())
-        return sorted(found, key=found.__getitem__, reverse=True), flat
+                starts.add(self._scored())
+                shares, weights = np.maximum(assignment.slopes[ranks], 0), assignment.boosts[ranks]
+        return starts, flat
 
-    def _climb(self, starts: list[bytes]) -> None:
-        """Climb from each start, and then from the highest peak with ties broken by the mean."""
-        peaks = {}
-        for start in starts:
-            self._adopt(start)
-            self._improve()
-            peaks[self._shelf.tobytes()] = self._standing()
-        self._adopt(max(peaks, key=peaks.__getitem__))
-        self._memory[scoring.TIES_BY_MEAN] = True
+    def _climb(self, start: _Scored) -> _Scored:
+        work, size = self._work, len(start.ranks)
+        work.shelf[: size + 1] = *sorted(start.ranks), len(work.profits) - 1
+        work.state[workspace.SIZE] = size
         self._improve()
+        return self._scored()
 
-    @property
-    def _shelf(self) -> Ints:
-        return self._work.shelf[: self._work.state[workspace.SIZE] + 1]
-
-    def _adopt(self, key: bytes) -> None:
-        shelf = np.frombuffer(key, np.int64)
-        self._work.shelf[: len(shelf)], self._work.state[workspace.SIZE] = shelf, len(shelf) - 1
-
-    def _standing(self) -> tuple[float, float]:
+    def _scored(self) -> _Scored:
         """Score the incumbent, which also assigns its positions."""
-        shelf = self._shelf
-        self._work.candidate[: len(shelf)], self._work.candidate_size[0] = shelf, len(shelf) - 1
-        return self._search.value(), self._memory[scoring.TIE_BREAK]
+        work = self._work
+        work.candidate[: len(work.shelf)] = work.shelf
+        work.candidate_size[0] = work.state[workspace.SIZE]
+        return _Scored(self._search.value(), self._memory[scoring.TIE_BREAK], self._order())
 
-    def _ids(self) -> tuple[int, ...]:
-        ranks = self._shelf[:-1]
-        if self._ordered:
-            size = len(ranks)
-            ranks = self._assignment.ranks[self._assignment.positions[:size].argsort()]
-        return tuple(self._products[ranks].tolist())
+    def _order(self) -> tuple[int, ...]:
+        size, assignment = self._work.state[workspace.SIZE], self._assignment
+        if not self._ordered:
+            return tuple(self._work.shelf[:size].tolist())
+        return tuple(assignment.ranks[assignment.positions[:size].argsort()].tolist())
+
+    def _ids(self, ranks: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(map(self._products.item, ranks))

@@ -83,7 +83,15 @@ def test_climbing_alone_comes_within_half_a_percent(random_customers):
         assert not found.exact
         best = values.max()
         gaps.append(0 if close(found.value, best) else min((best - found.value) / abs(best), 1))
+    print(f"Mean gap {np.mean(gaps):.3%}, and {np.count_nonzero(gaps)} of {len(gaps)} missed.")
     assert np.mean(gaps) < 0.005
+
+
+@pytest.mark.usefixtures("_no_enumeration")
+def test_a_product_that_nobody_reaches_is_dropped():
+    people = Rankings([[1, 2], [3], []])
+    found = best_assortment(rewards.MeanReward(), None, [0, 5, 5, 5], customers=people)
+    assert len(found.assortment) == 2
 
 
 def test_one_kind_is_the_logit():

@@ -163,7 +163,8 @@ def move_singly(search: Search, work: Workspace, size: int, standing: Standing) 
                 if not allows(work.constraint, work, work.candidate, count):
                     continue
                 rival = of_candidate(search, work, count)
-                if beats(rival, standing):
+                is_idle = count < size and not search.is_logit and rival == standing
+                if is_idle or beats(rival, standing):
                     adopt(work.candidate, work.shelf, count)
                     size, standing, moved = count, rival, True
                     if out >= 0:
