@@ -1,8 +1,7 @@
 """The built-in criteria.
 
-X is one customer's profit, μ its mean, σ² its variance and TSV = E[((τ − X)₊)²]. Buying
-nothing counts, as a profit of 0. γ₁ and γ₂ are those of Xi, Tao and Zhou (AAAI 2021), and hold
-for profits and targets in [0, 1].
+Buying nothing counts, as a profit of 0. γ₁ and γ₂ are those of Xi, Tao and Zhou (AAAI 2021), and
+hold for profits and targets in [0, 1].
 """
 
 import math
@@ -51,7 +50,11 @@ def _power(base: float, exponent: float) -> float:
 
 
 class MeanReward(BuiltInReward):
-    """U = μ, the expected profit."""
+    """U = μ, the expected profit from one customer, as in the usual MNL bandit.
+
+    >>> MeanReward().score([0, 10, 20], [0.5, 0.25, 0.25])
+    7.5
+    """
 
     criterion = "mean"
 
@@ -64,8 +67,9 @@ class MeanReward(BuiltInReward):
 
 
 class ValueAtRiskReward(BuiltInReward):
-    """U = the least x with P(X ≤ x) ≥ α.
+    """Value at risk: U = the least x with P(X ≤ x) ≥ α, for one customer's profit X.
 
+    `alpha`, in (0, 1], is the share of worst outcomes. U is 0 where P(no purchase) ≥ α.
     It jumps as the preferences move, so it has no γ₂ and no regret guarantee.
     """
 
@@ -83,7 +87,14 @@ class ValueAtRiskReward(BuiltInReward):
 
 
 class CvarReward(BuiltInReward):
-    """U = the mean of the worst α share of outcomes. It is 0 where P(no purchase) ≥ α."""
+    """Conditional value at risk: the mean of the worst `alpha` share of a customer's profit X.
+
+    U = max over η of η − E(η − X)₊ / α (Rockafellar and Uryasev, 2000), for α in (0, 1]. It is 0
+    where P(no purchase) ≥ α, and the mean at α = 1.
+
+    >>> CvarReward(0.625).score([0, 10, 20], [0.5, 0.25, 0.25])
+    2.0
+    """
 
     criterion = "cvar"
     defaults: ClassVar = {"alpha": 0.5}
@@ -120,7 +131,7 @@ class MeanCvarReward(BuiltInReward):
 
 
 class MomentReward(BuiltInReward):
-    """U = E Xⁿ, for a whole `order` n ≥ 1."""
+    """U = E Xⁿ, for one customer's profit X and a whole `order` n ≥ 1."""
 
     criterion = "moment"
     defaults: ClassVar = {"order": 2}
@@ -144,7 +155,10 @@ class MomentReward(BuiltInReward):
 
 
 class EntropyRiskReward(BuiltInReward):
-    """U = −ln(E e^(−θX)) / θ. It tends to μ as θ falls, and to the worst outcome as θ grows."""
+    """U = −ln(E e^(−θX)) / θ, for one customer's profit X and `theta` > 0 per unit of money.
+
+    It tends to the mean as θ falls, and to the worst outcome as θ grows.
+    """
 
     criterion = "entropy"
     defaults: ClassVar = {"theta": 1.0}
@@ -160,7 +174,7 @@ class EntropyRiskReward(BuiltInReward):
 
 
 class SemiVarianceReward(BuiltInReward):
-    """U = −TSV, which punishes only profits below the `target` τ."""
+    """U = −E[((τ − X)₊)²], which punishes a customer's profit X only below the `target` τ."""
 
     criterion = "semivariance"
     defaults: ClassVar = {"target": 0.2}
@@ -176,7 +190,10 @@ class SemiVarianceReward(BuiltInReward):
 
 
 class NegativeVarianceReward(BuiltInReward):
-    """U = −σ². An empty shelf scores best, so the paper's guarantee does not apply."""
+    """U = −σ², minus the variance of one customer's profit.
+
+    An empty shelf scores best, so the guarantee of Xi, Tao and Zhou (2021) does not apply.
+    """
 
     criterion = "negative_variance"
 
@@ -189,7 +206,10 @@ class NegativeVarianceReward(BuiltInReward):
 
 
 class MeanVarianceReward(BuiltInReward):
-    """U = μ − ρσ². The paper's guarantee stops where ρ makes the best value negative."""
+    """U = μ − ρσ², the mean of one customer's profit less `rho` ≥ 0 times its variance.
+
+    The guarantee of Xi, Tao and Zhou (2021) stops where ρ makes the best value negative.
+    """
 
     criterion = "mean_variance"
     defaults: ClassVar = {"rho": 1.0}
@@ -227,7 +247,10 @@ class _RatioReward(BuiltInReward):
 
 
 class SharpeReward(_RatioReward):
-    """U = (μ − τ) / √(ε + σ²). It is quasiconvex only at values ≥ 0."""
+    """U = (μ − τ) / √(ε + σ²), for the mean and variance of one customer's profit.
+
+    τ is the `target`, and `epsilon` > 0 keeps U finite. It is quasiconvex only at values ≥ 0.
+    """
 
     criterion = "sharpe"
     _downside_only = False
@@ -235,7 +258,10 @@ class SharpeReward(_RatioReward):
 
 
 class SortinoReward(_RatioReward):
-    """U = (μ − τ) / √(ε + TSV). It is quasiconvex only at values ≥ 0."""
+    """U = (μ − τ) / √(ε + E[((τ − X)₊)²]), for one customer's profit X and its mean μ.
+
+    τ is the `target`, and `epsilon` > 0 keeps U finite. It is quasiconvex only at values ≥ 0.
+    """
 
     criterion = "sortino"
     _downside_only = True

@@ -16,7 +16,11 @@ _BUILT_IN = frozenset(CRITERIA.values())
 
 
 def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
-    """Make a built-in criterion by name. Parameters left out take their flags' defaults."""
+    """Make a built-in criterion by name. Parameters left out take their flags' defaults.
+
+    >>> make_reward("mean_cvar", alpha=0.1)
+    MeanCvarReward(alpha=0.1, weight=0.5)
+    """
     if criterion not in CRITERIA:
         raise InputError(f"The criterion is {criterion!r}; expected one of {', '.join(CRITERIA)}.")
     cls: Any = CRITERIA[criterion]

@@ -33,14 +33,16 @@ _kept_solvers: dict[tuple[object, ...], "Solver"] = {}
 
 
 class Solution(NamedTuple):
-    """The best assortment and what is known about it."""
+    """The best `assortment`, as product ids, and the criterion's `value` for it.
+
+    `exact` is False where a better one may exist, after a local search or at the time limit.
+    `flat` is True where every assortment has the same value. This one then has the best mean.
+    """
 
     value: float
     assortment: frozenset[int]
     exact: bool
-    """False where a better one may exist, after a local search or at the time limit."""
     flat: bool
-    """True where every assortment has the same value. This one then has the best mean."""
 
 
 def best_assortment(
