@@ -22,7 +22,7 @@ class Curve(ChoiceModel):
         likeness: float,
         position_weights: Floats | None = None,
     ) -> None:
-        self.preference_params = np.require(preference_params, float, "CW")
+        self.preference_params = np.require(preference_params, float, ["C", "W"])
         self.market_share, self.likeness = float(market_share), float(likeness)
         self.product_num, self.position_weights = len(preference_params) - 1, position_weights
 

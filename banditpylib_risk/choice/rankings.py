@@ -39,8 +39,8 @@ class Rankings(ChoiceModel):
         self._counts = np.ones(len(lists)) if counts is None else checks.weights("counts", counts)
         checks.same_length("counts", self._counts, "rankings", self._ends)
         self.product_num = int(entries.max())
-        places = np.argsort(entries.astype(np.min_scalar_type(self.product_num)), kind="stable")
-        places = places[len(lists) :].astype(np.int32)
+        by_id = np.argsort(entries.astype(np.min_scalar_type(self.product_num)), kind="stable")
+        places = by_id[len(lists) :].astype(np.int32)
         people = np.repeat(np.arange(len(lists), dtype=np.int32), np.diff(self._ends, prepend=-1))
         people, ids = people[places], entries[places]
         for twice in np.flatnonzero((people[1:] == people[:-1]) & (ids[1:] == ids[:-1]))[:1]:

@@ -74,22 +74,22 @@ def best_assortment(
     >>> best_assortment(CvarReward(0.5), [1, 1, 3, 0.2], [0, 4, 2, 5], card_limit=2)
     Solution(value=1.2, assortment=frozenset({1, 2}), exact=True, flat=False)
     """
-    v = None if preference_params is None and customers else checks.preferences(preference_params)
     r, constraints = checked_revenues(revenues, rules)
-    if v is not None:
+    if preference_params is not None or customers is None:
+        v = checks.preferences(preference_params)  # type: ignore[arg-type]
         checks.same_length("preference_params", v, "revenues", r)
     limit = checks.card_limit(card_limit, len(r) - 1)
     seconds = checks.positive("time_limit", time_limit)
-    if customers is not None and not isinstance(customers, ChoiceModel):
-        raise InputError(
-            f"customers is {customers!r}; expected Kinds(...) or Rankings(...). Where each "
-            "customer has preferences of their own, give one customer's as preference_params."
-        )
     if customers is None and not constraints and (built_in := as_built_in(reward)):
         return _solve_with_kept_solver(built_in, v, r, limit)
     solver = Solver(reward, r, limit, repeated=False, rules=constraints)
     if customers is None:
         return solver.solve_at(v, time_limit=seconds)
+    if not isinstance(customers, ChoiceModel):
+        raise InputError(
+            f"customers is {customers!r}; expected Kinds(...) or Rankings(...). Where each "
+            "customer has preferences of their own, give one customer's as preference_params."
+        )
     customers.check_products(len(r) - 1)
     shelf, value, exact, flat = solver.best(customers, time_limit=seconds)
     return Solution(value, frozenset(shelf), exact, flat)
