@@ -38,7 +38,7 @@ def _logistic(rows: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
     return coefficients[0] + math.log(2) - gaps, gradients
 
 
-_LOGISTIC = Link(_logistic, (10.0, 3.0), 15, 1e-2)
+_LOGISTIC = Link(_logistic, (10.0, 3.0), 12, 1e-2)
 
 
 def fit_trend(design: Design, purchases: Floats, exposures: Floats) -> Trend:

@@ -67,13 +67,15 @@ class Shelves:
 def _chooser(problem: Problem, reward: Reward, quick: bool) -> Choose:
     solver, slots = problem.solver(reward, repeated=quick), slots_of(np.arange(problem.card_limit))
     at_first = [(array, array.copy()) for array in _arrays_in((solver.work, solver.criterion))]
+    model = Logit(np.ones(len(problem.revenues)))  # One, so that the solver binds it once.
 
     def choose(preferences: Floats, slot_weights: Floats) -> tuple[Ints, bool]:
         # A solver remembers its last answer, and nothing outside the saved state may break a tie.
         for array, content in at_first:
             array[...] = content
-        weights = slot_weights[slots] if len(slot_weights) else None
-        best = solver.best(Logit(np.append(1.0, preferences), weights), quick=quick)
+        model.preference_params[1:] = preferences
+        model.position_weights = slot_weights[slots] if len(slot_weights) else None
+        best = solver.best(model, quick=quick)
         return problem.places_of(best.shelf), best.flat
 
     return choose
