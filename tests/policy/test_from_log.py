@@ -1,7 +1,5 @@
 """A shop that goes live keeps what it was advised."""
 
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +10,6 @@ from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
-LOGIT = {"model": "logit"} if "model" in inspect.signature(retail.recommend).parameters else {}
 
 
 def live(shop, log=None, **options):
@@ -22,7 +19,7 @@ def live(shop, log=None, **options):
 
 
 def assert_as_advised(policy, catalog, log, **options):
-    advice = retail.recommend(catalog, log, MeanReward(), 6, **LOGIT, **options)
+    advice = retail.recommend(catalog, log, MeanReward(), 6, model="logit", **options)
     advised = {product: v for product, v in advice.estimates.items() if v > 0}
     found = policy.estimates().set_index("product").preference[list(advised)]
     assert found.to_dict() == pytest.approx(advised, rel=0.03)
