@@ -156,7 +156,10 @@ def _speed(settings: Settings) -> str:
         return result
 
     with tempfile.TemporaryDirectory() as folder:
-        customers, random = Logit(v, np.arange(1, limit + 1) ** -0.3), np.random.default_rng(0)
+        customers, random = (
+            Logit(v, np.arange(1, limit + 1, dtype=float) ** -0.3),
+            np.random.default_rng(0),
+        )
         for visit in range(visits):
             shown = timed("recommend")
             timed("observe", shown, customers.draw(shown, 1, random)[0] or None)

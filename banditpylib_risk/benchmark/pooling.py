@@ -86,8 +86,9 @@ def with_features(settings: Settings) -> str:
     for label, bandit, reward, features in _catalogues(settings):
         shop, horizon = (bandit.revenues, reward, bandit.card_limit), settings.horizon
         if bandit not in pooled:
-            pooled[bandit] = _means(bandit, PooledTS(*shop), horizon, trials)
-        regret, seconds = _means(bandit, FeatureTS(*shop, features=features), horizon, trials)
+            pooled[bandit] = _play(bandit, PooledTS(*shop), horizon, *range(trials))
+        learner = FeatureTS(*shop, features=features)
+        regret, seconds = _play(bandit, learner, horizon, *range(trials))
         plain, plain_seconds = pooled[bandit]
         rows.append([label, f"{plain:,.0f}", f"{regret:,.0f}", f"{seconds / plain_seconds:.1f}"])
     title = f"Mean regret after {settings.horizon:,} customers, {trials} trials"
@@ -118,16 +119,9 @@ def _catalogues(settings: Settings) -> Iterator[tuple[str, RiskAwareMNLBandit, A
         yield f"Drawn, {name}", RiskAwareMNLBandit(np.r_[1, v], np.r_[0, r], 30, reward), reward, x
 
 
-def _means(bandit: RiskAwareMNLBandit, learner: Any, horizon: int, trials: int) -> list[float]:
-    outcomes = [_play(bandit, learner, horizon, index) for index in range(trials)]
-    return [statistics.mean(each) for each in zip(*outcomes, strict=True)]
-
-
-def _play(
-    bandit: RiskAwareMNLBandit, learner: Any, horizon: int, index: int
-) -> tuple[float, float]:
-    """Return a trial's final regret and its processor time."""
+def _play(bandit: RiskAwareMNLBandit, learner: Any, horizon: int, *indices: int) -> list[float]:
+    """Return the mean final regret of these trials, and their processor time."""
     load_kernels(bandit, [learner])
-    plan, records = TrialPlan(bandit, learner, horizon, (), 0, index, 1), []
-    seconds = cpu_seconds(lambda: records.append(plan.play()))
-    return Trial.FromString(records[0]).results[-1].exact_regret, seconds
+    plans, records = [TrialPlan(bandit, learner, horizon, (), 0, i, 1) for i in indices], []
+    seconds = cpu_seconds(lambda: records.extend(plan.play() for plan in plans))
+    return [statistics.mean(Trial.FromString(x).results[-1].exact_regret for x in records), seconds]

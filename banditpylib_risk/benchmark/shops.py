@@ -34,7 +34,7 @@ def run_policy(instance: Instance, reward: Any, limit: int, visits: int, seed: i
         start = time.process_time()
         shown: list[Any] = policy.recommend()
         seconds += time.process_time() - start
-        earnings += customers.probabilities(shown)[1:] @ r[shown]
+        earnings += float(customers.probabilities(shown)[1:] @ r[shown])
         policy.observe(shown, customers.draw(shown, 1, random)[0] or None)
     estimates = policy.estimates()
     covered = (estimates["lower"] <= v[1:]) & (v[1:] <= estimates["upper"])

@@ -140,7 +140,9 @@ def _climb(
         ridge = np.append(np.power(link.intercept_sds, -2), precisions[owners])
         shape = math.exp(log_shape)
         scores, weights, own_share = derivatives(purchases, expected, shape)
-        covariance = np.linalg.inv((gradients.T * weights) @ gradients + np.diag(ridge))
+        covariance = np.linalg.inv((gradients.T * weights) @ gradients + np.diag(ridge)).astype(
+            float
+        )
         # β is fitted to the same counts, which hides some of their spread (Cox and Reid 1987).
         tilt = (weights * ((gradients @ covariance) * gradients).sum(axis=1)) @ own_share / 2
         step = covariance @ (gradients.T @ scores - ridge * (coefficients - centre))

@@ -57,34 +57,30 @@ class PooledModel:
         self, counts: pooled_counts.PooledCounts, *, staleness: float = 1.0, forgets: bool = False
     ) -> None:
         products = len(counts.seen) - 1
-        mean_weights, prior = np.ones(products), shared_prior.new_prior(products)
         self.belief = pooled.Pooled(
             counts=counts,
-            mean_weights=mean_weights,
-            prior=prior,
+            mean_weights=np.ones(products),
+            prior=shared_prior.new_prior(products),
             posteriors=shared_prior.new_posteriors(products),
             staleness=staleness,
             spread=_SPREAD_WHILE_FORGETTING if forgets else 1.0,
             next_fit=np.zeros(1),
             everyone=np.arange(products, dtype=np.int64),
         )
-        scratch = np.empty((products + 2, shared_prior.PRIOR_BINS))
-        self.summarise = pooled.summarise_shop(counts, mean_weights, prior.summary)
-        self._fit_density = pooled.fit_shared_density(counts, mean_weights, prior, scratch)
 
     def refit(self, design: Design | None = None, products: Ints | None = None) -> None:
         """Fit the prior to the counts. `design` has a row for each of `products`, or of all."""
         belief, prior = self.belief, self.belief.prior
-        self.summarise()
-        prior.centres[:] = prior.summary[pooled_counts.MEAN]
-        if design is None or not design.names:
-            self._fit_density()
-        else:
-            from scipy import special
-
+        pooled_counts.summarise(belief.counts, belief.mean_weights, prior.summary)
+        prior.centres[:], trust = prior.summary[pooled_counts.MEAN], 0.0
+        if design is not None and design.names:
             products = belief.everyone if products is None else products
             prior.centres[products], shape, trust = self.trend(design, products)
-            self._fit_density()
+        scratch = np.empty((len(prior.centres) + 2, shared_prior.PRIOR_BINS))
+        shared_prior.fit_density(belief.counts, belief.mean_weights, prior, scratch)
+        if trust:
+            from scipy import special
+
             gamma = np.diff(special.gammainc(shape, shape * shared_prior.bin_edges()))
             prior.density[:] += trust * _GAMMA_SHARE * (gamma - prior.density)
         belief.next_fit[0] = next_fit_after(belief.counts.seen[-1])
@@ -107,16 +103,13 @@ class PooledModel:
         It is under 1 as the exposures are estimates too.
         """
         belief, rows = self.belief, np.empty((3, len(products)))
-        pooled.evidence_among(belief.counts, belief.prior.summary, products, rows)()
+        pooled_counts.evidence_among(belief.counts, belief.prior.summary, products, rows)
         n, m, unit = rows
-        return (
-            n,
-            m / unit * belief.mean_weights[products],
-            m / np.maximum(n + m, pooled_counts.NEGLIGIBLE),
-        )
+        exposures = m / unit * belief.mean_weights[products]
+        return n, exposures, m / np.maximum(n + m, pooled_counts.NEGLIGIBLE)
 
     def quantiles(self, level: float, products: Ints) -> Floats:
         """Return one quantile of each of these products' posteriors."""
         preferences = np.empty(len(products))
-        pooled.quantiles_among(self.belief, float(level), products, preferences)()
+        pooled.quantiles_among(self.belief, float(level), products, preferences)
         return preferences

@@ -10,18 +10,16 @@ from banditpylib_risk.kernels.beliefs.pooled_counts import (
     PooledCounts,
     count_visit,
     evidence,
-    summarise,
 )
 from banditpylib_risk.kernels.beliefs.shared_prior import (
     Histograms,
     Prior,
-    fit_density,
     log_likelihood,
     quantile,
     update_posterior,
 )
 from banditpylib_risk.kernels.machinery.closures import Bindable
-from banditpylib_risk.kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk.kernels.machinery.jit import entry, implements, inlined, kernel
 from banditpylib_risk.kernels.machinery.packing import unpack
 from banditpylib_risk.kernels.streams import Stream, uniform
 
@@ -120,36 +118,9 @@ def draw_among(bound: Any) -> float:
     return 0.0
 
 
-@Bindable
-def quantiles_among(bound: Any) -> float:
-    """Takes a belief, a level, some products, and an array to fill with each one's quantile."""
-    belief, level, products, preferences = unpack(bound)
+@entry
+def quantiles_among(belief: Pooled, level: float, products: Ints, preferences: Floats) -> None:
+    """Fill `preferences` with one quantile of each of these products' posteriors."""
     _update(belief, products)
     for index in range(len(products)):
         preferences[index] = quantile(belief.prior, belief.posteriors, products[index], level)
-    return 0.0
-
-
-@Bindable
-def summarise_shop(bound: Any) -> float:
-    """Takes counts, mean position weights and a summary to fill."""
-    counts, mean_weights, summary = unpack(bound)
-    summarise(counts, mean_weights, summary)
-    return 0.0
-
-
-@Bindable
-def evidence_among(bound: Any) -> float:
-    """Takes counts, their summary, some products, and three rows to fill with n, m and unit."""
-    counts, summary, products, rows = unpack(bound)
-    for index in range(len(products)):
-        rows[0, index], rows[1, index], rows[2, index] = evidence(counts, summary, products[index])
-    return 0.0
-
-
-@Bindable
-def fit_shared_density(bound: Any) -> float:
-    """Takes the arguments of `fit_density`."""
-    counts, mean_weights, prior, scratch = unpack(bound)
-    fit_density(counts, mean_weights, prior, scratch)
-    return 0.0

@@ -67,7 +67,7 @@ def record_visit(counts: PooledCounts, shelf: Ints, chosen: int, weight: float) 
     count_visit(counts, shelf, len(shelf) - 1, chosen, weight)
 
 
-@kernel
+@entry
 def summarise(counts: PooledCounts, mean_weights: Floats, summary: Floats) -> None:
     """Fill in what the shop's products have in common."""
     purchases = misses = exposure = seen = 0.0
@@ -116,3 +116,10 @@ def evidence(counts: PooledCounts, summary: Floats, product: int) -> tuple[float
     # However well the rate is known, the odds rest on those who really passed the product over.
     m = 1.0 / (1.0 / (chosen + pull) + 1.0 / passed - 1.0 / trials)
     return n, m, m * preference * trials / (passed * (chosen + pull))
+
+
+@entry
+def evidence_among(counts: PooledCounts, summary: Floats, products: Ints, rows: Floats) -> None:
+    """Fill three rows with the `evidence` of these products."""
+    for index in range(len(products)):
+        rows[0, index], rows[1, index], rows[2, index] = evidence(counts, summary, products[index])

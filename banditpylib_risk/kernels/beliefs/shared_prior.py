@@ -13,7 +13,7 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.kernels.beliefs.pooled_counts import PooledCounts, evidence
-from banditpylib_risk.kernels.machinery.jit import inlined, kernel
+from banditpylib_risk.kernels.machinery.jit import entry, inlined, kernel
 
 PRIOR_BINS = 64
 _CELLS = 32
@@ -97,7 +97,7 @@ def _smooth(cells: Floats) -> None:
         cells[cell], before = 0.5 * here + 0.25 * (before + after), here
 
 
-@kernel
+@entry
 def fit_density(counts: PooledCounts, mean_weights: Floats, prior: Prior, scratch: Floats) -> None:
     """Smoothed expectation–maximisation, mixed with a broad prior that rules nothing out.
 

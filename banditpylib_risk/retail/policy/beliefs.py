@@ -55,9 +55,8 @@ class Beliefs:
     def reconsider(self, place: int) -> None:
         """Have a product's prior found anew, as it has just come on sale."""
         prior = self.model.belief.prior
-        prior.centres[place] = (
-            np.nan if self._products.is_text else prior.summary[pooled_counts.MEAN]
-        )
+        common = prior.summary[pooled_counts.MEAN]
+        prior.centres[place] = np.nan if self._products.is_text else common
 
     def prepare(self, places: Ints) -> None:
         """Do what must be done in Python before kernels draw for these products."""
@@ -82,11 +81,8 @@ class Beliefs:
         self.prepare(places)
         if self._drawing is None or self._drawing[0] is not places:
             drawn = np.empty(len(places))
-            self._drawing = (
-                places,
-                drawn,
-                pooled.draw_among(self.model.belief, stream, places, drawn),
-            )
+            draw = pooled.draw_among(self.model.belief, stream, places, drawn)
+            self._drawing = places, drawn, draw
         self._drawing[2]()
         return self._drawing[1]
 
@@ -113,7 +109,7 @@ class Beliefs:
     def _fit_positions(self) -> None:
         belief, tried = self.model.belief, np.flatnonzero(self.stats.counts.seen[:-1])
         belief.mean_weights[:] = 1.0
-        self.model.summarise()
+        pooled_counts.summarise(belief.counts, belief.mean_weights, belief.prior.summary)
         purchases, exposures, _ = self.model.evidence(tried)
         mean = belief.prior.summary[pooled_counts.MEAN]
         exposures = np.where(exposures > 0, exposures, purchases / mean)  # Nobody has left yet.

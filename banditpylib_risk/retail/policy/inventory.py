@@ -1,7 +1,7 @@
 """A live shop's products, which come, go and change."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -166,16 +166,6 @@ def checked_profit(product: object, profit: object) -> float:
     return number
 
 
-def _rows_of(columns: Mapping[str, Iterable[Any]], products: int) -> list[Features]:
-    """Turn columns, with None or NaN where a value is missing, into each product's features."""
-    rows: list[Features] = [{} for _ in range(products)]
-    for name, values in columns.items():
-        for row, value in zip(rows, values, strict=True):
-            if value is not None and value == value:
-                row[name] = value
-    return rows
-
-
 def _by_product(features: Any, subject: object = None) -> tuple[list[Any], list[Features]]:
     if isinstance(features, pd.Series):
         features = features.to_frame("feature" if features.name is None else features.name)
@@ -199,7 +189,11 @@ def _by_product(features: Any, subject: object = None) -> tuple[list[Any], list[
             "data frame indexed by id."
         )
     columns = {name: values.tolist() for name, values in feature_columns(table).items()}
+    rows: list[Features] = [{} for _ in ids]
     for name, values in columns.items():
         if not is_unicode("".join(value for value in [name, *values] if isinstance(value, str))):
             raise InputError(f"The feature {name!r} holds text that is not valid Unicode.")
-    return ids, _rows_of(columns, len(ids))
+        for row, value in zip(rows, values, strict=True):
+            if value is not None and value == value:
+                row[name] = value
+    return ids, rows

@@ -7,7 +7,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -38,21 +38,16 @@ from banditpylib_risk.solvers import ShelfRules, explain_flat
 
 Stock = Iterable[ProductId] | Mapping[Any, Any] | None
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
-def _one_at_a_time(
-    method: Callable[Concatenate["AssortmentPolicy", _Arguments], _Result],
-) -> Callable[Concatenate["AssortmentPolicy", _Arguments], _Result]:
+def _one_at_a_time(method: _Method) -> _Method:
     @functools.wraps(method)
-    def guarded(
-        self: "AssortmentPolicy", /, *arguments: _Arguments.args, **options: _Arguments.kwargs
-    ) -> _Result:
+    def guarded(self: "AssortmentPolicy", /, *arguments: Any, **options: Any) -> Any:
         with self._lock:
             return method(self, *arguments, **options)
 
-    return guarded
+    return cast(_Method, guarded)
 
 
 class AssortmentPolicy:
@@ -73,6 +68,9 @@ class AssortmentPolicy:
       positions: whether shelves are in display order, and it learns what each position is worth.
       rules: a `ShelfRules` in your ids, with `sizes` as a mapping.
     """
+
+    _stream: kernels.Stream
+    _synced_by: int | None = None  # A process.
 
     def __init__(
         self,
@@ -334,7 +332,6 @@ class AssortmentPolicy:
         self._check_profits(snapshot.state.products, snapshot.state.rules)
         self._stream, self._lock, self._warned = snapshot.stream, threading.RLock(), False
         self._told: set[str] = set()
-        self._synced_by: int | None = None  # A process.
         self._adopt(snapshot.state, snapshot.fit)
         with _FORKING:
             _POLICIES.add(self)

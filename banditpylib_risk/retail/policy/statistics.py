@@ -88,10 +88,8 @@ class Statistics:
         """Count one visit. Each of several purchases is evidence as a visit of its own would be."""
         self.visits += 1
         memory, shelf = self.memory, np.array([*shown, self.room], np.int64)
-        if (
-            memory.half_life
-            and self.visits - self.faded_at >= memory.half_life / forgetting.STEPS_IN_A_HALF_LIFE
-        ):
+        step = (memory.half_life or math.inf) / forgetting.STEPS_IN_A_HALF_LIFE
+        if self.visits - self.faded_at >= step:
             self.fade()
         weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
         self.times_shown[places] += 1
