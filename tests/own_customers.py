@@ -27,13 +27,23 @@ def listed(v, r, card_limit, reward, x=None, **options):
     return RiskAwareMNLBandit(*start, card_limit, reward, **options)
 
 
-def linear_rule(counts, random, preferences, features, mean, precision):
-    z = random.standard_normal(len(mean))
-    theta = mean + np.linalg.solve(np.linalg.cholesky(precision).T, z)
-    preferences[1:] = np.exp(features[1:] @ theta)
+def greedy(counts, random, preferences, features, mean):
+    for i in range(1, len(preferences)):
+        utility = 0.0
+        for j in range(len(mean)):
+            utility += features[i, j] * mean[j]
+        preferences[i] = np.exp(utility)
+
+
+def nudge(features, shown, chosen, mean, rate):
+    """Moves towards what was bought, and away from the rest of the shelf."""
+    for i in shown:
+        for j in range(len(mean) * (chosen > 0)):
+            mean[j] += rate * ((i == chosen) - 1 / len(shown)) * features[i, j]
 
 
 def linear_update(features, shown, chosen, mean, precision):
+    """LinearTS's step, in plain NumPy."""
     x = features[shown]
     weights = np.exp(x @ mean)
     chances = weights / (1 + weights.sum())

@@ -8,6 +8,7 @@ from banditpylib_risk import _host
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.choice import Logit
 from banditpylib_risk.kernels import draw_choices, stream_from_numpy
 from banditpylib_risk.rewards import MeanReward
 
@@ -31,12 +32,10 @@ class AssortmentArm(_host.StochasticArm):
         name: str | None = None,
     ) -> None:
         super().__init__(name)
-        self._v, self._revenues = checks.instance(preference_params, revenues)
-        products = checks.assortment(assortment, len(self._v) - 1)
-        self._outcomes = [0, *products]
-        self._weights = self._v[self._outcomes]
-        ranking = Ranking(self._revenues)
-        self._by_profit = ranking.products[ranking.shelf(products)]
+        v, self._revenues = checks.instance(preference_params, revenues)
+        self._outcomes = [0, *checks.assortment(assortment, len(v) - 1)]
+        self._chances = Logit(v).probabilities(self._outcomes[1:])
+        self._by_profit = Ranking(self.profits).products
 
     def _name(self) -> str:
         return "assortment_arm"
@@ -54,7 +53,7 @@ class AssortmentArm(_host.StochasticArm):
     @property
     def probabilities(self) -> Floats:
         """The chance of each entry of `profits`."""
-        return self._weights / self._weights.sum()
+        return self._chances.copy()
 
     @property
     def mean(self) -> float:
@@ -64,6 +63,6 @@ class AssortmentArm(_host.StochasticArm):
     def pull(self, pulls: int | None = None) -> float | Floats:
         """Return one customer's profit, or an array for `pulls` customers."""
         customers = 1 if pulls is None else checks.whole("pulls", pulls)
-        choices = draw_choices(self._v, self._by_profit, customers, stream_from_numpy())
-        profits = self._revenues[choices]
+        choices = draw_choices(self._chances, self._by_profit, customers, stream_from_numpy())
+        profits = self.profits[choices]
         return float(profits[0]) if pulls is None else profits

@@ -38,6 +38,7 @@ from banditpylib_risk.solvers import (
     LinearConstraints,
     ShelfRules,
     Solution,
+    Solver,
     best_assortment,
     check_possible,
     checked_revenues,
@@ -107,8 +108,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._best_value, self._has_warned = 0.0, False
         if zero_best_reward:
             check_possible(self._constraints, self._card_limit)
-        else:
+        elif self._customers is None:
             self._find_best()
+        else:
+            self._best_value, problem = math.nan, (self._reward, self._r, self._card_limit)
+            if Solver(*problem, repeated=False, rules=self._constraints).searches_locally:
+                self._warn_of_search()
         self._criterion_version = self._version()
 
     @property
@@ -310,9 +315,6 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         best = self._solve()
         if not best.exact:
             self._warn_of_search()
-        if self._customers is not None:  # That was only where they start.
-            self._best_value = math.nan
-            return
         self._best, self._best_value = best, best.value
         if best.flat:
             cause = "The criterion is the same for every assortment."

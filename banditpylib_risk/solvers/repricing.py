@@ -32,7 +32,7 @@ class Repricer:
         rules: LinearConstraints,
     ) -> None:
         self._ranking, self._home, self._reward = solver.ranking, solver.work, reward
-        self._is_fixed, self._is_compiled = profits is None, as_compiled(reward) is not None
+        self._is_fixed, self._compiled = profits is None, as_compiled(reward)
         self._profits = solver.work.profits if profits is None else profits
         self._new_solver = functools.partial(
             Solver, reward, card_limit=solver.work.card_limit, repeated=repeated, rules=rules
@@ -42,7 +42,7 @@ class Repricer:
             self._inner = self._new_solver(solver.work.profits[solver.ranking.ranks])
         constraint = solver.work.constraint
         needs_programs = not repeated and bool(rules) and len(constraint.multipliers) > 0
-        if needs_programs or not (self._is_fixed or self._is_compiled):
+        if needs_programs or not (self._is_fixed or self._compiled):
             self.chooser = self.chooser._replace(improve=Closure(self._improve_in_python))
         elif profits is not None:
             mean = kernels.new_expectation(self._inner.work.profits)
@@ -52,17 +52,20 @@ class Repricer:
     def scorer(self, shelf: Ints, size: Ints) -> Closure:
         """Scores a shelf, whose size is the first entry of `size`, at the solver's preferences."""
         work = self._inner.work
-        criterion = self._criterion_for(work.profits)
         if self._is_fixed:
+            criterion = kernel_of(
+                self._reward, self._ranking, work.preferences, SolverSetup(work.profits)
+            )
             return solving.score_shelf(criterion, work.profits, work.preferences, shelf, size)
-        if not self._is_compiled:
+        if not self._compiled:
             return Closure(self._score_in_python, (shelf, size))
+        criterion = self._criterion_for(work.profits)
         problem = criterion, work.profits, work.preferences, self._sorting(criterion)
         return repricing.score_repriced(*problem, shelf, size)
 
     def _criterion_for(self, profits: Floats) -> Any:
-        weights = self._inner.work.preferences
-        return kernel_of(self._reward, self._ranking, weights, SolverSetup(profits))
+        assert self._compiled is not None
+        return self._compiled._kernel(SolverSetup(profits))
 
     def _sorting(self, criterion: Any) -> repricing.Sorting:
         work = self._inner.work

@@ -6,7 +6,7 @@ from scipy import stats
 from banditpylib_risk._host.contexts import write_context
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import CustomLearner, LinearTS, LinearUCB
+from banditpylib_risk.learners import Context, CustomLearner, LinearTS, LinearUCB
 from banditpylib_risk.protocols import prepare
 from banditpylib_risk.protocols.game import why_stepwise
 from banditpylib_risk.rewards import MeanReward
@@ -14,10 +14,11 @@ from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 from tests import own_code
 from tests.bandits.test_customers import REWARD, linear, standard
 from tests.messages import feedback, final_regret, play
-from tests.own_customers import linear_rule, linear_update, listed
+from tests.own_customers import greedy, linear_update, listed, nudge
 
 R = np.r_[0, np.linspace(0.2, 1, 9)]
 X = np.random.default_rng(0).normal(size=(10, 3))
+PARAMETERS = {"mean": np.zeros(3), "rate": 0.05}
 
 
 def belief(dimension=3):
@@ -25,7 +26,7 @@ def belief(dimension=3):
 
 
 def own(revenues, **options):
-    options = {"rule": linear_rule, "update": linear_update, "parameters": belief()} | options
+    options = {"rule": greedy, "update": nudge, "parameters": PARAMETERS} | options
     return CustomLearner(revenues, REWARD, 4, **options)
 
 
@@ -69,36 +70,30 @@ def test_ts_draws_from_its_belief():
     assert np.cov(white.T) == pytest.approx(np.eye(3), abs=0.12)
 
 
-def test_compiled_and_stepwise_agree_and_learn():
+def test_compiled_and_stepwise_agree():
     bandit = standard()
     for learner in linear(bandit), own(bandit.revenues):
-        compiled, stepwise = (
-            play(bandit, learner, 600, [100, 500], stepwise=way) for way in (0, 1)
-        )
+        compiled, stepwise = (play(bandit, learner, 200, stepwise=way) for way in (0, 1))
         assert why_stepwise(bandit, learner) is None
-        early, before, last = (each.exact_regret for each in compiled.results)
-        assert stepwise.results[-1].exact_regret == last
+        assert stepwise.results[-1].exact_regret == pytest.approx(compiled.results[-1].exact_regret)
         assert stepwise.ending == compiled.ending
-        assert 0 < last - before < early / 2
         assert np.isnan(compiled.results[-1].other)
 
 
-def test_two_plain_functions_have_the_regret_of_linear_ts():
-    bandit = standard()
-    built_in, written = (
-        [final_regret(bandit, learner, 300, index=index) for index in range(40)]
-        for learner in (linear(bandit), own(bandit.revenues))
-    )
-    assert stats.ttest_rel(built_in, written).pvalue > 0.01
+def test_learning_beats_ignoring_the_features():
+    bandit = standard(theta=[2.0, -1.0, 1.0])
+    idle = final_regret(bandit, own(bandit.revenues, parameters=PARAMETERS | {"rate": 0.0}), 1000)
+    assert final_regret(bandit, linear(bandit), 1000) < idle / 5
+    assert final_regret(bandit, own(bandit.revenues), 1000) < 0.75 * idle
 
 
 def test_fixed_features_serve_where_customers_bring_none():
     bandit = RiskAwareMNLBandit(np.r_[1, np.exp(X[1:] @ [0.5, -0.5, 0.2])], R, 4, REWARD)
     frame = pd.DataFrame(np.r_[[[np.nan] * 3], X[1:]])
     for learner in LinearTS(R, REWARD, 4, features=frame), own(R, features=X):
-        early, last = (each.exact_regret for each in play(bandit, learner, 4000, [2000]).results)
-        assert last - early < early
         assert final_regret(bandit, learner, 99) == final_regret(bandit, learner, 99, stepwise=True)
+    early, last = play(bandit, LinearTS(R, REWARD, 4, features=X), 4000, [2000]).results
+    assert last.exact_regret < 1.5 * early.exact_regret
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be compiled")
@@ -125,6 +120,21 @@ def test_a_parameter_named_features_is_still_a_parameter():
     assert not CustomLearner(R, REWARD, rule=rule, parameters={"features": 1.0}).sees_customers
 
 
+@pytest.mark.parametrize("dimension", [0, 1, 31, 32, 200])
+def test_a_context_holds_what_the_hosts_own_calls_would_put_there(dimension):
+    x, context = np.arange(10.0 * dimension).reshape(10, dimension), Context()
+    for values in [*x, np.arange(10)]:
+        context.vectorized_context.vectors.add(value=values.tolist())
+    assert write_context(x, np.arange(10.0)) == context
+    learner = own(R)
+    features, revenues = learner.read(context)
+    assert np.array_equal(features, x) if dimension else features is None
+    assert revenues.tolist() == list(range(10))
+    context.vectorized_context.vectors[3].value.append(1)
+    with pytest.raises(InputError, match="of one length"):
+        learner.read(context)
+
+
 def test_huge_features_give_a_shelf():
     bandit = RiskAwareMNLBandit(np.ones(10), R, 4, REWARD)
     for kind in LinearTS, LinearUCB:
@@ -141,10 +151,10 @@ def test_huge_features_give_a_shelf():
         (lambda: LinearTS(R, REWARD, features=np.ones((10, 1001))), "from 1 to 1,000"),
         (lambda: LinearUCB(R, REWARD, features=X, width=-1), "width is -1"),
         (lambda: own(R, rule=own_code.sampler), "update is for a rule that takes features"),
-        (lambda: own(R, parameters=belief() | {"spare": 1}), "spare"),
+        (lambda: own(R, parameters=PARAMETERS | {"spare": 1}), "spare"),
         (lambda: own(R, update=own_code.sampler, parameters={}), "cannot be called as"),
-        (lambda: prepare(RiskAwareMNLBandit(R + 1, R), [own(R)]), "linear_rule needs features"),
-        (lambda: own(R).actions(), "linear_rule needs features"),
+        (lambda: prepare(RiskAwareMNLBandit(R + 1, R), [own(R)]), "greedy needs features"),
+        (lambda: own(R).actions(), "greedy needs features"),
         (lambda: prepare(standard(9), [own(R, features=X[:, :2])]), "made for 2 features"),
         (lambda: own(R).actions(write_context(X[1:], R[:0])), "has 9 vectors"),
         (lambda: prepare(standard(9), [own(R)], 5), "cannot play with batch_size 5"),

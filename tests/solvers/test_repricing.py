@@ -13,8 +13,8 @@ from tests.messages import actions
 from tests.own_customers import listed
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
-# Each pair of a criterion and a constraint is compiled, so by default only these meet rules.
-RULED = rewards.CRITERIA if os.environ.get("EVERY_REPRICING") else ["mean", "cvar"]
+# Each pair of a criterion and a constraint is compiled, so by default only one meets rules.
+RULED = rewards.CRITERIA if os.environ.get("EVERY_REPRICING") else ["cvar"]
 
 
 def drawn_customers(rng, products, count=8):

@@ -9,8 +9,11 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.kernels.beliefs.counts import Counts, count_visit, no_counts
 from banditpylib_risk.kernels.beliefs.interface import SOLVE, draw, observe
 from banditpylib_risk.kernels.linear import flattened, multiply, preference_for
+from banditpylib_risk.kernels.machinery.closures import heed_interrupt
 from banditpylib_risk.kernels.machinery.jit import implements, inlined
 from banditpylib_risk.kernels.streams import Stream, normal
+
+_MOST_UNHEEDED = 32  # In more dimensions, a customer takes long enough for a look at Ctrl-C.
 
 
 class Gaussian(NamedTuple):
@@ -99,6 +102,8 @@ def _observe(belief: Gaussian, shelf: Ints, size: int, chosen: int) -> None:
             weighted = weights[position] * scale * step[line]
             for column in range(line + 1):
                 belief.precision[line * dimension + column] += weighted * step[column]
+    if dimension > _MOST_UNHEEDED:
+        heed_interrupt()
     _factorise(belief.precision, belief.factor, dimension)
     _deviate(belief, chosen, step)
     _solve_lower(belief.factor, step)
