@@ -14,10 +14,11 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.estimation import FEWEST_SALES
 from banditpylib_risk.execution import run_tasks
 from banditpylib_risk.retail.advice.choosing import best_shelf
-from banditpylib_risk.retail.advice.estimates import fitted_shop, segment_shops
+from banditpylib_risk.retail.advice.estimates import fitted_shop
 from banditpylib_risk.retail.advice.measured import check_arms, measure
 from banditpylib_risk.retail.advice.question import Given, Question, named_ids
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
+from banditpylib_risk.retail.advice.segments import segment_shops
 from banditpylib_risk.retail.advice.shelves import shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock, short_stock
 from banditpylib_risk.retail.advice.store import Failure, Key, Store, name_of
@@ -226,12 +227,8 @@ class _Page:
                 )
                 for key, ids in todays.items()
             }
-            fitting = question.fitting(*givens.values())
-            if "segment" in self.log.groups:
-                by_segment = {key[1]: log for key, log in logs.items()}
-                shops = segment_shops(catalog, self.log, by_segment, *fitting)
-            else:
-                shops = {None: fitted_shop(catalog, self.log, *fitting)}
+            page = fitted_shop(catalog, self.log, *question.fitting(*givens.values()))
+            shops = segment_shops(page, self.log) if "segment" in self.log.groups else {}
         founds, splitting = {}, 0.0
         for key, log in logs.items():
             own = question
@@ -241,12 +238,14 @@ class _Page:
             with collecting() as notices:
                 if cause := _too_few_sales(log):
                     warn(f"This segment has {cause}, so its shelf rests on the other segments.")
-                found = founds[key] = recommendation_for(own, shops[key[1]], givens[key], log)
+                found = founds[key] = recommendation_for(
+                    own, shops.get(key[1] or "", page), givens[key], log
+                )
                 found.work_out()
                 if key[1] is not None:
                     for_all = shelf_of(
                         found.shop,
-                        best_shelf(shops[None], found.problem, found.reward).shelf.products,
+                        best_shelf(page, found.problem, found.reward).shelf.products,
                     )
                     splitting += found.traffic * (found.best.mean - for_all.mean)
             found.warnings = list(dict.fromkeys(each.text for each in [*of_page, *notices]))
