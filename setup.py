@@ -37,6 +37,7 @@ setup(
         "platformdirs>=3",
         "protobuf>=3.20.2",
         "scipy>=1.12",
+        "threadpoolctl>=3",
         "tqdm>=4.66",
     ],
     extras_require={

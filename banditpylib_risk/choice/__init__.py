@@ -5,6 +5,10 @@ This layer is internal. Users reach `Kinds` and `Rankings` through `bandits`.
 
 from banditpylib_risk.choice.base import ChoiceModel as ChoiceModel, shelf_scorer as shelf_scorer
 from banditpylib_risk.choice.kinds import Kinds as Kinds
-from banditpylib_risk.choice.logit import Curve as Curve, Logit as Logit
+from banditpylib_risk.choice.logit import (
+    Curve as Curve,
+    Logit as Logit,
+    probabilities_under as probabilities_under,
+)
 from banditpylib_risk.choice.rankings import Rankings as Rankings
 from banditpylib_risk.kernels import purchase_chance as purchase_chance

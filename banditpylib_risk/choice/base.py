@@ -28,7 +28,7 @@ class ChoiceModel(ABC):
 
     @abstractmethod
     def nearest_logit(self, product_num: int) -> Floats:
-        """Preferences at which the logit sells each product alone about as this model does."""
+        """Preferences at which the logit sells about as this model does."""
 
     def check_products(self, product_num: int) -> None:
         """Refuse a catalogue that the model does not fit."""
@@ -66,16 +66,13 @@ class ChoiceModel(ABC):
         return ids
 
 
-def shelf_scorer(
-    reward: Reward, revenues: Floats, shelf: Iterable[int]
-) -> Callable[[ChoiceModel], float]:
-    """Return the criterion of one shelf, in display order, as a function of the choice model."""
-    shown = list(shelf)
-    ranking, everything = Ranking(revenues[[0, *shown]]), np.arange(len(shown) + 1)
-    scorer = scorer_of(reward, ranking, np.ones(len(everything)))
+def shelf_scorer(reward: Reward, profits: Floats) -> Callable[[Floats], float]:
+    """Return a shelf's criterion as a function of its `probabilities`. `profits` start with 0."""
+    ranking, everything = Ranking(profits), np.arange(len(profits))
+    scorer = scorer_of(reward, ranking, np.ones(len(profits)))
 
-    def score(model: ChoiceModel) -> float:
-        scorer.weights[:] = model.probabilities(shown)[ranking.products]
+    def score(chances: Floats) -> float:
+        scorer.weights[:] = chances[ranking.products]
         return scorer(everything)
 
     return score

@@ -4,6 +4,11 @@ Importing it loads neither SciPy nor pandas, as the learners import it too.
 """
 
 from banditpylib_risk.estimation.check import Check as Check, check_fit as check_fit
+from banditpylib_risk.estimation.curve import (
+    FittedCurve as FittedCurve,
+    Shape as Shape,
+    fit_curve as fit_curve,
+)
 from banditpylib_risk.estimation.demand import (
     FEWEST_SALES as FEWEST_SALES,
     RECENT_DAYS as RECENT_DAYS,
@@ -20,12 +25,13 @@ from banditpylib_risk.estimation.features import (
     feature_columns as feature_columns,
 )
 from banditpylib_risk.estimation.fit import Fit as Fit, fit_visits as fit_visits
-from banditpylib_risk.estimation.pooled import pool as pool
+from banditpylib_risk.estimation.pooled import OwnSales as OwnSales, Pool as Pool, pool as pool
 from banditpylib_risk.estimation.pooling import (
     Gamma as Gamma,
     SharedPrior as SharedPrior,
     fit_prior as fit_prior,
 )
+from banditpylib_risk.estimation.segments import Segment as Segment, fit_segments as fit_segments
 from banditpylib_risk.estimation.slots import (
     SLOT_STARTS as SLOT_STARTS,
     fit_slot_weights as fit_slot_weights,

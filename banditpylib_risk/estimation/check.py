@@ -4,14 +4,18 @@ A cell is a shelf and what was bought from it. Where shelves seldom repeat, it i
 while another one was on show. Either way the statistic T = Σ (observed − expected)² / expected is
 a quadratic form in nearly normal counts, less what the fit has absorbed of them. Its mean and
 variance follow, and a scaled χ² with the same two gives the p-value (Satterthwaite 1946).
+Under the curve, the variance of a cell's shelf noise is added to its denominator.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.fit import Fit, Model
+from banditpylib_risk.estimation.likelihood import Point
+from banditpylib_risk.estimation.noise import spreads
 from banditpylib_risk.estimation.terms import indicators
 from banditpylib_risk.estimation.visits import NO_PURCHASE
 
@@ -38,10 +42,19 @@ class Check(NamedTuple):
     predicted: Floats
 
 
+class Expectation(NamedTuple):
+    """What the curve expects in the logit's place: each visit's chance of a purchase, and noise."""
+
+    point: Point
+    rates: Floats
+    purchase: Callable[[Floats], Floats]
+    shelf_noise: float
+
+
 class _Outcomes:
     """What could happen in some visits: each entry of their shelves, and then buying nothing."""
 
-    def __init__(self, model: Model, visits: Ints) -> None:
+    def __init__(self, model: Model, curve: Expectation | None, visits: Ints) -> None:
         self.model, log = model, model.likelihood.visits
         sizes, local = np.diff(log.starts)[visits], np.arange(len(visits))
         offsets = np.repeat(log.starts[visits] - (sizes.cumsum() - sizes), sizes)
@@ -52,11 +65,18 @@ class _Outcomes:
         self.counts = log.counts[visits]
         self.observed = self.counts[self.visit] * (log.chosen[visits][self.visit] == self.product)
 
-        weights = model.point.preferences[log.shown[self.entries]]
-        if (multipliers := model.likelihood.multipliers(model.point)) is not None:
+        point, owners = (curve or model).point, self.visit[: len(self.entries)]
+        weights = point.preferences[log.shown[self.entries]]
+        if (multipliers := model.likelihood.multipliers(point)) is not None:
             weights *= multipliers[self.entries]
-        can_refuse = model.setting.no_purchase_share is None
-        weights = np.append(weights, np.full(len(visits), float(can_refuse)))
+        refusals, self.noise = np.ones(len(visits)), np.zeros(len(self.visit))
+        if curve is not None:
+            rates = curve.rates[visits]
+            refusals = np.bincount(owners, weights) * (1 - rates) / rates
+            odds, shares = spreads(weights, owners, curve.purchase)
+            of_sales = np.hypot(shares, (odds * (1 - rates))[owners])
+            self.noise = curve.shelf_noise * np.append(of_sales, odds * rates)
+        weights = np.append(weights, refusals * (model.setting.no_purchase_share is None))
         self.chances = weights / np.bincount(self.visit, weights)[self.visit]
         self.expected = self.counts[self.visit] * self.chances
 
@@ -84,21 +104,20 @@ class _Outcomes:
         return slopes @ root, root.shape[0] == root.shape[1]
 
 
-def check_fit(fit: Fit) -> Check | None:
-    """Test the fit against its own log. Return None where the log cannot test it."""
+def check_fit(fit: Fit, curve: Expectation | None = None) -> Check | None:
+    """Test the logit, or the curve, against its log. Return None where the log cannot test it."""
     if fit.model is None:
         return None
-    by_shelf, covered = _by_shelf(fit, fit.model)
+    by_shelf, covered = _by_shelf(fit, fit.model, curve)
     if by_shelf is not None and covered >= _ENOUGH_SALES:
         return by_shelf
-    return _by_pair(fit, fit.model) or by_shelf
+    return _by_pair(fit, fit.model, curve) or by_shelf
 
 
-def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
+def _by_shelf(fit: Fit, model: Model, curve: Expectation | None) -> tuple[Check | None, float]:
     """Return the check, and the share of the purchases that are in cells of one product."""
     log = fit.visits
-    marks = np.random.default_rng(0).integers(2**64, size=len(log.products), dtype=np.uint64)
-    _, shelf = np.unique(np.add.reduceat(marks[log.shown], log.starts[:-1]), return_inverse=True)
+    _, shelf = np.unique(log.shelf_keys(), return_inverse=True)
     totals = model.likelihood.shelves(model.point)[: len(shelf)]
     sales = np.bincount(shelf, log.counts * totals / (1 + totals))
     usable = (sales >= _FEWEST_EXPECTED) & (np.bincount(shelf, log.counts) >= 2 * _FEWEST_EXPECTED)
@@ -108,7 +127,7 @@ def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
     visits = visits[np.diff(log.starts)[visits].cumsum() <= _MOST_ENTRIES]
     if not len(visits):
         return None, 0.0
-    outcomes, width = _Outcomes(model, visits), len(log.products) + 2
+    outcomes, width = _Outcomes(model, curve, visits), len(log.products) + 2
     keys = shelf[visits][outcomes.visit].astype(np.int64) * width
     _, cell = np.unique(keys + outcomes.product + 2, return_inverse=True)
     is_rare = np.bincount(cell, outcomes.expected)[cell] < _FEWEST_EXPECTED
@@ -119,7 +138,7 @@ def _by_shelf(fit: Fit, model: Model) -> tuple[Check | None, float]:
     return _test(outcomes, cells, "shelves"), covered
 
 
-def _by_pair(fit: Fit, model: Model) -> Check | None:
+def _by_pair(fit: Fit, model: Model, curve: Expectation | None) -> Check | None:
     from scipy import sparse
 
     log, size = fit.visits, min(_PAIRED_PRODUCTS, int(np.count_nonzero(fit.purchases)))
@@ -131,7 +150,7 @@ def _by_pair(fit: Fit, model: Model) -> Check | None:
     visits = visits[np.diff(log.starts)[visits].cumsum() <= _MOST_ENTRIES]
     if not len(visits):
         return None
-    outcomes = _Outcomes(model, visits)
+    outcomes = _Outcomes(model, curve, visits)
     ranked = np.flatnonzero(ranks[outcomes.product] >= 0)
     rank, visit = ranks[outcomes.product[ranked]], outcomes.visit[ranked]
     beside = sparse.csr_array((np.ones(len(rank)), (visit, rank)))[visit].tocoo()
@@ -149,12 +168,13 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
     if not cells.shape[0]:
         return None
     observed, expected = cells @ outcomes.observed, cells @ outcomes.expected
-    scale = expected[:, None] ** -0.5
+    noise = (cells @ (outcomes.expected * outcomes.noise)) ** 2
+    scale = (expected + noise)[:, None] ** -0.5
     shares = (cells @ outcomes.by_visit()).tocsr()
     absorbed, is_exact = outcomes.absorbed(cells)
     absorbed *= scale
     by_column = np.einsum("ij,ij->j", absorbed, absorbed)
-    mean = (1 - (shares.power(2) @ outcomes.counts) / expected).sum() - by_column.sum()
+    mean = (1 - (shares.power(2) @ outcomes.counts) / (expected + noise)).sum() - by_column.sum()
     doubt = 0 if is_exact else by_column.var() * len(by_column)  # The sampling variance of `mean`.
     if mean < _LEAST_FREEDOM + 4 * doubt**0.5:
         return None
@@ -162,14 +182,16 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
     if kind == "pairs":
         rooted = shares.toarray() * np.sqrt(outcomes.counts)
         covariance = ((cells * outcomes.expected) @ cells.T).toarray() - rooted @ rooted.T
+        covariance += np.diag(noise)
         variance = 2 * ((covariance * scale * scale.T - absorbed @ absorbed.T) ** 2).sum()
     # Small counts have heavier tails than normal ones.
     variance = variance * (1 + np.mean(0.5 / expected)) + doubt
-    statistic = ((observed - expected) ** 2 / expected).sum()
+    squares = (observed - expected) ** 2
+    statistic = (squares / (expected + noise)).sum()
     p_value = special.chdtrc(2 * mean**2 / variance, statistic * 2 * mean / variance)
 
     is_sale = cells @ (outcomes.expected * (outcomes.product != NO_PURCHASE)) > 0
-    misfit = (max(statistic - mean, 0) / max(expected[is_sale].sum(), 1)) ** 0.5
+    misfit = (max((squares / expected).sum() - mean, 0) / max(expected[is_sale].sum(), 1)) ** 0.5
     visits = ((shares > 0) @ outcomes.counts)[is_sale]
     return Check(
         p_value=float(p_value),

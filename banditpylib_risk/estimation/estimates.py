@@ -53,10 +53,9 @@ class Conditions(NamedTuple):
             by_effect[terms.of_periods] += levels / levels.sum()
         return factor, np.append(by_product[point.preferences > 0], by_effect)
 
-    def factors(self, likelihood: Likelihood, point: Point) -> Floats:
-        """Return what each of the point's preferences is multiplied by."""
-        shifts = self.offsets @ point.effects[: self.offsets.shape[1]]
-        return self.factor(likelihood, point)[0] * np.exp(shifts.clip(-50, 50))
+    def shifts(self, point: Point) -> Floats:
+        """Return what the features multiply each product's preference by."""
+        return np.exp((self.offsets @ point.effects[: self.offsets.shape[1]]).clip(-50, 50))
 
 
 class Errors(NamedTuple):

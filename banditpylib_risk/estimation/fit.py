@@ -117,7 +117,7 @@ def fit_visits(
             likelihood, point, demand = level_demand(likelihood, point)
 
     setting = Conditions(_offsets(terms, at or {}), no_purchase_share)
-    factors = setting.factors(likelihood, point)
+    factors = setting.factor(likelihood, point)[0] * setting.shifts(point)
     exposures = setting.exposures(likelihood, point) / factors
     information = Information(likelihood, point)
     found = uncertainty(information)
@@ -125,7 +125,7 @@ def fit_visits(
     doubts = [doubt for doubt in doubts if all(doubt.feature != each.feature for each in lopsided)]
     errors = Errors.of(likelihood, point, setting, found)
     preferences = point.preferences * factors
-    marginals = _marginals(preferences, errors.standard(), exposures)
+    marginals = own_marginals(preferences, errors.standard(), exposures)
     estimates = Estimates(preferences, position_weights(likelihood, point), marginals, errors)
     return Fit(
         *(visits, times_shown, purchases, exposures, estimates, unbounded, is_ranked),
@@ -164,7 +164,7 @@ def _from_selling_values(
     )
 
 
-def _marginals(preferences: Floats, errors: Floats, exposures: Floats) -> Gamma:
+def own_marginals(preferences: Floats, errors: Floats, exposures: Floats) -> Gamma:
     """Return gamma distributions of shape 1/se² + 1/2.
 
     That is the usual normal error after many purchases, and Jeffreys' posterior for a rate after

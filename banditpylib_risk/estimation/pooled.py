@@ -1,13 +1,14 @@
 """A log's preferences under the prior that its products share."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.estimates import Errors, Estimates, position_weights
-from banditpylib_risk.estimation.features import Columns, Design, Flaw, code_features
-from banditpylib_risk.estimation.fit import Fit
+from banditpylib_risk.estimation.features import Columns, Design, code_features
+from banditpylib_risk.estimation.fit import Fit, own_marginals
 from banditpylib_risk.estimation.likelihood import Information, maximise
 from banditpylib_risk.estimation.pooling import Gamma, SharedPrior, fit_prior
 from banditpylib_risk.estimation.uncertainty import uncertainty
@@ -17,6 +18,7 @@ _SETTLED = 0.02  # The typical relative change in the exposures.
 # A shop singles out its best products, so the rest look more alike than products are, and a gamma
 # prior has a thin upper tail. Draws therefore count the prior's evidence at this share.
 _TRUST = 0.5
+_FAINT = 0.02  # Purchases.
 
 
 @dataclass(frozen=True)
@@ -41,40 +43,78 @@ class _PriorDoubt:
         return widths, means / means.mean(axis=1, keepdims=True)
 
 
-def pool(fit: Fit, profits: Floats, features: Columns) -> tuple[Estimates, list[Flaw]]:
-    """Return the posterior means, and the features' flaws. The log must have a purchase.
+class Pool:
+    """The prior that products share. Arrays run over the log's products, and then any others."""
 
-    `profits` and `features` run over the log's products, and then any others to be estimated.
-    """
+    def __init__(self, fit: Fit, profits: Floats, features: Columns) -> None:
+        self._logged, self._others = len(fit.purchases), len(profits) - len(fit.purchases)
+        self.design = _design(profits, self._for_all(fit.times_shown), features)
+        self._doubt: _PriorDoubt | None = None
+
+    def refit(self, purchases: Floats, exposures: Floats) -> Gamma:
+        """Fit the prior to the logged products' counts, and return it for those."""
+        counts = self._for_all(purchases), self._for_all(exposures)
+        prior = fit_prior(self.design, *counts, self._doubt.prior if self._doubt else None)
+        self._doubt = _PriorDoubt(
+            prior, prior.of(self.design, *counts), self.design.matrix, *counts
+        )
+        return Gamma(*(part[: self._logged] for part in self._doubt.priors))
+
+    def estimates(
+        self, fitted: Floats, factor: float, shifts: Floats, errors: Errors, weights: Floats | None
+    ) -> Estimates:
+        """Return the `fitted` preferences times both factors, and the prior's for the others."""
+        assert self._doubt is not None
+        priors = self._doubt.priors
+        preferences = factor * np.append(fitted * shifts, priors.means[self._logged :])
+        shapes = np.append(errors.standard() ** -2.0, priors.shapes[self._logged :])
+        errors = errors._replace(rows=self._for_all(errors.rows, -1))
+        return Estimates(
+            preferences, weights, Gamma(shapes, shapes / preferences), errors, self._doubt
+        )
+
+    def _for_all(self, figures: Any, fill: int = 0) -> Any:
+        return np.pad(figures, (0, self._others), constant_values=fill)
+
+
+class OwnSales:
+    """In place of a `Pool`: a prior so faint that it only keeps each preference finite."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._is_bought = fit.purchases > 0
+
+    def refit(self, purchases: Floats, exposures: Floats) -> Gamma:
+        self._exposures = exposures
+        shapes = np.full(len(purchases), _FAINT)
+        return Gamma(shapes, shapes * (exposures.sum() + 1e-9) / purchases.sum())
+
+    def estimates(
+        self, fitted: Floats, factor: float, shifts: Floats, errors: Errors, weights: Floats | None
+    ) -> Estimates:
+        errors = errors._replace(rows=np.where(self._is_bought, errors.rows, -1))
+        preferences = factor * shifts * fitted * self._is_bought
+        marginals = own_marginals(preferences, errors.standard(), self._exposures / factor / shifts)
+        return Estimates(preferences, weights, marginals, errors)
+
+
+def pool(fit: Fit, shared: Pool) -> Estimates:
+    """Return the logit's posterior means. The log must have a purchase."""
     assert fit.model is not None
     likelihood, point, setting, _ = fit.model
-    logged, others = len(fit.purchases), len(profits) - len(fit.purchases)
-
-    def for_all(figures: Floats, fill: float = 0) -> Floats:
-        return np.pad(figures, (0, others), constant_values=fill)
-
-    design = _design(profits, for_all(fit.times_shown), features)
-    purchases, exposures = for_all(fit.purchases), for_all(setting.exposures(likelihood, point))
-    prior = None
+    exposures = setting.exposures(likelihood, point)
     for _ in range(_MOST_ROUNDS):  # The exposures depend a little on the preferences.
-        prior = fit_prior(design, purchases, exposures, prior)
-        priors = prior.of(design, purchases, exposures)
-        posterior = priors.given(purchases, exposures)
-        likelihood = replace(likelihood, prior=Gamma(*(part[:logged] for part in priors)))
-        point = maximise(likelihood, point._replace(preferences=posterior.means[:logged]))
-        before, exposures = exposures, for_all(setting.exposures(likelihood, point))
+        priors = shared.refit(fit.purchases, exposures)
+        likelihood = replace(likelihood, prior=priors)
+        start = priors.given(fit.purchases, exposures).means
+        point = maximise(likelihood, point._replace(preferences=start))
+        before, exposures = exposures, setting.exposures(likelihood, point)
         if np.abs(exposures - before).sum() < _SETTLED * exposures.sum():
             break
-    assert prior is not None
-    variation = _PriorDoubt(prior, priors, design.matrix, purchases, exposures)
-
     errors = Errors.of(likelihood, point, setting, uncertainty(Information(likelihood, point)))
-    factors = for_all(setting.factors(likelihood, point), setting.factor(likelihood, point)[0])
-    preferences = np.append(point.preferences, priors.means[logged:]) * factors
-    shapes = np.append(errors.standard() ** -2.0, priors.shapes[logged:])
-    errors = errors._replace(rows=np.append(errors.rows, np.full(others, -1)))
-    marginals, weights = Gamma(shapes, shapes / preferences), position_weights(likelihood, point)
-    return Estimates(preferences, weights, marginals, errors, variation), design.flaws
+    factors = setting.factor(likelihood, point)[0], setting.shifts(point)
+    return shared.estimates(
+        point.preferences, *factors, errors, position_weights(likelihood, point)
+    )
 
 
 def _design(profits: Floats, times_shown: Floats, features: Columns) -> Design:

@@ -17,16 +17,16 @@ from banditpylib_risk.estimation.visits import Visits
 _SALES_OF_DOUBT = 2.0  # A segment's level starts as if from so many sales at the page's.
 _SLOPE_SD = 0.25
 _ROUNDS = 4
-_LARGEST_SHARE = 0.9
+_LARGEST_SHARE, _MOST_ODDS = 0.9, 20.0
 
 
 class Segment(NamedTuple):
-    """A segment buys `level` times as often as all visitors, and product i `ratios[i]` times.
+    """A segment has `odds` times the page's odds of buying, and `ratios` times its preferences.
 
     That is for the first position. In position p, counted from 1, multiply by p^`slope`.
     """
 
-    level: float
+    odds: float
     ratios: Gamma
     slope: float
 
@@ -68,7 +68,7 @@ def fit_segments(
         {"profit": np.log(np.where(profits > 0, profits, np.nan))}, is_shown
     )
     first = np.average(depths, weights=sold.sum(axis=0) + 1e-9)
-    found = {}
+    found, rate = {}, sold.sum() / (visits.counts.sum() + 1)
     for code, level, own, expected in zip(
         codes, levels, sold, levels[:, None] * alike, strict=True
     ):
@@ -86,8 +86,7 @@ def fit_segments(
             curvature = max(means @ (depths - first) ** 2 - absorbed, 0) + _SLOPE_SD**-2
             step = ((own - means) @ (depths - first) - slope / _SLOPE_SD**2) / curvature
             used, slope = slope, slope + step
-        factors = level / mixes * np.exp(-used * first)
-        found[int(code)] = Segment(
-            float(level), ratios._replace(rates=ratios.rates / factors), used
-        )
+        factors = np.exp(-used * first) / mixes
+        odds = level * (1 - rate) / max(1 - level * rate, (1 - rate) / _MOST_ODDS)
+        found[int(code)] = Segment(float(odds), ratios._replace(rates=ratios.rates / factors), used)
     return found

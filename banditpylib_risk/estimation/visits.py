@@ -70,6 +70,14 @@ class Visits:
         """Return, for each entry of `shown`, its visit's figure."""
         return np.repeat(per_visit, np.diff(self.starts))
 
+    def shelf_keys(self, positions: Codes | None = None) -> NDArray[np.uint64]:
+        """Return a hash of each visit's products, and of their `positions` if those are given."""
+        random = np.random.default_rng(0)
+        marks = random.integers(2**64, size=len(self.products), dtype=np.uint64)[self.shown]
+        if positions is not None:
+            marks *= random.integers(2**64, size=positions.max() + 1, dtype=np.uint64)[positions]
+        return np.add.reduceat(marks, self.starts[:-1])
+
     def sales(self) -> Floats:
         """Return the purchases of each entry of `shown`."""
         return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))

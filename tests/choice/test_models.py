@@ -45,8 +45,9 @@ class OwnMean(rewards.RiskReward):
 
 @pytest.mark.parametrize("reward", [rewards.MeanReward(), OwnMean()])
 def test_a_shelf_is_scored_under_any_model(reward):
-    score = shelf_scorer(reward, np.array([0, 16.0, 2, 9]), [2, 1])
-    assert [score(KINDS), score(Logit(V))] == pytest.approx([2, 12 / 3.5])
+    score = shelf_scorer(reward, np.array([0, 2, 16.0]))
+    values = [score(model.probabilities([2, 1])) for model in (KINDS, Logit(V))]
+    assert values == pytest.approx([2, 12 / 3.5])
 
 
 @pytest.mark.parametrize(
@@ -95,8 +96,8 @@ class HostsMean:
     ],
 )
 def test_people_who_always_buy_are_scored(reward, expected):
-    score = shelf_scorer(reward, np.array([0, 4.0, 8]), [1, 2])
-    assert score(Rankings([[1, 2], [2]], [3, 1])) == pytest.approx(expected)
+    score = shelf_scorer(reward, np.array([0, 4.0, 8]))
+    assert score(Rankings([[1, 2], [2]], [3, 1]).probabilities([1, 2])) == pytest.approx(expected)
 
 
 def test_rankings_come_back_as_given():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from banditpylib_risk.estimation import Visits, check_fit, fit_visits, pool, uncertainty
+from banditpylib_risk.estimation import Pool, Visits, check_fit, fit_visits, pool, uncertainty
 
 SHELF = 3
 
@@ -69,7 +69,7 @@ def test_purchases_alone_give_the_effects_but_no_levels():
     assert abs(estimate + 0.5) < 3 * se < 0.06
     assert fit.position_weights == pytest.approx([1, 0.6, 0.4], rel=0.08)
     assert fit.demand.p_value is None
-    pooled, _ = pool(fit, np.ones(5), {})
+    pooled = pool(fit, Pool(fit, np.ones(5), {}))
     assert pooled.preferences == pytest.approx(fit.preferences, rel=0.02)
     assert check_fit(fit).p_value > 0.01
 
@@ -137,7 +137,7 @@ def test_a_product_that_always_sold_is_fitted_beside_terms():
     log = simulate(40, 60, scale=3)
     fit = fit_visits(log)
     assert fit.unbounded.any()
-    assert np.isfinite([fit.preferences, pool(fit, np.ones(40), {})[0].preferences]).all()
+    assert np.isfinite([fit.preferences, pool(fit, Pool(fit, np.ones(40), {})).preferences]).all()
 
 
 @pytest.mark.parametrize("share", [0.02, 0.2, 0.6])
@@ -157,6 +157,6 @@ def test_values_at_which_nothing_sells_do_not_shrink_the_preferences(share, codi
     starts, shown = SHELF * np.arange(6001), np.tile(np.arange(SHELF), 6000)
     features = {name: 1.0 * values.ravel() for name, values in features.items()}
     fit = fit_visits(Visits("log", [0, 1, 2], starts, shown, picks, np.ones(6000), features))
-    pooled, _ = pool(fit, np.ones(4), {})
+    pooled = pool(fit, Pool(fit, np.ones(4), {}))
     assert np.r_[fit.preferences, pooled.preferences] == pytest.approx([0.2] * 7, rel=0.17)
     assert fit.errors.max() < 0.1

@@ -137,7 +137,8 @@ def ordered_gaps(seed, *, exact):
         values, row = reference.scores(reward, chances, r), orders.index(found.shelf)
         assert is_allowed[row]
         assert close(found.value, values[row])
-        assert close(found.value, shelf_scorer(reward, r, found.shelf)(model))
+        score = shelf_scorer(reward, r[[0, *found.shelf]])
+        assert close(found.value, score(model.probabilities(found.shelf)))
         assert found.exact == exact or criterion == "mean"
         best = values[is_allowed].max()
         yield 0 if close(found.value, best) else min((best - found.value) / abs(best), 1)

@@ -1,20 +1,24 @@
 """The best shelf for a shop's estimates, and for the others that its log allows."""
 
+import heapq
 import time
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.choice import Curve
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
+from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import MeanReward, Reward
 
 _DRAWS, _FEWEST_DRAWS = 500, 20
 _MOST_WORK = 1_500_000  # Draws times products.
-_SECONDS_FOR_DRAWS = 10.0  # Only a criterion that runs in Python comes near it.
+_PLAN_DRAWS, _MOST_RIVALS = 200, 20
+_ROUNDING = 1e-9
+_SECONDS = 10.0  # For the draws. Only a criterion that runs in Python comes near it.
 
 
 class Choice(NamedTuple):
@@ -37,7 +41,27 @@ def best_shelf(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = Fa
     """Find the best shelf at the estimates. `quick` does without the slow kinds of search."""
     found = problem.solver(reward, repeated=quick).best(shop.model(problem.places))
     shelf = shelf_of(shop, problem.places_of(found.shelf))
-    return Choice(shelf, shelf.score(reward), found.exact, found.flat)
+    own = Choice(shelf, shelf.score(reward), found.exact, found.flat)
+    if not (rivals := _rivals(shop, problem)) or found.flat:
+        return own
+    # If its own sales lower the model's best shelf, the runner-up may be one that was never tried.
+    exact = found.exact and own.value >= found.value - _ROUNDING * abs(found.value)
+    others = (Choice(each, each.score(reward), exact, False) for each in rivals)
+    return max(own._replace(exact=exact), *others, key=lambda choice: choice.value)
+
+
+def _rivals(shop: Shop, problem: Problem) -> list[Shelf]:
+    """Return the allowed shelves whose own sales may lift them above the model's best."""
+    shelves = []
+    for places in shop.tried:
+        numbers = problem.places.searchsorted(places) + 1
+        is_offered = (problem.places.take(numbers - 1, mode="clip") == places).all()
+        if len(places) > problem.card_limit or not is_offered:
+            continue
+        if not problem.constraints.broken_by(numbers.tolist()):
+            earnings = shop.estimates[places] * problem.revenues[numbers]
+            shelves.append(shelf_of(shop, places[np.argsort(-earnings, kind="stable")]))
+    return heapq.nlargest(_MOST_RIVALS, shelves, key=lambda each: each.probabilities @ each.profits)
 
 
 def least_no_purchase(shop: Shop, problem: Problem) -> float:
@@ -49,13 +73,9 @@ def least_no_purchase(shop: Shop, problem: Problem) -> float:
 def stays_in(shop: Shop, problem: Problem, reward: Reward) -> StaysIn:
     """Find the best shelf under each of many plausible models."""
     count = 2 * int(np.clip(_MOST_WORK / len(problem.places), 64, _DRAWS) / 2)
-    models, solver = shop.plausible(problem.places, count), problem.solver(reward, repeated=True)
-    times, deadline = np.zeros(len(shop.estimates)), time.process_time() + _SECONDS_FOR_DRAWS
-    for done, model in enumerate(models, 1):
-        times[problem.places_of(solver.best(model).shelf)] += 1
-        if done >= _FEWEST_DRAWS and time.process_time() > deadline:
-            break
-    return StaysIn(times / done, done)
+    shelves = _winners(shop, problem, reward, shop.plausible(problem.places, count), 0)
+    times = np.bincount(np.concatenate(shelves), minlength=len(shop.estimates))
+    return StaysIn(times / len(shelves), len(shelves))
 
 
 def plausible_shelves(
@@ -68,7 +88,39 @@ def plausible_shelves(
 ) -> list[tuple[int, ...]]:
     """Return the best shelf under each of `count` plausible models: Thompson sampling."""
     problem = rules.problem(rules.places, card_limit)
-    shop, solver = shop.exploring(problem.places), problem.solver(reward, repeated=True)
-    models = shop.plausible(problem.places, 200)
-    picked = [models[i] for i in random.integers(200, size=count)]
-    return [shelf_of(shop, problem.places_of(solver.best(m).shelf)).products for m in picked]
+    shop = shop.exploring(problem.places)
+    models = shop.plausible(problem.places, _PLAN_DRAWS)
+    picked = [models[i] for i in random.integers(_PLAN_DRAWS, size=count)]
+    return _winners(shop, problem, reward, picked, random)
+
+
+def _winners(
+    shop: Shop,
+    problem: Problem,
+    reward: Reward,
+    models: list[Curve],
+    seed: int | np.random.Generator,
+) -> list[tuple[int, ...]]:
+    """Return each model's best shelf, unless a logged one beats it once their noise is drawn."""
+    solver, deadline = problem.solver(reward, repeated=True), time.process_time() + _SECONDS
+    bests = []
+    for model in models:
+        bests.append(tuple(problem.places_of(solver.best(model).shelf).tolist()))
+        if len(bests) >= _FEWEST_DRAWS and time.process_time() > deadline:
+            break
+    if not (rivals := _rivals(shop, problem)):
+        return bests
+    random, models = np.random.default_rng(seed), models[: len(bests)]
+    values = np.array(
+        [plausible_values(shop, reward, each, problem.places, models, random) for each in rivals]
+    )
+    logged = {frozenset(each.products): row for each, row in zip(rivals, values, strict=True)}
+    for draw, (model, best) in enumerate(zip(models, bests, strict=True)):
+        if (row := logged.get(frozenset(best))) is not None:
+            own = row[draw]
+        else:
+            shelf = shelf_of(shop, best)
+            (own,) = plausible_values(shop, reward, shelf, problem.places, [model], random)
+        if own < values[:, draw].max():
+            bests[draw] = rivals[values[:, draw].argmax()].products
+    return bests

@@ -1,18 +1,33 @@
 """A catalogue joined with the preferences from its log."""
 
+import functools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.choice import Logit
+from banditpylib_risk.choice import Curve, Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import Check, Estimates, Fit, Visits, check_fit, fit_visits, pool
+from banditpylib_risk.estimation import (
+    Check,
+    Estimates,
+    Fit,
+    FittedCurve,
+    OwnSales,
+    Pool,
+    Shape,
+    Visits,
+    check_fit,
+    fit_curve,
+    fit_visits,
+    pool,
+)
 from banditpylib_risk.retail.advice import feature_uses
 from banditpylib_risk.retail.advice.feature_uses import FeatureUse
 from banditpylib_risk.retail.advice.fit import (
@@ -22,7 +37,7 @@ from banditpylib_risk.retail.advice.fit import (
     warn_of_assumptions,
 )
 from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.log import Log, read_log
+from banditpylib_risk.retail.readers.log import Log
 from banditpylib_risk.retail.readers.log_forms import no_purchase_words
 from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import near_matches
@@ -36,6 +51,7 @@ UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its 
 ESTIMATES = ("auto", "pooled", "likelihood")
 MODELS = ("auto", "logit", "curve")
 FEWEST_POOLED = 30
+FEWEST_SHELVES = 10  # Of two or more products, for `auto` to take the curve.
 
 
 @dataclass(frozen=True)
@@ -58,18 +74,18 @@ class Shop:
     log_columns: Mapping[str, str] | None = None
     features: Mapping[str, FeatureUse] = field(default_factory=dict)
     model_name: str = "logit"
-    in_market: float = 1.0
-    likeness: float = 1.0
-    shelf_noise: float = 0.0
+    curve: FittedCurve | None = None
 
-    @property
+    @functools.cached_property
     def check(self) -> Check | None:
         """The check of the model in force against the log."""
-        return None if self.fit is None else check_fit(self.fit)
+        if self.fit is None:
+            return None
+        return check_fit(self.fit, self.curve.expectation if self.curve else None)
 
-    def diverted(self, shelf: Any) -> float:
-        """Return the share of a new product's sales that would come from a shelf's others."""
-        return 1 - shelf.no_purchase
+    @property
+    def shape(self) -> Shape | None:
+        return self.curve.shape if self.curve else None
 
     @property
     def is_known(self) -> Mask:
@@ -86,54 +102,62 @@ class Shop:
     def position_weights(self) -> Floats | None:
         return None if self.posterior is None else self.posterior.position_weights
 
-    def model(self, products: Ints) -> Logit:
-        """Return how customers choose among some places, as products 1, 2 and so on."""
-        return Logit(np.append(1.0, self.estimates[products]), self.position_weights)
+    @functools.cached_property
+    def tried(self) -> list[Ints]:
+        """The places on each shelf whose own sales weigh on its forecast."""
+        if self.curve is None or self.fit is None:
+            return []
+        places = np.full(len(self.fit.purchases), -1)
+        places[self.logged[self.logged >= 0]] = np.flatnonzero(self.logged >= 0)
+        return [places[list(shelf)] for shelf in self.curve.well_tried]
 
-    def plausible(self, products: Ints, count: int) -> list[Logit]:
+    def model(self, products: Ints) -> Curve:
+        """Return how customers choose among some places, as products 1, 2 and so on."""
+        return _model(self.shape, np.append(1.0, self.estimates[products]), self.position_weights)
+
+    def plausible(self, products: Ints, count: int) -> list[Curve]:
         """Return an even `count` of other such models that the log allows."""
-        if self.posterior is None:
-            return [self.model(products)] * count
+        return list(map(_model, *self._drawn(products, count)))
+
+    def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
+        """Return a shape, a row of preferences and the positions' weights for each model."""
         preferences = np.tile(np.append(1.0, self.estimates[products]), (count, 1))
-        rows = self.rows[products]
-        drawn, weights = self.posterior.plausible(rows[rows >= 0], count)
-        preferences[:, 1:][:, rows >= 0] = drawn.T
-        return list(map(Logit, preferences, [None] * count if weights is None else weights.T))
+        rows, shapes, weights = self.rows[products], [None] * count, None
+        if self.posterior is not None:
+            drawn, weights = self.posterior.plausible(rows[rows >= 0], count)
+            preferences[:, 1:][:, rows >= 0] = drawn.T
+        if self.curve is not None:
+            shapes, factors = self.curve.plausible(rows, count)
+            preferences[:, 1:] *= factors.T
+        return shapes, preferences, [None] * count if weights is None else weights.T
+
+    def chances(
+        self, products: Ints, drawn: Floats | None = None, random: np.random.Generator | None = None
+    ) -> Floats:
+        """Return a row of a shelf's chances, or the `drawn` rows, after its own noise."""
+        model = self.model(products)
+        fitted = model.probabilities(range(1, len(products) + 1))
+        drawn = fitted[None] if drawn is None else drawn
+        if self.curve is None:
+            return drawn
+        preferences = self.estimates[products] * model.weights_of_positions(len(products))
+        return self.curve.with_noise(self.logged[products], preferences, fitted, drawn, random)
 
     def exploring(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates for all of `products`, shown or not."""
-        if self.fit is None or self.fit.model is None:
+        is_ready = self.method == "pooled" and self.is_known[products].all()
+        if is_ready or self.fit is None or self.fit.model is None:
             return self
         with collecting():
-            return _pooled(self, self.fit, products.tolist())
+            return _estimated(self, self.fit, "pooled", products.tolist())
 
     def allowing_for_luck(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates, also for those of `products` never shown."""
-        if self.method != "likelihood" or self.fit is None or self.fit.model is None:
-            return self
-        return _pooled(self, self.fit, products.tolist())
+        return self.exploring(products) if self.method == "likelihood" else self
 
 
-def shop_of(
-    catalog: Catalog,
-    log: object,
-    options: ReadingOptions,
-    estimate: str,
-    on_show: Collection[int] = (),
-    pinned: Collection[int] = (),
-) -> Shop:
-    """Read a log, if there is one, and fit the logit."""
-    if log is not None:
-        check_labels(catalog, options)
-    read = None if log is None else read_log(log, options, catalog.ids)
-    return fitted_shop(catalog, read, options, estimate, "logit", on_show, pinned)
-
-
-def segment_shops(
-    catalog: Catalog, log: Log, logs: Mapping[str, Log], *rest: Any, **named: Any
-) -> dict[str | None, Shop]:
-    """Return a shop for each segment's log, and under None the one for the whole log."""
-    return dict.fromkeys([None, *logs], fitted_shop(catalog, log, *rest, **named))
+def _model(shape: Shape | None, preferences: Floats, weights: Floats | None) -> Curve:
+    return Logit(preferences, weights) if shape is None else shape.curve(preferences, weights)
 
 
 def fitted_shop(
@@ -152,7 +176,10 @@ def fitted_shop(
     if log is None:
         shop = _without_log(catalog, options)
     else:
-        shop = _with_log(catalog, log, options, estimate, [*on_show, *pinned])
+        import scipy.linalg  # noqa: F401  It brings a BLAS of its own.
+
+        with threadpool_limits(1):  # The matrices are small, so more threads would only wait.
+            shop = _with_log(catalog, log, options, estimate, model, [*on_show, *pinned])
     is_pinned = np.isin(np.arange(len(catalog.ids)), list(pinned))
     _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
     _warn_left_out(catalog, (catalog.profits <= 0) & ~is_pinned, "with a profit ≤ 0")
@@ -177,7 +204,12 @@ def _without_log(catalog: Catalog, options: ReadingOptions) -> Shop:
 
 
 def _with_log(
-    catalog: Catalog, log: Log, options: ReadingOptions, estimate: str, needed: list[int]
+    catalog: Catalog,
+    log: Log,
+    options: ReadingOptions,
+    estimate: str,
+    model: str,
+    needed: list[int],
 ) -> Shop:
     features = feature_uses.uses(catalog, log, options.features)
     logged = _places_in_log(catalog, log.visits)
@@ -195,19 +227,43 @@ def _with_log(
         for place, own in zip(logged, given, strict=True)
     ]
     preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
+    if model == "auto":
+        keys = log.visits.shelf_keys()[(np.diff(log.visits.starts) > 1) & (log.visits.counts > 0)]
+        model = "curve" if len(np.unique(keys)) >= FEWEST_SHELVES else "logit"
     shop = Shop(
         *(catalog, preferences, preferences, notes, logged, logged),
-        *("likelihood", fit, fit.estimates, log.columns, features),
+        *("likelihood", fit, fit.estimates, log.columns, features, model),
     )
     if estimate == "auto":
         is_large = np.count_nonzero(fit.times_shown) >= FEWEST_POOLED
         estimate = "pooled" if is_large or feature_uses.of_catalog(features) else "likelihood"
-    if estimate == "pooled" and fit.model is not None:
-        return _pooled(shop, fit, needed)
-    return replace(shop, features=feature_uses.without_pooling(features))
+    if fit.model is None:
+        return replace(shop, features=feature_uses.without_pooling(features))
+    return _estimated(shop, fit, estimate, needed)
 
 
-def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
+def _estimated(shop: Shop, fit: Fit, estimate: str, needed: list[int]) -> Shop:
+    """Give a shop the estimates of its model. A preference from the catalogue is the logit's."""
+    prior: Pool | OwnSales
+    if estimate == "pooled":
+        shop, prior = _pooled(shop, fit, needed)
+    else:
+        shop, prior = (
+            replace(shop, features=feature_uses.without_pooling(shop.features)),
+            OwnSales(fit),
+        )
+    curve, scale = None, 1.0
+    if shop.model_name == "curve":
+        curve = fit_curve(fit, prior)
+        posterior, shown = curve.estimates, fit.times_shown
+        scale = (shown @ posterior.preferences[: len(shown)]) / (shown @ fit.preferences)
+    else:
+        posterior = pool(fit, prior) if isinstance(prior, Pool) else fit.estimates
+    estimates = np.where(shop.rows >= 0, posterior.preferences[shop.rows], scale * shop.preferences)
+    return replace(shop, estimates=estimates, posterior=posterior, curve=curve)
+
+
+def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
     catalog, names = shop.catalog, feature_uses.of_catalog(shop.features)
     unknown = np.flatnonzero(
         (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
@@ -217,23 +273,16 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> Shop:
     rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
     size = len(fit.purchases) + len(unknown)
     columns = {name: feature_uses.by_row(catalog.attributes[name], rows, size) for name in names}
-    posterior, flaws = pool(fit, feature_uses.by_row(catalog.profits, rows, size), columns)
-    features = feature_uses.after_pooling(shop.features, flaws)
+    prior = Pool(fit, feature_uses.by_row(catalog.profits, rows, size), columns)
+    features = feature_uses.after_pooling(shop.features, prior.design.flaws)
     if not feature_uses.of_catalog(features):  # Nothing is left to know them by.
         rows[np.setdiff1d(unknown, needed).astype(int)] = -1
     renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
-    return replace(
-        shop,
-        estimates=np.where(rows >= 0, posterior.preferences[rows], shop.preferences),
-        notes=[
-            renamed.get(note, note) if row >= 0 else note
-            for note, row in zip(shop.notes, rows, strict=True)
-        ],
-        rows=rows,
-        method="pooled",
-        posterior=posterior,
-        features=features,
-    )
+    notes = [
+        renamed.get(note, note) if row >= 0 else note
+        for note, row in zip(shop.notes, rows, strict=True)
+    ]
+    return replace(shop, notes=notes, rows=rows, method="pooled", features=features), prior
 
 
 def _given(catalog: Catalog) -> Floats:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.choice import shelf_scorer
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
+from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
 from banditpylib_risk.rewards import Reward, as_built_in
 
 LEVEL = 0.9
@@ -62,11 +61,10 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     shop = shop.allowing_for_luck(products)
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
     models = shop.plausible(products, 2 if shop.posterior is None else count)
-    revenues = np.append(0.0, shop.catalog.profits[products])
 
     def values(shelf: Shelf) -> Floats:
-        scorer = shelf_scorer(reward, revenues, np.searchsorted(products, shelf.products) + 1)
-        return np.array(list(map(scorer, models)))
+        random = np.random.default_rng(sorted(shelf.products))  # Its noise, in whatever order.
+        return plausible_values(shop, reward, shelf, products, models, random)
 
     today = current.score(reward)
     sober_new, sober_today = (shelf_of(shop, s.products).score(reward) for s in (new, current))
@@ -88,7 +86,7 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     if not gain.is_unclear:
         return gain
     # The variance of the gain that would go if one product's preference were known.
-    drawn = np.transpose([model.preference_params[1:] for model in models])
+    drawn = np.transpose([model.nearest_logit(len(products))[1:] for model in models])
     centred = drawn - drawn.mean(axis=1, keepdims=True)
     doubts = (centred @ (gains - gains.mean())) ** 2 / (centred**2).sum(axis=1).clip(1e-300)
     doubts[shop.rows[products] < 0] = 0

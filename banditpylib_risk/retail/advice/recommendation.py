@@ -128,6 +128,13 @@ class Recommendation:
         return self.in_display_order(self.best)
 
     @property
+    def diverted(self) -> float:
+        """The share of a new product's sales that would come from the recommended ones."""
+        model = self.shop.model(np.array(self.best.products))
+        total = model.preference_params[1:] @ model.weights_of_positions(model.product_num)
+        return 1 - model.elasticity(float(total))
+
+    @property
     def current_ids(self) -> list[str]:
         """Today's shelf, in the order in which it was given."""
         return [self.shop.catalog.ids[place] for place in self.given.current or ()]
@@ -140,7 +147,7 @@ class Recommendation:
     @functools.cached_property
     def fit_check(self) -> Check | None:
         """The check of the plain logit, whatever the model in force."""
-        if self.shop.fit is None or self.shop.model_name == "logit":
+        if self.shop.fit is None or self.shop.curve is None:
             return self.shop.check
         return check_fit(self.shop.fit)
 

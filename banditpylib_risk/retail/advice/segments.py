@@ -1,11 +1,12 @@
 """A shop for each segment of a page: the page's model, and how the segment departs from it."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from banditpylib_risk.choice import Curve
-from banditpylib_risk.estimation.segments import Segment, fit_segments
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.estimation import Check, Segment, Shape, fit_segments
 from banditpylib_risk.retail.advice import feature_uses
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.readers.log import Log
@@ -27,40 +28,42 @@ class _SegmentShop(Shop):
     segment: Segment
 
     @classmethod
-    def of(cls, page, segment):
+    def of(cls, page: Shop, segment: Segment) -> "_SegmentShop":
         parts = {each.name: getattr(page, each.name) for each in fields(Shop)}
-        parts["estimates"] = page.estimates * segment.ratios.means
-        return cls(**parts, page=page, segment=segment)
+        factors = segment.ratios.means * _rescaled(page.shape, segment)
+        return cls(**parts | {"estimates": page.estimates * factors}, page=page, segment=segment)
 
     @property
-    def position_weights(self):
+    def check(self) -> Check | None:
+        return self.page.check
+
+    @property
+    def shape(self) -> Shape | None:
+        return self.page.shape and self.page.shape.times(self.segment.odds)
+
+    @property
+    def position_weights(self) -> Floats | None:
         return self._positions(self.page.position_weights)
 
-    def _positions(self, weights):
-        return (
-            None
-            if weights is None
-            else weights * np.arange(1, len(weights) + 1) ** self.segment.slope
-        )
-
-    def model(self, products):
-        return self._own(self.page.model(products), self.segment.ratios.means[products])
-
-    def plausible(self, products, count):
-        shapes, rates = (part[products] for part in self.segment.ratios)
-        ratios = np.random.default_rng(1).gamma(shapes, 1 / rates, (count, len(products)))
-        return list(map(self._own, self.page.plausible(products, count), ratios))
-
-    def exploring(self, products):
+    def exploring(self, products: Ints) -> Shop:
         return self.of(self.page.exploring(products), self.segment)
 
-    def allowing_for_luck(self, products):
-        return self.of(self.page.allowing_for_luck(products), self.segment)
-
-    def _own(self, model, ratios):
-        return Curve(
-            model.preference_params * np.append(1.0, ratios),
-            1.0,
-            1.0,
-            self._positions(model.position_weights),
+    def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
+        shapes, preferences, weights = self.page._drawn(products, count)
+        sizes, rates = (part[products] for part in self.segment.ratios)
+        ratios = np.random.default_rng(2).gamma(sizes, 1 / rates, (count, len(products)))
+        preferences[:, 1:] *= ratios * np.array(
+            [[_rescaled(each, self.segment)] for each in shapes]
         )
+        shapes = [each and each.times(self.segment.odds) for each in shapes]
+        return shapes, preferences, list(map(self._positions, weights))
+
+    def _positions(self, weights: Floats | None) -> Floats | None:
+        if weights is None:
+            return None
+        return weights * np.arange(1, len(weights) + 1) ** self.segment.slope
+
+
+def _rescaled(shape: Shape | None, segment: Segment) -> float:
+    """Return the factor on all preferences at which the usual shelf sells at a segment's level."""
+    return segment.odds if shape is None else shape.times(segment.odds).total / shape.total

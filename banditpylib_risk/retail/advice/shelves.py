@@ -1,13 +1,13 @@
 """An assortment of a shop's products, and what it earns."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.choice import Logit, shelf_scorer
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.choice import Curve, probabilities_under, shelf_scorer
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward
 
@@ -24,8 +24,7 @@ class Shelf(NamedTuple):
 
     def score(self, reward: Reward) -> float:
         """Return a criterion of one customer's profit."""
-        scorer = shelf_scorer(reward, self.profits, range(1, len(self.profits)))
-        return scorer(Logit(self.probabilities / self.probabilities[0]))
+        return shelf_scorer(reward, self.profits)(self.probabilities)
 
     @property
     def mean(self) -> float:
@@ -48,5 +47,21 @@ def shelf_of(shop: Shop, products: Iterable[int]) -> Shelf:
     places = list(map(int, products))
     if shop.position_weights is None:
         places.sort()
-    chances = shop.model(np.array(places)).probabilities(range(1, len(places) + 1))
+    chances = shop.chances(np.array(places))[0]
     return Shelf(tuple(places), np.append(0.0, shop.catalog.profits[places]), chances)
+
+
+def plausible_values(
+    shop: Shop,
+    reward: Reward,
+    shelf: Shelf,
+    products: Ints,
+    models: Sequence[Curve],
+    random: np.random.Generator,
+) -> Floats:
+    """Return a shelf's value under each model of the sorted `products`, with its noise drawn."""
+    places = np.array(shelf.products)
+    chances = shop.chances(
+        places, probabilities_under(models, products.searchsorted(places) + 1), random
+    )
+    return np.array(list(map(shelf_scorer(reward, shelf.profits), chances)))

@@ -11,7 +11,15 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.estimation import Fit, Visits, feature_columns, fit_visits, pool, slots_of
+from banditpylib_risk.estimation import (
+    Fit,
+    Pool,
+    Visits,
+    feature_columns,
+    fit_visits,
+    pool,
+    slots_of,
+)
 from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.policy.beliefs import Beliefs
@@ -60,7 +68,7 @@ def _advised(state: State, logged: Ints, fit: Fit) -> tuple[Ints, Floats, Floats
         return logged[sold], fit.preferences[sold], np.zeros(sold.sum())
     places = np.append(logged, np.setdiff1d(products.in_stock(None), logged))
     features = feature_columns([products.features[place] for place in places])
-    estimates = pool(fit, products.profits[places], features)[0]
+    estimates = pool(fit, Pool(fit, products.profits[places], features))
     worth = estimates.marginals.shapes - state.stats.counts.purchases[places]
     return places, estimates.preferences, worth.clip(0)
 

@@ -178,8 +178,11 @@ def _model(recommendation: Recommendation) -> Row:
     shop = recommendation.shop
     return {
         "name": shop.model_name,
-        **{key: float(getattr(shop, key)) for key in ("in_market", "likeness", "shelf_noise")},
-        "diverted": float(shop.diverted(recommendation.best)),
+        "in_market": shop.shape.market_share if shop.shape else 1.0,
+        "in_market_range": list(shop.curve.market_range) if shop.curve else None,
+        "likeness": shop.shape.likeness if shop.shape else 1.0,
+        "shelf_noise": shop.curve.shelf_noise if shop.curve else 0.0,
+        "diverted": recommendation.diverted,
         "fit_check": _check(shop.check),
     }
 

@@ -50,12 +50,14 @@ def on_the_model(recommendation: Recommendation) -> str:
     """Say what the model in force has found."""
     shop = recommendation.shop
     taken = (
-        f"A product added to this shelf would take about {shop.diverted(recommendation.best):.0%} "
+        f"A product added to this shelf would take about {recommendation.diverted:.0%} "
         "of its sales from the others."
     )
-    if shop.model_name == "logit":
+    if shop.curve is None:
         return f"Model: the logit, in which every visitor might buy. {taken}"
-    return f"Model: the curve, with about {shop.in_market:.0%} of visitors in the market. {taken}"
+    low, high = shop.curve.market_range
+    share = f"about {high:.0%}" if high - low < 0.01 else f"{low:.0%} to {high:.0%}"
+    return f"Model: the curve, in which {share} of visitors are in the market. {taken}"
 
 
 def _method(shop: Shop) -> str:

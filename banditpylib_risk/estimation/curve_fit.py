@@ -1,0 +1,274 @@
+"""Fisher scoring for the curve, with shelf noise.
+
+A showing's likelihood has two parts: which product each buyer picked, by the shares v_i / V, and
+how many bought. The log odds of that are a level, plus the period's, plus a rise that is linear in
+ln V between knots. The parameters are ln v, the positions' ln w, the levels and the rises.
+Preferences are relative, with ln V = 0 on the average shelf. The features' coefficients are the
+logit's, as they show in the shares, on which both models agree.
+"""
+
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.estimation import noise
+from banditpylib_risk.estimation.demand import recent_shares
+from banditpylib_risk.estimation.fit import Fit
+from banditpylib_risk.estimation.noise import Residuals
+from banditpylib_risk.estimation.pooling import Gamma
+from banditpylib_risk.estimation.shapes import Shapes, log_odds, with_odds_times
+from banditpylib_risk.estimation.showings import showings_of
+from banditpylib_risk.estimation.terms import indicators
+
+_MOST_JOINT = 500  # Products past the bestsellers move together, and then each on its own.
+_KNOTS, _MARGIN = 32, 1.5  # The margin is in ln V, beyond the logged shelves.
+_MOST_STEPS, _LONGEST_STEP = 30, 1.0
+_SETTLED = 0.15  # The largest last step, in standard errors.
+_POSITION_SD = 0.5  # Around the logit's weights.
+_LEAST_SWING, _LEVEL_SD = 0.05, 3.0
+_OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
+_FIRST_NOISE = 0.2
+
+
+class Forecast(NamedTuple):
+    """What the parameters expect of the log.
+
+    `preferences` and `shares` run over the entries, and the rest over the showings. A showing's
+    ln V lies `fractions` of the way from the knot `knots` to the next.
+    """
+
+    preferences: Floats
+    shares: Floats
+    rates: Floats
+    slopes: Floats
+    knots: Ints
+    fractions: Floats
+
+
+class CurveFit:
+    """The fit, after `run`. `prior_for` gives a prior from purchases and their exposures."""
+
+    def __init__(self, fit: Fit, prior_for: Callable[[Floats, Floats], Gamma]) -> None:
+        assert fit.model is not None
+        likelihood, point, setting, _ = fit.model
+        terms, self._prior_for, self._given = likelihood.terms, prior_for, setting.no_purchase_share
+        rate = (fit.purchases.sum() + 0.5) / (fit.visits.counts.sum() + 1)
+        self.log, self.showing = showings_of(fit.model, rate)
+        self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
+        self._usual_positions = np.append(point.effects[terms.of_positions], [])
+        self._usual_positions = (
+            self._usual_positions if terms.positions is not None else np.zeros(1)
+        )
+
+        size = len(fit.purchases)
+        self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
+        sizes = min(size, _MOST_JOINT + 1), len(self._usual_positions), 1, len(self._recent), _KNOTS
+        parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+        self.of_products, self.of_positions, self.of_level, self.of_periods, self.of_rises = parts
+        self._design = indicators(self.columns[self.log.products], self.of_rises.stop)
+        if terms.positions is not None:
+            self._design += indicators(self.log.positions + sizes[0], self.of_rises.stop)
+
+        exposures = setting.exposures(likelihood, point)
+        self.logs = np.log(
+            (fit.purchases + 1) / (exposures + exposures.sum() / fit.purchases.sum())
+        )
+        self.effects = np.zeros(self.of_rises.stop)
+        self.effects[self.of_positions] = self._usual_positions
+        totals = np.log(self.log.total(self._preferences()))
+        middle = np.average(totals, weights=self.log.visits)
+        self.logs -= middle
+        knots = np.linspace(totals.min() - _MARGIN, totals.max() + _MARGIN, _KNOTS) - middle
+        self.shapes = Shapes(rate if self._given is None else 1 - self._given, knots)
+        self.effects[self.of_rises] = self.shapes.rises.mean(axis=0)
+        self.shelf_noise, self._swing = _FIRST_NOISE, _LEVEL_SD / 10
+
+    @property
+    def level(self) -> float:
+        """Today's log odds of a purchase on the average shelf, less those of `shapes.rate`."""
+        periods = np.exp(self.effects[self.of_periods])
+        return float(self.effects[self.of_level][0] + np.log(self._recent @ periods))
+
+    def run(self) -> None:
+        """Take steps until the parameters and the noise have settled."""
+        for _ in range(_MOST_STEPS):
+            before = self.shelf_noise
+            if self._step() < _SETTLED and abs(self.shelf_noise - before) < 0.01:
+                break
+
+    def forecast(self) -> Forecast:
+        preferences = self._preferences()
+        totals = self.log.total(preferences)
+        rises, slopes, knots, fractions = self._rise(totals)
+        levels = self.effects[self.of_level] + self.effects[self.of_periods][self.log.periods]
+        rates = with_odds_times(self.shapes.rate, np.exp(levels + rises)).clip(1e-12, 1 - 1e-12)
+        shares = preferences / totals[self.log.owners]
+        return Forecast(preferences, shares, rates, slopes, knots, fractions)
+
+    def residuals(self, now: Forecast) -> tuple[Residuals, Residuals]:
+        """Return those of the repeated shelves' odds, and of their members' shares."""
+        log, repeats = self.log, self.log.repeats
+        sold = Residuals.of(*map(repeats.by_shelf, (log.buyers, log.visits * now.rates)))
+        unsold = log.visits - log.buyers, log.visits * (1 - now.rates)
+        left = Residuals.of(*map(repeats.by_shelf, unsold))
+        precisions = repeats.by_shelf(self._precisions(now))
+        shares = map(repeats.by_member, (log.sales, log.buyers[log.owners] * now.shares))
+        return Residuals(sold.gaps - left.gaps, precisions), Residuals.of(*shares)
+
+    def spreads(self, now: Forecast) -> tuple[Floats, Floats]:
+        """Return the noise at τ = 1 of the repeated shelves' odds, and of their members' shares."""
+        log, repeats, level = self.log, self.log.repeats, self.level
+        usual = repeats.by_member(now.preferences * log.visits[log.owners])
+        usual /= repeats.by_shelf(log.visits)[repeats.owners]
+
+        def purchase(totals: Floats) -> Floats:
+            return with_odds_times(self.shapes.rate, np.exp(level + self._rise(totals)[0]))
+
+        return noise.spreads(usual, repeats.owners, purchase)
+
+    def _preferences(self) -> Floats:
+        weights = np.exp(self.effects[self.of_positions])[self.log.positions]
+        return np.exp(self.logs)[self.log.products] * weights * self.log.multipliers
+
+    def _rise(self, totals: Floats) -> tuple[Floats, Floats, Ints, Floats]:
+        knots, rises = self.shapes.knots, self.effects[self.of_rises]
+        places = (np.log(totals) - knots[0]) / (gap := knots[1] - knots[0])
+        below = places.astype(np.int64).clip(0, _KNOTS - 2)
+        steps = np.diff(rises)[below]
+        return rises[below] + steps * (places - below), steps / gap, below, places - below
+
+    def _precisions(self, now: Forecast) -> Floats:
+        """Of each showing's log odds. Purchases alone say nothing of those."""
+        return self.log.visits * now.rates * (1 - now.rates) * (self._given is None)
+
+    def _by_product(self, per_entry: Floats) -> Floats:
+        return np.bincount(self.log.products, per_entry, len(self.logs))
+
+    def _by_showing(self, per_entry: Floats) -> Any:
+        summing = indicators(self.log.owners, len(self.log.visits))
+        summing.data = per_entry
+        return summing.T.tocsr() @ self._design
+
+    def _step(self) -> float:
+        """Move all parameters once. Return the largest move, in standard errors."""
+        log, repeats, now = self.log, self.log.repeats, self.forecast()
+        (odds, shares), (of_odds, of_shares) = self.residuals(now), self.spreads(now)
+        trust, entry_trust = np.ones(len(log.visits)), np.ones(len(log.sales))
+        kept = noise.weights(self.shelf_noise * of_shares, shares.precisions - 1)
+        entry_trust[repeats.entries] = kept[repeats.members]
+        trust[repeats.showings] = noise.weights(self.shelf_noise * of_odds, odds.precisions)[
+            repeats.shelves
+        ]
+        sales, trusted = entry_trust * log.sales, entry_trust * now.shares
+        buyers = log.total(sales)
+        trusted /= log.total(trusted)[log.owners]
+        expected, precisions = buyers[log.owners] * trusted, trust * self._precisions(now)
+        surplus = trust * (log.buyers - log.visits * now.rates) * (self._given is None)
+        moves = now.shares * now.slopes[log.owners]  # Of a showing's log odds, by an entry's ln v.
+        slopes = sales - expected + moves * surplus[log.owners]
+
+        # The products' own terms, and the prior that their counts give.
+        own_slopes, purchases, v = (
+            self._by_product(slopes),
+            self._by_product(sales),
+            np.exp(self.logs),
+        )
+        prior = self._prior_for(purchases, (purchases - own_slopes).clip(0) / v)
+        pulls = prior.rates[: len(v)] * v
+        pushes = prior.shapes[: len(v)] - pulls
+        pushes -= pulls * pushes.sum() / pulls.sum()  # The prior's own scale is free.
+        in_shares = expected * (1 - trusted)
+        self.own = self._by_product(in_shares + precisions[log.owners] * moves**2) + pulls
+
+        by_shares, by_odds = self._by_showing(trusted), self._odds_design(now, moves)
+        information = (
+            (self._design.T * expected) @ self._design
+            - (by_shares.T * buyers) @ by_shares
+            + (by_odds.T * precisions) @ by_odds
+        ).toarray()
+        gradient = self._design.T @ (sales - expected) + by_odds.T @ surplus
+        # A stiff spring holds the average ln V, which the levels would otherwise undo.
+        mass = (precisions + 1e-9 * log.visits)[log.owners] * now.shares
+        spring = self._design.T @ mass / mass.sum()
+        information += np.outer(spring, spring) * 100 * (1 + buyers.sum())
+        self._add_priors(information, gradient, pulls, pushes)
+        step = self._solve(information, gradient)
+
+        joint = step[self.of_products][self.columns]
+        apart = (own_slopes + pushes) / self.own * (is_apart := self.columns == _MOST_JOINT)
+        apart -= is_apart * (apart @ self.own) / max(is_apart @ self.own, 1e-300)
+        self.logs += (joint + apart).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        self.effects += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        self.level_error = (precisions.sum() + _LEVEL_SD**-2) ** -0.5 * (self._given is None)
+
+        counted = repeats.by_member(log.buyers[log.owners] * now.shares).clip(1e-9)
+        weighed = repeats.by_member(expected).clip(1e-9)
+        left = 1 - weighed / np.bincount(repeats.owners, weighed)[repeats.owners]
+        self.shelf_noise = noise.noise_level(
+            (repeats.by_member(sales - expected) / kept) ** 2 / counted,
+            counted * of_shares**2,
+            left * (1 - weighed * left / self.own[repeats.products]).clip(0),
+        )
+        self._keep_level(now)
+        errors = np.sqrt(self.covariance.diagonal())
+        rest = np.abs(step[: len(errors)]) / errors
+        return max(np.abs((joint + apart) * self.own**0.5).max(), rest[self.of_level.start :].max())
+
+    def _odds_design(self, now: Forecast, moves: Floats) -> Any:
+        """Return the derivatives of each showing's log odds by all parameters."""
+        from scipy import sparse
+
+        ones, knots = np.ones(len(now.rates)), now.knots + self.of_rises.start
+        columns = self.of_level.start + 0 * knots, self.of_periods.start + self.log.periods
+        cells = np.column_stack([ones, ones, 1 - now.fractions, now.fractions]).ravel()
+        places = np.column_stack([*columns, knots, knots + 1]).ravel()
+        starts, shape = 4 * np.arange(len(ones) + 1), (len(ones), self.of_rises.stop)
+        return self._by_showing(moves) + sparse.csr_array((cells, places, starts), shape)
+
+    def _add_priors(
+        self, information: Floats, gradient: Floats, pulls: Floats, pushes: Floats
+    ) -> None:
+        ridge, centre = np.zeros(len(gradient)), np.zeros(len(gradient))
+        ridge[self.of_positions], centre[self.of_positions] = (
+            _POSITION_SD**-2,
+            self._usual_positions,
+        )
+        ridge[self.of_level] = _LEVEL_SD**-2
+        ridge[self.of_periods] = self._swing**-2 if len(self._recent) > 1 else 1e12
+        gradient -= ridge * (self.effects - centre)
+        gradient[self.of_products] += np.bincount(self.columns, pushes)
+        ridge[self.of_products] = pulls = np.bincount(self.columns, pulls)
+        information += np.diag(ridge + 1e-9 * information.diagonal())
+        information[self.of_products, self.of_products] -= np.outer(pulls, pulls) / pulls.sum()
+
+    def _solve(self, information: Floats, gradient: Floats) -> Floats:
+        """Weigh the shapes with all else free, and return the step to the mean of them."""
+        rest, rises = slice(self.of_rises.start), self.of_rises
+        self.covariance = np.linalg.inv(information[rest, rest]).astype(float)
+        self.response = -self.covariance @ information[rest, rises]  # Of the rest to the rises.
+        self.chances = self.shapes.posterior(
+            self.effects[rises],
+            gradient[rises] + self.response.T @ gradient[rest],
+            information[rises, rises] + information[rises, rest] @ self.response,
+        )
+        change = self.chances @ self.shapes.rises - self.effects[rises]
+        step = np.append(self.covariance @ gradient[rest] + self.response @ change, change)
+        # The periods' spread, by MacKay's rule.
+        levels = (self.effects + step)[self.of_periods]
+        known = (1 - self.covariance.diagonal()[self.of_periods] / self._swing**2).sum()
+        self._swing = ((levels @ levels + _LEAST_SWING**2) / (max(known, 0) + 1)) ** 0.5
+        return step
+
+    def _keep_level(self, now: Forecast) -> None:
+        """Honour a given no-purchase share, and keep the shapes at today's purchase rate."""
+        if self._given is not None:
+            rate = self.log.buyers.sum() / (self.log.buyers @ (1 / now.rates))
+            self.effects[self.of_level] += log_odds(1 - self._given) - log_odds(rate)
+        if abs(level := self.level) > _OFF_LEVEL:
+            self.shapes = Shapes(
+                with_odds_times(self.shapes.rate, np.exp(level)), self.shapes.knots
+            )
+            self.effects[self.of_level] -= level
