@@ -117,7 +117,7 @@ def _logarithms(chances: Floats) -> Floats:
 def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
     """Fit the curve to the log of a fitted logit, which must have a purchase."""
     assert fit.model is not None
-    found = CurveFit(fit, prior.refit)
+    found = CurveFit(fit, prior)
     found.run()
     shapes, (_, point, setting, root) = found.shapes, fit.model
 
@@ -138,7 +138,7 @@ def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
 
     # Preferences are for the first position, and for today's values of the features.
     first, features = found.of_positions.start, setting.offsets.shape[1]
-    loadings = np.linalg.cholesky((found.covariance + found.covariance.T) / 2)
+    loadings = found.root
     shared, positions = loadings[found.columns], loadings[found.of_positions] - loadings[first]
     weights = np.exp(found.effects[found.of_positions] - found.effects[first])
     if fit.position_weights is not None:

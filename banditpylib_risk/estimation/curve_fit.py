@@ -7,18 +7,17 @@ Preferences are relative, with ln V = 0 on the average shelf. The features' coef
 logit's, as they show in the shares, on which both models agree.
 """
 
-from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.estimation import noise
+from banditpylib_risk.estimation import noise, uncertainty
 from banditpylib_risk.estimation.demand import recent_shares
 from banditpylib_risk.estimation.fit import Fit
 from banditpylib_risk.estimation.noise import Residuals
-from banditpylib_risk.estimation.pooling import Gamma
+from banditpylib_risk.estimation.pooled import OwnSales, Pool
 from banditpylib_risk.estimation.shapes import Shapes, log_odds, with_odds_times
 from banditpylib_risk.estimation.showings import showings_of
 from banditpylib_risk.estimation.terms import indicators
@@ -30,7 +29,7 @@ _SETTLED = 0.15  # The largest last step, in standard errors.
 _POSITION_SD = 0.5  # Around the logit's weights.
 _LEAST_SWING, _LEVEL_SD = 0.05, 3.0
 _OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
-_FIRST_NOISE = 0.2
+_FIRST_NOISE, _PROBES = 0.2, 16
 
 
 class Forecast(NamedTuple):
@@ -49,12 +48,12 @@ class Forecast(NamedTuple):
 
 
 class CurveFit:
-    """The fit, after `run`. `prior_for` gives a prior from purchases and their exposures."""
+    """The fit, after `run`."""
 
-    def __init__(self, fit: Fit, prior_for: Callable[[Floats, Floats], Gamma]) -> None:
+    def __init__(self, fit: Fit, prior: Pool | OwnSales) -> None:
         assert fit.model is not None
         likelihood, point, setting, _ = fit.model
-        terms, self._prior_for, self._given = likelihood.terms, prior_for, setting.no_purchase_share
+        terms, self._prior, self._given = likelihood.terms, prior, setting.no_purchase_share
         rate = (fit.purchases.sum() + 0.5) / (fit.visits.counts.sum() + 1)
         self.log, self.showing = showings_of(fit.model, rate)
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
@@ -176,14 +175,15 @@ class CurveFit:
             self._by_product(sales),
             np.exp(self.logs),
         )
-        prior = self._prior_for(purchases, (purchases - own_slopes).clip(0) / v)
+        prior = self._prior.refit(purchases, (purchases - own_slopes).clip(0) / v)
         pulls = prior.rates[: len(v)] * v
         pushes = prior.shapes[: len(v)] - pulls
         pushes -= pulls * pushes.sum() / pulls.sum()  # The prior's own scale is free.
         in_shares = expected * (1 - trusted)
         self.own = self._by_product(in_shares + precisions[log.owners] * moves**2) + pulls
 
-        by_shares, by_odds = self._by_showing(trusted), self._odds_design(now, moves)
+        by_shares, by_totals = self._by_showing(trusted), self._by_showing(now.shares)
+        by_odds = self._odds_design(now, by_totals)
         information = (
             (self._design.T * expected) @ self._design
             - (by_shares.T * buyers) @ by_shares
@@ -195,6 +195,10 @@ class CurveFit:
         spring = self._design.T @ mass / mass.sum()
         information += np.outer(spring, spring) * 100 * (1 + buyers.sum())
         self._add_priors(information, gradient, pulls, pushes)
+        rest = slice(self.of_rises.start)
+        self.root = uncertainty.inverse_root(information[rest, rest])
+        if self._prior.shrinks:
+            gradient[self.of_rises] -= self._flattery(now, precisions, by_totals, by_odds)
         step = self._solve(information, gradient)
 
         joint = step[self.of_products][self.columns]
@@ -217,7 +221,7 @@ class CurveFit:
         rest = np.abs(step[: len(errors)]) / errors
         return max(np.abs((joint + apart) * self.own**0.5).max(), rest[self.of_level.start :].max())
 
-    def _odds_design(self, now: Forecast, moves: Floats) -> Any:
+    def _odds_design(self, now: Forecast, by_totals: Any) -> Any:
         """Return the derivatives of each showing's log odds by all parameters."""
         from scipy import sparse
 
@@ -226,7 +230,21 @@ class CurveFit:
         cells = np.column_stack([ones, ones, 1 - now.fractions, now.fractions]).ravel()
         places = np.column_stack([*columns, knots, knots + 1]).ravel()
         starts, shape = 4 * np.arange(len(ones) + 1), (len(ones), self.of_rises.stop)
-        return self._by_showing(moves) + sparse.csr_array((cells, places, starts), shape)
+        return by_totals * now.slopes[:, None] + sparse.csr_array((cells, places, starts), shape)
+
+    def _flattery(self, now: Forecast, precisions: Floats, by_totals: Any, by_odds: Any) -> Floats:
+        """Return the slope of ½ ln det H by the rises, as in Laplace's approximation.
+
+        Shrunken preferences lean towards their own shelves' luck, so purchases seem to follow them
+        more steeply than they do. Without this, any thin log would look like the logit's.
+        """
+        mix = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.root), _PROBES))
+        probes = np.pad(self.root @ mix, [(0, _KNOTS), (0, 0)])
+        leverages = sum((by_totals @ probe) * (by_odds @ probe) for probe in probes.T) / _PROBES
+        apart = (self.columns == _MOST_JOINT) / self.own
+        leverages += now.slopes * self.log.total(now.shares**2 * apart[self.log.products])
+        by_slope = np.bincount(now.knots, precisions * leverages, _KNOTS - 1)
+        return -np.diff(by_slope, prepend=0, append=0) / np.diff(self.shapes.knots[:2])
 
     def _add_priors(
         self, information: Floats, gradient: Floats, pulls: Floats, pushes: Floats
@@ -247,7 +265,7 @@ class CurveFit:
     def _solve(self, information: Floats, gradient: Floats) -> Floats:
         """Weigh the shapes with all else free, and return the step to the mean of them."""
         rest, rises = slice(self.of_rises.start), self.of_rises
-        self.covariance = np.linalg.inv(information[rest, rest]).astype(float)
+        self.covariance = self.root @ self.root.T
         self.response = -self.covariance @ information[rest, rises]  # Of the rest to the rises.
         self.chances = self.shapes.posterior(
             self.effects[rises],

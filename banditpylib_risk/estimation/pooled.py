@@ -46,6 +46,8 @@ class _PriorDoubt:
 class Pool:
     """The prior that products share. Arrays run over the log's products, and then any others."""
 
+    shrinks = True
+
     def __init__(self, fit: Fit, profits: Floats, features: Columns) -> None:
         self._logged, self._others = len(fit.purchases), len(profits) - len(fit.purchases)
         self.design = _design(profits, self._for_all(fit.times_shown), features)
@@ -79,6 +81,8 @@ class Pool:
 
 class OwnSales:
     """In place of a `Pool`: a prior so faint that it only keeps each preference finite."""
+
+    shrinks = False
 
     def __init__(self, fit: Fit) -> None:
         self._is_bought = fit.purchases > 0

@@ -34,12 +34,16 @@ def uncertainty(information: Information) -> Uncertainty:
 
 
 def inverted(information: Information) -> Uncertainty:
-    """Invert H through its Cholesky factor."""
+    """Invert H exactly."""
+    root = inverse_root(information.dense())
+    return Uncertainty(root, np.zeros(len(root)), root, True)
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor."""
     from scipy import linalg
 
-    upper = linalg.cholesky(information.dense(), overwrite_a=True)
-    root, _ = linalg.lapack.dtrtri(upper, overwrite_c=True)
-    return Uncertainty(root, np.zeros(len(root)), root, True)
+    return linalg.lapack.dtrtri(linalg.cholesky(matrix), overwrite_c=True)[0]
 
 
 def sampled(information: Information) -> Uncertainty:
