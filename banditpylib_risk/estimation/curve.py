@@ -136,7 +136,7 @@ def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
     found.logs += shift[found.columns]
     found.effects += np.append(shift, change)
 
-    # Preferences are for the first position, and for today's values of the features.
+    # Preferences are for the first position, and share the doubt about the features' effects.
     first, features = found.of_positions.start, setting.offsets.shape[1]
     loadings = found.root
     shared, positions = loadings[found.columns], loadings[found.of_positions] - loadings[first]
@@ -155,7 +155,6 @@ def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
     estimates = prior.estimates(
         np.exp(found.logs),
         shape.total * np.exp(found.effects[first]),
-        setting.shifts(point),
         errors,
         None if fit.position_weights is None else weights,
     )
@@ -175,7 +174,7 @@ def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
     }
     effects, terms = point.effects.copy(), fit.model.likelihood.terms
     effects[terms.of_positions], effects[terms.of_periods] = found.effects[found.of_positions], 0
-    fitted = Point(shape.total * np.exp(found.logs), effects)
+    fitted = Point(shape.total * np.exp(found.logs) / setting.shifts(point), effects)
     allowed = min(found.shelf_noise, _USUAL_NOISE)
     expectation = Expectation(fitted, now.rates[found.showing], shape.purchase, allowed)
     low, high = np.quantile([each.market_share for each in others], [0.05, 0.95])

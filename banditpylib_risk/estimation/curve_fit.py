@@ -71,7 +71,7 @@ class CurveFit:
         if terms.positions is not None:
             self._design += indicators(self.log.positions + sizes[0], self.of_rises.stop)
 
-        exposures = setting.exposures(likelihood, point)
+        exposures = setting.exposures(likelihood, point) / setting.shifts(point)
         self.logs = np.log(
             (fit.purchases + 1) / (exposures + exposures.sum() / fit.purchases.sum())
         )
@@ -121,7 +121,7 @@ class CurveFit:
         """Return the noise at τ = 1 of the repeated shelves' odds, and of their members' shares."""
         log, repeats, level = self.log, self.log.repeats, self.level
         usual = repeats.by_member(now.preferences * log.visits[log.owners])
-        usual /= repeats.by_shelf(log.visits)[repeats.owners]
+        usual = usual / repeats.by_shelf(log.visits)[repeats.owners]
 
         def purchase(totals: Floats) -> Floats:
             return with_odds_times(self.shapes.rate, np.exp(level + self._rise(totals)[0]))

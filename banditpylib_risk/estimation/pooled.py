@@ -18,6 +18,7 @@ _SETTLED = 0.02  # The typical relative change in the exposures.
 # A shop singles out its best products, so the rest look more alike than products are, and a gamma
 # prior has a thin upper tail. Draws therefore count the prior's evidence at this share.
 _TRUST = 0.5
+_FIRST_DAYS, _UNSEEN = 7, 0.1
 _FAINT = 0.02  # Purchases.
 
 
@@ -48,27 +49,37 @@ class Pool:
 
     shrinks = True
 
-    def __init__(self, fit: Fit, profits: Floats, features: Columns) -> None:
+    def __init__(self, fit: Fit, profits: Floats, features: Columns, *, foresight: bool = False) -> None:
         self._logged, self._others = len(fit.purchases), len(profits) - len(fit.purchases)
-        self.design = _design(profits, self._for_all(fit.times_shown), features)
+        visits, shown = fit.visits, self._for_all(fit.times_shown)
+        exposure = np.where(shown > 0, shown, np.median(shown[shown > 0]))
+        if foresight and visits.days is not None:
+            is_early = visits.days < visits.days[visits.counts > 0].min() + _FIRST_DAYS
+            early = self._for_all(visits.by_product(visits.counts * is_early))
+            exposure = early + _UNSEEN * early.max()
+        logarithms = {"profit": np.where(profits > 0, profits, np.nan), "exposure": exposure}
+        self.design = code_features(features, len(profits), shown > 0).with_logarithms(
+            {name: np.log(values) for name, values in logarithms.items()}, shown > 0
+        )
         self._doubt: _PriorDoubt | None = None
 
     def refit(self, purchases: Floats, exposures: Floats) -> Gamma:
         """Fit the prior to the logged products' counts, and return it for those."""
         counts = self._for_all(purchases), self._for_all(exposures)
         prior = fit_prior(self.design, *counts, self._doubt.prior if self._doubt else None)
+        priors = prior.of(self.design, *counts)
         self._doubt = _PriorDoubt(
-            prior, prior.of(self.design, *counts), self.design.matrix, *counts
+            prior, priors, self.design.matrix, *counts
         )
         return Gamma(*(part[: self._logged] for part in self._doubt.priors))
 
     def estimates(
-        self, fitted: Floats, factor: float, shifts: Floats, errors: Errors, weights: Floats | None
+        self, fitted: Floats, factor: float, errors: Errors, weights: Floats | None
     ) -> Estimates:
-        """Return the `fitted` preferences times both factors, and the prior's for the others."""
+        """Return the `fitted` preferences and the prior's for the others, times `factor`."""
         assert self._doubt is not None
         priors = self._doubt.priors
-        preferences = factor * np.append(fitted * shifts, priors.means[self._logged :])
+        preferences = factor * np.append(fitted, priors.means[self._logged :])
         shapes = np.append(errors.standard() ** -2.0, priors.shapes[self._logged :])
         errors = errors._replace(rows=self._for_all(errors.rows, -1))
         return Estimates(
@@ -93,11 +104,11 @@ class OwnSales:
         return Gamma(shapes, shapes * (exposures.sum() + 1e-9) / purchases.sum())
 
     def estimates(
-        self, fitted: Floats, factor: float, shifts: Floats, errors: Errors, weights: Floats | None
+        self, fitted: Floats, factor: float, errors: Errors, weights: Floats | None
     ) -> Estimates:
         errors = errors._replace(rows=np.where(self._is_bought, errors.rows, -1))
-        preferences = factor * shifts * fitted * self._is_bought
-        marginals = own_marginals(preferences, errors.standard(), self._exposures / factor / shifts)
+        preferences = factor * fitted * self._is_bought
+        marginals = own_marginals(preferences, errors.standard(), self._exposures / factor)
         return Estimates(preferences, weights, marginals, errors)
 
 
@@ -115,20 +126,7 @@ def pool(fit: Fit, shared: Pool) -> Estimates:
         if np.abs(exposures - before).sum() < _SETTLED * exposures.sum():
             break
     errors = Errors.of(likelihood, point, setting, uncertainty(Information(likelihood, point)))
-    factors = setting.factor(likelihood, point)[0], setting.shifts(point)
+    todays, factor = point.preferences * setting.shifts(point), setting.factor(likelihood, point)[0]
     return shared.estimates(
-        point.preferences, *factors, errors, position_weights(likelihood, point)
+        todays, factor, errors, position_weights(likelihood, point)
     )
-
-
-def _design(profits: Floats, times_shown: Floats, features: Columns) -> Design:
-    """Add two features that every shop has: the logarithms of profit and of exposure.
-
-    Shops show most what they know to sell. A product that was never shown counts as shown as often
-    as is usual, since the shop knows nothing against it.
-    """
-    shown = times_shown > 0
-    named = code_features(features, len(profits), shown)
-    exposure = np.log(np.where(shown, times_shown, np.median(times_shown[shown])))
-    profit = np.log(np.where(profits > 0, profits, np.nan))
-    return named.with_logarithms({"profit": profit, "exposure": exposure}, shown)

@@ -41,7 +41,7 @@ class Repeats(NamedTuple):
 class Showings(NamedTuple):
     """`visits`, `buyers` and `periods` run over the showings, and the rest over their entries.
 
-    `multipliers` are what the log's features did to each entry's preference, on average.
+    `multipliers` are what the log's features did on average, against today's values of those.
     """
 
     visits: Floats
@@ -73,6 +73,7 @@ def showings_of(model: Model, purchase_rate: float) -> tuple[Showings, Ints]:
     (owners, products), visits = np.divmod(cells, size), np.bincount(showing, log.counts)
     logs = model.point.effects[: len(terms.names)] @ terms.scores
     multipliers = np.bincount(entry, log.by_entry(log.counts) * np.exp(logs.clip(-50, 50)))
+    multipliers /= model.setting.shifts(model.point)[products]
     sales = np.bincount(entry, log.sales())
     repeats = _repeats(log.shelf_keys()[firsts], purchase_rate * visits, owners, products)
     return Showings(

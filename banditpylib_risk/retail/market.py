@@ -33,7 +33,7 @@ def load_market(catalog_path: str, log_path: str | None, **reading: Any) -> Mark
     question = replace(question, reading=(options := question.reading.without_dates()))
     catalog, log = question.read_catalog(catalog_path), None
     if log_path is not None:
-        catalog, log = question.read_log(log_path, catalog)
+        catalog, log = question.read_log(log_path, catalog, listing=False)
     given = question.given(catalog, question.rules_in(catalog), None, None)
     shop = fitted_shop(catalog, log, *question.fitting(given))
     problem = problem_of(given.rules, None, shop.is_known)

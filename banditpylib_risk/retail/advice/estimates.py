@@ -273,7 +273,7 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
     rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
     size = len(fit.purchases) + len(unknown)
     columns = {name: feature_uses.by_row(catalog.attributes[name], rows, size) for name in names}
-    prior = Pool(fit, feature_uses.by_row(catalog.profits, rows, size), columns)
+    prior = Pool(fit, feature_uses.by_row(catalog.profits, rows, size), columns, foresight=shop.model_name == "curve")
     features = feature_uses.after_pooling(shop.features, prior.design.flaws)
     if not feature_uses.of_catalog(features):  # Nothing is left to know them by.
         rows[np.setdiff1d(unknown, needed).astype(int)] = -1

@@ -74,7 +74,7 @@ def _one_page(
 
     given, log = given_in(catalog), None  # A mistake should not wait for a long log to be read.
     if source is not None:
-        logged, log = _read_log(question, catalog, source)
+        logged, log = _read_log(question, catalog, source, listing=current is None)
         given, catalog = given if logged is catalog else given_in(logged), logged
     shop = fitted_shop(catalog, log, *question.fitting(given))
     found = recommendation_for(question, shop, given, log)
@@ -85,7 +85,7 @@ def _one_page(
 def _whole_store(
     question: Question, catalog: Catalog, source: Any, current: Any, candidate: Any
 ) -> Store:
-    catalog, log = _read_log(question, catalog, source)
+    catalog, log = _read_log(question, catalog, source, listing=True)
     logs, rules = log.split("page"), question.rules_in(catalog)
     keys = list(log.split("page", "segment"))
     todays, candidates = (
@@ -123,8 +123,8 @@ def _whole_store(
     return store
 
 
-def _read_log(question: Question, catalog: Catalog, source: Any) -> tuple[Catalog, Log]:
-    catalog, log = question.read_log(source, catalog)
+def _read_log(question: Question, catalog: Catalog, source: Any, *, listing: bool) -> tuple[Catalog, Log]:
+    catalog, log = question.read_log(source, catalog, listing=listing)
     warn_of_new_prices(catalog, log)
     if "arm" in log.groups:
         check_arms(log, catalog, question.control)

@@ -111,10 +111,13 @@ class Question:
         """Read a catalogue, with the columns that the features and the rules need."""
         return read_catalog(source, self.reading, self.written.columns if self.written else ())
 
-    def read_log(self, source: Any, catalog: Catalog) -> tuple[Catalog, Log]:
-        """Read a log, and return the catalogue under the ids that the log uses."""
+    def read_log(self, source: Any, catalog: Catalog, *, listing: bool) -> tuple[Catalog, Log]:
+        """Read a log, and return the catalogue under the ids that the log uses.
+
+        `listing` keeps each shelf's order, which only finding today's shelf in the log needs.
+        """
         check_labels(catalog, self.reading)
-        log = read_log(source, self.reading, catalog.ids, listing=True)
+        log = read_log(source, self.reading, catalog.ids, listing=listing)
         return catalog.as_logged(log.visits.products), log
 
     def rules_in(self, catalog: Catalog) -> ShelfRules:

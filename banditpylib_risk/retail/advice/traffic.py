@@ -26,14 +26,9 @@ def most_shown(log: Log, control: str) -> list[str]:
         counts = counts * is_control if is_control.any() else counts
     if visits.days is not None:
         counts = counts * (visits.days == visits.days[counts > 0].max())
-    # A sum of random numbers names each shelf in its order.
-    random = np.random.default_rng(0)
-    names = random.integers(2**62, size=len(visits.products))[visits.shown]
     order = log.listing if visits.positions is None else visits.positions
     assert order is not None
-    names *= random.integers(2**62, size=order.max() + 1)[order]
-    sums = np.add.reduceat(names, visits.starts[:-1])
-    _, examples, shelves = np.unique(sums, return_index=True, return_inverse=True)
+    _, examples, shelves = np.unique(visits.shelf_keys(order), return_index=True, return_inverse=True)
     visit = examples[np.bincount(shelves, counts).argmax()]
     entries = np.arange(*visits.starts[visit : visit + 2])
     entries = entries[order[entries].argsort()]
