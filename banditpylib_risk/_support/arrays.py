@@ -1,4 +1,4 @@
-"""Arrays that are handed to users, and matrices of features that they hand in."""
+"""Small jobs on arrays, and the matrices of features that users hand in."""
 
 from typing import Any
 
@@ -16,6 +16,11 @@ def read_only(array: Floats) -> Floats:
     copy = array.copy()
     copy.flags.writeable = False
     return copy
+
+
+def sums_by(groups: Any, figures: Any, size: int = 0) -> Floats:
+    """The sum of the figures in each group. NumPy's types take these for whole numbers."""
+    return np.bincount(groups, figures, size).astype(float, copy=False)
 
 
 def feature_matrix(features: Any, entries: int) -> Floats:

@@ -127,7 +127,7 @@ def weights(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def preferences(values: ArrayLike, name: str = "preference_params") -> Floats:
+def preferences(values: Any, name: str = "preference_params") -> Floats:
     """Return v, with v[0] = 1 for buying nothing."""
     array = _per_product(name, values, 1)
     _each(name, array, array >= 0, "a number ≥ 0")

@@ -91,9 +91,9 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         if self._model is not None and preference_params is None:
             preference_params = self._model.nearest_logit(len(self._r) - 1)
         self._v = checks.preferences(preference_params)
-        self._features = self._customers and self._customers.starting_features(
-            features, len(self._r)
-        )
+        self._features: Floats | None = None
+        if self._customers is not None:
+            self._features = self._customers.starting_features(features, len(self._r))
         checks.same_length("preference_params", self._v, "revenues", self._r)
         self._card_limit = checks.card_limit(card_limit, len(self._r) - 1)
         self._instance_name = checks.name(name, "risk_aware_mnl_bandit")
@@ -251,10 +251,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             arriving = True, self._arrivals.customer.t, self._arrivals.next_customer
         scorer = self._scorer
         scorer.size[0] = 0  # Nothing is on show yet.
-        shown = scorer.shelf, scorer.size, scorer.closure
-        return loop.BanditState(
-            scorer.weights, best_value, self._stream, *shown, *spaces, *arriving
-        )
+        parts = scorer.shelf, scorer.size, scorer.closure, *spaces, *arriving
+        return loop.BanditState(scorer.weights, best_value, self._stream, *parts)
 
     def customer_arrays(self) -> tuple[Floats | None, Floats | None]:
         """Where a compiled trial keeps a customer's own features, by id, and profits, by rank."""

@@ -122,6 +122,7 @@ def _catalogues(settings: Settings) -> Iterator[tuple[str, RiskAwareMNLBandit, A
 def _play(bandit: RiskAwareMNLBandit, learner: Any, horizon: int, *indices: int) -> list[float]:
     """Return the mean final regret of these trials, and their processor time."""
     load_kernels(bandit, [learner])
-    plans, records = [TrialPlan(bandit, learner, horizon, (), 0, i, 1) for i in indices], []
+    plans = [TrialPlan(bandit, learner, horizon, (), 0, i, 1) for i in indices]
+    records: list[bytes] = []
     seconds = cpu_seconds(lambda: records.extend(plan.play() for plan in plans))
     return [statistics.mean(Trial.FromString(x).results[-1].exact_regret for x in records), seconds]

@@ -2,6 +2,7 @@
 
 import hashlib
 import timeit
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,11 +86,10 @@ def _times(store: Simulated, quick: bool) -> str:
     def copies(frame: pd.DataFrame) -> pd.DataFrame:
         return pd.concat(frame.assign(page=frame.page + str(n)) for n in range(2 if quick else 10))
 
-    larger, keywords = ({}, *map(copies, store[1:])), _QUESTIONS["And a shelf for each device"]
+    larger: Simulated = {}, copies(store[1]), copies(store[2])
+    keywords = _QUESTIONS["And a shelf for each device"]
     found = _advise(store, **keywords)
-    few, many = (
-        cpu_seconds(lambda each=each: _advise(each, **keywords)) for each in (store, larger)
-    )
+    few, many = (cpu_seconds(partial(_advise, each, **keywords)) for each in (store, larger))
     planning, plan = cpu_seconds(found.plan), found.plan()
     serving, hashing = (
         min(timeit.repeat(work, number=1000)) * 1000

@@ -7,7 +7,7 @@ import numpy as np
 from absl import flags
 from numpy.typing import ArrayLike
 
-from banditpylib_risk.cli.number_flags import _NumberParser
+from banditpylib_risk.cli.number_flags import NumberParser
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
 
@@ -25,7 +25,7 @@ _PARAMETERS = {
 _MONEY_POWER = {"theta": -1, "rho": -1, "target": 1, "epsilon": 2}
 
 
-class _PeriodParser(_NumberParser):
+class _PeriodParser(NumberParser):
     def parse(self, argument: str | float) -> Any:
         return argument if argument == "day" else super().parse(argument)
 

@@ -5,7 +5,7 @@ import re
 from absl import flags
 
 
-class _NumberParser(flags.ArgumentParser):
+class NumberParser(flags.ArgumentParser):
     """Only reads the number. The library checks its range, with the same words as in Python."""
 
     def parse(self, argument: str | float) -> float:
@@ -26,9 +26,9 @@ class _NumberParser(flags.ArgumentParser):
 
 def define_count(flag_values: flags.FlagValues, name: str, default: int | None, help: str) -> None:
     """Add a flag for a whole number. Its value may be a float, such as 1e6 or inf."""
-    flags.DEFINE(_NumberParser(), name, default, help, flag_values, flags.ArgumentSerializer())
+    flags.DEFINE(NumberParser(), name, default, help, flag_values, flags.ArgumentSerializer())
 
 
 def is_numeric(flag: flags.Flag) -> bool:
     """Whether a flag takes one number."""
-    return isinstance(flag.parser, _NumberParser | flags.FloatParser | flags.IntegerParser)
+    return isinstance(flag.parser, NumberParser | flags.FloatParser | flags.IntegerParser)

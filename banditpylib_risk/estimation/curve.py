@@ -125,8 +125,8 @@ def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
         """Each curve comes with the level that goes with it."""
         change = shapes.rises[index] - found.effects[found.of_rises]
         level = found.level + (found.response[found.of_level] @ change)[0]
-        numbers = shapes.market_shares[index], shapes.likenesses[index]
-        return Shape(*map(float, numbers), shapes.rate).times(np.exp(level))
+        share, likeness = shapes.market_shares[index], shapes.likenesses[index]
+        return Shape(float(share), float(likeness), shapes.rate).times(np.exp(level))
 
     typical = shapes.typical(found.chances)
     picks = np.searchsorted(found.chances.cumsum(), (np.arange(200) + 0.5) / 200)

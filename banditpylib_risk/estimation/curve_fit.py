@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation import noise, uncertainty
 from banditpylib_risk.estimation.demand import recent_shares
@@ -27,7 +28,9 @@ _KNOTS, _MARGIN = 32, 1.5  # The margin is in ln V, beyond the logged shelves.
 _MOST_STEPS, _LONGEST_STEP = 30, 1.0
 _SETTLED = 0.15  # The largest last step, in standard errors.
 _POSITION_SD = 0.5  # Around the logit's weights.
-_LEAST_SWING, _LEVEL_SD = 0.05, 3.0
+_FIRST_SWING, _LEAST_SWING, _LEVEL_SD = 0.3, 0.05, 3.0
+# Demand drifts, and so do shelves. Taken as independent, periods would link the two by chance.
+_PERSISTENCE = 0.99
 _OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
 _FIRST_NOISE, _PROBES = 0.2, 16
 
@@ -47,6 +50,21 @@ class Forecast(NamedTuple):
     fractions: Floats
 
 
+class _Weighed(NamedTuple):
+    """The log, with each count at the weight that its noise leaves it.
+
+    `excess` is each entry's sales less its `shares` of the buyers. `surplus` is each showing's
+    buyers less those expected, and `precisions` are of its log odds.
+    """
+
+    purchases: Floats
+    shares: Floats
+    excess: Floats
+    buyers: Floats
+    surplus: Floats
+    precisions: Floats
+
+
 class CurveFit:
     """The fit, after `run`."""
 
@@ -57,10 +75,8 @@ class CurveFit:
         rate = (fit.purchases.sum() + 0.5) / (fit.visits.counts.sum() + 1)
         self.log, self.showing = showings_of(fit.model, rate)
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
-        self._usual_positions = np.append(point.effects[terms.of_positions], [])
-        self._usual_positions = (
-            self._usual_positions if terms.positions is not None else np.zeros(1)
-        )
+        has_positions = terms.positions is not None
+        self._usual_positions = point.effects[terms.of_positions] if has_positions else np.zeros(1)
 
         size = len(fit.purchases)
         self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
@@ -68,7 +84,7 @@ class CurveFit:
         parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self.of_products, self.of_positions, self.of_level, self.of_periods, self.of_rises = parts
         self._design = indicators(self.columns[self.log.products], self.of_rises.stop)
-        if terms.positions is not None:
+        if has_positions:
             self._design += indicators(self.log.positions + sizes[0], self.of_rises.stop)
 
         exposures = setting.exposures(likelihood, point) / setting.shifts(point)
@@ -83,7 +99,10 @@ class CurveFit:
         knots = np.linspace(totals.min() - _MARGIN, totals.max() + _MARGIN, _KNOTS) - middle
         self.shapes = Shapes(rate if self._given is None else 1 - self._given, knots)
         self.effects[self.of_rises] = self.shapes.rises.mean(axis=0)
-        self.shelf_noise, self._swing = _FIRST_NOISE, _LEVEL_SD / 10
+        self.shelf_noise, self._swing = _FIRST_NOISE, _FIRST_SWING
+        steps = np.eye(len(self._recent)) - _PERSISTENCE * np.eye(len(self._recent), k=-1)
+        steps[0] *= (1 - _PERSISTENCE**2) ** 0.5
+        self._stiffness = steps.T @ steps  # The levels' precision, where a step's sd is 1.
 
     @property
     def level(self) -> float:
@@ -144,82 +163,94 @@ class CurveFit:
         return self.log.visits * now.rates * (1 - now.rates) * (self._given is None)
 
     def _by_product(self, per_entry: Floats) -> Floats:
-        return np.bincount(self.log.products, per_entry, len(self.logs))
+        return sums_by(self.log.products, per_entry, len(self.logs))
 
     def _by_showing(self, per_entry: Floats) -> Any:
         summing = indicators(self.log.owners, len(self.log.visits))
         summing.data = per_entry
         return summing.T.tocsr() @ self._design
 
+    def _weighed(self, now: Forecast, kept: Floats, trust: Floats) -> _Weighed:
+        """Count each repeated shelf's members at the shares `kept`, and its odds at `trust`."""
+        log, repeats = self.log, self.log.repeats
+        of_showings, of_entries = np.ones(len(log.visits)), np.ones(len(log.sales))
+        of_showings[repeats.showings] = trust[repeats.shelves]
+        of_entries[repeats.entries] = kept[repeats.members]
+        sales, shares = of_entries * log.sales, of_entries * now.shares
+        shares /= log.total(shares)[log.owners]
+        buyers = log.total(sales)
+        surplus = (log.buyers - log.visits * now.rates) * (self._given is None)
+        return _Weighed(
+            *(self._by_product(sales), shares, sales - buyers[log.owners] * shares, buyers),
+            *(of_showings * surplus, of_showings * self._precisions(now)),
+        )
+
     def _step(self) -> float:
         """Move all parameters once. Return the largest move, in standard errors."""
-        log, repeats, now = self.log, self.log.repeats, self.forecast()
+        now, owners = self.forecast(), self.log.owners
         (odds, shares), (of_odds, of_shares) = self.residuals(now), self.spreads(now)
-        trust, entry_trust = np.ones(len(log.visits)), np.ones(len(log.sales))
         kept = noise.weights(self.shelf_noise * of_shares, shares.precisions - 1)
-        entry_trust[repeats.entries] = kept[repeats.members]
-        trust[repeats.showings] = noise.weights(self.shelf_noise * of_odds, odds.precisions)[
-            repeats.shelves
-        ]
-        sales, trusted = entry_trust * log.sales, entry_trust * now.shares
-        buyers = log.total(sales)
-        trusted /= log.total(trusted)[log.owners]
-        expected, precisions = buyers[log.owners] * trusted, trust * self._precisions(now)
-        surplus = trust * (log.buyers - log.visits * now.rates) * (self._given is None)
-        moves = now.shares * now.slopes[log.owners]  # Of a showing's log odds, by an entry's ln v.
-        slopes = sales - expected + moves * surplus[log.owners]
+        seen = self._weighed(now, kept, noise.weights(self.shelf_noise * of_odds, odds.precisions))
 
         # The products' own terms, and the prior that their counts give.
-        own_slopes, purchases, v = (
-            self._by_product(slopes),
-            self._by_product(sales),
-            np.exp(self.logs),
-        )
-        prior = self._prior.refit(purchases, (purchases - own_slopes).clip(0) / v)
+        v = np.exp(self.logs)
+        slopes = self._by_product(seen.excess + now.shares * (now.slopes * seen.surplus)[owners])
+        prior = self._prior.refit(seen.purchases, (seen.purchases - slopes).clip(0) / v)
         pulls = prior.rates[: len(v)] * v
         pushes = prior.shapes[: len(v)] - pulls
         pushes -= pulls * pushes.sum() / pulls.sum()  # The prior's own scale is free.
-        in_shares = expected * (1 - trusted)
-        self.own = self._by_product(in_shares + precisions[log.owners] * moves**2) + pulls
+        self.own = pulls + self._by_product(seen.buyers[owners] * seen.shares * (1 - seen.shares))
+        self.own += self._by_product((seen.precisions * now.slopes**2)[owners] * now.shares**2)
 
-        by_shares, by_totals = self._by_showing(trusted), self._by_showing(now.shares)
+        step = self._joint_step(now, seen, pulls, pushes)
+        apart = (slopes + pushes) / self.own * (is_apart := self.columns == _MOST_JOINT)
+        apart -= is_apart * (apart @ self.own) / max(is_apart @ self.own, 1e-300)
+        moves = step[self.of_products][self.columns] + apart
+        self.logs += moves.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        self.effects += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        self.level_error = (seen.precisions.sum() + _LEVEL_SD**-2) ** -0.5 * (self._given is None)
+        self.shelf_noise = self._noise(now, seen, kept, of_shares)
+        self._keep_level(now)
+        levels = slice(self.of_level.start, self.of_rises.start)
+        others = np.abs(step[levels]) / np.sqrt(self.covariance.diagonal()[levels])
+        return max(np.abs(moves * self.own**0.5).max(), others.max())
+
+    def _joint_step(self, now: Forecast, seen: _Weighed, pulls: Floats, pushes: Floats) -> Floats:
+        information = self._information_in_shares(seen)
+        by_totals = self._by_showing(now.shares)
         by_odds = self._odds_design(now, by_totals)
-        information = (
-            (self._design.T * expected) @ self._design
-            - (by_shares.T * buyers) @ by_shares
-            + (by_odds.T * precisions) @ by_odds
-        ).toarray()
-        gradient = self._design.T @ (sales - expected) + by_odds.T @ surplus
+        information += ((by_odds.T * seen.precisions) @ by_odds).toarray()
+        gradient = self._design.T @ seen.excess + by_odds.T @ seen.surplus
         # A stiff spring holds the average ln V, which the levels would otherwise undo.
-        mass = (precisions + 1e-9 * log.visits)[log.owners] * now.shares
-        spring = self._design.T @ mass / mass.sum()
-        information += np.outer(spring, spring) * 100 * (1 + buyers.sum())
+        mass = seen.precisions + 1e-9 * self.log.visits
+        spring = by_totals.T @ mass / mass.sum()
+        information += np.outer(spring, spring) * 100 * (1 + seen.buyers.sum())
         self._add_priors(information, gradient, pulls, pushes)
         rest = slice(self.of_rises.start)
         self.root = uncertainty.inverse_root(information[rest, rest])
         if self._prior.shrinks:
-            gradient[self.of_rises] -= self._flattery(now, precisions, by_totals, by_odds)
-        step = self._solve(information, gradient)
+            gradient[self.of_rises] -= self._flattery(now, seen.precisions, by_totals, by_odds)
+        return self._solve(information, gradient)
 
-        joint = step[self.of_products][self.columns]
-        apart = (own_slopes + pushes) / self.own * (is_apart := self.columns == _MOST_JOINT)
-        apart -= is_apart * (apart @ self.own) / max(is_apart @ self.own, 1e-300)
-        self.logs += (joint + apart).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        self.effects += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        self.level_error = (precisions.sum() + _LEVEL_SD**-2) ** -0.5 * (self._given is None)
+    def _information_in_shares(self, seen: _Weighed) -> Floats:
+        by_shares, expected = (
+            self._by_showing(seen.shares),
+            seen.buyers[self.log.owners] * seen.shares,
+        )
+        own = (self._design.T * expected) @ self._design
+        return (own - (by_shares.T * seen.buyers) @ by_shares).toarray()
 
+    def _noise(self, now: Forecast, seen: _Weighed, kept: Floats, spreads: Floats) -> float:
+        """Return τ, by how far the repeated shelves' shares stray."""
+        log, repeats = self.log, self.log.repeats
         counted = repeats.by_member(log.buyers[log.owners] * now.shares).clip(1e-9)
-        weighed = repeats.by_member(expected).clip(1e-9)
-        left = 1 - weighed / np.bincount(repeats.owners, weighed)[repeats.owners]
-        self.shelf_noise = noise.noise_level(
-            (repeats.by_member(sales - expected) / kept) ** 2 / counted,
-            counted * of_shares**2,
+        weighed = repeats.by_member(seen.buyers[log.owners] * seen.shares).clip(1e-9)
+        left = 1 - weighed / sums_by(repeats.owners, weighed)[repeats.owners]
+        return noise.noise_level(
+            (repeats.by_member(seen.excess) / kept) ** 2 / counted,
+            counted * spreads**2,
             left * (1 - weighed * left / self.own[repeats.products]).clip(0),
         )
-        self._keep_level(now)
-        errors = np.sqrt(self.covariance.diagonal())
-        rest = np.abs(step[: len(errors)]) / errors
-        return max(np.abs((joint + apart) * self.own**0.5).max(), rest[self.of_level.start :].max())
 
     def _odds_design(self, now: Forecast, by_totals: Any) -> Any:
         """Return the derivatives of each showing's log odds by all parameters."""
@@ -243,22 +274,22 @@ class CurveFit:
         leverages = sum((by_totals @ probe) * (by_odds @ probe) for probe in probes.T) / _PROBES
         apart = (self.columns == _MOST_JOINT) / self.own
         leverages += now.slopes * self.log.total(now.shares**2 * apart[self.log.products])
-        by_slope = np.bincount(now.knots, precisions * leverages, _KNOTS - 1)
+        by_slope = sums_by(now.knots, precisions * leverages, _KNOTS - 1)
         return -np.diff(by_slope, prepend=0, append=0) / np.diff(self.shapes.knots[:2])
 
     def _add_priors(
         self, information: Floats, gradient: Floats, pulls: Floats, pushes: Floats
     ) -> None:
         ridge, centre = np.zeros(len(gradient)), np.zeros(len(gradient))
-        ridge[self.of_positions], centre[self.of_positions] = (
-            _POSITION_SD**-2,
-            self._usual_positions,
-        )
+        ridge[self.of_positions] = _POSITION_SD**-2
+        centre[self.of_positions] = self._usual_positions
         ridge[self.of_level] = _LEVEL_SD**-2
-        ridge[self.of_periods] = self._swing**-2 if len(self._recent) > 1 else 1e12
+        periods = self._stiffness * (self._swing**-2 if len(self._recent) > 1 else 1e12)
+        information[self.of_periods, self.of_periods] += periods
+        gradient[self.of_periods] -= periods @ self.effects[self.of_periods]
         gradient -= ridge * (self.effects - centre)
-        gradient[self.of_products] += np.bincount(self.columns, pushes)
-        ridge[self.of_products] = pulls = np.bincount(self.columns, pulls)
+        gradient[self.of_products] += sums_by(self.columns, pushes)
+        ridge[self.of_products] = pulls = sums_by(self.columns, pulls)
         information += np.diag(ridge + 1e-9 * information.diagonal())
         information[self.of_products, self.of_products] -= np.outer(pulls, pulls) / pulls.sum()
 
@@ -276,8 +307,10 @@ class CurveFit:
         step = np.append(self.covariance @ gradient[rest] + self.response @ change, change)
         # The periods' spread, by MacKay's rule.
         levels = (self.effects + step)[self.of_periods]
-        known = (1 - self.covariance.diagonal()[self.of_periods] / self._swing**2).sum()
-        self._swing = ((levels @ levels + _LEAST_SWING**2) / (max(known, 0) + 1)) ** 0.5
+        doubt = np.vdot(self._stiffness, self.covariance[self.of_periods, self.of_periods])
+        known = max(len(levels) - doubt / self._swing**2, 0)
+        squares = float(levels @ self._stiffness @ levels) + _LEAST_SWING**2
+        self._swing = (squares / (known + 1)) ** 0.5
         return step
 
     def _keep_level(self, now: Forecast) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.estimation.estimates import Errors, Estimates, position_weights
-from banditpylib_risk.estimation.features import Columns, Design, code_features
+from banditpylib_risk.estimation.features import Columns, code_features
 from banditpylib_risk.estimation.fit import Fit, own_marginals
 from banditpylib_risk.estimation.likelihood import Information, maximise
 from banditpylib_risk.estimation.pooling import Gamma, SharedPrior, fit_prior
@@ -45,11 +45,18 @@ class _PriorDoubt:
 
 
 class Pool:
-    """The prior that products share. Arrays run over the log's products, and then any others."""
+    """The prior that products share. Arrays run over the log's products, and then any others.
+
+    Besides `features` it follows each product's profit and its exposure, as a shop shows most what
+    it knows to be good. Later exposure also follows luck in the log itself, so with `foresight`
+    a dated log's first week alone counts.
+    """
 
     shrinks = True
 
-    def __init__(self, fit: Fit, profits: Floats, features: Columns, *, foresight: bool = False) -> None:
+    def __init__(
+        self, fit: Fit, profits: Floats, features: Columns, *, foresight: bool = False
+    ) -> None:
         self._logged, self._others = len(fit.purchases), len(profits) - len(fit.purchases)
         visits, shown = fit.visits, self._for_all(fit.times_shown)
         exposure = np.where(shown > 0, shown, np.median(shown[shown > 0]))
@@ -68,9 +75,7 @@ class Pool:
         counts = self._for_all(purchases), self._for_all(exposures)
         prior = fit_prior(self.design, *counts, self._doubt.prior if self._doubt else None)
         priors = prior.of(self.design, *counts)
-        self._doubt = _PriorDoubt(
-            prior, priors, self.design.matrix, *counts
-        )
+        self._doubt = _PriorDoubt(prior, priors, self.design.matrix, *counts)
         return Gamma(*(part[: self._logged] for part in self._doubt.priors))
 
     def estimates(
@@ -127,6 +132,4 @@ def pool(fit: Fit, shared: Pool) -> Estimates:
             break
     errors = Errors.of(likelihood, point, setting, uncertainty(Information(likelihood, point)))
     todays, factor = point.preferences * setting.shifts(point), setting.factor(likelihood, point)[0]
-    return shared.estimates(
-        todays, factor, errors, position_weights(likelihood, point)
-    )
+    return shared.estimates(todays, factor, errors, position_weights(likelihood, point))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.estimation.features import Columns, code_features
 from banditpylib_risk.estimation.pooling import Gamma, fit_prior
@@ -38,18 +39,14 @@ def fit_segments(
     `rows[i]`, unless that is -1, and the ratios run over them.
     """
     positions = np.zeros_like(visits.shown) if visits.positions is None else visits.positions
-    present, positions = np.unique(positions, return_inverse=True)
-    cells, entries = np.unique(
-        visits.shown * np.int64(len(present)) + positions, return_inverse=True
-    )
-    products, depths = (
-        rows[cells // len(present)] % (len(profits) + 1),
-        np.log1p(cells % len(present)),
-    )
-    codes, segments = np.unique(segments, return_inverse=True)
-    keys, size = visits.by_entry(segments) * len(cells) + entries, len(codes) * len(cells)
+    present, slots = np.unique(positions, return_inverse=True)
+    cells, entries = np.unique(visits.shown * np.int64(len(present)) + slots, return_inverse=True)
+    products = rows[cells // len(present)] % (len(profits) + 1)
+    depths = np.log1p(cells % len(present))
+    codes, ranks = np.unique(segments, return_inverse=True)
+    keys, size = visits.by_entry(ranks) * len(cells) + entries, len(codes) * len(cells)
     shown, sold = (
-        np.bincount(keys, figures, size).reshape(len(codes), -1)
+        sums_by(keys, figures, size).reshape(len(codes), -1)
         for figures in (visits.by_entry(visits.counts), visits.sales())
     )
     shares, levels = shown / shown.sum(axis=0).clip(1e-300), np.ones(len(codes))
@@ -59,7 +56,7 @@ def fit_segments(
         levels /= np.average(levels, weights=shown.sum(axis=1))
 
     def by_product(figures: Floats) -> Floats:
-        return np.bincount(products, figures, len(profits) + 1)[:-1]
+        return sums_by(products, figures, len(profits) + 1)[:-1]
 
     times_shown = by_product(shown.sum(axis=0))
     is_shown = times_shown > 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.estimation.fit import Model
 
@@ -27,10 +28,10 @@ class Repeats(NamedTuple):
     products: Ints
 
     def by_shelf(self, per_showing: Floats) -> Floats:
-        return np.bincount(self.shelves, per_showing[self.showings])
+        return sums_by(self.shelves, per_showing[self.showings])
 
     def by_member(self, per_entry: Floats) -> Floats:
-        return np.bincount(self.members, per_entry[self.entries])
+        return sums_by(self.members, per_entry[self.entries])
 
     def slices(self) -> Iterator[slice]:
         """Yield the members of each shelf."""
@@ -56,7 +57,7 @@ class Showings(NamedTuple):
 
     def total(self, per_entry: Floats) -> Floats:
         """Return the sum over each showing's entries."""
-        return np.bincount(self.owners, per_entry)
+        return sums_by(self.owners, per_entry)
 
 
 def showings_of(model: Model, purchase_rate: float) -> tuple[Showings, Ints]:
@@ -70,21 +71,21 @@ def showings_of(model: Model, purchase_rate: float) -> tuple[Showings, Ints]:
     cells, sample, entry = np.unique(
         log.by_entry(showing) * size + log.shown, return_index=True, return_inverse=True
     )
-    (owners, products), visits = np.divmod(cells, size), np.bincount(showing, log.counts)
+    (owners, products), visits = np.divmod(cells, size), sums_by(showing, log.counts)
     logs = model.point.effects[: len(terms.names)] @ terms.scores
-    multipliers = np.bincount(entry, log.by_entry(log.counts) * np.exp(logs.clip(-50, 50)))
+    multipliers = sums_by(entry, log.by_entry(log.counts) * np.exp(logs.clip(-50, 50)))
     multipliers /= model.setting.shifts(model.point)[products]
-    sales = np.bincount(entry, log.sales())
+    sales = sums_by(entry, log.sales())
     repeats = _repeats(log.shelf_keys()[firsts], purchase_rate * visits, owners, products)
     return Showings(
-        *(visits, np.bincount(owners, sales), periods[firsts], owners, products),
+        *(visits, sums_by(owners, sales), periods[firsts], owners, products),
         *(positions[sample], multipliers / visits[owners].clip(1e-300), sales, repeats),
     ), showing
 
 
 def _repeats(keys: NDArray[np.uint64], sales: Floats, owners: Ints, products: Ints) -> Repeats:
     shelves = np.unique(keys, return_inverse=True)[1]
-    is_kept = np.bincount(shelves, sales) >= _FEWEST_SALES
+    is_kept = sums_by(shelves, sales) >= _FEWEST_SALES
     showings, entries = np.flatnonzero(is_kept[shelves]), np.flatnonzero(is_kept[shelves][owners])
     shelves, size = (is_kept.cumsum() - 1)[shelves], products.max() + 1
     cells, members = np.unique(

@@ -70,7 +70,7 @@ def new_sorting(
         isinstance(criterion, Expectation) and not is_mean,
         Closure(tabulate, (criterion, outcomes)),
         outcomes,
-        *(np.zeros(size, np.int64) for _ in range(3)),
+        *(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)),
         np.zeros(size, np.int32),
         np.zeros((size + 1) // 2),
         np.zeros(size + WIDTH),

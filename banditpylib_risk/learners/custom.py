@@ -94,7 +94,7 @@ class CustomLearner(ContextualLearner):
         if self.sees_customers and features is not None:
             self._features = feature_matrix(features, len(self._r))
         probes = self._closures(no_counts(1), 0, np.ones(1), _new_visit(np.ones((1, 1))))
-        for function, probe in zip((rule, update), probes, strict=False):
+        for function, probe in zip(filter(None, [rule, update]), probes, strict=False):
             user_functions.warn_if_slow(function, obstacle := probe.obstacle())
             self.runs_in_python |= obstacle is not None
 

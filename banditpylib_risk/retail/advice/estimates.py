@@ -122,7 +122,8 @@ class Shop:
     def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
         """Return a shape, a row of preferences and the positions' weights for each model."""
         preferences = np.tile(np.append(1.0, self.estimates[products]), (count, 1))
-        rows, shapes, weights = self.rows[products], [None] * count, None
+        shapes: list[Any] = [None] * count
+        rows, weights = self.rows[products], None
         if self.posterior is not None:
             drawn, weights = self.posterior.plausible(rows[rows >= 0], count)
             preferences[:, 1:][:, rows >= 0] = drawn.T
@@ -248,15 +249,13 @@ def _estimated(shop: Shop, fit: Fit, estimate: str, needed: list[int]) -> Shop:
     if estimate == "pooled":
         shop, prior = _pooled(shop, fit, needed)
     else:
-        shop, prior = (
-            replace(shop, features=feature_uses.without_pooling(shop.features)),
-            OwnSales(fit),
-        )
+        shop = replace(shop, features=feature_uses.without_pooling(shop.features))
+        prior = OwnSales(fit)
     curve, scale = None, 1.0
     if shop.model_name == "curve":
         curve = fit_curve(fit, prior)
         posterior, shown = curve.estimates, fit.times_shown
-        scale = (shown @ posterior.preferences[: len(shown)]) / (shown @ fit.preferences)
+        scale = float(shown @ posterior.preferences[: len(shown)] / (shown @ fit.preferences))
     else:
         posterior = pool(fit, prior) if isinstance(prior, Pool) else fit.estimates
     estimates = np.where(shop.rows >= 0, posterior.preferences[shop.rows], scale * shop.preferences)
@@ -273,7 +272,8 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
     rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
     size = len(fit.purchases) + len(unknown)
     columns = {name: feature_uses.by_row(catalog.attributes[name], rows, size) for name in names}
-    prior = Pool(fit, feature_uses.by_row(catalog.profits, rows, size), columns, foresight=shop.model_name == "curve")
+    profits = feature_uses.by_row(catalog.profits, rows, size)
+    prior = Pool(fit, profits, columns, foresight=shop.model_name == "curve")
     features = feature_uses.after_pooling(shop.features, prior.design.flaws)
     if not feature_uses.of_catalog(features):  # Nothing is left to know them by.
         rows[np.setdiff1d(unknown, needed).astype(int)] = -1

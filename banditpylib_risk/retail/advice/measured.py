@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
+from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
@@ -104,7 +105,7 @@ def measure(log: Log, catalog: Catalog, control: str, reward: Reward) -> Measure
     dates, strata, days = _strata(log)
 
     def by_stratum(figures: Floats) -> Floats:
-        return np.bincount(2 * strata + is_other, figures, 2 * len(days)).reshape(-1, 2).T
+        return sums_by(2 * strata + is_other, figures, 2 * len(days)).reshape(-1, 2).T
 
     sizes = by_stratum(counts)
     if not (is_compared := sizes.all(axis=0)).any():
@@ -133,8 +134,9 @@ def measure(log: Log, catalog: Catalog, control: str, reward: Reward) -> Measure
     )
     bounds = np.transpose([estimates, estimates - radii, estimates + radii]).tolist()
     by_day = [
-        Day(dates[day], *bounds[day], dict(zip(labels, daily[day].tolist(), strict=True)))
-        for day in np.flatnonzero(daily.any(axis=1))
+        Day._make([date, *interval, dict(zip(labels, arms.tolist(), strict=True))])
+        for date, interval, arms in zip(dates, bounds, daily, strict=True)
+        if arms.any()
     ]
 
     def realised(arm: int) -> float:

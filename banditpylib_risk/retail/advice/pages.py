@@ -87,7 +87,7 @@ def _whole_store(
 ) -> Store:
     catalog, log = _read_log(question, catalog, source, listing=True)
     logs, rules = log.split("page"), question.rules_in(catalog)
-    keys = list(log.split("page", "segment"))
+    keys = [(page, segment) for page, segment in log.split("page", "segment")]
     todays, candidates = (
         _by_page(catalog, name, shelves, keys)
         for name, shelves in [("current", current), ("candidate", candidate)]
@@ -123,7 +123,9 @@ def _whole_store(
     return store
 
 
-def _read_log(question: Question, catalog: Catalog, source: Any, *, listing: bool) -> tuple[Catalog, Log]:
+def _read_log(
+    question: Question, catalog: Catalog, source: Any, *, listing: bool
+) -> tuple[Catalog, Log]:
     catalog, log = question.read_log(source, catalog, listing=listing)
     warn_of_new_prices(catalog, log)
     if "arm" in log.groups:
@@ -142,7 +144,7 @@ def _by_page(catalog: Catalog, name: str, shelves: Any, keys: list[Key]) -> dict
                 f"{{{keys[0][0]!r}: ['a', 'b']}}."
             )
         shelves = {None: shelves}
-    found = {}
+    found: dict[Key, list[str]] = {}
     for label, ids in sorted(shelves.items(), key=lambda pair: isinstance(pair[0], tuple)):
         labels = label if isinstance(label, tuple) else (label,)
         start = tuple(cell_text(each) or None for each in labels)

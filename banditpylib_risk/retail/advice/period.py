@@ -1,6 +1,7 @@
 """The average profit over a period's customers, simulated to check its normal approximation."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -99,11 +100,16 @@ def with_swings(reward: Reward, shop: Shop) -> Reward:
         return reward
     if (swings := swings_of(shop.fit, customers)) is None:
         return reward
-    swing, most = swings.of_sales, _OF_THE_LIMIT * built_in.swing_limit  # type: ignore[attr-defined]
+    limit = built_in.swing_limit  # type: ignore[attr-defined]
+    # Sales cannot fall as far as they can rise. So this is the swing at which the criterion's
+    # normal bad period is as bad as a lognormal one.
+    variance, most = math.log1p(swings.of_sales**2), _OF_THE_LIMIT * limit
+    swing = min(-limit * math.expm1(-(variance**0.5) / limit - variance / 2), swings.of_sales)
     if swing > most:
         warn(
-            f"Sales swing by {swing:.0%} from one period to another, too much for the normal "
-            f"approximation. The criterion counts {most:.0%}, so real bad periods may be worse."
+            f"Sales swing by {swings.of_sales:.0%} from one period to another, too much for the "
+            f"normal approximation. The criterion counts {most:.0%}, so real bad periods may be "
+            "worse."
         )
     return make_reward(built_in.criterion, **built_in.parameters, swing=round(min(swing, most), 3))
 

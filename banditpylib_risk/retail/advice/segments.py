@@ -30,8 +30,8 @@ class _SegmentShop(Shop):
     @classmethod
     def of(cls, page: Shop, segment: Segment) -> "_SegmentShop":
         parts = {each.name: getattr(page, each.name) for each in fields(Shop)}
-        factors = segment.ratios.means * _rescaled(page.shape, segment)
-        return cls(**parts | {"estimates": page.estimates * factors}, page=page, segment=segment)
+        parts["estimates"] = page.estimates * segment.ratios.means * _rescaled(page.shape, segment)
+        return cls(**parts, page=page, segment=segment)
 
     @property
     def check(self) -> Check | None:

@@ -96,7 +96,7 @@ def _refilled(page: Recommendation, shelf: Shelf, product: int, is_left: Mask) -
 
 def _units(pages: Sequence[Recommendation]) -> dict[str, float]:
     """Return the units of each product whose stock has a known end."""
-    units = {}
+    units: dict[str, float] = {}
     for catalog in (page.shop.catalog for page in pages):
         left = np.where(catalog.available, catalog.units, 0.0)
         units |= {catalog.ids[each]: float(left[each]) for each in np.flatnonzero(left >= 0)}

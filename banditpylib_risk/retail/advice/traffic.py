@@ -28,7 +28,9 @@ def most_shown(log: Log, control: str) -> list[str]:
         counts = counts * (visits.days == visits.days[counts > 0].max())
     order = log.listing if visits.positions is None else visits.positions
     assert order is not None
-    _, examples, shelves = np.unique(visits.shelf_keys(order), return_index=True, return_inverse=True)
+    _, examples, shelves = np.unique(
+        visits.shelf_keys(order), return_index=True, return_inverse=True
+    )
     visit = examples[np.bincount(shelves, counts).argmax()]
     entries = np.arange(*visits.starts[visit : visit + 2])
     entries = entries[order[entries].argsort()]

@@ -25,7 +25,7 @@ def as_html(store: Store) -> str:
     if first.visitors_per_day is None:
         span = f"for every {_VISITS:,} visits"
         scale = _VISITS / sum(found.traffic for found in store.found.values())
-    pages = []
+    pages: list[dict[str, Any]] = []
     for label, segments in store.pages.items():
         gain = total_of(segments.values(), with_stock=True)
         pages.append(
