@@ -4,6 +4,7 @@ import itertools
 import tempfile
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ _KINDS = [
 ]
 _COEFFICIENTS = {"discount": 0.5, "rating": 0.3, "delay": -0.2, "promotion": 0.4, "badge": 0.1}
 _VISITS_AT_ONCE, _DAYS = 50_000, 365
+_ROUNDING = 1e-12
 
 
 def report(settings: Settings) -> str:
@@ -38,28 +40,41 @@ def report(settings: Settings) -> str:
         return "\n\n".join([_promises(seeds), _small_shops(seeds), _seasons(seeds), _checks(seeds)])
 
 
-def promise(shop: Simulated, reward: RiskReward, estimate: str) -> tuple[float, float, bool, float]:
-    """Return the promised gain, the true one, whether the interval holds it, and its width."""
-    assert shop.current is not None
-    advice = retail.recommend(
-        shop.catalog, shop.log, reward, SHELF, current=shop.current, estimate=estimate
-    )
-    gain, base, today = advice.gain, advice.current.value, shop.true_value(reward, shop.current)
-    true = shop.true_value(reward, advice.assortment) - today
-    holds = gain.lower <= true <= gain.upper
-    return gain.estimate / base, true / today, holds, (gain.upper - gain.lower) / base
+class Promise(NamedTuple):
+    """Gains and the interval's width are shares of today's value."""
+
+    promised: float
+    true: float
+    holds: bool
+    width: float
+
+    @classmethod
+    def of(cls, advice: retail.Advice, shop: Simulated, reward: RiskReward) -> "Promise":
+        gain, base = advice.gain, advice.current.value
+        new, today = (shop.true_value(reward, each.assortment) for each in (advice, advice.current))
+        holds = gain.lower - _ROUNDING <= new - today <= gain.upper + _ROUNDING
+        return cls(gain.estimate / base, new / today - 1, holds, (gain.upper - gain.lower) / base)
+
+
+def advise(shop: Simulated, reward: RiskReward, **keywords: Any) -> retail.Advice:
+    question = shop.catalog, shop.log, reward, shop.card_limit
+    return retail.recommend(*question, current=shop.current, **keywords)
+
+
+def promise(shop: Simulated, reward: RiskReward, estimate: str) -> Promise:
+    return Promise.of(advise(shop, reward, estimate=estimate), shop, reward)
 
 
 def standing(shop: Simulated) -> float:
     """Return the estimates of the high season's products against the rest, over the truth."""
-    estimates = retail.recommend(shop.catalog, shop.log, MeanReward(), SHELF).estimates
+    estimates = advise(shop, MeanReward()).estimates
     errors = np.log([estimates[str(i)] / v for i, v in enumerate(shop.preferences)])
     return float(np.exp(errors[12:].mean() - errors[:12].mean()))
 
 
-def p_value(shop: Simulated) -> float:
-    """Return that of the check of the model."""
-    return retail.recommend(shop.catalog, shop.log, MeanReward(), 4).fit_check.p_value
+def p_value(shop: Simulated, model: str = "logit") -> float:
+    """Return that of the check of the model in force."""
+    return advise(shop, MeanReward(), model=model).model.fit_check.p_value
 
 
 def _promises(seeds: range) -> str:
@@ -81,12 +96,10 @@ def _promises(seeds: range) -> str:
 
 def _small_shops(seeds: range) -> str:
     def outcome(shop: Simulated) -> tuple[float, ...]:
-        assert shop.current is not None
-        advice = retail.recommend(shop.catalog, shop.log, mean, SHELF, current=shop.current)
-        gain, today = advice.gain, shop.true_value(mean, shop.current)
-        true = shop.true_value(mean, advice.assortment) - today
-        shares = np.divide([gain.estimate, gain.expected, true], today)
-        return *shares, gain.lower <= true <= gain.upper, true < 0 < gain.lower
+        advice = advise(shop, mean)
+        promised, true, holds, _ = Promise.of(advice, shop, mean)
+        sober = advice.gain.expected / advice.current.value
+        return promised, sober, true, holds, true < 0 < advice.gain.lower
 
     mean, rows = MeanReward(), []
     for size, today in itertools.product([12, 25], ["good", "bestsellers"]):
@@ -115,15 +128,13 @@ def _seasons(seeds: range) -> str:
 
 def _checks(seeds: range) -> str:
     rows = []
-    for shelves, visits in [(60, 2000), (500, 4)]:
-        shares = (
-            np.mean(
-                [p_value(logged_shops.mixed_shop(s, kinds, shelves, visits)) < 0.01 for s in seeds]
-            )
-            for kinds in (1, 2)
-        )
-        rows.append([f"{shelves:,} shelves, {visits:,} visits each", *(f"{x:.0%}" for x in shares)])
-    return table(["Log", "p < 0.01 with one kind of customer", "With two kinds"], rows)
+    for (shelves, visits), model in itertools.product([(60, 2000), (500, 4)], ["logit", "curve"]):
+        shops = ([logged_shops.mixed_shop(s, n, shelves, visits) for s in seeds] for n in (1, 2))
+        shares = (np.mean([p_value(shop, model) < 0.01 for shop in each]) for each in shops)
+        log = f"{shelves:,} shelves, {visits:,} visits each"
+        rows.append([log, model, *(f"{share:.0%}" for share in shares)])
+    header = "Log", "Model", "p < 0.01 with one kind of customer", "With two kinds"
+    return table(header, rows, labels=2)
 
 
 def report_speed(settings: Settings) -> str:

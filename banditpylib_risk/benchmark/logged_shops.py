@@ -3,12 +3,14 @@
 In all of them ln r ~ N(3, 0.6²), and v = c · exp(slope · (ln r − 3) + N(0, 0.5²)).
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.choice import ChoiceModel, Kinds, Logit, shelf_scorer
 from banditpylib_risk.rewards import MeanReward, RiskReward
 from banditpylib_risk.solvers import best_assortment
 
@@ -16,12 +18,17 @@ SHELF = 6
 
 
 class Simulated(NamedTuple):
-    """Product i has the id `str(i)`. `current` is today's shelf, if the shop has one."""
+    """Product i has the id `str(i)`, and is i + 1 to `customers`, who by default are logit.
+
+    `current` is today's shelf, if the shop has one.
+    """
 
     preferences: Floats
     profits: Floats
     log: pd.DataFrame
     current: list[str] | None = None
+    customers: ChoiceModel | None = None
+    card_limit: int = SHELF
 
     @property
     def catalog(self) -> pd.DataFrame:
@@ -29,10 +36,10 @@ class Simulated(NamedTuple):
         return pd.DataFrame({"product": ids, "profit": self.profits})
 
     def true_value(self, reward: RiskReward, assortment: list[str]) -> float:
-        """Return a shelf's criterion at the true preferences."""
-        products = list(map(int, assortment))
-        weights = np.append(1.0, self.preferences[products])
-        return reward.score(np.append(0.0, self.profits[products]), weights / weights.sum())
+        """Return a shelf's criterion with the true customers."""
+        products = np.array(assortment, int)
+        chances = (self.customers or logit(self.preferences)).probabilities(products + 1)
+        return shelf_scorer(reward, np.append(0.0, self.profits[products]))(chances)
 
 
 def thin_shop(seed: int, today: str, slope: float = -0.8, size: int = 200) -> Simulated:
@@ -47,10 +54,10 @@ def thin_shop(seed: int, today: str, slope: float = -0.8, size: int = 200) -> Si
         believed = np.append(1.0, v * np.exp(random.normal(0, 0.2, len(v))))
         best = best_assortment(MeanReward(), believed, np.append(0.0, r), SHELF)
         current = np.array(sorted(best.assortment)) - 1
-    rows = _rows(random, current, v, 75 * size)
+    rows = visits_to(random, customers := logit(v), current, 75 * size)
     for _ in range(3 * size):
-        rows += _rows(random, random.choice(len(v), SHELF, replace=False), v, 25)
-    return Simulated(v, r, _frame(rows), list(map(str, current)))
+        rows += visits_to(random, customers, random.choice(len(v), SHELF, replace=False), 25)
+    return Simulated(v, r, as_log(rows), list(map(str, current)))
 
 
 def seasonal_shop(seed: int) -> Simulated:
@@ -62,8 +69,8 @@ def seasonal_shop(seed: int) -> Simulated:
         is_high = number >= 90
         shelf = random.choice(12, SHELF - 3 * is_high, replace=False)
         shelf = np.append(shelf, 12 + random.choice(6, 3 * is_high, replace=False))
-        rows += [(*row, day) for row in _rows(random, shelf, v * (1 + is_high), 5000)]
-    return Simulated(2 * v, r, _frame(rows, "date"))
+        rows += [(*row, day) for row in visits_to(random, logit(v * (1 + is_high)), shelf, 5000)]
+    return Simulated(2 * v, r, as_log(rows, "date"))
 
 
 def mixed_shop(seed: int, kinds: int, shelves: int = 60, visits: int = 2000) -> Simulated:
@@ -71,13 +78,12 @@ def mixed_shop(seed: int, kinds: int, shelves: int = 60, visits: int = 2000) -> 
     random = np.random.default_rng([3, seed])
     v, r = products(random, 12, 0.3)
     taste = np.repeat([6, 0.1], 6)
-    tastes = [v] if kinds == 1 else [v * taste, v * taste[::-1]]
+    tastes = np.array([v] if kinds == 1 else [v * taste, v * taste[::-1]])
+    customers = Kinds([1 / kinds] * kinds, np.insert(tastes, 0, 1, axis=1))
     rows = []
     for _ in range(shelves):
-        shelf = random.choice(len(v), 4, replace=False)
-        for kind, count in enumerate(random.multinomial(visits, [1 / kinds] * kinds)):
-            rows += _rows(random, shelf, tastes[kind], count)
-    return Simulated(v, r, _frame(rows))
+        rows += visits_to(random, customers, random.choice(len(v), 4, replace=False), visits)
+    return Simulated(v, r, as_log(rows), None, customers, 4)
 
 
 def products(
@@ -88,11 +94,19 @@ def products(
     return scale * np.exp(slope * logs + random.normal(0, 0.5, count)), np.exp(3 + logs)
 
 
-def _rows(random: np.random.Generator, shelf: Ints, v: Floats, visits: int) -> list[tuple]:
-    weights, ids = np.append(v[shelf], 1), list(map(str, shelf))
-    counts = random.multinomial(visits, weights / weights.sum())
+def logit(preferences: Floats) -> Logit:
+    return Logit(np.append(1.0, preferences))
+
+
+def visits_to(
+    random: np.random.Generator, customers: ChoiceModel, shelf: Iterable[int | str], visits: int
+) -> list[tuple]:
+    """Return the rows of a log for so many visits to a shelf."""
+    ids = list(map(str, shelf))
+    chances = customers.probabilities(int(id_) + 1 for id_ in ids)
+    counts = random.multinomial(visits, np.roll(chances, -1))
     return [("|".join(ids), id_, n) for id_, n in zip([*ids, ""], counts, strict=True) if n]
 
 
-def _frame(rows: list[tuple], *more: str) -> pd.DataFrame:
+def as_log(rows: list[tuple], *more: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["shown", "chosen", "count", *more])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from banditpylib_risk._support.notices import collecting
-from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.bandits import Rankings, RiskAwareMNLBandit
 from banditpylib_risk.errors import RunError
 from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper
 from banditpylib_risk.protocols import TrialPlan, load_kernels
@@ -31,6 +31,7 @@ class Settings(NamedTuple):
     synthetic: Sequence[Instance]
     cars: Instance
     quick: bool
+    people: Sequence[Rankings] = ()
 
     @property
     def horizon(self) -> int:

@@ -7,6 +7,7 @@ from importlib import metadata
 
 from banditpylib_risk.benchmark import (
     advice,
+    contextual,
     criteria,
     earlier,
     horizons,
@@ -14,11 +15,15 @@ from banditpylib_risk.benchmark import (
     live,
     logs,
     own_code,
+    people,
+    people_shops,
+    plans,
     pooling,
     regret,
     rules,
     shops,
     solvers,
+    stores,
 )
 from banditpylib_risk.benchmark.measuring import Settings
 from banditpylib_risk.errors import InputError
@@ -31,6 +36,7 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "solvers": solvers.report,
     "own_code": own_code.report,
     "rules": rules.report,
+    "contextual": contextual.report,
     "earlier": earlier.report,
     "logs": lambda settings: logs.report(settings.quick),
     "regret": regret.report,
@@ -39,11 +45,19 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "live": live.report,
     "advice": advice.report,
     "advice_speed": advice.report_speed,
+    "people": people.report,
+    "stores": stores.report,
+    "plans": plans.report,
 }
 SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "own_code", "rules", "logs")
 
 
-def run(sections: Sequence[str], instance_files: Sequence[str], quick: bool) -> Iterator[str]:
+def run(
+    sections: Sequence[str],
+    instance_files: Sequence[str],
+    quick: bool,
+    rankings_files: Sequence[str] = (),
+) -> Iterator[str]:
     """Yield Markdown, a section at a time. A file of 1,728 products stands in for the cars."""
     names = list(SECTIONS) if list(sections) == ["all"] else sections
     for name in names:
@@ -55,7 +69,10 @@ def run(sections: Sequence[str], instance_files: Sequence[str], quick: bool) -> 
     cars = [each for each in given if len(each.revenues) - 1 == paper.CARS.products]
     others = [each for each in given if len(each.revenues) - 1 != paper.CARS.products]
     settings = Settings(
-        others or synthetic_instances(1 if quick else 6), cars[0] if cars else car_instance(), quick
+        others or synthetic_instances(1 if quick else 6),
+        cars[0] if cars else car_instance(),
+        quick,
+        list(map(people_shops.read_people, rankings_files)),
     )
     versions = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "protobuf"))
     yield (

@@ -15,7 +15,7 @@ def define(flag_values: flags.FlagValues) -> None:
         "sections",
         ",".join(sections.SPEED_SECTIONS),
         f"What to measure: all, or any of {', '.join(sections.SECTIONS)}. The default takes "
-        "under ten minutes, and all of them about an hour.",
+        "under ten minutes, and all of them about two hours.",
         flag_values,
     )
     flags.DEFINE_list(
@@ -25,6 +25,13 @@ def define(flag_values: flags.FlagValues) -> None:
         "the place of the cars.",
         flag_values,
     )
+    flags.DEFINE_list(
+        "rankings_files",
+        [],
+        "For the sections people and plans: CSV files with the columns count and ranking, where a "
+        "ranking is product ids from 1, best first, separated by |.",
+        flag_values,
+    )
     flags.DEFINE_boolean(
         "quick", False, "Only check that it runs: the figures will mean little.", flag_values
     )
@@ -32,5 +39,6 @@ def define(flag_values: flags.FlagValues) -> None:
 
 def run(flag_values: flags.FlagValues) -> None:
     """Print each section as it finishes."""
-    for text in sections.run(flag_values.sections, flag_values.instance_files, flag_values.quick):
+    given = flag_values.instance_files, flag_values.quick, flag_values.rankings_files
+    for text in sections.run(flag_values.sections, *given):
         print(text, end="\n\n", flush=True)

@@ -76,7 +76,7 @@ def best_assortment(
     """
     r, constraints = checked_revenues(revenues, rules)
     if preference_params is not None or customers is None:
-        v = checks.preferences(preference_params)  # type: ignore[arg-type]
+        v = checks.preferences(preference_params)
         checks.same_length("preference_params", v, "revenues", r)
     limit = checks.card_limit(card_limit, len(r) - 1)
     seconds = checks.positive("time_limit", time_limit)

@@ -40,5 +40,5 @@ def test_the_reference_names_every_flag(capsys):
     assert main(["recommend", "--help"]) == 0
     flags = set(re.findall(r"^  (--\w+)$", capsys.readouterr().out, re.MULTILINE))
     reference = "".join(page.read_text(encoding="utf-8") for page in GUIDE.parent.glob("*.md"))
-    of_the_benchmark = {"--sections", "--instance_files"}
+    of_the_benchmark = {"--sections", "--instance_files", "--rankings_files"}
     assert flags | {"--noswings"} == set(re.findall(r"--[a-z_]+", reference)) - of_the_benchmark

@@ -27,7 +27,7 @@ def measured(log):
     """The same figures, without the fit."""
     question = retail.Question.of(MEAN, 1, arm_column="arm")
     catalog, log = question.read_log(
-        pd.DataFrame(log, columns=COLUMNS), question.read_catalog(CATALOG)
+        pd.DataFrame(log, columns=COLUMNS), question.read_catalog(CATALOG), listing=False
     )
     return measure(log, catalog, "holdout", MEAN)
 
