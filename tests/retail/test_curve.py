@@ -83,7 +83,7 @@ def test_auto_takes_the_curve_from_ten_shelves_of_two_or_more(pairs, name):
 def test_a_model_that_cannot_be_used_is_named():
     with pytest.raises(InputError, match="model is 'nested'; expected auto, logit"):
         advise(log_of(SHELVES), model="nested")
-    with pytest.raises(InputError, match="curve.* needs a log"):
+    with pytest.raises(InputError, match=r"curve.* needs a log"):
         retail.recommend(CATALOG.assign(preference=V), None, MEAN, model="curve")
 
 

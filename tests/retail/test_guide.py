@@ -33,7 +33,7 @@ def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
     assert len(sessions) == 9
     for command, shown in sessions:
         printed = output_of(command)
-        assert printed.startswith(shown[:-4]) if shown.endswith("...\n") else printed == shown
+        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S), printed
 
 
 def test_the_reference_names_every_flag(capsys):
