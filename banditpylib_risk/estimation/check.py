@@ -169,6 +169,8 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
         return None
     observed, expected = cells @ outcomes.observed, cells @ outcomes.expected
     noise = (cells @ (outcomes.expected * outcomes.noise)) ** 2
+    if kind == "pairs":  # A product's noise comes from all its neighbours, and here from one.
+        noise /= len(outcomes.entries) / len(outcomes.counts) - 1
     scale = (expected + noise)[:, None] ** -0.5
     shares = (cells @ outcomes.by_visit()).tocsr()
     absorbed, is_exact = outcomes.absorbed(cells)

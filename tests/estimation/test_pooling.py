@@ -108,6 +108,8 @@ def test_a_new_category_is_average_and_a_wild_number_is_kept_near_the_rest():
 def test_importing_estimation_loads_neither_scipy_nor_pandas():
     code = (
         "import sys; sys.modules['banditpylib'] = None;"  # The host imports pandas itself.
-        "import banditpylib_risk.estimation; print({'scipy', 'pandas'} & set(sys.modules))"
+        "import numba; before = set(sys.modules);"  # It asks SciPy for its version.
+        "import banditpylib_risk.estimation;"
+        "print({'scipy', 'pandas'} & {name.split('.')[0] for name in set(sys.modules) - before})"
     )
     assert run_python("-c", code).stdout == "set()\n"

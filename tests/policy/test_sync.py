@@ -166,9 +166,9 @@ def test_the_criterion_need_score_only_what_may_be_proposed(path):
     assert "gift" in AssortmentPolicy.load(path, reward=ExpectedUtilityReward(np.log1p)).profits
 
 
-def test_a_groups_name_that_no_file_can_hold_is_refused_at_once():
-    with pytest.raises(InputError, match="Unicode"):
-        policy(rules=ShelfRules(groups=[Group(["tea"], most=1, name="caf\udce9")]))
+def test_a_groups_name_that_no_file_can_hold_is_kept_as_an_escape(path):
+    policy(rules=ShelfRules(groups=[Group(["tea"], most=1, name="caf\udce9")])).save(path)
+    assert AssortmentPolicy.load(path).rules.groups[0].name == r"caf\udce9"
 
 
 def test_a_missing_value_is_no_purchase():

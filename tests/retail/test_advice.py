@@ -160,21 +160,24 @@ def placed_shop(products, weights, seed):
 
 @pytest.mark.parametrize("reward", [MEAN, rewards.CvarReward(0.6), rewards.EntropyRiskReward(0.4)])
 @pytest.mark.parametrize(("products", "weights"), [(6, [1, 0.4, 0.7]), (50, [1, 0.6, 0.3])])
-def test_the_display_order_is_the_best_of_all(reward, products, weights):
+@pytest.mark.parametrize("model", ["logit", "curve"])
+def test_the_display_order_is_the_best_of_all(reward, products, weights, model):
     catalog, log, v, r = placed_shop(products, weights, seed=products)
 
     def value(order):
         placed = np.append(1, v[list(order)] * weights[: len(order)])
         return reward.score(np.append(0, r[list(order)]), placed / placed.sum())
 
-    advice = retail.recommend(catalog, log, reward, position_column="slot", current=[2, 0, 1])
+    advice = retail.recommend(
+        catalog, log, reward, position_column="slot", current=[2, 0, 1], model=model
+    )
     contenders = np.argsort(-v * r)[:8]
     best = max((o for k in (1, 2, 3) for o in itertools.permutations(contenders, k)), key=value)
     assert advice.position_weights == pytest.approx(weights, rel=1e-3)
     assert value(list(map(int, advice.assortment))) >= value(best) - 1e-9
     assert advice.value == pytest.approx(value(list(map(int, advice.assortment))), rel=1e-3)
     assert advice.current.value == pytest.approx(value([2, 0, 1]), rel=1e-3)
-    assert advice.exact == (products == 6 or reward is MEAN)
+    assert advice.exact == (products == 6 or (reward is MEAN and model == "logit"))
     if products == 6:
         assert all(advice.stays_in[id_] > 0.9 for id_ in advice.assortment)
 

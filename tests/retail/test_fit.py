@@ -191,7 +191,7 @@ def test_rows_marked_as_not_shown_do_not_count():
         (wide(("a", "", 0)), {}, "no visit left"),
         (wide(("a|b", "a|b", 1)), {}, "index 0: .* baskets='split'"),
         (wide(("a", "a", 1)), {}, "no_purchase_share=0.97"),
-        (wide(("a", {"a": 1}, 1)), {}, "nested values in its column chosen"),
+        (wide(("a", {"a": 1}, 1)), {}, r"columns seem to be 'shown', 'chosen\.a'"),
         (wide(("a", "", 1)), {"baskets": "keep"}, "baskets is 'keep'"),
         (wide(("a", "", 1)), {"columns": {"sku": "product"}}, "expected a dict from"),
         (wide(("a", "a", 1)), {"no_purchase_share": 97}, "above 0 and below 1"),

@@ -1,7 +1,6 @@
 """The general search under other customers and under positions, against brute force."""
 
 import itertools
-import os
 import pickle
 
 import numpy as np
@@ -14,7 +13,7 @@ from banditpylib_risk.solvers import Solver, best_assortment, constraints_for, s
 from tests import reference
 from tests.reference import close
 
-INSTANCES = int(os.environ.get("SEARCHED_INSTANCES", "130"))
+INSTANCES = 1000
 
 
 @pytest.fixture

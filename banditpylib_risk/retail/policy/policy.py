@@ -30,7 +30,7 @@ from banditpylib_risk.retail.policy.state import History, State, holds
 from banditpylib_risk.retail.policy.statistics import Memory
 from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
 from banditpylib_risk.retail.readers.options import ReadingOptions
-from banditpylib_risk.retail.shop.ids import ProductId, is_unicode
+from banditpylib_risk.retail.shop.ids import ProductId
 from banditpylib_risk.retail.shop.problem import given_limit
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward, check_reward
@@ -388,9 +388,6 @@ def _checked_rules(
 ) -> ShelfRules | None:
     """Return rules that can hold, as a file keeps them."""
     rules = ShopRules.checked(rules, products, limit).written
-    for name in (group.name for group in rules.groups):
-        if name and not is_unicode(name):
-            raise InputError(f"A group's name is {name!r}, which is not valid Unicode.")
     if rules.space is not None:
         sizes = {
             product: checks.positive(f"The size of the product {product!r}", size, or_zero=True)

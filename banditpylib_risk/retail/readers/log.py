@@ -142,7 +142,8 @@ def read_log(
             f"{table.name} has {len(choices.products):,} distinct products; the fit takes "
             f"{MAX_LOGGED_PRODUCTS:,}. Check that the right column holds the products."
         )
-    if len(choices.products) > 1 and choices.shown.nnz == choices.bought.nnz:
+    is_all_bought = len(choices.products) > 1 and choices.shown.nnz == choices.bought.nnz
+    if is_all_bought and "shown" not in table.columns:
         raise orders_alone_error(table)
     table = log_unused.with_count_column(table, choices, options)
     visits, origins = _single_choices(table, choices, options.baskets)
