@@ -63,6 +63,27 @@ def test_promises_and_the_speed_of_advice_are_reported(capsys):
     assert float(found[-1][-1]) < 4  # The coefficients are the simulated ones.
 
 
+def test_the_contextual_experiment_and_the_store_are_reported(capsys):
+    assert main(["benchmark", "--quick", "--sections=contextual,stores"]) == 0
+    found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
+    assert all(float(cell) > 0 for cell in found["LinearUCB"] + found["NumPy draws 500 normals"])
+    assert float(found["Without"][0]) > float(found["With the log's swings"][0])
+
+
+def test_people_come_from_files_of_rankings(capsys, tmp_path):
+    file, command = tmp_path / "people.csv", ["benchmark", "--quick", "--sections=people,plans"]
+    assert main(command) == 0
+    assert capsys.readouterr().out.count("No people were given") == 2
+    file.write_text("count,ranking\n5,1|2|3\n4,3|4\n3,5|6|1\n2,\n2,7|8|9\n")
+    assert main([*command, f"--rankings_files={file}"]) == 0
+    found = {tuple(row[:2]): row[2:] for row in rows(capsys.readouterr().out)}
+    assert float(found["Their logit twins", "logit"][0].rstrip("%")) > 95
+    assert any(name == "The plan's arm" for name, _ in found)
+    file.write_text("count,ranking\n5,1|tea\n")
+    assert main([*command, f"--rankings_files={file}"]) != 0
+    assert "Cannot read rankings from" in capsys.readouterr().err
+
+
 def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):
     assert main(["benchmark", "--quick", "--sections=own_code,rules"]) == 0
     found = rows(capsys.readouterr().out)
