@@ -38,4 +38,4 @@ def p_value(value: float) -> str:
 
 def signed(change: float) -> str:
     """Return an amount with its sign."""
-    return "+" * (change > 0) + amount(change)
+    return "+" * bool(change > 0) + amount(change)

@@ -65,8 +65,9 @@ class PeopleShop:
         rows, count = self.sell(today, self.visits // 2), max(30, round(1.5 * len(self.profits)))
         deck = self._deck()
         for _ in range(count):
-            size = self.random.integers(2, len(today) + 1) if design == "varied" else len(today)
-            kept = (size - self.random.integers(1, 3)) * (design == "near")
+            size = self.card_limit
+            size = self.random.integers(min(2, size), size + 1) if design == "varied" else size
+            kept = max(size - self.random.integers(1, 3), 0) * (design == "near")
             shelf = dict.fromkeys(self.random.permutation(today)[:kept])
             while len(shelf) < size:
                 shelf[next(deck)] = None

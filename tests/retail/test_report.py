@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -46,6 +47,13 @@ def test_the_report_shows_the_gain_and_text_and_loads_nothing(page, tmp_path):
     for part in NAME, "Drop\nA hats3", "Orders a day", "bad day", "under two weeks of stock":
         assert part in hats
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_report_takes_numpys_numbers():
+    log = pd.DataFrame({"date": "2026-01-01", "shown": "a|b", "chosen": ["a", "b"], "count": 50})
+    catalog = pd.DataFrame({"product": ["a", "b"], "profit": [8, 4]})
+    asked = {"current": ["b"], "no_purchase_share": np.float64(0.5)}
+    assert "<td>+" in retail.recommend(catalog, log, rewards.MeanReward(), 1, **asked).to_html()
 
 
 def test_a_report_with_no_log_and_no_shelf_today():

@@ -29,6 +29,12 @@ def test_a_shelf_that_sells_out_is_refilled():
     assert "11,000, against 8,000" in " ".join(str(advice).split())
 
 
+def test_a_shelf_under_rules_may_sell_out_altogether():
+    scarce, asked = TWO.assign(stock=[500, 100], brand="x"), {"days": 10, "visitors_per_day": 1000}
+    advice = retail.recommend(scarce, None, MEAN, 2, at_least="brand:1", at_most="brand:1", **asked)
+    assert (advice.over_days.profit, advice.over_days.steps[-1].assortment) == (5400, [])
+
+
 def test_short_stock_is_warned_of_and_days_need_the_traffic():
     with pytest.warns(RiskWarning, match=r"under two weeks of stock, in days: a \(2.5\)"):
         retail.recommend(TWO, None, MEAN, 1, visitors_per_day=1000)

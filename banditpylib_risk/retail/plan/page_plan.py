@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 
@@ -12,11 +14,9 @@ class Limit(NamedTuple):
     least: float
     most: float
 
-    def load(self, shown: Sequence[str | None]) -> float:
-        return sum(self.sizes[id_] for id_ in shown if id_ in self.sizes)
 
-
-class PagePlan(NamedTuple):
+@dataclass(frozen=True)
+class PagePlan:
     """`shelves` pairs each share of the plan's arm with its ids. `spares` are best first."""
 
     holdout: list[str]
@@ -27,19 +27,42 @@ class PagePlan(NamedTuple):
     def refilled(self, shelf: Sequence[str], stock: Container[str]) -> list[str]:
         """Give each sold-out product's place to a spare: first those that a minimum asks for."""
         shown = [id_ if id_ in stock else None for id_ in shelf]
-        for only_needed in (True, False) if self.rules else (False,):
-            for spare in self.spares:
-                if None not in shown:
+        rules_of, loads = self._rules_of, [0.0] * len(self.rules)
+        for id_ in shown:
+            for index, size, _ in rules_of.get(id_, ()):
+                loads[index] += size
+        for only_needed, spare in self._turns:
+            if spare in shown or spare not in stock:
+                continue
+            if None not in shown:
+                break
+            is_wanted = not only_needed
+            for index, size, rule in rules_of.get(spare, ()):
+                if loads[index] + size > rule.most:
                     break
-                if spare in stock and spare not in shown and self._fits(spare, shown, only_needed):
+                is_wanted |= loads[index] < rule.least
+            else:
+                if is_wanted:
                     shown[shown.index(None)] = spare
+                    for index, size, _ in rules_of.get(spare, ()):
+                        loads[index] += size
         return [id_ for id_ in shown if id_ is not None]
 
-    def _fits(self, spare: str, shown: list[str | None], only_needed: bool) -> bool:
-        rules = [rule for rule in self.rules if spare in rule.sizes]
-        if only_needed and not any(rule.least and rule.load(shown) < rule.least for rule in rules):
-            return False
-        return all(rule.load([*shown, spare]) <= rule.most for rule in rules)
+    @cached_property
+    def _rules_of(self) -> dict[str | None, list[tuple[int, float, Limit]]]:
+        """By id: the place of each of its rules, its size there, and the rule."""
+        found: dict[str | None, list[tuple[int, float, Limit]]] = {}
+        for index, rule in enumerate(self.rules):
+            for id_, size in rule.sizes.items():
+                found.setdefault(id_, []).append((index, size, rule))
+        return found
+
+    @cached_property
+    def _turns(self) -> list[tuple[bool, str]]:
+        """The spares in the order of their turns, and whether a turn is only for a minimum."""
+        asked = {id_ for rule in self.rules if rule.least for id_ in rule.sizes}
+        first = [(True, spare) for spare in self.spares if spare in asked]
+        return first + [(False, spare) for spare in self.spares]
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -161,4 +161,6 @@ def _number(visitor: object) -> int:
 
 def _stock(available: Any, plan: PagePlan) -> set[str]:
     ids = available if isinstance(available, set) else ids_in_stock(available, plan.spares)
+    if ids is available and {str}.issuperset(map(type, ids)):
+        return available
     return {id_ if type(id_) is str else cell_text(id_) for id_ in ids}

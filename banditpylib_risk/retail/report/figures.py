@@ -92,7 +92,7 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure
         labels = []
         for run in runs:
             low, high = (f"{point.setting:g}" for point in (run[0], run[-1]))
-            labels.append(f"{symbol} = {low}" + f" to {high}" * (low != high))
+            labels.append(f"{symbol} = {low}" + f" to {high}" * bool(low != high))
         axes.set(
             title=f"Best assortments by {frontier.criterion} as {symbol} varies",
             xlabel="Risk: standard deviation of one customer's profit",

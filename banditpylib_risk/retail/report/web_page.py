@@ -40,7 +40,7 @@ def as_html(store: Store) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"money": _money, "signed": lambda x: "+" * (x > 0) + _money(x)}
+    environment.filters |= {"money": _money, "signed": lambda x: "+" * bool(x > 0) + _money(x)}
     template = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
     return environment.from_string(template).render(
         store=store,

@@ -33,7 +33,8 @@ class Problem(NamedTuple):
     def is_possible(self) -> bool:
         """Whether any shelf keeps the rules."""
         try:
-            check_possible(self.constraints, self.card_limit)
+            if len(self.places):
+                check_possible(self.constraints, self.card_limit)
         except InputError:
             return False
         return len(self.places) > 0
