@@ -15,6 +15,7 @@ from banditpylib_risk.choice import ChoiceModel, Logit, Rankings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import best_assortment
+from banditpylib_risk.tables import Field, Kind, Request, read_amounts, read_table
 
 NOBODY = "No people were given. Name files of rankings with --rankings_files."
 BROWSERS = {0.0: 20_000, 0.9: 100_000}  # The share who never buy, and the visits in a log.
@@ -22,12 +23,19 @@ DESIGNS = ("varied", "one_size", "near")
 
 
 def read_people(path: str) -> Rankings:
-    """Read a CSV file with the columns `count` and `ranking`."""
+    """Read a table with the columns `count` and `ranking`."""
+    form = {
+        "count": Field(("count",), Kind.AMOUNT, required=True),
+        "ranking": Field(("ranking",), Kind.ID, required=True, listed=True),
+    }
+    table = read_table(path, Request("rankings", [form], "count, ranking", "Take a sample."))
+    column = table.columns["ranking"]
+    assert column.lengths is not None
     try:
-        rows = pd.read_csv(path, usecols=["count", "ranking"], dtype=str, keep_default_na=False)
-        lists = [[int(id_) for id_ in text.split("|") if id_] for text in rows["ranking"]]
-        return Rankings(lists, rows["count"].astype(float))
-    except (OSError, ValueError) as error:
+        rows = np.split(column.texts(), column.lengths.cumsum()[:-1])
+        lists = [[int(id_) for id_ in row if id_] for row in rows]
+        return Rankings(lists, read_amounts(table, "count"))
+    except ValueError as error:
         raise InputError(f"Cannot read rankings from {path}: {error}") from None
 
 
