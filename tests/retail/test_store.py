@@ -86,6 +86,14 @@ def test_a_page_that_fails_is_named_and_the_rest_go_on():
         advise(log=quiet)
 
 
+def test_advice_that_many_pages_get_is_given_once():
+    catalog = stores.catalog().assign(stock=5)
+    with pytest.warns(RiskWarning) as warned:
+        retail.recommend_store(catalog, stores.log(), MEAN, 2, page_column="page", processes=1)
+    short = [str(each.message) for each in warned if "two weeks of stock" in str(each.message)]
+    assert ["counts the gain" in text for text in short] == [True, False]
+
+
 def test_todays_shelves_can_be_named():
     store = advise(
         segment_column="device", current={("hats", "desk"): ["hats0"], "hats": ["hats1"]}

@@ -59,8 +59,12 @@ def advise(
         found.warnings += filter(None, [short_stock(found)])
         for text in found.warnings:
             keys_by_text.setdefault(text, []).append(key)
+    explained = set()
     for text, keys in keys_by_text.items():
-        warn(f"{_names(keys, store)}: {text}" if as_store else text)
+        finding, _, advice = text.partition(". ")  # Many pages may get the same advice.
+        said = f"{finding}." if advice and advice in explained else text
+        warn(f"{_names(keys, store)}: {said}" if as_store else text)
+        explained.add(advice)
     if not as_store:
         store.first.warnings[:0], store.warnings = store.warnings, []
     return store
