@@ -160,7 +160,7 @@ def _number(visitor: object) -> int:
 
 
 def _stock(available: Any, plan: PagePlan) -> set[str]:
-    ids = available if isinstance(available, set) else ids_in_stock(available, plan.spares)
-    if ids is available and {str}.issuperset(map(type, ids)):
+    if isinstance(available, set) and {str}.issuperset(map(type, available)):
         return available
+    ids = ids_in_stock(available, plan.spares)
     return {id_ if type(id_) is str else cell_text(id_) for id_ in ids}
