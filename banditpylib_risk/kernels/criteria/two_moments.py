@@ -109,6 +109,8 @@ def _deviation_for(penalty: DeviationPenalty, mean: float, value: float) -> floa
 def _means_by_deviation(penalty: DeviationPenalty, value: float) -> tuple[float, float]:
     """With a swing the second is a bound, from √(a² + b²) ≤ |a| + |b|."""
     most = value + penalty.price * math.sqrt(penalty.moments.largest_square[0])
+    if penalty.swing == 0.0:  # This is asked so often that two divisions show.
+        return value, most
     cut = penalty.price * penalty.swing
     return value / (1.0 - math.copysign(cut, value)), most / (1.0 - math.copysign(cut, most))
 
