@@ -10,7 +10,7 @@ PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding=
 CLUSTER = ["distributed>=2024.1"]
 CARS = ["scikit-learn>=1.3"]
 PARQUET = ["pyarrow>=14"]
-TEST = ["pytest>=8", "pytest-xdist>=3", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS, *PARQUET]
+TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS, *PARQUET]
 
 setup(
     name="banditpylib_risk",

@@ -50,7 +50,8 @@ def launch_tests() -> NoReturn:
         _enter_venv({"test"})
     if ROOT not in (Path.cwd(), *Path.cwd().parents):
         os.chdir(ROOT)
-    os.execv(sys.executable, [sys.executable, "-m", "pytest", "-n", "auto", *sys.argv[1:]])
+    cores = ["-n", "auto", "--dist", "worksteal"]
+    os.execv(sys.executable, [sys.executable, "-m", "pytest", *cores, *sys.argv[1:]])
 
 
 def _in_venv() -> bool:
@@ -84,6 +85,10 @@ def _enter_venv(extras: set[str]) -> None:
                     _set_up(extras)
         elif _in_venv():
             return
+        # The install leaves no bytecode. Where none may be written beside the source, as in many
+        # containers, every start would compile numpy and numba again.
+        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+            os.environ.setdefault("PYTHONPYCACHEPREFIX", str(VENV / "bytecode"))
         os.execv(VENV_PYTHON, [str(VENV_PYTHON), *sys.argv])
     except OSError as error:
         sys.exit(
