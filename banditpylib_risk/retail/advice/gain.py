@@ -71,7 +71,10 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     gains = np.append(
         [new.score(reward) - today, sober_new - sober_today], values(new) - values(current)
     )
-    gains[np.abs(gains) <= _ROUNDING * abs(today)] = 0
+    # Rounding is neither a gain nor a doubt, and it differs between processors.
+    rounding = _ROUNDING * max(abs(today), abs(gains[0]))
+    gains[np.abs(gains) <= rounding] = 0
+    gains[np.abs(gains - gains[0]) <= rounding] = gains[0]
     (estimate, expected), gains = gains[:2].tolist(), gains[2:]
     lower, upper = np.quantile(gains, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
     lower, upper = min(lower, estimate), max(upper, estimate)
