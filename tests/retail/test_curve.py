@@ -168,6 +168,21 @@ def test_a_shelf_that_sold_far_from_the_curve_is_forecast_by_its_own_sales():
     assert ratio == pytest.approx(V[0] / V[3], rel=0.15)
 
 
+def test_shelves_that_sold_far_from_the_curve_count_in_ties_and_in_the_least_alpha():
+    random, log, lifted = np.random.default_rng(0), [], {(0, 1): 4, (4, 5, 6): 3}
+    for shelf in SHELVES:
+        outcomes = chances(V[shelf] * np.exp(random.normal(0, 0.15, len(shelf))))
+        outcomes[:-1] *= lifted.get(tuple(shelf), 1)
+        outcomes[-1] = 1 - outcomes[:-1].sum()
+        log += rows(random, shelf, 1_000_000 if tuple(shelf) in lifted else 5000, outcomes)
+    log, least = pd.DataFrame(log), 1 - 4 * chances(V[:2])[:-1].sum()
+    tied = advise(log, rewards.CvarReward(least - 0.05))
+    assert (tied.assortment, tied.value, tied.flat) == (list("456"), 0, True)
+    assert tied.least_alpha == pytest.approx(least, abs=0.01)
+    apart = advise(log, rewards.CvarReward(least + 0.05))
+    assert (apart.assortment, apart.flat) == (list("01"), False)
+
+
 @pytest.mark.filterwarnings("default")
 def test_the_warning_is_of_the_model_in_force():
     with pytest.warns(RiskWarning, match="fits the log poorly"):

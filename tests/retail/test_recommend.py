@@ -16,6 +16,7 @@ from tests.support import DATA, needs_data
 
 CATALOG = "product,profit,preference\nsafe,10,3\nrich,50,0.25\n"
 CAMERAS = [f"--{kind}={DATA}/choices/camera_{kind}.csv" for kind in ("catalog", "log")]
+CAMERAS.append("--model=logit")  # The known figures are the logit's.
 BRANDS = ("canon", "nikon", "panasonic", "sony")
 
 

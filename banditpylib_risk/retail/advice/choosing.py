@@ -2,6 +2,7 @@
 
 import heapq
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,18 +42,28 @@ def best_shelf(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = Fa
     """Find the best shelf at the estimates. `quick` does without the slow kinds of search."""
     found = problem.solver(reward, repeated=quick).best(shop.model(problem.places))
     shelf = shelf_of(shop, problem.places_of(found.shelf))
-    own = Choice(shelf, shelf.score(reward), found.exact, found.flat)
-    if not (rivals := _rivals(shop, problem)) or found.flat:
-        return own
+    if not (rivals := _rivals(shop, problem, reward)):
+        return Choice(shelf, shelf.score(reward), found.exact, found.flat)
     # If its own sales lower the model's best shelf, the runner-up may be one that was never tried.
-    exact = found.exact and own.value >= found.value - _ROUNDING * abs(found.value)
-    others = (Choice(each, each.score(reward), exact, False) for each in rivals)
-    return max(own._replace(exact=exact), *others, key=lambda choice: choice.value)
+    rounding = _ROUNDING * abs(found.value)
+    exact = found.exact and shelf.score(reward) >= found.value - rounding
+    best = max(shelf, rivals[0], key=lambda each: _merit(each, reward))
+    value = best.score(reward)
+    return Choice(best, value, exact, found.flat and abs(value - found.value) <= rounding)
 
 
-def _rivals(shop: Shop, problem: Problem) -> list[Shelf]:
-    """Return the allowed shelves whose own sales may lift them above the model's best."""
-    shelves = []
+def _merit(shelf: Shelf, reward: Reward) -> tuple[float, float]:
+    """Of shelves that tie, the one with the better mean comes first."""
+    return shelf.score(reward), shelf.mean
+
+
+def _rivals(shop: Shop, problem: Problem, reward: Reward) -> list[Shelf]:
+    """Return the shelves whose own sales may lift them above the model's best, the best first."""
+    return heapq.nlargest(_MOST_RIVALS, _tried(shop, problem), key=lambda s: _merit(s, reward))
+
+
+def _tried(shop: Shop, problem: Problem) -> Iterator[Shelf]:
+    """Yield the allowed shelves whose own sales weigh on their forecast."""
     for places in shop.tried:
         numbers = problem.places.searchsorted(places) + 1
         is_offered = (problem.places.take(numbers - 1, mode="clip") == places).all()
@@ -60,14 +71,16 @@ def _rivals(shop: Shop, problem: Problem) -> list[Shelf]:
             continue
         if not problem.constraints.broken_by(numbers.tolist()):
             earnings = shop.estimates[places] * problem.revenues[numbers]
-            shelves.append(shelf_of(shop, places[np.argsort(-earnings, kind="stable")]))
-    return heapq.nlargest(_MOST_RIVALS, shelves, key=lambda each: each.probabilities @ each.profits)
+            yield shelf_of(shop, places[np.argsort(-earnings, kind="stable")])
 
 
 def least_no_purchase(shop: Shop, problem: Problem) -> float:
     """Return the chance of no purchase from the most popular shelf that is allowed."""
     alike = problem._replace(revenues=np.append(0.0, np.ones(len(problem.places))))
-    return best_shelf(shop, alike, MeanReward()).shelf.no_purchase
+    model = shop.model(problem.places)
+    popular = alike.solver(MeanReward(), repeated=False).best(model).shelf
+    tried = (shelf.no_purchase for shelf in _tried(shop, alike))
+    return min([float(model.probabilities(popular)[0]), *tried])
 
 
 def stays_in(shop: Shop, problem: Problem, reward: Reward) -> StaysIn:
@@ -108,7 +121,7 @@ def _winners(
         bests.append(tuple(problem.places_of(solver.best(model).shelf).tolist()))
         if len(bests) >= _FEWEST_DRAWS and time.process_time() > deadline:
             break
-    if not (rivals := _rivals(shop, problem)):
+    if not (rivals := _rivals(shop, problem, reward)):
         return bests
     random, models = np.random.default_rng(seed), models[: len(bests)]
     values = np.array(
