@@ -109,8 +109,6 @@ def _deviation_for(penalty: DeviationPenalty, mean: float, value: float) -> floa
 def _means_by_deviation(penalty: DeviationPenalty, value: float) -> tuple[float, float]:
     """With a swing the second is a bound, from √(a² + b²) ≤ |a| + |b|."""
     most = value + penalty.price * math.sqrt(penalty.moments.largest_square[0])
-    if penalty.swing == 0.0:  # This is asked so often that two divisions show.
-        return value, most
     cut = penalty.price * penalty.swing
     return value / (1.0 - math.copysign(cut, value)), most / (1.0 - math.copysign(cut, most))
 
@@ -167,17 +165,14 @@ def clear_chords(criterion: Any, work: Workspace, size: int, value: float) -> in
     for side in range(2):
         near, direction, stride = anchor, 1.0 - 2.0 * side, math.inf
         read = written = side * _REMEMBERED
-        stop = read + _REMEMBERED
-        while direction * (_limit(criterion, work, value, side) - near) > 0.0:
+        stop, limit = read + _REMEMBERED, _limit(criterion, work, value, side)
+        while direction * (limit - near) > 0.0:
             while read < stop and direction * (ends[read] - near) <= 0.0:
                 read += 1
             far = near + direction * stride
             if recall and read < stop and not math.isnan(ends[read]):
                 far = ends[read]
-            while True:
-                limit = _limit(criterion, work, value, side)
-                if direction * (limit - near) <= 0.0:
-                    break
+            while direction * (limit - near) > 0.0:
                 reaches = direction * (far - limit) >= 0.0
                 end = limit if reaches else far
                 needed = _pose(criterion, work, value, near, end)
@@ -195,6 +190,7 @@ def clear_chords(criterion: Any, work: Workspace, size: int, value: float) -> in
                     size = picked
                 if rival > value:  # Look further, or the value would creep along with the chords.
                     value, far = rival, near + 2.0 * (far - near)
+                    limit = _limit(criterion, work, value, side)
                     continue
                 split = expectation(work.profits, v, work.candidate, picked + 1)
                 if not (is_under and min(near, end) < split < max(near, end)):
