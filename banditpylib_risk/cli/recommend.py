@@ -116,12 +116,16 @@ def run(flag_values: flags.FlagValues) -> None:
     plan = flag_values.plan and advice.plan(flag_values.holdout, previous=previous)
     if flag_values.format != "table" and (explanation := getattr(advice, "explanation", None)):
         warn(explanation)
-    print(_FORMATS[flag_values.format](advice), end="", flush=True)
+    try:  # The files come first, since a reader such as `head` may end the command.
+        if folder is not None:
+            advice.save(folder)
+        if plan:  # Last, so that a night that fails leaves yesterday's.
+            plan.save(flag_values.plan)
+    finally:
+        print(_FORMATS[flag_values.format](advice), end="", flush=True)
     if folder is not None:
-        advice.save(folder)
         print(f"Wrote the report, figures and tables to {printable(folder)}.", file=sys.stderr)
-    if plan:  # Last, so that a night that fails leaves yesterday's.
-        plan.save(flag_values.plan)
+    if plan:
         print(f"Wrote plan {plan.edition} to {printable(flag_values.plan)}.", file=sys.stderr)
 
 

@@ -1,9 +1,11 @@
 """Making a plan, serving it in Python and in JavaScript, and passing it on."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -144,6 +146,19 @@ def test_a_damaged_plan_is_refused_and_left_whole(recommend, old, new, cause):
     outcome = recommend("--plan=plan.json", catalog="product,profit,preference\na,1,1")
     assert re.search(cause, outcome.error)
     assert Path("plan.json").read_text() == content
+
+
+def test_a_reader_that_has_left_costs_neither_the_plan_nor_the_report(tmp_path):
+    (tmp_path / "c.csv").write_text("product,profit,preference\na,1,1")
+    reader, writer = os.pipe()
+    os.close(reader)
+    flags = ["--catalog=c.csv", "--criterion=mean", "--current=a", "--plan=p.json"]
+    command = [sys.executable, "-m", "banditpylib_risk", "recommend", *flags, "--output_dir=out"]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writer, stderr=subprocess.DEVNULL)
+    os.close(writer)
+    assert done.returncode == 141
+    assert retail.Plan.load(tmp_path / "p.json").edition == 1
+    assert (tmp_path / "out" / "report.html").exists()
 
 
 def test_the_manuals_vectors(tmp_path):
