@@ -54,7 +54,7 @@ def best_shelf(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = Fa
 
 def _merit(shelf: Shelf, reward: Reward) -> tuple[float, float]:
     """Of shelves that tie, the one with the better mean comes first."""
-    return shelf.score(reward), shelf.mean
+    return shelf.score(reward), float(shelf.probabilities @ shelf.profits)
 
 
 def _rivals(shop: Shop, problem: Problem, reward: Reward) -> list[Shelf]:
