@@ -152,6 +152,8 @@ class Hasher:
             return [value.__wrapped__]  # Compiled, cached, or a static or class method.
         if isinstance(value, _STREAMS):
             return [cls]
+        if cls.__module__ == "google.protobuf.descriptor":  # These all refer to one another.
+            return [cls, value.name]
         return [cls, state_of(value)]
 
     def _is_users(self, module: str | None) -> bool:
