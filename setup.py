@@ -11,6 +11,7 @@ CLUSTER = ["distributed>=2024.1"]
 CARS = ["scikit-learn>=1.3"]
 PARQUET = ["pyarrow>=14"]
 TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS, *PARQUET]
+LINT = ["import-linter>=2.5", "mypy", "ruff", "types-protobuf", "types-tabulate"]
 
 setup(
     name="banditpylib_risk",
@@ -29,6 +30,7 @@ setup(
         "filelock>=3.12",
         "highspy>=1.8",
         "jinja2>=3",
+        "joblib>=1.4",
         "matplotlib>=3.7",
         "numba>=0.61,<0.69",  # kernels/machinery rests on its private parts.
         "numpy>=1.24",
@@ -37,6 +39,7 @@ setup(
         "platformdirs>=3",
         "protobuf>=3.20.2",
         "scipy>=1.12",
+        "tabulate>=0.9",
         "threadpoolctl>=3",
         "tqdm>=4.66",
     ],
@@ -46,7 +49,7 @@ setup(
         "parquet": PARQUET,
         "benchmark": ["xlogit>=0.2.7"],
         "test": TEST,
-        "dev": [*TEST, "import-linter>=2.5", "mypy", "playwright", "ruff", "types-protobuf"],
+        "dev": [*TEST, *LINT, "playwright"],
     },
     entry_points={"console_scripts": ["banditpylib-risk = banditpylib_risk.cli.main:main"]},
     classifiers=[

@@ -5,4 +5,4 @@ Import this package before BanditPyLib: that makes BanditPyLib usable on current
 
 from banditpylib_risk import _host  # noqa: F401
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

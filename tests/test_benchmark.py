@@ -3,9 +3,8 @@ import re
 import pytest
 
 from banditpylib_risk import _host, rewards
-from banditpylib_risk.benchmark.measuring import FEATURELESS
 from banditpylib_risk.cli.main import main
-from tests.support import ROOT
+from benchmarks.measuring import FEATURELESS
 
 
 def rows(text):
@@ -92,10 +91,3 @@ def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):
         regrets["Built in"] == regrets["The learner as a rule"] == regrets["CVaR as a CustomReward"]
     )
     assert 0 < float(found[-1][1]) < 1
-
-
-def test_an_earlier_release_is_timed_where_one_is_named(capsys, monkeypatch):
-    for folder, said in [("", "No earlier release"), (ROOT, "| yes |")]:
-        monkeypatch.setenv("BANDITPYLIB_RISK_EARLIER", str(folder))
-        assert main(["benchmark", "--quick", "--sections=earlier"]) == 0
-        assert said in capsys.readouterr().out

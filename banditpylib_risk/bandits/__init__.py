@@ -1,5 +1,6 @@
 """The environment that learners play against."""
 
+from banditpylib_risk._choice import Kinds, Rankings
 from banditpylib_risk._support.arrays import MAX_DIMENSION as MAX_DIMENSION
 from banditpylib_risk.bandits.customers import (
     Customers,
@@ -10,6 +11,5 @@ from banditpylib_risk.bandits.from_host import (
     audit_best_value as audit_best_value,
 )
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
-from banditpylib_risk.choice import Kinds, Rankings
 
 __all__ = ["Customers", "Kinds", "Rankings", "RiskAwareMNLBandit"]

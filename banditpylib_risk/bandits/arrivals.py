@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from banditpylib_risk._kernels import Closure, Stream, arrivals, workspace
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import feature_matrix
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, Stream, arrivals, workspace
 from banditpylib_risk.rewards import Reward, Scorer
 from banditpylib_risk.solvers import LinearConstraints, Repricer, Solver
 

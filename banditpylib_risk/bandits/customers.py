@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditpylib_risk._kernels import Closure, Stream, UserClosure, arrivals, new_stream
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.arrays import MAX_DIMENSION, feature_matrix
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.fingerprints import Hasher
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, Stream, UserClosure, arrivals, new_stream
 
 _ARRAYS = ("features", "preferences", "revenues")
 

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
+from banditpylib_risk._choice import ChoiceModel, Kinds
 from banditpylib_risk._host.contexts import write_context
+from banditpylib_risk._kernels import Closure, Seeded, gap_to_best, loop, scoring
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats, Ints
@@ -21,9 +23,7 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits.arrivals import Arrivals
 from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.shown import Shown, new_answer
-from banditpylib_risk.choice import ChoiceModel, Kinds
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, Seeded, gap_to_best, loop, scoring
 from banditpylib_risk.rewards import (
     MeanReward,
     Reward,

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
+from banditpylib_risk._kernels import Stream, draw_choices
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.kernels import Stream, draw_choices
 
 
 class Shown:

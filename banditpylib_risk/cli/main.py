@@ -35,7 +35,6 @@ COMMANDS = {
     "run_experiment": "Play learners on the paper's instances or your own, and draw the results.",
     "summarize": "Make tables and figures from result files and run folders.",
     "recommend": "Find the best assortment from a catalogue and a log of visits.",
-    "benchmark": "Time the learners, the solvers and the fit.",
 }
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 

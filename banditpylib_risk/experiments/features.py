@@ -16,7 +16,7 @@ def checked_features(features: Any, entries: int) -> Any:
     if _is_clean_matrix(features):  # The usual case, which needs no look at each cell.
         table = features.astype(float)
     else:
-        from banditpylib_risk.estimation import feature_columns  # Most runs never need it.
+        from banditpylib_risk.learners.features import feature_columns  # Most runs never need it.
 
         columns = feature_columns(features)
         named = hasattr(features, "columns") or isinstance(features, Mapping)

@@ -17,10 +17,11 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis import FIGURES, Summary, View, find_baseline, summarize_run
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.execution import Cluster, run_tasks
 from banditpylib_risk.experiments.schedule import DefaultStep, check_load
 from banditpylib_risk.experiments.study import Study, TrialKey
 from banditpylib_risk.protocols import TrialPlan, can_share, play_together
+from banditpylib_risk.protocols.cluster import Cluster
+from banditpylib_risk.protocols.pool import run_tasks
 from banditpylib_risk.records import Trial, default_folder, run_folder
 
 MAX_WORKERS = 1024

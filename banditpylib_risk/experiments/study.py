@@ -11,7 +11,6 @@ from banditpylib_risk._support.notices import Notice, collecting, warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.execution import warn_once
 from banditpylib_risk.experiments import definitions, roster
 from banditpylib_risk.experiments.factories import Factory, make_learner, takes_features
 from banditpylib_risk.experiments.instance_files import as_json
@@ -25,6 +24,7 @@ from banditpylib_risk.experiments.instances import (
 from banditpylib_risk.experiments.schedule import Schedule
 from banditpylib_risk.learners import CustomLearner
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
+from banditpylib_risk.protocols.tasks import warn_once
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules, checked_revenues

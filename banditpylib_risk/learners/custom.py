@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._support import user_functions
-from banditpylib_risk._support.arrays import feature_matrix
-from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import (
+from banditpylib_risk._kernels import (
     Closure,
     ContextualRule,
     Counts,
@@ -22,6 +17,11 @@ from banditpylib_risk.kernels import (
     Visit,
     no_counts,
 )
+from banditpylib_risk._support import user_functions
+from banditpylib_risk._support.arrays import feature_matrix
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.contextual import ContextualLearner
 from banditpylib_risk.learners.episodic import stop_message
 from banditpylib_risk.rewards import Reward

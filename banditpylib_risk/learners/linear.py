@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditpylib_risk._kernels import new_gaussian
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import feature_matrix
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import new_gaussian
 from banditpylib_risk.learners.contextual import ContextualLearner
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules

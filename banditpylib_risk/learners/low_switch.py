@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from banditpylib_risk._kernels import AnchoredBounds
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import AnchoredBounds
 from banditpylib_risk.learners.paper import RiskAwareUCB
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditpylib_risk._kernels import CorrelatedDraws, new_upper_bounds, no_counts
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import CorrelatedDraws, new_upper_bounds, no_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditpylib_risk._kernels import forgetting, pooled, pooled_counts
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import Design, code_features, feature_columns
-from banditpylib_risk.kernels import forgetting, pooled, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.learners.features import Design, code_features, feature_columns
 from banditpylib_risk.learners.pooled_model import (
     PooledModel,
     check_pool_size,

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from banditpylib_risk._kernels import Counts, Posteriors, forgetting, no_counts, pooled_counts
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Counts, Posteriors, forgetting, no_counts, pooled_counts
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.learners.pooled_model import checked_half_life
 from banditpylib_risk.rewards import Reward

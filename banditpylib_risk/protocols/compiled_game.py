@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from banditpylib_risk._kernels import Closure, loop
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.kernels import Closure, loop
 from banditpylib_risk.learners import Driver, EpisodicLearner
 from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
 from banditpylib_risk.rewards import ScoreError

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from banditpylib_risk._kernels import Counts
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.kernels import Counts
 from banditpylib_risk.learners import EpisodicLearner
 
 

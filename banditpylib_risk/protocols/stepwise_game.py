@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
+from banditpylib_risk._kernels import no_counts
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import Customers, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import no_counts
 from banditpylib_risk.learners import Driver, EpisodicLearner
 from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._kernels import Seeded
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours
-from banditpylib_risk.kernels import Seeded
 from banditpylib_risk.learners import Driver, EpisodicLearner
 from banditpylib_risk.protocols.compiled_game import CompiledGame
 from banditpylib_risk.protocols.game import Game, late_start, why_stepwise

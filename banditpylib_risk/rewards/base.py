@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
+from banditpylib_risk._kernels import SolverSetup
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import SolverSetup
 from banditpylib_risk.rewards.scorer import Scorer
 
 

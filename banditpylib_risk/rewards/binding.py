@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import Closure, OwnScore, Question, SolverSetup
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup
 from banditpylib_risk.rewards.base import Reward, RiskReward
 from banditpylib_risk.rewards.lookup import as_compiled, priced_copy
 from banditpylib_risk.rewards.own import ScoreError

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import SolverSetup
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import SolverSetup
 from banditpylib_risk.rewards.base import BuiltInReward
 
 _MAX_MOMENT_DIGITS = 200

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
 from banditpylib_risk.rewards.base import CompiledReward, RiskReward, format_label
 
 _CALL = "return float(function(profits[: size[0]], probabilities[: size[0]], {parameters}))"

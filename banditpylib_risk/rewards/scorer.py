@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._kernels import solving
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.kernels import solving
 
 
 class Scorer:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import Closure, workspace
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import Closure, workspace
 from banditpylib_risk.solvers.linear_constraints import EXCLUSION, MAXIMUM, PIN, Rule
 from banditpylib_risk.solvers.program import TIME_LIMIT, Program
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._kernels import Exchange, Rows
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Exchange, Rows
 from banditpylib_risk.solvers import highs
 
 TIME_LIMIT = 60.0

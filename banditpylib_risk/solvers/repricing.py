@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import Closure, SolverSetup, repricing, solving, workspace
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.kernels import Closure, SolverSetup, repricing, solving, workspace
 from banditpylib_risk.rewards import Reward, as_compiled, check_reward, kernel_of, scorer_of
 from banditpylib_risk.solvers.linear_constraints import LinearConstraints
 from banditpylib_risk.solvers.solver import Solver

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._choice import ChoiceModel, Logit
+from banditpylib_risk._kernels import Closure, Search, positions, scoring, solving, workspace
 from banditpylib_risk._support.checks import Ints
-from banditpylib_risk.choice import ChoiceModel, Logit
-from banditpylib_risk.kernels import Closure, Search, positions, scoring, solving, workspace
 
 # Each pair is for solving once, and again and again.
 _MOST_ENUMERATED = 100_000, 5_000

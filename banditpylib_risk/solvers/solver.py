@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._choice import ChoiceModel, Logit
+from banditpylib_risk._kernels import Closure, SolverSetup, solving, workspace
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.choice import ChoiceModel, Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import Closure, SolverSetup, solving, workspace
 from banditpylib_risk.rewards import (
     BuiltInReward,
     MeanReward,

@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 from banditpylib_risk.records import read_trials
-from tests.execution.dask_processes import DaskProcesses
-from tests.execution.processes import PATIENCE_SECONDS, is_gone, started, wait_until
 from tests.experiments.tiny import records
+from tests.protocols.dask_processes import DaskProcesses
+from tests.protocols.processes import PATIENCE_SECONDS, is_gone, started, wait_until
 from tests.support import run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")

@@ -6,8 +6,8 @@ from absl import flags
 from banditpylib_risk.cli import rule_flags, shop_flags
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.retail.advice.written_rules import WrittenRules
-from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.options import ReadingOptions
 
 CATALOG = """product,profit,available,Brand,Width (cm),organic,Tags,cups,shape
 "a,b",5,1,Acme,10.5,yes,"new, sale",2,tall

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import code_features, feature_columns, fit_prior
+from banditpylib_risk.retail.estimation import code_features, feature_columns, fit_prior
 from tests.support import run_python
 
 
@@ -109,7 +109,7 @@ def test_importing_estimation_loads_neither_scipy_nor_pandas():
     code = (
         "import sys; sys.modules['banditpylib'] = None;"  # The host imports pandas itself.
         "import numba; before = set(sys.modules);"  # It asks SciPy for its version.
-        "import banditpylib_risk.estimation;"
+        "import banditpylib_risk.retail.estimation;"
         "print({'scipy', 'pandas'} & {name.split('.')[0] for name in set(sys.modules) - before})"
     )
     assert run_python("-c", code).stdout == "set()\n"

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from banditpylib_risk.estimation import Pool, Visits, check_fit, fit_visits, pool, uncertainty
+from banditpylib_risk.retail.estimation import (
+    Pool,
+    Visits,
+    check_fit,
+    fit_visits,
+    pool,
+    uncertainty,
+)
 
 SHELF = 3
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from banditpylib_risk.estimation import (
+from banditpylib_risk.retail.estimation import (
     SLOT_STARTS,
     code_features,
     feature_columns,

@@ -10,9 +10,9 @@ from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.records import TrialWriter, read_trials
 from banditpylib_risk.records.framing import frame
 from banditpylib_risk.rewards import CvarReward
-from tests.execution.dask_processes import DaskProcesses
-from tests.execution.processes import Echo, deaths
 from tests.experiments.tiny import contents, records, run
+from tests.protocols.dask_processes import DaskProcesses
+from tests.protocols.processes import Echo, deaths
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 

@@ -14,9 +14,9 @@ from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from tests.analysis.test_views import summary_of
-from tests.execution.processes import wait_until
 from tests.experiments import tiny
 from tests.experiments.test_running import SHOP, FirstProduct
+from tests.protocols.processes import wait_until
 from tests.records.samples import our_trial, write_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")

@@ -5,8 +5,8 @@ from tests.support import ROOT, run_python
 # A cached kernel in one file, which holds a copy of a solver's step from another.
 CALLER = """
 import numpy as np
-from banditpylib_risk.kernels.machinery.jit import entry
-from banditpylib_risk.kernels.workspace import count_above
+from banditpylib_risk._kernels.machinery.jit import entry
+from banditpylib_risk._kernels.workspace import count_above
 
 @entry
 def probe(profits):
@@ -41,7 +41,7 @@ def test_kernels_compile_once_and_again_when_they_or_the_cache_change(tmp_path):
     kept.mkdir()  # Not even root can write this.
     assert run(cache) == ("1", True)
 
-    solver = package / "kernels" / "workspace.py"
+    solver = package / "_kernels" / "workspace.py"
     solver.write_text(solver.read_text().replace("] > level)", "] >= level)"))
     assert run(cache, "import numba; numba.config.CACHE_DIR = 'chosen'") == ("2", True)
     assert run(tmp_path / "chosen") == ("2", False)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from banditpylib_risk.kernels.constraints.selection import keep_largest
-from banditpylib_risk.kernels.customers import cumulate, position_of
-from banditpylib_risk.kernels.machinery.closures import Bindable
-from banditpylib_risk.kernels.machinery.lanes import all_of, lanes_at, sum_of
-from banditpylib_risk.kernels.machinery.packing import unpack
+from banditpylib_risk._kernels.constraints.selection import keep_largest
+from banditpylib_risk._kernels.customers import cumulate, position_of
+from banditpylib_risk._kernels.machinery.closures import Bindable
+from banditpylib_risk._kernels.machinery.lanes import all_of, lanes_at, sum_of
+from banditpylib_risk._kernels.machinery.packing import unpack
 
 
 def bound_to(function):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from banditpylib_risk.kernels.streams import gamma, new_stream, normal, uniform
+from banditpylib_risk._kernels.streams import gamma, new_stream, normal, uniform
 
 
 @numba.njit

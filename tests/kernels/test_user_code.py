@@ -8,12 +8,12 @@ import numba
 import numpy as np
 import pytest
 
+from banditpylib_risk._kernels import UserClosure
+from banditpylib_risk._kernels.machinery import user_code
+from banditpylib_risk._kernels.machinery.comparison import State, run_both
 from banditpylib_risk._support.user_functions import taken_by
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning
-from banditpylib_risk.kernels import UserClosure
-from banditpylib_risk.kernels.machinery import user_code
-from banditpylib_risk.kernels.machinery.comparison import State, run_both
 from banditpylib_risk.learners import RiskAwareUCB
 from banditpylib_risk.rewards import CustomReward, CvarReward, ExpectedUtilityReward
 from banditpylib_risk.solvers import best_assortment

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from banditpylib_risk._kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.benchmark.pooling import loss_leader_shop, star_is_covered
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.estimation import code_features, feature_columns
-from banditpylib_risk.kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
 from banditpylib_risk.learners import FeatureTS, PooledModel, PooledTS, PosteriorTS
+from banditpylib_risk.retail.estimation import code_features, feature_columns
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules
+from benchmarks.pooling import loss_leader_shop, star_is_covered
 from tests.messages import feedback, final_regret, play, shown_by
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import retail
-from banditpylib_risk.benchmark.logged_shops import seasonal_shop, thin_shop
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
+from benchmarks.logged_shops import seasonal_shop, thin_shop
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 

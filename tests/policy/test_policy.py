@@ -16,9 +16,9 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import rewards
+from banditpylib_risk._kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk.retail import AssortmentPolicy, fit_preferences
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from tests import reference
@@ -315,7 +315,7 @@ def test_a_newer_or_missing_file_is_named(tmp_path):
 
 SAVER = """
 import sys
-from banditpylib_risk.kernels.beliefs.pooled_counts import MAX_PAIRED
+from banditpylib_risk._kernels.beliefs.pooled_counts import MAX_PAIRED
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 shops = [AssortmentPolicy(dict.fromkeys(range(300), x), MeanReward(), 2) for x in (1, 2)]

@@ -13,8 +13,8 @@ import pytest
 from matplotlib.text import Annotation
 
 from banditpylib_risk import retail, rewards
-from banditpylib_risk.benchmark import advice as benchmark, logged_shops
 from banditpylib_risk.errors import InputError, RiskWarning
+from benchmarks import advice as benchmark, logged_shops
 from tests.support import DATA, needs_data
 
 MEAN = rewards.MeanReward()

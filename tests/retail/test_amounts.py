@@ -3,8 +3,8 @@ import math
 import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.options import ReadingOptions
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
-from banditpylib_risk.retail.readers import catalog, log
-from banditpylib_risk.tables import builders, sources
+from banditpylib_risk.retail.io import catalog, log
+from banditpylib_risk.retail.io.tables import builders, sources
 from tests.retail.test_file_forms import workbook, zipped
 
 CATALOG = "product,profit\na,10\nb,20\n"

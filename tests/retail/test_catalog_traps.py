@@ -6,10 +6,10 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers import checks
-from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.log import read_log
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io import checks
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.log import read_log
+from banditpylib_risk.retail.io.options import ReadingOptions
 from tests.retail.test_storefronts import on_sale
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import retail, rewards, solvers
-from banditpylib_risk.benchmark import logged_shops
 from banditpylib_risk.errors import InputError, RiskWarning
+from benchmarks import logged_shops
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 

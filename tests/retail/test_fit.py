@@ -8,9 +8,9 @@ from scipy import optimize
 
 from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.estimation import uncertainty
 from banditpylib_risk.retail.advice.fit import fit_log
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.estimation import uncertainty
+from banditpylib_risk.retail.io.options import ReadingOptions
 from tests.retail.logs import indicators, simulate, to_long
 from tests.support import DATA, needs_data, run_python
 
@@ -209,7 +209,7 @@ def test_importing_retail_loads_no_matplotlib():
 
 
 def test_quick_benchmark_covers_the_truth_and_agrees_with_xlogit():
-    from banditpylib_risk.benchmark import logs
+    from benchmarks import logs
 
     table, closing = logs.report(quick=True).split("\n\n")
     rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]

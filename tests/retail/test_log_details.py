@@ -8,10 +8,10 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.log import read_log
-from banditpylib_risk.retail.readers.options import ReadingOptions
-from banditpylib_risk.tables.builders import MANY_LABELS
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.log import read_log
+from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.io.tables.builders import MANY_LABELS
 
 LONG = """visit,product,chosen,price,colour,slot,date
 7,pot,0,20,red,1,2024-03-31

@@ -4,8 +4,8 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers.log import read_visits
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.log import read_visits
+from banditpylib_risk.retail.io.options import ReadingOptions
 
 VISITS = [("a b", "a"), ("b c", None), ("a", None), ("a b c", "c")]
 

@@ -7,8 +7,8 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers.catalog import read_catalog
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.options import ReadingOptions
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk.choice import Curve, Kinds, Logit, Rankings, shelf_scorer
+from banditpylib_risk._choice import Curve, Kinds, Logit, Rankings, shelf_scorer
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.solvers import Solver, best_assortment, constraints_for, search
 from tests import reference

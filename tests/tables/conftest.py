@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from banditpylib_risk.tables import Field, Kind, Request, read_table
+from banditpylib_risk.retail.io.tables import Field, Kind, Request, read_table
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.tables import Kind, UnclearDatesError, read_days
-from banditpylib_risk.tables.builders import MANY_LABELS
+from banditpylib_risk.retail.io.tables import Kind, UnclearDatesError, read_days
+from banditpylib_risk.retail.io.tables.builders import MANY_LABELS
 from tests.retail.test_file_forms import text, workbook
 
 

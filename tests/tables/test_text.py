@@ -12,8 +12,8 @@ from hypothesis import given, settings, strategies as st
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.tables import cell_text, delimited, items_of
-from banditpylib_risk.tables.quotes import with_lone_quotes_quoted
+from banditpylib_risk.retail.io.tables import cell_text, delimited, items_of
+from banditpylib_risk.retail.io.tables.quotes import with_lone_quotes_quoted
 from tests.retail.test_file_forms import text
 
 
@@ -135,7 +135,7 @@ def test_a_short_float_in_parquet_is_the_number_that_it_shows(read):
 
 def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.delitem(sys.modules, "banditpylib_risk.tables.parquet", raising=False)
+    monkeypatch.delitem(sys.modules, "banditpylib_risk.retail.io.tables.parquet", raising=False)
     with pytest.raises(InputError, match=r"banditpylib_risk\[parquet\]"):
         read(b"PAR1")
 

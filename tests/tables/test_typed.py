@@ -6,7 +6,7 @@ import datetime
 import pandas as pd
 import pytest
 
-from banditpylib_risk.tables import Field, Kind, Request, read_days, read_table
+from banditpylib_risk.retail.io.tables import Field, Kind, Request, read_days, read_table
 
 pa = pytest.importorskip("pyarrow")
 parquet = pytest.importorskip("pyarrow.parquet")

@@ -5,10 +5,10 @@ import numpy as np
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed, p_value
-from banditpylib_risk.estimation import Check
 from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.retail.advice.traffic import separate_groups
+from banditpylib_risk.retail.estimation import Check
 
 _POOR_FIT = 0.01  # A p-value.
 _FEW_PURCHASES = 5

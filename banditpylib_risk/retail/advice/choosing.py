@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._choice import Curve
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.choice import Curve
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
 from banditpylib_risk.retail.shop.problem import Problem

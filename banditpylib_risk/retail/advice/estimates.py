@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from banditpylib_risk._choice import Curve, Logit
 from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.choice import Curve, Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import (
+from banditpylib_risk.retail.advice import feature_uses
+from banditpylib_risk.retail.advice.feature_uses import FeatureUse
+from banditpylib_risk.retail.advice.fit import (
+    NEVER_BOUGHT,
+    NEVER_SHOWN,
+    notes_of,
+    warn_of_assumptions,
+)
+from banditpylib_risk.retail.estimation import (
     Check,
     Estimates,
     Fit,
@@ -28,20 +36,12 @@ from banditpylib_risk.estimation import (
     fit_visits,
     pool,
 )
-from banditpylib_risk.retail.advice import feature_uses
-from banditpylib_risk.retail.advice.feature_uses import FeatureUse
-from banditpylib_risk.retail.advice.fit import (
-    NEVER_BOUGHT,
-    NEVER_SHOWN,
-    notes_of,
-    warn_of_assumptions,
-)
-from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.log import Log
-from banditpylib_risk.retail.readers.log_forms import no_purchase_words
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.io.log_forms import no_purchase_words
+from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.io.tables import cell_text, folded
 from banditpylib_risk.retail.shop.ids import near_matches
-from banditpylib_risk.tables import cell_text, folded
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"

@@ -12,10 +12,10 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import amount, counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import PER_PRODUCT, Fit, Flaw
-from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.log import Log
-from banditpylib_risk.tables import folded, quoted
+from banditpylib_risk.retail.estimation import PER_PRODUCT, Fit, Flaw
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.io.tables import folded, quoted
 
 FeatureUse = Literal["pooled", "unused", "at_catalog_value", "at_log_mean", "left_out"]
 """A catalogue's feature is pooled on, or unused. Advice is given at one of two values of a log's.

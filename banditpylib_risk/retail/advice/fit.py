@@ -8,9 +8,9 @@ import pandas as pd
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.estimation import FEWEST_SALES, Fit, fit_visits
-from banditpylib_risk.retail.readers.log import read_visits
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.estimation import FEWEST_SALES, Fit, fit_visits
+from banditpylib_risk.retail.io.log import read_visits
+from banditpylib_risk.retail.io.options import ReadingOptions
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"

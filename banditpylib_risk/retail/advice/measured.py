@@ -15,10 +15,10 @@ from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.gain import LEVEL
 from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.log import Log
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.io.tables import cell_text
 from banditpylib_risk.rewards import MeanReward, Reward, as_built_in
-from banditpylib_risk.tables import cell_text
 
 HOLDOUT = "holdout"
 POWER = 0.8

@@ -11,8 +11,7 @@ from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import FEWEST_SALES
-from banditpylib_risk.execution import run_tasks
+from banditpylib_risk.protocols.pool import run_tasks
 from banditpylib_risk.retail.advice.choosing import best_shelf
 from banditpylib_risk.retail.advice.estimates import fitted_shop
 from banditpylib_risk.retail.advice.measured import check_arms, measure
@@ -23,11 +22,12 @@ from banditpylib_risk.retail.advice.shelves import shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock, short_stock
 from banditpylib_risk.retail.advice.store import Failure, Key, Store, name_of
 from banditpylib_risk.retail.advice.traffic import most_shown, recent_traffic
-from banditpylib_risk.retail.readers.catalog import Catalog
-from banditpylib_risk.retail.readers.checks import warn_of_new_prices, warn_of_odd_columns
-from banditpylib_risk.retail.readers.log import Log
+from banditpylib_risk.retail.estimation import FEWEST_SALES
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.io.tables import cell_text
 from banditpylib_risk.solvers import Group, ShelfRules
-from banditpylib_risk.tables import cell_text
 
 
 def advise(

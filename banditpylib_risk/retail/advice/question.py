@@ -17,15 +17,15 @@ from banditpylib_risk.retail.advice.period import over_period, with_swings
 from banditpylib_risk.retail.advice.rules import spelt_rules
 from banditpylib_risk.retail.advice.traffic import recent_traffic
 from banditpylib_risk.retail.advice.written_rules import KEYWORDS, WrittenRules
-from banditpylib_risk.retail.readers.catalog import Catalog, read_catalog
-from banditpylib_risk.retail.readers.log import Log, read_log
-from banditpylib_risk.retail.readers.options import ReadingOptions
+from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
+from banditpylib_risk.retail.io.log import Log, read_log
+from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.io.tables import cell_text
 from banditpylib_risk.retail.shop.ids import known_ids
 from banditpylib_risk.retail.shop.problem import given_limit
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import Reward, check_reward
 from banditpylib_risk.solvers import ShelfRules
-from banditpylib_risk.tables import cell_text
 
 MOST_DAYS = 3650
 

@@ -9,7 +9,6 @@ import numpy as np
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.estimation import Check, check_fit
 from banditpylib_risk.retail.advice import caveats
 from banditpylib_risk.retail.advice.choosing import (
     Choice,
@@ -32,7 +31,8 @@ from banditpylib_risk.retail.advice.question import Given, Question
 from banditpylib_risk.retail.advice.rules import RuleCosts, problem_of, rule_costs
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.retail.advice.swings import swings_of
-from banditpylib_risk.retail.readers.log import Log
+from banditpylib_risk.retail.estimation import Check, check_fit
+from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules
 from banditpylib_risk.rewards import (

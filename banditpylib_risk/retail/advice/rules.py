@@ -13,7 +13,8 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.choosing import Choice, best_shelf
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.readers.catalog import Catalog
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.tables import cell_text
 from banditpylib_risk.retail.shop.ids import known_ids
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules
@@ -26,7 +27,6 @@ from banditpylib_risk.solvers import (
     check_possible,
     constraints_by_ids,
 )
-from banditpylib_risk.tables import cell_text
 
 _ROUNDING = 1e-10
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.estimation import Check, Segment, Shape, fit_segments
 from banditpylib_risk.retail.advice import feature_uses
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.readers.log import Log
+from banditpylib_risk.retail.estimation import Check, Segment, Shape, fit_segments
+from banditpylib_risk.retail.io.log import Log
 
 
 def segment_shops(page: Shop, log: Log) -> dict[str, Shop]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._choice import Curve, probabilities_under, shelf_scorer
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.choice import Curve, probabilities_under, shelf_scorer
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward
 

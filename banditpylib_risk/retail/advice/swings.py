@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.estimation import RECENT_DAYS, Fit, logged_days
+from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit, logged_days
 
 _FEWEST_PERIODS = 5  # That do not overlap.
 

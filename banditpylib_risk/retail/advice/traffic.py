@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from banditpylib_risk._support.checks import Ints, Mask
-from banditpylib_risk.estimation import RECENT_DAYS, Visits
-from banditpylib_risk.retail.readers.log import Log
-from banditpylib_risk.tables import cell_text
+from banditpylib_risk.retail.estimation import RECENT_DAYS, Visits
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.io.tables import cell_text
 
 
 def recent_traffic(visits: Visits) -> float:

@@ -12,10 +12,17 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.readers.catalog import Catalog
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.tables import (
+    cell_text,
+    first,
+    folded,
+    possible_numbers,
+    quoted,
+    yes_or_no,
+)
 from banditpylib_risk.retail.shop.ids import known_ids
 from banditpylib_risk.solvers import Group, ShelfRules
-from banditpylib_risk.tables import cell_text, first, folded, possible_numbers, quoted, yes_or_no
 
 _COUNT = re.compile(r"([^=]+?)(?:=(.+?))?:\s*([0-9]{1,9})\s*(?:,|$)")
 

@@ -19,9 +19,9 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import replacing
 from banditpylib_risk.retail.advice.measured import HOLDOUT
 from banditpylib_risk.retail.advice.store import Key
+from banditpylib_risk.retail.io.tables import cell_text
 from banditpylib_risk.retail.plan.page_plan import PagePlan
 from banditpylib_risk.retail.shop.stock import ids_in_stock
-from banditpylib_risk.tables import cell_text
 
 FORMAT_VERSION = 1
 PLAN = "plan"

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import pooled, pooled_counts, shared_prior
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.estimation import Design, fit_slot_weights
-from banditpylib_risk.kernels import pooled, pooled_counts, shared_prior
 from banditpylib_risk.learners import PooledModel, next_fit_after
+from banditpylib_risk.retail.estimation import Design, fit_slot_weights
 from banditpylib_risk.retail.policy.state import State
 
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.

@@ -12,8 +12,8 @@ from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import Design, code_features, feature_columns
 from banditpylib_risk.learners import check_pool_size
+from banditpylib_risk.retail.estimation import Design, code_features, feature_columns
 from banditpylib_risk.retail.shop.ids import ProductId, id_list, is_unicode, storable
 from banditpylib_risk.retail.shop.products import Products
 from banditpylib_risk.retail.shop.stock import ids_in_stock

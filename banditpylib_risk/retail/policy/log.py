@@ -11,7 +11,9 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.estimation import (
+from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
+from banditpylib_risk.retail.advice.fit import warn_of_assumptions
+from banditpylib_risk.retail.estimation import (
     Fit,
     Pool,
     Visits,
@@ -20,13 +22,11 @@ from banditpylib_risk.estimation import (
     pool,
     slots_of,
 )
-from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
-from banditpylib_risk.retail.advice.fit import warn_of_assumptions
+from banditpylib_risk.retail.io.log import read_visits
+from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy.beliefs import Beliefs
 from banditpylib_risk.retail.policy.state import ONCE, State
 from banditpylib_risk.retail.policy.statistics import Memory, Statistics
-from banditpylib_risk.retail.readers.log import read_visits
-from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import matched
 
 _PRIOR_SHARE = 0.5  # Of the advice's prior, kept as counts. The policy's own prior adds the rest.

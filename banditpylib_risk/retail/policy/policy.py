@@ -12,14 +12,15 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import slots_of
 from banditpylib_risk.learners import warn_of_flaws
 from banditpylib_risk.records import locked
+from banditpylib_risk.retail.estimation import slots_of
+from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy import policy_file
 from banditpylib_risk.retail.policy.beliefs import Beliefs, FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory, checked_profit
@@ -29,7 +30,6 @@ from banditpylib_risk.retail.policy.shelves import Shelves
 from banditpylib_risk.retail.policy.state import History, State, holds
 from banditpylib_risk.retail.policy.statistics import Memory
 from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
-from banditpylib_risk.retail.readers.options import ReadingOptions
 from banditpylib_risk.retail.shop.ids import ProductId
 from banditpylib_risk.retail.shop.problem import given_limit
 from banditpylib_risk.retail.shop.rules import ShopRules

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from banditpylib_risk import kernels
+from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._kernels import pooled_counts, shared_prior
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.kernels import pooled_counts, shared_prior
 from banditpylib_risk.records import replacing
 from banditpylib_risk.retail.policy.beliefs import FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory

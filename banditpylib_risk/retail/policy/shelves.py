@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._choice import Logit
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.choice import Logit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import slots_of
+from banditpylib_risk.retail.estimation import slots_of
 from banditpylib_risk.retail.policy.state import State
 from banditpylib_risk.retail.shop.problem import Problem
 from banditpylib_risk.retail.shop.rules import ShopRules

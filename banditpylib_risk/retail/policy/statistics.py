@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from banditpylib_risk._kernels import forgetting, pooled_counts
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.estimation import SLOT_STARTS, slots_of
-from banditpylib_risk.kernels import forgetting, pooled_counts
 from banditpylib_risk.learners import checked_half_life
+from banditpylib_risk.retail.estimation import SLOT_STARTS, slots_of
 
 
 class Memory(NamedTuple):

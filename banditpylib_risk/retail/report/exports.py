@@ -10,7 +10,6 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.terminal import printable
 from banditpylib_risk.analysis import csv_text
-from banditpylib_risk.estimation import Check
 from banditpylib_risk.retail.advice.caveats import is_poor
 from banditpylib_risk.retail.advice.frontier import Frontier
 from banditpylib_risk.retail.advice.gain import Gain
@@ -18,6 +17,7 @@ from banditpylib_risk.retail.advice.measured import Measured
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.retail.advice.store import Total
+from banditpylib_risk.retail.estimation import Check
 from banditpylib_risk.retail.report.verdicts import on_ties
 
 Row = dict[str, Any]

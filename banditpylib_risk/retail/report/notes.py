@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from banditpylib_risk._support.wording import counted, listed, p_value
-from banditpylib_risk.estimation import RECENT_DAYS, Fit
 from banditpylib_risk.retail.advice.caveats import is_poor
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN
 from banditpylib_risk.retail.advice.recommendation import Recommendation
+from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit
 
 MOST_NAMED = 20
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.tables import cell_text, folded
+from banditpylib_risk.retail.io.tables import cell_text, folded
 
 ProductId = str | int
 

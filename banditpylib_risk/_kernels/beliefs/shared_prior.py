@@ -1,0 +1,175 @@
+"""A prior that all products share, fitted to their counts, and each product's posterior under it.
+
+A preference v is placed at u = √(v / (v + 8μ)) in [0, 1), where μ is what is expected of the
+product before its own counts. That covers every size of preference with a fixed number of cells.
+The prior is a histogram over u. Each posterior is a histogram too, over the part of [0, 1) that
+the product's counts allow, so it sharpens without limit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._kernels.beliefs.pooled_counts import PooledCounts, evidence
+from banditpylib_risk._kernels.machinery.jit import entry, inlined, kernel
+from banditpylib_risk._support.checks import Floats
+
+PRIOR_BINS = 64
+_CELLS = 32
+# Before any data, P(v > x) = (1 + x/8μ)⁻⁸, which is near exponential. A small share has the
+# power −1 instead, or a cheap bestseller among slow products would go untried for too long.
+_TAIL = 8.0
+_BESTSELLER_SHARE = 0.01
+_FIT_ROUNDS = 30
+_HIGHEST_PLACE = 1.0 - 1e-15
+
+
+class Prior(NamedTuple):
+    """What is believed of a product before its own counts."""
+
+    summary: Floats  # Of the shop's counts, when the prior was fitted.
+    density: Floats  # The mass in each bin.
+    centres: Floats  # Each product's μ.
+
+
+class Histograms(NamedTuple):
+    """Each product's posterior, as it was last updated."""
+
+    seen_then: Floats  # The count of customers at that time, or −1.
+    means: Floats
+    spans: Floats  # The lowest u, and a cell's width.
+    cumulative: Floats  # The running sum over its cells.
+
+
+def new_prior(products: int) -> Prior:
+    return Prior(np.zeros(3), np.zeros(PRIOR_BINS), np.ones(products))
+
+
+def new_posteriors(products: int) -> Histograms:
+    spans, cumulative = np.zeros((products, 2)), np.zeros((products, _CELLS))
+    return Histograms(np.full(products, -1.0), np.zeros(products), spans, cumulative)
+
+
+def bin_edges() -> Floats:
+    """Return v/μ at each edge of the prior's bins."""
+    return np.array([_preference_at.py_func(u / PRIOR_BINS, 1.0) for u in range(PRIOR_BINS + 1)])  # type: ignore[attr-defined]
+
+
+@inlined
+def _preference_at(place: float, centre: float) -> float:
+    place = min(place, _HIGHEST_PLACE)
+    return _TAIL * centre * place * place / ((1.0 - place) * (1.0 + place))
+
+
+@inlined
+def _place_of(preference: float, centre: float) -> float:
+    return math.sqrt(preference / (preference + _TAIL * centre))
+
+
+@inlined
+def log_likelihood(n: float, m: float, x: float) -> float:
+    return -n * math.log1p(1.0 / x) - m * math.log1p(x)
+
+
+@kernel
+def _likelihood(n: float, m: float, centre: float, low: float, width: float, cells: Floats) -> None:
+    """Fill `cells` with the likelihood at their middles, relative to the largest."""
+    peak = -math.inf
+    for cell in range(len(cells)):
+        cells[cell] = log_likelihood(n, m, _preference_at(low + (cell + 0.5) * width, centre))
+        peak = max(peak, cells[cell])
+    for cell in range(len(cells)):
+        cells[cell] = math.exp(max(cells[cell] - peak, -200.0))
+
+
+@inlined
+def _broad_prior_above(edge: int) -> float:
+    heavy = 1.0 - (edge / PRIOR_BINS) ** 2
+    return _BESTSELLER_SHARE * heavy + (1.0 - _BESTSELLER_SHARE) * heavy**_TAIL
+
+
+@inlined
+def _smooth(cells: Floats) -> None:
+    before = cells[0]
+    for cell in range(len(cells)):
+        here, after = cells[cell], cells[min(cell + 1, len(cells) - 1)]
+        cells[cell], before = 0.5 * here + 0.25 * (before + after), here
+
+
+@entry
+def fit_density(counts: PooledCounts, mean_weights: Floats, prior: Prior, scratch: Floats) -> None:
+    """Smoothed expectation–maximisation, mixed with a broad prior that rules nothing out.
+
+    `scratch` has a row of PRIOR_BINS for each product, and two more.
+    """
+    density, products, tried = prior.density, len(mean_weights), 0
+    for product in range(products):
+        if counts.seen[product] > 0.0:
+            n, m, unit = evidence(counts, prior.summary, product)
+            centre = prior.centres[product] * mean_weights[product] / unit
+            _likelihood(n, m, centre, 0.0, 1.0 / PRIOR_BINS, scratch[tried])
+            tried += 1
+    broad, shares = scratch[products], scratch[products + 1]
+    for cell in range(PRIOR_BINS):
+        density[cell] = broad[cell] = _broad_prior_above(cell) - _broad_prior_above(cell + 1)
+    # Few products get a smoother, broader prior, or each would mostly confirm its own bad luck.
+    caution = 200.0 / (tried + 10.0)
+    broad_weight, smoothings = 5.0 + caution, 1 + int(caution)
+    for _ in range(_FIT_ROUNDS):
+        for cell in range(PRIOR_BINS):
+            shares[cell] = 0.0
+        for row in range(tried):
+            total = 0.0
+            for cell in range(PRIOR_BINS):
+                total += scratch[row, cell] * density[cell]
+            for cell in range(PRIOR_BINS):
+                shares[cell] += scratch[row, cell] * density[cell] / total
+        for _ in range(smoothings):
+            _smooth(shares)
+        for cell in range(PRIOR_BINS):
+            density[cell] = (shares[cell] + broad_weight * broad[cell]) / (tried + broad_weight)
+
+
+@kernel
+def update_posterior(
+    n: float, m: float, unit: float, prior: Prior, posteriors: Histograms, product: int
+) -> None:
+    """Combine a product's evidence with the prior."""
+    centre, density = prior.centres[product], prior.density
+    low, high = 0.0, 1.0
+    if m >= 1.0:
+        # asinh √x has the standard error 1/(2√m) at every x. Six of them either way are kept.
+        middle, reach = math.asinh(math.sqrt(n / m)), 3.0 / math.sqrt(m)
+        low = _place_of(unit * math.sinh(max(middle - reach, 0.0)) ** 2, centre)
+        high = _place_of(unit * math.sinh(middle + reach) ** 2, centre)
+    width, cells = (high - low) / _CELLS, posteriors.cumulative[product]
+    _likelihood(n, m, centre / unit, low, width, cells)
+    total = weighted = 0.0
+    for cell in range(_CELLS):
+        place = low + (cell + 0.5) * width
+        position = min(place * PRIOR_BINS - 0.5, PRIOR_BINS - 1.0)
+        below = min(max(int(position), 0), PRIOR_BINS - 2)
+        height = density[below] * (below + 1 - position) + density[below + 1] * (position - below)
+        if position < 0.0:  # A prior that is flat in v falls to 0 in u.
+            height = density[0] * (2.0 * position + 1.0)
+        mass = cells[cell] * height
+        total += mass
+        weighted += mass * _preference_at(place, centre)
+        cells[cell] = total
+    posteriors.means[product] = weighted / total
+    posteriors.spans[product, 0], posteriors.spans[product, 1] = low, width
+
+
+@inlined
+def quantile(prior: Prior, posteriors: Histograms, product: int, level: float) -> float:
+    cumulative, spans = posteriors.cumulative, posteriors.spans
+    point = level * cumulative[product, _CELLS - 1]
+    cell, step = 0, _CELLS >> 1
+    while step > 0:
+        cell += step * (cumulative[product, cell + step - 1] <= point)
+        step >>= 1
+    start = cumulative[product, cell - 1] if cell > 0 else 0.0
+    inside = (point - start) / (cumulative[product, cell] - start)
+    cells = cell + (inside if inside < 1.0 else 1.0)
+    return _preference_at(spans[product, 0] + cells * spans[product, 1], prior.centres[product])

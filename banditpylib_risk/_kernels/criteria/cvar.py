@@ -1,0 +1,219 @@
+"""CVaR under a card limit alone, which the paper's experiments solve in every episode.
+
+CVaR is the maximum over thresholds η of η − E(η − X)₊ / α. With the incumbent's value c, put
+τ = α(η − c). Some assortment beats c at η exactly when
+
+    supply(η) = the sum of the K largest vᵢ · clip(1 − (η − rᵢ)/τ, 0, 1)  >  (η − τ)/τ.
+
+Both sides fall as η grows, so a bound on the supply at one threshold rules out the next ones
+up to where the right side has fallen to it. For any multiplier s ≥ 0, the sum of the K largest
+terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier solve, or at the
+last threshold, most thresholds are ruled out by one pass with no selection.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._kernels.constraints.card_limit import (
+    incumbent_stands,
+    least_term,
+    pick_beside_incumbent,
+)
+from banditpylib_risk._kernels.constraints.interface import reach_for
+from banditpylib_risk._kernels.criteria.interface import SolverSetup, maximise, score
+from banditpylib_risk._kernels.criteria.tails import NEARLY_ALL, lower_tail
+from banditpylib_risk._kernels.criteria.thresholds import TailMix, new_tail_mix
+from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk._kernels.machinery.lanes import WIDTH, all_of, lanes_at, sum_of
+from banditpylib_risk._kernels.workspace import (
+    MARGIN,
+    Workspace,
+    adopt,
+    count_above,
+    same_shelf,
+    total_over,
+)
+from banditpylib_risk._support.checks import Floats, Ints
+
+_STEPS_BEFORE_LEAP = 4
+_STEP = 2 * WIDTH
+_FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
+_MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
+
+
+class Cvar(NamedTuple):
+    alpha: float
+    thresholds: Floats  # The profits, padded to whole lanes.
+    multipliers: Floats  # For each threshold, kept between solves.
+
+
+def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
+    """CVaR by this method where it applies, and otherwise by the general one."""
+    profits = setup.profits
+    if setup.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
+        thresholds = np.concatenate([profits, np.zeros(WIDTH)])
+        return Cvar(alpha, thresholds, np.zeros(len(thresholds)))
+    return new_tail_mix(alpha, 1.0, profits)
+
+
+@implements(score, Cvar)
+def _score(cvar: Cvar, profits: Floats, weights: Floats, outcomes: Ints, count: int) -> float:
+    return lower_tail(cvar.alpha, profits, weights, outcomes, count)[1]
+
+
+@inlined
+def _surplus(v: Any, profit: Any, eta: Any, cutoff: Any, floor: Any) -> Any:
+    """How far a product's term exceeds `floor`. Any argument may be lanes."""
+    return max(v * (min(profit, eta) - cutoff) - floor, 0.0)
+
+
+@inlined
+def _excess(
+    v: Floats, profits: Floats, reach: int, eta: float, cutoff: float, floor: float
+) -> float:
+    first = second = all_of(0.0)  # With one sum, each addition would wait for the last.
+    whole = min(reach + _STEP - 1, len(v)) & -_STEP  # Past `reach` there is no surplus.
+    for rank in range(0, whole, _STEP):
+        first = first + _surplus(lanes_at(v, rank), lanes_at(profits, rank), eta, cutoff, floor)
+        ahead = rank + WIDTH
+        second = second + _surplus(lanes_at(v, ahead), lanes_at(profits, ahead), eta, cutoff, floor)
+    total = 0.0
+    for rank in range(whole, reach):
+        total += _surplus(v[rank], profits[rank], eta, cutoff, floor)
+    return total + sum_of(first + second)
+
+
+@inlined
+def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: float) -> int:
+    """A bit for each of the top `reach` thresholds that its own multiplier does not rule out."""
+    doubts = 0
+    for start in range(0, reach, WIDTH):
+        eta = lanes_at(cvar.thresholds, start)
+        tau = cvar.alpha * (eta - value)
+        cutoff, floor = eta - tau, lanes_at(cvar.multipliers, start) * tau
+        supply = work.card_limit * floor
+        for rank in range(reach):
+            supply = supply + _surplus(
+                work.preferences[rank], work.profits[rank], eta, cutoff, floor
+            )
+        doubts |= ((supply > cutoff) & (eta != settled)) << start
+    return doubts & ((1 << reach) - 1)
+
+
+@inlined
+def _pose(work: Workspace, eta: float, cutoff: float) -> int:
+    """Write the terms for the threshold `eta`, and return their number."""
+    cutoff += MARGIN * cutoff
+    reach = reach_for(work, work.profits, cutoff)
+    for rank in range(reach):
+        work.terms[rank] = work.preferences[rank] * (min(work.profits[rank], eta) - cutoff)
+    return reach
+
+
+@kernel
+def _pick_at(work: Workspace, eta: float, cutoff: float, size: int) -> int:
+    """Put the best try for the threshold `eta` on the candidate shelf."""
+    return pick_beside_incumbent(work, _pose(work, eta, cutoff), size)
+
+
+@kernel
+def _leap(alpha: float, work: Workspace, size: int, stride: float) -> int:
+    """Move the threshold in doubling strides while that pays, and return the shelf's size.
+
+    Where preferences fall as profits rise, plain steps would pass only K products at a time.
+    """
+    profits, v = work.profits, work.preferences
+    eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+    while eta + stride > value:
+        eta += stride
+        picked = _pick_at(work, eta, eta - alpha * (eta - value), size)
+        rival = lower_tail(alpha, profits, v, work.candidate, picked + 1)[1]
+        if rival <= value + MARGIN * value:
+            break
+        adopt(work.candidate, work.shelf, picked)
+        size, value, stride = picked, rival, 2.0 * stride
+    return size
+
+
+@inlined
+def _climb(alpha: float, work: Workspace, size: int) -> tuple[int, float, float]:
+    """Make the shelf the best at its own VaR. Return its size, VaR and CVaR."""
+    profits, v = work.profits, work.preferences
+    eta, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+    steps, start = 0, eta
+    while eta > value:
+        reach = _pose(work, eta, eta - alpha * (eta - value))
+        if incumbent_stands(work, reach, size, math.inf):
+            break
+        picked = pick_beside_incumbent(work, reach, size)
+        if same_shelf(work.candidate, picked, work.shelf, size):
+            break
+        new_eta, new_value = lower_tail(alpha, profits, v, work.candidate, picked + 1)
+        if new_value < value - MARGIN * value:
+            break
+        adopt(work.candidate, work.shelf, picked)
+        if new_value <= value:
+            return picked, eta, value
+        size, eta, value = picked, new_eta, new_value
+        steps += 1
+        if steps % _STEPS_BEFORE_LEAP == 0:
+            size = _leap(alpha, work, size, eta - start)
+            start, value = lower_tail(alpha, profits, v, work.shelf, size + 1)
+            eta = start
+    return size, eta, value
+
+
+@implements(maximise, Cvar)
+def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
+    """Climb from the incumbent, then rule out every other threshold from the lowest up."""
+    alpha, limit = cvar.alpha, work.card_limit
+    profits, v, multipliers = work.profits, work.preferences, cvar.multipliers
+    ruled_out, latest = 0.0, -1.0
+    improved, rounds, start = True, 0, 0.0
+    while improved:
+        improved, rounds = False, rounds + 1
+        if rounds % _STEPS_BEFORE_LEAP == 0:
+            size, start = _leap(alpha, work, size, ruled_out - start), ruled_out
+        size, settled, value = _climb(alpha, work, size)
+        reach = count_above(profits, value)
+        rank = (count_above(profits, ruled_out) if ruled_out > value else reach) - 1
+        are_few = reach <= _FEW
+        doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
+        while doubts != 0 and rank >= 0:
+            if are_few and not doubts >> rank & 1:
+                rank -= 1
+                continue
+            eta = profits[rank]
+            if eta <= ruled_out or eta == settled or v[rank] == 0.0:
+                rank -= 1
+                continue
+            tau = alpha * (eta - value)
+            cutoff = eta - tau
+            while reach > _STEP and profits[reach - _STEP] <= cutoff:
+                reach -= _STEP
+            floor = multipliers[rank] * tau
+            supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
+            if supply > cutoff and latest >= 0.0:  # The preferences have moved far since then.
+                multipliers[rank], floor = latest, latest * tau
+                supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
+            if supply > cutoff:
+                picked = _pick_at(work, eta, cutoff, size)
+                supply = total_over(work.terms, work.candidate, picked)
+                floor = least_term(work, work.candidate, picked)
+                multipliers[rank] = latest = floor / tau if picked == limit else 0.0
+                if supply > cutoff:
+                    rival = lower_tail(alpha, profits, v, work.candidate, picked + 1)[1]
+                    if rival > value + MARGIN * value:
+                        adopt(work.candidate, work.shelf, picked)
+                        size, improved = picked, True
+                        break
+            slope = alpha * (supply + tau) - tau
+            if slope <= 0.0:
+                break
+            ruled_out = max(eta, alpha * value * (supply + tau) / slope)
+            rank -= 1
+            while rank >= _STEP and profits[rank - _STEP] <= ruled_out:
+                rank -= _STEP
+    return size if value > 0.0 else -size

@@ -1,0 +1,240 @@
+"""Compiling a user's plain function, or running it in Python where that would change its meaning.
+
+numba compiles some Python to another meaning: whole numbers overflow, some indices go unchecked,
+and `w[1:] -= w[:-1]` reads what it has just written. No list of such forms is complete, so some
+calls are made both ways and compared: the first `_FIRST_CHECKS` in a process, as many again
+whenever the input is longer than before, and calls 1, 8, 64 and so on of each closure.
+"""
+
+import functools
+import inspect
+import itertools
+import types
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numba
+import numpy as np
+
+from banditpylib_risk._kernels.machinery.closures import Closure, address_of, call_python
+from banditpylib_risk._kernels.machinery.comparison import State, run_both
+from banditpylib_risk._kernels.machinery.obstacles import array_defaults, explain, hidden_state
+from banditpylib_risk._kernels.machinery.packing import pack, pointer_type, unpack
+from banditpylib_risk._kernels.machinery.snapshots import Snapshot
+from banditpylib_risk._support import user_functions
+from banditpylib_risk._support.bytecode import reads_keywords
+from banditpylib_risk._support.checks import Ints
+from banditpylib_risk._support.fingerprints import Hasher
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk.errors import InputError
+
+# Indices are checked, and division by 0 gives inf or NaN, as for NumPy's numbers in Python.
+_compile = numba.njit(
+    boundscheck=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+_FIRST_CHECKS = 32
+_SPACING = 8
+_NEVER = 2**62
+
+# A gate is an array that says which calls the compiled code hands over to Python.
+_CALLS, _NEXT_CHECK, _LONGEST_TRUSTED, _CHECKER = range(4)
+_GATE = f"""
+    gate[{_CALLS}] += 1
+    if gate[{_CALLS}] >= gate[{_NEXT_CHECK}] or gate_size[0] > gate[{_LONGEST_TRUSTED}]:
+        return call_python(gate[{_CHECKER}])"""
+
+
+class UserClosure(Closure):
+    """A user's function, called as `call` says.
+
+    Args:
+      function: the user's.
+      call: the source of a statement that calls `function` and returns a float. It can use the
+        names in `given`, and `{parameters}` stands for the user's keywords.
+      given: our arguments, by name.
+      parameters: the user's numbers and arrays, by keyword. They are not copied.
+      size: an array whose one entry is the length of the input, where `call` cuts it to that.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        call: str,
+        given: Mapping[str, Any],
+        parameters: Mapping[str, Any],
+        *,
+        size: Ints | None = None,
+    ) -> None:
+        function, parameters = _with_hidden_parameters(function, parameters)
+        slots = {name: f"parameter_{index}" for index, name in enumerate(parameters)}
+        keywords = ", ".join(f"{name}={slot}" for name, slot in slots.items())
+        names = ", ".join(["gate", "gate_size", *given, *slots.values()])
+        source = names, call.format(parameters=keywords)
+        gate = np.zeros(4, np.int64), np.ones(1, np.int64) if size is None else size
+        arguments = (*gate, *given.values(), *parameters.values())
+        super().__init__(_Checker(function, source, arguments), arguments)
+
+    def obstacle(self) -> str | None:
+        """What keeps the function in Python, and where, or None if nothing does."""
+        return self._function.code(pack(self._arguments, [])).obstacle
+
+    def watch_globals(self) -> Callable[[], bool]:
+        """Return a quick test of whether code that is compiled now has gone out of date."""
+        return (
+            (lambda: False)
+            if self.obstacle()
+            else Snapshot(_plain(self._function.function)).is_stale
+        )
+
+
+class _Code:
+    """One version of a function, compiled for one layout, and what its checks have shown."""
+
+    def __init__(self, function: Any, source: tuple[str, str], layout: Hashable) -> None:
+        self.obstacle: str | None = None
+        self.longest_trusted = self._passed = self._address = 0
+        if not isinstance(function, types.FunctionType):
+            self.obstacle = f"it is a {type(function).__name__} object, not a plain function"
+            return
+        helpers = [function]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", numba.core.errors.NumbaWarning)
+                self._snapshot = Snapshot(function, lambda copy: _compile(_positional(copy)))
+                helpers = [getattr(each, "py_func", each) for each in self._snapshot.copies]
+                self._dispatcher = _compile(_caller(self._snapshot.function, source, compiled=True))
+                self._address = address_of(self._dispatcher, pointer_type(layout, spans=False))
+        except Exception as error:  # numba fails in many ways, and each means the same to us.
+            self.obstacle = explain(error, helpers)
+            return
+        self.obstacle = hidden_state(self._snapshot.copies)
+        self.in_python = _caller(Snapshot(function).function, source, compiled=False)
+
+    def address(self, layout: Hashable) -> int:
+        return 0 if self.obstacle else self._address
+
+    def note_agreement(self, size: int) -> None:
+        if size > self.longest_trusted:
+            self._passed += 1
+            if self._passed % _FIRST_CHECKS == 0:
+                self.longest_trusted = size + size // 8
+
+
+# A trial gets a copy of the function, so these go by content. Code in use must never be freed.
+_CODES: dict[Hashable, _Code] = {}
+
+
+class _Checker:
+    """Takes the calls that come to Python: those that are due for a check, or else all."""
+
+    def __init__(self, function: Any, source: tuple[str, str], arguments: tuple[Any, ...]) -> None:
+        self.function, self._source, self._arguments = function, source, arguments
+
+    def code(self, layout: Hashable) -> _Code:
+        key = Hasher()(self.function), self._source, layout
+        if key not in _CODES:
+            _CODES[key] = _Code(_plain(self.function), self._source, layout)
+        return _CODES[key]
+
+    def address(self, layout: Hashable) -> int:
+        """Start anew with the function as it is now, and say where its compiled code is."""
+        self._code = self.code(layout)
+        self._compiled = Closure(self._code, self._arguments)
+        self._state = State(self._arguments[2:])  # Without the gate.
+        self._arguments[0][:] = 0, 0, 0, id(self)
+        return self._code.address(layout)
+
+    def __call__(self, *_: Any) -> float:
+        if self._code.obstacle is None:
+            return self._check()
+        self._arguments[0][_NEXT_CHECK] = 0
+        return self._original(self._arguments)
+
+    @functools.cached_property
+    def _original(self) -> Callable[[Any], float]:
+        return _caller(_plain(self.function), self._source, compiled=False)
+
+    def _check(self) -> float:
+        code, (gate, size) = self._code, self._arguments[:2]
+        calls, python = int(gate[_CALLS]), functools.partial(code.in_python, self._arguments)
+        gate[_NEXT_CHECK] = gate[_LONGEST_TRUSTED] = _NEVER
+        try:
+            result, difference = run_both(python, self._compiled, self._state)
+        finally:
+            gate[:_CHECKER] = calls, 0, 0
+        if difference is None:
+            code.note_agreement(int(size[0]))
+            gate[:_CHECKER] = calls, _SPACING * calls, code.longest_trusted
+        else:
+            code.obstacle = difference
+            doubt = " Not every earlier call was checked, so repeat what it has been used for."
+            warn(
+                f"{user_functions.name_of(self.function)} compiles to another meaning, so it now "
+                f"runs in Python, which is far slower. The difference: {difference}."
+                + (doubt if code.longest_trusted else "")
+            )
+        return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Checker, (self.function, self._source, self._arguments)
+
+
+def _caller(function: Any, source: tuple[str, str], *, compiled: bool) -> Callable[[Any], float]:
+    """Spreads a tuple of arguments over a user's function, the same way in both languages."""
+    (names, call), gate = source, _GATE if compiled else ""
+    scope: dict[str, Any] = {"function": function, "__name__": __name__}
+    if compiled:
+        scope |= {"unpack": unpack, "call_python": call_python}
+    else:
+        scope |= {"unpack": tuple, "float": _number}
+    # Of the user's, only checked identifiers stand in this source.
+    exec(_parsed(f"def caller(bound):\n    {names} = unpack(bound){gate}\n    {call}"), scope)
+    return scope["caller"] if compiled else functools.partial(_quietly, scope["caller"])
+
+
+@functools.cache
+def _parsed(source: str) -> types.CodeType:
+    return compile(source, "<caller>", "exec")
+
+
+def _quietly(caller: Callable[[Any], float], arguments: tuple[Any, ...]) -> float:
+    with np.errstate(all="ignore"):
+        return caller(arguments)
+
+
+def _positional(function: types.FunctionType) -> types.FunctionType:
+    """The function as numba needs it: with no keyword-only argument, and no unread `**`."""
+    code, given = function.__code__, inspect.signature(function).parameters.values()
+    named = [each for each in given if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    # What is required after a default was checked to be given, so None only holds its place.
+    optional = itertools.dropwhile(lambda each: each.default is each.empty, named)
+    defaults = tuple(None if each.default is each.empty else each.default for each in optional)
+    flags = code.co_flags & ~(0 if reads_keywords(code) else inspect.CO_VARKEYWORDS)
+    code = code.replace(co_argcount=len(named), co_kwonlyargcount=0, co_flags=flags)
+    return types.FunctionType(code, function.__globals__, None, defaults, function.__closure__)
+
+
+def _plain(function: Any) -> Any:
+    return getattr(function, "py_func", function)
+
+
+def _with_hidden_parameters(
+    function: Callable[..., Any], parameters: Mapping[str, Any]
+) -> tuple[Callable[..., Any], Mapping[str, Any]]:
+    """A partial's plain numbers, and arrays that are defaults, are parameters by another name."""
+    if isinstance(function, functools.partial) and not function.args:
+        fixed = function.keywords
+        if all(type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed):
+            function, parameters = function.func, {**fixed, **parameters}
+    if isinstance(plain := _plain(function), types.FunctionType):
+        parameters = {**user_functions.checked_parameters(array_defaults(plain)), **parameters}
+        parameters = {name: parameters[name] for name in user_functions.taken_by(plain, parameters)}
+    return function, parameters
+
+
+def _number(returned: Any) -> float:
+    try:
+        return float(returned)
+    except (TypeError, ValueError):
+        raise InputError(f"A score is {returned!r}; expected one number.") from None

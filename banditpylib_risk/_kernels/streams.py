@@ -1,0 +1,147 @@
+"""Random numbers inside kernels.
+
+A stream is the four words of an SFC64 generator and yields the same bits as NumPy's. It is
+stepped here because a NumPy generator costs numba a call through a pointer for each draw and
+some 15 µs on each entry from Python, and because a saved stream must not change its meaning
+when NumPy or numba change their samplers.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from banditpylib_risk._kernels.machinery.jit import inlined, kernel
+from banditpylib_risk._support.checks import Codes
+
+Stream = NDArray[np.uint64]
+
+UNIFORM_RANGE = 2.0**53
+_LAYERS = 256
+_TAIL_START = 3.6541528853610088  # Makes 256 layers of equal area cover the bell curve.
+_QUANTILE = (
+    tuple(map(np.float32, [3.3871327179, 50.434271938, 159.29113202, 59.109374720])),
+    tuple(map(np.float32, [1.0, 17.895169469, 78.757757664, 67.187563600])),
+)
+
+
+def new_stream(seed: int | np.random.SeedSequence | None) -> Stream:
+    """Start a stream from a seed, or from the system's entropy."""
+    return np.array(np.random.SFC64(seed).state["state"]["state"], dtype=np.uint64)
+
+
+def stream_from_numpy() -> Stream:
+    """Start a stream from `np.random`, which BanditPyLib seeds before each trial."""
+    return np.random.randint(0, 2**64, size=4, dtype=np.uint64)
+
+
+def _layer_widths() -> NDArray[np.float64]:
+    height = math.exp(-0.5 * _TAIL_START**2)
+    area = _TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL_START / math.sqrt(2))
+    widths = [area / height, _TAIL_START]
+    while len(widths) < _LAYERS:
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _layer_widths()
+_HEIGHTS = np.array([math.exp(-0.5 * width**2) for width in _WIDTHS])
+
+
+@inlined
+def _step(a: Any, b: Any, c: Any, counter: Any) -> tuple[Any, ...]:
+    """Return 64 bits, and the next state."""
+    bits, turned = a + b + counter, (c << np.uint64(24)) | (c >> np.uint64(40))
+    a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    return bits, a, b, turned + bits, counter + np.uint64(1)
+
+
+@inlined
+def _bits(stream: Stream) -> np.uint64:
+    bits, a, b, c, counter = _step(stream[0], stream[1], stream[2], stream[3])
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+    return bits
+
+
+@inlined
+def uniform_integer(stream: Stream) -> int:
+    """Draw a whole number below UNIFORM_RANGE."""
+    return np.int64(_bits(stream) >> np.uint64(11))  # type: ignore[return-value]
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """Draw from [0, 1)."""
+    return uniform_integer(stream) * (1.0 / UNIFORM_RANGE)
+
+
+@inlined
+def fill_with_bits(stream: Stream, words: Codes) -> None:
+    """Draw an even number of signed 32-bit integers."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    for pair in range(len(words) >> 1):
+        bits, a, b, c, counter = _step(a, b, c, counter)
+        words[2 * pair], words[2 * pair + 1] = np.int32(bits), np.int32(bits >> np.uint64(32))
+    stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
+
+
+@inlined
+def central_quantile(offset: np.float32) -> np.float32:
+    """The standard normal's quantile at 1/2 + `offset`, to six digits for |offset| ≤ 0.425.
+
+    The coefficients are those of PPND7 in Wichura, Algorithm AS 241 (Applied Statistics, 1988).
+    """
+    r, (a, b) = np.float32(0.180625) - offset * offset, _QUANTILE
+    above = ((a[3] * r + a[2]) * r + a[1]) * r + a[0]
+    return offset * above / (((b[3] * r + b[2]) * r + b[1]) * r + b[0])
+
+
+@inlined
+def normal(stream: Stream) -> float:
+    """Draw a standard normal, by the ziggurat method of Marsaglia and Tsang."""
+    while True:
+        bits = _bits(stream)
+        layer = np.int64(bits & np.uint64(_LAYERS - 1))
+        x = (np.int64(bits) >> 11) * 2.0**-52 * _WIDTHS[layer]
+        if abs(x) < _WIDTHS[layer + 1]:
+            return x
+        x = _normal_at_edge(stream, int(layer), x)
+        if not math.isnan(x):
+            return x
+
+
+@kernel
+def _normal_at_edge(stream: Stream, layer: int, x: float) -> float:
+    """Settle a point that may lie outside the curve. NaN rejects it."""
+    if layer > 0:
+        height = _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        return x if height < math.exp(-0.5 * x * x) else math.nan
+    while True:
+        beyond = -math.log(1.0 - uniform(stream)) / _TAIL_START
+        if -2.0 * math.log(1.0 - uniform(stream)) > beyond * beyond:
+            return math.copysign(_TAIL_START + beyond, x)
+
+
+@inlined
+def gamma(stream: Stream, shape: float) -> float:
+    """Draw from Gamma(shape, 1), by the squeeze method of Marsaglia and Tsang."""
+    scale = 1.0
+    if shape < 1.0:
+        scale = (1.0 - uniform(stream)) ** (1.0 / shape)
+        shape += 1.0
+    d = shape - 1.0 / 3.0
+    step = 1.0 / math.sqrt(9.0 * d)
+    while True:
+        x = normal(stream)
+        root = 1.0 + step * x
+        if root <= 0.0:
+            continue
+        cube, square, u = root * root * root, x * x, uniform(stream)
+        # The log of the acceptance rate is −x⁴ / (108 d ξ) for some ξ between 1 and `root`.
+        # Unlike the authors' fixed squeeze, this one tightens as the counts grow.
+        if (1.0 - u) * 108.0 * d * min(root, 1.0) > square * square:
+            return scale * d * cube
+        if math.log(u) < 0.5 * square + d * (1.0 - cube + math.log(cube)):
+            return scale * d * cube

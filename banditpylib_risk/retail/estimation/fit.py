@@ -1,0 +1,262 @@
+"""Preferences of highest likelihood from a log, with what had to be assumed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from banditpylib_risk._support.checks import Floats, Mask
+from banditpylib_risk.learners.features import Flaw
+from banditpylib_risk.learners.regression import Gamma
+from banditpylib_risk.retail.estimation.demand import Demand, level_demand
+from banditpylib_risk.retail.estimation.estimates import (
+    Conditions,
+    Errors,
+    Estimates,
+    position_weights,
+)
+from banditpylib_risk.retail.estimation.likelihood import Information, Likelihood, Point, maximise
+from banditpylib_risk.retail.estimation.terms import Terms, find_terms, linked_sets
+from banditpylib_risk.retail.estimation.uncertainty import Uncertainty, uncertainty
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+
+_NEGLIGIBLE_ODDS = 1e-6
+_MOST_INFLATION = 100.0  # Of a coefficient's variance, by all else that is fitted.
+_LARGEST_ERROR = 1.5  # Of a coefficient, for one standard deviation of its feature.
+_LARGEST_GAP = 0.4  # Of ln v at a feature's mean below ln v on average.
+_SEPARATION = 4.0  # Of ln v at a feature's worst value below ln v at the worst that sold.
+
+
+class Coefficient(NamedTuple):
+    """The change in ln v for one more of a feature."""
+
+    estimate: float
+    se: float
+
+
+class Model(NamedTuple):
+    """The fit in its own units, for the work that builds on it."""
+
+    likelihood: Likelihood
+    point: Point
+    setting: Conditions
+    root: Floats  # Of the covariance.
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Arrays over `visits.products`.
+
+    `errors` are the standard errors of ln v_i. `exposures` are the m_i that agree with the fit:
+    n_i / v_i, which also has a value at n_i = 0. `unbounded` marks the products for which one
+    visit without a purchase was assumed. `is_ranked` is False where purchases alone cannot rank
+    all products. `model` is None for a log without any purchase, and `demand` without dates.
+    """
+
+    visits: Visits
+    times_shown: Floats
+    purchases: Floats
+    exposures: Floats
+    estimates: Estimates
+    unbounded: Mask
+    is_ranked: bool = True
+    coefficients: dict[str, Coefficient] = field(default_factory=dict)
+    flaws: list[Flaw] = field(default_factory=list)
+    demand: Demand | None = None
+    model: Model | None = None
+
+    @property
+    def preferences(self) -> Floats:
+        return self.estimates.preferences
+
+    @property
+    def errors(self) -> Floats:
+        return self.estimates.errors.standard()
+
+    @property
+    def are_positions_linked(self) -> bool:
+        """Whether products that sold link each fitted position to all the others."""
+        terms = None if self.model is None else self.model.likelihood.terms
+        if terms is None or terms.positions is None:
+            return True
+        return len(set(linked_sets(terms.visits, terms.positions))) == 1
+
+    @property
+    def position_weights(self) -> Floats | None:
+        """The weight of each position that the log has, the first being 1, if they are fitted."""
+        return self.estimates.position_weights
+
+
+def fit_visits(
+    visits: Visits, no_purchase_share: float | None = None, at: Mapping[str, Floats] | None = None
+) -> Fit:
+    """Fit a log that has visits without a purchase, or else whose share of them is given.
+
+    The log's features, positions and dates are allowed for. Preferences are for each product's
+    values of the features in `at`, and where that has none or NaN, for its mean in the log.
+    """
+    times_shown, purchases = visits.by_product(visits.counts), visits.purchases()
+    unbounded, is_ranked, demand = np.zeros(len(purchases), bool), True, None
+    if not purchases.any():
+        none = Errors(np.full(len(purchases), -1), np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
+        estimates = Estimates(purchases, None, Gamma(purchases + 0.5, times_shown), none)
+        return Fit(visits, times_shown, purchases, times_shown, estimates, unbounded)
+
+    terms, flaws = find_terms(visits)
+    if no_purchase_share is None:
+        unbounded = _never_refused(visits, purchases)
+        terms = _with_refusals(terms, unbounded)
+        likelihood = Likelihood(terms, terms.visits.counts)
+        start = purchases / np.maximum(terms.visits.refusals(), 1)
+    else:
+        lost, is_ranked = _lost_visits(visits, purchases, no_purchase_share)
+        likelihood = Likelihood(terms, visits.counts * (1 + lost))
+        start = purchases / np.maximum(times_shown, 1) / lost
+    point = maximise(likelihood, Point(start, np.zeros(terms.size)))
+    likelihood, point, lopsided = _from_selling_values(likelihood, point)
+    terms, flaws = likelihood.terms, flaws + lopsided
+    if visits.days is not None:
+        demand = Demand(None)  # Which product a buyer picks says nothing of how many buy.
+        if no_purchase_share is None:
+            likelihood, point, demand = level_demand(likelihood, point)
+
+    setting = Conditions(_offsets(terms, at or {}), no_purchase_share)
+    factors = setting.factor(likelihood, point)[0] * setting.shifts(point)
+    exposures = setting.exposures(likelihood, point) / factors
+    information = Information(likelihood, point)
+    found = uncertainty(information)
+    coefficients, doubts = _coefficients(information, found)
+    doubts = [doubt for doubt in doubts if all(doubt.feature != each.feature for each in lopsided)]
+    errors = Errors.of(likelihood, point, setting, found)
+    preferences = point.preferences * factors
+    marginals = own_marginals(preferences, errors.standard(), exposures)
+    estimates = Estimates(preferences, position_weights(likelihood, point), marginals, errors)
+    return Fit(
+        *(visits, times_shown, purchases, exposures, estimates, unbounded, is_ranked),
+        *(coefficients, flaws + doubts, demand, Model(likelihood, point, setting, found.root)),
+    )
+
+
+def _from_selling_values(
+    likelihood: Likelihood, point: Point
+) -> tuple[Likelihood, Point, list[Flaw]]:
+    """Measure a feature that all but stops sales, such as a stock-out, from where products sell.
+
+    At its mean, every preference would shrink by as much as the coefficient happened to reach.
+    """
+    terms = likelihood.terms
+    if not terms.names:
+        return likelihood, point, []
+    origins, gaps = terms.sale_means(point.effects)
+    coefficients, sold = point.effects[: len(gaps)], terms.visits.sales() > 0
+    is_lopsided = gaps > _LARGEST_GAP
+    for f, row in enumerate(terms.scores):
+        # A rare value that never sold leaves a small gap, whose size only the ridge decides.
+        logs = coefficients[f] * row
+        is_lopsided[f] |= gaps[f] > 0.01 and logs.min() < logs[sold].min() - _SEPARATION
+    if not is_lopsided.any():
+        return likelihood, point, []
+    origins *= is_lopsided[:, None]
+    cause = (
+        "has next to no purchases at some of its values, so unless the catalogue gives a value, "
+        "the advice is for those at which products sold"
+    )
+    return (
+        replace(likelihood, terms=terms.measured_from(origins)),
+        point._replace(preferences=point.preferences * np.exp(coefficients @ origins)),
+        [Flaw(terms.names[f], cause, False) for f in np.flatnonzero(is_lopsided)],
+    )
+
+
+def own_marginals(preferences: Floats, errors: Floats, exposures: Floats) -> Gamma:
+    """Return gamma distributions of shape 1/se² + 1/2.
+
+    That is the usual normal error after many purchases, and Jeffreys' posterior for a rate after
+    few or none.
+    """
+    evidence, bought = np.nan_to_num(errors**-2.0), preferences > 0
+    rates = np.divide(evidence, preferences, out=np.maximum(exposures, 1e-300), where=bought)
+    return Gamma(evidence + 0.5, rates)
+
+
+def _offsets(terms: Terms, at: Mapping[str, Floats]) -> Floats:
+    offsets = np.zeros((len(terms.visits.products), len(terms.names)))
+    for f, name in enumerate(terms.names):
+        if name in at:
+            offsets[:, f] = np.nan_to_num((at[name] - terms.means[f]) / terms.spreads[f])
+    return offsets
+
+
+def _coefficients(
+    information: Information, found: Uncertainty
+) -> tuple[dict[str, Coefficient], list[Flaw]]:
+    terms, coefficients, doubts = information.likelihood.terms, {}, []
+    for f, (name, spread) in enumerate(zip(terms.names, terms.spreads, strict=True)):
+        row = len(information.active) + f
+        variance = found.root[row] @ found.root[row]
+        if not found.is_exact:
+            variance = information.solve(1.0 * (np.arange(len(found.own)) == row), 1e-3)[row]
+        estimate, se = information.point.effects[f], variance**0.5
+        coefficients[name] = Coefficient(float(estimate / spread), float(se / spread))
+        if variance * information.diagonal[row] > _MOST_INFLATION:
+            cause = "is nearly collinear with the dates, the positions or other features"
+            doubts.append(Flaw(name, f"{cause}, so its coefficient means little", False))
+        elif se > _LARGEST_ERROR:
+            cause = "has too few purchases at some of its values"
+            doubts.append(Flaw(name, f"{cause}, so its coefficient means little", False))
+    return coefficients, doubts
+
+
+def _never_refused(visits: Visits, purchases: Floats) -> Mask:
+    """Find the products whose likelihood rises without end.
+
+    A preference is finite if the product once lost to buying nothing, or to a finite product.
+    """
+    from scipy.sparse import csgraph
+
+    suspects = (purchases > 0) & (visits.refusals() == 0)
+    if not suspects.any():
+        return suspects
+    finite = np.flatnonzero(~suspects)
+    steps = csgraph.dijkstra(visits.losses(suspects).T, indices=finite, min_only=True)
+    return np.isinf(steps[:-1])
+
+
+def _with_refusals(terms: Terms, products: Mask) -> Terms:
+    """Add, for each of `products`, a visit that saw it alone and bought nothing."""
+    if not products.any():
+        return terms
+    added, visits = np.flatnonzero(products).astype(np.int32), terms.visits
+    ones, days = np.ones_like(added), visits.days
+    longer = Visits(
+        visits.name,
+        visits.products,
+        starts=np.append(visits.starts, visits.starts[-1] + ones.cumsum(dtype=np.int32)),
+        shown=np.append(visits.shown, added),
+        chosen=np.append(visits.chosen, NO_PURCHASE * ones),
+        counts=np.append(visits.counts, ones),
+        days=None if days is None else np.append(days, np.full(len(added), days.max())),
+    )
+    return replace(
+        terms,
+        visits=longer,
+        scores=np.pad(terms.scores, [(0, 0), (0, len(added))]),
+        positions=None if terms.positions is None else np.append(terms.positions, 0 * ones),
+    )
+
+
+def _lost_visits(visits: Visits, purchases: Floats, share: float) -> tuple[float, bool]:
+    """Return the weight of lost visits beside each purchase, and whether it may vanish.
+
+    As it does, the usual likelihood becomes that of the choice given a purchase. It may not where
+    some products never met, or never lost.
+    """
+    from scipy.sparse import csgraph
+
+    bought = purchases > 0
+    _, groups = csgraph.connected_components(visits.losses(bought), connection="strong")
+    if len(set(groups[:-1][bought])) == 1:
+        return _NEGLIGIBLE_ODDS, True
+    lost = min(share / (1 - share), bought.sum() / visits.counts.sum())
+    return max(_NEGLIGIBLE_ODDS, lost), False

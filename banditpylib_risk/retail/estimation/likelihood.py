@@ -1,0 +1,249 @@
+"""Maximum likelihood for the multinomial logit with one free preference for each product.
+
+With θ_i = ln v_i, purchases n_i, and w_s visits to a shelf of total preference V_s,
+
+    ln L = Σ_i n_i θ_i − Σ_s w_s ln(1 + V_s),
+
+which is concave in θ. A product that was never bought has its maximum at v_i = 0. It stays
+concave with the effects η of `terms`, and with a gamma prior's Σ_i (k_i θ_i − b_i v_i). The
+maximum under that prior is v_i = (k_i + n_i) / (b_i + e_i), the posterior mean.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.wording import listed
+from banditpylib_risk.errors import InputError, RunError
+from banditpylib_risk.learners.regression import Gamma, safe_length
+from banditpylib_risk.retail.estimation.terms import Terms
+from banditpylib_risk.retail.estimation.visits import Visits
+
+# On the last step, which is still taken and leaves an error a hundred times smaller.
+_TOLERANCE, _TOLERANCE_WITH_TERMS = 1e-6, 3e-3
+_MOST_STEPS = 200
+_BOLD_STEP = 2.0
+_LARGEST_LOG = 100.0
+
+
+class Point(NamedTuple):
+    """v and η."""
+
+    preferences: Floats
+    effects: Floats
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`weights` are the w_s."""
+
+    terms: Terms
+    weights: Floats
+    prior: Gamma | None = None
+
+    @property
+    def visits(self) -> Visits:
+        return self.terms.visits
+
+    @cached_property
+    def purchases(self) -> Floats:
+        """n_i, and with a prior k_i + n_i."""
+        return self.visits.purchases() + (0 if self.prior is None else self.prior.shapes)
+
+    def multipliers(self, point: Point) -> Floats | None:
+        """Return m for each entry of `shown`, or None where there are no terms."""
+        if not self.terms.size:
+            return None
+        return np.exp(self.terms.logs(point.effects).clip(-_LARGEST_LOG, _LARGEST_LOG))
+
+    def shelves(self, point: Point) -> Floats:
+        """Return V_s."""
+        return self.visits.by_visit(point.preferences, self.multipliers(point))
+
+    def by_product(self, point: Point, per_visit: Floats) -> Floats:
+        """Return, for each product, the sum of m times a figure over the visits that showed it."""
+        return self.visits.by_product(per_visit, self.multipliers(point))
+
+    def value(self, point: Point) -> float:
+        """Return ln L, with the priors."""
+        (preferences, effects), terms = point, self.terms
+        active = preferences > 0
+        value = self.purchases[active] @ np.log(preferences[active])
+        value -= self.weights @ np.log1p(self.shelves(point))
+        if terms.size:
+            value += (terms.observed - terms.penalty @ effects / 2) @ effects
+        if terms.periods is not None:  # `observed` has the levels on buying nothing.
+            value += self.weights @ effects[terms.of_periods][terms.periods]
+        return float(value - (0 if self.prior is None else self.prior.rates @ preferences))
+
+
+class Information:
+    """H = −∇² ln L at a point, over θ_i of the products with v_i > 0, and then η.
+
+    With p_si = v_i / (1 + V_s) for the products on shelf s, and no terms,
+
+        H = diag(Σ_s w_s p_s) − Σ_s w_s p_s p_sᵀ.
+    """
+
+    def __init__(self, likelihood: Likelihood, point: Point) -> None:
+        self.likelihood, self.point = likelihood, point
+        self.visits, weights = likelihood.visits, likelihood.weights
+        self.active = np.flatnonzero(point.preferences)
+        self.preferences = point.preferences[self.active]
+        self.multipliers = multipliers = likelihood.multipliers(point)
+        self.denominators = 1 + self.visits.by_visit(point.preferences, multipliers)
+        self.shelf_weights = weights / self.denominators**2
+        self.expected_purchases = self._by_product(weights / self.denominators, multipliers)
+        squares = None if multipliers is None else multipliers**2
+        self.row_sums = self._by_product(self.shelf_weights, squares)
+        self.diagonal = self.expected_purchases - self.preferences * self.row_sums
+        if likelihood.prior is not None:
+            pull = self.preferences * likelihood.prior.rates[self.active]
+            for figure in (self.expected_purchases, self.row_sums, self.diagonal):
+                figure += pull
+        self.gradient = likelihood.purchases[self.active] - self.expected_purchases
+        self._term_sums: list[Any] = []
+        if multipliers is not None:
+            self._add_terms(point.preferences[self.visits.shown] * multipliers)
+
+    @property
+    def has_terms(self) -> bool:
+        return self.multipliers is not None
+
+    def times(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        """Return H times the columns of `vectors`, in one pass over the log, in their precision."""
+        scale, (own, effects) = self.preferences[:, None], np.split(vectors, [len(self.active)])
+        spread = np.zeros((len(self.visits.products), vectors.shape[1]), vectors.dtype)
+        spread[self.active] = scale * own
+        total, term_total = np.zeros_like(spread), np.zeros_like(effects)
+        for run, matrix, terms in self._blocks(vectors.dtype):
+            sums = matrix @ spread
+            if terms is not None:
+                sums += terms @ effects
+            sums *= self.shelf_weights[run, None].astype(vectors.dtype)
+            total += matrix.T @ sums
+            if terms is not None:
+                term_total += terms.T @ sums
+        products = self.expected_purchases[:, None] * own - scale * total[self.active]
+        if not self.has_terms:
+            return products
+        below = self._cross.T @ own + self._squares @ effects - term_total
+        return np.vstack([products + self._cross @ effects, below])
+
+    def dense(self) -> Floats:
+        """Return H as a matrix."""
+        from scipy import sparse
+
+        size, products = len(self.diagonal), len(self.active)
+        together = np.zeros((size, size))
+        for run, matrix, terms in self._blocks(np.float64):
+            rooted = matrix[:, self.active]
+            if terms is not None:
+                rooted = sparse.hstack([rooted, terms], format="csr")
+            rooted.data *= np.repeat(np.sqrt(self.shelf_weights[run]), np.diff(rooted.indptr))
+            if rooted.nnz > 0.05 * rooted.shape[0] * size:  # Long shelves: BLAS is faster.
+                block = rooted.toarray()
+                together += block.T @ block
+            else:
+                pairs = (rooted.T @ rooted).tocoo()
+                together[pairs.row, pairs.col] += pairs.data
+        scale = np.append(self.preferences, np.ones(size - products))
+        together *= -np.outer(scale, scale)
+        if self.has_terms:
+            together[:products, products:] += self._cross.toarray()
+            together[products:, :products] = together[:products, products:].T
+            together[products:, products:] += self._squares
+        np.fill_diagonal(together, self.diagonal)
+        return together
+
+    def scaled(self) -> Any:
+        """Return H, scaled to a unit diagonal, as an operator."""
+        from scipy.sparse import linalg
+
+        scale = self.diagonal**-0.5
+        return linalg.LinearOperator(
+            (len(scale), len(scale)),
+            lambda x: scale * self.times((scale * x.ravel())[:, None])[:, 0],
+            dtype=float,
+        )
+
+    def solve(self, vector: Floats, tolerance: float) -> Floats:
+        """Return H⁻¹ times a vector, by conjugate gradients."""
+        from scipy.sparse import linalg
+
+        scale = self.diagonal**-0.5
+        solution, _ = linalg.cg(self.scaled(), scale * vector, rtol=tolerance, atol=0, maxiter=500)
+        return scale * solution
+
+    def _add_terms(self, entry_weights: Floats) -> None:
+        terms, per_refusal = self.likelihood.terms, self.likelihood.weights / self.denominators
+        per_entry = entry_weights * self.visits.by_entry(per_refusal)
+        cross, squares = terms.squares(per_entry, per_refusal)
+        self._cross, self._squares = cross[self.active], squares + terms.penalty
+        diagonal = self._squares.diagonal().copy()
+        for run, _ in self.visits.blocks():
+            sums = terms.by_visit(run, entry_weights)
+            sums.sum_duplicates()
+            self._term_sums.append(sums)
+            diagonal -= sums.power(2).T @ self.shelf_weights[run]
+        slopes = terms.observed - terms.totals(per_entry, per_refusal)
+        self.gradient = np.append(self.gradient, slopes - terms.penalty @ self.point.effects)
+        self.diagonal = np.append(self.diagonal, np.maximum(diagonal, terms.penalty.diagonal()))
+
+    def _blocks(self, dtype: DTypeLike) -> Iterator[tuple[slice, Any, Any]]:
+        for number, (run, matrix) in enumerate(self.visits.blocks(dtype, self.multipliers)):
+            yield run, matrix, self._term_sums[number] if self.has_terms else None
+
+    def _by_product(self, per_visit: Floats, multipliers: Floats | None) -> Floats:
+        return self.preferences * self.visits.by_product(per_visit, multipliers)[self.active]
+
+
+def maximise(likelihood: Likelihood, start: Point) -> Point:
+    """Return the point of highest likelihood, by Newton's method from `start`.
+
+    Its preferences are 0 exactly for the products with no purchase and no prior.
+    """
+    point, active = start, np.flatnonzero(start.preferences)
+    for _ in range(_MOST_STEPS):
+        step = _newton_step(likelihood, point)
+        changes = step
+        if likelihood.terms.size:
+            whole = np.zeros(len(point.preferences))
+            whole[active] = step[: len(active)]
+            entries = whole[likelihood.visits.shown] + likelihood.terms.logs(step[len(active) :])
+            changes = np.array([entries.min(), entries.max(), whole.min(), whole.max()])
+        reach = max(changes.max(), 0) - min(changes.min(), 0)
+        safe = _moved(point, step * safe_length(reach))
+        if reach < (_TOLERANCE_WITH_TERMS if likelihood.terms.size else _TOLERANCE):
+            return safe
+        if likelihood.terms.size and reach > 0.1:
+            # One outlying feature can make the safe step very short.
+            bold = _moved(point, step * min(1, _BOLD_STEP / np.abs(step).max()))
+            point = max(safe, bold, key=likelihood.value)
+        else:
+            point = safe
+    if names := likelihood.terms.names:
+        raise InputError(
+            f"The fit of {likelihood.visits.name} did not settle, as its features foretell nearly "
+            f"every purchase. Leave out some of {listed(names)}, or use a longer log."
+        )
+    raise RunError(
+        f"The fit of {likelihood.visits.name} did not settle in {_MOST_STEPS} steps. "
+        "The log may have too few visits without a purchase to scale the preferences."
+    )
+
+
+def _newton_step(likelihood: Likelihood, point: Point) -> Floats:
+    information = Information(likelihood, point)
+    return information.solve(information.gradient, 1e-2)
+
+
+def _moved(point: Point, step: Floats) -> Point:
+    preferences, active = point.preferences.copy(), np.flatnonzero(point.preferences)
+    preferences[active] *= np.exp(step[: len(active)])
+    return Point(preferences, point.effects + step[len(active) :])

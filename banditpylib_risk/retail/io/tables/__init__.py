@@ -1,0 +1,54 @@
+"""Tables as people save them: text files, workbooks and data frames, read into one form.
+
+This layer is internal. A caller describes the columns that it wants in a `Request`, gets a `Table`
+of raw cells from `read_table`, and interprets each column with one of the `read_` functions.
+"""
+
+from banditpylib_risk.retail.io.tables import cells as _cells
+from banditpylib_risk.retail.io.tables.amounts import (
+    check_one_currency as check_one_currency,
+    possible_numbers as possible_numbers,
+    read_amounts as read_amounts,
+)
+from banditpylib_risk.retail.io.tables.cells import (
+    folded as folded,
+    is_gap as is_gap,
+    is_missing as is_missing,
+    quoted as quoted,
+)
+from banditpylib_risk.retail.io.tables.dates import (
+    Days as Days,
+    UnclearDatesError as UnclearDatesError,
+    read_days as read_days,
+)
+from banditpylib_risk.retail.io.tables.headers import (
+    named as named,
+    places_of as places_of,
+    title_words as title_words,
+)
+from banditpylib_risk.retail.io.tables.lists import items_of as items_of
+from banditpylib_risk.retail.io.tables.request import (
+    DATE_ORDERS as DATE_ORDERS,
+    DECIMAL_MARKS as DECIMAL_MARKS,
+    Field as Field,
+    Form as Form,
+    Kind as Kind,
+    Request as Request,
+    Rows as Rows,
+)
+from banditpylib_risk.retail.io.tables.sources import read_table as read_table
+from banditpylib_risk.retail.io.tables.table import (
+    Column as Column,
+    Table as Table,
+    first as first,
+    side_by_side as side_by_side,
+)
+from banditpylib_risk.retail.io.tables.values import (
+    Categories as Categories,
+    categories_of as categories_of,
+    read_answers as read_answers,
+    read_values as read_values,
+    yes_or_no as yes_or_no,
+)
+
+cell_text = _cells.text
