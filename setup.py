@@ -8,9 +8,8 @@ from setuptools import find_packages, setup
 ROOT = Path(__file__).parent
 PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding="utf-8")
 CLUSTER = ["distributed>=2024.1"]
-CARS = ["scikit-learn>=1.3"]
 PARQUET = ["pyarrow>=14"]
-TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", "psutil", *CLUSTER, *CARS, *PARQUET]
+TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", "psutil", *CLUSTER, *PARQUET]
 LINT = ["import-linter>=2.5", "mypy", "ruff", "types-protobuf", "types-tabulate"]
 
 setup(
@@ -31,6 +30,7 @@ setup(
         "highspy>=1.8",
         "jinja2>=3",
         "joblib>=1.4",
+        "lazy-loader>=0.4",
         "matplotlib>=3.7",
         "numba>=0.61,<0.69",  # kernels/machinery rests on its private parts.
         "numpy>=1.24",
@@ -45,7 +45,6 @@ setup(
     ],
     extras_require={
         "cluster": CLUSTER,
-        "cars": CARS,
         "parquet": PARQUET,
         "benchmark": ["xlogit>=0.2.7"],
         "test": TEST,

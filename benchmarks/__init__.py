@@ -1,3 +1,1 @@
 """Measurements of speed, memory and regret. Each section's `report` returns Markdown."""
-
-from benchmarks import sections as sections

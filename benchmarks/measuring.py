@@ -133,7 +133,7 @@ def in_fresh_process(
         "print(json.dumps(function(*json.load(sys.stdin))))"
     )
     # The last entry finds this copy of the package, installed or not.
-    path = [*first_on_path, os.environ.get("PYTHONPATH"), Path(__file__).parents[2]]
+    path = [*first_on_path, os.environ.get("PYTHONPATH"), Path(__file__).parents[1]]
     process = subprocess.run(
         [sys.executable, "-c", code],
         input=json.dumps(arguments, default=lambda array: array.tolist()),

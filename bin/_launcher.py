@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import fcntl
 import hashlib
+import importlib
 import json
 import os
 import re
@@ -23,11 +24,13 @@ VENV_PYTHON = VENV / "bin" / "python"
 # What the last install put in .venv. It is empty while an install is under way.
 STAMP = VENV / "launcher.json"
 OLDEST_PYTHON = (3, 10)
-EXTRA_FOR_FLAG = {"--scheduler": "cluster", "--car_data": "cars"}
+EXTRA_FOR_FLAG = {"--scheduler": "cluster"}
 
 
-def launch(command: str, *, extras: Iterable[str] = ()) -> NoReturn:
-    """Run `banditpylib-risk COMMAND` on this checkout's code. `extras` go into .venv."""
+def launch(
+    *command: str, module: str = "banditpylib_risk.cli.main", extras: Iterable[str] = ()
+) -> NoReturn:
+    """Run the `main` of one of this checkout's modules. `extras` go into .venv."""
     named = {"--" + word[2:].partition("=")[0].replace("-", "_") for word in sys.argv[1:]}
     wanted = {*extras, *(EXTRA_FOR_FLAG[flag] for flag in named & EXTRA_FOR_FLAG.keys())}
     if any(word.lower().endswith((".parquet", ".pq")) for word in sys.argv[1:]):
@@ -36,12 +39,12 @@ def launch(command: str, *, extras: Iterable[str] = ()) -> NoReturn:
         _enter_venv(wanted)
     sys.path[0] = str(ROOT)
     try:
-        from banditpylib_risk.cli.main import main
+        main = importlib.import_module(module).main
     except ImportError as error:  # Such as a BanditPyLib that is installed but broken.
         sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
-    sys.exit(main([command, *sys.argv[1:]]))
+    sys.exit(main([*command, *sys.argv[1:]]))
 
 
 def launch_tests() -> NoReturn:

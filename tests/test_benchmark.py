@@ -3,7 +3,7 @@ import re
 import pytest
 
 from banditpylib_risk import _host, rewards
-from banditpylib_risk.cli.main import main
+from benchmarks.__main__ import main
 from benchmarks.measuring import FEATURELESS
 
 
@@ -13,7 +13,7 @@ def rows(text):
 
 
 def test_learners_are_set_beside_the_host_or_its_absence_is_said(capsys):
-    assert main(["benchmark", "--quick", "--sections=learners"]) == 0
+    assert main(["--quick", "--sections=learners"]) == 0
     text = capsys.readouterr().out
     timed = {(row[0], row[1]): row[2:] for row in rows(text)}
     for kind in ("synthetic", "cars"):
@@ -27,20 +27,20 @@ def test_learners_are_set_beside_the_host_or_its_absence_is_said(capsys):
 
 @pytest.mark.parametrize(("section", "tables"), [("criteria", 1), ("solvers", 1), ("regret", 2)])
 def test_a_section_covers_every_criterion(section, tables, capsys):
-    assert main(["benchmark", "--quick", f"--sections={section}"]) == 0
+    assert main(["--quick", f"--sections={section}"]) == 0
     labels = [row[0].partition("(")[0] for row in rows(capsys.readouterr().out)]
     assert all(labels.count(criterion) >= tables for criterion in rewards.CRITERIA)
 
 
 def test_memory_and_shops_are_reported(capsys):
-    assert main(["benchmark", "--quick", "--sections=horizons,shops"]) == 0
+    assert main(["--quick", "--sections=horizons,shops"]) == 0
     text = capsys.readouterr().out
     assert [row[0] for row in rows(text) if row[1] == "RiskAwareUCB"] == ["synthetic", "cars"]
     assert re.search(r"The policy's gain is -?\d+%", text)
 
 
 def test_pooling_and_live_shops_are_reported(capsys):
-    assert main(["benchmark", "--quick", "--sections=pooling,live"]) == 0
+    assert main(["--quick", "--sections=pooling,live"]) == 0
     found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
     assert {"Cars, attributes shuffled", "PosteriorTS", "`sync`"} <= set(found)
     for seller in ("The simple rule", "The policy, with all three"):
@@ -48,29 +48,29 @@ def test_pooling_and_live_shops_are_reported(capsys):
 
 
 def test_a_wrong_section_or_host_path_is_named(capsys, monkeypatch, tmp_path):
-    assert main(["benchmark", "--sections=speed"]) != 0
+    assert main(["--sections=speed"]) != 0
     assert "'speed' is not a section" in capsys.readouterr().err
     monkeypatch.setenv("BANDITPYLIB_PATH", str(tmp_path))
-    assert main(["benchmark", "--quick", "--sections=learners"]) != 0
+    assert main(["--quick", "--sections=learners"]) != 0
     assert "expected the folder that holds banditpylib" in capsys.readouterr().err
 
 
 def test_promises_and_the_speed_of_advice_are_reported(capsys):
-    assert main(["benchmark", "--quick", "--sections=advice,advice_speed"]) == 0
+    assert main(["--quick", "--sections=advice,advice_speed"]) == 0
     found = rows(capsys.readouterr().out)
     assert [row[2] for row in found[2:10]] == ["good", "bestsellers"] * 4
     assert float(found[-1][-1]) < 4  # The coefficients are the simulated ones.
 
 
 def test_the_contextual_experiment_and_the_store_are_reported(capsys):
-    assert main(["benchmark", "--quick", "--sections=contextual,stores"]) == 0
+    assert main(["--quick", "--sections=contextual,stores"]) == 0
     found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
     assert all(float(cell) > 0 for cell in found["LinearUCB"] + found["NumPy draws 500 normals"])
     assert float(found["Without"][0]) > float(found["With the log's swings"][0])
 
 
 def test_people_come_from_files_of_rankings(capsys, tmp_path):
-    file, command = tmp_path / "people.csv", ["benchmark", "--quick", "--sections=people,plans"]
+    file, command = tmp_path / "people.csv", ["--quick", "--sections=people,plans"]
     assert main(command) == 0
     assert capsys.readouterr().out.count("No people were given") == 2
     file.write_text("count,ranking\n5,1|2|3\n4,3|4\n3,5|6|1\n2,\n2,7|8|9\n")
@@ -84,7 +84,7 @@ def test_people_come_from_files_of_rankings(capsys, tmp_path):
 
 
 def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):
-    assert main(["benchmark", "--quick", "--sections=own_code,rules"]) == 0
+    assert main(["--quick", "--sections=own_code,rules"]) == 0
     found = rows(capsys.readouterr().out)
     regrets = {row[0]: row[3] for row in found if len(row) == 4}
     assert (
