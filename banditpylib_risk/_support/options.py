@@ -15,10 +15,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _as_keyword(name: str, value: object) -> str:
-    is_in_dict = name not in ("page_column", "segment_column", "arm_column")
-    if name.endswith("_column") and is_in_dict:  # Python takes these in one dict too.
-        role = name.removesuffix("_column")
-        return f"columns={{{role!r}: {'...' if value is None else repr(value)}}}"
     return name if value is None else f"{name}={value!r}"
 
 
