@@ -68,18 +68,16 @@ def _gains(stores: list[Simulated]) -> str:
 
 
 def _bad_days(stores: list[Simulated]) -> str:
-    rows = []
-    for label, swings in ("With the log's swings", True), ("Without", False):
-        ratios, shares = [], []
-        for store in stores:
-            found = _advise(store, CvarReward(0.05), period="day", swings=swings, **_ALL)
-            for (name, _), advice in found.items():
-                days = np.sort(store[0][name or ""].days(advice.display_order))
-                bad_day = advice.value * advice.parameters["customers"]
-                ratios.append(bad_day / days[: len(days) // 20].mean())
-                shares.append(np.mean(days < bad_day))
-        rows.append([label, f"{np.mean(ratios):.2f}", f"{np.mean(shares):.1%}"])
-    return table(["CVaR 0.05 over a day", "Bad day over the true one", "Days below it"], rows)
+    ratios, shares = [], []
+    for store in stores:
+        found = _advise(store, CvarReward(0.05), period="day", **_ALL)
+        for (name, _), advice in found.items():
+            days = np.sort(store[0][name or ""].days(advice.display_order))
+            bad_day = advice.value * advice.parameters["customers"]
+            ratios.append(bad_day / days[: len(days) // 20].mean())
+            shares.append(np.mean(days < bad_day))
+    row = ["CVaR 0.05 over a day", f"{np.mean(ratios):.2f}", f"{np.mean(shares):.1%}"]
+    return table(["Criterion", "Bad day over the true one", "Days below it"], [row])
 
 
 def _times(store: Simulated, quick: bool) -> str:

@@ -66,7 +66,7 @@ def test_the_contextual_experiment_and_the_store_are_reported(capsys):
     assert main(["--quick", "--sections=contextual,stores"]) == 0
     found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
     assert all(float(cell) > 0 for cell in found["LinearUCB"] + found["NumPy draws 500 normals"])
-    assert float(found["Without"][0]) > float(found["With the log's swings"][0])
+    assert 0.8 < float(found["CVaR 0.05 over a day"][0]) < 1.2
 
 
 def test_people_come_from_files_of_rankings(capsys, tmp_path):
