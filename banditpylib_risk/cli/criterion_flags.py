@@ -11,6 +11,7 @@ from banditpylib_risk.cli.number_flags import NumberParser
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
 
+_HEADING = "The criterion"
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {
     "alpha": "The share of worst outcomes, above 0 and at most 1; not a confidence level.",
@@ -37,6 +38,7 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         "cvar",
         f"What makes an assortment good: one of {', '.join(_offered())}.",
         flag_values,
+        module_name=_HEADING,
     )
     for name, meaning in _PARAMETERS.items():
         takers = _criteria_taking(name)
@@ -44,7 +46,7 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         note = "; none with a catalogue" if name in _MONEY_POWER else ""
         note += f"; {notes[name]}" if notes and name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
-        flags.DEFINE_float(name, None, text, flag_values=flag_values)
+        flags.DEFINE_float(name, None, text, flag_values=flag_values, module_name=_HEADING)
     flags.DEFINE(
         _PeriodParser(),
         "period",
@@ -53,6 +55,7 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         "recommend also takes the word day. (default: score one customer's profit)",
         flag_values,
         flags.ArgumentSerializer(),
+        module_name=_HEADING,
     )
 
 

@@ -3,7 +3,8 @@
 The command NAME is the module cli/NAME.py, imported only when it is called. It has:
 
 - a docstring, which `--help` shows;
-- `define(flag_values)`, which adds its flags;
+- `define(flag_values)`, which adds its flags. A flag's `module_name` is its heading in `--help`,
+  where headings stand in the order of their first flags;
 - `run(flag_values)`, which prints its results. A command that takes more than flags names
   them for the usage line, as in `ARGUMENTS = "PATH..."`, and has `run(flag_values, arguments)`.
 """
@@ -135,11 +136,13 @@ def _overview() -> str:
 
 def _help(name: str, command: ModuleType, flag_values: flags.FlagValues) -> str:
     usage = f"Usage: {PROGRAM} {name} [FLAGS] {getattr(command, 'ARGUMENTS', '')}".rstrip()
-    lines = [usage, "", (command.__doc__ or "").strip(), "", "Flags:"]
-    for flag in map(flag_values.__getitem__, flag_values):
-        default = "" if flag.default in (None, "", []) else f" (default: {flag.default_unparsed})"
-        lines.append(f"  --{flag.name}")
-        lines.append(textwrap.indent(textwrap.fill(flag.help + default, 74), " " * 6))
+    lines = [usage, "", (command.__doc__ or "").strip()]
+    for heading, group in flag_values.flags_by_module_dict().items():
+        lines += ["", f"{heading}:"]
+        for flag in group:
+            unset = flag.default in (None, "", []) or flag.default is False
+            text = flag.help + ("" if unset else f" (default: {flag.default_unparsed})")
+            lines += [f"  --{flag.name}", textwrap.indent(textwrap.fill(text, 74), " " * 6)]
     return "\n".join(lines)
 
 

@@ -24,9 +24,16 @@ class NumberParser(flags.ArgumentParser):
             raise ValueError("expected a whole number, such as 1000 or 1e6") from None
 
 
-def define_count(flag_values: flags.FlagValues, name: str, default: int | None, help: str) -> None:
+def define_count(
+    flag_values: flags.FlagValues,
+    name: str,
+    default: int | None,
+    help: str,
+    module_name: str | None = None,
+) -> None:
     """Add a flag for a whole number. Its value may be a float, such as 1e6 or inf."""
-    flags.DEFINE(NumberParser(), name, default, help, flag_values, flags.ArgumentSerializer())
+    serializer = flags.ArgumentSerializer()
+    flags.DEFINE(NumberParser(), name, default, help, flag_values, serializer, module_name)
 
 
 def is_numeric(flag: flags.Flag) -> bool:

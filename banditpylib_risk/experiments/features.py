@@ -36,12 +36,6 @@ def checked_features(features: Any, entries: int) -> Any:
     return table
 
 
-def as_rows(features: Any) -> list[list[object]]:
-    """Return checked features as JSON holds them, with None where a value is missing."""
-    rows = np.asarray(features, object).tolist()
-    return [[cell if cell == cell else None for cell in row] for row in rows]
-
-
 def _is_clean_matrix(features: Any) -> bool:
     is_matrix = isinstance(features, np.ndarray) and features.ndim == 2
     return is_matrix and features.dtype.kind in "biuf" and not (abs(features) > MAX_MAGNITUDE).any()

@@ -1,19 +1,23 @@
-"""Instances in JSON files: the form of the paper's authors, or a run's config.json."""
+"""Instances as JSON: our instance files, those of the paper's authors, and a run's config.json."""
 
 import contextlib
+import difflib
 import json
 import os
-import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk._support.encoding import read_text
+import numpy as np
+
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments.features import as_rows
 from banditpylib_risk.experiments.instances import Instance, changes, checked
 from banditpylib_risk.records import name_from_file
+from banditpylib_risk.solvers import Group, ShelfRules
 
+INSTANCE_VERSION = 1
 MAX_FILE_BYTES = 2**30
 
 _ARRAYS = ("preference_params", "revenues")
@@ -22,34 +26,67 @@ _CUSTOMERS: dict[str, tuple[Any, dict[str, int]]] = {
     "kinds": (Kinds, {"shares": 1, "preference_params": 2}),
     "rankings": (Rankings, {"lists": 2, "counts": 1}),
 }
-_INNER = ("shares", "lists", "counts")
+_KEYS = (*_ARRAYS, *_CUSTOMERS, "features", "rules")
 _FORM = 'expected {"preference_params": [1, …], "revenues": [0, …]}'
-# A JSON string, which stays, or what hand-edited files add: a comment, or a comma before an end.
-_COMMENT = r"//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/"
-_NOT_JSON = re.compile(rf'("(?:[^"\\]|\\.)*")|{_COMMENT}|,(?=(?:\s|{_COMMENT})*[\]}}])')
 
 
 def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
-    """Return the instances in JSON files.
+    """Return the instances in JSON files. A run's config.json gives all of that run's.
 
-    A file of the form {"preference_params": [1, …], "revenues": [0, …]} gives one, named by the
-    file's stem. It may also have "features", with a row for each entry. In place of
-    "preference_params" it may have "kinds": {"shares": […], "preference_params": [[1, …], …]}, or
-    "rankings": {"lists": [[3, 1], [2], []], "counts": […]}. A run's config.json gives all of that
-    run's.
+    Any other file gives one. The shortest, which is named by its stem, has the paper's authors'
+    form {"preference_params": [1, …], "revenues": [0, …]}. It may also have:
+
+    - "features": a row for each entry, or columns by name;
+    - "rules": the arguments of `ShelfRules` by name, and within "groups" those of each `Group`;
+    - in place of "preference_params", "kinds": {"shares": […], "preference_params": [[1, …], …]}
+      or "rankings": {"lists": [[3, 1], [2], []], "counts": […]}.
+
+    `recommend --output_dir` writes a shop in this form, as instance.json.
     """
-    return [instance for path in paths for instance in _read(Path(path))]
+    instances = []
+    for path in map(Path, paths):
+        content = _parse(path)
+        if isinstance(entries := content.get("instances"), list):
+            instances += [_instance(entry, path, "rules" in content) for entry in entries]
+            continue
+        if (version := content.get("format_version")) not in (None, INSTANCE_VERSION):
+            raise InputError(
+                f"{path} has format version {version!r}, and this release reads up to "
+                f"{INSTANCE_VERSION}. Upgrade banditpylib_risk."
+            )
+        # In a file that we did not write, these two words may mean anything.
+        own = {} if version else {"name": name_from_file(path), "products": None}
+        instances.append(_instance({"name": name_from_file(path)} | content | own, path, False))
+    return instances
+
+
+def instance_text(instance: Instance, products: Iterable[object] | None = None) -> str:
+    """Return an instance file. `products` are the shop's ids of products 1, 2 and so on."""
+    if products is not None:
+        instance = replace(instance, products=list(map(str, products)))
+    instance = checked(instance)
+    content = {"format_version": INSTANCE_VERSION, **as_json(instance, with_features=True)}
+    if hasattr(instance.features, "columns"):
+        columns = zip(*content["features"], strict=True)
+        content["features"] = dict(zip(map(str, instance.features.columns), columns, strict=True))
+    lines = (f' "{key}": {json.dumps(value)}' for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def as_json(instance: Instance, with_features: bool) -> dict[str, Any]:
-    """Return a checked instance as a file holds it. Of an `arrive`, that is a name and a hash."""
-    (name, v, r), customers = instance, instance.customers
-    entry: dict[str, Any] = {"name": name}
-    if v is not None:
-        entry["preference_params"] = v.tolist()
-    entry["revenues"] = r.tolist()
+    """Return a checked instance as config.json holds it. An `arrive` is a name and a hash."""
+    entry: dict[str, Any] = {"name": instance.name}
+    if instance.products is not None:
+        entry["products"] = list(map(str, instance.products))
+    if instance.preference_params is not None:
+        entry["preference_params"] = instance.preference_params.tolist()
+    entry["revenues"] = instance.revenues.tolist()
     if (with_features or "features" in changes(instance)) and instance.features is not None:
-        entry["features"] = as_rows(instance.features)
+        rows = np.asarray(instance.features, object).tolist()
+        entry["features"] = [[cell if cell == cell else None for cell in row] for row in rows]
+    if instance.rules:
+        entry["rules"] = _rules_as_json(instance.rules, len(instance.revenues))
+    customers = instance.customers
     if isinstance(customers, Kinds):
         rows = customers.preference_params.tolist()
         entry["kinds"] = {"shares": customers.shares.tolist(), "preference_params": rows}
@@ -60,51 +97,78 @@ def as_json(instance: Instance, with_features: bool) -> dict[str, Any]:
     return entry
 
 
-def _read(path: Path) -> list[Instance]:
-    content = _parse(path)
-    if isinstance(content, dict) and isinstance(content.get("instances"), list):
-        return [_instance(entry, path, None, "rules" in content) for entry in content["instances"]]
-    return [_instance(content, path, name_from_file(path))]
+def _rules_as_json(rules: ShelfRules, entries: int) -> dict[str, Any]:
+    groups = [vars(group) | {"members": list(group.members)} for group in rules.groups]
+    content = {"include": list(rules.include), "exclude": list(rules.exclude), "groups": groups}
+    if (sizes := rules.sizes) is None:
+        return content
+    by_product = map(sizes.get, range(1, entries)) if isinstance(sizes, Mapping) else sizes[1:]
+    # Only an excluded product may lack a size.
+    known = np.nan_to_num(np.array([0, *by_product], float))
+    return content | {"sizes": known.tolist(), "space": rules.space}
 
 
-def _parse(path: Path) -> Any:
-    def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse(path: Path) -> dict[str, Any]:
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
-            name = re.sub(r"[\s-]+", "_", key.strip().lower())
-            if (
-                name in (*_ARRAYS, "features", *_CUSTOMERS, *_INNER)
-                and found.get(name, value) != value
-            ):
-                raise InputError(f"{path} gives {name} twice; expected it once.")
-            found[name] = value
+            if found.setdefault(key, value) is not value:
+                raise InputError(f"{path} gives {key} twice; expected it once.")
         return found
 
-    def blank(match: re.Match[str]) -> str:
-        return match[1] or re.sub(".", " ", match[0])  # Errors keep their lines and columns.
+    def whole(digits: str) -> float:
+        return int(digits) if len(digits) < 16 else float(digits)  # Or it may overflow later.
 
-    text = _NOT_JSON.sub(blank, read_text(path, most_bytes=MAX_FILE_BYTES) + "\n").rstrip()
     try:
-        return json.loads(text, object_pairs_hook=fields, parse_int=float)
+        if (size := path.stat().st_size) > MAX_FILE_BYTES:
+            raise InputError(f"{path} has {size:,} bytes; expected at most {MAX_FILE_BYTES:,}.")
+        content = json.loads(path.read_bytes(), object_pairs_hook=once_each, parse_int=whole)
     except InputError:
         raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON ({error}); {_FORM}.") from None
+        raise InputError(
+            f"{path} is not valid JSON ({error}); {_FORM}, in UTF-8, with no comments and no "
+            "comma before a closing bracket."
+        ) from None
+    return content if isinstance(content, dict) else {}
 
 
-def _instance(content: Any, path: Path, name: str | None, with_rules: bool = False) -> Instance:
+def _instance(content: Any, path: Path, with_rules: bool) -> Instance:
     content = content if isinstance(content, dict) else {}
     try:
-        customers = _customers(content)
-        v = content.get("preference_params")
-        if v is not None or customers is None:
-            v = _numbers(v, "preference_params")
-        r = _numbers(content.get("revenues"), "revenues")
+        for key in sorted(content.keys() - set(_KEYS)):  # Else it would be passed over.
+            if meant := difflib.get_close_matches(key.lower(), _KEYS, n=1, cutoff=0.8):
+                raise InputError(f"it has {key!r}; expected the name {meant[0]}.")
+        customers, v = _customers(content), content.get("preference_params")
+        if not isinstance(products := content.get("products"), list | None):
+            raise InputError("products is not a list; expected the shop's id of each product.")
+        instance = Instance(
+            content.get("name"),
+            None if v is None and customers else _numbers(v, "preference_params"),
+            _numbers(content.get("revenues"), "revenues"),
+            _unquoted(content.get("features")),
+            customers=customers,
+            rules=_rules(content.get("rules")),
+            products=products,
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    features = _unquoted(content.get("features"))
-    instance = Instance(name or content.get("name"), v, r, features, customers=customers)
     return checked(instance, str(path), with_rules=with_rules)
+
+
+def _rules(content: Any) -> ShelfRules | None:
+    if content is None:
+        return None
+    try:
+        groups = [Group(**group) for group in content.get("groups", ())]
+        return ShelfRules(**content | {"groups": groups})
+    except (TypeError, AttributeError):
+        raise InputError(
+            "expected rules to hold just include, exclude, groups, sizes and space, and each group "
+            "its members and perhaps least, most and name, all by name."
+        ) from None
 
 
 def _customers(content: dict[str, Any]) -> Kinds | Rankings | None:
@@ -113,14 +177,8 @@ def _customers(content: dict[str, Any]) -> Kinds | Rankings | None:
             "a file can hold customers only as kinds or rankings. Those that come from a function "
             "need the program or the command that made them."
         )
-    if strays := [
-        key
-        for key in ("kind", "ranking", "shares", "lists")
-        if isinstance(content.get(key), list | dict)
-    ]:
-        raise InputError(
-            f"it has {strays[0]}; expected customers under the name kinds or rankings."
-        )
+    if content.keys() & {"shares", "lists"}:
+        raise InputError("it has shares or lists; expected them under the name kinds or rankings.")
     given = [key for key in _CUSTOMERS if content.get(key) is not None]
     if len(given) > 1:
         raise InputError("it has both kinds and rankings; expected one of them.")
@@ -153,9 +211,10 @@ def _numbers(value: Any, name: str, depth: int = 1) -> Any:
             raise InputError(
                 f"it has no list named {name}{f'; {_FORM}' if name in _ARRAYS else ''}."
             )
-        if depth == 1 and set(map(type, value)) <= {float}:  # The usual case, quickly.
-            return value
-        return [_numbers(one, f"{name}[{index}]", depth - 1) for index, one in enumerate(value)]
+        return [
+            one if depth == 1 and type(one) is float else _numbers(one, f"{name}[{at}]", depth - 1)
+            for at, one in enumerate(value)
+        ]
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if not isinstance(value, bool):
             return float(value)  # Exports from spreadsheets put numbers in quotes.

@@ -1,7 +1,9 @@
 """An instance of the problem, and the paper's way to draw them."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,45 +15,45 @@ from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.features import checked_features
 from banditpylib_risk.experiments.paper import LOWER_BOUND, PROFIT_RANGE, SYNTHETIC
+from banditpylib_risk.solvers import ShelfRules, checked_revenues
 
 MAX_INSTANCES = 100_000
 MAX_PRODUCTS_IN_ALL = checks.MAX_PRODUCTS  # config.json holds every instance.
 
 
-class _Triple(NamedTuple):
-    name: str
-    preference_params: Floats
-    revenues: Floats
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """The products that learners choose among. Entry 0 of each array is buying nothing.
 
+    Shown the assortment S, a customer buys product i with probability vᵢ / (1 + Σⱼ vⱼ over S).
+    `dataclasses.replace` gives a changed copy.
 
-class Instance(_Triple):
-    """A shop's products. Entry 0 of both arrays is buying nothing: preference 1 and profit 0.
+    Args:
+      name: what tables and records call it.
+      preference_params: the preferences v, with v[0] = 1. With `Kinds` or `Rankings`, None will do.
+      revenues: the profit of each sale, with 0 at entry 0.
+      features: a matrix or a data frame, with a row for each entry.
+      customers: a `bandits.Customers`, `Kinds` or `Rankings`, in place of the one logit.
+      rules: `solvers.ShelfRules` that every assortment must keep, with products by number.
+      products: a shop's own ids of products 1, 2 and so on. They change no trial.
 
-    It unpacks into its name and the two arrays. `features`, if it has them, is a matrix or a
-    data frame with a row for each entry. `customers` is a `bandits.Customers`, `Kinds` or
-    `Rankings`, in place of the one logit. With the last two, `preference_params` may be None.
+    >>> Instance("shop", [1, 0.5, 2], [0, 10, 4], rules=ShelfRules(include=[2])).rules.include
+    (2,)
     """
 
+    name: str
+    preference_params: Any
+    revenues: Any
     features: Any = None
+    _: KW_ONLY
     customers: Customers | Kinds | Rankings | None = None
+    rules: ShelfRules | None = None
+    products: Sequence[str] | None = None
 
-    def __new__(
-        cls,
-        name: str,
-        preference_params: Any,
-        revenues: Floats,
-        features: Any = None,
-        *,
-        customers: Customers | Kinds | Rankings | None = None,
-    ) -> "Instance":
-        instance = super().__new__(cls, name, preference_params, revenues)
-        instance.features, instance.customers = features, customers
-        return instance
+    def __iter__(self) -> Any:  # SHIM
+        return iter((self.name, self.preference_params, self.revenues))  # SHIM
 
-    def _replace(self, /, **changes: Any) -> "Instance":
-        return Instance(**self._asdict() | vars(self) | changes)
-
-    __replace__ = _replace
+    _replace = replace  # SHIM
 
 
 def synthetic_instances(
@@ -61,7 +63,7 @@ def synthetic_instances(
 
     A larger `count` adds instances and leaves the earlier ones as they were.
 
-    >>> [(name, len(revenues)) for name, _, revenues in synthetic_instances(2, products=5)]
+    >>> [(one.name, len(one.revenues)) for one in synthetic_instances(2, products=5)]
     [('synthetic_1', 6), ('synthetic_2', 6)]
     """
     products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
@@ -124,32 +126,37 @@ def checked(instance: Instance, source: str | None = None, *, with_rules: bool =
 
     `with_rules` leaves the sign of the profits open, as a pinned product may be sold at a loss.
     """
-    try:
-        name, preference_params, revenues = instance
-    except (TypeError, ValueError):
+    if not isinstance(instance, Instance):
         raise InputError(
             f"An instance is a {type(instance).__name__}; expected "
             "Instance(name, preference_params, revenues)."
-        ) from None
-    check_name("An instance", name)
+        )
+    check_name("An instance", instance.name)
+    v, r, customers = instance.preference_params, instance.revenues, instance.customers
     try:
-        any_sign = checks.EVERY_PRODUCT if with_rules else ()
-        customers = getattr(instance, "customers", None)
+        if instance.rules is not None:
+            checked_revenues(r, instance.rules)
+        any_sign = checks.EVERY_PRODUCT if with_rules or instance.rules else ()
         if not isinstance(customers, Customers | Kinds | Rankings | None):
             raise InputError(
                 f"customers is a {type(customers).__name__}; expected bandits.Customers(arrive), "
                 "Kinds or Rankings."
             )
-        if preference_params is None and isinstance(customers, Kinds | Rankings):
-            v, r = None, checks.revenues(revenues, any_sign)
+        if v is None and isinstance(customers, Kinds | Rankings):
+            r = checks.revenues(r, any_sign)
         else:
-            v, r = checks.instance(preference_params, revenues, any_sign)
+            v, r = checks.instance(v, r, any_sign)
         if isinstance(customers, Kinds | Rankings):
             customers.check_products(len(r) - 1)
-        features = checked_features(getattr(instance, "features", None), len(r))
-        return Instance(name, v, r, features, customers=customers)
+        if instance.products is not None and len(instance.products) != len(r) - 1:
+            raise InputError(
+                f"products has {len(instance.products):,} ids; expected {len(r) - 1:,}, with none "
+                "for buying nothing."
+            )
+        features = checked_features(instance.features, len(r))
     except InputError as error:
-        raise InputError(f"{source or name}: {error}") from None
+        raise InputError(f"{source or instance.name}: {error}") from None
+    return replace(instance, preference_params=v, revenues=r, features=features)
 
 
 def changes(instance: Instance) -> frozenset[str]:

@@ -1,5 +1,6 @@
 """A study's checked settings, its config.json, and the trials that it still needs."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -27,7 +28,7 @@ from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.protocols.tasks import warn_once
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
-from banditpylib_risk.solvers import LinearConstraints, ShelfRules, checked_revenues
+from banditpylib_risk.solvers import ShelfRules, checked_revenues
 
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
@@ -46,12 +47,12 @@ class Study:
         factories: Mapping[str, Factory],
         reward: Reward,
         card_limit: float | None,
-        rules: ShelfRules | LinearConstraints | None,
+        rules: ShelfRules | None,
         schedule: Schedule,
     ) -> None:
         self.instances = _checked_instances(instances, with_rules=rules is not None)
-        self._constraints = [_constraints(instance, rules) for instance in self.instances]
-        self._rules = rules or None
+        self._rules = {one.name: one.rules or rules or None for one in self.instances}
+        self._rules_config = _described_rules(self.instances, rules)
         self._factories = _checked_factories(factories, self.instances)
         self._reward, self.schedule = reward, schedule.checked()
         roster.check_batches(self._factories, self.schedule.batch_size)
@@ -107,12 +108,8 @@ class Study:
         trials = shared.pop("trials")
         if fingerprint := self._fingerprints.get(None):
             shared["criterion_fingerprint"] = fingerprint.text
-        if self._rules:
-            constraints = self._constraints[0]
-            shared["rules"] = {
-                "digest": constraints.digest,
-                "labels": [rule.label for rule in constraints.rules],
-            }
+        if self._rules_config:
+            shared["rules"] = self._rules_config
         made = self._learners[self.instances[0].name]
         with_features = any(
             made[name].sees_customers
@@ -138,10 +135,17 @@ class Study:
     def prepare(self, issued: set[Hashable]) -> None:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
         for instance in self.instances:
-            (name, v, r), more = instance, vars(instance)  # Its features and customers.
+            name = instance.name
             with collecting() as notices:
                 bandit = RiskAwareMNLBandit(
-                    v, r, self._card_limit, self._reward, name=name, rules=self._rules, **more
+                    instance.preference_params,
+                    instance.revenues,
+                    self._card_limit,
+                    self._reward,
+                    name=name,
+                    rules=self._rules[name],
+                    features=instance.features,
+                    customers=instance.customers,
                 )
                 prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
             self._notices[name] += notices
@@ -191,7 +195,7 @@ class Study:
             card_limit=min(self._card_limit, len(instance.revenues) - 1),
             horizon=self.schedule.horizon,
             features=instance.features,
-            rules=self._rules,
+            rules=self._rules[instance.name],
         )
 
 
@@ -210,13 +214,24 @@ def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[I
     return instances
 
 
-def _constraints(
-    instance: Instance, rules: ShelfRules | LinearConstraints | None
-) -> LinearConstraints:
-    try:
-        return checked_revenues(instance.revenues, rules)[1]
-    except InputError as error:
-        raise InputError(f"{instance.name}: {error}") from None
+def _described_rules(instances: list[Instance], shared: ShelfRules | None) -> dict[str, Any]:
+    """Check the run's rules. Return their digest and labels, or those of the instances' own."""
+    found = []
+    for instance in instances:
+        try:
+            if shared and instance.rules:
+                raise InputError("it has rules of its own, and so has the run. Give only one.")
+            found.append(checked_revenues(instance.revenues, instance.rules or shared)[1])
+        except InputError as error:
+            raise InputError(f"{instance.name}: {error}") from None
+    if not any(found):
+        return {}
+    digest = found[0].digest
+    if not shared and any(one.digest != digest for one in found):
+        by_name = sorted((one.name, its.digest) for one, its in zip(instances, found, strict=True))
+        digest = hashlib.sha256(ascii(by_name).encode()).hexdigest()[:32]
+    labels = dict.fromkeys(rule.label for one in found for rule in one.rules)
+    return {"digest": digest, "labels": list(labels)}
 
 
 def _checked_factories(

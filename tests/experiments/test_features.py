@@ -28,11 +28,9 @@ def given_to_a_factory(folder, instance):
     return seen[0]
 
 
-def test_an_instance_unpacks_into_three_and_keeps_its_features():
-    assert [*SHOP] == ["shop", V, R]
+def test_a_copy_of_an_instance_keeps_its_features():
     for twin in (SHOP._replace(name="x"), copy.deepcopy(SHOP), pickle.loads(pickle.dumps(SHOP))):
         assert twin.features == FEATURES
-    assert Instance(*SHOP).features is None
 
 
 def test_the_cars_have_an_indicator_for_each_level():
@@ -43,7 +41,7 @@ def test_the_cars_have_an_indicator_for_each_level():
 
 
 def test_a_factory_is_given_them_and_config_json_keeps_them(tmp_path):
-    assert given_to_a_factory(tmp_path / "none", Instance(*SHOP)) is None
+    assert given_to_a_factory(tmp_path / "none", Instance("shop", V, R)) is None
     assert given_to_a_factory(tmp_path / "matrix", SHOP).tolist() == FEATURES
     frame = pd.DataFrame({"brand": [None, "a", "b"], "size": [np.nan, 1, 2]})
     given = given_to_a_factory(tmp_path / "frame", SHOP._replace(features=frame))
@@ -61,13 +59,13 @@ def test_all_has_the_learner_of_features_only_where_there_are_some(tmp_path):
         return run(tmp_path / folder, instances=[instance], learners=chosen).table.learner.tolist()
 
     assert learners("with", SHOP, "all") == ["PosteriorTS", "FeatureTS"]
-    assert learners("without", Instance(*SHOP), "all") == ["PosteriorTS"]
+    assert learners("without", Instance("shop", V, R), "all") == ["PosteriorTS"]
     with pytest.raises(InputError, match="FeatureTS needs the products' features"):
-        learners("named", Instance(*SHOP), "FeatureTS", "all")
+        learners("named", Instance("shop", V, R), "FeatureTS", "all")
 
 
 def test_they_change_nothing_for_learners_that_do_not_take_them(tmp_path):
-    for name, instance in {"with": SHOP, "without": Instance(*SHOP)}.items():
+    for name, instance in {"with": SHOP, "without": Instance("shop", V, R)}.items():
         run(tmp_path / name, instances=[instance], learners=builtin_learners("PosteriorTS"))
     assert contents(tmp_path / "with") == contents(tmp_path / "without")
 
@@ -91,7 +89,7 @@ def test_an_instance_file_holds_a_row_for_each_entry(tmp_path):
         ([[0], [1, 2], [3]], "rows of one length"),
         ([[0], [[1]], [3]], "expected a number, text or None"),
         ([[0], [1e999], [3]], "holds inf"),
-        ([[0], [10**400], [3]], "expected numbers within"),
+        ([[0], [10**400], [3]], "holds inf"),
         ([[], [], []], "features is empty"),
         ("brand", "features must be"),
     ]:

@@ -15,11 +15,8 @@ SAVED_SHOPS = {
     "plain": SHOP.encode(),
     "byte-order mark": SHOP.encode("utf-8-sig"),
     "utf-16": SHOP.replace("\n", "\r\n").encode("utf-16"),
-    "windows-1252": SHOP.replace("{", '{"note": "café // ,]", ').encode("cp1252"),
-    "other spelling": SHOP.replace("preference_params", "Preference Params ").encode(),
+    "a note": SHOP.replace("{", '{"note": "café // ,]", "name": "x", "products": 2, ').encode(),
     "quoted numbers": SHOP.replace("0.5", '"0.5"').encode(),
-    "trailing commas": SHOP.replace("]", ",]").replace("}", ", // last\n}").encode(),
-    "comments": ("// mine\n" + SHOP.replace("0.5", "0.5 /* [, */") + " // end").encode(),
 }
 
 CARS = list(itertools.product(*LEVELS.values()))
@@ -75,8 +72,9 @@ def test_bad_sizes_are_refused(arguments, message):
 @pytest.mark.parametrize("form", SAVED_SHOPS)
 def test_an_instance_file_reads_the_same_however_it_was_saved(tmp_path, form):
     (tmp_path / "my shop.json").write_bytes(SAVED_SHOPS[form])
-    ((name, v, r),) = read_instances(tmp_path / "my shop.json")
-    assert (name, v.tolist(), r.tolist()) == ("my shop", [1, 0.5, 2], [0, 10, 1000])
+    (shop,) = read_instances(tmp_path / "my shop.json")
+    assert (shop.name, shop.preference_params.tolist()) == ("my shop", [1, 0.5, 2])
+    assert shop.revenues.tolist() == [0, 10, 1000]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +93,15 @@ def test_an_instance_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (SHOP.replace("[0, ", "[5, "), r"revenues\[0\] is 5"),
         (SHOP.replace("0.5, ", ""), "2 entries and revenues has 3"),
         (SHOP.replace("{", '{"revenues": [0, 1, 1], '), "revenues twice"),
+        (SHOP.replace("]", ",]"), "not valid JSON.*line 1.*no comma before"),
+        ("// mine\n" + SHOP, "not valid JSON.*no comments"),
+        (SHOP.replace("{", '{"Features ": [], '), "'Features '; expected the name features"),
+        (SHOP.replace("{", '{"rule": {}, '), "expected the name rules"),
+        (SHOP.replace("{", '{"rules": {"pin": [1]}, '), "rules to hold just include"),
+        (SHOP.replace("{", '{"rules": {"groups": [[1]]}, '), "each group its members"),
+        (SHOP.replace("{", '{"rules": {"include": [3]}, '), "unknown product 3"),
+        (SHOP.replace("{", '{"format_version": 1, "products": ["a"], '), "1 ids; expected 2"),
+        (SHOP.replace("{", '{"format_version": 2, '), "Upgrade"),
     ],
     ids=lambda value: value[:30],
 )
