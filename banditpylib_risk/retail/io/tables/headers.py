@@ -86,7 +86,7 @@ def find_header(
                 continue
             found = {column: _places(index, field.titles) for column, field in form.items()}
             for column, places in found.items():
-                is_guess = form[column].kind in (Kind.DAY, Kind.CLUE) and not form[column].required
+                is_guess = form[column].kind in (Kind.DAY, Kind.HINT) and not form[column].required
                 if len(places) > 1 and not is_guess:
                     raise InputError(
                         f"{name}, row {number}: columns {places[0] + 1} and {places[1] + 1}, "

@@ -18,13 +18,14 @@ class Kind(Enum):
     VALUE = auto()
     """Numbers or categories, for `read_values` alone: millions of numbers need no labels."""
     DAY = auto()
-    CLUE = auto()
+    HINT = auto()
     """Read in case it matters. A second column with its title is no error."""
+    CLUE = HINT  # SHIM
 
     @property
     def is_detail(self) -> bool:
         """Whether a row with nothing else is passed over."""
-        return self in (Kind.TEXT, Kind.VALUE, Kind.DAY, Kind.CLUE)
+        return self in (Kind.TEXT, Kind.VALUE, Kind.DAY, Kind.HINT)
 
 
 class Field(NamedTuple):

@@ -65,7 +65,7 @@ def _with_results(table: Table, name: str, has_results: bool) -> Table:
     doubts = {n: cell for n, cell in enumerate(column.labels) if isinstance(cell, Uncalculated)}
     refused = [label for label, cell in doubts.items() if cell.stored is None or not has_results]
     if refused:
-        if field.kind in (Kind.AMOUNT, Kind.DAY, Kind.CLUE) and not field.required:
+        if field.kind in (Kind.AMOUNT, Kind.DAY, Kind.HINT) and not field.required:
             return table  # It may not be needed. If it is, its own reader refuses the formula.
         raise table.cell_error(column, refused[0], cells.UNCALCULATED)
     if not doubts:
