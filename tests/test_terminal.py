@@ -1,4 +1,4 @@
-from banditpylib_risk._support.terminal import printable
+from banditpylib_risk._support.wording import printable
 
 
 def test_controls_and_direction_marks_become_escapes():

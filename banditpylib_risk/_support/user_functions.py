@@ -1,6 +1,7 @@
-"""Checks of the functions and parameters that users hand in."""
+"""Checks of the functions, parameters and subclasses that users hand in."""
 
 import contextlib
+import functools
 import inspect
 import keyword
 import weakref
@@ -9,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support.bytecode import reads_keywords
+from banditpylib_risk._support.fingerprints import reads_keywords
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
 _warned_of: weakref.WeakSet[Callable[..., Any]] = weakref.WeakSet()
+_HARMLESS = frozenset({"name", "_name", "_abc_impl", "defaults", "gamma1", "gamma2"})
 
 
 def name_of(function: Callable[..., Any]) -> str:
@@ -92,3 +94,30 @@ def warn_if_slow(function: Callable[..., Any], obstacle: str | None) -> None:
         f"{name_of(function)} cannot be compiled, so it runs in Python, which is far slower. "
         f"The cause: {obstacle}."
     )
+
+
+def behaves_as(instance: object, base: type) -> bool:
+    """Whether `instance` is a `base` that replaces nothing but names and construction."""
+    if not isinstance(instance, base):
+        return False
+    patched = (name for name, value in vars(instance).items() if callable(value))
+    cls: type = type(instance)
+    return not any(_is_method(base, name) for name in patched) and _inherits_all(cls, base)
+
+
+def _is_method(base: type, name: str) -> bool:
+    """What a cached property keeps on an instance may be callable, and replaces nothing."""
+    return hasattr(base, name) and not isinstance(getattr(base, name), functools.cached_property)
+
+
+@functools.lru_cache(maxsize=256)
+def _inherits_all(subclass: type, base: type) -> bool:
+    return all(
+        _owner(subclass, name) is _owner(base, name)
+        for name in dir(base)
+        if not name.startswith("__") and name not in _HARMLESS
+    )
+
+
+def _owner(cls: type, name: str) -> type:
+    return next(ancestor for ancestor in cls.__mro__ if name in vars(ancestor))

@@ -1,7 +1,24 @@
-"""Pieces of the sentences that we show to a user."""
+"""How messages are worded: figures, lists, options, and users' text on a terminal."""
 
+import contextlib
+import difflib
+import functools
+import inspect
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+from banditpylib_risk.errors import InputError
+
+Speller = Callable[[str, object], str]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Control characters, the marks that turn the direction of writing, line and paragraph
+# separators, and the halves of characters that stand for undecodable bytes.
+_UNSAFE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+)
 
 
 def counted(number: float, noun: str) -> str:
@@ -39,3 +56,54 @@ def p_value(value: float) -> str:
 def signed(change: float) -> str:
     """Return an amount with its sign."""
     return "+" * bool(change > 0) + amount(change)
+
+
+def _as_keyword(name: str, value: object) -> str:
+    return name if value is None else f"{name}={value!r}"
+
+
+_speller: ContextVar[Speller] = ContextVar("speller", default=_as_keyword)
+
+
+def option(name: str, value: object = None) -> str:
+    """Spell an option, and the value to give it if there is one, as this user would type it."""
+    return _speller.get()(name, value)
+
+
+@contextlib.contextmanager
+def spelled_by(speller: Speller) -> Iterator[None]:
+    """Let `speller` spell the options in messages."""
+    token = _speller.set(speller)
+    try:
+        yield
+    finally:
+        _speller.reset(token)
+
+
+def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that is not known, and name the nearest that is."""
+    for name in sorted(set(given).difference(known)):
+        near = difflib.get_close_matches(name, known, 1)
+        hint = f" Did you mean {near[0]}?" if near else ""
+        raise InputError(f"There is no option {name}.{hint}")
+
+
+def refusing_unknown_keywords(function: _Function) -> _Function:
+    """Have `check_keywords` see a function's keywords before Python does."""
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check_keywords(keywords, inspect.signature(function).parameters)
+        return function(*arguments, **keywords)
+
+    return cast(_Function, checked)
+
+
+def printable(text: str, *, keep_lines: bool = False) -> str:
+    """Return `text` with control characters and direction marks as escapes, such as \\x1b.
+
+    Every script's letters, spaces and joiners stay. With `keep_lines`, so do line feeds.
+    """
+    if keep_lines:
+        return "\n".join(map(printable, text.split("\n")))
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)

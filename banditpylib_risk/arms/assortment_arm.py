@@ -8,8 +8,8 @@ from banditpylib_risk import _host
 from banditpylib_risk._choice import Logit
 from banditpylib_risk._kernels import draw_choices, stream_from_numpy
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.rewards import MeanReward
 
 

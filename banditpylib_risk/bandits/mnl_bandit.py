@@ -11,24 +11,22 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._choice import ChoiceModel, Kinds
-from banditpylib_risk._host.contexts import write_context
 from banditpylib_risk._kernels import Closure, Seeded, gap_to_best, loop, scoring
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.arrays import read_only
+from banditpylib_risk._support.arrays import Ranking, read_only
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.fingerprints import Hasher, version_of
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.bandits.arrivals import Arrivals
-from banditpylib_risk.bandits.customers import Customers
-from banditpylib_risk.bandits.shown import Shown, new_answer
+from banditpylib_risk.bandits.customers import Arrivals, Customers
+from banditpylib_risk.bandits.messages import Shown, new_answer, write_context
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import (
     MeanReward,
     Reward,
     Scorer,
     as_built_in,
+    as_compiled,
     check_reward,
     label_of,
     priced_copy,
@@ -397,3 +395,37 @@ def _numbers_of(model: Any) -> tuple[Any, ...]:
     if isinstance(model, Kinds):
         return model.shares, model.preference_params
     return model.rankings, model.counts
+
+
+def as_ours(bandit: Any) -> RiskAwareMNLBandit | None:
+    """Return our bandit as it is, a twin of the host's, and None for any other."""
+    if isinstance(bandit, RiskAwareMNLBandit):
+        bandit.follow_criterion()
+        return bandit
+    hidden = _host.hidden_state(bandit)
+    if hidden is None:
+        return None
+    twin = RiskAwareMNLBandit(
+        hidden.preference_params,
+        bandit.revenues,
+        bandit.card_limit,
+        hidden.reward,
+        zero_best_reward=True,
+        name=bandit.name,
+    )
+    twin._best_value = hidden.best_value  # So that swapping protocols changes no regret.
+    return twin
+
+
+def audit_best_value(bandit: Any, twin: RiskAwareMNLBandit) -> None:
+    """Solve the twin of a host's bandit, and warn where the host missed the best assortment."""
+    hidden = _host.hidden_state(bandit)
+    if hidden is None or hidden.zero_best_reward or as_compiled(twin.reward) is None:
+        return
+    twin._best = best = twin._solve()
+    if best.value > hidden.best_value + 1e-9 * abs(best.value):
+        warn(
+            f"BanditPyLib's bandit counts regret from {hidden.best_value:.6g}, but the assortment "
+            f"{sorted(best.assortment)} scores {best.value:.6g}. Its value is kept, so regret may "
+            "be negative. Use RiskAwareMNLBandit for the true regret."
+        )

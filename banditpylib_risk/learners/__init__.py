@@ -2,24 +2,27 @@
 
 from banditpylib_risk._host import Actions, Context, Feedback
 from banditpylib_risk.learners.base import Learner
+from banditpylib_risk.learners.contextual import LinearTS, LinearUCB
 from banditpylib_risk.learners.custom import CustomLearner
 from banditpylib_risk.learners.episodic import (
-    Driver as Driver,
-    EpisodicLearner as EpisodicLearner,
-    needs_fixed_profits as needs_fixed_profits,
+    Driver as Driver,  # SHIM
+    EpisodicLearner as EpisodicLearner,  # SHIM
+    needs_fixed_profits as needs_fixed_profits,  # SHIM
 )
-from banditpylib_risk.learners.linear import LinearTS, LinearUCB
-from banditpylib_risk.learners.low_switch import LowSwitchUCB
-from banditpylib_risk.learners.paper import PaperLearner as PaperLearner, RiskAwareTS, RiskAwareUCB
-from banditpylib_risk.learners.pooled import FeatureTS, PooledTS
+from banditpylib_risk.learners.paper import (
+    LowSwitchUCB,
+    PaperLearner as PaperLearner,  # SHIM
+    RiskAwareTS,
+    RiskAwareUCB,
+)
 from banditpylib_risk.learners.pooled_model import (
-    PooledModel as PooledModel,
-    check_pool_size as check_pool_size,
-    checked_half_life as checked_half_life,
-    next_fit_after as next_fit_after,
-    warn_of_flaws as warn_of_flaws,
+    PooledModel as PooledModel,  # SHIM
+    check_pool_size as check_pool_size,  # SHIM
+    checked_half_life as checked_half_life,  # SHIM
+    next_fit_after as next_fit_after,  # SHIM
+    warn_of_flaws as warn_of_flaws,  # SHIM
 )
-from banditpylib_risk.learners.posterior import PosteriorTS
+from banditpylib_risk.learners.posterior import FeatureTS, PooledTS, PosteriorTS
 
 __all__ = [
     "Actions",

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
-from banditpylib_risk._host.contexts import read_context
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.bandits.messages import read_context
 from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules, check_possible, checked_revenues
 

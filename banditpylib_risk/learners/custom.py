@@ -18,9 +18,8 @@ from banditpylib_risk._kernels import (
     no_counts,
 )
 from banditpylib_risk._support import user_functions
-from banditpylib_risk._support.arrays import feature_matrix
+from banditpylib_risk._support.arrays import Ranking, feature_matrix
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.contextual import ContextualLearner
 from banditpylib_risk.learners.episodic import stop_message

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
-from banditpylib_risk._host.contexts import has_profits
 from banditpylib_risk._kernels import Closure, Counts, Seeded, loop, solving
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk.bandits.messages import has_profits
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.rewards import Reward, ScoreError

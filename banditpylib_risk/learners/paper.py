@@ -1,4 +1,4 @@
-"""The two learners of Xi, Tao and Zhou, "Near-Optimal MNL Bandits Under Risk Criteria"."""
+"""The two learners of Xi, Tao and Zhou (AAAI 2021), and a variant that seldom switches."""
 
 import math
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import CorrelatedDraws, new_upper_bounds, no_counts
+from banditpylib_risk._kernels import AnchoredBounds, CorrelatedDraws, new_upper_bounds, no_counts
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules
@@ -107,3 +107,16 @@ class RiskAwareTS(PaperLearner):
 
     def _options(self) -> dict[str, Any]:
         return {**super()._options(), "horizon": self._horizon}
+
+
+class LowSwitchUCB(RiskAwareUCB):
+    """RiskAwareUCB's bound, but ṽᵢ is revised only when Tᵢ reaches a power of two, and never up.
+
+    The assortment then changes at most N(log₂T + 1) times in T customers. This is after Dong, Li,
+    Zhang and Zhou, "Multinomial Logit Bandit with Low Switching Cost" (ICML 2020), whose regret
+    proof is for the mean alone.
+    """
+
+    def _new_belief(self, ranking: Ranking) -> AnchoredBounds:
+        counts, cap, exploration, *_ = super()._new_belief(ranking)
+        return AnchoredBounds(counts, cap, exploration, due=np.zeros(len(ranking.ranks)))

@@ -1,19 +1,35 @@
-"""Thompson sampling with a fixed prior."""
+"""Thompson sampling, with a fixed prior or with one that is learnt from the shop."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import Counts, Posteriors, forgetting, no_counts, pooled_counts
+from banditpylib_risk._kernels import (
+    Counts,
+    Posteriors,
+    forgetting,
+    no_counts,
+    pooled,
+    pooled_counts,
+)
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
-from banditpylib_risk.learners.pooled_model import checked_half_life
+from banditpylib_risk.learners.features import Design, code_features, feature_columns
+from banditpylib_risk.learners.pooled_model import (
+    PooledModel,
+    check_pool_size,
+    checked_half_life,
+    next_fit_after,
+    warn_of_flaws,
+)
 from banditpylib_risk.rewards import Reward
 from banditpylib_risk.solvers import LinearConstraints, ShelfRules
+
+_STALENESS = 1.02  # Updating a posterior for every customer would cost more than all the rest.
 
 
 class PosteriorTS(EpisodicLearner):
@@ -73,3 +89,115 @@ def _pseudo_counts(name: str, given: ArrayLike, revenues: Floats) -> Floats:
     for product in (1 + counts[1:].argmin(), 1 + counts[1:].argmax()):
         checks.positive(f"{name}[{product}]", counts[product].item())
     return counts
+
+
+class PooledTS(EpisodicLearner):
+    """The recommended learner: posterior sampling in which products learn from one another.
+
+    All products share one prior, a histogram that is fitted to their counts, so nothing needs
+    setting whether preferences are near 0.001 or above 1. Up to 100 products, each is also measured
+    against the better known ones that were shown with it. Half of the episodes use the posterior
+    means, a quarter draw from the posteriors, and a quarter from their upper halves. It has no
+    regret proof.
+
+    Args:
+      half_life: after so many more customers, a customer counts half, so that it follows tastes
+        that change. With None, nothing is forgotten.
+
+    >>> from banditpylib_risk.rewards import CvarReward
+    >>> learner = PooledTS([0, 1.0, 0.3, 0.4, 0.7], CvarReward(0.5), card_limit=2)
+    >>> 1 <= len(learner.actions().arm_pulls[0].arm.set.id) <= 2
+    True
+    """
+
+    supports_batches = True
+    _design: Design | None = None  # With a row for each product from 1.
+    _revision = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
+
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
+        name: str | None = None,
+        *,
+        rules: ShelfRules | LinearConstraints | None = None,
+        half_life: float | None = None,
+    ) -> None:
+        check_pool_size(len(checks.revenues(revenues, checks.EVERY_PRODUCT)) - 1)
+        self._half_life = checked_half_life(half_life)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
+
+    def _options(self) -> dict[str, Any]:
+        fading = {"half_life": self._half_life} if self._half_life else {}
+        return {"revision": self._revision, **fading}
+
+    def _new_belief(self, ranking: Ranking) -> pooled.Pooled | forgetting.Forgetful:
+        products = self.product_num
+        paired = products if products <= pooled_counts.MAX_PAIRED else 0
+        counts = pooled_counts.no_pooled_counts(products, paired)
+        self._model = PooledModel(counts, staleness=_STALENESS, forgets=bool(self._half_life))
+        self._ranks, belief = ranking.ranks[1:], self._model.belief
+        return forgetting.new_forgetful(belief, self._half_life, 0.0) if self._half_life else belief
+
+    def _pause(self, belief: pooled.Pooled | forgetting.Forgetful) -> None:
+        self._model.refit(self._design, self._ranks)
+        if isinstance(belief, forgetting.Forgetful):
+            visits = belief.clock[forgetting.VISITS]
+            belief.clock[forgetting.NEXT_PAUSE] = next_fit_after(visits, self._half_life)
+
+
+class FeatureTS(PooledTS):
+    """`PooledTS` in which each product's prior is centred on what its features predict.
+
+    The prediction is a negative binomial regression on the counts so far, with the mean
+    c / (1 + exp(−b − β·x)). It counts only as far as it predicts products that it was not fitted
+    to, so with useless features this is nearly `PooledTS`. It has no regret proof.
+
+    Args:
+      features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold
+        numbers on any scale, or text for categories. Values may be missing.
+      half_life: as for `PooledTS`.
+    """
+
+    _revision = 3
+
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        use_local_search: bool = False,
+        random_neighbors: int = 10,
+        name: str | None = None,
+        *,
+        features: Any,
+        rules: ShelfRules | LinearConstraints | None = None,
+        half_life: float | None = None,
+    ) -> None:
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules, half_life=half_life)
+        self._design = code_features(_of_products(features, self.product_num), self.product_num)
+        warn_of_flaws(self._design)
+
+
+def _of_products(features: Any, products: int) -> dict[str, Any]:
+    """Return the columns without row 0, which must not decide whether one holds numbers."""
+    if isinstance(features, np.ndarray) and features.ndim == 1:
+        features = features[:, None]
+    if hasattr(features, "iloc"):
+        rows = features.iloc[1:]
+    elif isinstance(features, list | tuple) or np.ndim(features) == 2:
+        rows = features[1:]
+    else:
+        raise InputError(
+            f"features is a {type(features).__name__} without rows and columns; expected a matrix "
+            "or a data frame."
+        )
+    if len(features) != products + 1:
+        raise InputError(
+            f"features has {len(features):,} rows; expected {products + 1:,}, which is row 0, for "
+            "buying nothing, and one for each product."
+        )
+    return feature_columns(rows.to_frame() if getattr(rows, "ndim", 2) == 1 else rows)

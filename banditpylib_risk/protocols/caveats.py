@@ -8,11 +8,12 @@ import numpy as np
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.fingerprints import HOST_PACKAGE, package_of
 from banditpylib_risk._support.notices import Notice, warn
-from banditpylib_risk._support.overrides import behaves_as
-from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours, audit_best_value
+from banditpylib_risk._support.user_functions import behaves_as
+from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours, audit_best_value
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import EpisodicLearner, PaperLearner, needs_fixed_profits
-from banditpylib_risk.protocols.game import why_stepwise
+from banditpylib_risk.learners.episodic import EpisodicLearner, needs_fixed_profits
+from banditpylib_risk.learners.paper import PaperLearner
+from banditpylib_risk.protocols.games import why_stepwise
 from banditpylib_risk.rewards import SharpeReward, SortinoReward, as_built_in, as_compiled, label_of
 
 _LEARNER_MEMBERS = ("name", "running_environment", "goal", "reset", "actions", "update")

@@ -6,15 +6,14 @@ import functools
 import logging
 import threading
 import warnings
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
 from banditpylib_risk._support.notices import Notice
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.protocols import versions
-from banditpylib_risk.protocols.tasks import (
+from banditpylib_risk.protocols.pool import (
     Result,
     Task,
     pack,
@@ -32,6 +31,14 @@ _QUEUED_PER_THREAD = 4
 # What a worker is asked to evaluate. A function would travel as bytecode, which crashes another
 # Python, or by its name, which the scheduler would have to import.
 _PLAY = f"__import__({__name__!r}, fromlist=['play_alone']).play_alone(packed, wanted)"
+
+# What gives, in any Python, each version that must agree for a pickle to mean the same on a worker.
+# Python and NumPy come first, as they may be why this package does not import.
+_VERSIONS = {
+    "Python": "__import__('platform').python_version()",
+    "NumPy": "__import__('numpy').__version__",
+    "banditpylib_risk": "__import__('banditpylib_risk').__version__",
+}
 
 # A task may use what a whole process shares, such as NumPy's global generator.
 _ONE_AT_A_TIME = threading.Lock()
@@ -94,7 +101,7 @@ class Cluster(contextlib.AbstractContextManager):
     def _outcomes(self, waiting: Iterator[Task[Any]], issued: set[Hashable]) -> Iterator[bytes]:
         import distributed
 
-        running, wanted = set[Any](), versions.installed()
+        running, wanted = set[Any](), installed_versions()
         with self._failures_explained():
             self._check_workers()
             while True:
@@ -140,12 +147,12 @@ class Cluster(contextlib.AbstractContextManager):
             ) from None
 
     def _check_workers(self) -> None:
-        wanted = versions.installed()
-        for name, expression in versions.EXPRESSIONS.items():
+        wanted = installed_versions()
+        for name, expression in _VERSIONS.items():
             ask = functools.partial(self._client.run, eval, expression, {}, on_error="return")
             for address, found in self._while_it_answers(ask).items():
                 answered = isinstance(found, str | ImportError)  # Else the worker has just left.
-                if answered and (fault := versions.mismatch(wanted, {name: found})):
+                if answered and (fault := mismatch(wanted, {name: found})):
                     raise RunError(f"The worker at {address} {fault}")
 
     def _threads(self) -> list[int]:
@@ -180,4 +187,22 @@ class Cluster(contextlib.AbstractContextManager):
 def play_alone(packed: bytes, wanted: dict[str, str]) -> bytes | str:
     """Play a packed task in a worker that may have several threads, or say why it cannot."""
     with _ONE_AT_A_TIME:
-        return versions.mismatch(wanted, versions.installed()) or play_packed(packed)
+        return mismatch(wanted, installed_versions()) or play_packed(packed)
+
+
+def installed_versions() -> dict[str, str]:
+    """Return this process's versions."""
+    return {name: eval(expression) for name, expression in _VERSIONS.items()}
+
+
+def mismatch(wanted: Mapping[str, str], found: Mapping[str, str | ImportError]) -> str | None:
+    """Say what is wrong with a worker that has `found`, and how to mend it, if anything is."""
+    for name, theirs in found.items():
+        parts = None if name == "banditpylib_risk" else 2
+        ours = wanted[name].split(".")[:parts]
+        advice = f"Install {name} {'.'.join(ours)} on every worker."
+        if isinstance(theirs, ImportError):
+            return f"cannot import {name} ({theirs}). {advice}"
+        if theirs.split(".")[:parts] != ours:
+            return f"has {name} {theirs}, and this machine has {wanted[name]}. {advice}"
+    return None

@@ -1,36 +1,111 @@
-"""Play tasks on this machine's cores.
+"""Play tasks in other processes, and bring back their results, warnings and errors.
 
-The standard library's pools hang or break for good when a worker dies, and leave their
-workers running when the parent is killed. Hence this one.
+The pool is loky, which comes with joblib. `joblib.Parallel` would always start new interpreters,
+and each would import this package and compile the user's functions anew. So where Python forks by
+default, the pool forks. Elsewhere it uses loky's own start, which never imports the user's script.
 """
 
+import concurrent.futures
 import contextlib
+import ctypes
+import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
-from collections.abc import Generator, Hashable, Iterable
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Generator, Hashable, Iterable, Iterator
 from itertools import chain, islice
-from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, NamedTuple, Protocol, TypeVar
 
-from banditpylib_risk._support.notices import warn
-from banditpylib_risk.errors import RunError
-from banditpylib_risk.protocols.tasks import (
-    MAX_ATTEMPTS,
-    Result,
-    Task,
-    pack,
-    play_here,
-    play_packed,
-    unpack_result,
-)
+import cloudpickle
 
-# Windows waits on at most 63 handles, and Python adds some of its own.
-_WINDOWS_HANDLES = 60
-_TURN_SECONDS = 0.01
-_GUARD_ADVICE = 'A script must keep its work under `if __name__ == "__main__":`.'
+from banditpylib_risk._support.notices import Notice, collecting, warn
+from banditpylib_risk.errors import InputError, RunError
+
+# A worker may die by bad luck. A task that takes this many with it is the cause.
+_MAX_ATTEMPTS = 3
+_PR_SET_PDEATHSIG = 1  # From Linux's prctl.h.
+
+Result = TypeVar("Result", covariant=True)
+
+
+class Task(Protocol[Result]):
+    """Work whose result depends on nothing but the task, so that it can be played again."""
+
+    def play(self) -> Result:
+        """Do the work."""
+
+
+def warn_once(notices: Iterable[Notice], issued: set[Hashable]) -> None:
+    """Issue the notices that are not yet in `issued`, by kind and subject or else by text."""
+    for notice in notices:
+        if (key := (notice.kind, notice.subject) if notice.kind else notice.text) not in issued:
+            issued.add(key)
+            warn(*notice)
+
+
+class _Outcome(NamedTuple):
+    result: Any
+    notices: list[Notice]
+    other_warnings: list[tuple[str, type[Warning], str, int]]
+    error: bytes | None
+    error_text: str
+
+
+class _WorkerTraceback(Exception):
+    """Shows where in the worker an error was raised."""
+
+
+def pack(task: Task[Any]) -> bytes:
+    """Return the task as bytes, with any classes and lambdas that a script defined."""
+    try:
+        return cloudpickle.dumps(task)
+    except Exception as error:
+        raise InputError(
+            f"A task cannot be sent to a worker: {error}. Keep open files, locks and the like "
+            "out of your classes and functions, or use one process."
+        ) from error
+
+
+def play_packed(packed: bytes) -> bytes:
+    """Play a packed task in a worker, and return all that came of it."""
+    result, packed_error, error_text = None, None, ""
+    with collecting() as notices, warnings.catch_warnings(record=True) as caught:
+        try:
+            result = pickle.loads(packed).play()
+        except Exception as error:
+            packed_error, error_text = _packed_error(error), traceback.format_exc()
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()  # A worker ends by being killed, which would lose what the task printed.
+    others = [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
+    return cloudpickle.dumps(_Outcome(result, notices, others, packed_error, error_text))
+
+
+def unpack_result(packed: bytes, issued: set[Hashable]) -> Any:
+    """Issue a worker's warnings, then return its result or raise its error."""
+    outcome: _Outcome = pickle.loads(packed)
+    warn_once(outcome.notices, issued)
+    for message, category, file, line in outcome.other_warnings:
+        if message not in issued:
+            issued.add(message)
+            warnings.warn_explicit(message, category, file, line)
+    if outcome.error is not None:
+        raise pickle.loads(outcome.error) from _WorkerTraceback("\n" + outcome.error_text)
+    return outcome.result
+
+
+def _packed_error(error: Exception) -> bytes:
+    try:
+        packed = cloudpickle.dumps(error)
+        pickle.loads(packed)  # Many exceptions with their own arguments fail only here.
+    except Exception:
+        return pickle.dumps(RunError(f"A task raised {type(error).__name__}: {error}"))
+    return packed
 
 
 def run_tasks(
@@ -43,141 +118,81 @@ def run_tasks(
     task's error is raised here. Closing the generator ends the workers at once. Each warning
     is issued once, and not at all if `warn_once` has put it in `issued`.
     """
-    issued = set(issued)
-    if workers is None or workers < 0:
-        pinned = hasattr(os, "sched_getaffinity")  # A process may be kept to some of the cores.
-        workers = len(os.sched_getaffinity(0)) if pinned else os.cpu_count() or 1
-    waiting = iter(tasks)
-    first = list(islice(waiting, workers))
-    # A daemonic process, such as another pool's worker, may have no children.
-    if len(first) <= 1 or multiprocessing.current_process().daemon:
-        for task in chain(first, waiting):
-            yield play_here(task, issued)
-        return
+    issued, waiting = set(issued), iter(tasks)
+    first = list(islice(waiting, 1 if workers == 1 else 2))
+    # A daemonic process, such as a pool's worker, may have no children.
+    if len(first) > 1 and not multiprocessing.current_process().daemon:
+        import joblib  # Slow to import.
 
-    busy: list[_Worker] = []
-    try:
-        for task in first:
-            busy.append(_Worker())
-            busy[-1].assign(pack(task))
-        while busy:
-            ready = wait_for_any([handle for worker in busy for handle in worker.handles])
-            for worker in [w for w in busy if any(handle in ready for handle in w.handles)]:
-                if (outcome := worker.collect()) is None:
-                    worker.replace_and_retry()
-                    continue
-                yield unpack_result(outcome, issued)
-                if (following := next(waiting, None)) is not None:
-                    worker.assign(pack(following))
-                else:
-                    worker.stop()
-                    busy.remove(worker)
-    finally:
-        for worker in busy:
-            worker.stop()
-
-
-def wait_for_any(handles: list[Any], platform: str = sys.platform) -> list[Any]:
-    """Wait until some of any number of connections and sentinels are ready, and return those."""
-    if platform != "win32" or len(handles) <= _WINDOWS_HANDLES:
-        return wait(handles)
-    starts = range(0, len(handles), _WINDOWS_HANDLES)
-    shares = [handles[start : start + _WINDOWS_HANDLES] for start in starts]
-    while not (ready := [handle for share in shares for handle in wait(share, 0)]):
-        wait(shares[0], _TURN_SECONDS)
-    return ready
-
-
-class _Worker:
-    """One process, and the task that it is playing."""
-
-    def __init__(self) -> None:
-        # Asking for the default context would fix the start method for the whole program.
-        method = multiprocessing.get_start_method(allow_none=True)
-        self._method = method or multiprocessing.get_all_start_methods()[0]
-        self._start()
-
-    @property
-    def handles(self) -> tuple[Any, Any]:
-        """What becomes ready when the process answers or dies."""
-        return self._connection, self._process.sentinel
-
-    def assign(self, packed: bytes, attempt: int = 1) -> None:
-        self._packed, self._attempt = packed, attempt
-        with contextlib.suppress(OSError):  # `collect` reports a dead process.
-            self._connection.send_bytes(packed)
-
-    def collect(self) -> bytes | None:
-        """Return the task's outcome, or None if the process died."""
+        workers = joblib.cpu_count() if workers is None or workers < 0 else workers
+        first += islice(waiting, max(workers - 2, 0))
+        if workers > 1:
+            with contextlib.closing(_outcomes(chain(first, waiting), len(first))) as outcomes:
+                yield from (unpack_result(outcome, issued) for outcome in outcomes)
+            return
+    for task in chain(first, waiting):
         try:
-            return self._connection.recv_bytes() if self._connection.poll() else None
-        except (EOFError, OSError):
-            return None
+            with collecting() as notices:
+                result = task.play()
+        finally:
+            warn_once(notices, issued)
+        yield result
 
-    def replace_and_retry(self) -> None:
-        self._process.join(timeout=1)
-        self.stop()
-        code = self._process.exitcode
-        cause = f"signal {-code}" if code < 0 else f"exit code {code}"
-        if self._attempt == MAX_ATTEMPTS:
-            advice = "It may be short of memory: try fewer workers."
-            if code > 0 and self._method != "fork":
-                advice = _GUARD_ADVICE
-            raise RunError(
-                f"A worker died {MAX_ATTEMPTS} times on one task, last with {cause}. {advice}"
-            )
-        warn(f"A worker died with {cause}. Its task is played again.")
-        self._start()
-        self.assign(self._packed, self._attempt + 1)
 
-    def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self._connection.close()
+def _outcomes(tasks: Iterator[Task[Any]], workers: int) -> Generator[bytes, None, None]:
+    """A worker's death ends its whole pool, so the tasks under way go on in a new one."""
+    from joblib.externals import loky
 
-    def _start(self) -> None:
-        context: Any = multiprocessing.get_context(self._method)
+    # Asking for the default context would fix the start method for the whole program.
+    method = multiprocessing.get_start_method(allow_none=True)
+    forks = (method or multiprocessing.get_all_start_methods()[0]) == "fork"
+    context = multiprocessing.get_context("fork") if forks else None
+    waiting = enumerate(map(pack, tasks))
+    unfinished: dict[int, bytes] = {}
+    deaths = Counter[int]()
+    while True:
+        pool = loky.ProcessPoolExecutor(
+            workers, context=context, initializer=_start_worker, initargs=(os.getpid(),)
+        )
+        running: dict[concurrent.futures.Future[bytes], int] = {}
         try:
-            connection, far_end = context.Pipe()
-            with far_end:
-                process = context.Process(target=_serve, args=(far_end,), daemon=True)
-                process.start()
-        except (ConnectionError, EOFError):
-            # From Python 3.14 the fork server imports the script, and dies if that starts workers.
-            raise RunError(f"The process that starts workers died. {_GUARD_ADVICE}") from None
+            while True:
+                # With one more task ready for each, no worker waits for this process.
+                unfinished.update(islice(waiting, 2 * workers - len(unfinished)))
+                if not unfinished:
+                    return
+                for number in sorted(unfinished.keys() - running.values()):
+                    running[pool.submit(play_packed, unfinished[number])] = number
+                for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+                    yield future.result()
+                    del unfinished[running.pop(future)]
+        except loky.BrokenProcessPool as error:
+            deaths.update(unfinished.keys())
+            if max(deaths.values()) == _MAX_ATTEMPTS:
+                raise RunError(
+                    f"A worker died {_MAX_ATTEMPTS} times during one task. It may have crashed, or "
+                    "be short of memory: try fewer workers."
+                ) from error
+            warn("A worker died. The tasks under way are played again.")
         except OSError as error:
             raise RunError(f"Cannot start a worker: {error}. Try fewer workers.") from None
-        self._connection, self._process = connection, process
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
-def _serve(connection: Connection) -> None:
-    # Ctrl-C reaches the whole process group. The parent answers it by killing the workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _die_with_parent()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            outcome = play_packed(connection.recv_bytes())
-            # A worker ends by being killed, which would lose what a task had printed.
-            for stream in filter(None, (sys.stdout, sys.stderr)):
-                stream.flush()
-            connection.send_bytes(outcome)
-
-
-def _die_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    if sys.platform == "linux":
-        import fcntl
-
-        # The kernel kills us when the parent's end of this pipe closes. Unlike the thread
-        # below, that works while compiled code holds the interpreter's lock.
-        pipe = parent.sentinel
-        fcntl.fcntl(pipe, fcntl.F_SETOWN, os.getpid())
-        fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(pipe, fcntl.F_SETFL, fcntl.fcntl(pipe, fcntl.F_GETFL) | os.O_ASYNC)
+def _start_worker(parent: int) -> None:
+    """Tie a worker's life to its parent's, however that ends."""
+    import psutil
 
     def watch() -> None:
-        parent.join()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
         os._exit(1)
 
+    # Ctrl-C reaches the whole process group. The parent answers it by killing the workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    multiprocessing.current_process().daemon = True  # So that a task starts no pool of its own.
+    gc.freeze()  # loky collects garbage, which need not go through all that was imported.
+    if sys.platform == "linux":  # Unlike `watch`, this works while compiled code holds the GIL.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     threading.Thread(target=watch, daemon=True).start()

@@ -16,14 +16,13 @@ from absl import logging
 from banditpylib_risk import _host
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk.bandits import as_ours
+from banditpylib_risk.bandits.mnl_bandit import as_ours
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.learners import EpisodicLearner
+from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.protocols.caveats import check_fit, prepare
-from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.protocols.tasks import Task
+from banditpylib_risk.protocols.pool import Task, run_tasks
 from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
-from banditpylib_risk.records import HeldTrial, TrialWriter
+from banditpylib_risk.records.trial_file import HeldTrial, TrialWriter
 
 
 class RiskAwareProtocol(_host.Protocol):

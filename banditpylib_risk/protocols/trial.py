@@ -14,14 +14,19 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._kernels import Seeded
+from banditpylib_risk._proto.records_pb2 import Trial
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.bandits import RiskAwareMNLBandit, as_ours
-from banditpylib_risk.learners import Driver, EpisodicLearner
-from banditpylib_risk.protocols.compiled_game import CompiledGame
-from banditpylib_risk.protocols.game import Game, late_start, why_stepwise
-from banditpylib_risk.protocols.stepwise_game import ChoiceCounter, StepwiseGame
-from banditpylib_risk.records import FORMAT_VERSION, Trial
+from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours
+from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
+from banditpylib_risk.protocols.games import (
+    ChoiceCounter,
+    CompiledGame,
+    StepwiseGame,
+    late_start,
+    why_stepwise,
+)
+from banditpylib_risk.records.trial_file import FORMAT_VERSION
 from banditpylib_risk.rewards import ObservedScore, label_of
 
 _NO_LIMIT = 2**32 - 1  # An infinite horizon, in a record.
@@ -62,11 +67,8 @@ def play_together(plans: Sequence[TrialPlan]) -> list[bytes]:
     Learners who can share each customer, and the best value for them, play side by side.
     """
     sharing = [place for place, plan in enumerate(plans) if can_share(plan)]
-    shared = (
-        dict(zip(sharing, _play([plans[place] for place in sharing]), strict=True))
-        if sharing
-        else {}
-    )
+    records = _play([plans[place] for place in sharing]) if sharing else []
+    shared = dict(zip(sharing, records, strict=True))
     return [shared.get(place) or plan.play() for place, plan in enumerate(plans)]
 
 
@@ -143,7 +145,7 @@ class _Running:
             counter = ChoiceCounter(ours, ranking)
             if ours.has_fixed_profits:  # Else counts of choices do not tell what was earned.
                 self._observed = ObservedScore(ours.reward, ranking)
-        self._game: Game = (
+        self._game: CompiledGame | StepwiseGame = (
             CompiledGame(bandit, learner, ranking, int(horizon), batch_size)
             if self._compiled
             else StepwiseGame(bandit, learner, counter, horizon, batch_size)

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from banditpylib_risk._support.files import PARTIAL_SUFFIX, replacing
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records.atomic import PARTIAL_SUFFIX, replacing
 from banditpylib_risk.records.reading import TRIALS_FILE
-from banditpylib_risk.records.writing import TrialWriter
+from banditpylib_risk.records.trial_file import TrialWriter
 
 Config = dict[str, Any]
 
@@ -23,7 +23,7 @@ SUMMARY_FILE = "summary.csv"
 
 # What every trial in one folder shares, besides the instances and the rules.
 _FIXED = ("criterion", "card_limit", "horizon", "checkpoint_every", "seed", "batch_size")
-# Version 1 kept no fingerprints. In version 2, what is built in has none.
+# Version 1 kept no fingerprints. Since version 2, what is built in has none.
 _UNKNOWN = "unknown"
 _CUSTOMERS = ("customers", "kinds", "rankings")  # Since version 3.
 
@@ -47,7 +47,7 @@ _INSTANCE_PARTS = {
 
 
 def read_config(folder: Path) -> Config | None:
-    """Return a folder's settings in version 2 or later, or None if it has no config.json."""
+    """Return a folder's settings in today's version, or None if it has no config.json."""
     path = folder / CONFIG_FILE
     if not os.path.exists(path):
         return None
@@ -69,10 +69,10 @@ def read_config(folder: Path) -> Config | None:
             f"{CONFIG_VERSION}. Upgrade banditpylib_risk."
         )
     if version < 2:
-        config |= {"format_version": 2, "criterion_fingerprint": _UNKNOWN}
+        config["criterion_fingerprint"] = _UNKNOWN
         for learner in config["learners"].values():
             learner["fingerprint"] = _UNKNOWN
-    return config
+    return config | {"format_version": CONFIG_VERSION}
 
 
 def identities(config: Config) -> tuple[str | None, dict[str, str]]:
@@ -89,7 +89,7 @@ def identities(config: Config) -> tuple[str | None, dict[str, str]]:
     }
 
 
-def revision_of(learner: Config) -> object:
+def revision_of(learner: Config) -> object:  # SHIM
     """Return what a learner's settings say of the version of its method. The first is 1."""
     settings = learner["settings"]
     with contextlib.suppress(LookupError, TypeError, AttributeError):

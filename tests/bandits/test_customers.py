@@ -8,10 +8,12 @@ import pytest
 from scipy import stats
 
 from banditpylib_risk import _host
-from banditpylib_risk.bandits import Customers, Kinds, RiskAwareMNLBandit, clipped_normal_customers
+from banditpylib_risk.bandits import Customers, Kinds, RiskAwareMNLBandit
+from banditpylib_risk.bandits.customers import clipped_normal_customers
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.learners import Learner, LinearTS, PooledTS, PosteriorTS, RiskAwareUCB
-from banditpylib_risk.protocols import TrialPlan, can_share, play_together, prepare
+from banditpylib_risk.protocols.caveats import prepare
+from banditpylib_risk.protocols.trial import TrialPlan, can_share, play_together
 from banditpylib_risk.rewards import CvarReward, MeanReward, SharpeReward
 from tests.messages import actions, final_regret, play
 from tests.own_customers import from_tables, listed, tastes_from_table

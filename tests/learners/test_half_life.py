@@ -5,7 +5,8 @@ import pytest
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import Driver, FeatureTS, PooledTS, PosteriorTS
+from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS
+from banditpylib_risk.learners.episodic import Driver
 from banditpylib_risk.rewards import MeanReward
 from tests.messages import feedback, play, shown_by
 

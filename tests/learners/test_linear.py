@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from banditpylib_risk._host.contexts import write_context
 from banditpylib_risk.bandits import RiskAwareMNLBandit
+from banditpylib_risk.bandits.messages import write_context
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import Context, CustomLearner, LinearTS, LinearUCB
-from banditpylib_risk.protocols import prepare
-from banditpylib_risk.protocols.game import why_stepwise
+from banditpylib_risk.protocols.caveats import prepare
+from banditpylib_risk.protocols.games import why_stepwise
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 from tests import own_code

@@ -10,7 +10,8 @@ from scipy import stats
 from banditpylib_risk._kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.learners import FeatureTS, PooledModel, PooledTS, PosteriorTS
+from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS
+from banditpylib_risk.learners.pooled_model import PooledModel
 from banditpylib_risk.retail.estimation import code_features, feature_columns
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules

@@ -3,7 +3,7 @@ import pytest
 
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.protocols import prepare
+from banditpylib_risk.protocols.caveats import prepare
 from banditpylib_risk.rewards import CvarReward, MeanReward, SharpeReward
 from banditpylib_risk.solvers import Group, ShelfRules
 from tests import reference

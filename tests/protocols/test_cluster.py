@@ -12,8 +12,9 @@ from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import Customers, Rankings, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.learners import CustomLearner
-from banditpylib_risk.protocols import TrialPlan, cluster as cluster_module, versions
+from banditpylib_risk.protocols import cluster as cluster_module
 from banditpylib_risk.protocols.cluster import Cluster
+from banditpylib_risk.protocols.trial import TrialPlan
 from banditpylib_risk.rewards import CustomReward
 from tests.experiments import tiny
 from tests.protocols.dask_processes import DaskProcesses
@@ -91,8 +92,8 @@ def test_errors_and_warnings_reach_the_caller(address):
     ],
 )
 def test_a_worker_with_other_versions_gets_no_work(address, monkeypatch, key, advice):
-    other = versions.installed() | {key: "9.1.2"}
-    monkeypatch.setattr(versions, "installed", lambda: other)
+    other = cluster_module.installed_versions() | {key: "9.1.2"}
+    monkeypatch.setattr(cluster_module, "installed_versions", lambda: other)
     tasks = iter([Echo(1)])
     with pytest.raises(RunError, match=f"Install {advice} on every worker"):
         play(address, tasks)
@@ -103,9 +104,9 @@ def test_a_worker_with_other_versions_gets_no_work(address, monkeypatch, key, ad
 
 def test_a_patch_release_of_python_or_numpy_will_do():
     ours = {"Python": "3.11.7", "NumPy": "2.1.0", "banditpylib_risk": "0.2.0"}
-    assert versions.mismatch(ours, ours | {"Python": "3.11.2", "NumPy": "2.1.3"}) is None
+    assert cluster_module.mismatch(ours, ours | {"Python": "3.11.2", "NumPy": "2.1.3"}) is None
     lacking = ours | {"banditpylib_risk": ImportError("no such module")}
-    assert versions.mismatch(ours, lacking).startswith("cannot import banditpylib_risk")
+    assert cluster_module.mismatch(ours, lacking).startswith("cannot import banditpylib_risk")
 
 
 def test_a_scheduler_that_stops_answering_ends_the_run(tmp_path, monkeypatch):

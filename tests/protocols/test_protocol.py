@@ -9,7 +9,8 @@ from banditpylib_risk import _host, rewards
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.learners import PosteriorTS, RiskAwareTS, RiskAwareUCB
-from banditpylib_risk.protocols import RiskAwareProtocol, prepare
+from banditpylib_risk.protocols import RiskAwareProtocol
+from banditpylib_risk.protocols.caveats import prepare
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import best_assortment

@@ -3,7 +3,8 @@
 import json
 
 from banditpylib_risk._proto.records_pb2 import Trial
-from banditpylib_risk.records import FORMAT_VERSION, TrialWriter
+from banditpylib_risk.records import FORMAT_VERSION
+from banditpylib_risk.records.trial_file import TrialWriter
 
 
 def our_trial(regrets=(0.0, 1.1, 2.2), *, step=100, others=None, **fields):

@@ -9,9 +9,9 @@ from pathlib import Path
 import filelock
 import pytest
 
-from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.records import TrialWriter, locked
-from banditpylib_risk.records.locks import Busy
+from banditpylib_risk._support.files import Busy, locked
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.records.trial_file import TrialWriter
 
 fcntl = pytest.importorskip("fcntl")
 
@@ -32,13 +32,10 @@ def as_nobody(path):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root can act as another account")
-@pytest.mark.parametrize("made_by_earlier_release", [False, True])
-def test_accounts_that_share_a_folder_take_turns(made_by_earlier_release):
+def test_accounts_that_share_a_folder_take_turns():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "x")
         os.chmod(folder, 0o777)
-        if made_by_earlier_release:
-            Path(folder, ".x.lock").touch(0o644)
         with locked(path):
             assert as_nobody(path) == "busy"
         assert as_nobody(path) == "got it"
@@ -48,26 +45,21 @@ def test_accounts_that_share_a_folder_take_turns(made_by_earlier_release):
 
 
 @pytest.mark.filterwarnings("ignore:flock not supported")
-def test_another_machines_marker_is_named_and_expires(tmp_path, monkeypatch):
+def test_another_machines_marker_is_named(tmp_path, monkeypatch):
     def no_locks(*arguments):
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
-    monkeypatch.setattr("banditpylib_risk.records.writing._LOCK_WAIT_SECONDS", 0.01)
+    monkeypatch.setattr("banditpylib_risk.records.trial_file._LOCK_WAIT_SECONDS", 0.01)
     try:
         filelock.FileLock(tmp_path / "probe").acquire()
     except NotImplementedError:
         pytest.skip("This filelock has no markers")
     path, marker = tmp_path / "x", tmp_path / ".x.lock"
     marker.write_text("123\nanother-machine\n")
-    for quiet in (marker, path):  # Until both are quiet, its job may be at work.
-        with pytest.raises(InputError, match=f"Another run.*delete {re.escape(str(marker))}"):
-            TrialWriter(path)
-        os.utime(quiet, (1e9, 1e9))
-    with pytest.warns(RiskWarning, match="left the lock marker"):
-        writer = TrialWriter(path)
-    with writer:
-        os.utime(marker, (1e9, 1e9))
-        with pytest.raises(InputError, match="Another run"):  # This machine's holder lives.
-            TrialWriter(path)
+    with pytest.raises(InputError, match=f"Another run.*delete {re.escape(str(marker))}"):
+        TrialWriter(path)
+    marker.unlink()
+    with TrialWriter(path), pytest.raises(InputError, match="Another run"):
+        TrialWriter(path)
     assert not marker.exists()

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from banditpylib_risk._support.files import locked, replacing
 from banditpylib_risk.errors import RunError
-from banditpylib_risk.records import locked, replacing
 
 
 def put(path, content):

@@ -3,7 +3,8 @@ import os
 import pytest
 
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.records import TrialWriter, read_trials
+from banditpylib_risk.records import read_trials
+from banditpylib_risk.records.trial_file import TrialWriter
 from tests.records.samples import host_trial, json_lines, our_trial, write_trials
 from tests.records.test_reading import FOREIGN
 from tests.support import run_python

@@ -4,15 +4,18 @@ With the host present, the base classes and messages below are its own. Without 
 are small stand-ins.
 """
 
+# ruff: noqa: F401  (Other modules use the host's classes through this one.)
+
 import importlib
 import importlib.abc
 import importlib.machinery
 import importlib.util
 import inspect
 import sys
+from abc import ABC, abstractmethod
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import google.protobuf
 
@@ -58,24 +61,12 @@ def module(name: str) -> ModuleType:
     return importlib.import_module(f"banditpylib.{name}")
 
 
-def _import_host(folder: Path) -> SimpleNamespace:
+def _mend_host(folder: Path) -> None:
+    """Make the host usable on current protobuf, and leave its files as they are."""
     if _messages_are_stale(folder):
         sys.modules[_MESSAGES] = importlib.import_module("banditpylib_risk._proto.host_pb2")
-
     _adapt_message_to_dict(module("utils"))
-    vars(sys.modules["banditpylib"])["data_pb2"] = messages = module("data_pb2")
-    return SimpleNamespace(
-        messages=messages,
-        StochasticArm=module("arms").StochasticArm,
-        Reward=module("bandits").Reward,
-        MeanReward=module("bandits").MeanReward,
-        CvarReward=module("bandits").CvarReward,
-        MNLBandit=module("bandits").MNLBandit,
-        Goal=module("learners").Goal,
-        MaximizeTotalRewards=module("learners").MaximizeTotalRewards,
-        MNLBanditLearner=module("learners.mnl_bandit_learner").MNLBanditLearner,
-        Protocol=module("protocols").SinglePlayerProtocol,
-    )
+    vars(sys.modules["banditpylib"])["data_pb2"] = module("data_pb2")
 
 
 class _LateHost(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -94,68 +85,70 @@ class _LateHost(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         )
 
 
-def _load() -> SimpleNamespace | None:
-    folder = _folder_of(importlib.util.find_spec("banditpylib"))
-    if folder is None:
-        sys.meta_path.insert(0, _LateHost())
-        return None
+_folder = _folder_of(importlib.util.find_spec("banditpylib"))
+PRESENT = _folder is not None
+CRITERIA: dict[type, str] = {}  # The host's own criteria, by our names for them.
+
+if TYPE_CHECKING or not PRESENT:
+    from banditpylib_risk._proto import host_pb2
+
+    Actions: TypeAlias = host_pb2.Actions
+    Context: TypeAlias = host_pb2.Context
+    Feedback: TypeAlias = host_pb2.Feedback
+    sys.meta_path.insert(0, _LateHost())
+
+    class Goal:
+        """What a learner aims at."""
+
+        name: str
+
+    class MaximizeTotalRewards(Goal):
+        """The aim of least regret."""
+
+        name = "reward_maximization"
+
+    class StochasticArm(ABC):
+        """A source of random rewards."""
+
+        def __init__(self, name: str | None) -> None:
+            self.name = self._name() if name is None else name
+
+        @abstractmethod
+        def _name(self) -> str:
+            """The name to use where none is given."""
+
+    class Reward:
+        """A score for assortments."""
+
+    class MNLBandit:
+        """Customers who choose by the multinomial logit model."""
+
+    class MNLBanditLearner:
+        """A seller who learns from an `MNLBandit`."""
+
+    class Protocol:
+        """A way to play learners against a bandit."""
+
+        def __init__(self, bandit: Any, learners: list[Any]) -> None:
+            """BanditPyLib stores these. Our protocol keeps its own."""
+
+else:
     try:
-        return _import_host(folder)
+        _mend_host(_folder)
+        from banditpylib.arms import StochasticArm
+        from banditpylib.bandits import CvarReward, MeanReward, MNLBandit, Reward
+        from banditpylib.data_pb2 import Actions, Context, Feedback
+        from banditpylib.learners import Goal, MaximizeTotalRewards
+        from banditpylib.learners.mnl_bandit_learner import MNLBanditLearner
+        from banditpylib.protocols import SinglePlayerProtocol as Protocol
     except Exception as error:
         raise HostError(
-            f"BanditPyLib is installed in {folder} but cannot be used: "
+            f"BanditPyLib is installed in {_folder} but cannot be used: "
             f"{type(error).__name__}: {error}. Import banditpylib_risk before banditpylib. If "
             f"that does not help, reinstall BanditPyLib at commit {_COMMIT[:7]} with its "
             "requirements, or uninstall it: banditpylib_risk also runs alone."
         ) from error
-
-
-_found = _load()
-
-if TYPE_CHECKING or _found is None:
-    from banditpylib_risk._host.standalone import (
-        Goal,
-        MaximizeTotalRewards,
-        MNLBandit,
-        MNLBanditLearner,
-        Protocol,
-        Reward,
-        StochasticArm,
-    )
-    from banditpylib_risk._proto.host_pb2 import Actions, Context, Feedback
-else:
-    Actions = _found.messages.Actions
-    Context = _found.messages.Context
-    Feedback = _found.messages.Feedback
-    Goal = _found.Goal
-    MaximizeTotalRewards = _found.MaximizeTotalRewards
-    MNLBandit = _found.MNLBandit
-    MNLBanditLearner = _found.MNLBanditLearner
-    Protocol = _found.Protocol
-    Reward = _found.Reward
-    StochasticArm = _found.StochasticArm
-
-PRESENT = _found is not None
-# The host's own criteria, by our names for them.
-CRITERIA: dict[type, str] = {_found.MeanReward: "mean", _found.CvarReward: "cvar"} if _found else {}
-
-__all__ = [
-    "CRITERIA",
-    "PRESENT",
-    "Actions",
-    "Context",
-    "Feedback",
-    "Goal",
-    "HiddenState",
-    "MNLBandit",
-    "MNLBanditLearner",
-    "MaximizeTotalRewards",
-    "Protocol",
-    "Reward",
-    "StochasticArm",
-    "hidden_state",
-    "module",
-]
+    CRITERIA = {MeanReward: "mean", CvarReward: "cvar"}
 
 
 class HiddenState(NamedTuple):

@@ -1,19 +1,147 @@
-"""Playing any pair through BanditPyLib's messages."""
+"""The two ways to play a learner against a bandit: inside kernels, and by messages.
+
+A game takes players that were just reset. Either kind has `play_until`, `checkpoint` and `ending`.
+"""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk import _host
-from banditpylib_risk._kernels import no_counts
-from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.bandits import Customers, RiskAwareMNLBandit
+from banditpylib_risk._kernels import Closure, Counts, loop, no_counts
+from banditpylib_risk._support.arrays import Ranking
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.user_functions import behaves_as
+from banditpylib_risk.bandits.customers import Customers
+from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import Driver, EpisodicLearner
-from banditpylib_risk.protocols.game import Checkpoint, Ending, late_start
+from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
+from banditpylib_risk.rewards import ScoreError
 
 _MOST_EMPTY_ROUNDS = 100_000
+
+
+class Checkpoint(NamedTuple):
+    """A trial's standing."""
+
+    rounds: int
+    customers: int
+    regret: float
+    choices: Floats
+    """How often each outcome was chosen since the last checkpoint, in rank order."""
+
+
+class Ending(NamedTuple):
+    """Where a trial has led."""
+
+    switches: int
+    late_best_customers: int
+    """Of the customers after `late_start`, those who saw a best assortment."""
+    early_regret: float
+    """The regret at `late_start`."""
+    assortment: list[int]
+    counts: Counts
+    """By product id."""
+
+
+def late_start(horizon: float) -> float:
+    """How many customers come before the last tenth."""
+    return horizon if horizon == math.inf else horizon - math.ceil(horizon / 10)
+
+
+def why_stepwise(bandit: RiskAwareMNLBandit | None, learner: Any) -> str | None:
+    """Why kernels cannot play this pair, or None if they can."""
+    base = next((cls for cls in type(learner).__mro__ if _is_ours(cls)), object)
+    if not (issubclass(base, EpisodicLearner) and behaves_as(learner, base)):
+        return f"{type(learner).__name__} has behaviour of its own"
+    if bandit is None or not behaves_as(bandit, RiskAwareMNLBandit):
+        return "the bandit has behaviour of its own"
+    if not np.array_equal(bandit.revenues, learner.revenues):
+        return "its profits are not the bandit's"
+    if not learner.rulebook.covers(bandit.rulebook):
+        return "its shelf rules are not the bandit's, so each assortment must be checked"
+    return None
+
+
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.startswith("banditpylib_risk.learners.")
+
+
+class CompiledGame:
+    """A game in which a round is one customer."""
+
+    def __init__(
+        self,
+        bandit: RiskAwareMNLBandit,
+        learner: EpisodicLearner,
+        ranking: Ranking,
+        horizon: int,
+        batch_size: int,
+    ) -> None:
+        self._ranking, self._horizon = ranking, horizon
+        self._bandit, self._driver = bandit.as_kernel(), Driver(learner, *bandit.customer_arrays())
+        self._progress = loop.new_progress()
+        self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
+        self._serve = self._bind()
+        self._late_start, self._early_best = int(late_start(horizon)), 0
+        self._early_regret = 0.0
+        self._games, self._shared = [self], np.zeros(2, np.int64)  # The goal, and whose turn it is.
+
+    def lead(self, others: Sequence["CompiledGame"]) -> None:
+        """Play these games along with this one. Their bandits must share its customers."""
+        self._games += others
+        serves, counters = zip(
+            *((game._serve, game._progress.counters) for game in self._games), strict=True
+        )
+        self._serve = loop.serve_in_turns(serves, counters, self._shared)
+
+    def load(self) -> None:
+        """Compile or load its kernels."""
+        self._serve.load()
+
+    def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
+        """Stop after so many customers and return True, or at the horizon and return False."""
+        counters, goal = self._progress.counters, int(min(customers, rounds, self._horizon))
+        try:
+            if counters[loop.SERVED] < self._late_start <= goal:
+                self._serve_until(self._late_start)
+                for game in self._games:
+                    game._early_best = int(game._progress.counters[loop.SERVED_BEST])
+                    game._early_regret = float(game._progress.regret[0])
+            self._serve_until(goal)
+        except ScoreError as error:
+            raise self._games[self._shared[1]]._driver.stopped_by(error) from None
+        return goal < self._horizon
+
+    def checkpoint(self) -> Checkpoint:
+        """Report, and start counting choices anew."""
+        choices = self._bandit.choices.copy()
+        self._bandit.choices.fill(0.0)
+        served = int(self._progress.counters[loop.SERVED])
+        return Checkpoint(served, served, float(self._progress.regret[0]), choices)
+
+    def ending(self) -> Ending:
+        """Report on the whole trial."""
+        counters, bandit = self._progress.counters.tolist(), self._bandit
+        assortment = self._ranking.assortment(bandit.shelf[: bandit.size[0] + 1])
+        late_best = counters[loop.SERVED_BEST] - self._early_best
+        switches, counts = counters[loop.SWITCHES], self._driver.counts
+        return Ending(switches, late_best, self._early_regret, assortment, counts)
+
+    def _bind(self) -> Closure:
+        return loop.serve(self._bandit, self._driver.state, self._batches, self._progress)
+
+    def _serve_until(self, goal: int) -> None:
+        self._progress.counters[loop.GOAL] = self._shared[0] = goal
+        while (reason := self._serve()) != loop.DONE:
+            if reason == loop.PAUSED:
+                self._games[self._shared[1]]._driver.pause()
+            elif reason == loop.OUT_OF_ROOM:
+                log = self._batches.log
+                self._batches = self._batches._replace(log=np.resize(log, 2 * len(log)))
+                self._serve = self._bind()
 
 
 class ChoiceCounter:
@@ -47,7 +175,7 @@ class ChoiceCounter:
 
 
 class StepwiseGame:
-    """A `Game` in which a round is one message, whose pulls may serve many customers.
+    """A game in which a round is one message, whose pulls may serve many customers.
 
     A checkpoint, the last tenth or the horizon can begin inside a round. The bandit is then fed in
     parts, and the learner gets one answer for the whole round.
@@ -91,10 +219,8 @@ class StepwiseGame:
         """Report, and start counting choices anew."""
         choices = np.zeros(0)
         if self._counter is not None:
-            choices, self._counter.choices = (
-                self._counter.choices,
-                np.zeros_like(self._counter.choices),
-            )
+            choices = self._counter.choices.copy()
+            self._counter.choices.fill(0.0)
         regret = float(self._bandit.regret(self._learner.goal))
         return Checkpoint(self._rounds, self._customers, regret, choices)
 

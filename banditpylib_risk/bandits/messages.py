@@ -1,18 +1,20 @@
-"""How a customer travels in BanditPyLib's Context.
+"""Customers and their choices in BanditPyLib's messages.
 
-`vectorized_context` has a vector of features for each id from 0 to N, which is empty where the
-customer brings none. Where they bring profits, one more vector holds those N + 1 numbers.
+A Context's `vectorized_context` has a vector of features for each id from 0 to N, which is empty
+where the customer brings none. Where they bring profits, one more vector holds those N + 1 numbers.
 
 Vectors of one length are records of one size on the wire, so they are written and read as a matrix
 of bytes. That is several times as fast as a call for each.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._host import Context
-from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._host import Context, Feedback
+from banditpylib_risk._kernels import Stream, draw_choices
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.errors import InputError
 
 
@@ -73,3 +75,49 @@ def read_context(context: Context | None, entries: int) -> tuple[Floats | None, 
             "the features: vector 0, for buying nothing, and one for each product."
         )
     return features if features.size else None, None if revenues is None else revenues.astype(float)
+
+
+class Shown:
+    """Serves customers from one assortment. The arrays have an entry for each of its outcomes."""
+
+    def __init__(self, outcomes: Ints, weights: Floats, profits: Floats, gap: float) -> None:
+        self._outcomes, self._weights, self._profits = outcomes, weights, profits
+        self._positions, self.regret_per_customer = np.arange(len(outcomes)), gap
+        self._answers: dict[int, tuple[Feedback, object]] = {}
+
+    def serve(self, customers: int, stream: Stream, answer: Any) -> None:
+        """Add these customers' choices to the answer to a pull."""
+        self._report(draw_choices(self._weights, self._positions, customers, stream), answer)
+
+    def serve_one(self, products: tuple[int, ...], stream: Stream) -> Feedback:
+        """Return one customer's choice.
+
+        On protobuf 3.20, building a message takes longer than all the rest of a round. So the
+        last one for this choice is used again, unless its receiver has changed it.
+        """
+        choice = draw_choices(self._weights, self._positions, 1, stream).item()
+        feedback, content = self._answers.get(choice, (None, None))
+        if feedback is None or _content(feedback) != content:
+            feedback = Feedback()
+            self._report([choice], new_answer(feedback, products))
+            self._answers[choice] = feedback, _content(feedback)
+        return feedback
+
+    def _report(self, positions: Any, answer: Any) -> None:
+        answer.rewards.extend(self._profits[positions].tolist())
+        answer.customer_feedbacks.extend(self._outcomes[positions].tolist())
+
+
+def new_answer(feedback: Feedback, products: tuple[int, ...]) -> Any:
+    """Begin the answer to a pull."""
+    answer = feedback.arm_feedbacks.add()
+    answer.arm.set.id.extend(products)
+    return answer
+
+
+def _content(feedback: Feedback) -> object:
+    # Slices are several times quicker than iterating over a repeated field.
+    return [
+        (answer.arm.set.id[:], answer.rewards[:], answer.customer_feedbacks[:])
+        for answer in feedback.arm_feedbacks[:]
+    ]
