@@ -48,7 +48,7 @@ def shop(titles, mug, pot, tin=None):
 )
 def test_an_unused_column_is_named_where_the_shelf_is_odd_in_it(read, title, mug, pot, tin):
     content = shop(title, mug, pot, tin)
-    assert f"columns={{'available': {title!r}}}" in read(content, ["pot"])[1]
+    assert f"available_column={title!r}" in read(content, ["pot"])[1]
     assert read(content, ["mug"])[1] == ""
     assert read(content, ["pot"], available_column="")[1] == ""
 

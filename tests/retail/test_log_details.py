@@ -106,8 +106,8 @@ def test_positions_come_from_a_column_or_from_the_order(read, content, options, 
 def test_an_unused_column_of_positions_is_pointed_out(read, title):
     log, warned = read(LONG.replace("slot", title))
     assert log.visits.positions is None
-    assert f"columns={{'position': {title!r}}}" in warned
-    assert read(LONG.replace("slot", title), columns={"position": ""}, features="price")[1] == ""
+    assert f"position_column={title!r}" in warned
+    assert read(LONG.replace("slot", title), position_column="", features="price")[1] == ""
 
 
 @pytest.mark.parametrize(
@@ -132,20 +132,20 @@ def test_a_bad_detail_is_named(read, content, message):
 
 def test_dates_that_nobody_asked_for_do_not_stop_the_reading(read):
     content = WIDE.replace("2024-04-01", "week 14")
-    log, warned = read(content, columns={"position": ""})
+    log, warned = read(content, position_column="")
     assert log.visits.days is None
     assert "date" not in log.columns
     assert "row 3: date is 'week 14'" in warned
     with pytest.raises(InputError, match="row 3: date is 'week 14'"):
-        read(content, columns={"date": "date"})
+        read(content, date_column="date")
     with pytest.raises(InputError, match="row 3: date is empty"):
-        read(WIDE.replace("2024-04-01", ""), columns={"date": "date"})
+        read(WIDE.replace("2024-04-01", ""), date_column="date")
 
 
 def test_visit_ids_that_start_anew_each_day_are_pointed_out(read):
     content = "visit,product,chosen,date\n1,a,0,2024-03-01\n1,b,0,2024-03-05\n"
     assert "If visit ids are reused" in read(content)[1]
-    log, warned = read(content, columns={"visit": ["date", "visit"]})
+    log, warned = read(content, visit_column=["date", "visit"])
     assert (len(log.visits.days), log.columns["visit"], warned) == (2, "date, visit", "")
 
 
@@ -195,7 +195,7 @@ def test_one_word_among_numbers_is_pointed_out():
 
 def test_keywords_go_to_the_file_that_they_concern():
     options = ReadingOptions.of(
-        product_column="code", log_product_column="item", columns={"cost": "buy", "date": "day"}
+        product_column="code", log_product_column="item", cost_column="buy", date_column="day"
     )
     assert options.catalog_titles == {"product": "code", "cost": "buy"}
     assert options.log_titles == {"product": "item", "date": "day"}

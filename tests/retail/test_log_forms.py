@@ -67,12 +67,12 @@ def test_a_usual_value_marks_what_was_on_show(read, marks):
 
 @pytest.mark.parametrize("title", ["seen_by_user", "impression", "alt_available", "stock"])
 def test_an_unused_column_like_on_show_is_pointed_out(read, title):
-    assert f"columns={{'shown': {title!r}}}" in read(marked(title))[1]
-    assert read(marked(title), columns={"shown": title}) == (VISITS, "")
+    assert f"shown_column={title!r}" in read(marked(title))[1]
+    assert read(marked(title), shown_column=title) == (VISITS, "")
 
 
 def test_a_column_may_mark_what_was_not_on_show(read):
-    assert read(marked("hidden", "", "x"), columns={"shown": "hidden"}) == (VISITS, "")
+    assert read(marked("hidden", "", "x"), shown_column="hidden") == (VISITS, "")
 
 
 @pytest.mark.parametrize("gap", ["NA", "NaN", "NULL", "#N/A", "<NA>", ".", ""])
@@ -136,14 +136,14 @@ def test_ids_are_matched_through_what_programs_do_to_them(read, content, known, 
 @pytest.mark.parametrize("key", ["who,task", "Who, Task", ["task", "who"]])
 def test_a_visit_s_key_may_be_in_several_columns(read, key):
     content = long("who,task,alt,choice", lambda v, p, s, c: s and f"{v // 2},{v % 2},{p},{c}")
-    assert read(content, columns={"visit": key}) == (VISITS, "")
+    assert read(content, visit_column=key) == (VISITS, "")
     with pytest.raises(InputError, match="no column 'round'"):
-        read(content, columns={"visit": "who,round"})
+        read(content, visit_column="who,round")
 
 
 def test_a_title_with_a_comma_is_one_column(read):
     content = long('"id, visit",alt,choice', lambda v, p, s, c: s and f"{v},{p},{c}")
-    assert read(content, columns={"visit": "id, visit"}) == (VISITS, "")
+    assert read(content, visit_column="id, visit") == (VISITS, "")
 
 
 def test_a_long_log_may_repeat_the_chosen_id_on_each_row(read):
@@ -167,7 +167,7 @@ def grid(title, marks="01", chosen="choice"):
         (grid(lambda id_: f"{id_.upper()}_AV", chosen="CHOICE"), {"known": "abc"}),
         (grid("av_{}".format, ["", "x"]), {}),
         (grid("{}".format, ["FALSE", "TRUE"]), {}),
-        (grid("on_{}".format, chosen="y"), {"columns": {"shown": "on_*", "chosen": "y"}}),
+        (grid("on_{}".format, chosen="y"), {"shown_column": "on_*", "chosen_column": "y"}),
         ("item1,item2,item3,chosen\na,b,,a\nc,b,NA,\na,,,none\na,b,c,c", {}),
         ("av_a,av_b,av_c,choice_a,choice_c\n1,1,0,1,0\n0,1,1,0,0\n1,0,0,0,0\n1,1,1,0,1", {}),
     ],
@@ -210,7 +210,7 @@ def events(view, cart, purchase):
     ],
 )
 def test_a_log_may_be_a_stream_of_events(read, names):
-    assert read(events(*names), columns={"event": "what"}) == (VISITS, "")
+    assert read(events(*names), event_column="what") == (VISITS, "")
 
 
 def test_a_purchase_with_no_view_is_pointed_out(read):
@@ -220,10 +220,9 @@ def test_a_purchase_with_no_view_is_pointed_out(read):
 
 
 def test_unknown_events_are_named(read):
-    columns = {"event": "what"}
-    assert "'zoom'" in read(events("view", "zoom", "buy"), columns=columns)[1]
+    assert "'zoom'" in read(events("view", "zoom", "buy"), event_column="what")[1]
     with pytest.raises(InputError, match=r"no purchase among its events: .*'3'.*purchase_events"):
-        read(events("1", "2", "3"), columns=columns)
-    assert read(events("1", "2", "3"), columns=columns, purchase_events=[3]) == (VISITS, "")
+        read(events("1", "2", "3"), event_column="what")
+    assert read(events("1", "2", "3"), event_column="what", purchase_events=[3]) == (VISITS, "")
     with pytest.raises(InputError, match="row 3: this purchase names no product"):
         read("visit,product,event\n1,a,view\n1,,purchase\n")

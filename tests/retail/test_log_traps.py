@@ -58,7 +58,7 @@ def test_counts_under_any_title_are_pointed_out(read, is_long):
         lists = weeks.assign(shown=[list(map(int, each.split("|"))) for each in weeks.shown])
         log = to_long(lists).join(weeks[["week", "ziyaret"]], on="visit")
     warned = read(log)[1]
-    assert "columns={'count': 'ziyaret'}" in warned
+    assert "count_column='ziyaret'" in warned
     assert "week" not in warned
 
 
@@ -67,7 +67,7 @@ def test_a_visitor_s_own_numbers_are_no_counts(read):
     assert read(EACH.assign(age=ages, id=range(200)))[1] == ""
     log, warned = read(EACH.assign(visits=ages))
     assert log.visits.counts.sum() == 200
-    assert "columns={'count': 'visits'}" in warned
+    assert "count_column='visits'" in warned
 
 
 @pytest.mark.parametrize("title", ["client_id", "fullVisitorId", "kullanıcı"])
@@ -76,7 +76,7 @@ def test_a_session_id_that_visitors_share_is_pointed_out(read, title):
         session=lambda f: f.number // 3, number=lambda f: "u" + f.number.astype(str)
     )
     log = log.rename(columns={"number": title})
-    assert f"columns={{'visit': [{title!r}, 'session']}}" in read(log)[1]
+    assert f"visit_column=[{title!r}, 'session']" in read(log)[1]
     assert read(log, visit_column=[title, "session"])[1] == ""
 
 

@@ -172,7 +172,7 @@ WOOCOMMERCE = """\ufeffID,Type,SKU,Name,Published,"In stock?",Stock,"Backorders 
 def test_woocommerce_s_export_is_read_as_it_is(read):
     catalog, warned = read(WOOCOMMERCE)
     assert on_sale(catalog) == {"mug": 8, "13": 5}
-    assert "columns={'price': 'Sale price'}" in warned
+    assert "price_column='Sale price'" in warned
     assert on_sale(read(WOOCOMMERCE, price="Sale price")[0]) == {"mug": 6, "13": 5}
     assert on_sale(read(WOOCOMMERCE, product="ID")[0]) == {"10": 8, "13": 5}
 

@@ -46,6 +46,14 @@ class Log(NamedTuple):
     listing: Codes | None = None
     """If it was asked for, the place of each entry of `visits.shown` in the visit's own list."""
 
+    @property
+    def feature_keys(self) -> dict[str, list[str]]:
+        """For each feature that the log has, its keys in `visits.features`."""
+        return self.features
+
+    def __getattr__(self, name: str) -> Any:  # SHIM
+        return getattr(self.visits, name)
+
     def only(self, which: Any) -> "Log":
         """Return the log of some visits, by a mask or indices, with the products that they show."""
         old, which = self.visits, np.flatnonzero(which) if which.dtype == bool else which
@@ -117,12 +125,13 @@ def read_log(
     *,
     listing: bool = False,
     checks_prices: bool = True,
+    positions: bool = False,
 ) -> Log:
     """Read a log in any form, from a path or a data frame.
 
     `known` are the shop's ids. They settle whether 2.0 is the product 2, and NA a product at all.
     """
-    known = frozenset(known)
+    known, options = frozenset(known), replace(options, in_order=options.in_order or positions)
     request = Request(
         "log",
         [*log_columns.forms(options), partial(log_grid.grid_form, options)],

@@ -1,65 +1,96 @@
 """How to read a shop's files, where they depart from the defaults."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.options import check_keywords, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text
+from banditpylib_risk.retail.io.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text, folded
 
 CATALOG_COLUMNS = ("product", "profit", "price", "cost", "preference", "available")
 LOG_COLUMNS = (
     *("visit", "product", "shown", "chosen", "count", "event", "position", "date"),
     *("page", "segment", "arm"),
 )
-_ROLES = tuple(dict.fromkeys((*CATALOG_COLUMNS, *LOG_COLUMNS, "log_product")))
+
+_Options = TypeVar("_Options", bound="ReadingOptions")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingOptions:
     """How to read a catalogue and a log. Each field is the flag of the same name.
 
-    `columns` maps our name for a column to the user's title, and "" turns a column off. `in_order`
-    asks for positions, from a column with a usual title or else from the products' order.
+    Attributes:
+      product_column, profit_column, …: your title for a column. "" turns an optional one off.
+      log_product_column: the log's column of products, if `product_column` is not it.
+      visit_column: one title, or several that together tell visits apart.
+      position_column: where each product stood. The products' own column gives their order.
+      features: columns of either file that bear on demand, such as "brand" or "log(price)".
+      no_purchase_labels: what the log writes for buying nothing.
+      no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
+      baskets: "refuse", "split" or "drop" a visit with several purchases.
+      purchase_events: in a log of events, those that are purchases.
+      chosen_codes: in a log with a column for each product, the products that 1, 2, … stand for.
+      shown_separator: what stands between the ids in a list.
+      catalog_sheet, log_sheet, encoding: where a file leaves them open.
+      decimal: "point" or "comma", for numbers such as 1,234.
+      date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2024.
     """
 
-    columns: Mapping[str, Any] = field(default_factory=dict)
+    product_column: str | None = None
+    profit_column: str | None = None
+    price_column: str | None = None
+    cost_column: str | None = None
+    preference_column: str | None = None
+    available_column: str | None = None
+    log_product_column: str | None = None
+    visit_column: str | Sequence[str] | None = None
+    shown_column: str | None = None
+    chosen_column: str | None = None
+    count_column: str | None = None
+    event_column: str | None = None
+    position_column: str | None = None
+    date_column: str | None = None
+    page_column: str | None = None
+    segment_column: str | None = None
+    arm_column: str | None = None
     features: Sequence[str] = ()
+    no_purchase_labels: Sequence[object] = ("none",)
+    no_purchase_share: float | None = None
+    baskets: str = "refuse"
+    purchase_events: Sequence[object] = ()
+    chosen_codes: Sequence[object] = ()
+    shown_separator: str = "|"
     catalog_sheet: str | None = None
     log_sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    no_purchase_labels: Sequence[object] = ("none",)
-    no_purchase_share: float | None = None
-    baskets: str = "refuse"
-    shown_separator: str = "|"
-    purchase_events: Sequence[object] = ()
-    chosen_codes: Sequence[object] = ()
-    in_order: bool = False
+    columns: Any = None  # SHIM
+    in_order: bool = False  # SHIM
 
     @classmethod
-    def of(cls, **keywords: Any) -> "ReadingOptions":
-        """Parse a user's keywords. `ROLE_column` joins `columns`, and None is the default.
+    def of(cls: type[_Options], **keywords: Any) -> _Options:
+        """Take a user's keywords: None stands for the default, and a misspelt one is refused.
 
         >>> ReadingOptions.of(visit_column=["user", "session"], baskets=None).log_titles
         {'visit': 'user,session'}
         """
-        given = {name: value for name, value in keywords.items() if value is not None}
-        if "sheet" in given:  # As `AssortmentPolicy.from_log` takes it.
-            given["log_sheet"] = given.pop("sheet")
-        check_keywords(given.keys() - {"in_order"}, KEYWORDS)
-        named = {role: given.pop(f"{role}_column") for role in _ROLES if f"{role}_column" in given}
-        options = cls(**given)
-        return replace(options, columns={**options.columns, **named})
+        check_keywords(keywords, [each.name for each in fields(cls)])
+        return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def __post_init__(self) -> None:
         def expect(name: str, holds: bool, expected: str) -> None:
             if not holds:
                 raise InputError(f"{option(name)} is {getattr(self, name)!r}; expected {expected}.")
 
+        for role, title in (self.columns or {}).items():  # SHIM
+            expect("columns", hasattr(self, f"{role}_column"), "a dict from roles")  # SHIM
+            if getattr(self, f"{role}_column") is None:  # SHIM
+                object.__setattr__(self, f"{role}_column", title)  # SHIM
+        object.__setattr__(self, "columns", self._titles(CATALOG_COLUMNS + LOG_COLUMNS))  # SHIM
         for name in ("no_purchase_labels", "purchase_events", "chosen_codes"):
             if not isinstance(getattr(self, name), list | tuple | set | frozenset):
                 object.__setattr__(self, name, (getattr(self, name),))
@@ -67,8 +98,6 @@ class ReadingOptions:
         are_names = isinstance(names, Iterable) and all(map(cell_text, names := list(names)))
         expect("features", are_names, "the names of columns")
         object.__setattr__(self, "features", tuple(dict.fromkeys(map(str, names))))
-        are_roles = isinstance(self.columns, Mapping) and set(self.columns) <= set(_ROLES)
-        expect("columns", are_roles, f"a dict from some of {', '.join(_ROLES)} to your titles")
         expect("encoding", _is_for_text(self.encoding), "a name such as utf-8 or cp1251")
         expect("decimal", self.decimal in (None, *DECIMAL_MARKS), "'point' or 'comma'")
         orders = "dmy for day first, mdy for month first, or ymd for year first"
@@ -85,32 +114,34 @@ class ReadingOptions:
 
     @property
     def catalog_titles(self) -> dict[str, str]:
-        """The titles that the user gives the catalogue's columns."""
-        return _titles(self.columns, CATALOG_COLUMNS)
+        """The titles that the user gives the catalogue's columns, by role."""
+        return self._titles(CATALOG_COLUMNS)
 
     @property
     def log_titles(self) -> dict[str, str]:
         """The titles that the user gives the log's columns. Several have commas between them."""
-        own = {"product": self.columns["log_product"]} if "log_product" in self.columns else {}
-        return _titles({**self.columns, **own}, LOG_COLUMNS)
+        titles = self._titles((*LOG_COLUMNS, "log_product"))
+        if "log_product" in titles:
+            titles["product"] = titles.pop("log_product")
+        return titles
 
-    def without_dates(self) -> "ReadingOptions":
+    @property
+    def no_purchase_words(self) -> set[str]:
+        """The labels for buying nothing, as `folded` gives them."""
+        words = {folded(label) for label in self.no_purchase_labels}
+        return words | {f"{word}.0" for word in words if word.lstrip("-").isdecimal()}
+
+    def without_dates(self: _Options) -> _Options:
         """Return options that leave a column of dates alone, unless the user has named it."""
-        return replace(self, columns={"date": "", **self.columns})
+        return replace(self, date_column=self.date_column or "")
 
-
-KEYWORDS = (
-    *(each.name for each in fields(ReadingOptions) if each.name != "in_order"),
-    *(f"{role}_column" for role in _ROLES),
-)
-
-
-def _titles(columns: Mapping[str, Any], roles: Sequence[str]) -> dict[str, str]:
-    return {
-        role: ",".join(map(cell_text, title if isinstance(title, list | tuple) else [title]))
-        for role, title in columns.items()
-        if role in roles
-    }
+    def _titles(self, roles: Sequence[str]) -> dict[str, str]:
+        given: Mapping[str, Any] = {role: getattr(self, f"{role}_column") for role in roles}
+        return {
+            role: ",".join(map(cell_text, title if isinstance(title, list | tuple) else [title]))
+            for role, title in given.items()
+            if title is not None
+        }
 
 
 def _is_for_text(encoding: str | None) -> bool:
