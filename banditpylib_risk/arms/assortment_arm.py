@@ -19,6 +19,12 @@ class AssortmentArm(_host.StochasticArm):
     The customer buys product i with probability vᵢ / (1 + Σv), and otherwise nothing. Like
     BanditPyLib's arms, this one follows `np.random.seed`.
 
+    Args:
+      preference_params: v, with v[0] = 1 for buying nothing.
+      revenues: each product's profit, with 0 in entry 0.
+      assortment: the ids of the products on show.
+      name: the arm's name.
+
     >>> AssortmentArm([1, 0.5, 0.5], [0, 10, 20], {1, 2}).mean
     7.5
     """

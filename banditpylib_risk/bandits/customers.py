@@ -142,10 +142,8 @@ class _ClippedNormals(Customers):
         self._arrive = _clipped_normals if equal_profits else _with_profits
 
     def starting_features(self, features: ArrayLike | None, entries: int) -> Floats | None:
-        matrix, length = (
-            super().starting_features(features, entries),
-            len(self._parameters["theta"]),
-        )
+        matrix = super().starting_features(features, entries)
+        length = len(self._parameters["theta"])
         if matrix is not None and matrix.shape[1] != length:
             raise InputError(f"features has {matrix.shape[1]} columns; expected theta's {length}.")
         return matrix

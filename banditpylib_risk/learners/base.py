@@ -27,6 +27,15 @@ class Learner(_host.MNLBanditLearner, ABC):
       card_limit: the most products on show. None and infinity mean no limit.
       name: the learner's name in records. The default is its class's.
       rules: the shelf rules. A subclass finds them in `rulebook`, and must keep to them.
+
+    >>> from banditpylib_risk import MeanReward
+    >>> class Dearest(Learner):
+    ...     def actions(self, context=None):
+    ...         return self.show([self.revenues.argmax()], times=100)
+    ...     def update(self, feedback):
+    ...         pass
+    >>> Dearest([0, 4, 2], MeanReward()).actions().arm_pulls[0].arm.set.id[:]
+    [1]
     """
 
     supports_batches = False

@@ -123,9 +123,14 @@ class LinearTS(_LinearLearner):
     proof in this form.
 
     Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
       features: a row of numbers for each entry of `revenues`, best of a length near 1. Row 0 is
         ignored. Customers who bring features of their own replace them.
       width: how widely it explores. At 0 it is greedy.
+      name: the learner's name in records. The default is its class's.
+      rules: the `ShelfRules` that every assortment keeps to.
 
     >>> from banditpylib_risk.rewards import MeanReward
     >>> learner = LinearTS([0, 1, 2], MeanReward(), 1, features=[[0], [1], [-1]], width=0)
@@ -137,10 +142,28 @@ class LinearTS(_LinearLearner):
 
 
 class LinearUCB(_LinearLearner):
-    """Optimism for vᵢ = exp(xᵢ · θ): ṽᵢ = exp(xᵢ · m + `width` · √(xᵢᵀH⁻¹xᵢ)).
+    """Optimism for vᵢ = exp(xᵢ · θ), where xᵢ are product i's features for this customer.
 
-    Its arguments, and the belief N(m, H⁻¹) about θ, are those of `LinearTS`. This is after Oh and
-    Iyengar (AAAI 2021), and has no regret proof in this form.
+    With `LinearTS`'s belief θ ~ N(m, H⁻¹), it shows the best assortment at
+
+        ṽᵢ = exp(xᵢ · m + `width` · √(xᵢᵀH⁻¹xᵢ)).
+
+    This is after Oh and Iyengar (AAAI 2021), and has no regret proof in this form.
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      features: a row of numbers for each entry of `revenues`, best of a length near 1. Row 0 is
+        ignored. Customers who bring features of their own replace them.
+      width: how widely it explores. At 0 it is greedy.
+      name: the learner's name in records. The default is its class's.
+      rules: the `ShelfRules` that every assortment keeps to.
+
+    >>> from banditpylib_risk.rewards import MeanReward
+    >>> learner = LinearUCB([0, 1.2, 1], MeanReward(), 1, features=[[0], [0], [1]])
+    >>> list(learner.actions().arm_pulls[0].arm.set.id)  # Product 2 is the less certain.
+    [2]
     """
 
     _is_optimistic = True

@@ -34,6 +34,10 @@ class CustomLearner(ContextualLearner):
     """Shows the best assortment at the preferences that your `rule` forms, in compiled code.
 
     Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
       rule: `rule(counts, random, preferences, **parameters)` fills `preferences[1:]` at the start
         of each episode, with numbers from 0 to infinity. `counts.purchases[i]` counts the
         purchases of product i, and `counts.misses[i]` the customers who saw it and bought nothing.
@@ -46,9 +50,18 @@ class CustomLearner(ContextualLearner):
       parameters: numbers or arrays, by the keyword under which `rule` or `update` takes them. Each
         trial gets its own copy of an array, so the two can keep their state there.
       name: the learner's name in records. The default is the rule's.
+      rules: the `ShelfRules` that every assortment keeps to.
 
     A rule without features can play in batches. It is then called for each customer, on the counts
     that have arrived.
+
+    >>> from banditpylib_risk import MeanReward
+    >>> def greedy(counts, random, preferences):
+    ...     for i in range(1, len(preferences)):
+    ...         preferences[i] = (counts.purchases[i] + 1) / (counts.misses[i] + 1)
+    >>> learner = CustomLearner([0, 1, 2], MeanReward(), 1, rule=greedy)
+    >>> learner.name, learner.actions().arm_pulls[0].arm.set.id[:]
+    ('greedy', [2])
     """
 
     supports_batches = True
@@ -79,9 +92,8 @@ class CustomLearner(ContextualLearner):
             arguments = ("features", "shown", "chosen")
             user_functions.checked_function("update", update, arguments, for_update)
             # A parameter that neither takes is refused as the rule's.
-            for_rule = {k: v for k, v in for_rule.items() if k not in for_update} | _named(
-                rule, for_rule
-            )
+            unclaimed = {name: each for name, each in for_rule.items() if name not in for_update}
+            for_rule = unclaimed | _named(rule, for_rule)
         keywords = dict.fromkeys(self._by_name) | for_rule
         self._rule = user_functions.checked_function("rule", rule, self._by_place, keywords)
         if update is not None and not self.sees_customers:

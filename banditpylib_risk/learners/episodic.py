@@ -30,10 +30,8 @@ class _Memory:
         self.unanswered = 0  # Customers sent off since the last feedback.
         self.shown: tuple[int, ...] = ()
         self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}
-        self._shelf, self._visit = (
-            np.empty(len(solver.ranking.ranks), np.int64),
-            np.empty(2, np.int64),
-        )
+        self._shelf = np.empty(len(solver.ranking.ranks), np.int64)
+        self._visit = np.empty(2, np.int64)  # The shelf's size, and the rank that was chosen.
         self.begin_episode: Closure = loop.begin_episode(state)
         self.observe_visit: Closure = loop.observe_visit(state.belief, self._shelf, self._visit)
 

@@ -38,10 +38,34 @@ class PaperLearner(EpisodicLearner):
 
 
 class RiskAwareUCB(PaperLearner):
-    """Optimism: in episode ℓ, ṽᵢ = v̄ᵢ + √(v̄ᵢbᵢ) + bᵢ with bᵢ = `exploration` · ln(√N·ℓ + 1) / Tᵢ.
+    """The paper's optimist: it shows the best assortment at upper bounds ṽ on the preferences.
 
-    ṽᵢ is at most `max_preference`, and starts there. Tᵢ counts the finished episodes that showed
-    product i, and v̄ᵢ its purchases in each. Xi, Tao and Zhou (AAAI 2021) prove regret Õ(√(NT)).
+    An episode lasts until a customer buys nothing. Let Tᵢ count the finished episodes that showed
+    product i, and v̄ᵢ its mean purchases in them. In episode ℓ,
+
+        ṽᵢ = v̄ᵢ + √(v̄ᵢbᵢ) + bᵢ,  with  bᵢ = `exploration` · ln(√N·ℓ + 1) / Tᵢ.
+
+    ṽᵢ is at most `max_preference`, and starts there. Xi, Tao and Zhou, "Near-Optimal MNL Bandits
+    Under Risk Criteria" (AAAI 2021), prove regret Õ(√(NT)).
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
+      max_preference: the cap on ṽ. It must be no less than any true preference.
+      exploration: the constant of the bonus. The paper's 48 comes from its proof.
+      rules: the `ShelfRules` that every assortment keeps to.
+
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> learner = RiskAwareUCB(bandit.revenues, bandit.reward, 1, exploration=1)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     def __init__(
@@ -66,11 +90,37 @@ class RiskAwareUCB(PaperLearner):
 
 
 class RiskAwareTS(PaperLearner):
-    """Correlated sampling: ṽᵢ = v̄ᵢ + θ (√(a v̄ᵢ(v̄ᵢ + 1)/Tᵢ) + b √ln(TK) / Tᵢ).
+    """The paper's Thompson sampler, in which all products share one draw θ in an episode.
 
-    a is the `variance_factor`, b the `bonus_factor`, θ the largest of K standard normals and T the
-    `horizon`. Clipping ṽᵢ to [0, `max_preference`] is our choice: the paper caps only UCB's. First
-    each product is shown alone for one episode. Tᵢ, v̄ᵢ and the source are RiskAwareUCB's.
+    An episode lasts until a customer buys nothing. First each product is shown alone for one. Let
+    Tᵢ count the finished episodes that showed product i, and v̄ᵢ its mean purchases in them. With θ
+    the largest of K standard normals, it then shows the best assortment at
+
+        ṽᵢ = v̄ᵢ + θ (√(a v̄ᵢ(v̄ᵢ + 1) / Tᵢ) + b √ln(TK) / Tᵢ).
+
+    Xi, Tao and Zhou, "Near-Optimal MNL Bandits Under Risk Criteria" (AAAI 2021), prove regret
+    Õ(√(NT)). Clipping ṽᵢ to [0, `max_preference`] is our choice: the paper caps only UCB's.
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0.
+      horizon: T, the number of customers.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
+      max_preference: the cap on ṽ. It must be no less than any true preference.
+      variance_factor, bonus_factor: a and b. The paper's 50 and 75 come from its proof.
+      rules: the `ShelfRules` that every assortment keeps to.
+
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> narrow = {"variance_factor": 1, "bonus_factor": 1}
+    >>> learner = RiskAwareTS(bandit.revenues, 1000, bandit.reward, 1, **narrow)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     def __init__(
@@ -110,11 +160,31 @@ class RiskAwareTS(PaperLearner):
 
 
 class LowSwitchUCB(RiskAwareUCB):
-    """RiskAwareUCB's bound, but ṽᵢ is revised only when Tᵢ reaches a power of two, and never up.
+    """`RiskAwareUCB` for shelves that cost money to change.
 
-    The assortment then changes at most N(log₂T + 1) times in T customers. This is after Dong, Li,
-    Zhang and Zhou, "Multinomial Logit Bandit with Low Switching Cost" (ICML 2020), whose regret
-    proof is for the mean alone.
+    Its bound ṽᵢ is revised only when the episodes that showed product i reach a power of two, and
+    never upwards. The assortment then changes at most N(log₂T + 1) times in T customers. This is
+    after Dong, Li, Zhang and Zhou, "Multinomial Logit Bandit with Low Switching Cost" (ICML 2020),
+    whose regret proof is for the mean alone.
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
+      max_preference: the cap on ṽ. It must be no less than any true preference.
+      exploration: the constant of the bonus. The paper's 48 comes from its proof.
+      rules: the `ShelfRules` that every assortment keeps to.
+
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> learner = LowSwitchUCB(bandit.revenues, bandit.reward, 1, exploration=1)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     def _new_belief(self, ranking: Ranking) -> AnchoredBounds:

@@ -33,17 +33,33 @@ _STALENESS = 1.02  # Updating a posterior for every customer would cost more tha
 
 
 class PosteriorTS(EpisodicLearner):
-    """Draws ṽᵢ = Gamma(nᵢ + a) / Gamma(mᵢ + b), with no cap. It has no regret proof.
+    """Shows the best assortment at the draws ṽᵢ = Gamma(nᵢ + a) / Gamma(mᵢ + b), with no cap.
 
-    nᵢ counts the purchases of i, and mᵢ the customers who saw it and bought nothing. This is the
-    sampler of Agrawal, Avadhanula, Goyal and Zeevi (COLT 2017), applied to any criterion.
+    nᵢ counts the purchases of i, and mᵢ the customers who saw it and bought nothing. It draws again
+    after each such customer. This is the sampler of Agrawal, Avadhanula, Goyal and Zeevi (COLT
+    2017), applied to any criterion. It has no regret proof.
 
     Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
       prior: (a, b), as if each product had already been bought a times and seen by b customers
         who left. Each is a positive number, or an array like `revenues` whose entry 0 is
         ignored. The default has median 1; (1, 100) suits preferences near 0.01.
+      rules: the `ShelfRules` that every assortment keeps to.
       half_life: after so many more customers, a customer counts half, so that it follows tastes
         that change. With None, nothing is forgotten.
+
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> learner = PosteriorTS(bandit.revenues, bandit.reward, 1)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     supports_batches = True
@@ -101,18 +117,28 @@ class PooledTS(EpisodicLearner):
     regret proof.
 
     Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
+      rules: the `ShelfRules` that every assortment keeps to.
       half_life: after so many more customers, a customer counts half, so that it follows tastes
         that change. With None, nothing is forgotten.
 
-    >>> from banditpylib_risk.rewards import CvarReward
-    >>> learner = PooledTS([0, 1.0, 0.3, 0.4, 0.7], CvarReward(0.5), card_limit=2)
-    >>> 1 <= len(learner.actions().arm_pulls[0].arm.set.id) <= 2
-    True
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> learner = PooledTS(bandit.revenues, bandit.reward, 1)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     supports_batches = True
     _design: Design | None = None  # With a row for each product from 1.
-    _revision = 2  # Rises when a seed gives other trials, so that run folders keep those apart.
+    _revision = 2  # Rises when a seed gives other trials. A run folder refuses to mix revisions.
 
     def __init__(
         self,
@@ -157,9 +183,26 @@ class FeatureTS(PooledTS):
     to, so with useless features this is nearly `PooledTS`. It has no regret proof.
 
     Args:
+      revenues: each product's profit, with 0 in entry 0.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      use_local_search, random_neighbors: BanditPyLib's arguments, which it ignores.
+      name: the learner's name in records. The default is its class's.
       features: a matrix or a data frame with N + 1 rows, of which row 0 is not read. Columns hold
         numbers on any scale, or text for categories. Values may be missing.
-      half_life: as for `PooledTS`.
+      rules: the `ShelfRules` that every assortment keeps to.
+      half_life: after so many more customers, a customer counts half, so that it follows tastes
+        that change. With None, nothing is forgotten.
+
+    >>> from banditpylib_risk import CvarReward, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> bandit = RiskAwareMNLBandit([1, 0.1, 0.9], [0, 1.0, 0.8], 1, CvarReward(0.8))
+    >>> stars = [[None], [2.5], [4.8]]
+    >>> learner = FeatureTS(bandit.revenues, bandit.reward, 1, features=stars)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2]
     """
 
     _revision = 3

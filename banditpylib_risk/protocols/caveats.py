@@ -99,46 +99,35 @@ def _caveats(ours: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
         )
         yield Notice(text, kind=text)
     if ours is not None and isinstance(learner, PaperLearner):
-        for kind, cause in _gaps_in_guarantee(ours, learner):
-            yield Notice(
-                f"The paper's guarantee does not cover {ours.name}: {cause}", kind, ours.name
-            )
+        for kind, cause in _gaps_in_guarantee(ours, learner).items():
+            text = f"The paper's guarantee does not cover {ours.name}: {cause}"
+            yield Notice(text, kind, ours.name)
 
 
-def _gaps_in_guarantee(
-    ours: RiskAwareMNLBandit, learner: PaperLearner
-) -> Iterator[tuple[str, str]]:
-    largest = ours.preference_params[1:].max()
-    if largest > learner.max_preference:
-        yield (
-            "preference above the cap",
-            (
-                f"a preference is {largest:.4g}, and its learners assume at most "
-                f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
-            ),
+def _gaps_in_guarantee(ours: RiskAwareMNLBandit, learner: PaperLearner) -> dict[str, str]:
+    """Return each condition of the paper's that fails here, by the kind of its notice."""
+    gaps = {}
+    if (largest := ours.preference_params[1:].max()) > learner.max_preference:
+        gaps["preference above the cap"] = (
+            f"a preference is {largest:.4g}, and its learners assume at most "
+            f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
         )
     if learner.rulebook.has_demands:
-        yield (
-            "demands",
-            (
-                "pins and minima can force a poor product onto the shelf, so that overrating it "
-                "is no longer optimistic. PosteriorTS and PooledTS do not rely on optimism."
-            ),
+        gaps["demands"] = (
+            "pins and minima can force a poor product onto the shelf, so that overrating it "
+            "is no longer optimistic. PosteriorTS and PooledTS do not rely on optimism."
         )
     reward = as_built_in(ours.reward)
     if reward is None or ours.best_solution is None:
-        return
+        return gaps
     best, empty = ours.best_value, reward.score(np.zeros(1), np.ones(1))
     if best < empty:
-        yield (
-            "worse than an empty shelf",
-            (
-                f"under {label_of(reward)} the best assortment scores {best:.4g}, below the "
-                f"{empty:.4g} of an empty shelf. Its learners' regret may grow linearly."
-            ),
+        gaps["worse than an empty shelf"] = (
+            f"under {label_of(reward)} the best assortment scores {best:.4g}, below the "
+            f"{empty:.4g} of an empty shelf. Its learners' regret may grow linearly."
         )
     elif best < 0 and isinstance(reward, SharpeReward | SortinoReward):
-        yield (
-            "target out of reach",
-            f"no assortment's expected profit reaches the target of {reward.label}.",
+        gaps["target out of reach"] = (
+            f"no assortment's expected profit reaches the target of {reward.label}."
         )
+    return gaps

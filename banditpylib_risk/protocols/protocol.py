@@ -28,8 +28,22 @@ from banditpylib_risk.records.trial_file import HeldTrial, TrialWriter
 class RiskAwareProtocol(_host.Protocol):
     """Plays each learner against one bandit, and writes the trials to a file.
 
-    Our learners run compiled wherever the bandit and the criterion are built in, BanditPyLib's
-    included. Any other pair plays stepwise, as in its `SinglePlayerProtocol`.
+    It stands in for BanditPyLib's `SinglePlayerProtocol`. Our learners play compiled against our
+    bandit or BanditPyLib's `MNLBandit`. Any other pair plays stepwise, through `actions`, `feed`
+    and `update`. One `seed` gives the same records for any number of processes.
+
+    Args:
+      bandit: the environment. Each trial plays a copy of it, and of the learner.
+      learners: ours, BanditPyLib's or your own, each with a name of its own.
+
+    >>> import tempfile
+    >>> from banditpylib_risk import PosteriorTS, RiskAwareMNLBandit, trials_to_dataframe
+    >>> bandit = RiskAwareMNLBandit([1, 1, 3], [0, 4, 2], card_limit=1)
+    >>> protocol = RiskAwareProtocol(bandit, [PosteriorTS(bandit.revenues, bandit.reward, 1)])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     protocol.play(2, f"{folder}/trials.pb", processes=1, horizon=1000, seed=0)
+    ...     trials_to_dataframe(folder)[["learner", "trial", "total_actions"]].values.tolist()
+    [['PosteriorTS', 0, 1000], ['PosteriorTS', 1, 1000]]
     """
 
     def __init__(self, bandit: Any, learners: Iterable[Any]) -> None:

@@ -208,12 +208,22 @@ def _learner_differences(held: Config, config: Config) -> Iterator[str]:
     for name in filter(held["learners"].__contains__, config["learners"]):
         there, here = (_class_and_settings(one["learners"][name]) for one in (held, config))
         keys = [key for key in there | here if there.get(key) != here.get(key)]
+        if there["class"] == here["class"] and _revision(there) != _revision(here):
+            yield f"{name} has changed since those trials were played, so leave it out"
+            continue
         for key in keys:
             old, new = _brief(there.get(key)), _brief(here.get(key))
             yield f"{name}'s {key} is {old} there and {new} here"
         edit = _edit(held["learners"][name], config["learners"][name], "fingerprint")
         if edit and not keys:
             yield f"{name} {edit}, so a new version of it needs a new name"
+
+
+def _revision(settings: Config) -> object:
+    """Return the version of a learner's method, which is the same for every instance."""
+    with contextlib.suppress(LookupError, TypeError, AttributeError):
+        return settings["for_each_instance"][0].get("revision")
+    return settings.get("revision")
 
 
 def _edit(held: Config, given: Config, key: str) -> str | None:
