@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,22 +73,11 @@ def _by_trial(groups: Sequence["TrialGroup"]) -> Floats:
     return np.mean([group.final_regrets[:count] for group in groups], axis=0)
 
 
-@cache
 def _student(count: int) -> float:
-    """How many standard errors a 95% interval from `count` samples reaches to each side.
+    """How many standard errors a 95% interval from `count` samples reaches to each side."""
+    from scipy.special import stdtrit  # Slow to import, and single trials never need it.
 
-    Importing SciPy for this would add a tenth to a small run's time. With t = √n·tan θ, the
-    density of Student's t with n degrees of freedom is proportional to cosⁿ⁻¹ θ.
-    """
-    if (n := count - 1) < 1:
-        return math.nan
-    area = 0.475 * math.sqrt(math.pi) * math.exp(math.lgamma(n / 2) - math.lgamma((n + 1) / 2))
-    nodes, weights = np.polynomial.legendre.leggauss(32)
-    angle = 0.0
-    for _ in range(20):  # Newton's method, which rises to the root as the density falls.
-        covered = angle / 2 * (weights * np.cos(angle / 2 * (nodes + 1)) ** (n - 1)).sum()
-        angle += (area - covered) / math.cos(angle) ** (n - 1)
-    return math.sqrt(n) * math.tan(angle)
+    return float(stdtrit(count - 1, 0.975))
 
 
 def growth_exponent(customers: Ints, regret: Floats) -> float:

@@ -9,8 +9,7 @@ import numpy as np
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.analysis import comparison, figures, style
-from banditpylib_risk.analysis.csv_files import write_csv
+from banditpylib_risk.analysis import figures, style
 from banditpylib_risk.analysis.estimates import (
     Estimate,
     TrialGroup,
@@ -20,10 +19,24 @@ from banditpylib_risk.analysis.estimates import (
     split,
     worst_rate,
 )
-from banditpylib_risk.analysis.layouts import TextTable, interval, laid_out, number
-from banditpylib_risk.analysis.summary import Summary, data_frame, shown_csv, write_comparison
-from banditpylib_risk.analysis.tables import FinalRow, final_row
-from banditpylib_risk.analysis.wide import wide_table
+from banditpylib_risk.analysis.formats import (
+    TextTable,
+    interval,
+    laid_out,
+    number,
+    shown_csv,
+    write_csv,
+)
+from banditpylib_risk.analysis.summary import Summary, data_frame, write_comparison
+from banditpylib_risk.analysis.tables import (
+    COMPARISON_COLUMNS,
+    Comparison,
+    FinalRow,
+    compare,
+    comparison_table,
+    final_row,
+    wide_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +46,7 @@ SWEEP_FILE = "sweep.csv"
 EXPONENTS_FILE = "exponents.csv"
 # The columns of the summary that a run can set, so that a sweep may share their names.
 _SETTABLE = {"trials", "horizon", "batch_size", "products", "card_limit"}
-TAKEN_NAMES = frozenset((*FinalRow._fields, *comparison.OWN_COLUMNS)) - _SETTABLE
+TAKEN_NAMES = frozenset((*FinalRow._fields, *COMPARISON_COLUMNS)) - _SETTABLE
 
 _Rows = tuple[list[str], list[tuple[object, ...]]]
 
@@ -50,6 +63,8 @@ class Exponent(NamedTuple):
 
 class Sweep:
     """What `experiments.sweep` returns. Printing it gives the command's table.
+
+    `table` has final regret at each value, and `exponents` the power of the value that it follows.
 
     Attributes:
       parameter: the name of what was varied.
@@ -75,13 +90,17 @@ class Sweep:
 
     @property
     def exponents(self) -> "pd.DataFrame":
-        """A row for each learner, as in exponents.csv."""
+        """A row for each learner, as in exponents.csv.
+
+        `exponent` is b of regret ≈ a·valueᵇ, by least squares on logarithms over `points` values,
+        and its bounds are a jackknife's 95% interval. It is NaN if regret both falls and rises.
+        """
         return data_frame(Exponent._fields, self._exponents)
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return `Summary.compare` at each value, as in comparison.csv."""
-        compared = [comparison.compare(one._groups, baseline) for one in self.points.values()]
-        return data_frame(*self._stacked(comparison.Comparison._fields, compared))
+        compared = [compare(one._groups, baseline) for one in self.points.values()]
+        return data_frame(*self._stacked(Comparison._fields, compared))
 
     def figures(self) -> dict[str, "Figure"]:
         """Return a new matplotlib figure, by the stem of its files."""
@@ -185,7 +204,7 @@ class Sweep:
         )
         for value, summary in self.points.items():
             if summary._compared:
-                yield comparison.as_table(summary._compared, f", at {self.parameter} {value:,}")
+                yield comparison_table(summary._compared, f", at {self.parameter} {value:,}")
 
 
 def summarize_sweep(
@@ -196,7 +215,7 @@ def summarize_sweep(
     write_csv(folder / SWEEP_FILE, *sweep._final_rows())
     write_csv(folder / EXPONENTS_FILE, Exponent._fields, sweep._exponents)
     compared = [summary._compared for summary in points.values()]
-    header, rows = sweep._stacked(comparison.Comparison._fields, compared)
+    header, rows = sweep._stacked(Comparison._fields, compared)
     write_comparison(folder, header, rows or None)
     for stem, figure in sweep.figures().items() if draw else ():
         style.save(figure, folder / stem)

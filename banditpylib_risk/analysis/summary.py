@@ -8,14 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.analysis import comparison, figures, style, tables
-from banditpylib_risk.analysis.comparison import Comparison
-from banditpylib_risk.analysis.csv_files import csv_text, write_csv
+from banditpylib_risk.analysis import figures, style, tables
 from banditpylib_risk.analysis.estimates import TrialGroup, split
+from banditpylib_risk.analysis.formats import TextTable, laid_out, shown_csv, write_csv
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.layouts import TextTable, laid_out
-from banditpylib_risk.analysis.wide import wide_table
+from banditpylib_risk.analysis.tables import Comparison
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import (
     TRIALS_FILE,
@@ -55,6 +52,9 @@ class View(NamedTuple):
 class Summary:
     """What `summarize` and `experiments.run` return. Printing it gives the commands' table.
 
+    `table` has final regret and `curves` regret over time, as data frames. `compare` sets the
+    learners beside a baseline, `formatted` gives LaTeX or Markdown, and `figures` draws anew.
+
     Attributes:
       folder: where its files were written.
     """
@@ -64,11 +64,17 @@ class Summary:
     ) -> None:
         self._groups, self._view = groups, view or View()
         self.folder, baseline = folder, self._view.baseline
-        self._compared = [] if baseline is None else comparison.compare(groups, baseline)
+        self._compared = [] if baseline is None else tables.compare(groups, baseline)
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row for each instance and learner, as in summary.csv."""
+        """A row for each instance and learner, as in summary.csv.
+
+        `regret_mean`, `regret_sd` and `regret_worst` are over the trials, at the horizon, and
+        `regret_low` and `regret_high` are Student's 95% interval for the mean. `growth_exponent`
+        is b of regret ≈ a·tᵇ. Over the last tenth of the customers, `late_value` is the true
+        criterion of what was shown, and `best_share` the share who saw a best assortment.
+        """
         return data_frame(tables.FinalRow._fields, map(tables.final_row, self._groups))
 
     @property
@@ -84,8 +90,12 @@ class Summary:
         return pd.concat(parts, ignore_index=True)
 
     def compare(self, baseline: str) -> "pd.DataFrame":
-        """Return each other learner's regret as a multiple of one's, as in comparison.csv."""
-        return data_frame(Comparison._fields, comparison.compare(self._groups, baseline))
+        """Return each other learner's regret as a multiple of `baseline`'s, as in comparison.csv.
+
+        `ratio` is of mean regrets summed over the instances that both played, so below 1 is
+        better. `ratio_low` and `ratio_high` are a jackknife's 95% interval.
+        """
+        return data_frame(Comparison._fields, tables.compare(self._groups, baseline))
 
     def figures(
         self, *, log_axes: bool | None = None, by_instance: bool | None = None
@@ -111,7 +121,7 @@ class Summary:
             return shown_csv(*self._csv_table())
         parts = split(self._groups, "conditions")
         labels = ["criterion", "horizon", "batch_size"] if len(parts) > 1 else []
-        table = wide_table("", labels, {key[: len(labels)]: parts[key] for key in parts})
+        table = tables.wide_table("", labels, {key[: len(labels)]: parts[key] for key in parts})
         return shown_csv(table.header, table.rows)
 
     def __repr__(self) -> str:
@@ -120,15 +130,15 @@ class Summary:
     def _tables(self, wide: bool) -> Iterator[TextTable]:
         for conditions, members in split(self._groups, "conditions").items():
             if wide:
-                yield wide_table(f"Regret: {tables.describe(conditions)}", [], {(): members})
+                yield tables.wide_table(f"Regret: {tables.describe(conditions)}", [], {(): members})
             else:
                 yield from tables.final_tables(members)
             if rows := [row for row in self._compared if row.conditions == conditions]:
-                yield comparison.as_table(rows)
+                yield tables.comparison_table(rows)
 
     def _csv_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         """Return summary.csv, with a learner's comparison beside each of its rows."""
-        more = comparison.OWN_COLUMNS if self._view.baseline is not None else ()
+        more = tables.COMPARISON_COLUMNS if self._view.baseline is not None else ()
         compared = {(row.conditions, row.learner): row for row in self._compared}
         rows = []
         for group in self._groups:
@@ -159,14 +169,8 @@ def write_comparison(folder: Path, header: Sequence[str], rows: Sequence[tuple] 
     with contextlib.suppress(OSError):
         with path.open("rb") as file:
             first_line = file.readline(1000)
-        if ",".join(comparison.OWN_COLUMNS).encode() in first_line:
+        if ",".join(tables.COMPARISON_COLUMNS).encode() in first_line:
             path.unlink()
-
-
-def shown_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """Return a table as CSV that is safe to print."""
-    safe = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    return csv_text(header, safe).removesuffix("\n")
 
 
 def summarize(
@@ -190,6 +194,9 @@ def summarize(
       by_instance: also draw the figures that have a panel for each of many instances.
       baseline: a learner to compare the others with, in the table and in comparison.csv.
       log_axes: draw on logarithmic axes.
+
+    Returns:
+      The summary of all their trials. For example, `summarize(["first", "second"]).table`.
     """
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     sources = [Path(path) for path in given]

@@ -1,22 +1,26 @@
-"""Groups of trials as rows: of a CSV file, and of the table that the commands print."""
+"""Groups of trials as rows: final regret, curves, and comparisons with a baseline."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk.analysis.csv_files import csv_rows
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.options import option
 from banditpylib_risk.analysis.estimates import (
     Conditions,
     TrialGroup,
+    estimate,
     growth_exponent,
+    log_contrast,
     mean_regrets,
     over_instances,
     split,
 )
-from banditpylib_risk.analysis.layouts import TextTable, interval, number
+from banditpylib_risk.analysis.formats import TextTable, csv_rows, interval, number
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import replacing
 
 CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
@@ -55,21 +59,33 @@ def final_row(group: TrialGroup) -> FinalRow:
     """Return where a group stands at the horizon."""
     mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
     return FinalRow(
-        *(group.instance, group.learner, len(group.trials)),
-        *(mean, sd, low, high, float(group.final_regrets.max())),
-        *(growth_exponent(group.customers, group.regret.mean), group.late_value, group.best_value),
-        *group.conditions,
-        *(group.shared("products"), group.shared("card_limit")),
-        *(group.switches_mean, group.best_share),
+        instance=group.instance,
+        learner=group.learner,
+        trials=len(group.trials),
+        regret_mean=mean,
+        regret_sd=sd,
+        regret_low=low,
+        regret_high=high,
+        regret_worst=float(group.final_regrets.max()),
+        growth_exponent=growth_exponent(group.customers, group.regret.mean),
+        late_value=group.late_value,
+        best_value=group.best_value,
+        criterion=group.conditions.criterion,
+        horizon=group.conditions.customers,
+        batch_size=group.conditions.batch_size,
+        products=group.shared("products"),
+        card_limit=group.shared("card_limit"),
+        switches_mean=group.switches_mean,
+        best_share=group.best_share,
     )
 
 
 def curve_columns(group: TrialGroup) -> tuple[tuple[object, ...], list[np.ndarray]]:
     """Return a group's values for CURVE_LABELS, and its arrays for CURVE_NUMBERS."""
     numbers: list[np.ndarray] = [group.customers]
-    for estimate in (group.regret, group.seen):
+    for curve in (group.regret, group.seen):
         unknown = [np.full(len(group.customers), math.nan)] * 3
-        numbers += unknown if estimate is None else [estimate.mean, estimate.low, estimate.high]
+        numbers += unknown if curve is None else [curve.mean, curve.low, curve.high]
     return (group.instance, group.learner, *group.conditions, len(group.trials)), numbers
 
 
@@ -137,3 +153,128 @@ def _table(title: str, groups: Sequence[TrialGroup]) -> TextTable:
     }
     columns |= {name: cells for name, cells in where_recorded.items() if set(cells) != {"-"}}
     return TextTable(title, list(columns), list(zip(*columns.values(), strict=True)), names=2)
+
+
+def wide_table(
+    title: str, labels: Sequence[str], parts: Mapping[Any, Sequence[TrialGroup]]
+) -> TextTable:
+    """Return regret as papers print it: a column for each learner, and a row for each instance.
+
+    A part's key is its cells under `labels`.
+    A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold,
+    among the learners that served every customer.
+    """
+    learners = list(dict.fromkeys(group.learner for part in parts.values() for group in part))
+    rows, bold = list[list[str]](), set()
+    for key, part in parts.items():
+        for instance, groups in split(part, "instance").items():
+            row = [*key, instance, *("" for _ in learners)]
+            least = min((g.regret.mean[-1] for g in groups if not g.stops_early), default=math.nan)
+            for group in groups:
+                column = len(key) + 1 + learners.index(group.learner)
+                row[column] = _wide_cell(group)
+                if (
+                    len(groups) > 1
+                    and not group.stops_early
+                    and math.isclose(group.regret.mean[-1], least)
+                ):
+                    bold.add((len(rows), column))
+            rows.append(row)
+    return TextTable(title, [*labels, "instance", *learners], rows, len(labels) + 1, bold)
+
+
+def _wide_cell(group: TrialGroup) -> str:
+    mean, _, _, high = map(float, estimate(group.final_regrets))
+    margin = high - mean
+    if math.isnan(margin):
+        return number(mean)
+    # Both to one decimal place: that of the mean's third digit, or the first after the point.
+    size = max(abs(mean), margin)
+    places = max(1, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 0
+    pattern = f",.{places}f" if places < 8 and size < 1e15 else ".3g"
+    return f"{number(mean, pattern)} ± {number(margin, pattern)}"
+
+
+class Comparison(NamedTuple):
+    """A row of comparison.csv. `ratio` is below 1 where the learner has less regret."""
+
+    learner: str
+    baseline: str
+    ratio: float
+    ratio_low: float
+    ratio_high: float
+    instances_won: int
+    instances_tied: int
+    instances_compared: int
+    criterion: str
+    horizon: int
+    batch_size: int
+
+    @property
+    def conditions(self) -> Conditions:
+        """What both learners played under."""
+        return Conditions(self.criterion, self.horizon, self.batch_size)
+
+
+COMPARISON_COLUMNS = tuple(name for name in Comparison._fields if name not in FinalRow._fields)
+
+
+def find_baseline(name: object, learners: Iterable[str]) -> str:
+    """Return the learner that `name` means, in any letter case."""
+    known = list(dict.fromkeys(learners))
+    found = [one for one in known if one == name] or [
+        one for one in known if one.casefold() == str(name).strip().casefold()
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"{option('baseline')} is {name!r}; expected one of the learners: {', '.join(known)}."
+        )
+    return found[0]
+
+
+def compare(groups: Sequence[TrialGroup], name: str) -> list[Comparison]:
+    """Return a row for each table and each learner that shares an instance with the baseline."""
+    baseline, rows = find_baseline(name, split(groups, "learner")), []
+    left: list[TrialGroup] = []
+    for members in split(groups, "conditions").values():
+        theirs = {group.instance: group for group in members if group.learner == baseline}
+        for learner, own in split(members, "learner").items():
+            if not (paired := [group for group in own if group.instance in theirs]):
+                left += own
+            elif learner != baseline:
+                rows.append(_comparison(paired, [theirs[group.instance] for group in paired]))
+    if left:
+        warn(
+            f"{baseline} played no instance of {', '.join(split(left, 'learner'))} under "
+            f"{describe(left[0].conditions)}, so they are not compared there."
+        )
+    return rows
+
+
+def comparison_table(rows: Sequence[Comparison], where: str = "") -> TextTable:
+    """Return comparisons as they are printed."""
+    return TextTable(
+        f"Regret as a multiple of {rows[0].baseline}'s, paired by instance{where}",
+        ["learner", "ratio", "95% interval", "instances won"],
+        [
+            [row.learner, number(row.ratio), interval(row.ratio_low, row.ratio_high), _score(row)]
+            for row in rows
+        ],
+        names=1,
+    )
+
+
+def _score(row: Comparison) -> str:
+    ties = f", {row.instances_tied} tied" if row.instances_tied else ""
+    return f"{row.instances_won} of {row.instances_compared}{ties}"
+
+
+def _comparison(own: list[TrialGroup], theirs: list[TrialGroup]) -> Comparison:
+    # A ratio of sums, as a mean of ratios fails where a learner has no regret on one instance.
+    ratio, low, high = np.exp(log_contrast([1, -1], [own, theirs])).tolist()
+    mine, base = mean_regrets(own), mean_regrets(theirs)
+    tied = np.isclose(mine, base, rtol=1e-9, atol=0)
+    score = int(((mine < base) & ~tied).sum()), int(tied.sum()), len(own)
+    return Comparison(
+        own[0].learner, theirs[0].learner, ratio, low, high, *score, *own[0].conditions
+    )

@@ -43,7 +43,7 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
     for name, meaning in _PARAMETERS.items():
         takers = _criteria_taking(name)
         default = f"{CRITERIA[takers[0]].defaults[name]:g}"
-        note = "; none with a catalogue" if name in _MONEY_POWER else ""
+        note = "; none for a shop" if name in _MONEY_POWER else ""
         note += f"; {notes[name]}" if notes and name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
         flags.DEFINE_float(name, None, text, flag_values=flag_values, module_name=_HEADING)

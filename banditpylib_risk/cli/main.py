@@ -15,6 +15,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import shlex
 import sys
 import textwrap
@@ -28,7 +29,6 @@ from tqdm import tqdm
 from banditpylib_risk import __version__
 from banditpylib_risk._support.options import spelled_by
 from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.cli.flag_files import expanded
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 
 PROGRAM = "banditpylib-risk"
@@ -40,6 +40,9 @@ COMMANDS = {
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 _HELP_FLAGS = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
+# A shell would take these marks away, but absl would keep them in the value. Only a list needs
+# them, as double quotes around an id with a comma.
+_QUOTED_VALUE = re.compile(r"""[^=]*=(\s.*|['“‘].*['”’]|"[^,]*")""")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -101,7 +104,7 @@ def _run(name: str, words: list[str]) -> None:
         print(_help(name, command, flag_values))
         return
     try:
-        arguments = flag_values([name, *map(_with_underscores, expanded(words))])[1:]
+        arguments = flag_values([name, *map(_with_underscores, _expanded(flag_values, words))])[1:]
     except flags.Error as error:
         cause = str(error).rstrip(". ")
         stop = "" if cause.endswith("?") else "."
@@ -115,6 +118,20 @@ def _run(name: str, words: list[str]) -> None:
         )
     else:
         command.run(flag_values)
+
+
+def _expanded(flag_values: flags.FlagValues, words: list[str]) -> list[str]:
+    """Return a command's words, with each --flagfile replaced by the lines of that file."""
+    form = "expected --name=value on each line, with no quotes or added spaces, in plain UTF-8"
+    try:
+        expanded = flag_values.read_flags_from_files(words)
+    except UnicodeError as error:
+        raise InputError(f"A flag file is in another encoding ({error}); {form}.") from None
+    for line in expanded:
+        misspelt = not re.match(r"-[\w-]+(=|$)", line) or _QUOTED_VALUE.fullmatch(line)
+        if misspelt and line not in words:
+            raise InputError(f"A flag file has the line {line[:80]!r}; {form}.")
+    return expanded
 
 
 def _with_underscores(word: str) -> str:

@@ -1,67 +1,42 @@
 """Play learners on the paper's instances or your own, print their regret, and write a run folder.
 
+  run_experiment --learners=RiskAwareUCB,PooledTS --horizon=1e5 --trials=5
+
 A flag left out takes its value from the chosen experiment. Run the same command
-again to finish a run that was stopped.
+again to finish a run that was stopped. To play on your shop, give --instance_files
+the instance.json that `recommend --output_dir` writes.
 """
 
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from absl import flags
 
 from banditpylib_risk import analysis, experiments
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.cli import (
-    criterion_flags,
-    own_learners,
-    rule_flags,
-    shop_flags,
-    sweep_flag,
-    view_flags,
-)
-from banditpylib_risk.cli.number_flags import define_count
+from banditpylib_risk.cli import criterion_flags, own_learners, summarize
+from banditpylib_risk.cli.number_flags import define_count, is_numeric
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import Instance, paper
+from banditpylib_risk.experiments import Instance
+from banditpylib_risk.experiments.paper import (
+    CARS,
+    EQUAL_PROFITS_CARD_LIMIT,
+    EXPERIMENTS,
+    Experiment,
+)
+from banditpylib_risk.experiments.roster import ROSTER
+from banditpylib_risk.experiments.running import checked_values
+from banditpylib_risk.experiments.study import DefaultStep
 
-if TYPE_CHECKING:
-    from banditpylib_risk.retail import Market
-
-# Counts that default to the field of the same name in `paper.Experiment`.
-_COUNTS = {
-    "card_limit": "The most products on show at once, or inf for no limit.",
-    "horizon": "The customers in a trial.",
-    "trials": "The trials of each learner on each instance.",
-    "checkpoint_every": "The customers between records. By default, at most 1% of the horizon.",
-    "instances": "How many instances to draw.",
-    "products": "The products in each drawn instance.",
-    "dimension": "For contextual: the features of a product.",
-    "shifts": "For shifts: how often all tastes are drawn anew.",
-}
-_FLOATS = {
-    "gap": "For lower_bound: how much more the best are liked. (default: min(0.5, √(N/T)))",
-    "max_preference": "The highest preference that the paper's learners allow for. (default: 1)",
-}
-_DRAWN: dict[str, Callable[..., list[Instance]]] = {
-    "synthetic": experiments.synthetic_instances,
-    "lower_bound": experiments.lower_bound_instances,
-    "contextual": experiments.contextual_instances,
-    "shifts": experiments.shifting_instances,
-    "kinds": experiments.two_kind_instances,
+# The flags that mean something only to an experiment's `draw`, and its keyword for each.
+_DRAWING = {"instances": "count"} | {
+    name: name for name in ("products", "gap", "dimension", "equal_profits", "shifts")
 }
 _LEARNER_OPTIONS = ("max_preference", "half_life")
-_BELONGS_TO: dict[str, Collection[str]] = {
-    "instances": _DRAWN,
-    "products": _DRAWN,
-    "car_data": ("cars",),
-    "gap": ("lower_bound",),
-    "dimension": ("contextual",),
-    "equal_profits": ("contextual",),
-    "shifts": ("shifts",),
-}
+_SWEEP_EXAMPLE = "--sweep=products:10,100,1000"
 _ON_A_SHOP = """
 Regret is what a learner would cost this shop while it learns: how far the criterion
 falls short of the best assortment's, summed over the customers. These are simulated by
@@ -72,150 +47,153 @@ from each other than the logit believes."""
 def define(flag_values: flags.FlagValues) -> None:
     """Add this command's flags."""
 
-    def text(name: str, help: str) -> None:
-        flags.DEFINE_string(name, None, help, flag_values)
+    def add(define_flag: Any, name: str, help: str, default: object = None) -> None:
+        if name in Experiment._fields:
+            help += f" ({_defaults(name)})"
+        define_flag(name=name, default=default, help=help, flag_values=flag_values, module_name=job)
 
-    def count(name: str, help: str, default: int | None = None) -> None:
-        define_count(flag_values, name, default, help)
-
-    flags.DEFINE_enum(
-        "experiment",
-        "synthetic",
-        list(paper.EXPERIMENTS),
-        "Whose instances, defaults and figure to use: synthetic is the paper's Figure 1, cars its "
-        "Figure 2, and lower_bound the hard instance behind √(NT), under the mean. In contextual "
-        "each customer has features, in shifts tastes change, and in kinds there are two hidden "
-        "kinds of customers.",
-        flag_values,
-        case_sensitive=False,
-    )
-    criterion_flags.define(flag_values, notes={"alpha": f"{paper.CARS.alpha} for the cars"})
-    flags.DEFINE_list(
+    job = "Most runs need only these"
+    choices = "; ".join(f"{name}: {one.about}" for name, one in EXPERIMENTS.items())
+    choice = functools.partial(flags.DEFINE_enum, enum_values=EXPERIMENTS, case_sensitive=False)
+    add(choice, "experiment", f"Whose instances, defaults and figure. {choices}.", "synthetic")
+    add(
+        flags.DEFINE_list,
         "learners",
-        None,
-        f"all, or any of {', '.join(experiments.ROSTER)}, separated by commas. "
-        f"my_module:factory is one of your own. ({_defaults('learners')})",
-        flag_values,
+        f"all, or any of {', '.join(ROSTER)}, separated by commas. my_module:factory is one of "
+        "your own.",
     )
-    for name, help in _COUNTS.items():
-        count(name, f"{help} ({_defaults(name)})")
-    for name, help in _FLOATS.items():
-        flags.DEFINE_float(name, None, help, flag_values=flag_values)
-    count("batch_size", "Learners see feedback once in this many customers.", 1)
-    count(
+    add(define_count, "horizon", "The customers in a trial.")
+    add(define_count, "trials", "The trials of each learner on each instance.")
+    add(define_count, "card_limit", "The most products on show at once, or inf for no limit.")
+    add(flags.DEFINE_string, "output_dir", "The run folder. (default: one named from the settings)")
+
+    criterion_flags.define(flag_values, notes={"alpha": f"{CARS.alpha} for cars"})
+
+    job = "The instances"
+    add(
+        flags.DEFINE_list,
+        "instance_files",
+        "JSON files, separated by commas, to play in place of the experiment's instances: a shop's "
+        "instance.json, a run's config.json, or your own with preference_params and revenues.",
+    )
+    add(define_count, "instances", "How many instances to draw.")
+    add(define_count, "products", "The products in each drawn instance.")
+    add(define_count, "seed", "Decides the drawn instances and every trial.", 0)
+    add(
+        flags.DEFINE_float,
+        "gap",
+        "For lower_bound: how much more the best are liked. (default: min(0.5, √(N/T)))",
+    )
+    add(define_count, "dimension", "For contextual: the features of a product.")
+    add(
+        flags.DEFINE_boolean,
+        "equal_profits",
+        "For contextual: every profit is 1, and is not drawn for each customer. The default card "
+        f"limit is then {EQUAL_PROFITS_CARD_LIMIT}.",
+    )
+    add(define_count, "shifts", "For shifts: how often all tastes are drawn anew.")
+
+    job = "The learners"
+    add(define_count, "batch_size", "Learners see feedback once in this many customers.", 1)
+    add(
+        flags.DEFINE_float,
+        "max_preference",
+        "The highest preference that the paper's learners allow for. (default: 1)",
+    )
+    add(
+        define_count,
         "half_life",
         "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so many more. "
         "(default: they never forget)",
     )
-    count("seed", "Decides the drawn instances and every trial.", 0)
-    count("workers", "The processes to use. (default: one for each core)")
-    text("scheduler", "A Dask scheduler's address, as tcp://host:8786, to play on its workers.")
-    text("output_dir", "The run folder. (default: one under results/, named from the settings)")
-    flags.DEFINE_boolean(
-        "equal_profits",
-        None,
-        "For contextual: every profit is 1, and is not drawn for each customer. The default card "
-        f"limit is then {paper.EQUAL_PROFITS_CARD_LIMIT}.",
-        flag_values,
+
+    job = "Large runs"
+    add(
+        flags.DEFINE_multi_string,
+        "sweep",
+        f"A numeric flag and its values, as in {_SWEEP_EXAMPLE}. Each value gets a run folder, and "
+        "regret is fitted as a power of the flag.",
     )
-    flags.DEFINE_list(
-        "instance_files",
-        None,
-        "JSON files with revenues, and preference_params, kinds or rankings, separated by commas, "
-        "to play in place of the experiment's instances. A run's config.json gives all of its own.",
-        flag_values,
+    flag_values["sweep"].help = flag_values["sweep"].help.partition(";")[0]  # Drops "repeat".
+    add(define_count, "workers", "The processes to use. (default: one for each core)")
+    add(flags.DEFINE_string, "scheduler", "A Dask scheduler to play on, as tcp://host:8786.")
+    add(
+        define_count,
+        "checkpoint_every",
+        "The customers between records. By default, at most 1% of the horizon.",
     )
-    text("car_data", "UCI's car.data, to fit the cars' preferences again.")
-    sweep_flag.define(flag_values)
-    view_flags.define(flag_values)
-    flags.DEFINE_boolean("figure", True, "Draw the figure. --nofigure saves the time.", flag_values)
-    shop_flags.define(flag_values)
-    rule_flags.define(flag_values)
+
+    summarize.define_view(flag_values)
+    help = "Draw the figure. --nofigure saves the time."
+    flags.DEFINE_boolean("figure", True, help, flag_values, module_name=summarize.VIEW)
 
 
 def run(flag_values: flags.FlagValues) -> None:
     """Run the experiment, or the sweep, that the flags describe."""
-    experiment = paper.EXPERIMENTS[flag_values.experiment]
+    experiment = EXPERIMENTS[flag_values.experiment]
     if not flag_values["criterion"].present:
         flag_values["criterion"].value = experiment.criterion
-    shared = {
-        "workers": flag_values.workers,
-        "scheduler": flag_values.scheduler,
+    shared = _values(flag_values, "workers", "scheduler", "baseline", "log_axes") | {
         "output_dir": flag_values.output_dir or None,
         "figure": experiment.figure if flag_values.figure else None,
-        **view_flags.keywords(flag_values),
     }
-    markets: dict[str, Market] = {}
     result: analysis.Summary | analysis.Sweep
-    if swept := sweep_flag.load(flag_values):
-        name, values = swept
+    if flag_values.sweep is None:
+        arguments = _arguments(flag_values, experiment)
+        result = experiments.run(**arguments, **shared)
+        written = "The records and summary.csv"
+    else:
+        name, values = _swept(flag_values)
 
         @functools.lru_cache(maxsize=1)
         def at(value: float) -> dict[str, Any]:
             flag_values[name].value = value
-            return _arguments(flag_values, markets)
+            return _arguments(flag_values, experiment)
 
-        varied = {key: lambda value, key=key: at(value)[key] for key in at(values[0])}
+        arguments = at(values[0])
+        varied = {key: lambda value, key=key: at(value)[key] for key in arguments}
         result = experiments.sweep(name, values, **varied, **shared)
         written = "The runs, sweep.csv and exponents.csv"
-    else:
-        result = experiments.run(**_arguments(flag_values, markets), **shared)
-        written = "The records and summary.csv"
     print(result.formatted(flag_values.format, wide=flag_values.wide))
-    if flag_values.catalog is not None:
+    if any(one.products for one in arguments["instances"]):
         print(_ON_A_SHOP, file=sys.stdout if flag_values.format == "text" else sys.stderr)
     figure = ", with the figure," if flag_values.figure else ""
     print(printable(f"{written}{figure} are in {result.folder}"), file=sys.stderr)
 
 
-def _market(flag_values: flags.FlagValues, known: "dict[str, Market]") -> "Market | None":
-    """Read the shop's files, unless an earlier point of a sweep has done so in the same way."""
-    reading = shop_flags.keywords(flag_values) | rule_flags.keywords(flag_values)
-    if flag_values.catalog is None:
-        return None
-    from banditpylib_risk.retail import load_market  # Slow to import.
-
-    if (key := repr(reading)) not in known:
-        known[key] = load_market(flag_values.catalog, flag_values.log, **reading)
-    return known[key]
+def _values(flag_values: flags.FlagValues, *names: str) -> dict[str, Any]:
+    """Return those of the flags that have a value."""
+    return {name: flag_values[name].value for name in names if flag_values[name].value is not None}
 
 
-def _arguments(flag_values: flags.FlagValues, markets: "dict[str, Market]") -> dict[str, Any]:
+def _arguments(flag_values: flags.FlagValues, usual: Experiment) -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
-    _check_one_source(flag_values)
-    given = {name: flag_values[name].value for name in (*_COUNTS, "learners", "equal_profits")}
-    usual = paper.EXPERIMENTS[flag_values.experiment]
+    chosen = usual._asdict() | {"checkpoint_every": DefaultStep(usual.checkpoint_every)}
     if flag_values.equal_profits:
-        usual = usual._replace(card_limit=paper.EQUAL_PROFITS_CARD_LIMIT)
-    chosen = usual._replace(**{name: value for name, value in given.items() if value is not None})
-    learners = _learners(flag_values, chosen.learners)
-    shop = _market(flag_values, markets)
-    profits = None if shop is None else shop.revenues[1:]
+        chosen["card_limit"] = EQUAL_PROFITS_CARD_LIMIT
+    chosen |= _values(flag_values, *flag_values)
+    learners, instances = (
+        _learners(flag_values, chosen["learners"]),
+        _instances(flag_values, chosen),
+    )
+    # A shop's profits are in its own money, in which some parameters have no default.
+    profits = [one.revenues.max() for one in instances if one.products] or None
     reward = criterion_flags.load(flag_values, profits=profits, defaults={"alpha": usual.alpha})
-    instances, name = _instances(flag_values, chosen, shop), flag_values.experiment
-    if name in ("shifts", "kinds") and not any(one.customers for one in instances):
-        warn(f"The given instances replace the experiment's, and have no {name}.")
-    if (step := flag_values.checkpoint_every) is None:
-        step = experiments.DefaultStep(usual.checkpoint_every)
-    return {
-        "instances": instances,
-        "learners": learners,
-        "reward": reward,
-        "rules": None if shop is None else shop.rules,
-        **{name: getattr(chosen, name) for name in ("card_limit", "horizon", "trials")},
-        **{name: flag_values[name].value for name in ("batch_size", "seed")},
-        "checkpoint_every": step,
-    }
+    counts = ("card_limit", "horizon", "trials", "checkpoint_every", "batch_size", "seed")
+    study = {"instances": instances, "learners": learners, "reward": reward}
+    return study | {name: chosen[name] for name in counts}
 
 
 def _learners(flag_values: flags.FlagValues, asked: tuple[str, ...]) -> dict[str, Any]:
     """Return the factories by name, in the order given."""
     entries = list(dict.fromkeys(filter(None, asked))) or [""]
     names = [entry for entry in entries if ":" not in entry]
-    options = {name: flag_values[name].value for name in _LEARNER_OPTIONS}
+    options = _values(flag_values, *_LEARNER_OPTIONS)
     built_in = experiments.builtin_learners(*names, **options) if names else {}
-    if not names and (given := [name for name in options if options[name] is not None]):
-        raise InputError(f"--{given[0]} is for built-in learners, and none is in the run.")
+    if options and not names:
+        raise InputError(
+            f"--{next(iter(options))} is for built-in learners, and none is in the run."
+        )
     learners: dict[str, Any] = {}
     for entry in entries:
         if entry in names:
@@ -227,47 +205,70 @@ def _learners(flag_values: flags.FlagValues, asked: tuple[str, ...]) -> dict[str
     return learners
 
 
-def _instances(
-    flag_values: flags.FlagValues, chosen: paper.Experiment, shop: "Market | None"
-) -> list[Instance]:
-    if shop is not None:
-        return [Instance(shop.name, shop.preference_params, shop.revenues, shop.features)]
-    if flag_values.instance_files is not None:
-        return experiments.read_instances(*filter(None, flag_values.instance_files))
-    if flag_values.experiment == "cars":
-        return [experiments.car_instance(flag_values.seed, car_data=flag_values.car_data)]
-    # Each of these takes its further keywords under the names of the flags.
-    draw = _DRAWN[flag_values.experiment]
-    offered = chosen._asdict() | {"seed": flag_values.seed, "gap": flag_values.gap}
-    keywords = offered.keys() & inspect.signature(draw).parameters
-    return draw(chosen.instances, **{name: offered[name] for name in keywords})
+def _instances(flag_values: flags.FlagValues, chosen: dict[str, Any]) -> list[Instance]:
+    """Read or draw the instances. Refuse a flag about them that would be ignored."""
+    experiment, files = flag_values.experiment, flag_values.instance_files
+    for name in _values(flag_values, *_DRAWING):
+        if files is not None:
+            raise InputError(
+                f"--instance_files and --{name} both choose the instances. Give only one."
+            )
+        if experiment not in (takers := _experiments_taking(name)):
+            raise InputError(f"--{name} needs --experiment={' or '.join(takers)}.")
+    if files is None:
+        offered = {_DRAWING.get(name, name): value for name, value in chosen.items()}
+        taken = offered.keys() & inspect.signature(chosen["draw"]).parameters
+        return chosen["draw"](**{keyword: offered[keyword] for keyword in taken})
+    if not any(files):
+        raise InputError("--instance_files is empty; expected JSON files, separated by commas.")
+    instances = experiments.read_instances(*filter(None, files))
+    if experiment in ("shifts", "kinds") and not any(one.customers for one in instances):
+        warn(f"The given instances replace the experiment's, and have no {experiment}.")
+    return instances
+
+
+def _experiments_taking(flag: str) -> list[str]:
+    return [
+        name
+        for name, one in EXPERIMENTS.items()
+        if flag not in _DRAWING or _DRAWING[flag] in inspect.signature(one.draw).parameters
+    ]
 
 
 def _defaults(name: str) -> str:
     """Say what a flag's default is, in each experiment that it belongs to."""
     keys_by_value: dict[str, list[str]] = {}
-    for key in _BELONGS_TO.get(name, paper.EXPERIMENTS):
-        value = getattr(paper.EXPERIMENTS[key], name)
+    for key in _experiments_taking(name):
+        value = getattr(EXPERIMENTS[key], name)
         shown = ",".join(value) if isinstance(value, tuple) else str(value)
-        keys_by_value.setdefault(shown, []).append("the cars" if key == "cars" else key)
+        keys_by_value.setdefault(shown, []).append(key)
     usual, *others = keys_by_value
     more = (f"{value} for {' and '.join(keys_by_value[value])}" for value in others)
     return "; ".join([f"default: {usual}", *more])
 
 
-def _check_one_source(flag_values: flags.FlagValues) -> None:
-    """Refuse a flag about instances that the run would ignore."""
-
-    def given(*names: str) -> list[str]:
-        return [name for name in names if flag_values[name].value is not None]
-
-    drawing = given(*(name for name in _BELONGS_TO if name != "car_data"))
-    sources = given("catalog", "instance_files", "car_data") + drawing[:1]
-    if len(sources) > 1:
-        first, second, *_ = sources
-        raise InputError(f"--{first} and --{second} both choose the instances. Give only one.")
-    for name in given(*_BELONGS_TO):
-        if flag_values.experiment not in _BELONGS_TO[name]:
-            raise InputError(f"--{name} needs --experiment={' or '.join(_BELONGS_TO[name])}.")
-    if flag_values.instance_files is not None and not any(flag_values.instance_files):
-        raise InputError("--instance_files is empty; expected JSON files, separated by commas.")
+def _swept(flag_values: flags.FlagValues) -> tuple[str, list[float]]:
+    """Return the swept flag's name and its values."""
+    text, *more = flag_values.sweep
+    if more:
+        raise InputError("--sweep is given twice. One flag can be swept at a time.")
+    name, colon, listed = text.partition(":")
+    name = name.strip().lstrip("-").replace("-", "_")
+    if not colon or not listed.strip():
+        raise InputError(
+            f"--sweep is {text!r}; expected a flag and its values, as in {_SWEEP_EXAMPLE}."
+        )
+    numeric = [one for one in flag_values if is_numeric(flag_values[one]) and one != "workers"]
+    if name not in numeric:
+        raise InputError(f"--sweep cannot vary {name!r}; expected one of {', '.join(numeric)}.")
+    if flag_values[name].present:
+        warn(f"--{name} is both swept and given. The sweep's values are used.")
+    values = []
+    for word in listed.split(","):
+        try:
+            if word.strip().startswith("00"):
+                raise ValueError("commas part the values, so write 1e4 or 10000")
+            values.append(flag_values[name].parser.parse(word))
+        except ValueError as error:
+            raise InputError(f"--sweep gives {name} the value {word!r}: {error}.") from None
+    return name, checked_values(name, values)

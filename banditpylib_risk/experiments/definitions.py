@@ -14,7 +14,7 @@ from banditpylib_risk._support.fingerprints import (
     state_of,
 )
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments.factories import Factory
+from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, label_of
 

@@ -1,20 +1,15 @@
-"""An instance of the problem, and the paper's way to draw them."""
+"""An instance of the problem, and its checks."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.checks import MAX_MAGNITUDE
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments.features import checked_features
-from banditpylib_risk.experiments.paper import LOWER_BOUND, PROFIT_RANGE, SYNTHETIC
 from banditpylib_risk.solvers import ShelfRules, checked_revenues
 
 MAX_INSTANCES = 100_000
@@ -56,71 +51,6 @@ class Instance:
     _replace = replace  # SHIM
 
 
-def synthetic_instances(
-    count: int = SYNTHETIC.instances, products: int = SYNTHETIC.products, seed: int = 0
-) -> list[Instance]:
-    """Return instances with v ~ U[0, 1] and r ~ U[0.1, 1], named synthetic_1 and so on.
-
-    A larger `count` adds instances and leaves the earlier ones as they were.
-
-    >>> [(one.name, len(one.revenues)) for one in synthetic_instances(2, products=5)]
-    [('synthetic_1', 6), ('synthetic_2', 6)]
-    """
-    products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
-    return [
-        with_drawn_profits(f"synthetic_{number}", generator.random(products), generator)
-        for number, generator in enumerate(generators(count, products, seed), 1)
-    ]
-
-
-def lower_bound_instances(
-    count: int = LOWER_BOUND.instances,
-    products: int = LOWER_BOUND.products,
-    seed: int = 0,
-    *,
-    card_limit: int = LOWER_BOUND.card_limit,
-    horizon: int = LOWER_BOUND.horizon,
-    gap: float | None = None,
-) -> list[Instance]:
-    """Return the hard instances of Chen and Wang (2018), named lower_bound_1 and so on.
-
-    Every profit is 1. K = `card_limit` products, drawn from the seed, have the preference
-    (1 + `gap`)/K, and the others 1/K. The default gap is min(0.5, √(N/T)) at T = `horizon`, where
-    every learner's regret under the mean is of the order of √(NT). Play them with this K and T.
-    """
-    products = checks.whole("products", products, 2, checks.MAX_PRODUCTS)
-    card_limit = checks.whole("card_limit", card_limit, most=products - 1)
-    if gap is None:
-        gap = min(0.5, math.sqrt(products / checks.horizon(horizon)))
-    elif not 0 < (gap := checks.finite("gap", gap)) <= 1:
-        raise InputError(f"{option('gap')} is {gap:g}; expected a number above 0 and at most 1.")
-    if 4 * card_limit > products:
-        warn(
-            f"The lower bound is proved for a card limit of at most a quarter of the products, "
-            f"and here it is {card_limit:,} of {products:,}."
-        )
-    instances = []
-    for number, generator in enumerate(generators(count, products, seed), 1):
-        preferences = np.full(products, 1 / card_limit)
-        preferences[generator.random(products).argsort()[:card_limit]] = (1 + gap) / card_limit
-        arrays = np.append(1.0, preferences), np.append(0.0, np.ones(products))
-        instances.append(Instance(f"lower_bound_{number}", *arrays))
-    return instances
-
-
-def generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
-    """Return a generator for each instance to draw, or refuse too many."""
-    count = checks.whole("instances", count, most=MAX_INSTANCES)
-    check_size(count, count * products)
-    return list(map(np.random.default_rng, np.random.SeedSequence(checks.seed(seed)).spawn(count)))
-
-
-def with_drawn_profits(name: str, preferences: Floats, generator: np.random.Generator) -> Instance:
-    """Return an instance of products with these preferences, and profits as in the paper."""
-    profits = generator.uniform(*PROFIT_RANGE, len(preferences))
-    return Instance(name, np.append(1.0, preferences), np.append(0.0, profits))
-
-
 def checked(instance: Instance, source: str | None = None, *, with_rules: bool = False) -> Instance:
     """Return a valid copy of an instance. An error starts with `source`, or else its name.
 
@@ -153,7 +83,7 @@ def checked(instance: Instance, source: str | None = None, *, with_rules: bool =
                 f"products has {len(instance.products):,} ids; expected {len(r) - 1:,}, with none "
                 "for buying nothing."
             )
-        features = checked_features(instance.features, len(r))
+        features = _checked_features(instance.features, len(r))
     except InputError as error:
         raise InputError(f"{source or instance.name}: {error}") from None
     return replace(instance, preference_params=v, revenues=r, features=features)
@@ -190,3 +120,31 @@ def check_size(count: int, products_in_all: int) -> None:
             f"{MAX_PRODUCTS_IN_ALL:,}. A product counts again for each kind of customer, ranking "
             "or changing feature that it has. Split the instances over several runs."
         )
+
+
+def _checked_features(features: Any, entries: int) -> Any:
+    """Return a matrix of numbers, or a data frame if the features have names or text."""
+    if features is None:
+        return None
+    is_matrix = isinstance(features, np.ndarray) and features.ndim == 2
+    if is_matrix and features.dtype.kind in "biuf" and not (abs(features) > MAX_MAGNITUDE).any():
+        table = features.astype(float)  # The usual case, which needs no look at each cell.
+    else:
+        from banditpylib_risk.learners.features import feature_columns  # Most runs never need it.
+
+        columns = feature_columns(features)
+        named = hasattr(features, "columns") or isinstance(features, Mapping)
+        if named or any(column.dtype == object for column in columns.values()):
+            import pandas as pd  # Slow to import.
+
+            table = pd.DataFrame(columns)
+        else:
+            table = np.array(list(columns.values())).T
+    if not table.size:
+        raise InputError("features is empty; expected a row of values for each product.")
+    if len(table) != entries:
+        raise InputError(
+            f"features has {len(table):,} rows; expected {entries:,}: row 0, for buying nothing, "
+            "and one for each product."
+        )
+    return table

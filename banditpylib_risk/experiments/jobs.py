@@ -1,7 +1,6 @@
 """Play what some run folders lack, on one set of workers, and summarize each."""
 
 import contextlib
-import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
@@ -15,66 +14,53 @@ from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
-from banditpylib_risk.analysis import FIGURES, Summary, View, find_baseline, summarize_run
+from banditpylib_risk.analysis.summary import FIGURES, Summary, View, summarize_run
+from banditpylib_risk.analysis.tables import find_baseline
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.experiments.schedule import DefaultStep, check_load
-from banditpylib_risk.experiments.study import Study, TrialKey
+from banditpylib_risk.experiments.study import Study, TrialKey, fit_load
 from banditpylib_risk.protocols import TrialPlan, can_share, play_together
 from banditpylib_risk.protocols.cluster import Cluster
 from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.records import Trial, default_folder, run_folder
+from banditpylib_risk.records import default_folder, run_folder
 
 MAX_WORKERS = 1024
 
-# Default folders have been named from these since the first release, so that its runs resume.
-_AS_NAMED = {"format_version": 1, "package_version": "0.1.0"}
-
 
 class Job:
-    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`."""
+    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`.
 
-    in_order = False
-    """Whether a trial waits for those begun before it, so that the file's bytes always repeat."""
+    With `in_order` a trial waits for those begun before it, so that the file's bytes always repeat.
+    """
+
     folder: Path
     missing: list[TrialKey]
 
     def __init__(
-        self, study: Study, figure: str | None, view: View, default_step: DefaultStep | None
+        self, study: Study, figure: str | None, view: View, in_order: bool = False
     ) -> None:
         if figure not in (*FIGURES, None):
             raise InputError(f"figure is {figure!r}; expected one of {', '.join(FIGURES)}.")
-        self.study, self._figure, self._view = study, figure, view
-        self.default_step = default_step
+        self.study, self._figure, self._view, self._in_order = study, figure, view, in_order
         self._waiting: dict[int, bytes] = {}
         self._written = 0
 
-    def default_names(self) -> list[str]:
-        """Return the name that only these settings lead to, and the one of releases up to 0.2."""
-        config, count = self.study.config(), len(self.study.instances)
-        subject = self.study.instances[0].name[:20] if count == 1 else f"{count}_instances"
-        steps = [config["checkpoint_every"]] * 2
-        if self.default_step:
-            steps[1] = self.default_step.formerly(config["horizon"])
-        named = (config | _AS_NAMED | {"checkpoint_every": step} for step in steps)
-        return [default_folder(f"{subject}-{config['criterion']}", one).name for one in named]
-
-    def use_step(self, step: int) -> None:
-        """Record a checkpoint after each `step` customers, in place of the default."""
-        self.study.schedule = self.study.schedule._replace(checkpoint_every=step).checked()
+    def default_name(self) -> str:
+        """Return a folder's name that only these settings lead to."""
+        instances = self.study.instances
+        subject = instances[0].name[:20] if len(instances) == 1 else f"{len(instances)}_instances"
+        # The versions are held fixed, so that an upgrade leads to the same folder.
+        config = self.study.config() | {"format_version": 1, "package_version": "0.1.0"}
+        return default_folder(f"{subject}-{config['criterion']}", config).name
 
     def check(self, folder: Path) -> None:
         """Refuse a folder that holds another run, or a baseline that it will not hold."""
         self.folder = folder
-        held = run_folder.read_config(folder)
-        if held and self.default_step:
-            self.use_step(held["checkpoint_every"])
-        self.study.set_revisions_apart(folder, held["learners"] if held else {})
+        if held := run_folder.read_config(folder):
+            self.study.use_step(held["checkpoint_every"])
         self._config = self.study.config()
         self._held = run_folder.check_fits(folder, self._config) or self._config
         if self._view.baseline is not None:
-            names = self.study.recorded_as
-            baseline = find_baseline(self._view.baseline, [*names, *self._held["learners"]])
-            self._view = self._view._replace(baseline=names.get(baseline, baseline))
+            find_baseline(self._view.baseline, self._config["learners"] | self._held["learners"])
 
     def open(self, stack: contextlib.ExitStack) -> None:
         """Take the folder until `stack` closes, and find what it lacks."""
@@ -99,12 +85,7 @@ class Job:
 
     def keep(self, place: int, record: bytes) -> None:
         """Take the record of the trial at this place in `missing`."""
-        _, name, _ = self.missing[place]
-        if (recorded := self.study.recorded_as[name]) != name:
-            trial = Trial.FromString(record)
-            trial.learner = recorded
-            record = trial.SerializeToString()
-        self._waiting[place if self.in_order else self._written] = record
+        self._waiting[place if self._in_order else self._written] = record
         while self._written in self._waiting:
             self._writer.append(self._waiting.pop(self._written))
             self._written += 1
@@ -112,11 +93,6 @@ class Job:
     def summarize(self) -> Summary:
         """Write the folder's tables and its figure."""
         return summarize_run(self.folder, self._figure, self._view)
-
-
-def first_used(folders: Sequence[Path]) -> Path:
-    """Return the first of the folders that exists, or else the first."""
-    return next(filter(os.path.isdir, folders), folders[0])
 
 
 def run_jobs(
@@ -138,13 +114,7 @@ def run_jobs(
             )
         workers = checks.whole("workers", workers, most=MAX_WORKERS)
     issued = set[Hashable]()
-    try:
-        check_load([(job.study.schedule, job.study.size) for job in jobs])
-    except InputError:  # Millions of trials have no room for 100 checkpoints each.
-        for job in jobs:
-            if job.default_step:
-                job.use_step(job.default_step.formerly(job.study.schedule.horizon))
-        check_load([(job.study.schedule, job.study.size) for job in jobs])
+    fit_load([job.study for job in jobs])
     with contextlib.ExitStack() as stack:
         # The scheduler comes first, as making a learner may compile the kernels.
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))

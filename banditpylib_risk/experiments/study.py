@@ -1,10 +1,10 @@
 """A study's checked settings, its config.json, and the trials that it still needs."""
 
 import hashlib
+import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
@@ -13,7 +13,6 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import definitions, roster
-from banditpylib_risk.experiments.factories import Factory, make_learner, takes_features
 from banditpylib_risk.experiments.instance_files import as_json
 from banditpylib_risk.experiments.instances import (
     Instance,
@@ -22,7 +21,7 @@ from banditpylib_risk.experiments.instances import (
     checked,
     size_of,
 )
-from banditpylib_risk.experiments.schedule import Schedule
+from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.learners import CustomLearner
 from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
 from banditpylib_risk.protocols.tasks import warn_once
@@ -30,8 +29,39 @@ from banditpylib_risk.records import run_folder
 from banditpylib_risk.rewards import Reward, check_reward, label_of
 from banditpylib_risk.solvers import ShelfRules, checked_revenues
 
+MAX_TRIALS_IN_ALL = 5_000_000
+MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
+MAX_CHECKPOINTS_IN_ALL = 100_000_000  # The summary holds them in memory, at 32 bytes each.
+
 # An instance's name, a learner's name and a trial's index.
 TrialKey = tuple[str, str, int]
+
+
+class DefaultStep(int):
+    """Stands for a `checkpoint_every` that was left out, in an experiment with this step."""
+
+
+class Schedule(NamedTuple):
+    """The whole numbers of a run."""
+
+    trials: int
+    horizon: int
+    checkpoint_every: int
+    seed: int
+    batch_size: int
+
+    def checked(self) -> "Schedule":
+        """Return the schedule in plain integers, or refuse it."""
+        horizon, step = checks.horizon(self.horizon), self.checkpoint_every
+        if isinstance(step, DefaultStep):  # Shortened where needed for about 100 checkpoints.
+            step = min(int(step), max(1, horizon // 100))
+        return Schedule(
+            checks.whole("trials", self.trials),
+            horizon,
+            checks.whole("checkpoint_every", step),
+            checks.seed(self.seed),
+            checks.whole("batch_size", self.batch_size),
+        )
 
 
 class Study:
@@ -55,13 +85,13 @@ class Study:
         self._rules_config = _described_rules(self.instances, rules)
         self._factories = _checked_factories(factories, self.instances)
         self._reward, self.schedule = reward, schedule.checked()
+        self.has_default_step = isinstance(schedule.checkpoint_every, DefaultStep)
         roster.check_batches(self._factories, self.schedule.batch_size)
         self.size = len(self.instances) * len(self._factories) * self.schedule.trials
         most_products = max(len(instance.revenues) - 1 for instance in self.instances)
         self._card_limit = checks.card_limit(card_limit, most_products)
         for instance in self.instances:
             check_reward(reward, instance.revenues)
-        self.recorded_as = {name: name for name in self._factories}
         # By a learner's name, and the criterion's by None. What is built in needs none.
         self._fingerprints: dict[str | None, definitions.Fingerprint] = {
             name: definitions.Fingerprint(factory)
@@ -74,6 +104,11 @@ class Study:
         self._definitions: dict[str, run_folder.Config] = {}
         self._bandits: dict[str, RiskAwareMNLBandit] = {}
         self._notices: dict[str, list[Notice]] = {}
+
+    def use_step(self, step: int) -> None:
+        """Record a checkpoint after each `step` customers, unless the caller chose a step."""
+        if self.has_default_step:
+            self.schedule = self.schedule._replace(checkpoint_every=step).checked()
 
     def make_learners(self) -> None:
         """Call each factory for each instance."""
@@ -90,18 +125,6 @@ class Study:
                     fingerprint.add_learners(learners, twin=self._make(name, in_order[0]))
                 self._definitions[name]["fingerprint"] = fingerprint.text
 
-    def set_revisions_apart(self, folder: Path, held: run_folder.Config) -> None:
-        """Give a name of its own to a learner of which `folder` holds another revision."""
-        for name, here in self._definitions.items():
-            there, revision = held.get(name, here), run_folder.revision_of(here)
-            if there["class"] == here["class"] and run_folder.revision_of(there) != revision:
-                self.recorded_as[name] = f"{name} (revision {revision})"
-                warn(
-                    f"{folder} holds trials of another revision of {name}, which learns "
-                    f"differently. They keep their name, and today's are kept apart as "
-                    f"{self.recorded_as[name]}."
-                )
-
     def config(self) -> run_folder.Config:
         """Return the content of config.json. It leaves out what does not apply."""
         shared = self.schedule._asdict()
@@ -114,19 +137,17 @@ class Study:
         with_features = any(
             made[name].sees_customers
             if getattr(factory, "func", None) is CustomLearner
-            else takes_features(name, factory)
+            else roster.takes_features(name, factory)
             for name, factory in self._factories.items()
         )
-        # The oldest version that holds the run, so that earlier releases open what they can.
-        plain = all(instance.customers is None for instance in self.instances)
         return {
-            "format_version": 2 if plain else run_folder.CONFIG_VERSION,
+            "format_version": run_folder.CONFIG_VERSION,
             "package_version": __version__,
             "criterion": label_of(self._reward),
             "card_limit": self._card_limit,
             **shared,
             "learners": {
-                self.recorded_as[name]: definition | {"trials": trials}
+                name: definition | {"trials": trials}
                 for name, definition in self._definitions.items()
             },
             "instances": [as_json(instance, with_features) for instance in self.instances],
@@ -164,8 +185,8 @@ class Study:
             (instance.name, learner, index)
             for index in range(self.schedule.trials)
             for instance in self.instances
-            for learner, recorded in self.recorded_as.items()
-            if (instance.name, recorded, index) not in done
+            for learner in self._factories
+            if (instance.name, learner, index) not in done
         ]
 
     def load_kernels(self) -> None:
@@ -187,7 +208,7 @@ class Study:
             fingerprint.settle()
 
     def _make(self, name: str, instance: Instance) -> Any:
-        return make_learner(
+        return roster.make_learner(
             name,
             self._factories[name],
             revenues=instance.revenues,
@@ -197,6 +218,26 @@ class Study:
             features=instance.features,
             rules=self._rules[instance.name],
         )
+
+
+def fit_load(studies: Sequence[Study]) -> None:
+    """Refuse studies that are too large together. A default step is lengthened to fit."""
+    if (trials := sum(study.size for study in studies)) > MAX_TRIALS_IN_ALL:
+        raise InputError(
+            f"There are {trials:,} trials in all; expected at most {MAX_TRIALS_IN_ALL:,}."
+        )
+    room, even_share = MAX_CHECKPOINTS_IN_ALL, MAX_CHECKPOINTS_IN_ALL // trials
+    for study in studies:
+        horizon, step = study.schedule.horizon, study.schedule.checkpoint_every
+        study.use_step(max(step, math.ceil(horizon / even_share)))
+        most = min(MAX_CHECKPOINTS_IN_A_TRIAL, max(1, room // study.size))
+        if (step := study.schedule.checkpoint_every) < (least_step := math.ceil(horizon / most)):
+            raise InputError(
+                f"checkpoint_every is {step}; expected at least {least_step}, as a trial keeps at "
+                f"most {MAX_CHECKPOINTS_IN_A_TRIAL:,} checkpoints, and a run or a sweep "
+                f"{MAX_CHECKPOINTS_IN_ALL:,}."
+            )
+        room -= study.size * math.ceil(horizon / step)
 
 
 def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[Instance]:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from banditpylib_risk.analysis import Summary, View, summarize
+from banditpylib_risk.analysis import Summary, summarize
 from banditpylib_risk.analysis.estimates import TrialGroup, log_contrast
+from banditpylib_risk.analysis.formats import number
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.layouts import number
+from banditpylib_risk.analysis.summary import View
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
 from banditpylib_risk.records import TrialColumns

@@ -1,38 +1,38 @@
-"""Flags from a file, however an editor saved it."""
+"""Flags from a file, one to a line."""
+
+import re
 
 import pytest
 
-from banditpylib_risk.cli.flag_files import expanded
-from banditpylib_risk.cli.main import main
-from banditpylib_risk.errors import InputError, RiskWarning
-
-FLAGS = "--catalog=café.csv\r\n# A remark\r\n\r\n--card-limit 1\r\n--criterion = 'mean'\r\n"
+from tests.records.samples import our_trial, write_trials
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
-def test_a_flag_file_is_read_in_any_usual_encoding(tmp_path, capsys, encoding):
-    (tmp_path / "café.csv").write_text("product,profit,preference\nmug,8,1\npot,9,1\n")
-    (tmp_path / "flags").write_bytes(FLAGS.encode(encoding))
-    assert main(["recommend", "--flagfile", "flags", "--format=json"]) == 0
-    assert '"value": 4.5' in capsys.readouterr().out
-
-
-def test_flag_files_nest_and_keep_their_place(tmp_path):
-    (tmp_path / "outer").write_text('--b="x y"\n--flagfile=inner\n--d="x,y"')
-    (tmp_path / "inner").write_text("--c\n--flagfile=outer")
-    with pytest.warns(RiskWarning, match="outer names itself"):
-        words = list(expanded(["--a", "--flagfile=outer", "--e"]))
-    assert words == ["--a", "--b=x y", "--c", '--d="x,y"', "--e"]
+def test_flag_files_nest_and_may_hold_remarks(command, tmp_path):
+    write_trials(tmp_path / "x", [our_trial()])
+    (tmp_path / "outer").write_bytes(
+        "# A remark\r\n\r\n--output-dir=my café\r\n--flagfile=inner".encode()
+    )
+    (tmp_path / "inner").write_text("--format=csv\n")
+    code, out, _ = command("summarize", "--flagfile", "outer", "x")
+    assert (code, out[:17]) == (0, "instance,learner,")
+    assert (tmp_path / "my café" / "summary.csv").exists()
 
 
 @pytest.mark.parametrize(
-    ("word", "message"), [("--flagfile", "is empty"), ("-flagfile=x", "read x")]
+    ("content", "message"),
+    [
+        ("--output_dir=café".encode("cp1252"), "another encoding"),
+        ("--wide".encode("utf-16"), "another encoding"),
+        ("--wide".encode("utf-8-sig"), r"line '\\ufeff--wide'.*plain UTF-8"),
+        (b"--output_dir out", "line '--output_dir out'; expected --name=value"),
+        (b"--output_dir= out", "added spaces"),
+        (b'--output_dir="my run"', "no quotes"),
+        (b"--output_dir='my run'", "no quotes"),
+        (b"--flagfile=gone", "gone"),
+    ],
 )
-def test_a_missing_flag_file_is_named(word, message):
-    with pytest.raises(InputError, match=message):
-        list(expanded([word]))
+def test_what_absl_would_misread_is_refused(command, tmp_path, content, message):
+    (tmp_path / "flags").write_bytes(content)
+    code, _, err = command("summarize", "--flagfile=flags", "x")
+    assert code == 2
+    assert re.match(f"Error: .*{message}", err)

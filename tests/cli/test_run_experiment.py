@@ -9,7 +9,7 @@ from banditpylib_risk.cli import criterion_flags
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import read_trials
 from tests.experiments.tiny import contents
-from tests.support import DATA, needs_data
+from tests.support import DATA, ROOT, needs_data
 
 TINY = ("run_experiment", "--horizon=200", "--trials=1", "--workers=1", "--output_dir=out")
 
@@ -32,13 +32,17 @@ def reward_from(*words, **options):
 
 def test_help_lists_the_flags_with_the_papers_defaults(command):
     code, out, _ = command("run_experiment", "--help")
-    entries = dict(" ".join(part.split()).split(" ", 1) for part in out.split("\n  --")[1:])
+    entries = dict(
+        " ".join(part.split()).split(" ", 1)
+        for part in re.sub(r"\n\n.*:\n", "\n", out).split("\n  --")[1:]
+    )
     assert code == 0
+    assert out.index("Most runs need only these:\n  --experiment") < out.index("The criterion:")
     defaults = {
         "criterion": "cvar",
-        "alpha": "0.5; 0.05 for the cars",
-        "card_limit": "4; 100 for the cars; 5 for contextual",
-        "trials": "20; 40 for the cars; 4 for contextual",
+        "alpha": "0.5; 0.05 for cars",
+        "card_limit": "4; 100 for cars; 5 for contextual",
+        "trials": "20; 40 for cars; 4 for contextual",
         "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds",
         "instances": "10; 1 for lower_bound",
         "seed": "0",
@@ -94,53 +98,20 @@ def test_flags_reach_the_run_and_warnings_are_plain_lines(command, tmp_path):
     assert summary(tmp_path / "out")[0]["instance"] == "'=$a_{"
 
 
-def test_a_catalogue_is_played_in_its_own_money(command, tmp_path):
-    (tmp_path / "shop.csv").write_text("product,profit,preference\na,10,1\nb,30,0.5\n")
-    words = (*TINY, "--catalog=shop.csv", "--card_limit=1", "--learners=PosteriorTS")
-    assert "try --theta=0.033" in command(*words, "--criterion=entropy").err
+def test_a_shop_is_played_in_its_own_money_with_its_features_and_rules(command, tmp_path):
+    shop = ROOT / "tests/formats/instance_v1.json"
+    words = (*TINY, f"--instance_files={shop}", "--learners=FeatureTS", "--nofigure")
+    assert "try --theta=0.2" in command(*words, "--criterion=entropy").err
     code, out, _ = command(*words, "--criterion=mean", "--batch_size=50")
     assert code == 0
     assert "would cost this shop" in out
     assert "the plain logit" in out
     (row,) = summary(tmp_path / "out")
-    assert (row["instance"], row["batch_size"]) == ("shop", "50")
-    assert float(row["best_value"]) == pytest.approx(10)
-
-
-SHOP = """product,profit,preference,brand,width,available
-a,-1,1,x,1,1
-b,4,1,y,1,1
-c,5,1,y,2,1
-d,3,1,x,1,1
-e,9,1,z,1,0
-"""
-
-
-def test_a_catalogue_gives_features_and_rules(command, tmp_path):
-    (tmp_path / "shop.csv").write_text(SHOP)
-    words = (*TINY, "--catalog=shop.csv", "--criterion=mean", "--nofigure")
-    rules = ("--include=a", "--at_most=brand=y:1", "--size_column=width")
-    code, _, err = command(
-        *words, *rules, "--sweep=space:3,4", "--features=brand", "--learners=FeatureTS"
-    )
-    assert (code, "left out" in err) == (0, False)
-    with open(tmp_path / "out" / "sweep.csv") as file:
-        best = [float(row["best_value"]) for row in csv.DictReader(file)]
-    assert best == pytest.approx([(-1 + 4 + 3) / 4, (-1 + 5 + 3) / 4])
-    (instance,) = config(tmp_path / "out" / "space=3")["instances"]
-    assert instance["features"] == [[None], ["x"], ["y"], ["y"], ["x"]]
-    mistakes = {
-        "--include=e": "'e', which is out of stock",
-        "--at_least=brand=y:2 --card_limit=1": "at least 2 of brand=y",
-        "--at_most=colour:1": "colour",
-        "--features=colour": "colour",
-        "--learners=FeatureTS": "FeatureTS needs the products' features.*--features",
-        "--output_dir=out/space=3 --card_limit=4": "shelf rules are include a, .* and none here",
-    }
-    for mistake, message in mistakes.items():
-        code, _, err = command(*words, *mistake.split())
-        assert code == 2
-        assert re.search(f"Error: .*{message}", err)
+    assert (row["instance"], row["batch_size"]) == ("café", "50")
+    # Product 1 is pinned at a loss, 4 is excluded, and 2 beats 3, which cannot stand beside it.
+    assert float(row["best_value"]) == pytest.approx((-1 + 4) / 3)
+    (instance,) = config(tmp_path / "out")["instances"]
+    assert instance["features"][1] == ["007", 1]
 
 
 def test_the_hard_instance_has_its_gap_and_is_played_under_the_mean(command, tmp_path):
@@ -247,10 +218,7 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--instance_files=", "--instance_files is empty"),
         ("--instance_files=a.json --instances=2", "both choose the instances"),
         ("--experiment=cars --products=5", "--products needs --experiment=synthetic"),
-        ("--car_data=car.data", "--car_data needs --experiment=cars"),
-        ("--experiment=cars --car_data=gone", "gone: No such file"),
-        ("--log=visits.csv", "--log needs --catalog"),
-        ("--include=1", "--include needs --catalog"),
+        ("--catalog=shop.csv", "Unknown command line flag 'catalog'"),
         ("--dimension=3", "--dimension needs --experiment=contextual"),
         ("--shifts=3", "--shifts needs --experiment=shifts"),
         ("--experiment=shifts --shifts=200", "shifts is 200"),

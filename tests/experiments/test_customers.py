@@ -3,6 +3,7 @@
 import functools
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from banditpylib_risk import experiments
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.bandits import Customers, Kinds
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.experiments import Instance, builtin_learners, read_instances, varied
+from banditpylib_risk.experiments import Instance, builtin_learners, paper, read_instances
 from banditpylib_risk.learners import CustomLearner, Learner
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import ShelfRules
@@ -59,7 +60,7 @@ def read(folder, **content):
 
 def test_an_instance_keeps_its_customers_and_still_unpacks_into_three():
     instance = Instance("x", None, PROFITS, customers=Kinds(**KINDS))
-    name, _, _ = copy = pickle.loads(pickle.dumps(instance._replace(name="y")))
+    copy = pickle.loads(pickle.dumps(replace(instance, name="y")))
     assert (name, copy.customers.shares.tolist()) == ("y", [0.5, 0.5])
 
 
@@ -117,7 +118,7 @@ BAD_FILES = {
     "unknown product 9": {"rankings": {"lists": [[9]]}},
     "1.5": {"rankings": {"lists": [[1.5]]}},
     "both kinds and rankings": {"kinds": KINDS, "rankings": RANKINGS},
-    "it has kind; expected": {"kind": KINDS, "preference_params": [1, 1, 1, 1]},
+    "it has 'kind'; expected": {"kind": KINDS, "preference_params": [1, 1, 1, 1]},
     "no list named preference_params": {},
 }
 
@@ -130,17 +131,17 @@ def test_a_bad_file_is_refused_by_its_cause(tmp_path, message):
 
 def test_what_is_no_customers_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"customers is a function; expected bandits.Customers"):
-        run(tmp_path, [two_products()._replace(customers=swapping)])
+        run(tmp_path, [replace(two_products(), customers=swapping)])
 
 
 def test_one_warning_says_that_best_shelves_are_not_exact(tmp_path):
     with pytest.warns(RiskWarning, match="may be understated.*every other instance") as caught:
-        run(tmp_path, varied.two_kind_instances(2, 200, 0), card_limit=10, horizon=5, trials=1)
+        run(tmp_path, paper.two_kind_instances(2, 200, 0), card_limit=10, horizon=5, trials=1)
     assert len(caught) == 1
 
 
 def test_tastes_shift_as_often_as_asked_at_even_intervals():
-    (instance,) = varied.shifting_instances(1, 3, 0, shifts=2, horizon=10)
+    (instance,) = paper.shifting_instances(1, 3, 0, shifts=2, horizon=10)
     customers, v, moments = instance.customers, instance.preference_params.copy(), []
     for t in range(10):
         before = v.copy()

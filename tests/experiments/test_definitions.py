@@ -12,7 +12,6 @@ from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners, read_instances, synthetic_instances
 from banditpylib_risk.learners import CustomLearner, PosteriorTS, RiskAwareUCB
-from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CustomReward, CvarReward, ExpectedUtilityReward, RiskReward
 from tests.experiments import tiny
 from tests.support import ROOT
@@ -169,21 +168,13 @@ def test_the_first_releases_default_folder_is_found(first_release, tmp_path, mon
     assert resume(None).folder == named
 
 
-def test_another_revision_of_a_learner_is_kept_apart(tmp_path):
+def test_another_revision_of_a_learner_is_refused_and_the_others_go_on(tmp_path):
     pooled = {"learners": builtin_learners("PooledTS", "UCB")}
-    run(tmp_path / "fresh", trials=2, **pooled)
-    folder = run(tmp_path / "old", **pooled).folder
-    old, config = list(read_trials(folder)), json.loads((folder / "config.json").read_text())
-    config["learners"]["PooledTS"]["settings"]["revision"] = 0
-    (folder / "config.json").write_text(json.dumps(config))
-    for _ in range(2):
-        with pytest.warns(RiskWarning, match="another revision of PooledTS"):
-            table = run(folder, trials=2, baseline="PooledTS", **pooled).table
-    trials = dict(zip(table.learner, table.trials, strict=True))
-    assert (trials.pop("PooledTS"), trials.pop("UCB")) == (1, 2)
-    (name,) = trials
-    assert name.startswith("PooledTS (revision ")
-    assert list(read_trials(folder))[:2] == old
-    assert [t.results for t in read_trials(folder) if t.learner == name] == [
-        t.results for t in read_trials(tmp_path / "fresh") if t.learner == "PooledTS"
-    ]
+    run(tmp_path, **pooled)
+    config = json.loads((tmp_path / "config.json").read_text())
+    del config["learners"]["PooledTS"]["settings"]["revision"]  # As in release 0.1.
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    with pytest.raises(InputError, match="PooledTS"):
+        run(tmp_path, trials=2, **pooled)
+    table = run(tmp_path, trials=2, learners=builtin_learners("UCB")).table
+    assert dict(zip(table.learner, table.trials, strict=True)) == {"PooledTS": 1, "UCB": 2}

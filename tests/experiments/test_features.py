@@ -1,6 +1,7 @@
 import copy
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def given_to_a_factory(folder, instance):
 
 
 def test_a_copy_of_an_instance_keeps_its_features():
-    for twin in (SHOP._replace(name="x"), copy.deepcopy(SHOP), pickle.loads(pickle.dumps(SHOP))):
+    for twin in (replace(SHOP, name="x"), copy.deepcopy(SHOP), pickle.loads(pickle.dumps(SHOP))):
         assert twin.features == FEATURES
 
 
@@ -44,7 +45,7 @@ def test_a_factory_is_given_them_and_config_json_keeps_them(tmp_path):
     assert given_to_a_factory(tmp_path / "none", Instance("shop", V, R)) is None
     assert given_to_a_factory(tmp_path / "matrix", SHOP).tolist() == FEATURES
     frame = pd.DataFrame({"brand": [None, "a", "b"], "size": [np.nan, 1, 2]})
-    given = given_to_a_factory(tmp_path / "frame", SHOP._replace(features=frame))
+    given = given_to_a_factory(tmp_path / "frame", replace(SHOP, features=frame))
     pd.testing.assert_frame_equal(given, frame)
     (again,) = read_instances(tmp_path / "frame" / "config.json")
     assert again.features[1:].to_numpy().tolist() == [["a", 1], ["b", 2]]

@@ -1,13 +1,10 @@
-import itertools
 import json
-import sys
 
 import numpy as np
 import pytest
 
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import car_instance, read_instances, synthetic_instances
-from banditpylib_risk.experiments.car_data import LEVELS, read_car_data
 from tests.support import DATA, needs_data
 
 SHOP = '{"preference_params": [1, 0.5, 2],\n "revenues": [0, 10, 1e3]}'
@@ -17,23 +14,6 @@ SAVED_SHOPS = {
     "utf-16": SHOP.replace("\n", "\r\n").encode("utf-16"),
     "a note": SHOP.replace("{", '{"note": "café // ,]", "name": "x", "products": 2, ').encode(),
     "quoted numbers": SHOP.replace("0.5", '"0.5"').encode(),
-}
-
-CARS = list(itertools.product(*LEVELS.values()))
-RATED = "".join(",".join((*car, "unacc" if car[5] == "low" else "good")) + "\n" for car in CARS)
-SAVED_RATINGS = {
-    "plain": RATED.encode(),
-    "utf-16": RATED.replace("\n", "\r\n").encode("utf-16"),
-    "title, header, empty rows": (
-        "My cars\n\nbuying,maint,doors,persons,lug_boot,safety,class\n" + RATED + ",,,,,,\n"
-    ).encode(),
-    "semicolons and capitals": RATED.replace(",", "; ").upper().encode(),
-    "quotes and tabs": RATED.replace(",med,", ',"med",').replace(",", "\t").encode(),
-    "reversed rows": "".join(reversed(RATED.splitlines(keepends=True))).encode(),
-    "reversed columns": "\n".join(
-        ",".join(reversed(line.split(",")))
-        for line in [",".join([*LEVELS, "class"]), *RATED.splitlines()]
-    ).encode(),
 }
 
 
@@ -121,54 +101,6 @@ def test_the_seed_decides_the_cars_profits_alone():
 
 
 @needs_data
-@pytest.mark.parametrize(
-    "car_data", [None, DATA / "cars" / "car.data"], ids=["shipped", "refitted"]
-)
-def test_the_cars_have_the_authors_preferences(car_data):
-    if car_data:
-        pytest.importorskip("sklearn")
+def test_the_cars_have_the_authors_preferences():
     theirs = json.loads((DATA / "cars" / "real_params.json").read_text())["preference_params"]
-    np.testing.assert_allclose(car_instance(car_data=car_data).preference_params, theirs, rtol=1e-6)
-
-
-def test_a_refit_follows_the_ratings_that_it_is_given(tmp_path):
-    pytest.importorskip("sklearn")
-    (tmp_path / "car.data").write_text(RATED)
-    preferences = car_instance(car_data=tmp_path / "car.data").preference_params[1:]
-    assert preferences == pytest.approx([float(car[5] != "low") for car in CARS], abs=0.05)
-
-
-def test_a_refit_without_scikit_learn_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "sklearn.linear_model", None)
-    (tmp_path / "car.data").write_text(RATED)
-    with pytest.raises(InputError, match="extra `cars`"):
-        car_instance(car_data=tmp_path / "car.data")
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("form", SAVED_RATINGS)
-def test_ratings_read_the_same_however_they_were_saved(tmp_path, form):
-    (tmp_path / "car.data").write_bytes(SAVED_RATINGS[form])
-    assert read_car_data(tmp_path / "car.data") == (CARS, [car[5] != "low" for car in CARS])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (RATED + "low,low,2,2,big\n", "line 1729 has 5 values"),
-        (RATED.replace("small", "tiny", 1), "line 1: lug_boot is 'tiny'"),
-        (RATED.replace("unacc", "acc"), "both acceptable and unacceptable"),
-        (SHOP, "has 0 rated cars"),
-    ],
-    ids=lambda value: value[-20:],
-)
-def test_bad_ratings_are_refused(tmp_path, text, message):
-    (tmp_path / "car.data").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_car_data(tmp_path / "car.data")
-
-
-def test_missing_ratings_are_warned_of(tmp_path):
-    (tmp_path / "car.data").write_text(RATED.partition("\n")[2])
-    with pytest.warns(RiskWarning, match="1,727 ratings"):
-        read_car_data(tmp_path / "car.data")
+    np.testing.assert_allclose(car_instance().preference_params, theirs, rtol=1e-12)

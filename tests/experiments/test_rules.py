@@ -1,5 +1,6 @@
 import functools
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -35,9 +36,20 @@ def test_regret_is_counted_from_the_best_allowed_shelf_with_its_pin_at_a_loss(tm
     assert again.table.trials.tolist() == [3]
 
 
+def test_each_instance_is_played_under_its_own_rules_which_config_json_keeps(tmp_path):
+    own = [replace(SHOP, rules=RULES), replace(SHOP, name="t", rules=ShelfRules([1], [3]))]
+    table = run(tmp_path, instances=own, rules=None).table
+    assert table.best_value.tolist() == pytest.approx([(-1 + 5 + 3) / 4, (-1 + 4 + 3) / 4])
+    again = run(tmp_path, instances=read_instances(tmp_path / "config.json"), rules=None, trials=3)
+    assert again.table.trials.tolist() == [3, 3]
+    own[1] = replace(own[1], rules=ShelfRules([1], [2]))
+    with pytest.raises(InputError, match="the shelf rules are .*exclude 3"):
+        run(tmp_path, instances=own, rules=None)
+
+
 def test_runs_with_other_rules_never_mix(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    gainful = {"instances": [SHOP._replace(revenues=[0, 1, 4, 5, 3])]}
+    gainful = {"instances": [replace(SHOP, revenues=[0, 1, 4, 5, 3])]}
     folder = run(None, **gainful).folder
     others = {
         "include 1, at most 1 of {2, 3} there, and none here": None,
@@ -61,6 +73,7 @@ def test_runs_with_other_rules_never_mix(tmp_path, monkeypatch):
         ({"rules": ShelfRules(include=[2])}, r"shop: revenues\[1\] is -1"),
         ({"rules": ShelfRules(include=[1, 9])}, "shop: include names the unknown product 9"),
         ({"rules": ShelfRules(include=[1, 2]), "card_limit": 1}, "include 1.*include 2"),
+        ({"instances": [replace(SHOP, rules=RULES)]}, "rules of its own, and so has the run"),
         ({"rules": [1]}, "expected ShelfRules"),
     ],
 )

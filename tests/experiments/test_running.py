@@ -1,6 +1,7 @@
 import functools
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from banditpylib_risk import experiments
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.experiments import Instance, builtin_learners
+from banditpylib_risk.experiments import Instance, builtin_learners, study
 from banditpylib_risk.learners import Actions, PosteriorTS, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import read_trials, trials_to_dataframe
@@ -48,9 +49,10 @@ def test_a_users_learner_has_the_regret_worked_by_hand(tmp_path):
 
 
 def test_the_records_are_those_of_the_protocol_with_learners_made_by_hand(tmp_path):
-    name, v, r = experiments.synthetic_instances(1, 5, 0)[0]
+    (instance,) = experiments.synthetic_instances(1, 5, 0)
+    name, v, r = instance.name, instance.preference_params, instance.revenues
     reward = CvarReward(0.8)
-    run(tmp_path, instances=[(name, v, r)], learners=builtin_learners(), seed=7)
+    run(tmp_path, instances=[instance], learners=builtin_learners(), seed=7)
     learners = [
         RiskAwareUCB(r, reward, 3),
         RiskAwareTS(r, 300, reward, 3),
@@ -101,7 +103,7 @@ def test_a_class_of_the_hosts_is_a_factory(tmp_path):
 
 def test_a_batch_as_long_as_the_trial_leaves_a_learner_with_its_prior(tmp_path):
     options = {
-        "instances": [SHOP._replace(preference_params=[1, 3, 0.05])],
+        "instances": [replace(SHOP, preference_params=[1, 3, 0.05])],
         "learners": builtin_learners("PosteriorTS"),
         "reward": MeanReward(),
         "card_limit": 1,
@@ -131,7 +133,7 @@ def test_config_json_repeats_the_run(tmp_path):
 def test_default_folders_differ_with_the_settings_alone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     changes = [{}, {"seed": 1}, {"trials": 1}, {"reward": CvarReward(0.9)}]
-    changes += [{"instances": [SHOP._replace(name="../../x")]}]
+    changes += [{"instances": [replace(SHOP, name="../../x")]}]
     folders = [run(None, **change).folder for change in changes]
     assert sorted(map(tmp_path.joinpath, folders)) == sorted((tmp_path / "results").iterdir())
     assert run(None, workers=2).folder == folders[0]
@@ -159,13 +161,18 @@ def test_checkpoints_are_the_papers_unless_there_would_be_under_100(tmp_path, ho
     assert customers == [*range(0, horizon, step), horizon]
 
 
-def test_a_folder_of_an_earlier_release_resumes_with_its_own_checkpoints(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    earlier = run(None, checkpoint_every=30)  # A tenth of the horizon was the default.
-    again = run(None, checkpoint_every=None)
-    assert (again.folder, str(again)) == (earlier.folder, str(earlier))
+def test_a_folder_resumes_with_its_own_checkpoints(tmp_path):
+    earlier = run(tmp_path, checkpoint_every=30)
     more = run(earlier.folder, checkpoint_every=None, trials=3)
     assert {len(trial.results) for trial in read_trials(more.folder)} == {11}
+
+
+def test_a_default_step_is_lengthened_until_the_checkpoints_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "MAX_CHECKPOINTS_IN_ALL", 40)  # Five for each of eight trials.
+    run(tmp_path, checkpoint_every=None)
+    assert [one.total_actions for one in next(read_trials(tmp_path)).results] == [
+        *range(0, 301, 60)
+    ]
 
 
 class Lapses(FirstProduct):
@@ -214,7 +221,7 @@ def test_one_warning_stands_for_all_instances(tmp_path):
 
 def test_one_instance_under_two_names_is_warned_of(tmp_path):
     with pytest.warns(RiskWarning, match="same under another name"):
-        run(tmp_path, instances=[SHOP, SHOP._replace(name="twin")])
+        run(tmp_path, instances=[SHOP, replace(SHOP, name="twin")])
 
 
 BAD_SETTINGS = {
@@ -233,9 +240,9 @@ BAD_SETTINGS = {
     "number of instances is 0": {"instances": []},
     "instances is 3": {"instances": 3},
     "An instance is a dict": {"instances": [{}]},
-    "is named ''": {"instances": [SHOP._replace(name="")]},
+    "is named ''": {"instances": [replace(SHOP, name="")]},
     "2 instances are named shop": {"instances": [SHOP, SHOP]},
-    r"shop: revenues\[1\] is nan": {"instances": [SHOP._replace(revenues=[0, math.nan, 1])]},
+    r"shop: revenues\[1\] is nan": {"instances": [replace(SHOP, revenues=[0, math.nan, 1])]},
     "expected a dict from names to factories": {"learners": [RiskAwareUCB]},
     "expected its class": {"learners": {"x": object()}},
     "cannot be made.*'mine'": {"learners": {"x": lambda mine: None}},

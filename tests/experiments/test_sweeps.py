@@ -212,7 +212,6 @@ def test_points_that_the_fit_leaves_out_are_named_and_drawn(tmp_path):
     assert result.formatted("csv", wide=True).splitlines()[:2] == ["width,instance,mine", "0,i0,5"]
 
 
-def test_a_sweep_of_an_earlier_release_resumes_with_its_own_checkpoints(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    earlier = sweep(None, "horizon", [200, 300], checkpoint_every=lambda horizon: horizon // 10)
-    assert sweep(None, "horizon", [200, 300], checkpoint_every=None).folder == earlier.folder
+def test_a_sweep_resumes_with_its_own_checkpoints(tmp_path):
+    earlier = sweep(tmp_path, "horizon", [200, 300], checkpoint_every=lambda horizon: horizon // 10)
+    assert str(sweep(tmp_path, "horizon", [200, 300], checkpoint_every=None)) == str(earlier)
