@@ -31,7 +31,7 @@ def test_every_format_has_a_row_for_each_instance_and_the_best_in_bold(tmp_path)
         "instance              a             b_2",
         "i0          *10.0 ± 5.0      20.0 ± 5.0",
         "i1        1,000.0 ± 0.0  *0.200 ± 0.248",
-        "i2                    3                ",
+        "i2                    3",
     ]
     assert cells(summary.formatted("markdown", wide=True), "|")[4][1:4] == [
         *("i0", "**10.0 ± 5.0**", "20.0 ± 5.0")

@@ -48,7 +48,7 @@ def test_summarize_takes_a_mix_of_files_whatever_their_names(command, tmp_path):
     for row in ("shop UCB 3 2.2", "host ucb 2 3", "authors UCB 1 4"):
         assert row.split() in rows
     warning, where = err.splitlines()
-    assert re.match(r"Warning: authors\.pb is cut off .* byte \d+", warning)
+    assert re.match(r"Warning: authors\.pb is cut off .* line 6", warning)
     (folder,) = (tmp_path / "results").iterdir()
     assert where.endswith(folder.name)
     assert len(list(folder.glob("regret_by_instance*"))) == 4

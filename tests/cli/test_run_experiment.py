@@ -232,7 +232,7 @@ def test_an_instance_of_the_authors_has_their_regret_after_100_000_customers(com
         ("--experiment=lower_bound --card_limit=40", "card_limit is 40"),
         ("--baseline=Best", "--baseline is 'Best'; expected one of the learners: RiskAwareUCB"),
         ("--format=html", "text.latex.markdown.csv"),
-        ("--sweep=colour:1,2", "cannot vary 'colour'; expected one of alpha"),
+        ("--sweep=colour:1,2", "cannot vary 'colour'; expected one of horizon.*alpha"),
         ("--sweep=criterion:1,2", "cannot vary 'criterion'"),
         ("--sweep=workers:1,2", "cannot vary 'workers'"),
         ("--sweep=products", "expected a flag and its values"),

@@ -58,10 +58,10 @@ def read(folder, **content):
     return read_instances(folder / "x.json")
 
 
-def test_an_instance_keeps_its_customers_and_still_unpacks_into_three():
+def test_a_copy_of_an_instance_keeps_its_customers():
     instance = Instance("x", None, PROFITS, customers=Kinds(**KINDS))
     copy = pickle.loads(pickle.dumps(replace(instance, name="y")))
-    assert (name, copy.customers.shares.tolist()) == ("y", [0.5, 0.5])
+    assert (copy.name, copy.customers.shares.tolist()) == ("y", [0.5, 0.5])
 
 
 def test_regret_follows_each_customer_and_a_changed_arrive_is_refused(tmp_path):

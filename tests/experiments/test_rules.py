@@ -43,7 +43,7 @@ def test_each_instance_is_played_under_its_own_rules_which_config_json_keeps(tmp
     again = run(tmp_path, instances=read_instances(tmp_path / "config.json"), rules=None, trials=3)
     assert again.table.trials.tolist() == [3, 3]
     own[1] = replace(own[1], rules=ShelfRules([1], [2]))
-    with pytest.raises(InputError, match="the shelf rules are .*exclude 3"):
+    with pytest.raises(InputError, match=r"the shelf rules are .*exclude 3"):
         run(tmp_path, instances=own, rules=None)
 
 
