@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from banditpylib_risk.retail.io import catalog, log
-from banditpylib_risk.retail.io.tables import builders, sources
+from banditpylib_risk.retail.io.tables import frames, sources
 from tests.retail.test_file_forms import workbook, zipped
 
 CATALOG = "product,profit\na,10\nb,20\n"
@@ -130,8 +130,8 @@ def test_a_missing_file_flag_is_named(recommend):
 @pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
-        (builders, "MAX_ROWS", "more than 1 rows"),
-        (builders, "MAX_LISTED", "lists more than"),
+        (frames, "MAX_ROWS", "more than 1 rows"),
+        (frames, "MAX_LISTED", "lists more than"),
         (sources, "MAX_FILE_BYTES", "is larger than"),
         (sources, "MAX_UNPACKED_BYTES", "unpacks to more"),
         (catalog, "MAX_CATALOG_ROWS", "a catalogue may have"),

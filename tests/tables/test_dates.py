@@ -8,7 +8,7 @@ import pytest
 
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import Kind, UnclearDatesError, read_days
-from banditpylib_risk.retail.io.tables.builders import MANY_LABELS
+from banditpylib_risk.retail.io.tables.frames import MANY_LABELS
 from tests.retail.test_file_forms import text, workbook
 
 
@@ -27,8 +27,7 @@ MARCH_4 = """2024-03-04|2024/3/4|2024.03.04|20240304|20240304.0|2024-03-04T23:59
 |2024-03-04 10:00:00 America/New_York|4 March 2024|March 4, 2024|Mar 4th 2024|04-Mar-24|04MAR2024
 |Monday, March 4, 2024 at 9:05 PM|Mon, 04 Mar 2024 10:00:00 GMT|Mon Mar  4 10:00:00 CET 2024
 |Mon Mar 04 2024 10:00:00 GMT+0100 (Central European Standard Time)|04/Mar/2024:10:00:00 +0000
-|4. März 2024|Mo., 4. Mrz. 2024 um 10:00 Uhr|4 mars 2024 à 10h30|lunes, 4 de marzo de 2024
-|4 maart 2024|2024年3月4日|2024-Mar-04|10:00 4 March 2024|10:00 Mar 4, 2024|March 4 2024 9pm
+|2024年3月4日|2024-Mar-04|10:00 4 March 2024|10:00 Mar 4, 2024|March 4 2024 9pm
 |04MAR2024:10:00:00|45355|45355.75|1709550000|1709550000123|1709550000.5| 2024-03-04 """
 
 
@@ -68,6 +67,12 @@ def test_a_short_year_in_front_is_not_taken_for_a_day(days):
 def test_anything_else_is_refused(days, cell):
     with pytest.raises(InputError, match=r"row 3: .* expected a date"):
         days(["2024-03-04", cell])
+
+
+@pytest.mark.parametrize("cell", ["4. März 2024", "mar., 5 abr. 2024", "4 marzo 2024", "today"])
+def test_other_words_are_not_guessed_at(days, cell):
+    with pytest.raises(InputError, match=r"row 2: .* name must be in English"):
+        days([cell])
 
 
 def test_dates_in_two_orders_are_refused(days):

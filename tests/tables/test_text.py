@@ -1,7 +1,6 @@
 """Quotes in text files, and lists in cells."""
 
 import csv
-import io
 import json
 import sys
 
@@ -12,8 +11,15 @@ from hypothesis import given, settings, strategies as st
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import cell_text, delimited, items_of
-from banditpylib_risk.retail.io.tables.quotes import with_lone_quotes_quoted
+from banditpylib_risk.retail.io.tables import (
+    Field,
+    Kind,
+    Request,
+    cell_text,
+    delimited,
+    items_of,
+    read_table,
+)
 from tests.retail.test_file_forms import text
 
 
@@ -22,7 +28,7 @@ def cells(table, name="value"):
 
 
 def through_tabs(content, width):
-    lines = with_lone_quotes_quoted(io.StringIO(content), width)
+    lines = delimited._lines([content], "\t", width)
     return list(csv.reader(lines, delimiter="\t"))
 
 
@@ -72,11 +78,64 @@ def test_stray_quotes_that_swallow_rows_between_commas_are_pointed_out(read):
     assert ["row 3: a quote" in notice.text for notice in notices] == [True]
 
 
-@pytest.mark.parametrize(("length", "message"), [(99_000, "a cell has"), (200_000, "a line of")])
-def test_an_overlong_line_is_not_blamed_on_a_quote(read, monkeypatch, length, message):
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [('"' + "x\n" * 50_000, "row 2: a cell has"), ("x" * 99_000, "a line of")],
+    ids=["cell", "line"],
+)
+def test_an_overlong_line_is_not_blamed_on_a_quote(read, monkeypatch, cell, message):
     monkeypatch.setattr(delimited, "MAX_CELL_CHARACTERS", 90_000)
     with pytest.raises(InputError, match=f"{message} over 90,000 characters"):
-        read(f"id,value\na,{'x' * length}\n")
+        read(f"id,value\na,{cell}\n")
+
+
+@pytest.mark.parametrize("place", range(12))
+def test_a_row_that_is_too_long_is_refused_wherever_a_block_ends(read, monkeypatch, place):
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 16)
+    with pytest.raises(InputError, match=f"row {112 + place}: 3 fields"):
+        read("id,value\n" + "a,1\n" * (110 + place) + "b,2,3\n" + "a,1\n" * 9)
+
+
+CELLS = st.sampled_from(
+    ["NA", "null", "007", "1e3", "9007199254740993", 'a"b', "a\nb", "a,;b", "#"]
+)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=9), st.sampled_from(",;\t|"))
+def test_cells_come_back_as_they_were_written(tmp_path_factory, rows, delimiter):
+    path, rows = tmp_path_factory.getbasetemp() / "cells", [("a", "b")] * 99 + rows
+    path.write_text(text([["id", "value"], *rows], delimiter=delimiter))
+    form = {"id": Field(("id",), Kind.ID, True), "value": Field(("value",))}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "_BLOCK_CHARACTERS", 8)
+        table = read_table(path, Request("table", [form], "", ""))
+    found = [[column.labels[code] for code in column.codes] for column in table.columns.values()]
+    assert list(zip(*found, strict=True)) == rows
+
+
+@pytest.mark.parametrize("save", ["json", "parquet", "frame"])
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_long_id_stays_whole_beside_a_gap(read, save, listed):
+    ids = [2**53 + 1, None, 2**53 + 3]
+    frame = pd.DataFrame({"id": "a", "value": pd.Series([ids] if listed else ids, dtype=object)})
+    content = {"json": lambda: frame.to_json(orient="records"), "parquet": frame.to_parquet}
+    table = read(content.get(save, frame.copy)(), listed=listed)
+    assert cells(table) == ["9007199254740993", "", "9007199254740995"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '// A note\n{"id": "a", "value": 1}\n{"id": "b", "value": 2}',
+        '```json\n[{"id": "a", "value": 1}]\n```',
+        '{"id": "a", "value": 1,}\n{"id": "b", "value": 2,}',
+        '[{"id": "a", "value": 1},]',
+    ],
+)
+def test_json_that_was_loosely_edited_is_refused_as_such(read, content):
+    with pytest.raises(InputError, match="not valid JSON"):
+        read(content)
 
 
 IDS = ["café crème", "it's", 'a "b", c', "a|b", "[x]"]
@@ -135,7 +194,6 @@ def test_a_short_float_in_parquet_is_the_number_that_it_shows(read):
 
 def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.delitem(sys.modules, "banditpylib_risk.retail.io.tables.parquet", raising=False)
     with pytest.raises(InputError, match=r"banditpylib_risk\[parquet\]"):
         read(b"PAR1")
 

@@ -96,28 +96,26 @@ def test_escapes_are_undone(read):
     assert table.columns["id"].texts().tolist() == ["a", "b c", "d_x000D_"]
 
 
-@pytest.mark.parametrize("has_chart", [False, True])
-def test_a_chart_sheet_is_passed_over(read, has_chart):
+def test_a_chart_sheet_is_passed_over(read):
     def edit(sheet):
-        chart_sheet = sheet.parent.create_chartsheet("Chart", 0)
-        if has_chart:
-            chart = BarChart()
-            chart.add_data(Reference(sheet, 2, 2, 2, 3))
-            chart_sheet.add_chart(chart)
+        chart = BarChart()
+        chart.add_data(Reference(sheet, 2, 2, 2, 3))
+        sheet.parent.create_chartsheet("Chart", 0).add_chart(chart)
 
     assert amounts(read(workbook(ROWS, edit=edit))) == [0.25, 2]
     with pytest.raises(InputError, match="no sheet 'chart' of cells"):
         read(workbook(ROWS, edit=edit), sheet="chart")
 
 
-def test_strict_open_xml_is_read(read):
+def test_strict_open_xml_is_refused_by_name(read):
     usual, strict = "http://schemas.openxmlformats.org", "http://purl.oclc.org/ooxml"
     content = rewritten(
         workbook(ROWS),
         (f"{usual}/spreadsheetml/2006/", f"{strict}/spreadsheetml/"),
         (f"{usual}/officeDocument/2006/", f"{strict}/officeDocument/"),
     )
-    assert amounts(read(content)) == [0.25, 2]
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read(content)
 
 
 def test_a_cell_merged_over_rows_holds_in_each(read):

@@ -14,6 +14,7 @@ from banditpylib_risk.retail.io.tables.cells import (
     folded as folded,
     is_gap as is_gap,
     is_missing as is_missing,
+    items_of as items_of,
     quoted as quoted,
 )
 from banditpylib_risk.retail.io.tables.dates import (
@@ -22,12 +23,6 @@ from banditpylib_risk.retail.io.tables.dates import (
     read_days as read_days,
 )
 from banditpylib_risk.retail.io.tables.headers import (
-    named as named,
-    places_of as places_of,
-    title_words as title_words,
-)
-from banditpylib_risk.retail.io.tables.lists import items_of as items_of
-from banditpylib_risk.retail.io.tables.request import (
     DATE_ORDERS as DATE_ORDERS,
     DECIMAL_MARKS as DECIMAL_MARKS,
     Field as Field,
@@ -35,6 +30,9 @@ from banditpylib_risk.retail.io.tables.request import (
     Kind as Kind,
     Request as Request,
     Rows as Rows,
+    named as named,
+    places_of as places_of,
+    title_words as title_words,
 )
 from banditpylib_risk.retail.io.tables.sources import read_table as read_table
 from banditpylib_risk.retail.io.tables.table import (

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._support.checks import MAX_MAGNITUDE, Floats
-from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
-from banditpylib_risk.retail.io.tables.currencies import CODES, SIGNS, split_currency
-from banditpylib_risk.retail.io.tables.headers import currency_in
-from banditpylib_risk.retail.io.tables.request import DECIMAL_MARKS, Kind
+from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, split_currency
+from banditpylib_risk.retail.io.tables.headers import DECIMAL_MARKS, Kind, currency_in
 from banditpylib_risk.retail.io.tables.table import Column, Table, first
 
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
@@ -28,6 +28,7 @@ _WRITTEN_WITH = {
     )
     for mark, other in (".,", ",.")
 }
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal|somme)\b.{0,12}")
 
 
 class _Amount(NamedTuple):
@@ -133,7 +134,7 @@ def possible_numbers(cell: object) -> set[float]:
     return set(parse(cell).values.values())
 
 
-def proven_marks(column: Iterable[object]) -> set[str]:
+def _proven_marks(column: Iterable[object]) -> set[str]:
     """Return the decimal marks that some cell cannot be read without."""
     return {
         mark for amount in map(parse, column) if len(amount.values) == 1 for mark in amount.values
@@ -148,7 +149,7 @@ def _decimal_mark(table: Table, name: str, amounts: list[_Amount], label: int, w
         fitting = [mark for mark in ".," if all(a.values[mark].is_integer() for a in unclear)]
         if len(fitting) == 1:
             return fitting[0]
-    marks = proven_marks(column.labels) or proven_marks(
+    marks = _proven_marks(column.labels) or _proven_marks(
         cell for other in table.of_kind(Kind.AMOUNT) for cell in table.columns[other].labels
     )
     if len(marks) == 1:
@@ -180,3 +181,30 @@ def _warn_of_reading(table: Table, column: Column, label: int, value: float, fix
         f"{cells.quoted(column.labels[label])} as {value:g}, and others like it in the same way. "
         f"If the file has decimal commas, add {fix}."
     )
+
+
+def without_totals(table: Table) -> Table:
+    """Drop the last row, with a warning, if it holds totals."""
+    last = len(table) - 1
+    if last < 1 or not _holds_totals(table, last):
+        return table
+    warn(f"{table.name}, {table.row(last)}: left out as a row of totals.")
+    return table.only(np.arange(len(table)) < last)
+
+
+def _holds_totals(table: Table, last: int) -> bool:
+    """A name is not enough, since Total is also a brand: the row must sum a column above it."""
+    name, *others = (cells.folded(table.columns[c].cell(last)) for c in table.of_kind(Kind.ID))
+    if not name and any(others):
+        return any(map(_TOTAL.fullmatch, others))
+    if not (_TOTAL.fullmatch(name) if name else last > 1):
+        return False
+    for column in table.of_kind(Kind.AMOUNT):
+        try:
+            with collecting():
+                amounts = read_amounts(table, column)
+        except InputError:
+            continue  # Not a column of numbers. Its own reader says so if it should be one.
+        if amounts[-1] and math.isclose(amounts[-1], np.nansum(amounts[:-1]), rel_tol=0.005):
+            return True
+    return False

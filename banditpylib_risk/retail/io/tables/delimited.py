@@ -1,125 +1,185 @@
-"""CSV and TSV files, with any usual delimiter."""
+"""CSV and TSV files, with any usual delimiter.
+
+pandas reads the text while each line is a row. From the first block where that fails, the csv
+module reads the rest, since it can tell which row is too long and which quote is open.
+"""
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import chain
+
+import pandas as pd
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.io.tables import cells
+from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
-    Header,
+    Request,
     find_header,
     no_header_error,
 )
-from banditpylib_risk.retail.io.tables.quotes import swallows_rows, with_lone_quotes_quoted
-from banditpylib_risk.retail.io.tables.request import Request
-from banditpylib_risk.retail.io.tables.rows import RowReader
 from banditpylib_risk.retail.io.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
 
-_DELIMITERS = ",;\t|"
-_CHUNK = 256
+_BLOCK_CHARACTERS = 1 << 21
+_LINE = re.compile(r".*\n|.+")
+# Between tabs: a cell that opens with a quote and does not simply end with one, and a quoted cell.
+_ODD_QUOTE = re.compile(r'(?<![^\t\n]) *"(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))[^\t\n]*')
+_QUOTED = re.compile(r' *"[^"]*(?:""[^"]*)*" *(?![^\t\n])')
 
 
 def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table:
     """Read a table with the first delimiter that gives it a header."""
-    blocks, start = _blocks(name, text), ""
-    while start.count("\n") < SEARCHED_ROWS and (block := next(blocks, "")):
-        start += block
-    head = list(islice(io.StringIO(start), SEARCHED_ROWS))
+    head = [_line(name, text) for _ in range(SEARCHED_ROWS)]
     seen: list[list[str]] = []
-    with _long_cells():
-        for delimiter in _DELIMITERS:
-            rows = list(chain.from_iterable(_records(name, head, delimiter, None)))
+    limit = csv.field_size_limit(2**31 - 1)  # A product's description can pass the usual one.
+    try:
+        for delimiter in ",;\t|":
+            lines = _lines(head, delimiter, 0)
+            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            ends = [(row, reader.line_num) for row in reader]
+            rows = [row for row, _ in ends]
             if header := find_header(name, rows, request):
-                return _read_body(name, chain([start], blocks), header, request, delimiter)
+                csv.field_size_limit(MAX_CELL_CHARACTERS)
+                blocks = _blocks(name, text, "".join(head[ends[header.number - 1][1] :]))
+                frames = _frames(name, blocks, delimiter, len(header.titles), header.number)
+                frames = data_rows(name, header, frames)
+                return collect(name, header, frames, request, delimiter=delimiter)
             seen += rows
+    finally:
+        csv.field_size_limit(limit)
     raise no_header_error(name, seen, request)
 
 
-def _read_body(
-    name: str, blocks: Iterator[str], header: Header, request: Request, delimiter: str
-) -> Table:
-    """Split the text plainly up to its first quote, and leave the rest to the CSV reader."""
-    body, skipped = RowReader(name, header, request, delimiter), header.number
+def _line(name: str, text: io.TextIOWrapper) -> str:
+    line = text.readline(MAX_CELL_CHARACTERS)
+    if len(line) == MAX_CELL_CHARACTERS:
+        raise InputError(
+            f"{name} has a line of over {MAX_CELL_CHARACTERS:,} characters; "
+            "expected a table with a line for each row."
+        )
+    return line.replace("\0", "")
+
+
+def _blocks(name: str, text: io.TextIOWrapper, start: str) -> Iterator[str]:
+    """Yield runs of whole lines, less the NULs of fixed-width exports, which would cut cells."""
+    while block := start + text.read(_BLOCK_CHARACTERS):
+        yield block.replace("\0", "") + _line(name, text)
+        start = ""
+
+
+def _frames(name: str, blocks: Iterator[str], delimiter: str, width: int, done: int) -> Frames:
+    """Yield the rows that follow row `done`."""
     for block in blocks:
-        if '"' in block:
-            lines = chain.from_iterable(map(io.StringIO, chain([block], blocks)))
-            done = body.last_row - skipped
-            chunks = _records(name, lines, delimiter, len(header.titles), done)
-            body.add_rows(islice(chain.from_iterable(chunks), skipped, None))
-        else:
-            body.add_unquoted("".join(block.split("\n", skipped)[skipped:]))
-            skipped = 0
-    return body.table()
+        frame = _regular_rows(block, delimiter, width)
+        if frame is None:
+            lines = _lines(chain([block], blocks), delimiter, width)
+            yield from framed(_checked_rows(name, lines, delimiter, width, done), width, done)
+            return
+        yield frame.set_axis(range(done + 1, done + len(frame) + 1))
+        done += len(frame)
 
 
-@contextmanager
-def _long_cells() -> Iterator[None]:
-    """Lift the csv module's limit, which a product's description can pass, and put it back."""
-    before = csv.field_size_limit(MAX_CELL_CHARACTERS)
+def _regular_rows(block: str, delimiter: str, width: int) -> pd.DataFrame | None:
+    """Return a block's cells as text, if each line is a row that fits under the header."""
+    if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
+        return None
     try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+        # pandas cuts the first row of each of its own chunks to size in silence. So the block is
+        # one chunk, and its first row is ours.
+        frame = pd.read_csv(
+            io.BytesIO(f"{delimiter.join('x' * width)}\n{block}".encode()),
+            sep=delimiter,
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        ).iloc[1:]
+    except pd.errors.ParserError:
+        return None
+    return frame if len(frame) == block.count("\n") + (not block.endswith("\n")) else None
 
 
-def _blocks(name: str, text: io.TextIOWrapper) -> Iterator[str]:
-    """Yield the text in runs of whole lines."""
-    while block := text.read(1 << 16):
-        rest = text.readline(MAX_CELL_CHARACTERS)
-        if len(rest) == MAX_CELL_CHARACTERS:
-            raise InputError(
-                f"{name} has a line of over {MAX_CELL_CHARACTERS:,} characters; "
-                "expected a table with a line for each row."
-            )
-        # Python 3.10's reader stops at a NUL, which fixed-width exports leave.
-        yield (block + rest).replace("\0", "")
-
-
-def _records(
-    name: str, lines: Iterable[str], delimiter: str, width: int | None, done: int = 0
-) -> Iterator[list[list[str]]]:
-    """Yield runs of the rows after row `done`. Without a `width`, they are only searched."""
-    if delimiter == "\t":
-        lines = with_lone_quotes_quoted(lines, width)
+def _checked_rows(
+    name: str, lines: Iterator[str], delimiter: str, width: int, done: int
+) -> Iterator[list[str]]:
     # A last empty line comes out as an empty row, unless an open quote swallows it.
     reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    last: list[str] = []
-    while True:
-        chunk: list[list[str]] = []
-        start = reader.line_num
-        try:
-            chunk.extend(islice(reader, _CHUNK))
-        except csv.Error:
-            raise InputError(
-                f"{name}, row {done + len(chunk) + 1}: a cell has over {MAX_CELL_CHARACTERS:,} "
-                "characters. Shorten it or, if it runs on over many lines, close its quote."
-            ) from None
-        if not chunk:
-            break
-        if width and reader.line_num - start > len(chunk):
-            _warn_of_swallowed_rows(name, chunk, done, delimiter, width)
-        done, last = done + len(chunk), chunk[-1]
-        yield chunk
-    if width and last:
-        raise InputError(
-            f'{name}, row {done}: a quote (") opens here and does not close. Close or remove it.'
-        )
-
-
-def _warn_of_swallowed_rows(
-    name: str, chunk: list[list[str]], done: int, delimiter: str, width: int
-) -> None:
-    for number, row in enumerate(chunk, start=done + 1):
-        for place, cell in enumerate(row):
-            if "\n" in cell and swallows_rows(cell, place, width, delimiter):
+    line, number, row = 0, done, list[str]()
+    try:
+        for number, row in enumerate(reader, start=done + 1):
+            if len(row) > width and any(map(cells.text, row[width:])):
+                raise InputError(
+                    f"{name}, row {number}: {len(row)} fields stand under a header of {width}. "
+                    f"Put quotes around any value that holds {delimiter!r}."
+                )
+            if reader.line_num > line + 1 and _swallows_rows(row, delimiter, width):
                 warn(
                     f'{name}, row {number}: a quote (") opens here and closes on a later line, so '
                     "what looks like further rows is read as one cell. Remove the quote if it is "
                     "a stray one."
                 )
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {number + 1}: a cell has over {MAX_CELL_CHARACTERS:,} characters. "
+            "Shorten it or, if it runs on over many lines, close its quote."
+        ) from None
+    if row:
+        raise InputError(
+            f'{name}, row {number}: a quote (") opens here and does not close. Close or remove it.'
+        )
+
+
+def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
+    """Say whether a cell of several lines reads as rows between two stray quotes."""
+    marks = re.compile(f"{re.escape(delimiter)}(?! )")  # In prose, a space follows a comma.
+    for place, cell in enumerate(row):
+        if "\n" in cell:
+            first, *whole, last = (len(marks.findall(line)) for line in cell.split("\n"))
+            if (first, last) == (width - 1 - place, place) and set(whole) <= {width - 1}:
+                return True
+    return False
+
+
+def _lines(blocks: Iterable[str], delimiter: str, width: int) -> Iterator[str]:
+    if delimiter == "\t":
+        blocks = [_with_lone_quotes_quoted("".join(blocks), width)]
+    return (line[0] for block in blocks for line in _LINE.finditer(block))
+
+
+def _with_lone_quotes_quoted(text: str, width: int) -> str:
+    """Return tab-separated text such that a CSV reader takes its lone quotation marks as text.
+
+    Such text has no quoting of its own, but spreadsheets quote in it as they do in CSV.
+    """
+    parts, done = [], 0
+    while odd := _ODD_QUOTE.search(text, done):
+        quoted = _QUOTED.match(text, odd.start())
+        if quoted and not _joins_cells(quoted, width):
+            parts.append(text[done : quoted.end()])
+            done = quoted.end()
+        else:
+            parts += [text[done : odd.start()], '"', odd[0].replace('"', '""'), '"']
+            done = odd.end()
+    return "".join([*parts, text[done:]])
+
+
+def _joins_cells(quoted: re.Match[str], width: int) -> bool:
+    """Say whether two quotes with tabs between them are rather in two cells of whole rows."""
+    text, (start, end) = quoted.string, quoted.span()
+    before = text.count("\t", text.rfind("\n", 0, start) + 1, start)
+    after = text.count("\t", end, stop if (stop := text.find("\n", end)) >= 0 else None)
+    inside = [line.count("\t") for line in quoted[0].split("\n")]
+    if len(inside) == 1:
+        return before + inside[0] + after + 1 == width
+    are_whole = before + inside[0] + 1 == width == inside[-1] + after + 1
+    return any(inside) and (are_whole or inside[-1] == before or 0 < width <= before + after)

@@ -1,107 +1,275 @@
-"""Data frames."""
+"""Collecting a table from runs of its rows, in memory that grows by a few bytes a cell.
+
+Every source hands its rows over as data frames, whose index names each row for messages.
+"""
 
 import contextlib
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from banditpylib_risk._support.checks import Codes, Floats
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables.builders import (
-    MANY_LABELS,
-    OTHER,
-    check_length,
-    column_builder,
-    is_sampled,
-    nested_error,
+from banditpylib_risk.retail.io.tables import cells
+from banditpylib_risk.retail.io.tables.dates import without_times
+from banditpylib_risk.retail.io.tables.headers import (
+    SEARCHED_ROWS,
+    Field,
+    Header,
+    Kind,
+    Request,
+    find_header,
+    no_header_error,
 )
-from banditpylib_risk.retail.io.tables.headers import SEARCHED_ROWS, find_header, no_header_error
-from banditpylib_risk.retail.io.tables.records import Chunks, read_records
-from banditpylib_risk.retail.io.tables.request import Field, Kind, Request
 from banditpylib_risk.retail.io.tables.table import PLAIN, Column, Table
 
-_CHUNK = 65_536
+MAX_ROWS = 50_000_000
+MAX_LISTED = 200_000_000
+MANY_LABELS = 2_000
+SAMPLED_FIRST = 50_000
+
+Frames = Iterator[pd.DataFrame]
+
+_OTHER = Field((), Kind.TEXT, may_list=True)
+_CLEAR_NUMBER = re.compile(r"-?[0-9]{1,15}(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?")  # Unlike 1,234.
+_KEPT_AS_WRITTEN = 100  # Of a run's many numbers, to show the decimal mark of the unclear ones.
+_UNREADABLE = (TypeError, ValueError, OverflowError, NotImplementedError)
 
 
-def read_frame(name: str, frame: pd.DataFrame, request: Request) -> Table:
-    """Read a data frame. A named index counts as a column."""
-    check_length(name, len(frame), request)
-    index = frame.index
-    levels = [level for level in index.names if level is not None and level not in frame.columns]
-    if levels:
-        frame = frame.reset_index(level=levels)
-    try:
-        return _read(name, frame, index, request)
-    except InputError:
-        if all(_is_flat(series) for _, series in frame.items()):
-            raise
-
-    def chunks() -> Chunks:
-        for start in range(0, len(frame), _CHUNK):
-            rows = _rows(frame.iloc[start : start + _CHUNK])
-            records = [dict(zip(map(str, frame.columns), row, strict=True)) for row in rows]
-            yield [*range(start + 1, start + len(records) + 1)], records
-
-    return read_records(name, chunks, request, "record")
-
-
-def _read(name: str, frame: pd.DataFrame, index: pd.Index, request: Request) -> Table:
-    titles = list(frame.columns)
-    header = find_header(name, [titles, *_rows(frame.head(SEARCHED_ROWS))], request, searched=1)
+def table_of(name: str, frames: Frames, request: Request, row_word: str) -> Table:
+    """Read frames whose own titles are the header."""
+    start = next(frames)
+    titles = list(start.columns)
+    header = find_header(name, [titles, *rows_of(start.head(SEARCHED_ROWS))], request, searched=1)
     if header is None:
         raise no_header_error(name, [titles], request)
-    columns = {
-        column: from_series(
-            name, header.titles[place], frame.iloc[:, place], header.form[column], request
-        )
-        for column, place in header.positions.items()
-    }
-    sampled, others = is_sampled(np.arange(len(frame), dtype=np.int32), request), {}
-    for title, place in header.other_positions.items():
-        with contextlib.suppress(InputError, OverflowError):
-            others[title] = from_series(name, title, frame.iloc[sampled, place], OTHER, request)
-    table = Table(
-        name, columns, index, header.form, header.titles, others, sampled, row_word="index"
-    )
+    table = collect(name, header, chain([start], frames), request, row_word=row_word)
     return table.without_empty_rows()
 
 
-def _rows(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
-    return list(zip(*(_objects(series) for _, series in frame.items()), strict=True))
+def collect(name: str, header: Header, frames: Frames, request: Request, **details: Any) -> Table:
+    """Read the rows under a header. `details` are further fields of the table."""
+    columns = {
+        column: _ColumnBuilder(header.titles[place], header.form[column], request)
+        for column, place in header.positions.items()
+    }
+    others = {title: _ColumnBuilder(title, _OTHER, request) for title in header.other_positions}
+    indexes, sampled = [], bytearray()
+    for frame in frames:
+        check_length(name, len(sampled) + len(frame), request)
+        for column, place in header.positions.items():
+            try:
+                columns[column].add(frame.iloc[:, place])
+            except (TypeError, NotImplementedError):
+                raise InputError(
+                    f"{name} has nested values in its column {header.titles[place]}; "
+                    "expected plain ids, words or numbers."
+                ) from None
+        # Unused columns are kept for the first rows, and then for one run of rows in 64.
+        rows = np.arange(len(sampled), len(sampled) + len(frame))
+        sample = request.in_full | (rows < SAMPLED_FIRST) | (rows >> 11 & 63 == 0)
+        for title, place in header.other_positions.items():
+            try:
+                if title in others and sample.any():
+                    others[title].add(frame.iloc[:, place][sample])
+            except _UNREADABLE:
+                del others[title]
+        indexes.append(frame.index)
+        sampled += sample.tobytes()
+    return Table(
+        name,
+        {column: builder.build() for column, builder in columns.items()},
+        indexes[0].append(indexes[1:]) if indexes else pd.RangeIndex(0),
+        header.form,
+        header.titles,
+        {title: builder.build() for title, builder in others.items()},
+        np.frombuffer(sampled, bool),
+        **details,
+    )
 
 
-def from_series(name: str, title: str, series: pd.Series, field: Field, request: Request) -> Column:
-    """Return a series as a column."""
-    try:
-        return _column(title, series, field, request)
-    except (TypeError, NotImplementedError):
-        raise nested_error(name, title) from None
+def check_length(name: str, rows: int, request: Request) -> None:
+    """Refuse a table past the limit."""
+    if rows > MAX_ROWS:
+        raise InputError(f"{name} has more than {MAX_ROWS:,} rows. {request.if_too_long}")
 
 
-def _column(title: str, series: pd.Series, field: Field, request: Request) -> Column:
-    is_numeric = pd.api.types.is_numeric_dtype(series)
-    if (field.listed and not is_numeric) or (field.may_list and not _is_flat(series)):
-        builder = column_builder(title, field, request)
-        for start in range(0, len(series), _CHUNK):
-            builder.add(_objects(series.iloc[start : start + _CHUNK]))
-        return builder.build()
-    lengths = np.ones(len(series), np.int32) if field.listed else None
-    if field.kind is Kind.DAY and pd.api.types.is_datetime64_any_dtype(series):
-        with contextlib.suppress(NotImplementedError, AttributeError):  # Arrow's days have no zone.
-            series = series.dt.tz_localize(None).dt.floor("D")
-    codes, labels = pd.factorize(series, use_na_sentinel=False)
-    if field.kind is Kind.VALUE and is_numeric and len(labels) > MANY_LABELS:
-        numbers = series.to_numpy(np.float64, na_value=np.nan)
-        return Column(title, [None], np.full(len(series), PLAIN, np.int32), lengths, numbers)
-    return Column(title, _objects(labels), codes.astype(np.int32), lengths)
+def rows_of(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
+    """Return a frame's cells, row by row."""
+    columns = [[None] * len(frame)] * frame.shape[1]
+    for place, (_, series) in enumerate(frame.items()):
+        with contextlib.suppress(ValueError, OverflowError):  # Such as a date at infinity.
+            columns[place] = _objects(series)
+    return list(zip(*columns, strict=True))
 
 
-def _is_flat(series: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(series) not in ("mixed", "mixed-integer", "unknown-array")
+def data_rows(name: str, header: Header, frames: Frames) -> Frames:
+    """Yield a sheet's rows, less empty ones, units, and the headers of files joined end to end."""
+    places = list(header.main_positions.values())
+    titles = [header.titles[place] for place in places]
+    marks = {"", "-", titles[0], "\ufeff" + titles[0], "```", "\x1a"}
+    passed_over = []
+
+    def is_data(number: int, row: Sequence[Any]) -> bool:
+        wanted = [cells.text(row[place]) for place in places]
+        if wanted == titles or (row[0] == "```" and not any(row[1:])):  # The end of a code fence.
+            return False
+        if not any(wanted):
+            if any(map(cells.text, row)):
+                passed_over.append(number)
+            return False
+        if number == header.number + 1 and _is_units(row, header):
+            warn(f"{name}, row {number}: passed over as a row of units.")
+            return False
+        return True
+
+    for frame in frames:
+        keys = frame[places[0]]
+        if doubtful := [key for key in set(keys.to_numpy()) if str(key).strip() in marks]:
+            odd = frame[keys.isin(doubtful)]
+            rows = zip(odd.index, odd.to_numpy().tolist(), strict=True)
+            frame = frame.drop([number for number, row in rows if not is_data(number, row)])
+        yield frame
+    if passed_over:
+        warn(
+            f"{name}: passed over {counted(len(passed_over), 'row')} with nothing under "
+            f"{listed(titles)}: row {listed(passed_over)}."
+        )
 
 
-def _objects(values: Any) -> list[Any]:
-    """Return a series or an index as Python objects, with None for every kind of gap."""
-    objects = np.array(values.astype(object), dtype=object)
-    objects[np.asarray(values.isna())] = None
-    return objects.tolist()
+def framed(rows: Iterable[Sequence[Any]], width: int, done: int) -> Frames:
+    """Yield the rows that follow row `done`, cut or filled to a width."""
+    flat: list[Any] = []  # A list of rows would keep waking the garbage collector.
+    for row in chain(rows, [None]):
+        if row is not None:
+            flat += row if len(row) == width else [*row, *[""] * width][:width]
+        if flat and (row is None or len(flat) >= max(1 << 17, 1024 * width)):
+            grid = _array(flat).reshape(-1, width)
+            yield pd.DataFrame(grid, range(done + 1, done + len(grid) + 1), dtype=object)
+            flat, done = [], done + len(grid)
+
+
+def _is_units(row: Sequence[Any], header: Header) -> bool:
+    """Say whether a row has no id, no number and no tick."""
+    texts = [
+        (header.form[column].kind, cells.text(row[place]))
+        for column, place in header.main_positions.items()
+    ]
+    return (
+        all(cells.is_missing(text) for kind, text in texts if kind is Kind.ID)
+        and not any(letter.isdigit() for _, text in texts for letter in text)
+        and not any(cells.truth(text) for _, text in texts)
+        and any(not cells.is_missing(cell) for cell in row)
+    )
+
+
+class _ColumnBuilder:
+    """Collects cells, numbering each distinct one."""
+
+    def __init__(self, title: str, field: Field, request: Request) -> None:
+        self._title, self._field, self._request = title, field, request
+        self._labels: defaultdict[Any, int] = defaultdict(count().__next__)
+        self._codes, self._lengths, self._numbers = array("i"), array("i"), array("d")
+
+    def add(self, series: pd.Series) -> None:
+        """Add the next cells. One that is nested where it may not be raises a TypeError."""
+        if self._field.listed:
+            series, lengths = _items(series, self._request.separator)
+            self._lengths.frombytes(lengths.astype(np.int32).tobytes())
+        codes, distinct = self._factorized(series)
+        if len(self._codes) + len(codes) > MAX_LISTED:
+            raise InputError(
+                f"The column {self._title} lists more than {MAX_LISTED:,} items in all. "
+                f"{self._request.if_too_long}"
+            )
+        is_label = np.ones(len(distinct), bool)
+        if self._field.kind is Kind.VALUE and len(distinct) > MANY_LABELS:
+            numbers = _clear_numbers(distinct)
+            is_label = ~np.isfinite(numbers)
+            is_label[:_KEPT_AS_WRITTEN] = True
+            if not is_label.all():
+                self._fill_numbers()
+                self._numbers.frombytes(numbers[codes].tobytes())
+        labels = _objects(distinct[is_label])
+        if self._field.kind is Kind.DAY and len(labels) + len(self._labels) > MANY_LABELS:
+            labels = without_times(labels)
+        known = np.full(len(distinct), PLAIN, np.int32)
+        known[is_label] = np.fromiter(map(self._labels.__getitem__, labels), np.int32)
+        self._codes.frombytes(known[codes].tobytes())
+
+    def build(self) -> Column:
+        """Return the column."""
+        if self._numbers:
+            self._fill_numbers()
+        return Column(
+            self._title,
+            list(self._labels),
+            np.asarray(self._codes, np.int32),
+            np.asarray(self._lengths, np.int32) if self._field.listed else None,
+            np.asarray(self._numbers) if self._numbers else None,
+        )
+
+    def _fill_numbers(self) -> None:
+        self._numbers.frombytes(bytes(8 * (len(self._codes) - len(self._numbers))))
+
+    def _factorized(self, series: pd.Series) -> tuple[Codes, pd.Series]:
+        if self._field.kind is Kind.DAY and pd.api.types.is_datetime64_any_dtype(series):
+            with contextlib.suppress(NotImplementedError, AttributeError):  # Arrow's have no zone.
+                series = series.dt.tz_localize(None).dt.floor("D")
+        try:
+            codes, distinct = pd.factorize(series.array, use_na_sentinel=False)
+        except (TypeError, NotImplementedError):
+            if not self._field.may_list:
+                raise
+            whole = [tuple(c) if isinstance(c, cells.SEQUENCES) else c for c in _objects(series)]
+            codes, distinct = pd.factorize(_array(whole), use_na_sentinel=False)
+        return codes, pd.Series(distinct, dtype=series.dtype if series.dtype == object else None)
+
+
+def _items(series: pd.Series, separator: str) -> tuple[pd.Series, Codes]:
+    """Return the values in cells that are lists, end to end, and how many each has."""
+    if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.type is list:
+        exploded = series.reset_index(drop=True).explode()
+        return exploded, np.bincount(exploded.index)
+    if pd.api.types.is_numeric_dtype(series):
+        return series, np.ones(len(series), np.int32)
+    column = _objects(series)
+    joined = separator.join(column) if set(map(type, column)) == {str} else None
+    if joined is None or any(bracket in joined for bracket in "[({"):
+        lists = [cells.items_of(cell, separator) for cell in column]
+        items, lengths = list(chain.from_iterable(lists)), np.fromiter(map(len, lists), np.int32)
+    else:
+        items = joined.split(separator)
+        lengths = np.fromiter(map(str.count, column, repeat(separator)), np.int32) + 1
+    return pd.Series(_array(items), dtype=object), lengths
+
+
+def _clear_numbers(distinct: pd.Series) -> Floats:
+    """Return the cells that are numbers under either decimal mark, and NaN for the others."""
+    if pd.api.types.is_numeric_dtype(distinct):
+        return np.asarray(distinct.to_numpy(np.float64, na_value=np.nan))
+    texts = map(str, _objects(distinct))
+    return np.array(
+        [float(t.replace(",", ".")) if _CLEAR_NUMBER.fullmatch(t) else np.nan for t in texts]
+    )
+
+
+def _array(items: list[Any]) -> Any:
+    return np.fromiter(items, object, len(items))
+
+
+def _objects(series: pd.Series) -> list[Any]:
+    """Return cells as Python objects, with None for every kind of gap."""
+    # By way of NumPy, Arrow's nested ids would become floats beside a gap.
+    is_nested = isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "O"
+    objects = _array(series.tolist()) if is_nested else np.array(series.astype(object), object)
+    objects[series.isna().to_numpy()] = None
+    return list(objects.tolist())

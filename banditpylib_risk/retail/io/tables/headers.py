@@ -1,7 +1,8 @@
-"""Finding the header row, and the wanted columns in it."""
+"""The columns that a caller wants, and the search for the header row that has them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
-from banditpylib_risk.retail.io.tables.currencies import CODES, SIGNS, split_currency
-from banditpylib_risk.retail.io.tables.request import Field, Form, Kind, Request, Rows
+from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, split_currency
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 SEARCHED_ROWS = 100
 
 # A unit after a name, as in "Price (EUR)" or "Cost €". A percentage is another quantity.
@@ -19,6 +21,58 @@ _UNIT = re.compile(r"\s*(\([^%]*\)|\[[^%]*\])$")
 _CURRENCY = re.compile(rf"(?: in)?(?:\s*[{SIGNS}]| ([a-z]{{3}}))$")
 _PUNCTUATION = re.compile(r"""[\s?:.*/"'`]""")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)")
+
+
+class Kind(Enum):
+    """What a column holds. The last four are details, which alone do not make a row data."""
+
+    ID = auto()
+    WORD = auto()
+    AMOUNT = auto()
+    TEXT = auto()
+    VALUE = auto()
+    """Numbers or categories, for `read_values` alone: millions of numbers need no labels."""
+    DAY = auto()
+    HINT = auto()
+    """Read in case it matters. A second column with its title is no error."""
+    CLUE = HINT  # SHIM
+
+    @property
+    def is_detail(self) -> bool:
+        """Whether a row with nothing else is passed over."""
+        return self in (Kind.TEXT, Kind.VALUE, Kind.DAY, Kind.HINT)
+
+
+class Field(NamedTuple):
+    """A wanted column, with the titles that it may have, best first."""
+
+    titles: tuple[str, ...]
+    kind: Kind = Kind.WORD
+    required: bool = False
+    listed: bool = False  # Its cells are lists, as in a|b|c.
+    may_list: bool = False  # A cell may be a list, and then stays whole, for `items_of`.
+
+
+Form = Mapping[str, Field]
+"""Columns that make a table usable, by the caller's names. The first says what a row is about."""
+Rows = Sequence[Sequence[object]]
+FormFinder = Callable[[list[str], Rows], Form | None]
+"""Makes a form from a row's titles and some rows under it, if these can be its header."""
+
+
+class Request(NamedTuple):
+    """What to read from a table: the first of `forms` that it has, and what the user says of it."""
+
+    subject: str
+    forms: Sequence[Form | FormFinder]
+    needs: str  # The forms, as a message describes them.
+    if_too_long: str
+    separator: str = "|"
+    in_full: bool = False  # Whether `Table.others` has every row, or a sample of a long table.
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
 
 
 class Header(NamedTuple):

@@ -1,43 +1,149 @@
-"""Records, whose keys are the columns. A list inside a record may hold the rows."""
+"""Records, whose keys are the columns: JSON, and frames with lists or objects in their cells."""
 
 import contextlib
+import io
+import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables.builders import TableBuilder, check_length
+from banditpylib_risk.retail.io.tables.cells import SEQUENCES
+from banditpylib_risk.retail.io.tables.frames import Frames, collect, rows_of, table_of
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
+    Request,
     find_header,
     no_header_error,
     places_of,
 )
-from banditpylib_risk.retail.io.tables.lists import SEQUENCES
-from banditpylib_risk.retail.io.tables.request import Request
 from banditpylib_risk.retail.io.tables.table import Table
+
+MAX_DOCUMENT_CHARACTERS = 500_000_000
+# An object or an array of them, perhaps under a comment or a code fence, which is then refused.
+JSON_START = re.compile(r'(?:\s|(?:```|//|#).*\n)*(\[\s*)?\{\s*("(?:[^"\\\n]|\\.)*"\s*:|\})')
+
+_CHUNK = 4096
+# pandas' own reader of JSON would round long ids to floats, in any column that has a gap.
+_DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
 
 Record = dict[str, Any]
 Chunks = Iterator[tuple[list[int], list[Record]]]
 """Runs of records, with the number that a message gives each."""
 
 
-def read_records(name: str, chunks: Callable[[], Chunks], request: Request, word: str) -> Table:
+def read_json(name: str, text: io.TextIOWrapper, request: Request) -> Table:
+    """Read JSON Lines, or one document that holds the records. A record may lack some keys."""
+    lines = list(islice(filter(str.strip, iter(lambda: text.readline(1 << 24), "")), 2))
+    if len(lines) == 2 and re.fullmatch(r"\s*\{.*\},?\s*", lines[0]):
+        return _read_records(name, lambda: _lines(name, text), request, "line")
+    records = _document(name, text)
+    numbers = [*range(1, len(records) + 1)]
+    return _read_records(name, lambda: iter([(numbers, records)]), request, "record")
+
+
+def read_frames(name: str, frames: Callable[[], Frames], request: Request, word: str) -> Table:
+    """Read the parts of a data frame as they are or, failing that, as nested records."""
+    try:
+        return table_of(name, frames(), request, word)
+    except InputError:
+        if not any(map(_is_nested, chain(*rows_of(next(frames()).head(SEARCHED_ROWS))))):
+            raise
+
+    def chunks() -> Chunks:
+        done = 0
+        for frame in frames():
+            for start in range(0, len(frame), _CHUNK):
+                rows = rows_of(frame.iloc[start : start + _CHUNK])
+                records = [dict(zip(map(str, frame.columns), row, strict=True)) for row in rows]
+                yield [*range(done + 1, done + len(rows) + 1)], records
+                done += len(rows)
+
+    return _read_records(name, chunks, request, "record")
+
+
+def _lines(name: str, text: io.TextIOWrapper) -> Chunks:
+    text.seek(0)
+    numbered = ((number, line) for number, line in enumerate(text, start=1) if line.strip())
+    while lines := dict(islice(numbered, _CHUNK)):
+        try:  # One call for many lines is several times quicker than a call for each.
+            records = _DECODER.decode(f"[{','.join(lines.values())}]")
+        except (ValueError, RecursionError):
+            records = []
+        if len(records) != len(lines) or set(map(type, records)) != {dict}:
+            records = [_line(name, number, line) for number, line in lines.items()]
+        yield list(lines), records
+
+
+def _line(name: str, number: int, line: str) -> Record:
+    try:
+        record = _DECODER.decode(line.strip("\ufeff, \n"))
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", "it is nested too deeply")
+        raise InputError(
+            f"{name}, line {number} is not valid JSON ({cause}). Correct or remove the line."
+        ) from None
+    if not isinstance(record, dict):
+        raise InputError(f"{name}, line {number}: expected an object, as on the other lines.")
+    return record
+
+
+def _document(name: str, text: io.TextIOWrapper) -> list[Record]:
+    """Return the records in an array, or in an object around one."""
+    text.seek(0)
+    content = "".join(islice(iter(lambda: text.read(1000), ""), MAX_DOCUMENT_CHARACTERS // 1000))
+    if text.read(1):
+        raise InputError(
+            f"{name} is JSON of over {MAX_DOCUMENT_CHARACTERS:,} characters. Save it as JSON "
+            "Lines, with an object on each line."
+        )
+    try:
+        document = _DECODER.decode(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not valid JSON ({error}). Expected an array of objects or an object on "
+            "each line, with no comments and no comma before a closing bracket."
+        ) from None
+    values = document if isinstance(document, list) else [document]
+    if len(values) == 1:
+        values = _unwrapped(values[0])
+    if not all(isinstance(value, dict) for value in values):
+        raise InputError(f"{name} has a value that is no object; expected an object for each row.")
+    return values
+
+
+def _unwrapped(record: Record) -> list[Any]:
+    """Return the rows of one object, which may hold a whole table in one of pandas' layouts."""
+    if record and all(isinstance(column, dict) for column in record.values()):
+        rows = dict.fromkeys(chain.from_iterable(record.values()))
+        return [{key: column.get(row) for key, column in record.items()} for row in rows]
+    arrays = [value for value in record.values() if isinstance(value, list) and value]
+    tables = [array for array in arrays if isinstance(array[0], dict)]
+    return tables[0] if len(tables) == 1 else [record]
+
+
+def _is_nested(cell: object) -> bool:
+    return isinstance(cell, (dict, *SEQUENCES))
+
+
+def _read_records(name: str, chunks: Callable[[], Chunks], request: Request, word: str) -> Table:
     """Read records as they are or, failing that, with a row for each item of a list in them."""
     try:
         return _read(name, chunks, request, word, list)
     except InputError:
         head = _head(chunks)
-        if not any(isinstance(cell, (dict, *SEQUENCES)) for each in head for cell in each.values()):
+        if not any(_is_nested(cell) for each in head for cell in each.values()):
             raise
 
     def read(source: Callable[[], Chunks], path: str) -> Table:
         def spread() -> Chunks:
             for numbers, records in source():
-                rows = [_rows_of(record, path) for record in records]
+                rows = [_flattened(record, path) for record in records]
                 yield np.repeat(numbers, list(map(len, rows))).tolist(), list(chain(*rows))
 
         # In a form that has lists of its own, an item is no row.
@@ -66,23 +172,23 @@ def _read(
     word: str,
     titles_of: Callable[[list[str]], list[str]],
 ) -> Table:
-    head = _head(chunks)
-    keys: list[str] = []
-    seen = dict.fromkeys(chain.from_iterable(head))
-    builder = None
-    while len(seen) > len(keys):  # A key may come late, as the choice does after many refusals.
-        keys, length = list(seen), 0
-        rows: list[list[Any]] = [titles_of(keys), *([each.get(k) for k in keys] for each in head)]
-        header = find_header(name, rows, request, searched=1)
-        builder = header and TableBuilder(name, header, request)
+    def frames() -> Frames:
         for numbers, records in chunks():
-            check_length(name, length := length + len(records), request)
             seen.update(dict.fromkeys(chain.from_iterable(records)))
-            if builder:
-                builder.add(numbers, lambda at: map(dict.get, records, repeat(keys[at])))  # noqa: B023
-    if not builder:
+            yield pd.DataFrame(records, numbers, keys, dtype=object)
+
+    head, keys, table = _head(chunks), list[str](), None
+    seen = dict.fromkeys(chain.from_iterable(head))
+    while len(seen) > len(keys):  # A key may come late, as the choice does after many refusals.
+        keys = list(seen)
+        rows: list[list[Any]] = [titles_of(keys), *([each.get(k) for k in keys] for each in head)]
+        if header := find_header(name, rows, request, searched=1):
+            table = collect(name, header, frames(), request, row_word=word)
+        else:
+            seen.update(dict.fromkeys(key for _, part in chunks() for key in chain(*part)))
+    if table is None:
         raise no_header_error(name, [keys], request)
-    return builder.build(row_word=word).without_empty_rows()
+    return table.without_empty_rows()
 
 
 def _lists_in(record: Record, prefix: str = "") -> Iterator[tuple[str, bool]]:
@@ -96,16 +202,16 @@ def _lists_in(record: Record, prefix: str = "") -> Iterator[tuple[str, bool]]:
             yield from _lists_in(item, f"{prefix}{key}.")
 
 
-def _rows_of(value: Any, path: str, key: str = "") -> list[Record]:
+def _flattened(value: Any, path: str, key: str = "") -> list[Record]:
     """Return a flat row for each item of the lists along `path`. Other lists stay lists.
 
-    >>> _rows_of({"visit": 1, "items": [{"id": "a"}, {"id": "b"}]}, "items")
+    >>> _flattened({"visit": 1, "items": [{"id": "a"}, {"id": "b"}]}, "items")
     [{'visit': 1, 'items.id': 'a'}, {'visit': 1, 'items.id': 'b'}]
     """
     if isinstance(value, dict):
         rows: list[Record] = [{}]
         for name, inner in value.items():
-            parts = _rows_of(inner, path, f"{key}.{name}" if key else str(name))
+            parts = _flattened(inner, path, f"{key}.{name}" if key else str(name))
             rows = [row | part for row in rows for part in parts]
         return rows
     if not isinstance(value, SEQUENCES):
@@ -114,7 +220,7 @@ def _rows_of(value: Any, path: str, key: str = "") -> list[Record]:
     if objects and all(item.keys() == {"key", "value"} for item in objects):  # As GA4's parameters.
         return [{f"{key}.{item['key']}": _first_given(item["value"]) for item in objects}]
     if f"{path}.".startswith(f"{key}."):
-        return [row for item in value for row in _rows_of(item, path, key)] or [{}]
+        return [row for item in value for row in _flattened(item, path, key)] or [{}]
     lists = {f"{key}.{name}": [item.get(name) for item in objects] for name in chain(*objects)}
     return [lists or {key: value}]
 

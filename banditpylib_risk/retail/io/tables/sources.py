@@ -1,6 +1,7 @@
 """Reading a table from whatever the user hands in."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
@@ -19,17 +20,18 @@ import pandas as pd
 from banditpylib_risk._support.encoding import encoding_of
 from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.io.tables.amounts import without_totals
 from banditpylib_risk.retail.io.tables.delimited import read_delimited
-from banditpylib_risk.retail.io.tables.frames import read_frame
-from banditpylib_risk.retail.io.tables.json_records import is_json, read_json
-from banditpylib_risk.retail.io.tables.request import Request
+from banditpylib_risk.retail.io.tables.frames import Frames, check_length
+from banditpylib_risk.retail.io.tables.headers import Request
+from banditpylib_risk.retail.io.tables.records import JSON_START, read_frames, read_json
 from banditpylib_risk.retail.io.tables.table import Table
-from banditpylib_risk.retail.io.tables.totals import without_totals
 
 MAX_FILE_BYTES = 8 * 1024**3
 MAX_UNPACKED_BYTES = 2 * 1024**3
 
 _HEAD_BYTES = 4096
+_PART_ROWS = 1 << 18
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
@@ -49,7 +51,7 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|rss|feed)", re.IGNORECASE)
 def read_table(source: Any, request: Request) -> Table:
     """Read a data frame or the file at a path. The table has at least one row."""
     if isinstance(source, pd.DataFrame):
-        table = read_frame(f"The {request.subject}", source, request)
+        table = read_frames(f"The {request.subject}", lambda: _parts(source), request, "index")
     elif isinstance(source, str | os.PathLike):
         table = _read_file(os.fspath(source), request)
     else:
@@ -60,6 +62,14 @@ def read_table(source: Any, request: Request) -> Table:
     if not len(table):
         raise InputError(f"{table.name} has a header and no rows under it.")
     return without_totals(replace(table, decimal=request.decimal, date_order=request.date_order))
+
+
+def _parts(frame: pd.DataFrame) -> Frames:
+    """Yield a frame in runs of rows, at least one. A named index counts as a column."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    for start in range(0, len(frame) or 1, _PART_ROWS):
+        part = frame.iloc[start : start + _PART_ROWS]
+        yield part.reset_index(level=levels).set_axis(part.index) if levels else part
 
 
 def _read_file(name: str, request: Request) -> Table:
@@ -121,9 +131,8 @@ def _format_error(name: str, kind: str) -> InputError:
 
 def _read_archive(name: str, stream: BinaryIO, request: Request) -> Table:
     """Read a workbook, or the one text file in a zip file."""
-    from banditpylib_risk.retail.io.tables.workbooks import (
-        read_workbook,  # openpyxl is slow to import.
-    )
+    # openpyxl is slow to import.
+    from banditpylib_risk.retail.io.tables.workbooks import read_workbook
 
     try:
         archive = zipfile.ZipFile(stream)
@@ -137,20 +146,61 @@ def _read_archive(name: str, stream: BinaryIO, request: Request) -> Table:
         if len(parts) == 1 and re.search(r"\.(csv|tsv|txt|\w*json\w*)$", parts[0], re.IGNORECASE):
             member = cast(BinaryIO, archive.open(parts[0]))
             return _read_text(name, member, request)
-        return read_workbook(name, archive, request)
+        return read_workbook(name, stream, request)
     except (zipfile.BadZipFile, RuntimeError) as error:  # The second is for a password.
         raise _format_error(name, f"not an xlsx workbook that can be read ({error})") from None
 
 
 def _read_parquet(name: str, source: BinaryIO | Path, request: Request) -> Table:
+    """Read a file, or a folder of its parts. Arrow's types keep ids whole beside a gap."""
     try:
-        from banditpylib_risk.retail.io.tables.parquet import read_parquet
+        import pyarrow as pa
+        from pyarrow import parquet
     except ImportError:
         raise InputError(
             f"{name} is a Parquet file, which needs pyarrow: "
             "pip install 'banditpylib_risk[parquet]'. Or save it as CSV."
         ) from None
-    return read_parquet(name, source, request)
+
+    def plain(values: Any) -> Any:
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        if values.type in (pa.binary(), pa.large_binary()):
+            with contextlib.suppress(pa.ArrowInvalid):  # Ids may be bytes that are no text.
+                values = values.cast(pa.large_string())
+        if pa.types.is_float32(values.type):  # It stands for the decimal that it shows.
+            values = values.cast(pa.string()).cast(pa.float64())
+        return pd.arrays.ArrowExtensionArray(values)
+
+    def frames() -> Frames:
+        if isinstance(source, Path):
+            batches = parquet.read_table(source).to_batches(_PART_ROWS)
+        else:
+            batches = parquet.ParquetFile(source).iter_batches(_PART_ROWS, use_threads=False)
+        done = 0
+        for batch in batches:
+            rows = pd.RangeIndex(done + 1, done + len(batch) + 1)
+            frame = pd.DataFrame(dict(enumerate(map(plain, batch.columns))), rows)
+            frame.columns = batch.schema.names
+            for index in (batch.schema.pandas_metadata or {}).get("index_columns", ()):
+                # pandas stores an index such as 1, 2, 3 as its bounds alone.
+                if isinstance(index, dict) and index["name"] not in (None, *frame.columns):
+                    ids = range(index["start"], index["stop"], index["step"])
+                    if length == len(ids):
+                        frame[index["name"]] = ids[done : done + len(batch)]
+            done += len(batch)
+            yield frame
+        if not done:
+            raise InputError(f"{name} has a header and no rows under it.")
+
+    try:
+        length = None if isinstance(source, Path) else parquet.read_metadata(source).num_rows
+        check_length(name, length or 0, request)
+        return read_frames(name, frames, request, "record")
+    except pa.ArrowException as error:
+        raise InputError(f"{name} is not a Parquet file that can be read ({error}).") from None
+    finally:
+        pa.default_memory_pool().release_unused()
 
 
 def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:
@@ -167,7 +217,7 @@ def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:
             text.seek(0)
             if _MARKUP.match(start):
                 raise _format_error(name, "XML or HTML")
-            return (read_json if is_json(start) else read_delimited)(name, text, request)
+            return (read_json if JSON_START.match(start) else read_delimited)(name, text, request)
         except UnicodeError:
             continue
         finally:

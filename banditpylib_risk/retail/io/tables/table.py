@@ -11,8 +11,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
-from banditpylib_risk.retail.io.tables.headers import places_of
-from banditpylib_risk.retail.io.tables.request import Form, Kind
+from banditpylib_risk.retail.io.tables.headers import Form, Kind, places_of
 
 PLAIN = -1
 
