@@ -8,76 +8,144 @@ shelf is worth. With --page_column or --segment_column it does so for a whole st
 --write_example=shop.
 """
 
-import os
+import csv
 import sys
+from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 from absl import flags
 
-from banditpylib_risk import retail
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.terminal import printable
-from banditpylib_risk.cli import criterion_flags, rule_flags, shop_flags
-from banditpylib_risk.cli.number_flags import define_count
+from banditpylib_risk._support.wording import printable
+from banditpylib_risk.cli import criterion_flags
+from banditpylib_risk.cli.number_flags import NumberParser
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import check_writable
+from banditpylib_risk.retail.advice.options import AdviceOptions
+from banditpylib_risk.retail.advice.store import advise
+from banditpylib_risk.retail.answer import Advice, StoreAdvice
+from banditpylib_risk.retail.example import write_example
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.plan.making import previous_plan
+from banditpylib_risk.retail.report.files import check_folder
 
-_FORMATS = {
+_FORMATS: dict[str, Callable[[Advice | StoreAdvice], str]] = {
     "table": lambda advice: f"{advice}\n",
     "json": lambda advice: advice.to_json(),
     "csv": lambda advice: advice.to_csv(for_terminal=sys.stdout.isatty()),
 }
-_SHELVES = {
+_COMMON = {
+    "catalog": "Your products, as CSV, TSV, xlsx, Parquet or JSON Lines: product and profit, or "
+    "price and cost; optionally available, and preference in place of a log.",
+    "log": "What was shown and bought: visit, product and chosen (1 or 0) on a row for each "
+    "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit; or a "
+    "row for each event, or a column for each product.",
+    "card_limit": "The most products to show. (default: no limit)",
     "current": "Today's products, separated by commas, to compare with. For a store, write "
     "shoes=a|b,tents=c|d; a page's default is the shelf most shown on its last day.",
-    "candidate": "A shelf of your own to forecast beside ours, written as --current is.",
+    "output_dir": "A folder for report.html, the figures, the full tables and instance.json.",
+    "format": "What to print: table, json or csv.",
+    "write_example": "Copy an example shop and an example store into this folder.",
 }
-_COUNTS = {
-    "card_limit": "The most products to show. (default: no limit)",
+_FORECAST = {
+    "candidate": "A shelf of your own to forecast beside ours, written as --current is.",
     "days": "Count the profit over so many days, with the units in stock.",
     "visitors_per_day": "The traffic. (default: that of the log's last four weeks)",
-    "processes": "The most pages to work on at once. (default: one for each core)",
-}
-_TEXTS = {
+    "features": "Columns of either file that bear on demand, such as brand or the price shown, "
+    "separated by commas. log(price) takes a column's logarithm.",
     "estimate": "pooled draws a product with few sales towards those like it, and likelihood takes "
     "its own sales alone. auto pools from 30 logged products up, or with the catalogue's "
     "features. (default: auto)",
     "model": "curve lets only some visitors be in the market, and logit all of them. auto takes "
     "the curve where the log has ten or more shelves of two or more products. (default: auto)",
-    "control": "With --arm_column, the test's baseline. (default: holdout)",
-    "plan": "Write tomorrow's plan to this file. An existing one passes on its holdout.",
-    "output_dir": "A folder for report.html, the figures and the full tables.",
-    "write_example": "Copy an example shop and an example store into this folder.",
 }
-_QUESTION = (*_COUNTS, "estimate", "model", "control", "period", "swings")
+_RULES = {
+    "include": "Products that are always on show, separated by commas.",
+    "exclude": "Products that are never on show, separated by commas.",
+    "at_most": "A limit by a column of the catalogue: brand:2 for each brand, or category=tea:1 "
+    "for one category. It can be repeated.",
+    "at_least": "A minimum, written as --at_most is. It can be repeated.",
+    "space": "The most that the sizes on show may add up to.",
+    "size_column": "The catalogue's column of sizes. (default: size)",
+}
+_STORE = {
+    "page_column": "The log's column of pages, each with a shelf of its own. A column of this name "
+    "in the catalogue says which pages may show a product.",
+    "segment_column": "The log's column of kinds of visitor, such as devices, each with its shelf.",
+    "processes": "The most pages to work on at once. (default: one for each core)",
+}
+_PLAN = {
+    "plan": "Write tomorrow's plan to this file. An existing one passes on its holdout.",
+    "holdout": "With --plan, the share of visitors who go on seeing today's shelf.",
+    "arm_column": "The log's column that says which arm of a test a visit was in.",
+    "control": "With --arm_column, the test's baseline. (default: holdout)",
+}
+_CATALOG = {
+    "product_column": "The column of product ids, in either file. (default: product)",
+    "profit_column": "The column of profit per sale. (default: profit)",
+    "price_column": "The column of prices. (default: price)",
+    "cost_column": "The column of costs. (default: cost)",
+    "preference_column": "The column of preferences. (default: preference)",
+    "available_column": "The column that marks stock. (default: available)",
+    "catalog_sheet": "The sheet, where several in the workbook could be it.",
+    "decimal": "point or comma: the decimal mark, where a number such as 1,234 leaves it open.",
+    "encoding": "Both files' encoding, if it is not UTF-8, UTF-16 or Windows-1252.",
+}
+_LOG = {
+    "log_product_column": "The column of product ids, if --product_column is not it.",
+    "visit_column": "The column of visit ids, or several separated by commas. (default: visit)",
+    "shown_column": "The column of products shown. (default: shown)",
+    "chosen_column": "The column of what was bought. (default: chosen)",
+    "count_column": "The column of how many visits a row stands for. (default: count)",
+    "event_column": "For a log of events: the column that says view, cart or purchase. "
+    "(default: event)",
+    "date_column": "The column of dates. (default: date)",
+    "position_column": "The column of where each product stood. Name the column of the products "
+    "themselves to take their order.",
+    "date_order": "dmy, mdy or ymd: the order in dates such as 03/04/2024 that leave it open.",
+    "log_sheet": "The sheet, where several in the workbook could be it.",
+    "shown_separator": "What stands between the products in the shown column. (default: |)",
+    "baskets": "For a visit with several purchases: refuse the log, split the visit into one for "
+    "each purchase, or drop it. (default: refuse)",
+    "no_purchase_labels": "What the log writes for no purchase, separated by commas. "
+    "(default: none)",
+    "no_purchase_share": "For a log of purchases alone: the share of all visits that bought "
+    "nothing, such as 0.97.",
+    "purchase_events": "For a log of events: the purchases, if they have unusual names, separated "
+    "by commas.",
+    "chosen_codes": "For a log with a column for each product: what choices 1, 2, 3 stand for, "
+    "separated by commas.",
+}
+_PARSERS: dict[str, flags.ArgumentParser[Any]] = {
+    "format": flags.EnumParser(list(_FORMATS)),
+    **dict.fromkeys(("card_limit", "days", "visitors_per_day", "processes"), NumberParser()),
+    **dict.fromkeys(("space", "holdout", "no_purchase_share"), flags.FloatParser()),
+    **dict.fromkeys(("current", "candidate", "features"), flags.ListParser()),
+    **dict.fromkeys(("no_purchase_labels", "purchase_events", "chosen_codes"), flags.ListParser()),
+}
+_REPEATED = "include", "exclude", "at_most", "at_least"
+_DEFAULTS = {"format": "table", "holdout": 0.1}
 
 
 def define(flag_values: flags.FlagValues) -> None:
-    """Add the flags."""
+    """Add the flags, in the order of --help."""
+
+    def add(heading: str, texts: dict[str, str]) -> None:
+        for name, text in texts.items():
+            if name in _REPEATED:
+                flags.DEFINE_multi_string(name, None, text, flag_values, module_name=heading)
+            else:
+                parser, default = _PARSERS.get(name, flags.ArgumentParser()), _DEFAULTS.get(name)
+                flags.DEFINE(parser, name, default, text, flag_values, module_name=heading)
+
+    add("Common flags", _COMMON)
     criterion_flags.define(flag_values)
-    flags.DEFINE_bool(
-        "swings",
-        True,
-        "With dates, let a period's traffic and demand swing as in the log. --noswings fixes them.",
-        flag_values,
-    )
-    for name, text in _SHELVES.items():
-        flags.DEFINE_list(name, None, text, flag_values)
-    for name, text in _COUNTS.items():
-        define_count(flag_values, name, None, text)
-    for name, text in _TEXTS.items():
-        flags.DEFINE_string(name, None, text, flag_values)
-    flags.DEFINE_float(
-        "holdout",
-        0.1,
-        "With --plan, the share of visitors who go on seeing today's shelf.",
-        flag_values=flag_values,
-    )
-    flags.DEFINE_enum(
-        "format", "table", list(_FORMATS), "What to print: table, json or csv.", flag_values
-    )
-    rule_flags.define(flag_values)
-    shop_flags.define(flag_values)
+    add("Shelf rules", _RULES)
+    add("The forecast", _FORECAST)
+    add("A whole store", _STORE)
+    add("The plan, and the measured gain", _PLAN)
+    add("Reading the catalogue", _CATALOG)
+    add("Reading the log", _LOG)
 
 
 def run(flag_values: flags.FlagValues) -> None:
@@ -86,60 +154,61 @@ def run(flag_values: flags.FlagValues) -> None:
         if flag_values.catalog is not None:
             raise InputError("--write_example only copies files. Run it without --catalog.")
         print(
-            "Wrote {} and {}.\nWrote {} and {}.".format(
-                *retail.write_example(flag_values.write_example)
-            )
+            "Wrote {} and {}.\nWrote {} and {}.".format(*write_example(flag_values.write_example))
         )
         return
-    reward, folder = criterion_flags.load(flag_values, per_customer=True), flag_values.output_dir
-    keywords = shop_flags.keywords(flag_values) | rule_flags.keywords(flag_values)
-    if flag_values.catalog is None:
-        raise InputError(
-            "Name your product list with --catalog=FILE, and your visits with --log=FILE. "
-            "--write_example=shop gives files to try, and --help lists the flags."
-        )
-    keywords |= {name: flag_values[name].value for name in _QUESTION}
-    question, files = retail.Question.of(reward, **keywords), [flag_values.catalog, flag_values.log]
+    options, folder = _options(flag_values), flag_values.output_dir
+    catalog, log, path = flag_values.catalog, flag_values.log, flag_values.plan
     if folder is not None:
-        retail.check_folder(folder, files)
-    previous = _previous_plan(flag_values)
+        check_folder(folder, [catalog, log])
+    if path == "" or (path is None and flag_values["holdout"].present):
+        raise InputError("A plan needs the name of its file, as in --plan=plan.json.")
+    previous = previous_plan(path, flag_values.holdout) if path else None
 
-    def check_money(catalog: Any) -> None:  # A parameter in units of money has no default.
-        if (catalog.profits > 0).any():
-            criterion_flags.load(flag_values, profits=catalog.profits, per_customer=True)
+    def check_money(read: Catalog) -> None:  # A parameter in units of money has no default.
+        if (read.profits > 0).any():
+            criterion_flags.load(flag_values, profits=read.profits, per_customer=True)
 
-    shelves = [_shelves(flag_values, name) for name in _SHELVES]
-    store = retail.advise(
-        question, *files, *shelves, as_store=question.is_for_a_store, check=check_money
-    )
-    advice = (retail.StoreAdvice if question.is_for_a_store else retail.Advice)(store)
-    plan = flag_values.plan and advice.plan(flag_values.holdout, previous=previous)
-    if flag_values.format != "table" and (explanation := getattr(advice, "explanation", None)):
-        warn(explanation)
+    named = {name: _shelves(flag_values, name) for name in ("current", "candidate")}
+    store = advise(options, catalog, log, named, as_store=options.is_for_a_store, check=check_money)
+    advice = StoreAdvice(store) if options.is_for_a_store else Advice(store)
+    plan = advice.plan(flag_values.holdout, previous=previous) if path else None
+    if flag_values.format != "table" and isinstance(advice, Advice) and advice.explanation:
+        warn(advice.explanation)
     try:  # The files come first, since a reader such as `head` may end the command.
         if folder is not None:
             advice.save(folder)
         if plan:  # Last, so that a night that fails leaves yesterday's.
-            plan.save(flag_values.plan)
+            plan.save(path)
     finally:
         print(_FORMATS[flag_values.format](advice), end="", flush=True)
     if folder is not None:
         print(f"Wrote the report, figures and tables to {printable(folder)}.", file=sys.stderr)
     if plan:
-        print(f"Wrote plan {plan.edition} to {printable(flag_values.plan)}.", file=sys.stderr)
+        print(f"Wrote plan {plan.edition} to {printable(path)}.", file=sys.stderr)
 
 
-def _previous_plan(flag_values: flags.FlagValues) -> retail.Plan | None:
-    """Refuse, before any work, what would stop the plan from being written."""
-    if not (path := flag_values.plan):
-        if path == "" or flag_values["holdout"].present:
-            raise InputError("A plan needs the name of its file, as in --plan=plan.json.")
-        return None
-    retail.checked_holdout(flag_values.holdout)
-    if not os.path.isdir(folder := os.path.dirname(path) or "."):
-        raise InputError(f"--plan is {path}, but there is no folder {folder}.")
-    check_writable(folder)
-    return retail.Plan.load(path) if os.path.exists(path) else None
+def _options(flag_values: flags.FlagValues) -> AdviceOptions:
+    """Return what the flags ask. Refuse those that are for a file that is not given."""
+    reward = criterion_flags.load(flag_values, per_customer=True)
+    of_log = [*_LOG, "page_column", "segment_column", "arm_column"]
+    for file, dependents in ("catalog", ["log", *_CATALOG, *_RULES]), ("log", of_log):
+        if flag_values[file].value == "":
+            raise InputError(f"--{file} is empty; expected the path of a file.")
+        for name in dependents:
+            if flag_values[name].present and not flag_values[file].present:
+                raise InputError(f"--{name} needs --{file}=FILE.")
+    if flag_values.catalog is None:
+        raise InputError(
+            "Name your product list with --catalog=FILE, and your visits with --log=FILE. "
+            "--write_example=shop gives files to try, and --help lists the flags."
+        )
+    names = [each.name for each in fields(AdviceOptions) if each.name in flag_values]
+    given = {name: flag_values[name].value for name in names}
+    for name in "include", "exclude":
+        lines = [line for text in given[name] or () for line in text.splitlines()]
+        given[name] = [id_ for ids in csv.reader(lines, skipinitialspace=True) for id_ in ids]
+    return AdviceOptions.of(reward=reward, **given)
 
 
 def _shelves(flag_values: flags.FlagValues, name: str) -> Any:

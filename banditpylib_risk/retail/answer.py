@@ -1,35 +1,37 @@
 """The advice for Python: its figures as attributes, and its tables, files and plan."""
 
+import abc
 import functools
+import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from banditpylib_risk.retail import results
 from banditpylib_risk.retail.advice.frontier import Frontier, trace_frontier
+from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Key, Store
+from banditpylib_risk.retail.measuring.arms import Measured, SampleSize
 from banditpylib_risk.retail.plan.making import make_plan
 from banditpylib_risk.retail.plan.plan import Plan
-from banditpylib_risk.retail.report import exports, figures, store_tables, text, web_page
-from banditpylib_risk.retail.report.folder import check_folder, write_folder
+from banditpylib_risk.retail.report import figures, files, sentences, text, web_page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-class Record(dict[str, Any]):
-    """An object of the JSON, whose keys are attributes too."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except KeyError:
-            raise AttributeError(name) from None
+_JSON_KEYS = """
+    criterion parameters card_limit assortment display_order value expected_profit profit_sd
+    no_purchase_probability exact flat least_alpha explanation best_mean current gain action test
+    measured candidate visitors_per_day days_of_stock over_days period rules cost_of_rules estimate
+    features coefficients position_weights demand model columns preferences estimates
+    log_preference_se stays_in stays_in_draws notes
+""".split()  # noqa: SIM905
 
 
-class _Answer:
+class _Answer(abc.ABC):
     """What the advice for one page and for a whole store have in common."""
 
     def __init__(self, store: Store, inputs: Iterable[object] = ()) -> None:
@@ -53,12 +55,13 @@ class _Answer:
         """
         return make_plan(self._store, holdout, seed, previous)
 
+    @abc.abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        raise NotImplementedError
+        """Return the JSON's content."""
 
     def to_json(self) -> str:
         """Return the JSON."""
-        return exports.as_json(self.to_dict())
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
 
     def to_html(self) -> str:
         """Return report.html, one self-contained page for a manager."""
@@ -67,44 +70,160 @@ class _Answer:
     def _save(
         self, folder: str | PathLike[str], tables: dict[str, str], figures: dict[str, "Figure"]
     ) -> None:
-        check_folder(folder, self._paths)
+        files.check_folder(folder, self._paths)
         texts = {"report.html": self.to_html(), "recommendation.json": self.to_json()}
-        write_folder(folder, texts | tables, figures)
+        files.write_folder(folder, texts | tables, figures)
 
 
 class Advice(_Answer):
-    """What `recommend` found. It prints as the command's table.
+    """What `recommend` found. It prints as the command's table, and ids are text.
 
-    Each key of the command's JSON is an attribute, such as `assortment`, `value`, `gain` and
-    `estimates`. An object among them is a dict that also allows `advice.gain.lower`. Ids are text.
+    Each key of the command's JSON is an attribute. The slow ones are worked out on first use.
+
+    Attributes:
+      criterion, parameters, card_limit: the question.
+      assortment, display_order: the recommended ids, and the same in the order to show them.
+      value: their criterion.
+      expected_profit, profit_sd, no_purchase_probability: what one customer brings.
+      exact: False if the assortment comes from a local search.
+      flat: whether all assortments tie.
+      best_mean, current: the same figures for the shelf with the best mean, and for today's.
+      visitors_per_day: the traffic, if it is known.
+      days_of_stock: by id, how long the recommended products last.
+      over_days: with `days`, the profit with the units in stock.
+      period: for a period's criterion, its check by simulation.
+      estimate: "pooled", "likelihood", or "catalog" without a log.
+      estimates: by id, the preferences that the advice rests on.
+      preferences, log_preference_se: by id, the plain logit's maximum-likelihood fit.
+      notes: by id, what was assumed.
+      features, coefficients: by name, what became of each feature, and the effects of the log's.
+      position_weights: the factor on a preference in each position, from 1 for the first.
+      demand: what the log's dates show.
+      model: the model of the customers, with its `fit_check`.
+      columns: the titles of the columns that were read.
     """
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in exports.PARTS:
-            raise AttributeError(f"Advice has no attribute {name!r}.")
-        value = vars(self)[name] = _with_records(exports.PARTS[name](self._found))
-        return value
-
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *exports.PARTS})
+    def __init__(self, store: Store, inputs: Iterable[object] = ()) -> None:
+        super().__init__(store, inputs)
+        found = self._found = store.first
+        shop, best, weights = found.shop, found.best, found.shop.position_weights
+        shelves = {
+            name: results.ShelfFigures(**files.shelf_row(found, shelf))
+            for name, shelf in found.shelves.items()
+        }
+        self.criterion, self.parameters = found.criterion, found.parameters
+        self.card_limit = found.options.card_limit
+        self.assortment, self.display_order = found.ids(best), found.display_order
+        self.value, self.exact, self.flat = (
+            found.choice.value,
+            found.choice.exact,
+            found.choice.flat,
+        )
+        self.expected_profit, self.profit_sd = best.mean, best.spread
+        self.no_purchase_probability = best.no_purchase
+        self.best_mean, self.current = shelves["best_mean"], shelves.get("current")
+        self.visitors_per_day, self.period = found.visitors_per_day, found.period
+        self.days_of_stock, self.over_days = found.days_of_stock, found.over_days
+        self.estimate, self.features = shop.method, dict(shop.features)
+        self.estimates: dict[str, float] = self._by_id(shop.estimates.tolist())
+        self.preferences: dict[str, float] = self._by_id(shop.preferences.tolist())
+        self.log_preference_se: dict[str, float] = self._by_id(files.errors_of(found).tolist())
+        self.notes: dict[str, str] = self._by_id(shop.notes)
+        self.coefficients = {
+            name: results.Coefficient(estimate=each.estimate, se=each.se)
+            for name, each in (shop.fit.coefficients if shop.fit else {}).items()
+        }
+        self.position_weights: list[float] | None = None if weights is None else weights.tolist()
+        self.demand, self.model = _demand(found), _model(found)
+        self.columns = results.Columns(
+            catalog=dict(shop.catalog.columns), log=dict(found.log.columns) if found.log else None
+        )
 
     def __repr__(self) -> str:
-        return text.as_table(self._found).rstrip("\n")
+        return text.page_text(self._found).rstrip("\n")
+
+    @property
+    def gain(self) -> results.Gain | None:
+        """The forecast of what switching from today's shelf is worth, if that was given."""
+        return self._found.gain
+
+    @property
+    def action(self) -> str | None:
+        """One of "switch", "test" and "keep", if today's shelf was given."""
+        return self._found.action
+
+    @property
+    def test(self) -> SampleSize | None:
+        """The size of the test that would settle it, where the log does not."""
+        return self._found.test
+
+    @property
+    def measured(self) -> Measured | None:
+        """With `arm_column`, the gain that the log's test has shown."""
+        return self._found.measured
+
+    @functools.cached_property
+    def candidate(self) -> results.Candidate | None:
+        """The forecast for your own shelf, if you gave one."""
+        found = self._found
+        if (shelf := found.shelves.get("candidate")) is None:
+            return None
+        return results.Candidate(
+            **files.shelf_row(found, shelf),
+            gain=found.gain_between("candidate", "current", found.reward),
+            against_recommended=found.gain_between("candidate", "recommended", found.reward),
+        )
+
+    @property
+    def least_alpha(self) -> float | None:
+        """The share that α must exceed for one customer's VaR or CVaR to tell shelves apart."""
+        return self._found.least_alpha
+
+    @property
+    def explanation(self) -> str | None:
+        """Why all assortments tie, or why the CVaR in mean-CVaR is always 0."""
+        return sentences.on_ties(self._found)
+
+    @functools.cached_property
+    def rules(self) -> list[results.RuleCost]:
+        """What each rule costs, and whether today's shelf breaks it."""
+        costs, broken = self._found.rule_costs, set(self._found.broken)
+        return [
+            results.RuleCost(
+                rule=rule, cost=cost, broken_by_current=rule in broken if self.current else None
+            )
+            for rule, cost in (costs.each if costs else {}).items()
+        ]
+
+    @property
+    def cost_of_rules(self) -> float | None:
+        """What the criterion would gain without any rule."""
+        return costs.total if (costs := self._found.rule_costs) else None
+
+    @functools.cached_property
+    def stays_in(self) -> dict[str, float]:
+        """By id, the share of plausible models under which a product is in the best assortment."""
+        return self._by_id(files.shares_of(self._found).tolist())
+
+    @property
+    def stays_in_draws(self) -> int | None:
+        """The number of those models, or None without a log."""
+        return stays_in.draws if (stays_in := self._found.stays_in) else None
 
     @property
     def products(self) -> pd.DataFrame:
         """A row for each product of the catalogue, as in preferences.csv."""
-        return pd.DataFrame(exports.product_rows(self._found))
+        return pd.DataFrame(files.product_rows(self._found))
 
     @property
     def comparison(self) -> pd.DataFrame:
         """A row for each shelf that is compared, as in comparison.csv."""
-        return pd.DataFrame(exports.comparison_rows(self._found))
+        return pd.DataFrame(files.comparison_rows(self._found))
 
     @property
     def frontier(self) -> pd.DataFrame:
         """The best shelf as the criterion's aversion to risk varies, as in frontier.csv."""
-        return pd.DataFrame(exports.frontier_rows(self._found, self._frontier))
+        return pd.DataFrame(files.frontier_rows(self._found, self._frontier))
 
     def figures(self) -> dict[str, "Figure"]:
         """Return `profit_distribution`, `frontier` and, if there is a check, `fit_check`."""
@@ -112,24 +231,28 @@ class Advice(_Answer):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON's content."""
-        return exports.content_of(self._found)
+        return {key: results.as_plain(getattr(self, key)) for key in _JSON_KEYS}
 
     def to_csv(self, *, for_terminal: bool = False) -> str:
         """Return the table's products as CSV. `for_terminal` escapes control characters in ids."""
-        rows = exports.product_rows(self._found, text.products_of_interest(self._found))
-        return exports.csv_of(rows, for_terminal=for_terminal)
+        rows = files.product_rows(self._found, text.products_of_interest(self._found))
+        return files.csv_of(rows, for_terminal=for_terminal)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the report, the JSON, the frames and the figures, in place of an earlier call's."""
-        self._save(folder, exports.tables(self._found, self._frontier), self.figures())
+        """Write the report, the JSON, the frames, the figures and the shop as an instance file.
 
-    @property
-    def _found(self) -> Recommendation:
-        return self._store.first
+        They replace those of an earlier call.
+        """
+        self._save(folder, files.page_files(self._found, self._frontier), self.figures())
 
     @functools.cached_property
     def _frontier(self) -> Frontier:
         return trace_frontier(self._found)
+
+    def _by_id(self, values: Iterable[Any]) -> dict[str, Any]:
+        """Leave out NaN and empty text."""
+        pairs = zip(self._found.shop.catalog.ids, values, strict=True)
+        return {id_: value for id_, value in pairs if value == value and value != ""}
 
 
 class StoreAdvice(_Answer, Mapping[Key, Advice]):
@@ -155,22 +278,24 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
         return len(self._advice)
 
     def __repr__(self) -> str:
-        return store_tables.as_table(self._store).rstrip("\n")
+        return text.store_text(self._store).rstrip("\n")
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each page and segment, with its action, gain and shelf, as in shelves.csv."""
-        return pd.DataFrame(store_tables.rows(self._store))
+        return pd.DataFrame(files.store_rows(self._store))
 
     @property
-    def gain(self) -> Record:
+    def gain(self) -> results.TotalGain:
         """The forecast gain in expected profit for each visit, with `relative` and `per_day`."""
-        return Record(store_tables.gain(self._store))
+        gain = self._store.gain
+        assert gain is not None  # Each page has a shelf today.
+        return gain
 
     @property
-    def measured(self) -> Record | None:
+    def measured(self) -> Measured | None:
         """With `arm_column`, the gain that the whole store's test has shown."""
-        return _with_records(exports.measured(self._store.measured))
+        return self._store.measured
 
     @property
     def failed(self) -> dict[str | None, str]:
@@ -179,18 +304,54 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON's content."""
-        return store_tables.content_of(self._store)
+        return {
+            "measured": results.as_plain(self.measured),
+            "gain": results.as_plain(self.gain),
+            "over_days": self._store.over_days,
+            "failed": self.failed,
+            "pages": [
+                {"page": page, "segment": segment, **advice.to_dict()}
+                for (page, segment), advice in self.items()
+            ],
+        }
 
     def to_csv(self, *, for_terminal: bool = False) -> str:
         """Return `table` as CSV. `for_terminal` escapes control characters."""
-        return exports.csv_of(store_tables.rows(self._store), for_terminal=for_terminal)
+        return files.csv_of(files.store_rows(self._store), for_terminal=for_terminal)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write report.html, recommendation.json and shelves.csv."""
         self._save(folder, {"shelves.csv": self.to_csv()}, {})
 
 
-def _with_records(value: Any) -> Any:
-    if isinstance(value, dict):
-        return Record({key: _with_records(each) for key, each in value.items()})
-    return list(map(_with_records, value)) if isinstance(value, list) else value
+def _model(found: Recommendation) -> results.Model:
+    shop, fit_check = found.shop, None
+    if (check := shop.check) is not None:
+        fit_check = results.FitCheck(
+            p_value=check.p_value,
+            statistic=check.statistic,
+            degrees_of_freedom=check.degrees_of_freedom,
+            cells=check.cells,
+            misfit=check.misfit,
+            is_poor=is_poor(check),
+        )
+    return results.Model(
+        name=shop.model_name,
+        in_market=shop.shape.market_share if shop.shape else 1.0,
+        in_market_range=list(shop.curve.market_range) if shop.curve else None,
+        likeness=shop.shape.likeness if shop.shape else 1.0,
+        shelf_noise=shop.curve.shelf_noise if shop.curve else 0.0,
+        diverted=found.diverted,
+        fit_check=fit_check,
+    )
+
+
+def _demand(found: Recommendation) -> results.Demand | None:
+    if (fit := found.shop.fit) is None or fit.demand is None or fit.visits.days is None:
+        return None
+    return results.Demand(
+        is_levelled=fit.demand.period_days is not None,
+        first_day=str(fit.visits.days.min()),
+        last_day=str(fit.visits.days.max()),
+        **fit.demand._asdict(),
+    )

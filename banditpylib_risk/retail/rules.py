@@ -1,8 +1,9 @@
-"""Shelf rules in a shop's own ids, and the assortment problem that they leave for a stock."""
+"""Shelf rules in a shop's own ids: the choice that they leave, and how a shelf is refilled."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -131,3 +132,62 @@ def given_limit(card_limit: float | None) -> int | None:
     """Return a card limit as a whole number, or None for no limit."""
     limit = checks.card_limit(card_limit, checks.MAX_PRODUCTS)
     return None if card_limit is None or card_limit == math.inf else limit
+
+
+class Limit(NamedTuple):
+    """A shelf rule: `least` ≤ the summed `sizes` of the ids on show ≤ `most`."""
+
+    sizes: dict[str, float]
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Spares:
+    """The products that take the places of sold-out ones, best first, and the rules to keep.
+
+    A plan is served by this rule, and so the forecast with the units in stock follows it too.
+    """
+
+    ids: list[str]
+    limits: list[Limit]
+
+    def refilled(self, shelf: Sequence[str], stock: Container[str]) -> list[str]:
+        """Give each sold-out product's place to a spare: first those that a minimum asks for."""
+        shown = [id_ if id_ in stock else None for id_ in shelf]
+        rules_of, loads = self._rules_of, [0.0] * len(self.limits)
+        for id_ in shown:
+            for index, size, _ in rules_of.get(id_, ()):
+                loads[index] += size
+        for only_needed, spare in self._turns:
+            if spare in shown or spare not in stock:
+                continue
+            if None not in shown:
+                break
+            is_wanted = not only_needed
+            for index, size, rule in rules_of.get(spare, ()):
+                if loads[index] + size > rule.most:
+                    break
+                is_wanted |= loads[index] < rule.least
+            else:
+                if is_wanted:
+                    shown[shown.index(None)] = spare
+                    for index, size, _ in rules_of.get(spare, ()):
+                        loads[index] += size
+        return [id_ for id_ in shown if id_ is not None]
+
+    @cached_property
+    def _rules_of(self) -> dict[str | None, list[tuple[int, float, Limit]]]:
+        """By id: the place of each of its rules, its size there, and the rule."""
+        found: dict[str | None, list[tuple[int, float, Limit]]] = {}
+        for index, rule in enumerate(self.limits):
+            for id_, size in rule.sizes.items():
+                found.setdefault(id_, []).append((index, size, rule))
+        return found
+
+    @cached_property
+    def _turns(self) -> list[tuple[bool, str]]:
+        """The spares in the order of their turns, and whether a turn is only for a minimum."""
+        asked = {id_ for rule in self.limits if rule.least for id_ in rule.sizes}
+        first = [(True, spare) for spare in self.ids if spare in asked]
+        return first + [(False, spare) for spare in self.ids]

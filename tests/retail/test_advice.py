@@ -1,5 +1,6 @@
 """Gains, pooling, features, positions, dates and the check, as `retail.recommend` gives them."""
 
+import dataclasses
 import itertools
 import json
 import math
@@ -12,8 +13,9 @@ import pandas as pd
 import pytest
 from matplotlib.text import Annotation
 
-from banditpylib_risk import retail, rewards
+from banditpylib_risk import retail, rewards, solvers
 from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.experiments.instance_files import read_instances
 from benchmarks import advice as benchmark, logged_shops
 from tests.support import DATA, needs_data
 
@@ -187,7 +189,7 @@ def test_positions_that_never_changed_are_left_out_with_a_warning():
     log = pd.DataFrame(rows, columns=["visit", "product", "slot", "chosen", "count"])
     with pytest.warns(RiskWarning, match="ever in two positions"):
         advice = retail.recommend(TWINS, log, MEAN, position_column="slot")
-    assert (advice.position_weights, advice.fit_check) == (None, None)
+    assert (advice.position_weights, advice.model.fit_check) == (None, None)
 
 
 def test_a_season_is_levelled_and_advice_is_for_the_last_four_weeks():
@@ -211,21 +213,21 @@ def test_the_bad_day_is_the_one_that_the_shop_had(traffic, demand):
     reward = rewards.PeriodCvarReward(0.1, round(visits.mean()))
     advice = retail.recommend(TWINS[:1], wide(*rows, more=["date"]), reward)
     real, takings = advice.period.with_swings, sales / sales.mean()
-    assert real.spreads.recommended / advice.expected_profit == pytest.approx(
+    assert real.spreads["recommended"] / advice.expected_profit == pytest.approx(
         takings.std(), rel=0.1
     )
     worst = np.sort(takings)[:40].mean()
-    assert real["values"].recommended / advice.expected_profit == pytest.approx(worst, abs=0.03)
+    assert real.values["recommended"] / advice.expected_profit == pytest.approx(worst, abs=0.03)
 
 
 @pytest.mark.parametrize(("shelves", "visits", "cells"), [(60, 2000, "shelves"), (500, 4, "pairs")])
 def test_the_check_tells_one_kind_of_customer_from_two(shelves, visits, cells):
     one, two = (logged_shops.mixed_shop(0, kinds, shelves, visits) for kinds in (1, 2))
-    check = retail.recommend(one.catalog, one.log, MEAN, 4).fit_check
+    check = retail.recommend(one.catalog, one.log, MEAN, 4, model="logit").model.fit_check
     assert (check.p_value > 0.01, check.cells) == (True, cells)
     with pytest.warns(RiskWarning, match="fits the log poorly.* guesses"):
-        advice = retail.recommend(two.catalog, two.log, MEAN, 4, current=["0"])
-    assert advice.fit_check.p_value < 0.01
+        advice = retail.recommend(two.catalog, two.log, MEAN, 4, current=["0"], model="logit")
+    assert advice.model.fit_check.p_value < 0.01
     assert "Test before you switch" in words(advice)
 
 
@@ -239,9 +241,9 @@ def test_the_check_is_pearsons_where_the_textbook_applies():
     v = advice.preferences["a"]
     expected = np.r_[100 * np.tile([v, 1], 2) / (1 + v), 200 * np.array([v, v, 1]) / (1 + 2 * v)]
     statistic = ((log["count"] - expected) ** 2 / expected).sum()
-    assert advice.fit_check.statistic == pytest.approx(statistic)
-    assert advice.fit_check.degrees_of_freedom == pytest.approx(4 - 2)
-    assert advice.fit_check.p_value == pytest.approx(math.exp(-statistic / 2), rel=0.1)
+    assert advice.model.fit_check.statistic == pytest.approx(statistic)
+    assert advice.model.fit_check.degrees_of_freedom == pytest.approx(4 - 2)
+    assert advice.model.fit_check.p_value == pytest.approx(math.exp(-statistic / 2), rel=0.1)
 
 
 class Downside(rewards.RiskReward):
@@ -326,6 +328,8 @@ def test_the_answer_says_which_column_served_and_escapes_ids(recommend):
         ({"current": 5}, "expected a list of product ids"),
         ({"card_limit": 0}, "card_limit is 0"),
         ({"reward": "mean"}, "reward is 'mean'"),
+        ({"reward": None}, "reward is None"),
+        ({"page_column": "page"}, "call recommend_store"),
         ({"feature": "x"}, "Did you mean features"),
         ({"rules": {"include": ["a"]}}, "expected ShelfRules"),
         ({"log": None, "estimate": "pooled"}, "needs a log"),
@@ -411,7 +415,30 @@ def test_mean_cvar_says_when_its_cvar_is_always_0():
 
 def test_the_sizes_may_be_named_as_the_error_advises():
     catalog = TWINS.assign(preference=[2, 1], width=[3, 2])
-    with pytest.raises(InputError, match=r"columns=\{'size': 'NAME'\}"):
+    with pytest.raises(InputError, match="size_column='NAME'"):
         retail.recommend(catalog, None, MEAN, space=2)
-    advice = retail.recommend(catalog, None, MEAN, space=2, columns={"size": "width"})
+    advice = retail.recommend(catalog, None, MEAN, space=2, size_column="width")
     assert advice.assortment == ["b"]
+
+
+def test_a_result_is_a_dataclass_and_a_mapping_of_its_keys_in_the_json():
+    gain = retail.recommend(TWINS, duel(30, 20, 900), MEAN, 1, current="b").gain
+    assert dataclasses.is_dataclass(gain)
+    assert gain["lower"] == gain.lower
+    assert " ".join(gain) == "estimate lower upper level relative chance expected worth_testing"
+
+
+def test_the_saved_instance_has_the_shops_products_rules_and_features(tmp_path):
+    catalog = pd.DataFrame(
+        {"product": list("abcde"), "profit": [5, -1, 9, 8, 7], "preference": [0.5, 0.1, 1, 2, 3]}
+    ).assign(available=[1, 1, 0, 1, 1], brand=list("xyyzz"), size=[1, 1, 1, 2, 9])
+    asked = {"include": "b", "at_most": "brand:1", "space": 4, "features": "brand"}
+    with pytest.warns(RiskWarning, match="Only pooled estimates"):
+        advice = retail.recommend(catalog, None, MEAN, output_dir=tmp_path, **asked)
+    [shop] = read_instances(tmp_path / "instance.json")
+    assert list(shop.products) == ["a", "b", "d", "e"]
+    assert list(shop.preference_params) == [1, 0.5, 0.1, 2, 3]
+    assert list(shop.features["brand"])[1:] == list("xyzz")
+    best = solvers.best_assortment(MEAN, shop.preference_params, shop.revenues, rules=shop.rules)
+    assert [shop.products[i - 1] for i in sorted(best.assortment)] == ["b", "d"]
+    assert best.value == pytest.approx(advice.value) == pytest.approx(15.9 / 3.1)

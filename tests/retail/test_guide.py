@@ -41,4 +41,4 @@ def test_the_reference_names_every_flag(capsys):
     flags = set(re.findall(r"^  (--\w+)$", capsys.readouterr().out, re.MULTILINE))
     reference = "".join(page.read_text(encoding="utf-8") for page in GUIDE.parent.glob("*.md"))
     of_the_benchmark = {"--sections", "--instance_files", "--rankings_files"}
-    assert flags | {"--noswings"} == set(re.findall(r"--[a-z_]+", reference)) - of_the_benchmark
+    assert flags == set(re.findall(r"--[a-z_]+", reference)) - of_the_benchmark

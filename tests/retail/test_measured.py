@@ -6,7 +6,10 @@ import pytest
 
 from banditpylib_risk import retail, rewards
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.advice.measured import measure
+from banditpylib_risk.retail.io.catalog import read_catalog
+from banditpylib_risk.retail.io.log import read_log
+from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.measuring.arms import measure
 
 MEAN = rewards.MeanReward()
 CATALOG = pd.DataFrame({"product": ["a", "b"], "profit": [10.0, 30.0]})
@@ -25,11 +28,9 @@ def advise(log, reward=MEAN, **keywords):
 
 def measured(log):
     """The same figures, without the fit."""
-    question = retail.Question.of(MEAN, 1, arm_column="arm")
-    catalog, log = question.read_log(
-        pd.DataFrame(log, columns=COLUMNS), question.read_catalog(CATALOG), listing=False
-    )
-    return measure(log, catalog, "holdout", MEAN)
+    options = ReadingOptions(arm_column="arm")
+    log = read_log(pd.DataFrame(log, columns=COLUMNS), options)
+    return measure(log, read_catalog(CATALOG, options), "holdout", MEAN)
 
 
 def test_arms_are_compared_within_each_day():

@@ -205,13 +205,9 @@ def test_ids_stay_text_in_files_and_figures(recommend, drawn):
     catalog = "\n".join(["product,profit,preference", *(f"{id_},5,1" for id_ in ids)])
     first = recommend("--output_dir=out", "--period=500", catalog=catalog).json
     assert sorted(path.name for path in Path("out").iterdir()) == [
-        *("comparison.csv", "frontier.csv", "frontier.pdf", "frontier.png", "preferences.csv"),
-        *(
-            "profit_distribution.pdf",
-            "profit_distribution.png",
-            "recommendation.json",
-            "report.html",
-        ),
+        *("comparison.csv", "frontier.csv", "frontier.pdf", "frontier.png", "instance.json"),
+        *("preferences.csv", "profit_distribution.pdf", "profit_distribution.png"),
+        *("recommendation.json", "report.html"),
     ]
     assert json.loads(Path("out/recommendation.json").read_text()) == first
     written = {row["product"] for row in read_csv("out/preferences.csv")}

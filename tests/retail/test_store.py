@@ -146,7 +146,7 @@ def test_a_bad_day_allows_for_the_logs_swings():
     chances = np.array([0.08, 0.08, 1]) / 1.16
     true = np.sort([random.multinomial(day(), chances) @ [10, 12, 0] for _ in range(4000)])
     question = stores.catalog()[:2], pd.DataFrame(rows), rewards.CvarReward(0.05), 2
-    swung, fixed = (retail.recommend(*question, period=4000, swings=each) for each in (True, False))
+    swung, fixed = (retail.recommend(*question, period=4000, date_column=c) for c in (None, ""))
     assert 4000 * swung.value == pytest.approx(true[:200].mean(), rel=0.08)
     assert 4000 * fixed.value > 1.15 * true[:200].mean()
-    assert (str(swung).count("Criterion, "), str(fixed).count("Criterion, ")) == (1, 3)
+    assert (str(swung).count("Criterion, "), str(fixed).count("Criterion, ")) == (1, 2)

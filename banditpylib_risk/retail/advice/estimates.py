@@ -1,8 +1,8 @@
-"""A catalogue joined with the preferences from its log."""
+"""A catalogue joined with the preferences from its log: for a page, and for each segment."""
 
 import functools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,23 @@ from threadpoolctl import threadpool_limits
 from banditpylib_risk._choice import Curve, Logit
 from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import collecting, warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice import feature_uses
-from banditpylib_risk.retail.advice.feature_uses import FeatureUse
 from banditpylib_risk.retail.advice.fit import (
     NEVER_BOUGHT,
     NEVER_SHOWN,
+    FeatureUse,
+    by_row,
+    feature_uses,
     notes_of,
+    pooled_features,
+    uses_after_fit,
+    uses_after_pooling,
+    values_today,
     warn_of_assumptions,
+    without_pooling,
 )
+from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.estimation import (
     Check,
     Estimates,
@@ -29,27 +35,25 @@ from banditpylib_risk.retail.estimation import (
     FittedCurve,
     OwnSales,
     Pool,
+    Segment,
     Shape,
     Visits,
     check_fit,
     fit_curve,
+    fit_segments,
     fit_visits,
     pool,
 )
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
-from banditpylib_risk.retail.io.log_forms import no_purchase_words
-from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.io.tables import cell_text, folded
-from banditpylib_risk.retail.shop.ids import near_matches
+from banditpylib_risk.retail.products import near_matches
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"
 UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
 UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
 
-ESTIMATES = ("auto", "pooled", "likelihood")
-MODELS = ("auto", "logit", "curve")
 FEWEST_POOLED = 30
 FEWEST_SHELVES = 10  # Of two or more products, for `auto` to take the curve.
 
@@ -71,7 +75,6 @@ class Shop:
     method: str = "catalog"
     fit: Fit | None = None
     posterior: Estimates | None = None
-    log_columns: Mapping[str, str] | None = None
     features: Mapping[str, FeatureUse] = field(default_factory=dict)
     model_name: str = "logit"
     curve: FittedCurve | None = None
@@ -90,8 +93,7 @@ class Shop:
     @property
     def is_known(self) -> Mask:
         """Which products have a preference, be it 0."""
-        given = self.catalog.preferences
-        return (self.rows >= 0) | (False if given is None else ~np.isnan(given))
+        return (self.rows >= 0) | ~np.isnan(_given(self.catalog))
 
     @property
     def sellable(self) -> Ints:
@@ -107,8 +109,7 @@ class Shop:
         """The places on each shelf whose own sales weigh on its forecast."""
         if self.curve is None or self.fit is None:
             return []
-        places = np.full(len(self.fit.purchases), -1)
-        places[self.logged[self.logged >= 0]] = np.flatnonzero(self.logged >= 0)
+        places = _places_in_catalog(self.logged, len(self.fit.purchases))
         return [places[list(shelf)] for shelf in self.curve.well_tried]
 
     def model(self, products: Ints) -> Curve:
@@ -144,17 +145,13 @@ class Shop:
         preferences = self.estimates[products] * model.weights_of_positions(len(products))
         return self.curve.with_noise(self.logged[products], preferences, fitted, drawn, random)
 
-    def exploring(self, products: Ints) -> "Shop":
+    def pooled(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates for all of `products`, shown or not."""
         is_ready = self.method == "pooled" and self.is_known[products].all()
         if is_ready or self.fit is None or self.fit.model is None:
             return self
         with collecting():
             return _estimated(self, self.fit, "pooled", products.tolist())
-
-    def allowing_for_luck(self, products: Ints) -> "Shop":
-        """Return the shop with pooled estimates, also for those of `products` never shown."""
-        return self.exploring(products) if self.method == "likelihood" else self
 
 
 def _model(shape: Shape | None, preferences: Floats, weights: Floats | None) -> Curve:
@@ -164,11 +161,9 @@ def _model(shape: Shape | None, preferences: Floats, weights: Floats | None) -> 
 def fitted_shop(
     catalog: Catalog,
     log: Log | None,
-    options: ReadingOptions,
-    estimate: str,
-    model: str = "auto",
-    on_show: Collection[int] = (),
-    pinned: Collection[int] = (),
+    options: AdviceOptions,
+    on_show: Collection[int],
+    pinned: Collection[int],
 ) -> Shop:
     """Estimate a catalogue's preferences, and warn of each product that is left out.
 
@@ -180,7 +175,7 @@ def fitted_shop(
         import scipy.linalg  # noqa: F401  It brings a BLAS of its own.
 
         with threadpool_limits(1):  # The matrices are small, so more threads would only wait.
-            shop = _with_log(catalog, log, options, estimate, model, [*on_show, *pinned])
+            shop = _with_log(catalog, log, options, [*on_show, *pinned])
     is_pinned = np.isin(np.arange(len(catalog.ids)), list(pinned))
     _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
     _warn_left_out(catalog, (catalog.profits <= 0) & ~is_pinned, "with a profit ≤ 0")
@@ -189,35 +184,28 @@ def fitted_shop(
     return shop
 
 
-def _without_log(catalog: Catalog, options: ReadingOptions) -> Shop:
+def _without_log(catalog: Catalog, options: AdviceOptions) -> Shop:
     if catalog.preferences is None:
         raise InputError(
             f"{catalog.name} has no preference column, so the preferences must come from a log "
             f"of visits. Add {option('log', 'FILE')}, or name the column with "
             f"{option('preference_column', 'NAME')}."
         )
-    features = feature_uses.without_pooling(feature_uses.uses(catalog, None, options.features))
+    features = without_pooling(feature_uses(catalog, None, options.features))
     given = _against_no_purchase(catalog, catalog.preferences, options)
     notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
     _warn_left_out(catalog, np.isnan(given), "with no preference")
     given, nowhere = np.nan_to_num(given), np.full(len(given), -1)
-    return Shop(catalog, given, given, notes, nowhere, nowhere, features=features)
+    return Shop(catalog, given, given, notes, logged=nowhere, rows=nowhere, features=features)
 
 
-def _with_log(
-    catalog: Catalog,
-    log: Log,
-    options: ReadingOptions,
-    estimate: str,
-    model: str,
-    needed: list[int],
-) -> Shop:
-    features = feature_uses.uses(catalog, log, options.features)
-    logged = _places_in_log(catalog, log.visits)
-    at = feature_uses.values_today(catalog, log, logged)
+def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[int]) -> Shop:
+    features = feature_uses(catalog, log, options.features)
+    logged = _places_in_log(catalog, log)
+    at = values_today(catalog, log, logged)
     fit = fit_visits(log.visits, options.no_purchase_share, at)
     warn_of_assumptions(fit)
-    features = feature_uses.after_fit(features, log, fit, at, catalog)
+    features = uses_after_fit(features, log, fit, at, catalog)
 
     given = _given(catalog)
     if not np.isnan(given[logged >= 0]).all():
@@ -228,18 +216,28 @@ def _with_log(
         for place, own in zip(logged, given, strict=True)
     ]
     preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
+    estimate, model = options.estimate, options.model
     if model == "auto":
-        keys = log.visits.shelf_keys()[(np.diff(log.visits.starts) > 1) & (log.visits.counts > 0)]
+        keys = log.shelf_keys()[(np.diff(log.starts) > 1) & (log.counts > 0)]
         model = "curve" if len(np.unique(keys)) >= FEWEST_SHELVES else "logit"
     shop = Shop(
-        *(catalog, preferences, preferences, notes, logged, logged),
-        *("likelihood", fit, fit.estimates, log.columns, features, model),
+        catalog,
+        preferences,
+        estimates=preferences,
+        notes=notes,
+        logged=logged,
+        rows=logged,
+        method="likelihood",
+        fit=fit,
+        posterior=fit.estimates,
+        features=features,
+        model_name=model,
     )
     if estimate == "auto":
         is_large = np.count_nonzero(fit.times_shown) >= FEWEST_POOLED
-        estimate = "pooled" if is_large or feature_uses.of_catalog(features) else "likelihood"
+        estimate = "pooled" if is_large or pooled_features(features) else "likelihood"
     if fit.model is None:
-        return replace(shop, features=feature_uses.without_pooling(features))
+        return replace(shop, features=without_pooling(features))
     return _estimated(shop, fit, estimate, needed)
 
 
@@ -249,7 +247,7 @@ def _estimated(shop: Shop, fit: Fit, estimate: str, needed: list[int]) -> Shop:
     if estimate == "pooled":
         shop, prior = _pooled(shop, fit, needed)
     else:
-        shop = replace(shop, features=feature_uses.without_pooling(shop.features))
+        shop = replace(shop, features=without_pooling(shop.features))
         prior = OwnSales(fit)
     curve, scale = None, 1.0
     if shop.model_name == "curve":
@@ -263,7 +261,7 @@ def _estimated(shop: Shop, fit: Fit, estimate: str, needed: list[int]) -> Shop:
 
 
 def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
-    catalog, names = shop.catalog, feature_uses.of_catalog(shop.features)
+    catalog, names = shop.catalog, pooled_features(shop.features)
     unknown = np.flatnonzero(
         (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
     )
@@ -271,11 +269,11 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
     rows = shop.logged.copy()
     rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
     size = len(fit.purchases) + len(unknown)
-    columns = {name: feature_uses.by_row(catalog.attributes[name], rows, size) for name in names}
-    profits = feature_uses.by_row(catalog.profits, rows, size)
+    columns = {name: by_row(catalog.attributes[name], rows, size) for name in names}
+    profits = by_row(catalog.profits, rows, size)
     prior = Pool(fit, profits, columns, foresight=shop.model_name == "curve")
-    features = feature_uses.after_pooling(shop.features, prior.design.flaws)
-    if not feature_uses.of_catalog(features):  # Nothing is left to know them by.
+    features = uses_after_pooling(shop.features, prior.design.flaws)
+    if not pooled_features(features):  # Nothing is left to know them by.
         rows[np.setdiff1d(unknown, needed).astype(int)] = -1
     renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
     notes = [
@@ -289,9 +287,9 @@ def _given(catalog: Catalog) -> Floats:
     return np.full(len(catalog.ids), np.nan) if catalog.preferences is None else catalog.preferences
 
 
-def check_labels(catalog: Catalog, options: ReadingOptions) -> None:
+def check_labels(catalog: Catalog, options: AdviceOptions) -> None:
     """Refuse a product whose id, in a log, would mean no purchase. Call it before reading one."""
-    words = no_purchase_words(options)
+    words = options.no_purchase_words
     for id_, profit in zip(catalog.ids, catalog.profits, strict=True):
         if profit > 0 and folded(id_) in words:
             raise InputError(
@@ -300,9 +298,9 @@ def check_labels(catalog: Catalog, options: ReadingOptions) -> None:
             )
 
 
-def _against_no_purchase(catalog: Catalog, preferences: Floats, options: ReadingOptions) -> Floats:
+def _against_no_purchase(catalog: Catalog, preferences: Floats, options: AdviceOptions) -> Floats:
     """Scale preferences such as market shares, whose table has a row for buying nothing."""
-    words = no_purchase_words(options)
+    words = options.no_purchase_words
     for id_, profit, weight in zip(catalog.ids, catalog.profits, preferences, strict=True):
         if not profit > 0 and weight > 0 and weight != 1 and folded(id_) in words:
             warn(
@@ -333,6 +331,13 @@ def _places_in_log(catalog: Catalog, visits: Visits) -> Ints:
     return logged
 
 
+def _places_in_catalog(logged: Ints, size: int) -> Ints:
+    """Return the catalogue's place of each of the log's `size` products, or -1."""
+    places = np.full(size, -1)
+    places[logged[logged >= 0]] = np.flatnonzero(logged >= 0)
+    return places
+
+
 def _warn_left_out(catalog: Catalog, left_out: Mask, reason: str) -> None:
     if left_out.any():
         ids = [catalog.ids[i] for i in np.flatnonzero(left_out)]
@@ -354,3 +359,59 @@ def _nothing_to_sell(catalog: Catalog, preferences: Floats, fit: Fit | None) -> 
         f"{catalog.name} has nothing to recommend among its "
         f"{counted(len(catalog.ids), 'product')}: {found}."
     )
+
+
+def segment_shops(page: Shop, log: Log) -> dict[str, Shop]:
+    """Return a shop for each segment in a page's log."""
+    catalog, groups = page.catalog, log.groups["segment"]
+    rows = _places_in_catalog(page.logged, len(log.products))
+    features = {name: catalog.attributes[name] for name in pooled_features(page.features)}
+    segments = fit_segments(log.visits, groups.codes, rows, catalog.profits, features)
+    return {groups.levels[code]: _SegmentShop.of(page, each) for code, each in segments.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SegmentShop(Shop):
+    page: Shop
+    segment: Segment
+
+    @classmethod
+    def of(cls, page: Shop, segment: Segment) -> "_SegmentShop":
+        parts = {each.name: getattr(page, each.name) for each in fields(Shop)}
+        parts["estimates"] = page.estimates * segment.ratios.means * _rescaled(page.shape, segment)
+        return cls(**parts, page=page, segment=segment)
+
+    @property
+    def check(self) -> Check | None:
+        return self.page.check
+
+    @property
+    def shape(self) -> Shape | None:
+        return self.page.shape and self.page.shape.times(self.segment.odds)
+
+    @property
+    def position_weights(self) -> Floats | None:
+        return self._positions(self.page.position_weights)
+
+    def pooled(self, products: Ints) -> Shop:
+        return self.of(self.page.pooled(products), self.segment)
+
+    def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
+        shapes, preferences, weights = self.page._drawn(products, count)
+        sizes, rates = (part[products] for part in self.segment.ratios)
+        ratios = np.random.default_rng(2).gamma(sizes, 1 / rates, (count, len(products)))
+        preferences[:, 1:] *= ratios * np.array(
+            [[_rescaled(each, self.segment)] for each in shapes]
+        )
+        shapes = [each and each.times(self.segment.odds) for each in shapes]
+        return shapes, preferences, list(map(self._positions, weights))
+
+    def _positions(self, weights: Floats | None) -> Floats | None:
+        if weights is None:
+            return None
+        return weights * np.arange(1, len(weights) + 1) ** self.segment.slope
+
+
+def _rescaled(shape: Shape | None, segment: Segment) -> float:
+    """Return the factor on all preferences at which the usual shelf sells at a segment's level."""
+    return segment.odds if shape is None else shape.times(segment.odds).total / shape.total

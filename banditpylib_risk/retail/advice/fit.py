@@ -1,31 +1,36 @@
-"""A log's fit in the shop's own ids, with what had to be assumed."""
+"""A log's fit in the shop's own ids: what had to be assumed, and what became of each feature."""
 
-from collections.abc import Collection, Mapping, Sequence
+import difflib
+from collections.abc import Mapping, Sequence
 from os import PathLike
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.retail.estimation import FEWEST_SALES, Fit, fit_visits
-from banditpylib_risk.retail.io.log import read_visits
+from banditpylib_risk._support.wording import amount, counted, listed, option
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.estimation import FEWEST_SALES, PER_PRODUCT, Fit, Flaw, fit_visits
+from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.log import Log, read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.io.tables import folded, quoted
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"
 NEVER_REFUSED = "never shown without a sale: one visit that bought nothing is assumed"
 
+FeatureUse = Literal["pooled", "unused", "at_catalog_value", "at_log_mean", "left_out"]
+"""A catalogue's feature is pooled on, or unused. Advice is given at one of two values of a log's.
 
-def fit_preferences(
-    log: pd.DataFrame | str | PathLike[str],
-    *,
-    columns: Mapping[str, str] | None = None,
-    no_purchase_labels: Sequence[object] = ("none",),
-    no_purchase_share: float | None = None,
-    baskets: str = "refuse",
-    shown_separator: str = "|",
-) -> pd.DataFrame:
+One of either kind with a flaw is left out.
+"""
+
+
+def fit_preferences(log: pd.DataFrame | str | PathLike[str], **options: Any) -> pd.DataFrame:
     """Fit each product's preference to a log, by maximum likelihood.
 
     A visit that shows the set S buys i with probability v_i / (1 + Σ_{j∈S} v_j).
@@ -34,26 +39,21 @@ def fit_preferences(
       log: a data frame, or the path of a CSV, TSV or xlsx file. It has either a row for each
         product shown (`visit`, `product`, `chosen` as 1 or 0), or a row for each visit (`shown`
         as `a|b|c` or a list, `chosen` as an id or empty). `count` may repeat a visit.
-      columns: your names for those columns, as in `{"product": "sku"}`.
-      no_purchase_labels: the ids that stand for buying nothing.
-      no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
-      baskets: what to do with a visit that has several purchases: "refuse" the log, "split" the
-        visit into one for each purchase, or "drop" it.
-      shown_separator: what stands between the ids in `shown`.
+      **options: how to read it, as in `recommend`: `product_column="sku"` and the like for your
+        titles, `no_purchase_labels`, `no_purchase_share`, `baskets` and `shown_separator`.
 
     Returns:
       A row for each product, in the order of the ids, which keep their type: `product`, `visits`
       that showed it, `purchases`, `preference`, `log_preference_se` (the standard error of the
       preference's logarithm, NaN without a purchase), and a `note` of anything assumed.
+
+    >>> log = pd.DataFrame({"shown": "tea", "chosen": ["tea", None], "count": [20, 80]})
+    >>> fit_preferences(log)["preference"].round(4).tolist()
+    [0.25]
     """
-    options = ReadingOptions(
-        columns=columns or {},
-        no_purchase_labels=no_purchase_labels,
-        no_purchase_share=no_purchase_share,
-        baskets=baskets,
-        shown_separator=shown_separator,
-    )
-    fit = fit_log(log, options.without_dates())
+    reading = ReadingOptions.of(**options).without_dates()
+    fit = fit_visits(read_log(log, reading, checks_prices=False).visits, reading.no_purchase_share)
+    warn_of_assumptions(fit)
     frame = pd.DataFrame(
         {
             "product": fit.visits.products,
@@ -67,13 +67,6 @@ def fit_preferences(
     if pd.api.types.is_numeric_dtype(frame["product"]):  # 2 belongs before 10.
         return frame.sort_values("product", ignore_index=True)
     return frame
-
-
-def fit_log(source: object, options: ReadingOptions, known: Collection[str] = ()) -> Fit:
-    """Read a log and fit it. `known` are the shop's ids, as text."""
-    fit = fit_visits(read_visits(source, options, known), options.no_purchase_share)
-    warn_of_assumptions(fit)
-    return fit
 
 
 def notes_of(fit: Fit) -> list[str]:
@@ -115,3 +108,126 @@ def warn_of_assumptions(fit: Fit) -> None:
             f"which have only {counted(demand.recent_sales, 'sale')}, so all its figures are "
             "rough. Check that this last date is right."
         )
+
+
+def feature_uses(catalog: Catalog, log: Log | None, names: Sequence[str]) -> dict[str, FeatureUse]:
+    """Find each feature in the log, or else in the catalogue."""
+    found: dict[str, FeatureUse] = {}
+    for name in names:
+        if log is not None and name in log.feature_keys:
+            found[name] = "at_log_mean"
+        elif name in catalog.attributes:
+            found[name] = "pooled"
+        else:
+            titles = [*catalog.titles, *([] if log is None else log.titles)]
+            near = difflib.get_close_matches(name, titles, 1)
+            files = catalog.name + ("" if log is None else f" or {log.name}")
+            hint = f"Did you mean {near[0]}?" if near else f"There are {listed(titles, 20)}."
+            raise InputError(
+                f"{option('features')} names {quoted(name)}, which is no column of {files}. {hint}"
+            )
+    return found
+
+
+def pooled_features(features: Mapping[str, FeatureUse]) -> list[str]:
+    """Return the features that describe products."""
+    return [name for name, use in features.items() if use == "pooled"]
+
+
+def without_pooling(features: Mapping[str, FeatureUse]) -> dict[str, FeatureUse]:
+    """Return every feature's use where estimates are not pooled."""
+    return {name: "unused" if use == "pooled" else use for name, use in features.items()}
+
+
+def by_row(values: NDArray[Any], rows: Ints, size: int) -> NDArray[Any]:
+    """Move each of the catalogue's values to its row, if it has one. Other rows are missing."""
+    moved = np.full(size, None if values.dtype == object else np.nan, values.dtype)
+    moved[rows[rows >= 0]] = values[rows >= 0]
+    return moved
+
+
+def values_today(catalog: Catalog, log: Log, logged: Ints) -> dict[str, Floats]:
+    """Return the catalogue's values of the log's features, by their keys and the log's products."""
+    today = {}
+    for name, keys in log.feature_keys.items():
+        if name not in catalog.attributes:
+            continue
+        if keys != [name]:
+            texts = catalog.texts[name]
+            for key in keys:
+                level = folded(key.removeprefix(f"{name}="))
+                marks = [np.nan if text is None else folded(text) == level for text in texts]
+                today[key] = np.array(marks, float)
+        elif catalog.attributes[name].dtype != object:
+            today[name] = catalog.attributes[name]
+        elif np.nanstd(log.visits.features[name]) > 0:
+            raise InputError(
+                f"The feature {quoted(name)} has numbers in {log.name}, and text in "
+                f"{catalog.name}. Write it alike in both, or rename the catalogue's column."
+            )
+    return {key: by_row(values, logged, len(log.products)) for key, values in today.items()}
+
+
+def uses_after_fit(
+    features: Mapping[str, FeatureUse],
+    log: Log,
+    fit: Fit,
+    today: Mapping[str, Floats],
+    catalog: Catalog,
+) -> dict[str, FeatureUse]:
+    """Warn of what is wrong with the log's features, and return every feature's use."""
+    found = dict(features)
+    for name, keys in log.feature_keys.items():
+        flaws = [flaw for flaw in fit.flaws if flaw.feature in keys]
+        used = [key for key in keys if key in fit.coefficients]
+        if not used and name in catalog.attributes and {f.cause for f in flaws} == {PER_PRODUCT}:
+            found[name] = "pooled"
+            warn(
+                f"{log.name}: the feature {quoted(name)} is constant for each product, so "
+                "it has no coefficient. It serves as a feature of the catalogue."
+            )
+            continue
+        for flaw in flaws:
+            remedy = " As a column of the catalogue, it would inform the pooled estimate."
+            warn(f"{log.name}: {flaw}{remedy * (flaw.cause == PER_PRODUCT)}")
+        if not used:
+            found[name] = "left_out"
+            continue
+        if used[0] in today and not np.isnan(today[used[0]]).all():
+            found[name] = "at_catalog_value"
+        values = log.visits.features[used[0]]
+        if gaps := np.isnan(values).sum():
+            warn(
+                f"{log.name}: the feature {quoted(name)} is missing for {gaps:,} of the "
+                f"{len(values):,} products shown. There, the product's mean stands in."
+            )
+        if name in today:
+            _warn_if_far(name, today[name], values, catalog)
+    return found
+
+
+def uses_after_pooling(
+    features: Mapping[str, FeatureUse], flaws: list[Flaw]
+) -> dict[str, FeatureUse]:
+    """Warn of what is wrong with the catalogue's features, and return every feature's use."""
+    found = dict(features)
+    for flaw in flaws:
+        warn(f"Among the products that the log showed: {flaw}")
+        if flaw.is_left_out:
+            found[flaw.feature] = "left_out"
+    return found
+
+
+def _warn_if_far(name: str, today: Floats, logged: Floats, catalog: Catalog) -> None:
+    low, high = np.nanmin(logged), np.nanmax(logged)
+    margin = (high - low) / 4
+    if far := ((today < low - margin) | (today > high + margin)).sum():
+        warn(
+            f"{catalog.name} has {counted(far, 'product')} whose {quoted(name)} lies far outside "
+            f"the log's range, {amount(low)} to {amount(high)}, so the advice for them is a "
+            "guess. Check that both files use the same unit."
+        )
+
+
+def fit_log(source: object, options: ReadingOptions) -> Fit:  # SHIM
+    return fit_visits(read_log(source, options).visits)  # SHIM

@@ -1,64 +1,47 @@
-"""What switching from today's shelf is worth, and how sure the log makes us of it."""
+"""What switching from today's shelf is worth, how sure the log makes us, and what that rests on."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk._support.checks import Floats, Ints, Mask
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed, option, p_value
+from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
 from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
+from banditpylib_risk.retail.estimation import Check, Visits
+from banditpylib_risk.retail.results import LEVEL, Gain
 from banditpylib_risk.rewards import Reward, as_built_in
-
-LEVEL = 0.9
 
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 200
 _MOST_WORK = 1_000_000  # Draws times products.
 _MOST_TO_TEST = 3
 _ROUNDING = 1e-12
-_NOTABLE = 0.1  # Of the interval's width.
+_POOR_FIT = 0.01  # A p-value.
+_FEW_PURCHASES = 5
 # These are amounts of money that count from 0, so a share of one has a meaning.
 _IN_MONEY = (
-    *("mean", "var", "cvar", "mean_cvar", "entropy", "mean_variance"),
-    *("period_var", "period_cvar"),
+    "mean",
+    "var",
+    "cvar",
+    "mean_cvar",
+    "entropy",
+    "mean_variance",
+    "period_var",
+    "period_cvar",
 )
-
-
-class Gain(NamedTuple):
-    """In the criterion's units. The true gain lies from `lower` to `upper` with chance `level`.
-
-    `estimate` is the difference between the shelves' values. The interval, the `chance` of a gain
-    and `expected` allow for luck, even where those values do not. `base` is today's value where a
-    percentage of it has a meaning. `worth_testing` has the products that the doubt mostly comes
-    from, if the interval holds both a gain and a loss.
-    """
-
-    estimate: float
-    lower: float
-    upper: float
-    level: float
-    chance: float
-    expected: float
-    base: float | None
-    worth_testing: list[int]
-
-    @property
-    def is_unclear(self) -> bool:
-        return self.lower <= 0 <= self.upper and self.lower < self.upper
-
-    @property
-    def owes_to_luck(self) -> bool:
-        """Whether `estimate` is too high by enough to matter beside the interval."""
-        return self.estimate - self.expected > _NOTABLE * (self.upper - self.lower)
 
 
 def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     """Score both shelves on each of many plausible sets of preferences.
 
-    The new shelf was picked for its high estimates, so draws around those would flatter it. Pooled
+    The new shelf was picked for its high estimates, so draws around those would overrate it. Pooled
     draws do not, however it was picked.
     """
     products = np.union1d(new.products, current.products)
-    shop = shop.allowing_for_luck(products)
+    if shop.method == "likelihood":
+        shop = shop.pooled(products)
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
     models = shop.plausible(products, 2 if shop.posterior is None else count)
 
@@ -67,9 +50,9 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
         return plausible_values(shop, reward, shelf, products, models, random)
 
     today = current.score(reward)
-    sober_new, sober_today = (shelf_of(shop, s.products).score(reward) for s in (new, current))
+    pooled_new, pooled_today = (shelf_of(shop, s.products).score(reward) for s in (new, current))
     gains = np.append(
-        [new.score(reward) - today, sober_new - sober_today], values(new) - values(current)
+        [new.score(reward) - today, pooled_new - pooled_today], values(new) - values(current)
     )
     # Rounding is neither a gain nor a doubt, and it differs between processors.
     rounding = _ROUNDING * max(abs(today), abs(gains[0]))
@@ -81,7 +64,10 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     built_in = as_built_in(reward)
     has_base = built_in is not None and built_in.criterion in _IN_MONEY and today > 0
     gain = Gain(
-        *(estimate, lower, upper, LEVEL, float(np.mean(gains > 0))),
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+        chance=float(np.mean(gains > 0)),
         expected=min(max(expected, lower), upper),  # A prior's long tail can pull it outside.
         base=today if has_base else None,
         worth_testing=[],
@@ -94,4 +80,82 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     doubts = (centred @ (gains - gains.mean())) ** 2 / (centred**2).sum(axis=1).clip(1e-300)
     doubts[shop.rows[products] < 0] = 0
     most = np.argsort(-doubts, kind="stable")[:_MOST_TO_TEST]
-    return gain._replace(worth_testing=products[most[doubts[most] > doubts.max() / 10]].tolist())
+    doubtful = products[most[doubts[most] > doubts.max() / 10]]
+    return replace(gain, worth_testing=[shop.catalog.ids[place] for place in doubtful])
+
+
+def is_poor(check: Check | None) -> bool:
+    """Whether a model's check has failed."""
+    return check is not None and check.p_value < _POOR_FIT
+
+
+def warn_of_poor_fit(check: Check | None) -> None:
+    if check is not None and is_poor(check):
+        warn(
+            f"The model fits the log poorly (p {p_value(check.p_value)}): sales are off by about "
+            f"{check.misfit:.0%} more than chance explains. Customers may be of several kinds, "
+            "some products may be close substitutes, or prices, positions or demand may have "
+            "changed unrecorded. Figures for a shelf unlike those in the log are then guesses, and "
+            "a gain is less sure than its interval says. Try the new shelf on part of your traffic "
+            "first."
+        )
+
+
+def find_outsiders(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) -> list[int]:
+    """Warn of shelves in groups that share no product. Return the advice from outside today's."""
+    if shop.fit is None or len(shop.fit.visits.shown) == len(shop.fit.visits.counts):
+        return []  # Products that are shown one at a time never meet, even on one page.
+    groups = np.append(_separate_groups(shop.fit.visits), -1)
+    if (count := len(np.unique(groups)) - 1) < 2:
+        return []
+    fix = f" If they are different pages, name their column with {option('page_column', 'NAME')}."
+    warn(
+        f"The shelves in {shop.fit.visits.name} fall into {count:,} groups that share no product, "
+        "so the log cannot tell a better product from keener visitors." + fix * (not has_pages)
+    )
+    if "current" not in shelves:
+        return []
+    todays = {-1, *groups[shop.logged[list(shelves["current"].products)]]}
+    return [i for i in shelves["recommended"].products if groups[shop.logged[i]] not in todays]
+
+
+def warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:
+    ids, best = shop.catalog.ids, shelves["recommended"].products
+    for name, title in [("current", "Today's shelf"), ("recommended", "The recommendation")]:
+        products = shelves[name].products if name in shelves else ()
+        if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
+            warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
+    if shop.fit is None:
+        return
+    purchases = np.where(shop.logged >= 0, shop.fit.purchases[shop.logged], np.inf)
+    thin = [ids[i] for i in best if 0 < purchases[i] < _FEW_PURCHASES]
+    if thin and shop.method == "likelihood":
+        warn(
+            f"The recommendation has {counted(len(thin), 'product')} with fewer than "
+            f"{_FEW_PURCHASES} purchases in the log, which may be luck: {listed(thin)}. "
+            f"{option('estimate', 'pooled')} allows for luck."
+        )
+    if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
+        warn(
+            f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "
+            f"known only by products like them: {listed(unshown)}."
+        )
+    longest = max(len(shelf.products) for shelf in shelves.values())
+    if shop.position_weights is not None and longest > len(shop.position_weights):
+        warn(
+            f"The log has {counted(len(shop.position_weights), 'position')}, and a shelf here has "
+            f"{longest}. The further ones are taken to be as good as the log's last."
+        )
+
+
+def _separate_groups(visits: Visits) -> Ints:
+    """Number the shown products so that those joined by a chain of shelves share a number.
+
+    A product that no visit showed gets -1.
+    """
+    products, nodes = len(visits.products), len(visits.products) + len(visits.counts)
+    starts = np.append(np.zeros(products, visits.starts.dtype), visits.starts)
+    edges = np.ones(len(visits.shown)), visits.shown, starts
+    _, groups = sparse.csgraph.connected_components(sparse.csr_matrix(edges, (nodes, nodes)))
+    is_shown: Mask = np.bincount(visits.shown, minlength=products) > 0
+    return np.where(is_shown, groups[:products], -1)

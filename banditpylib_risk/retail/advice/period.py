@@ -1,4 +1,4 @@
-"""The average profit over a period's customers, simulated to check its normal approximation."""
+"""A period's profit: its traffic, how that and demand swing, and a check by simulation."""
 
 import functools
 import math
@@ -7,26 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import amount
+from banditpylib_risk._support.wording import amount, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk.retail.advice.options import AdviceOptions, over_period
 from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.advice.swings import Swings, swings_of
-from banditpylib_risk.rewards import (
-    CRITERIA,
-    BuiltInReward,
-    Reward,
-    as_built_in,
-    label_of,
-    make_reward,
-)
+from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit, Visits, logged_days
+from banditpylib_risk.retail.io.log import Log
+from banditpylib_risk.retail.results import PeriodCheck, WithSwings
+from banditpylib_risk.rewards import BuiltInReward, Reward, as_built_in, make_reward
 
-_PERIODS = 100_000
-_FEWEST_PERIODS = 2_000
+_FEWEST_LOGGED = 5  # Periods that do not overlap.
+_PERIODS, _FEWEST_PERIODS = 100_000, 2_000  # To simulate.
 _MOST_DRAWS = 10_000_000  # Of periods times outcomes, which sets the time.
 _FEWEST_SALES = 10
 _TOLERANCE = 0.05
@@ -34,42 +28,82 @@ _OF_THE_LIMIT = 0.8  # Near the largest swing, the criterion favours shelves tha
 _NOISE = 0.01  # Simulated values this close count as equal.
 
 
-class WithSwings(NamedTuple):
-    """For each shelf, the criterion and the spread of a period's profit over its usual customers.
-
-    Periods have the traffic and the demand of runs of `days` days in the log.
-    """
+class Swings(NamedTuple):
+    """For each run of `days` logged days, its traffic and its demand against the usual ones."""
 
     days: int
-    traffic_sd: float
-    demand_sd: float
-    values: dict[str, float]
-    spreads: dict[str, float]
+    traffic: Floats
+    demand: Floats
+    no_purchase_share: float
+
+    @property
+    def of_sales(self) -> float:
+        """The share by which both together move sales. Only those who left could buy more."""
+        return float(np.std(self.traffic * (1 + (self.demand - 1) * self.no_purchase_share)))
 
 
-class PeriodCheck(NamedTuple):
-    """A period's criterion without the approximation, for each shelf by its name."""
+def recent_traffic(visits: Visits) -> float:
+    """Return the logged visits of a day, over the last four weeks. Without dates, return all."""
+    if visits.days is None:
+        return float(visits.counts.sum())
+    ages = (visits.days.max() - visits.days).astype("timedelta64[D]").astype(int)
+    return float(visits.counts[ages < RECENT_DAYS].sum() / min(ages.max() + 1, RECENT_DAYS))
 
-    customers: int
-    expected_sales: float
-    simulated_values: dict[str, float]
-    is_poor: bool
-    with_swings: WithSwings | None
+
+def daily_visitors(options: AdviceOptions, log: Log | None) -> float | None:
+    """Return a day's visitors: as given, or else those of the log's last four weeks."""
+    if options.visitors_per_day is not None:
+        return options.visitors_per_day
+    if log is not None and log.days is not None:
+        return recent_traffic(log) / (1 - (options.no_purchase_share or 0))
+    if options.days is not None or options.period == "day":
+        asked = option("days", options.days) if options.days else option("period", "day")
+        raise InputError(
+            f"{asked} needs a log with dates, or else {option('visitors_per_day', 'N')}."
+        )
+    return None
+
+
+def swings_of(fit: Fit | None, customers: int) -> Swings | None:
+    """Return the swings of periods with about this many customers, if the log has enough of them.
+
+    A period is measured against its own four weeks, so that a season does not count as a swing.
+    """
+    model = None if fit is None or fit.visits.days is None else fit.model
+    if fit is None or model is None or model.setting.no_purchase_share is not None:
+        return None
+    logged = np.array(logged_days(model.likelihood, model.point))
+    if logged.shape[1] > 2:  # An export often starts or ends in the middle of a day.
+        is_whole = logged[0] >= logged[0, 1:-1].min()
+        logged = logged[:, is_whole]
+    visits, demand, noise = logged
+    days = max(1, round(customers / visits[-RECENT_DAYS:].mean()))
+    if len(visits) < _FEWEST_LOGGED * days:
+        return None
+    length = max(RECENT_DAYS, _FEWEST_LOGGED * days)
+    seasons = np.minimum(np.arange(len(visits))[::-1] // length, max(len(visits) // length - 1, 0))
+
+    def usual(figures: Floats) -> Floats:
+        return (np.bincount(seasons, figures) / np.bincount(seasons))[seasons]
+
+    def by_period(figures: Floats) -> Floats:
+        return np.convolve(figures, np.ones(days), "valid")
+
+    daily, level = visits / usual(visits), (usual(visits * demand) / usual(visits)).clip(1e-9)
+    traffic = by_period(daily)
+    surplus = by_period(daily * (demand / level - 1)) / traffic
+    # A period's sales also vary by chance, which the simulation will add again.
+    by_chance = by_period(daily**2 * noise / level**2) / traffic**2
+    seen = np.average(surplus**2, weights=traffic**2)
+    real = max(seen - np.average(by_chance, weights=traffic**2), 0)
+    demand, sold = 1 + surplus * (real / seen if real else 0) ** 0.5, fit.purchases.sum()
+    return Swings(days, traffic / days, demand, 1 - sold / fit.visits.counts.sum())
 
 
 def period_of(reward: BuiltInReward | None) -> int | None:
     """Return the customers in a period, or None for a criterion of one customer."""
     customers = None if reward is None else reward.parameters.get("customers")
     return None if customers is None else int(customers)
-
-
-def over_period(reward: Reward, customers: int) -> BuiltInReward:
-    """Return the same criterion of the average profit over this many customers."""
-    built_in = as_built_in(reward)
-    if built_in is None or (name := f"period_{built_in.criterion}") not in CRITERIA:
-        raise InputError(f"{option('period')} is for cvar and var, not for {label_of(reward)}.")
-    customers = checks.whole(option("period"), customers)
-    return make_reward(name, **built_in.parameters, customers=customers)
 
 
 def simulate_averages(
@@ -93,8 +127,13 @@ def score_of(averages: Floats, reward: BuiltInReward) -> float:
     return reward.score(averages, np.full(len(averages), 1 / len(averages)))
 
 
-def with_swings(reward: Reward, shop: Shop) -> Reward:
-    """Give a period's criterion the swings of the shop's log, unless it has some of its own."""
+def reward_in_force(options: AdviceOptions, shop: Shop, visitors: float | None) -> Reward:
+    """Return the criterion over the period that was asked for, with the swings of the shop's log.
+
+    A criterion that has a swing of its own keeps it.
+    """
+    period = max(1, round(visitors or 0)) if isinstance(options.period, str) else options.period
+    reward = options.reward if period is None else over_period(options.reward, period)
     built_in = as_built_in(reward)
     if built_in is None or not (customers := period_of(built_in)) or "swing" in built_in.parameters:
         return reward
@@ -123,12 +162,14 @@ def check_period(reward: BuiltInReward, shelves: Mapping[str, Shelf], shop: Shop
     values = {name: score(simulate_averages(shelf, customers)) for name, shelf in shelves.items()}
     real = None
     if swings is not None:
+        runs = {name: simulate_averages(each, customers, swings) for name, each in shelves.items()}
         real = WithSwings(
-            swings.days, float(swings.traffic.std()), float(swings.demand.std()), {}, {}
+            days=swings.days,
+            traffic_sd=float(swings.traffic.std()),
+            demand_sd=float(swings.demand.std()),
+            values={name: score(averages) for name, averages in runs.items()},
+            spreads={name: float(averages.std()) for name, averages in runs.items()},
         )
-        for name, shelf in shelves.items():
-            averages = simulate_averages(shelf, customers, swings)
-            real.values[name], real.spreads[name] = score(averages), float(averages.std())
     in_force = real.values if real and "swing" in reward.parameters else values
     best, simulated = shelves["recommended"], in_force["recommended"]
     approximate = best.score(reward)
@@ -145,4 +186,10 @@ def check_period(reward: BuiltInReward, shelves: Mapping[str, Shelf], shop: Shop
             f"{amount(approximate)}, and simulation gives {amount(simulated)}{overtaken}. Use a "
             f"longer {option('period')}, such as a week's customers."
         )
-    return PeriodCheck(customers, sales, values, is_poor, real)
+    return PeriodCheck(
+        customers=customers,
+        expected_sales=sales,
+        simulated_values=values,
+        is_poor=is_poor,
+        with_swings=real,
+    )

@@ -2,39 +2,45 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
-from banditpylib_risk.retail.advice import caveats
-from banditpylib_risk.retail.advice.choosing import (
-    Choice,
-    StaysIn,
-    best_shelf,
-    least_no_purchase,
-    stays_in,
-)
+from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.gain import Gain, gain_of
-from banditpylib_risk.retail.advice.measured import Measured, SampleSize, measure, sample_size
+from banditpylib_risk.retail.advice.gain import (
+    find_outsiders,
+    gain_of,
+    is_poor,
+    warn_of_poor_fit,
+    warn_of_thin_evidence,
+)
+from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.advice.period import (
-    PeriodCheck,
     check_period,
+    daily_visitors,
     period_of,
+    reward_in_force,
     score_of,
     simulate_averages,
+    swings_of,
 )
-from banditpylib_risk.retail.advice.question import Given, Question
-from banditpylib_risk.retail.advice.rules import RuleCosts, problem_of, rule_costs
-from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
-from banditpylib_risk.retail.advice.swings import swings_of
-from banditpylib_risk.retail.estimation import Check, check_fit
+from banditpylib_risk.retail.advice.shelves import (
+    RuleCosts,
+    Shelf,
+    StaysIn,
+    choose,
+    least_no_purchase,
+    problem_of,
+    rule_costs,
+    shelf_of,
+    stays_in,
+)
 from banditpylib_risk.retail.io.log import Log
-from banditpylib_risk.retail.shop.problem import Problem
-from banditpylib_risk.retail.shop.rules import ShopRules
+from banditpylib_risk.retail.measuring.arms import Measured, SampleSize, measure, sample_size
+from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
+from banditpylib_risk.retail.rules import Problem, ShopRules
 from banditpylib_risk.rewards import (
     BuiltInReward,
     CvarReward,
@@ -47,41 +53,27 @@ from banditpylib_risk.rewards import (
     as_built_in,
     label_of,
 )
+from banditpylib_risk.solvers import BestShelf
 
 BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
-
-
-class Step(NamedTuple):
-    """The ids on show, in display order, once so many days have passed."""
-
-    from_day: float
-    assortment: list[str]
-
-
-class OverDays(NamedTuple):
-    """The expected profit of the recommended shelf and of today's, with the units in stock."""
-
-    days: int
-    profit: float
-    current_profit: float | None
-    steps: list[Step]
 
 
 @dataclass
 class Recommendation:
     """`shelves` has "recommended", "best_mean" and, if given, "current" and "candidate".
 
-    `outsiders` are recommended products that the log cannot compare with today's. The slow parts
-    are worked out on first use.
+    `current` has today's places in the order given, if any. `outsiders` are recommended products
+    that the log cannot compare with those. The slow parts are worked out on first use.
     """
 
-    question: Question
-    given: Given
+    options: AdviceOptions
+    rules: ShopRules
+    current: list[int]
     log: Log | None
     shop: Shop
     problem: Problem
     reward: Reward
-    choice: Choice
+    choice: BestShelf
     shelves: dict[str, Shelf]
     period: PeriodCheck | None
     outsiders: list[int]
@@ -93,11 +85,16 @@ class Recommendation:
     @property
     def best(self) -> Shelf:
         """The recommended shelf."""
-        return self.choice.shelf
+        return self.shelves["recommended"]
 
     @property
-    def rules(self) -> ShopRules:
-        return self.given.rules
+    def compared(self) -> dict[str, Shelf]:
+        """The shelves, less the one with the best mean where that is the recommended one."""
+        return {
+            name: shelf
+            for name, shelf in self.shelves.items()
+            if name != "best_mean" or shelf.products != self.best.products
+        }
 
     @property
     def built_in(self) -> BuiltInReward | None:
@@ -121,7 +118,7 @@ class Recommendation:
     @property
     def traffic(self) -> float:
         """A page's weight in its store: its visitors in a day, or else in the log."""
-        return self.visitors_per_day or (float(self.log.visits.counts.sum()) if self.log else 1.0)
+        return self.visitors_per_day or (float(self.log.counts.sum()) if self.log else 1.0)
 
     @property
     def display_order(self) -> list[str]:
@@ -137,19 +134,12 @@ class Recommendation:
     @property
     def current_ids(self) -> list[str]:
         """Today's shelf, in the order in which it was given."""
-        return [self.shop.catalog.ids[place] for place in self.given.current or ()]
+        return [self.shop.catalog.ids[place] for place in self.current]
 
     @functools.cached_property
     def broken(self) -> list[str]:
         """The rules that today's shelf breaks."""
-        return self.rules.broken_by(self.given.current) if self.given.current else []
-
-    @functools.cached_property
-    def fit_check(self) -> Check | None:
-        """The check of the plain logit, whatever the model in force."""
-        if self.shop.fit is None or self.shop.curve is None:
-            return self.shop.check
-        return check_fit(self.shop.fit)
+        return self.rules.broken_by(self.current) if self.current else []
 
     @functools.cached_property
     def gain(self) -> Gain | None:
@@ -168,7 +158,7 @@ class Recommendation:
         """The test that would settle it, where the log does not."""
         if (gain := self.gain) is None or self.best.products == self.shelves["current"].products:
             return None
-        is_doubtful = bool(self.outsiders) or caveats.is_poor(self.shop.check)
+        is_doubtful = bool(self.outsiders) or is_poor(self.shop.check)
         if not (gain.is_unclear or (gain.estimate > 0 and is_doubtful)):
             return None
         return sample_size(self.best, self.shelves["current"], self.visitors_per_day)
@@ -196,7 +186,7 @@ class Recommendation:
         """What the log's own test has shown, if it has two arms."""
         if self.log is None or "arm" not in self.log.groups:
             return None
-        return measure(self.log, self.shop.catalog, self.question.control, self.reward)
+        return measure(self.log, self.shop.catalog, self.options.control, self.reward)
 
     @functools.cached_property
     def bad_days(self) -> dict[str, float]:
@@ -209,7 +199,7 @@ class Recommendation:
         if self.visitors_per_day is None:
             return {}
         customers, reward = max(1, round(self.visitors_per_day)), CvarReward(BAD_DAYS)
-        swings = swings_of(self.shop.fit, customers) if self.question.swings else None
+        swings = swings_of(self.shop.fit, customers)
         return {
             name: customers * score_of(simulate_averages(shelf, customers, swings, 10_000), reward)
             for name, shelf in self.shelves.items()
@@ -246,7 +236,7 @@ class Recommendation:
 
     @property
     def card_limit(self) -> int | None:
-        return _limit(self.question, self.shop)
+        return _limit(self.options, self.shop)
 
     def work_out(self) -> None:
         """Work out now what a store's table and report will need, while a core is at hand."""
@@ -273,38 +263,51 @@ class Recommendation:
 
 
 def recommendation_for(
-    question: Question, shop: Shop, given: Given, log: Log | None
+    options: AdviceOptions,
+    shop: Shop,
+    rules: ShopRules,
+    named: dict[str, list[int]],
+    log: Log | None,
 ) -> Recommendation:
-    """Find the best assortment, set it beside others, and warn of what it rests on."""
+    """Find the best assortment, set it beside the `named` ones, and warn of what it rests on."""
     if unused := [name for name, use in shop.features.items() if use == "unused"]:
         warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
-    visitors = question.daily_visitors(log)
-    reward = question.reward_for(shop, visitors)
+    visitors = daily_visitors(options, log)
+    reward = reward_in_force(options, shop, visitors)
     # A product that never sells is safe, but no advice.
-    problem = problem_of(given.rules, _limit(question, shop), shop.estimates > 0)
-    choice, built_in = best_shelf(shop, problem, reward), as_built_in(reward)
+    problem = problem_of(rules, _limit(options, shop), shop.estimates > 0)
+    choice, built_in = choose(shop, problem, reward), as_built_in(reward)
     is_mean = isinstance(built_in, MeanReward)
-    richest = choice if is_mean else best_shelf(shop, problem, MeanReward())
-    shelves = {"recommended": choice.shelf, "best_mean": richest.shelf}
-    for name, places in ("current", given.current), ("candidate", given.candidate):
-        if places is not None:
-            shelves[name] = shelf_of(shop, places)
+    richest = choice if is_mean else choose(shop, problem, MeanReward())
+    wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}
+    shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
     if isinstance(built_in, SharpeReward | SortinoReward) and choice.value < 0:
         searched = " This one comes from a local search, so a better one may exist."
         warn(
             "No assortment earns the target on average, and a negative ratio rewards risk."
             f"{searched * (not choice.exact)} Use a {option('target')} below {richest.value:.4g}."
         )
-    caveats.warn_of_thin_evidence(shop, shelves)
-    outsiders = caveats.outsiders(shop, shelves, has_pages=bool(log and "page" in log.groups))
+    warn_of_thin_evidence(shop, shelves)
+    outsiders = find_outsiders(shop, shelves, has_pages=bool(log and "page" in log.groups))
     period = check_period(built_in, shelves, shop) if built_in and period_of(built_in) else None
-    caveats.warn_of_poor_fit(shop.check)
+    warn_of_poor_fit(shop.check)
     return Recommendation(
-        question, given, log, shop, problem, reward, choice, shelves, period, outsiders, visitors
+        options=options,
+        rules=rules,
+        current=named.get("current", []),
+        log=log,
+        shop=shop,
+        problem=problem,
+        reward=reward,
+        choice=choice,
+        shelves=shelves,
+        period=period,
+        outsiders=outsiders,
+        visitors_per_day=visitors,
     )
 
 
-def _limit(question: Question, shop: Shop) -> int | None:
+def _limit(options: AdviceOptions, shop: Shop) -> int | None:
     """Without a card limit, a shelf has as many positions as the log shows."""
     weights = shop.position_weights
-    return question.card_limit or (None if weights is None else len(weights))
+    return options.card_limit or (None if weights is None else len(weights))

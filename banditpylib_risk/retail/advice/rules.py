@@ -1,62 +1,48 @@
-"""What a catalogue's rules leave to choose from, and what each of them costs."""
+"""From the rules and shelves that a buyer writes to those in a catalogue's own ids."""
 
-import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Ints, Mask
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.choosing import Choice, best_shelf
-from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk.retail.advice.options import AdviceOptions, Bound
 from banditpylib_risk.retail.io.catalog import Catalog
-from banditpylib_risk.retail.io.tables import cell_text
-from banditpylib_risk.retail.shop.ids import known_ids
-from banditpylib_risk.retail.shop.problem import Problem
-from banditpylib_risk.retail.shop.rules import ShopRules
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import (
-    Group,
-    LinearConstraints,
-    Rule,
-    ShelfRules,
-    check_possible,
-    constraints_by_ids,
+from banditpylib_risk.retail.io.tables import (
+    cell_text,
+    first,
+    folded,
+    possible_numbers,
+    quoted,
+    yes_or_no,
 )
-
-_ROUNDING = 1e-10
-
-
-class RuleCosts(NamedTuple):
-    """What the criterion would gain without each rule, by its label, and without them all.
-
-    A rule's cost is None if time ran out before it was worked out.
-    """
-
-    each: dict[str, float | None]
-    total: float
+from banditpylib_risk.retail.products import known_ids
+from banditpylib_risk.solvers import Group, ShelfRules, constraints_by_ids
 
 
-def spelt_rules(catalog: Catalog, rules: ShelfRules | None) -> ShelfRules:
-    """Return the rules in the catalogue's own ids. Refuse a pin that cannot be shown."""
-    if not isinstance(rules, ShelfRules):
-        constraints_by_ids(rules, ())  # Refuses all but None.
-        return ShelfRules()
-    rules = replace(
-        rules,
-        include=known_ids(option("include"), rules.include, catalog.places, catalog.name),
-        exclude=known_ids(option("exclude"), rules.exclude, catalog.places, catalog.name),
-        groups=list(_told_apart(rules.groups)),
-        sizes={cell_text(id_): size for id_, size in rules.sizes.items()}
-        if isinstance(rules.sizes, Mapping)
-        else rules.sizes,
+def shelf_rules(options: AdviceOptions, catalog: Catalog) -> ShelfRules:
+    """Return the rules in a catalogue's own ids. Refuse a pin that cannot be shown."""
+    given = options.rules
+    if not isinstance(given, ShelfRules | None):
+        raise InputError(f"rules is {given!r}; expected ShelfRules(...), or None.")
+    include, exclude = (
+        known_ids(option(name), getattr(given or options, name), catalog.places, catalog.name)
+        for name in ("include", "exclude")
     )
+    if given:
+        groups, sizes, space = list(given.groups), given.sizes, given.space
+        if isinstance(sizes, Mapping):
+            sizes = {cell_text(id_): size for id_, size in sizes.items()}
+    else:
+        groups = [group for bound in options.bounds for group in _groups(catalog, bound)]
+        space, column = options.space, options.size_column or "size"
+        sizes = None if space is None else _sizes(catalog, column, include, exclude)
+    rules = ShelfRules(include, exclude, list(_told_apart(groups)), sizes, space)
     constraints_by_ids(rules, (), catalog.ids)
-    for pin in rules.include:
+    for pin in include:
         named = f"{option('include')} names {pin!r}"
         if not catalog.available[catalog.places[pin]]:
             raise InputError(f"{named}, which is out of stock in {catalog.name}.")
@@ -65,58 +51,29 @@ def spelt_rules(catalog: Catalog, rules: ShelfRules | None) -> ShelfRules:
     return rules
 
 
-def problem_of(rules: ShopRules, limit: int | None, wanted: Mask) -> Problem:
-    """Choose among the pins and the `wanted` products, and among others only if a rule needs it."""
-    stock = np.union1d(np.flatnonzero(wanted), np.array(rules.pins, int))
-    problem = rules.problem(stock, limit)
-    if not problem.is_possible():
-        places, groups = rules.products.places, rules.written.groups
-        needed = [places[id_] for group in groups if group.least for id_ in group.members]
-        problem = rules.problem(np.union1d(stock, np.array(needed, int)), limit)
-        check_possible(problem.constraints, problem.card_limit)
-    return problem
+def named_shelves(catalog: Catalog, **shelves: object) -> dict[str, list[int]]:
+    """Return the places on each shelf that the user gives, in their order, by its keyword."""
+    return {
+        name: [catalog.places[id_] for id_ in named_ids(catalog, name, shelf)]
+        for name, shelf in shelves.items()
+        if shelf is not None
+    }
 
 
-def rule_costs(
-    shop: Shop, problem: Problem, reward: Reward, best: Choice, seconds: float = 60.0
-) -> RuleCosts:
-    """Solve without each rule. Those with room to spare go together, as most cost nothing.
-
-    Only integer programs and users' own criteria come near the limit of `seconds`.
-    """
-    rules, deadline = problem.constraints.rules, time.monotonic() + seconds
-    numbers = np.searchsorted(problem.places, best.shelf.products) + 1
-    is_unwanted = ~(problem.revenues > 0) | ~(np.r_[0, shop.estimates[problem.places]] > 0)
-
-    def cost(dropped: Sequence[Rule]) -> float:
-        rest = problem.constraints.without(*dropped)
-        forced = [rule.members for rule in rest.rules if rule.is_demand and rule.kind != "pin"]
-        kept = np.concatenate([np.array([0, *rest.pins]), *forced])
-        kept = kept[(problem.revenues[kept] > 0) | np.isin(kept, [0, *rest.pins])]
-        # Such a product was on offer only for the sake of a rule.
-        barred = Rule("exclusion", "", np.setdiff1d(np.flatnonzero(is_unwanted), kept), most=0)
-        rest = LinearConstraints(
-            [*rest.rules, *[barred] * bool(len(barred.members))], rest.product_num
+def named_ids(catalog: Catalog, name: str, shelf: object) -> list[str]:
+    """Return the ids of a shelf that the user names, in their order."""
+    if isinstance(shelf, str):
+        shelf = [shelf] if cell_text(shelf) in catalog.places else shelf.split(",")
+    if not isinstance(shelf, Iterable):
+        raise InputError(f"{option(name)} is {shelf!r}; expected a list of product ids.")
+    if not (ids := known_ids(option(name), shelf, catalog.places, catalog.name)):
+        raise InputError(f"{option(name)} is empty; expected product ids, separated by commas.")
+    if unpriced := [id_ for id_ in ids if np.isnan(catalog.profits[catalog.places[id_]])]:
+        raise InputError(
+            f"{option(name)} names {listed(unpriced)}, with no profit figure in "
+            f"{catalog.name}. Add the figure, so that the shelf can be scored."
         )
-        try:
-            gain = best_shelf(shop, problem._replace(constraints=rest), reward).value - best.value
-        except InputError:  # Another rule needs the product that this one pins.
-            return 0.0
-        return gain if gain > _ROUNDING * abs(best.value) else 0.0
-
-    total = cost(rules)
-    costs: dict[str, float | None] = {rule.label: None if total else 0.0 for rule in rules}
-    is_tight = [_is_tight(rule, numbers) for rule in rules]
-    waiting = [[rule] for rule, tight in zip(rules, is_tight, strict=True) if tight]
-    waiting.append([rule for rule, tight in zip(rules, is_tight, strict=True) if not tight])
-    while total and waiting and time.monotonic() < deadline:
-        dropped = waiting.pop(0)
-        found = total if len(dropped) == len(rules) else cost(dropped) if dropped else 0.0
-        if found and len(dropped) > 1:
-            waiting += [dropped[::2], dropped[1::2]]
-        else:
-            costs |= {rule.label: found for rule in dropped}
-    return RuleCosts(costs, total)
+    return ids
 
 
 def _told_apart(groups: Iterable[Group]) -> Iterator[Group]:
@@ -133,6 +90,85 @@ def _told_apart(groups: Iterable[Group]) -> Iterator[Group]:
         seen |= bounds
 
 
-def _is_tight(rule: Rule, numbers: Ints) -> bool:
-    shown = np.isin(rule.members, numbers).sum()
-    return rule.weights is not None or shown == (rule.least if rule.is_demand else rule.most)
+def _check_column(catalog: Catalog, column: str, keyword: str, fix: str = "") -> None:
+    if column not in catalog.texts:
+        raise InputError(
+            f"{option(keyword)} needs the column {column!r}, which {catalog.name} does not have. "
+            f"Its columns are {listed([quoted(title) for title in catalog.titles], 20)}.{fix}"
+        )
+
+
+def _groups(catalog: Catalog, bound: Bound) -> Iterator[Group]:
+    _check_column(catalog, bound.column, bound.keyword)
+    members = _by_value(catalog, bound.column)
+    if not members:
+        raise InputError(f"{option(bound.keyword)}: {bound.column} is empty in {catalog.name}.")
+    if bound.value is not None:
+        value = _spelling(catalog, bound, list(members))
+        members = {value: members[value]}
+    elif (empty := np.equal(catalog.texts[bound.column], None)).any():  # type: ignore[call-overload]
+        warn(
+            f"{catalog.name}: {option(bound.keyword)} does not count the "
+            f"{counted(empty.sum(), 'product')} with no {bound.column}: "
+            f"{listed([catalog.ids[i] for i in np.flatnonzero(empty)])}."
+        )
+    least, most = (0, bound.number) if bound.keyword == "at_most" else (bound.number, None)
+    for value, ids in members.items():
+        yield Group(ids, least, most, name=f"{bound.column}={value}")
+
+
+def _by_value(catalog: Catalog, column: str) -> dict[str, list[str]]:
+    """Return the ids by each value's first spelling. Case does not count, nor 2 against 2.0."""
+    spellings: dict[object, str] = {}
+    members: dict[str, list[str]] = {}
+    cells = zip(catalog.ids, catalog.values_of(column), catalog.attributes[column], strict=True)
+    for id_, values, meaning in cells:
+        is_number = isinstance(meaning, float) and not np.isnan(meaning) and len(values) == 1
+        for value in values:
+            key = meaning if is_number else folded(value)
+            members.setdefault(spellings.setdefault(key, value), []).append(id_)
+    return dict(sorted(members.items()))
+
+
+def _spelling(catalog: Catalog, bound: Bound, values: list[str]) -> str:
+    """Return the catalogue's way of writing the value that a rule names."""
+    meanings: list[Any] = [folded, lambda text: folded(text.rpartition(" > ")[2])]
+    if catalog.attributes[bound.column].dtype != object:
+        meanings += [possible_numbers, yes_or_no]
+    for meaning in meanings:
+        if (wanted := meaning(bound.value)) not in (None, set()):
+            for value in values:
+                if meaning(value) == wanted:
+                    return value
+    raise InputError(
+        f"{option(bound.keyword)} names the {bound.column} {bound.value!r}, which no product in "
+        f"{catalog.name} has. The values are {listed([quoted(value) for value in values], 12)}."
+    )
+
+
+def _sizes(catalog: Catalog, column: str, pinned: list[str], excluded: list[str]) -> dict[str, Any]:
+    _check_column(
+        catalog, column, "space", f" Name the sizes with {option('size_column', 'NAME')}."
+    )
+    sizes, ids = catalog.attributes[column], catalog.ids
+    if sizes.dtype == object:
+        words = [size is not None and not possible_numbers(size) for size in sizes]
+        row = first(np.array(words))
+        raise InputError(
+            f"{catalog.name}: the {column} of {ids[row]!r} is "
+            f"{quoted(catalog.texts[column][row])}; "
+            "expected a number for each product, and all in one unit."
+        )
+    if (sizes < 0).any():
+        row = first(sizes < 0)
+        raise InputError(
+            f"{catalog.name}: the {column} of {ids[row]!r} is {sizes[row]:g}; expected a size ≥ 0."
+        )
+    needed = (catalog.available & (catalog.profits > 0)) | np.isin(ids, pinned)
+    if (missing := np.isnan(sizes) & needed & ~np.isin(ids, excluded)).any():
+        raise InputError(
+            f"{catalog.name}: the {column} is missing for "
+            f"{listed([repr(ids[i]) for i in np.flatnonzero(missing)])}. Give each a size, or "
+            f"name it in {option('exclude')}."
+        )
+    return {id_: size for id_, size in zip(ids, sizes.tolist(), strict=True) if size >= 0}

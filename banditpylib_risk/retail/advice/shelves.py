@@ -1,15 +1,26 @@
-"""An assortment of a shop's products, and what it earns."""
+"""A shop's shelves: the best at its estimates, under other plausible models, and without rules."""
 
+import heapq
 import math
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._choice import Curve, probabilities_under, shelf_scorer
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints, Mask
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk.retail.rules import Problem, ShopRules
 from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward
+from banditpylib_risk.solvers import BestShelf, LinearConstraints, Rule, check_possible
+
+_DRAWS, _FEWEST_DRAWS = 500, 20
+_MOST_WORK = 1_500_000  # Draws times products.
+_PLAN_DRAWS, _MOST_RIVALS = 200, 20
+_ROUNDING, _COST_ROUNDING = 1e-9, 1e-10
+_SECONDS = 10.0  # For the draws. Only a criterion that runs in Python comes near it.
 
 
 class Shelf(NamedTuple):
@@ -65,3 +76,185 @@ def plausible_values(
         places, probabilities_under(models, products.searchsorted(places) + 1), random
     )
     return np.array(list(map(shelf_scorer(reward, shelf.profits), chances)))
+
+
+class StaysIn(NamedTuple):
+    """For each product of the catalogue, the share of `draws` whose best shelf has it."""
+
+    shares: Floats
+    draws: int
+
+
+def choose(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = False) -> BestShelf:
+    """Return the solver's best shelf at the estimates, or a logged one that its own sales lift.
+
+    The shelf is in the catalogue's places. `quick` does without the slow kinds of search.
+    """
+    found = problem.solver(reward, repeated=quick).best(shop.model(problem.places))
+    shelf = shelf_of(shop, problem.places_of(found.shelf))
+    if not (rivals := _rivals(shop, problem, reward)):
+        return BestShelf(shelf.products, shelf.score(reward), found.exact, found.flat)
+    # If its own sales lower the model's best shelf, the runner-up may be one that was never tried.
+    rounding = _ROUNDING * abs(found.value)
+    exact = found.exact and shelf.score(reward) >= found.value - rounding
+    best = max(shelf, rivals[0], key=lambda each: _merit(each, reward))
+    value = best.score(reward)
+    return BestShelf(
+        best.products, value, exact, found.flat and abs(value - found.value) <= rounding
+    )
+
+
+def _merit(shelf: Shelf, reward: Reward) -> tuple[float, float]:
+    """Of shelves that tie, the one with the better mean comes first."""
+    return shelf.score(reward), float(shelf.probabilities @ shelf.profits)
+
+
+def _rivals(shop: Shop, problem: Problem, reward: Reward) -> list[Shelf]:
+    """Return the shelves whose own sales may lift them above the model's best, the best first."""
+    return heapq.nlargest(_MOST_RIVALS, _tried(shop, problem), key=lambda s: _merit(s, reward))
+
+
+def _tried(shop: Shop, problem: Problem) -> Iterator[Shelf]:
+    """Yield the allowed shelves whose own sales weigh on their forecast."""
+    for places in shop.tried:
+        numbers = problem.places.searchsorted(places) + 1
+        is_offered = (problem.places.take(numbers - 1, mode="clip") == places).all()
+        if len(places) > problem.card_limit or not is_offered:
+            continue
+        if not problem.constraints.broken_by(numbers.tolist()):
+            earnings = shop.estimates[places] * problem.revenues[numbers]
+            yield shelf_of(shop, places[np.argsort(-earnings, kind="stable")])
+
+
+def least_no_purchase(shop: Shop, problem: Problem) -> float:
+    """Return the chance of no purchase from the most popular shelf that is allowed."""
+    alike = problem._replace(revenues=np.append(0.0, np.ones(len(problem.places))))
+    model = shop.model(problem.places)
+    popular = alike.solver(MeanReward(), repeated=False).best(model).shelf
+    tried = (shelf.no_purchase for shelf in _tried(shop, alike))
+    return min([float(model.probabilities(popular)[0]), *tried])
+
+
+def stays_in(shop: Shop, problem: Problem, reward: Reward) -> StaysIn:
+    """Find the best shelf under each of many plausible models."""
+    count = 2 * int(np.clip(_MOST_WORK / len(problem.places), 64, _DRAWS) / 2)
+    shelves = _winners(shop, problem, reward, shop.plausible(problem.places, count), 0)
+    times = np.bincount(np.concatenate(shelves), minlength=len(shop.estimates))
+    return StaysIn(times / len(shelves), len(shelves))
+
+
+def plausible_shelves(
+    shop: Shop,
+    rules: ShopRules,
+    card_limit: int | None,
+    reward: Reward,
+    count: int,
+    random: np.random.Generator,
+) -> list[tuple[int, ...]]:
+    """Return the best shelf under each of `count` plausible models: Thompson sampling."""
+    problem = rules.problem(rules.places, card_limit)
+    shop = shop.pooled(problem.places)
+    models = shop.plausible(problem.places, _PLAN_DRAWS)
+    picked = [models[i] for i in random.integers(_PLAN_DRAWS, size=count)]
+    return _winners(shop, problem, reward, picked, random)
+
+
+def _winners(
+    shop: Shop,
+    problem: Problem,
+    reward: Reward,
+    models: list[Curve],
+    seed: int | np.random.Generator,
+) -> list[tuple[int, ...]]:
+    """Return each model's best shelf, unless a logged one beats it once their noise is drawn."""
+    solver, deadline = problem.solver(reward, repeated=True), time.process_time() + _SECONDS
+    bests = []
+    for model in models:
+        bests.append(tuple(problem.places_of(solver.best(model).shelf).tolist()))
+        if len(bests) >= _FEWEST_DRAWS and time.process_time() > deadline:
+            break
+    if not (rivals := _rivals(shop, problem, reward)):
+        return bests
+    random, models = np.random.default_rng(seed), models[: len(bests)]
+    values = np.array(
+        [plausible_values(shop, reward, each, problem.places, models, random) for each in rivals]
+    )
+    logged = {frozenset(each.products): row for each, row in zip(rivals, values, strict=True)}
+    for draw, (model, best) in enumerate(zip(models, bests, strict=True)):
+        if (row := logged.get(frozenset(best))) is not None:
+            own = row[draw]
+        else:
+            shelf = shelf_of(shop, best)
+            (own,) = plausible_values(shop, reward, shelf, problem.places, [model], random)
+        if own < values[:, draw].max():
+            bests[draw] = rivals[values[:, draw].argmax()].products
+    return bests
+
+
+def problem_of(rules: ShopRules, limit: int | None, wanted: Mask) -> Problem:
+    """Choose among the pins and the `wanted` products, and among others only if a rule needs it."""
+    stock = np.union1d(np.flatnonzero(wanted), np.array(rules.pins, int))
+    problem = rules.problem(stock, limit)
+    if not problem.is_possible():
+        places, groups = rules.products.places, rules.written.groups
+        needed = [places[id_] for group in groups if group.least for id_ in group.members]
+        problem = rules.problem(np.union1d(stock, np.array(needed, int)), limit)
+        check_possible(problem.constraints, problem.card_limit)
+    return problem
+
+
+class RuleCosts(NamedTuple):
+    """What the criterion would gain without each rule, by its label, and without them all.
+
+    A rule's cost is None if time ran out before it was worked out.
+    """
+
+    each: dict[str, float | None]
+    total: float
+
+
+def rule_costs(
+    shop: Shop, problem: Problem, reward: Reward, best: BestShelf, seconds: float = 60.0
+) -> RuleCosts:
+    """Solve without each rule. Those with room to spare go together, as most cost nothing.
+
+    Only integer programs and users' own criteria come near the limit of `seconds`.
+    """
+    rules, deadline = problem.constraints.rules, time.monotonic() + seconds
+    numbers = np.searchsorted(problem.places, best.shelf) + 1
+    is_unwanted = ~(problem.revenues > 0) | ~(np.r_[0, shop.estimates[problem.places]] > 0)
+
+    def cost(dropped: Sequence[Rule]) -> float:
+        rest = problem.constraints.without(*dropped)
+        forced = [rule.members for rule in rest.rules if rule.is_demand and rule.kind != "pin"]
+        kept = np.concatenate([np.array([0, *rest.pins]), *forced])
+        kept = kept[(problem.revenues[kept] > 0) | np.isin(kept, [0, *rest.pins])]
+        # Such a product was on offer only for the sake of a rule.
+        barred = Rule("exclusion", "", np.setdiff1d(np.flatnonzero(is_unwanted), kept), most=0)
+        rest = LinearConstraints(
+            [*rest.rules, *[barred] * bool(len(barred.members))], rest.product_num
+        )
+        try:
+            gain = choose(shop, problem._replace(constraints=rest), reward).value - best.value
+        except InputError:  # Another rule needs the product that this one pins.
+            return 0.0
+        return gain if gain > _COST_ROUNDING * abs(best.value) else 0.0
+
+    total = cost(rules)
+    costs: dict[str, float | None] = {rule.label: None if total else 0.0 for rule in rules}
+    is_tight = [_is_tight(rule, numbers) for rule in rules]
+    waiting = [[rule] for rule, tight in zip(rules, is_tight, strict=True) if tight]
+    waiting.append([rule for rule, tight in zip(rules, is_tight, strict=True) if not tight])
+    while total and waiting and time.monotonic() < deadline:
+        dropped = waiting.pop(0)
+        found = total if len(dropped) == len(rules) else cost(dropped) if dropped else 0.0
+        if found and len(dropped) > 1:
+            waiting += [dropped[::2], dropped[1::2]]
+        else:
+            costs |= {rule.label: found for rule in dropped}
+    return RuleCosts(costs, total)
+
+
+def _is_tight(rule: Rule, numbers: Ints) -> bool:
+    shown = np.isin(rule.members, numbers).sum()
+    return rule.weights is not None or shown == (rule.least if rule.is_demand else rule.most)

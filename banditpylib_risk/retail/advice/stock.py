@@ -1,23 +1,49 @@
-"""How long the units in stock last, and what a shelf earns while its products sell out."""
+"""How long the units in stock last, what takes a sold-out place, and what a shelf then earns."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from banditpylib_risk._support.checks import Mask
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
-from banditpylib_risk.retail.advice.choosing import best_shelf
-from banditpylib_risk.retail.advice.recommendation import OverDays, Recommendation, Step
+from banditpylib_risk._support.wording import listed, option
+from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
-from banditpylib_risk.retail.shop.products import Products
-from banditpylib_risk.retail.shop.rules import ShopRules
+from banditpylib_risk.retail.results import OverDays, Step
+from banditpylib_risk.retail.rules import Limit, Spares
 
 FEW_DAYS = 14
 
+_SPARES_FOR_A_MINIMUM = 10
+_EMPTY = Shelf((), np.zeros(1), np.ones(1))
 _Steps = list[tuple[float, Shelf]]
+
+
+def spares_for(found: Recommendation, shown: Iterable[str], most: float = math.inf) -> Spares:
+    """Rank products by what they would add to the recommended shelf, v·(profit − its mean).
+
+    The `most` best are kept, and some more for each minimum. The limits also cover the `shown` ids.
+    """
+    catalog, problem = found.shop.catalog, found.rules.problem(found.rules.places, None)
+    adds = found.shop.estimates[problem.places] * (problem.revenues[1:] - found.best.mean)
+    ranked = np.argsort(-adds, kind="stable") + 1
+    for rule in problem.constraints.rules:
+        if rule.most == 0 and rule.weights is None:
+            ranked = ranked[~np.isin(ranked, rule.members)]
+    is_kept = np.arange(len(ranked)) < most
+    for rule in problem.constraints.rules:
+        if rule.is_demand:
+            members = np.flatnonzero(np.isin(ranked, rule.members))
+            is_kept[members[: int(rule.least) + _SPARES_FOR_A_MINIMUM]] = True
+    spares = problem.places_of(ranked[is_kept]).tolist()
+    places = sorted({*spares, *(catalog.places[id_] for id_ in shown if id_ in catalog.places)})
+    limits = []
+    for rule in found.rules.over(places).rules:
+        sizes = np.ones(len(rule.members)) if rule.weights is None else rule.weights
+        if rule.least or sizes.sum() > rule.most:
+            ids = [catalog.ids[places[number - 1]] for number in rule.members]
+            limits.append(Limit(dict(zip(ids, sizes.tolist(), strict=True)), rule.least, rule.most))
+    return Spares([catalog.ids[place] for place in spares], limits)
 
 
 def count_stock(pages: Sequence[Recommendation]) -> None:
@@ -30,16 +56,18 @@ def count_stock(pages: Sequence[Recommendation]) -> None:
         page.days_of_stock = {
             id_: units[id_] / rates[id_] for id_ in ids if id_ in units and rates[id_]
         }
-    if (days := pages[0].question.days) is None:
+    if (days := pages[0].options.days) is None:
         return
     new = _follow(pages, [page.best for page in pages], days)
     old = _follow(pages, [page.shelves.get("current", page.best) for page in pages], days)
     for page, steps, todays in zip(pages, new, old, strict=True):
         page.over_days = OverDays(
-            days,
-            _profit(page, steps, days),
-            _profit(page, todays, days) if "current" in page.shelves else None,
-            [Step(day, page.in_display_order(shelf)) for day, shelf in steps],
+            days=days,
+            profit=_profit(page, steps, days),
+            current_profit=_profit(page, todays, days) if "current" in page.shelves else None,
+            steps=[
+                Step(from_day=day, assortment=page.in_display_order(shelf)) for day, shelf in steps
+            ],
         )
 
 
@@ -60,13 +88,16 @@ def _follow(pages: Sequence[Recommendation], shelves: list[Shelf], days: float) 
     units, now = _units(pages), 0.0
     steps: list[_Steps] = [[] for _ in pages]
     gone = {id_ for id_, left in units.items() if not left}
+    spares = [spares_for(page, page.ids(shelf)) for page, shelf in zip(pages, shelves, strict=True)]
     while True:
         for index, page in enumerate(pages):
-            before, ids = shelves[index], page.shop.catalog.ids
-            for product in [each for each in before.products if ids[each] in gone]:
-                is_left = np.array([id_ not in gone for id_ in ids])
-                shelves[index] = _refilled(page, shelves[index], product, is_left)
-            if not steps[index] or shelves[index] is not before:
+            ids, places = page.ids(shelves[index]), page.shop.catalog.places
+            if has_gaps := not gone.isdisjoint(ids):
+                ids = spares[index].refilled(ids, places.keys() - gone)
+                shelves[index] = (
+                    shelf_of(page.shop, map(places.__getitem__, ids)) if ids else _EMPTY
+                )
+            if has_gaps or not steps[index]:
                 steps[index].append((now, shelves[index]))
         rates = _rates(pages, shelves)
         lasts = {id_: units[id_] / rate for id_, rate in rates.items() if rate and id_ in units}
@@ -75,23 +106,6 @@ def _follow(pages: Sequence[Recommendation], shelves: list[Shelf], days: float) 
             return steps
         units |= {id_: rates[id_] * (last - wait) for id_, last in lasts.items()}
         gone |= {id_ for id_, last in lasts.items() if last <= wait * (1 + 1e-9)}
-
-
-def _refilled(page: Recommendation, shelf: Shelf, product: int, is_left: Mask) -> Shelf:
-    """Give a product's place to the best that is left and keeps the rules, if any adds to it."""
-    shop, catalog, order = page.shop, page.shop.catalog, list(shelf.products)
-    kept = [each for each in order if each != product]
-    rules = replace(page.rules.written, include=[catalog.ids[each] for each in kept])
-    is_offered = np.isin(np.arange(len(is_left)), page.problem.places) & is_left
-    is_offered[kept] = True
-    offered = ShopRules(rules, Products(catalog.ids, catalog.profits, is_offered))
-    problem = offered.problem(offered.places, len(order)).without_impossible_demands()[0]
-    found: Sequence[int] = ()
-    if problem.is_possible():
-        found = best_shelf(shop, problem, page.reward).shelf.products
-    place = order.index(product)
-    order[place : place + 1] = [each for each in found if each not in order][:1]
-    return shelf_of(shop, order) if order else Shelf((), np.zeros(1), np.ones(1))
 
 
 def _units(pages: Sequence[Recommendation]) -> dict[str, float]:

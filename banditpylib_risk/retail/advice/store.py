@@ -1,28 +1,36 @@
-"""A store's recommendations, by page and segment, and what they add up to."""
+"""From a shop's two files to its recommendations, by page and segment, and what they add up to."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from banditpylib_risk.retail.advice.gain import LEVEL
-from banditpylib_risk.retail.advice.measured import Measured
-from banditpylib_risk.retail.advice.recommendation import Recommendation
+import numpy as np
+from tqdm import tqdm
+
+from banditpylib_risk._support.notices import collecting, warn
+from banditpylib_risk._support.wording import counted, listed, option
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.protocols.pool import run_tasks
+from banditpylib_risk.retail.advice.estimates import check_labels, fitted_shop, segment_shops
+from banditpylib_risk.retail.advice.options import AdviceOptions
+from banditpylib_risk.retail.advice.period import recent_traffic
+from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
+from banditpylib_risk.retail.advice.rules import named_ids, named_shelves, shelf_rules
+from banditpylib_risk.retail.advice.shelves import choose, shelf_of
+from banditpylib_risk.retail.advice.stock import count_stock, short_stock
+from banditpylib_risk.retail.estimation import FEWEST_SALES
+from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
+from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
+from banditpylib_risk.retail.io.log import Log, read_log
+from banditpylib_risk.retail.io.tables import cell_text
+from banditpylib_risk.retail.measuring.arms import Measured, check_arms, measure
+from banditpylib_risk.retail.results import TotalGain
+from banditpylib_risk.retail.rules import ShopRules
+from banditpylib_risk.solvers import Group, ShelfRules
 
 Key = tuple[str | None, str | None]
 """A page and a segment, with None for a column that was not given."""
-
-
-class Total(NamedTuple):
-    """The forecast gain in expected profit, for each of `visits`, where today's earn `base`."""
-
-    estimate: float
-    lower: float
-    upper: float
-    level: float
-    base: float
-    visits: float
-    """Those of a day, or of the whole log where the traffic is not known."""
 
 
 class Failure(NamedTuple):
@@ -48,9 +56,25 @@ class Store:
         return next(iter(self.found.values()))
 
     @property
+    def gain(self) -> TotalGain | None:
+        """What all the shelves gain together, if today's are known."""
+        return total_of(self.found.values(), splitting=self.splitting)
+
+    @property
+    def over_days(self) -> dict[str, float] | None:
+        """The `days` that were asked for, and all pages' `profit` and `current_profit` in them."""
+        if not (pages := [found.over_days for found in self.found.values() if found.over_days]):
+            return None
+        return {
+            "days": pages[0].days,
+            "profit": sum(page.profit for page in pages),
+            "current_profit": sum(page.current_profit or 0.0 for page in pages),
+        }
+
+    @property
     def last_day(self) -> str | None:
         """The log's last date, if it has dates."""
-        dates = [found.log.visits.days for found in self.found.values() if found.log]
+        dates = [found.log.days for found in self.found.values() if found.log]
         return max((str(days.max()) for days in dates if days is not None), default=None)
 
     @property
@@ -67,15 +91,24 @@ def name_of(key: Iterable[str | None]) -> str:
     return " / ".join(filter(None, key))
 
 
+def action_of(recommendations: Iterable[Recommendation]) -> str | None:
+    """Return the boldest action among a page's segments."""
+    actions = {found.action for found in recommendations}
+    return next((action for action in ("switch", "test", "keep") if action in actions), None)
+
+
 def total_of(
-    recommendations: Iterable[Recommendation], *, with_stock: bool = False
-) -> Total | None:
+    recommendations: Iterable[Recommendation],
+    *,
+    with_stock: bool = False,
+    splitting: float | None = None,
+) -> TotalGain | None:
     """Add up gains by their traffic. Expected profits add up, whatever the criterion.
 
     The bounds add up too: one model serves all pages, so their errors may lean the same way.
     `with_stock` centres each gain on what the units in stock allow, where that was counted.
     """
-    rows = []
+    traffic, rows = [], []
     for found in recommendations:
         if (gain := found.mean_gain) is None:
             return None
@@ -84,15 +117,300 @@ def total_of(
             base = days.current_profit / (days.days * found.traffic)
             estimate = days.profit / (days.days * found.traffic) - base
         shift = estimate - gain.estimate
-        rows.append((found.traffic, estimate, gain.lower + shift, gain.upper + shift, base))
-    visits = math.fsum(row[0] for row in rows)
+        traffic.append(found.traffic)
+        rows.append((estimate, gain.lower + shift, gain.upper + shift, base))
+    visits = math.fsum(traffic)
     estimate, lower, upper, base = (
-        math.fsum(row[0] * row[column] for row in rows) / visits for column in range(1, 5)
+        math.fsum(each) / visits for each in np.transpose(rows) * traffic
     )
-    return Total(estimate, lower, upper, LEVEL, base, visits)
+    per_day = None if found.visitors_per_day is None else estimate * visits
+    return TotalGain(
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+        base=base,
+        per_day=per_day,
+        from_splitting=splitting,
+        visits=visits,
+    )
 
 
-def action_of(recommendations: Iterable[Recommendation]) -> str | None:
-    """Return the boldest action among a page's segments."""
-    actions = {found.action for found in recommendations}
-    return next((action for action in ("switch", "test", "keep") if action in actions), None)
+def most_shown(log: Log, control: str) -> list[str]:
+    """Return the shelf that was most shown on the last day: in a test, that of its control."""
+    counts, arms = log.counts, log.groups.get("arm")
+    if arms is not None and control in (labels := list(arms.levels)):
+        is_control = arms.codes == labels.index(control)
+        counts = counts * is_control if is_control.any() else counts
+    if log.days is not None:
+        counts = counts * (log.days == log.days[counts > 0].max())
+    order = log.listing if log.positions is None else log.positions
+    assert order is not None
+    _, examples, shelves = np.unique(log.shelf_keys(order), return_index=True, return_inverse=True)
+    visit = examples[np.bincount(shelves, counts).argmax()]
+    entries = np.arange(*log.starts[visit : visit + 2])
+    entries = entries[order[entries].argsort()]
+    return [cell_text(log.products[product]) for product in log.shown[entries]]
+
+
+def advise(
+    options: AdviceOptions,
+    catalog: Any,
+    log: Any,
+    named: Mapping[str, Any],
+    *,
+    as_store: bool,
+    check: Callable[[Catalog], object] = lambda catalog: None,
+) -> Store:
+    """Read each file once, and advise. `named` has the user's "current" and "candidate" shelves.
+
+    `check` sees the catalogue before the log is read.
+    """
+    needs = {
+        option("estimate", "pooled"): options.estimate == "pooled",
+        option("model", "curve"): options.model == "curve",
+        option("arm_column"): options.arm_column,
+        "Advice for a store": as_store,
+    }
+    if log is None and (asked := next(filter(needs.get, needs), None)):
+        raise InputError(f"{asked} needs a log of visits.")
+    try:
+        with collecting() as notices:
+            check(catalog := read_catalog(catalog, options, options.rule_columns))
+            answer = _whole_store if as_store else _one_page
+            store = answer(options, catalog, log, named)
+    finally:
+        for notice in notices:
+            warn(*notice)
+    store.warnings = [notice.text for notice in notices]
+    count_stock(list(store.found.values()))
+    keys_by_text: dict[str, list[Key]] = {}
+    for key, found in store.found.items():
+        found.warnings += filter(None, [short_stock(found)])
+        for text in found.warnings:
+            keys_by_text.setdefault(text, []).append(key)
+    explained = set()
+    for text, keys in keys_by_text.items():
+        finding, _, advice = text.partition(". ")  # Many pages may get the same advice.
+        said = f"{finding}." if advice and advice in explained else text
+        warn(f"{_names(keys, store)}: {said}" if as_store else text)
+        explained.add(advice)
+    if not as_store:
+        store.first.warnings[:0], store.warnings = store.warnings, []
+    return store
+
+
+def _one_page(
+    options: AdviceOptions, catalog: Catalog, source: Any, named: Mapping[str, Any]
+) -> Store:
+    def checked(catalog: Catalog) -> tuple[dict[str, list[int]], ShopRules]:
+        rules = shelf_rules(options, catalog)
+        return named_shelves(catalog, **named), ShopRules.checked(
+            rules, catalog, options.card_limit
+        )
+
+    (shelves, rules), log = checked(catalog), None  # A mistake should not wait for a long log.
+    if source is not None:
+        logged, log = _read_log(options, catalog, source, listing=named["current"] is None)
+        if logged is not catalog:
+            catalog, (shelves, rules) = logged, checked(logged)
+    shop = fitted_shop(catalog, log, options, set().union(*shelves.values()), rules.pins)
+    found = recommendation_for(options, shop, rules, shelves, log)
+    warn_of_odd_columns(catalog, list(found.best.products))
+    return Store({(None, None): found}, found.measured)
+
+
+def _whole_store(
+    options: AdviceOptions, catalog: Catalog, source: Any, named: Mapping[str, Any]
+) -> Store:
+    catalog, log = _read_log(options, catalog, source, listing=True)
+    logs, rules = log.split("page"), shelf_rules(options, catalog)
+    keys = [(page, segment) for page, segment in log.split("page", "segment")]
+    by_page = {name: _by_page(catalog, name, shelves, keys) for name, shelves in named.items()}
+    traffic = sum(recent_traffic(each) for each in logs.values())
+    pages = (
+        _Page(options, catalog, rules, label, each, by_page, traffic).narrowed()
+        for (label,), each in logs.items()
+    )
+    done = run_tasks(pages, options.processes)
+    answers = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
+    answers.sort(key=lambda answer: answer.label or "")
+    store = Store({key: found for answer in answers for key, found in answer.found.items()})
+    store.failed = {answer.label: answer.failure for answer in answers if answer.failure}
+    causes = [
+        f"No advice for {page or 'the shop'}: {each.cause}" for page, each in store.failed.items()
+    ]
+    if not store.found:
+        raise InputError(
+            causes[0] + f" The other {len(causes) - 1:,} pages fail too." * (len(causes) > 1)
+        )
+    for cause in causes:
+        warn(cause)
+    if "segment" in log.groups:
+        visits = sum(found.traffic for found in store.found.values())
+        store.splitting = sum(answer.splitting for answer in answers) / visits
+    if "arm" in log.groups:
+        store.measured = measure(log, catalog, options.control, store.first.reward)
+    shown = {id_ for found in store.found.values() for id_ in found.ids(found.best)}
+    if idle := [pin for pin in rules.include if pin not in shown]:
+        warn(f"{option('include')} names {listed(idle)}, which no advised page may show.")
+    warn_of_odd_columns(catalog, sorted(map(catalog.places.__getitem__, shown)))
+    return store
+
+
+def _read_log(
+    options: AdviceOptions, catalog: Catalog, source: Any, *, listing: bool
+) -> tuple[Catalog, Log]:
+    """Read a log, and return the catalogue under the ids that the log uses.
+
+    `listing` keeps each shelf's order, which only finding today's shelf in the log needs.
+    """
+    check_labels(catalog, options)
+    log = read_log(source, options, catalog.ids, listing=listing)
+    catalog = catalog.as_logged(log.products)
+    warn_of_new_prices(catalog, log)
+    if "arm" in log.groups:
+        check_arms(log, catalog, options.control)
+    return catalog, log
+
+
+def _by_page(catalog: Catalog, name: str, shelves: Any, keys: list[Key]) -> dict[Key, list[str]]:
+    """Return the ids that the user gives a page, or one of its segments, for each segment."""
+    if shelves is None:
+        return {}
+    if not isinstance(shelves, Mapping):
+        if keys[0][0] is not None:
+            raise InputError(
+                f"{option(name)} is {shelves!r}; expected each page's ids, as in "
+                f"{{{keys[0][0]!r}: ['a', 'b']}}."
+            )
+        shelves = {None: shelves}
+    found: dict[Key, list[str]] = {}
+    for label, ids in sorted(shelves.items(), key=lambda pair: isinstance(pair[0], tuple)):
+        labels = label if isinstance(label, tuple) else (label,)
+        start = tuple(cell_text(each) or None for each in labels)
+        if not (matches := [key for key in keys if key[: len(start)] == start]):
+            pages = list(dict.fromkeys(name_of(key[: len(start)]) for key in keys))
+            raise InputError(
+                f"{option(name)} names the page {label!r}, which the log does not have. It has "
+                f"{listed(pages, 12)}."
+            )
+        found |= dict.fromkeys(matches, named_ids(catalog, name, ids))
+    return found
+
+
+def _names(keys: list[Key], store: Store) -> str:
+    """Name a page once if all its segments are meant."""
+    partial = {page for page, segment in store.found.keys() - set(keys)}
+    names = (name_of(key if key[0] in partial else key[:1]) or "All segments" for key in keys)
+    return listed(list(dict.fromkeys(names)), 12)
+
+
+class _PageResult(NamedTuple):
+    label: str | None
+    found: dict[Key, Recommendation]
+    splitting: float = 0.0
+    failure: Failure | None = None
+
+
+@dataclass(frozen=True)
+class _Page:
+    """The task of advising one page."""
+
+    options: AdviceOptions
+    catalog: Catalog
+    rules: ShelfRules
+    label: str | None
+    log: Log
+    named: dict[str, dict[Key, list[str]]]
+    store_traffic: float
+
+    def narrowed(self) -> "_Page":
+        """Return the task with no more of the catalogue and the rules than the page needs."""
+        catalog, label = self.catalog, self.label
+        shown = catalog.places.keys() & map(cell_text, self.log.products)
+        listed_places = range(len(catalog.ids)) if label is None else catalog.on_page(label)
+        allowed = shown if listed_places is None else {catalog.ids[i] for i in listed_places}
+        named = (
+            ids for each in self.named.values() for key, ids in each.items() if key[0] == label
+        )
+        ids = allowed.union(shown, *named)
+        own = catalog.only(np.array(sorted(map(catalog.places.__getitem__, ids)), int))
+        return replace(self, catalog=own, rules=_cut(self.rules, allowed, ids))
+
+    def play(self) -> _PageResult:
+        logs = {(self.label, segment): log for (segment,), log in self.log.split("segment").items()}
+        control = self.options.control
+        todays = {
+            key: self.named["current"].get(key) or most_shown(log, control)
+            for key, log in logs.items()
+        }
+        try:
+            return self._advise(logs, todays)
+        except Exception as error:
+            cause = str(error) if isinstance(error, InputError) else repr(error)
+            return _PageResult(self.label, {}, failure=Failure(cause, todays))
+
+    def _advise(self, logs: dict[Key, Log], todays: dict[Key, list[str]]) -> _PageResult:
+        options, catalog = self.options, self.catalog
+        if cause := _too_few_sales(self.log):
+            raise InputError(f"it has {cause}.")
+        with collecting() as of_page:
+            named = {
+                key: named_shelves(
+                    catalog, current=self._priced(ids), candidate=self.named["candidate"].get(key)
+                )
+                for key, ids in todays.items()
+            }
+            rules = ShopRules.checked(self.rules, catalog, options.card_limit)
+            on_show = {i for each in named.values() for shelf in each.values() for i in shelf}
+            page = fitted_shop(catalog, self.log, options, on_show, rules.pins)
+            shops = segment_shops(page, self.log) if "segment" in self.log.groups else {}
+        founds, splitting = {}, 0.0
+        for key, log in logs.items():
+            own = options
+            if options.visitors_per_day is not None:
+                share = recent_traffic(log) / self.store_traffic
+                own = replace(options, visitors_per_day=share * options.visitors_per_day)
+            with collecting() as notices:
+                if cause := _too_few_sales(log):
+                    warn(f"This segment has {cause}, so its shelf rests on the other segments.")
+                found = founds[key] = recommendation_for(
+                    own, shops.get(key[1] or "", page), rules, named[key], log
+                )
+                found.work_out()
+                if key[1] is not None:
+                    for_all = shelf_of(found.shop, choose(page, found.problem, found.reward).shelf)
+                    splitting += found.traffic * (found.best.mean - for_all.mean)
+            found.warnings = list(dict.fromkeys(each.text for each in [*of_page, *notices]))
+        return _PageResult(self.label, founds, splitting)
+
+    def _priced(self, ids: list[str]) -> list[str]:
+        places, profits = self.catalog.places, self.catalog.profits
+        if lost := [id_ for id_ in ids if id_ not in places or np.isnan(profits[places[id_]])]:
+            warn(f"Today's shelf is scored without {listed(lost)}, which has no profit figure.")
+        return [id_ for id_ in ids if id_ not in lost]
+
+
+def _too_few_sales(log: Log) -> str:
+    sales = log.purchases().sum()
+    return f"only {counted(sales, 'sale')}, where advice needs {FEWEST_SALES}" * bool(
+        sales < FEWEST_SALES
+    )
+
+
+def _cut(rules: ShelfRules, allowed: set[str], known: set[str]) -> ShelfRules:
+    """Return a store's rules for a page. One that names none of its products does not apply."""
+    groups = [
+        replace(group, members=members)
+        for group in rules.groups
+        if not allowed.isdisjoint(members := [id_ for id_ in group.members if id_ in known])
+    ]
+    if others := sorted(known - allowed):
+        groups.append(Group(others, most=0, name="other pages' products"))
+    return replace(
+        rules,
+        include=[id_ for id_ in rules.include if id_ in allowed],
+        exclude=[id_ for id_ in rules.exclude if id_ in known],
+        groups=groups,
+        sizes=rules.sizes and {id_: rules.sizes[id_] for id_ in known & rules.sizes.keys()},
+    )

@@ -3,8 +3,8 @@
 from importlib import resources
 from pathlib import Path
 
+from banditpylib_risk._support.files import replacing, writable_folder
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import replacing, writable_folder
 
 FILES = ("products.csv", "visits.csv", "store_products.csv", "store_visits.csv")
 

@@ -5,29 +5,29 @@ models, so a shelf is shown about as often as it is likely to be the best.
 """
 
 import math
+import os
 from collections import Counter
 from os import PathLike
 
 import numpy as np
 
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.files import check_writable
 from banditpylib_risk._support.notices import collecting, warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import percent
+from banditpylib_risk._support.wording import option, percent
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.choosing import plausible_shelves
-from banditpylib_risk.retail.advice.measured import HOLDOUT, Measured
+from banditpylib_risk.retail.advice.options import HOLDOUT
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.shelves import shelf_of
-from banditpylib_risk.retail.advice.store import Store
-from banditpylib_risk.retail.advice.traffic import most_shown
-from banditpylib_risk.retail.plan.page_plan import Limit, PagePlan
-from banditpylib_risk.retail.plan.plan import PLAN, Plan, checked_holdout
+from banditpylib_risk.retail.advice.shelves import plausible_shelves, shelf_of
+from banditpylib_risk.retail.advice.stock import spares_for
+from banditpylib_risk.retail.advice.store import Store, most_shown
+from banditpylib_risk.retail.measuring.arms import Measured
+from banditpylib_risk.retail.plan.plan import PLAN, PagePlan, Plan, checked_holdout
+from banditpylib_risk.retail.rules import Spares
 
 DRAWS = 20
 SPARES = 100
 
-_SPARES_FOR_A_MINIMUM = 10
 # Visitors come back, so the arms' sizes vary by more than a coin's tosses would.
 _SURPRISING, _NOTABLE = 5.0, 0.05  # Standard deviations, and a share of the smaller arm.
 
@@ -44,10 +44,8 @@ def make_plan(
         previous = Plan(random.bytes(12).hex(), 0, holdout, None, {})
     elif not isinstance(previous, Plan):
         raise InputError(f"previous is {previous!r}; expected a Plan, or the path of one.")
-    if (
-        len({(page is None, segment is None) for page, segment in {*previous.pages, *store.found}})
-        > 1
-    ):
+    keys = {*previous.pages, *store.found}
+    if len({(page is None, segment is None) for page, segment in keys}) > 1:
         raise InputError(
             "The previous plan was made with other columns for pages and segments, so its holdout "
             "cannot go on. Give the same columns, or start a new plan under another name."
@@ -55,7 +53,7 @@ def make_plan(
     if store.measured is not None:
         _check_sizes(store.measured, previous)
     pages = {
-        key: PagePlan(today, [(1.0, today)], [], [])
+        key: PagePlan(today, [(1.0, today)], Spares([], []))
         for failure in store.failed.values()
         for key, today in failure.shelves.items()
     } | previous.pages
@@ -72,46 +70,31 @@ def make_plan(
     return Plan(previous.salt, previous.edition + 1, holdout, since, pages)
 
 
+def previous_plan(path: str, holdout: float) -> Plan | None:
+    """Return the plan at a path, if any. Refuse what would stop the next from being put there."""
+    checked_holdout(holdout)
+    if not os.path.isdir(folder := os.path.dirname(path) or "."):
+        raise InputError(f"{option('plan')} is {path}, but there is no folder {folder}.")
+    check_writable(folder)
+    return Plan.load(path) if os.path.exists(path) else None
+
+
 def _todays(found: Recommendation) -> list[str]:
     if found.current_ids:
         return found.current_ids
     if found.log is None:
         raise InputError(f"A plan's holdout needs today's shelf: give {option('current')}.")
-    return most_shown(found.log, found.question.control)
+    return most_shown(found.log, found.options.control)
 
 
 def _page_plan(found: Recommendation, holdout: list[str], random: np.random.Generator) -> PagePlan:
-    shop, catalog = found.shop, found.shop.catalog
+    shop = found.shop
     with collecting():  # The advice has said what the fit assumes.
         drawn = plausible_shelves(shop, found.rules, found.card_limit, found.reward, DRAWS, random)
     times = Counter(tuple(found.in_display_order(shelf_of(shop, places))) for places in drawn)
     shelves = [(count / len(drawn), list(ids)) for ids, count in times.most_common()]
-    spares = _spares(found)
-    named = {*holdout, *(id_ for ids in times for id_ in ids)} & catalog.places.keys()
-    places = sorted({*spares, *map(catalog.places.__getitem__, named)})
-    limits = []
-    for rule in found.rules.over(places).rules:
-        sizes = np.ones(len(rule.members)) if rule.weights is None else rule.weights
-        if rule.least or sizes.sum() > rule.most:
-            ids = [catalog.ids[places[number - 1]] for number in rule.members]
-            limits.append(Limit(dict(zip(ids, sizes.tolist(), strict=True)), rule.least, rule.most))
-    return PagePlan(holdout, shelves, [catalog.ids[place] for place in spares], limits)
-
-
-def _spares(found: Recommendation) -> list[int]:
-    """Rank products by what they would add to the shelf, and keep some for each minimum."""
-    problem = found.rules.problem(found.rules.places, None)
-    adds = found.shop.estimates[problem.places] * (problem.revenues[1:] - found.best.mean)
-    ranked = np.argsort(-adds, kind="stable") + 1
-    for rule in problem.constraints.rules:
-        if rule.most == 0 and rule.weights is None:
-            ranked = ranked[~np.isin(ranked, rule.members)]
-    is_kept = np.arange(len(ranked)) < SPARES
-    for rule in problem.constraints.rules:
-        if rule.is_demand:
-            members = np.flatnonzero(np.isin(ranked, rule.members))
-            is_kept[members[: int(rule.least) + _SPARES_FOR_A_MINIMUM]] = True
-    return problem.places_of(ranked[is_kept]).tolist()
+    shown = [*holdout, *(id_ for ids in times for id_ in ids)]
+    return PagePlan(holdout, shelves, spares_for(found, shown, SPARES))
 
 
 def _check_sizes(measured: Measured, plan: Plan) -> None:

@@ -1,6 +1,7 @@
 """A day's plan, how it is served, and its file."""
 
 import json
+import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
@@ -13,20 +14,61 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.files import replacing
+from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import replacing
-from banditpylib_risk.retail.advice.measured import HOLDOUT
+from banditpylib_risk.retail.advice.options import HOLDOUT
 from banditpylib_risk.retail.advice.store import Key
 from banditpylib_risk.retail.io.tables import cell_text
-from banditpylib_risk.retail.plan.page_plan import PagePlan
-from banditpylib_risk.retail.shop.stock import ids_in_stock
+from banditpylib_risk.retail.products import ids_in_stock
+from banditpylib_risk.retail.rules import Limit, Spares
 
 FORMAT_VERSION = 1
 PLAN = "plan"
 
 _FORMAT = "banditpylib_risk plan"
+
+
+@dataclass(frozen=True)
+class PagePlan:
+    """`shelves` pairs each share of the plan's arm with its ids."""
+
+    holdout: list[str]
+    shelves: list[tuple[float, list[str]]]
+    spares: Spares
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "holdout": self.holdout,
+            "shelves": [{"share": share, "shown": shown} for share, shown in self.shelves],
+            "spares": self.spares.ids,
+            "rules": [
+                {
+                    "members": list(sizes),
+                    "sizes": list(sizes.values()),
+                    "least": least,
+                    "most": None if most == math.inf else most,
+                }
+                for sizes, least, most in self.spares.limits
+            ],
+        }
+
+    @classmethod
+    def from_json(cls, content: Any) -> "PagePlan":
+        """Raise KeyError, TypeError or ValueError where the content is not what `to_json` gives."""
+        shelves = [(float(each["share"]), _ids(each["shown"])) for each in content["shelves"]]
+        shares = [share for share, _ in shelves]
+        if not (math.isclose(sum(shares), 1) and min(shares) > 0):
+            raise ValueError(f"the shares {shares} do not divide 1")
+        rules = [
+            Limit(
+                dict(zip(_ids(rule["members"]), map(float, rule["sizes"]), strict=True)),
+                float(rule["least"]),
+                math.inf if rule["most"] is None else float(rule["most"]),
+            )
+            for rule in content["rules"]
+        ]
+        return cls(_ids(content["holdout"]), shelves, Spares(_ids(content["spares"]), rules))
 
 
 @dataclass(frozen=True)
@@ -81,7 +123,7 @@ class Plan:
                     break
         if available is None or (isinstance(available, set) and available.issuperset(shown)):
             return arm, list(shown)
-        return arm, plan.refilled(shown, _stock(available, plan))
+        return arm, plan.spares.refilled(shown, _stock(available, plan))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as JSON. The old file stays whole until the new one replaces it."""
@@ -162,5 +204,11 @@ def _number(visitor: object) -> int:
 def _stock(available: Any, plan: PagePlan) -> set[str]:
     if isinstance(available, set) and {str}.issuperset(map(type, available)):
         return available
-    ids = ids_in_stock(available, plan.spares)
+    ids = ids_in_stock(available, plan.spares.ids)
     return {id_ if type(id_) is str else cell_text(id_) for id_ in ids}
+
+
+def _ids(content: Any) -> list[str]:
+    if content != list(dict.fromkeys(map(str, content))):
+        raise ValueError(f"{content!r:.60} is not a list of distinct ids")
+    return content

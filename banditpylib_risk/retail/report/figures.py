@@ -1,6 +1,7 @@
 """The figures of a recommendation. Importing this module loads no matplotlib."""
 
 import textwrap
+from collections.abc import Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +10,10 @@ import numpy as np
 from banditpylib_risk._support.wording import listed, p_value, percent
 from banditpylib_risk.analysis import style
 from banditpylib_risk.retail.advice.frontier import Frontier
-from banditpylib_risk.retail.advice.period import simulate_averages
+from banditpylib_risk.retail.advice.period import simulate_averages, swings_of
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.swings import swings_of
 from banditpylib_risk.retail.estimation import Check
-from banditpylib_risk.retail.report.text import TITLES, compared
+from banditpylib_risk.retail.report.sentences import TITLES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,25 +40,36 @@ _LABEL_OFFSETS = [
 ]
 
 
-def draw_all(recommendation: Recommendation, frontier: Frontier) -> dict[str, "Figure"]:
+class Axis:
+    """Gives values their place, in percent, on an axis of the web page that holds them and 0."""
+
+    def __init__(self, values: Sequence[float]) -> None:
+        self.low, self.high = min([0.0, *values]), max([0.0, *values])
+
+    def __call__(self, value: float) -> float:
+        share = (value - self.low) / (self.high - self.low or 1)
+        return round(4 + 92 * min(max(share, 0), 1), 2)
+
+
+def draw_all(found: Recommendation, frontier: Frontier) -> dict[str, "Figure"]:
     """Return each figure by the stem of its files."""
     figures = {
-        "profit_distribution": draw_distribution(recommendation),
-        "frontier": draw_frontier(recommendation, frontier),
+        "profit_distribution": draw_distribution(found),
+        "frontier": draw_frontier(found, frontier),
     }
-    if recommendation.shop.check is not None:
-        figures["fit_check"] = draw_check(recommendation.shop.check)
+    if found.shop.check is not None:
+        figures["fit_check"] = draw_check(found.shop.check)
     return figures
 
 
-def draw_distribution(recommendation: Recommendation) -> "Figure":
+def draw_distribution(found: Recommendation) -> "Figure":
     """Draw one customer's profit from each shelf and, with a period, that period's average."""
-    period = recommendation.period
+    period = found.period
     with style.canvas(size=(7.5, 5.2 if period is None else 8.0)) as figure:
         layout: Any = [["none", "sales"]] + [["period", "period"]] * (period is not None)
         axes = figure.subplot_mosaic(layout, width_ratios=[1, 3.5])
-        _draw_no_purchase(axes["none"], recommendation)
-        _draw_sales(axes["sales"], recommendation)
+        _draw_no_purchase(axes["none"], found)
+        _draw_sales(axes["sales"], found)
         # Where nearly everyone buys nothing, sales would not show on the same scale.
         none, sales = (axes[name].get_ylim()[1] for name in ("none", "sales"))
         if none < 4 * sales:
@@ -67,13 +78,13 @@ def draw_distribution(recommendation: Recommendation) -> "Figure":
         else:
             axes["sales"].set_ylabel("Share of customers (%), enlarged")
         if period is not None:
-            _draw_periods(axes["period"], recommendation, period.customers)
-        figure.suptitle(f"Profit from each assortment, by {style.literal(recommendation.label)}")
-        _legend(figure, axes["sales"].containers, recommendation)
+            _draw_periods(axes["period"], found, period.customers)
+        figure.suptitle(f"Profit from each assortment, by {style.literal(found.label)}")
+        _legend(figure, axes["sales"].containers, found)
     return figure
 
 
-def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure":
+def draw_frontier(found: Recommendation, frontier: Frontier) -> "Figure":
     """Draw expected profit against its spread, for the best shelf at each parameter value."""
     symbol = _SYMBOLS.get(frontier.parameter, frontier.parameter)
     runs = [list(run) for _, run in groupby(frontier.points, lambda point: point.shelf.products)]
@@ -82,7 +93,7 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure
         places = [(run[0].shelf.spread, run[0].shelf.mean) for run in runs]
         axes.plot(*np.reshape(places, (-1, 2)).T, ".-", color=style.GREY, zorder=3)
         handles = []
-        for name, shelf in compared(recommendation).items():
+        for name, shelf in found.compared.items():
             marker, size = _MARKERS[name]
             handles += axes.plot(
                 shelf.spread, shelf.mean, marker, c=_COLOURS[name], ms=size, mew=2, fillstyle="none"
@@ -98,7 +109,7 @@ def draw_frontier(recommendation: Recommendation, frontier: Frontier) -> "Figure
             xlabel="Risk: standard deviation of one customer's profit",
             ylabel="Return: expected profit per customer",
         )
-        _legend(figure, handles, recommendation)
+        _legend(figure, handles, found)
         _annotate(axes, places, labels)
     return figure
 
@@ -136,17 +147,17 @@ def draw_check(check: Check) -> "Figure":
     return figure
 
 
-def _draw_no_purchase(axes: Any, recommendation: Recommendation) -> None:
-    chances = [shelf.no_purchase for shelf in compared(recommendation).values()]
-    colours = [_COLOURS[name] for name in compared(recommendation)]
+def _draw_no_purchase(axes: Any, found: Recommendation) -> None:
+    chances = [shelf.no_purchase for shelf in found.compared.values()]
+    colours = [_COLOURS[name] for name in found.compared]
     bars = axes.bar(range(len(chances)), np.multiply(chances, 100), color=colours)
     axes.bar_label(bars, list(map(percent, chances)), fontsize=8)
     axes.set(xticks=[], xlabel="No purchase", ylabel="Share of customers (%)")
 
 
-def _draw_sales(axes: Any, recommendation: Recommendation) -> None:
+def _draw_sales(axes: Any, found: Recommendation) -> None:
     """Draw a bar for each product, by rising profit. Those that earn least share the last."""
-    shelves, catalog = compared(recommendation), recommendation.shop.catalog
+    shelves, catalog = found.compared, found.shop.catalog
     sales = np.zeros((len(shelves), len(catalog.ids)))
     for row, shelf in zip(sales, shelves.values(), strict=True):
         row[list(shelf.products)] = 100 * shelf.probabilities[1:]
@@ -167,13 +178,13 @@ def _draw_sales(axes: Any, recommendation: Recommendation) -> None:
     axes.grid(axis="x", visible=False)
 
 
-def _draw_periods(axes: Any, recommendation: Recommendation, customers: int) -> None:
-    swings = swings_of(recommendation.shop.fit, customers)
-    for name, shelf in compared(recommendation).items():
+def _draw_periods(axes: Any, found: Recommendation, customers: int) -> None:
+    swings = swings_of(found.shop.fit, customers)
+    for name, shelf in found.compared.items():
         levels = np.linspace(0.001, 0.999, 999)
         quantiles = np.quantile(simulate_averages(shelf, customers, swings), levels)
         axes.step(quantiles, 100 * levels, _LINES[name], where="post", color=_COLOURS[name])
-    alpha = recommendation.parameters["alpha"]
+    alpha = found.parameters["alpha"]
     axes.axhline(100 * alpha, color=style.GREY, linewidth=0.8)
     note = f"the worst {100 * alpha:g}% lie below"
     axes.text(1, 100 * alpha + 1.5, note, ha="right", transform=axes.get_yaxis_transform())
@@ -215,10 +226,10 @@ def _annotate(axes: Any, places: list[tuple[float, float]], labels: list[str]) -
             label.remove()
 
 
-def _legend(figure: Any, handles: list[Any], recommendation: Recommendation) -> None:
+def _legend(figure: Any, handles: list[Any], found: Recommendation) -> None:
     labels = []
-    for name, shelf in compared(recommendation).items():
-        ids = listed([style.literal(id_) for id_ in recommendation.in_display_order(shelf)])
+    for name, shelf in found.compared.items():
+        ids = listed([style.literal(id_) for id_ in found.in_display_order(shelf)])
         lines = textwrap.wrap(f"{TITLES[name]}: {ids}", 95, break_long_words=False)
         labels.append("\n".join(lines))
     figure.legend(handles, labels, loc="outside lower left", labelspacing=0.8)

@@ -1,24 +1,18 @@
-"""A recommendation for people to read."""
+"""The advice as a terminal prints it: for one page, and for a whole store."""
 
 import textwrap
-import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from tabulate import tabulate
 
-from banditpylib_risk._support.terminal import printable
-from banditpylib_risk._support.wording import amount, counted, listed, percent
+from banditpylib_risk._support.wording import amount, counted, listed, percent, printable
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.report import notes, verdicts
-
-TITLES = {
-    "recommended": "Recommended",
-    "best_mean": "Best mean",
-    "current": "Current",
-    "candidate": "Candidate",
-}
+from banditpylib_risk.retail.advice.store import Store, name_of
+from banditpylib_risk.retail.report import sentences
+from banditpylib_risk.retail.report.measured import on_measured
+from banditpylib_risk.retail.report.sentences import TITLES
 
 _WIDTH = 88
 _CONTENDER_SHARE = 0.05
@@ -26,94 +20,105 @@ _MOST_CONTENDERS = 10
 _MOST_RULES = 15
 
 
-def as_table(recommendation: Recommendation) -> str:
-    """Return the answer, the comparison, the products and what was assumed."""
+def store_text(store: Store) -> str:
+    """Return the store's gain, then a row and a shelf for each page and segment."""
+    first, is_daily = store.first, store.first.visitors_per_day is not None
+    titles = ["Page", "Visits a day" if is_daily else "Visits", "Gain", "90% interval", "Action"]
+    lines, shelves = [titles], []
+    for key, found in store.found.items():
+        assert found.gain is not None
+        bounds = found.gain.estimate, found.gain.lower, found.gain.upper
+        gain, lower, upper = (sentences.change_in(found.gain, each) for each in bounds)
+        lines.append(
+            [name_of(key), f"{found.traffic:,.0f}", gain, f"{lower} to {upper}", str(found.action)]
+        )
+        shelf = f"{name_of(key)}: {', '.join(found.display_order)}. {sentences.on_testing(found)}"
+        shelves.append(_paragraph(shelf.rstrip(), indent="  "))
     parts = [
-        paragraph(verdicts.on_measured(recommendation.measured)),
-        _heading(recommendation),
-        paragraph(verdicts.on_switching(recommendation)),
-        paragraph(verdicts.on_stock(recommendation)),
-        paragraph(verdicts.on_candidate(recommendation)),
-        paragraph(verdicts.on_ties(recommendation) or ""),
-        _comparison(recommendation),
-        paragraph(verdicts.on_the_price(recommendation)),
-        paragraph(verdicts.on_swings(recommendation)),
-        _rules(recommendation),
-        _products(recommendation),
-        _coefficients(recommendation),
-        "\n".join(map(paragraph, notes.notes(recommendation))),
+        _paragraph(on_measured(store.measured)),
+        _paragraph(sentences.on_total(store)),
+        _paragraph(sentences.on_total_stock(store)),
+        _paragraph(sentences.on_splitting(store)),
+        f"The forecast gain by {printable(first.criterion)}:\n{_aligned(lines)}",
+        "The shelves, in display order:\n" + "\n".join(shelves),
+        *(_paragraph(f"No advice for {page}: {each.cause}") for page, each in store.failed.items()),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def products_of_interest(recommendation: Recommendation) -> list[int]:
+def page_text(found: Recommendation) -> str:
+    """Return the answer, the comparison, the products and what was assumed."""
+    parts = [
+        _paragraph(on_measured(found.measured)),
+        _heading(found),
+        _paragraph(sentences.on_switching(found)),
+        _paragraph(sentences.on_stock(found)),
+        _paragraph(sentences.on_candidate(found)),
+        _paragraph(sentences.on_ties(found) or ""),
+        _comparison(found),
+        _paragraph(sentences.on_the_price(found)),
+        _paragraph(sentences.on_swings(found)),
+        _rules(found),
+        _products(found),
+        _coefficients(found),
+        "\n".join(map(_paragraph, sentences.notes(found))),
+    ]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def products_of_interest(found: Recommendation) -> list[int]:
     """Return the recommended products, those of the other shelves, and then close contenders."""
-    places, shelves = recommendation.shop.catalog.places, recommendation.shelves.values()
-    products = [places[id_] for shelf in shelves for id_ in recommendation.in_display_order(shelf)]
-    if recommendation.stays_in is not None:
-        shares = recommendation.stays_in.shares
+    places, shelves = found.shop.catalog.places, found.shelves.values()
+    products = [places[id_] for shelf in shelves for id_ in found.in_display_order(shelf)]
+    if found.stays_in is not None:
+        shares = found.stays_in.shares
         others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
         products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
     return list(dict.fromkeys(products))
 
 
-def compared(recommendation: Recommendation) -> dict[str, Shelf]:
-    """Return the shelves, less the one with the best mean where that is the recommended one."""
-    return {
-        name: shelf
-        for name, shelf in recommendation.shelves.items()
-        if name != "best_mean" or shelf.products != recommendation.best.products
-    }
-
-
-def _heading(recommendation: Recommendation) -> str:
-    limit = recommendation.question.card_limit
+def _heading(found: Recommendation) -> str:
+    limit = found.options.card_limit
     size = "" if limit is None else f" of at most {counted(limit, 'product')}"
-    best = "Best assortment" if recommendation.choice.exact else "Best assortment found"
-    ids = listed(recommendation.display_order, notes.MOST_NAMED)
-    rules = ", under your rules" * bool(recommendation.rules.written)
-    title = f"{best}{size} by {printable(recommendation.label)}{rules}"
-    if recommendation.shop.position_weights is not None:
+    best = "Best assortment" if found.choice.exact else "Best assortment found"
+    ids = listed(found.display_order, sentences.MOST_NAMED)
+    rules = ", under your rules" * bool(found.rules.written)
+    title = f"{best}{size} by {printable(found.label)}{rules}"
+    if found.shop.position_weights is not None:
         return f"{title}, in display order:\n  {printable(ids)}"
     hint = "\nShow them in that order, which is by what each earns."
-    return f"{title}:\n  {printable(ids)}" + hint * (len(recommendation.best.products) > 1)
+    return f"{title}:\n  {printable(ids)}" + hint * (len(found.best.products) > 1)
 
 
-def _comparison(recommendation: Recommendation) -> str:
-    reward, period, shelves = recommendation.reward, recommendation.period, compared(recommendation)
-    rows: dict[str, list[str]] = {}
+def _comparison(found: Recommendation) -> str:
+    period, shelves = found.period, found.compared
+    rows = [["", *map(TITLES.__getitem__, shelves)]]
 
     def add(
         title: str, figure: Callable[[str], float], form: Callable[[float], str] = amount
     ) -> None:
-        rows[title] = [form(figure(name)) for name in shelves]
+        rows.append([title, *(form(figure(name)) for name in shelves)])
 
-    real = period and period.with_swings
-    has_swings = bool(real and recommendation.question.swings)
-    add(f"Criterion, {recommendation.criterion}", lambda name: shelves[name].score(reward))
-    if period and not has_swings:
+    add(f"Criterion, {found.criterion}", lambda name: shelves[name].score(found.reward))
+    if period and not period.with_swings:
         add("Criterion, simulated", period.simulated_values.__getitem__)
-        if real:
-            add("Criterion, with the log's swings", real.values.__getitem__)
     add("Expected profit per customer", lambda name: shelves[name].mean)
     add("Spread (standard deviation)", lambda name: shelves[name].spread)
-    if period and not has_swings:
+    if period and period.with_swings:
+        add("Spread of a period's average", period.with_swings.spreads.__getitem__)
+    elif period:
         root = period.customers**0.5
         add("Spread of a period's average", lambda name: shelves[name].spread / root)
-    if real:
-        title = "Spread of a period's average" if has_swings else "The same, with the log's swings"
-        add(title, real.spreads.__getitem__)
     add("Chance of no purchase", lambda name: shelves[name].no_purchase, percent)
-    lines = ([title, *cells] for title, cells in rows.items())
-    return aligned([["", *map(TITLES.__getitem__, shelves)], *lines])
+    return _aligned(rows)
 
 
-def _rules(recommendation: Recommendation) -> str:
-    if (costs := recommendation.rule_costs) is None:
+def _rules(found: Recommendation) -> str:
+    if (costs := found.rule_costs) is None:
         return ""
-    broken, value = set(recommendation.broken), recommendation.choice.value
+    broken, value = set(found.broken), found.choice.value
     labels = sorted(costs.each, key=lambda label: (-(costs.each[label] or 0), label not in broken))
-    has_current = "current" in recommendation.shelves
+    has_current = "current" in found.shelves
     rows = [["Rule", "Cost", *["Today's shelf"] * has_current]]
     for label in labels[:_MOST_RULES]:
         cost, today = costs.each[label], "breaks it" if label in broken else "keeps it"
@@ -128,20 +133,20 @@ def _rules(recommendation: Recommendation) -> str:
         words += f" Not listed: {counted(len(rest), 'rule')}, none costing over {amount(most)}."
     if unknown := list(costs.each.values()).count(None):
         words += f" Time ran out before the cost of {counted(unknown, 'rule')} was worked out."
-    return f"{aligned(rows)}\n\n{paragraph(words)}"
+    return f"{_aligned(rows)}\n\n{_paragraph(words)}"
 
 
-def _products(recommendation: Recommendation) -> str:
-    shop, stays_in = recommendation.shop, recommendation.stays_in
+def _products(found: Recommendation) -> str:
+    shop, stays_in = found.shop, found.stays_in
     is_ordered, is_pooled = shop.position_weights is not None, shop.method == "pooled"
     marks = [
         {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
-        for shelf in compared(recommendation).values()
+        for shelf in found.compared.values()
     ]
     titles = ["Product", "Profit", "Estimate" if is_pooled else "Preference"]
-    titles += map(TITLES.__getitem__, compared(recommendation))
+    titles += map(TITLES.__getitem__, found.compared)
     rows = [titles + ["Stays in"] * (stays_in is not None)]
-    for product in products_of_interest(recommendation):
+    for product in products_of_interest(found):
         rows.append(
             [
                 shop.catalog.ids[product],
@@ -151,20 +156,20 @@ def _products(recommendation: Recommendation) -> str:
                 *([] if stays_in is None else [f"{stays_in.shares[product]:.0%}"]),
             ]
         )
-    return aligned(rows)
+    return _aligned(rows)
 
 
-def _coefficients(recommendation: Recommendation) -> str:
-    if (fit := recommendation.shop.fit) is None or not fit.coefficients:
+def _coefficients(found: Recommendation) -> str:
+    if (fit := found.shop.fit) is None or not fit.coefficients:
         return ""
     rows = [["Feature", "Coefficient", "Standard error", "Preference for one more"]]
     for name, (estimate, se) in fit.coefficients.items():
         factor = f"×{amount(np.exp(estimate))}" if abs(estimate) < 20 else "-"
         rows.append([name, amount(estimate), amount(se), factor])
-    return aligned(rows)
+    return _aligned(rows)
 
 
-def paragraph(text: str, indent: str = "") -> str:
+def _paragraph(text: str, indent: str = "") -> str:
     """Return text as lines that fit a terminal."""
     whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
     return textwrap.fill(
@@ -172,17 +177,8 @@ def paragraph(text: str, indent: str = "") -> str:
     )
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
     """Return columns of text: the first flush left, the others flush right."""
-    rows = [list(map(printable, row)) for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        others = (gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))
-        lines.append("  ".join([row[0] + gaps[0], *others]))
-    return "\n".join(lines)
-
-
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    cells = [list(map(printable, row)) for row in rows]
+    sides = ["left", *["right"] * (len(rows[0]) - 1)]
+    return tabulate(cells, tablefmt="plain", colalign=sides, disable_numparse=True)

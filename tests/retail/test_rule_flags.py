@@ -3,11 +3,10 @@
 import pytest
 from absl import flags
 
-from banditpylib_risk.cli import rule_flags, shop_flags
+from banditpylib_risk.cli import recommend
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.advice.written_rules import WrittenRules
+from banditpylib_risk.retail.advice.rules import shelf_rules
 from banditpylib_risk.retail.io.catalog import read_catalog
-from banditpylib_risk.retail.io.options import ReadingOptions
 
 CATALOG = """product,profit,available,Brand,Width (cm),organic,Tags,cups,shape
 "a,b",5,1,Acme,10.5,yes,"new, sale",2,tall
@@ -23,11 +22,10 @@ def rules(tmp_path):
         path = tmp_path / "products.csv"
         path.write_text(catalog or "")
         flag_values = flags.FlagValues()
-        shop_flags.define(flag_values)
-        rule_flags.define(flag_values)
+        recommend.define(flag_values)
         flag_values(["command", *[f"--catalog={path}"] * bool(catalog), *words])
-        written = WrittenRules(**rule_flags.keywords(flag_values))
-        return written.of(read_catalog(path, ReadingOptions(), written.columns))
+        options = recommend._options(flag_values)
+        return shelf_rules(options, read_catalog(path, options, options.rule_columns))
 
     return load
 
@@ -37,7 +35,7 @@ def groups(rules):
 
 
 def test_no_flags_give_no_rules(rules):
-    assert rules() is None
+    assert not rules()
 
 
 def test_pins_and_exclusions_are_lists_that_may_be_repeated(rules):

@@ -1,7 +1,8 @@
 """What a test of two arms has shown, with no model of the customers, and how long one takes."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +11,23 @@ from scipy import optimize, special
 from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.gain import LEVEL
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.io.tables import cell_text
+from banditpylib_risk.retail.results import LEVEL, Interval, Result
 from banditpylib_risk.rewards import MeanReward, Reward, as_built_in
 
-HOLDOUT = "holdout"
 POWER = 0.8
 LONGEST_TEST = 92  # Days.
 
 _TUNED_AT = 3000  # The interval is at its tightest after some thousands of sales.
 
 
-class Day(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Day(Result):
     """The difference over all days up to `date`, and that day's own visits in each arm."""
 
     date: str | None
@@ -37,36 +37,33 @@ class Day(NamedTuple):
     visits: dict[str, int]
 
 
-class Measured(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measured(Interval):
     """The other arm's profit for each visit, less the `control`'s, which earned `base`.
 
     `values` has each arm's realised criterion, unless that is the mean.
     """
 
-    estimate: float
-    lower: float
-    upper: float
-    level: float
-    base: float
     arm: str
     control: str
     visits: dict[str, int]
-    values: dict[str, float] | None
+    values: dict[str, float] | None  # type: ignore[assignment]
     by_day: list[Day]
 
 
-class SampleSize(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampleSize(Result):
     """The `visitors`, split evenly, that find the forecast difference with the chance `power`."""
 
     visitors: int | None
     days: int | None
-    power: float
+    power: float = POWER
     is_worth_running: bool
 
 
 def check_arms(log: Log, catalog: Catalog, control: str) -> None:
     """Refuse a log with more arms than two, or no control, and say what cannot be counted."""
-    arms, name = list(log.groups["arm"].levels), log.visits.name
+    arms, name = list(log.groups["arm"].levels), log.name
     if len(arms) > 2:
         raise InputError(
             f"{name} has {len(arms)} arms, {listed(arms, 10)}; expected two. Leave the arm empty "
@@ -79,8 +76,8 @@ def check_arms(log: Log, catalog: Catalog, control: str) -> None:
         )
     if len(arms) < 2:
         warn(f"Nothing is measured yet: {name} has no visits in an arm other than {control!r}.")
-    bought = np.flatnonzero(log.visits.purchases())
-    if unpriced := [log.visits.products[i] for i in bought if np.isnan(_profits(log, catalog)[i])]:
+    bought = np.flatnonzero(log.purchases())
+    if unpriced := [log.products[i] for i in bought if np.isnan(_profits(log, catalog)[i])]:
         warn(
             f"The measured gain counts no profit from {counted(len(unpriced), 'product')} with no "
             f"figure in {catalog.name}: {listed(unpriced)}."
@@ -94,14 +91,14 @@ def measure(log: Log, catalog: Catalog, control: str, reward: Reward) -> Measure
     result is None. The interval is the asymptotic confidence sequence of Waudby-Smith, Arbour,
     Sinha, Kennedy and Ramdas, "Time-uniform central limit theory", so it holds on all days at once.
     """
-    visits, arms = log.visits, log.groups["arm"]
+    arms = log.groups["arm"]
     if len(arms.levels) < 2:
         return None
     labels = [control, *(label for label in arms.levels if label != control)]
     is_other = arms.codes == list(arms.levels).index(labels[1])
-    counts = visits.counts * (arms.codes >= 0)
+    counts = log.counts * (arms.codes >= 0)
     outcomes = np.append(0.0, np.nan_to_num(_profits(log, catalog)))
-    profits = outcomes[visits.chosen + 1]
+    profits = outcomes[log.chosen + 1]
     dates, strata, days = _strata(log)
 
     def by_stratum(figures: Floats) -> Floats:
@@ -134,21 +131,28 @@ def measure(log: Log, catalog: Catalog, control: str, reward: Reward) -> Measure
     )
     bounds = np.transpose([estimates, estimates - radii, estimates + radii]).tolist()
     by_day = [
-        Day._make([date, *interval, dict(zip(labels, arms.tolist(), strict=True))])
-        for date, interval, arms in zip(dates, bounds, daily, strict=True)
+        Day(
+            date=date,
+            estimate=estimate,
+            lower=lower,
+            upper=upper,
+            visits=dict(zip(labels, arms.tolist(), strict=True)),
+        )
+        for date, (estimate, lower, upper), arms in zip(dates, bounds, daily, strict=True)
         if arms.any()
     ]
 
     def realised(arm: int) -> float:
         weights = counts * (is_other == arm) * (totals * each[arm])[strata]
-        chances = np.bincount(visits.chosen + 1, weights, len(outcomes)) / totals.sum()
+        chances = np.bincount(log.chosen + 1, weights, len(outcomes)) / totals.sum()
         chances[0] = max(chances[0], 1e-15)
         return Shelf((), outcomes, chances).score(reward)
 
     is_mean = isinstance(as_built_in(reward), MeanReward)
     return Measured(
-        *by_day[-1][1:4],
-        level=LEVEL,
+        estimate=by_day[-1].estimate,
+        lower=by_day[-1].lower,
+        upper=by_day[-1].upper,
         base=float(totals @ means[0] / totals.sum()),
         arm=labels[1],
         control=control,
@@ -172,10 +176,10 @@ def sample_size(new: Shelf, current: Shelf, visitors_per_day: float | None) -> S
         return size * gap - doubt
 
     if surplus(40) <= 0:
-        return SampleSize(None, None, POWER, False)
+        return SampleSize(visitors=None, days=None, is_worth_running=False)
     visitors = math.ceil(math.exp(optimize.brentq(surplus, 0, 40)))
     days = None if visitors_per_day is None else math.ceil(visitors / visitors_per_day)
-    return SampleSize(visitors, days, POWER, (days or 0) <= LONGEST_TEST)
+    return SampleSize(visitors=visitors, days=days, is_worth_running=(days or 0) <= LONGEST_TEST)
 
 
 def _radius(variance: Any, mean_square: float) -> Any:
@@ -185,16 +189,16 @@ def _radius(variance: Any, mean_square: float) -> Any:
 
 
 def _profits(log: Log, catalog: Catalog) -> Floats:
-    places = [catalog.places.get(cell_text(product), -1) for product in log.visits.products]
+    places = [catalog.places.get(cell_text(product), -1) for product in log.products]
     return np.append(catalog.profits, np.nan)[places]
 
 
 def _strata(log: Log) -> tuple[list[str | None], NDArray[Any], NDArray[Any]]:
     """Return the dates, each visit's stratum, and each stratum's place among the dates."""
     dates: list[str | None] = [None]
-    codes = np.zeros(len(log.visits.counts), np.int64)
-    if log.visits.days is not None:
-        found, codes = np.unique(log.visits.days, return_inverse=True)
+    codes = np.zeros(len(log.counts), np.int64)
+    if log.days is not None:
+        found, codes = np.unique(log.days, return_inverse=True)
         dates = list(map(str, found))
     width = 1
     for group in (log.groups[name] for name in ("page", "segment") if name in log.groups):

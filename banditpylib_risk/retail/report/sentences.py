@@ -1,43 +1,62 @@
-"""What a recommendation's figures mean, in sentences."""
+"""What a recommendation's figures mean and what they rest on, in sentences."""
 
 import math
+from collections.abc import Iterator, Mapping
 
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import amount, counted, listed, percent, signed
-from banditpylib_risk.retail.advice.gain import Gain
-from banditpylib_risk.retail.advice.measured import Measured
+from banditpylib_risk._support.wording import (
+    amount,
+    counted,
+    listed,
+    option,
+    p_value,
+    percent,
+    signed,
+)
+from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN, pooled_features
+from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.store import Total
+from banditpylib_risk.retail.advice.store import Store
+from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit
+from banditpylib_risk.retail.results import Gain, Interval
 from banditpylib_risk.rewards import ValueAtRiskReward
 
+MOST_NAMED = 20
+TITLES = {
+    "recommended": "Recommended",
+    "best_mean": "Best mean",
+    "current": "Current",
+    "candidate": "Candidate",
+}
 
-def on_measured(measured: Measured | None) -> str:
-    """Say what a test has shown so far."""
-    if measured is None:
-        return ""
-    verdict = "is a gain" if measured.lower > 0 else "is a loss"
-    if measured.lower <= 0 <= measured.upper:
-        verdict = "may still be chance"
-    words = (
-        f"Measured: {measured.arm} against {measured.control} comes to "
-        f"{_worth(measured, 'visit')} in profit, {_interval(measured)} that holds however often "
-        f"you look. That {verdict}. It rests on "
-        f"{' and '.join(f'{n:,} visits in {arm}' for arm, n in measured.visits.items())}."
-    )
-    if measured.values is not None:
-        values = " and ".join(f"{amount(x)} in {arm}" for arm, x in measured.values.items())
-        words += f" The criterion came to {values}."
-    return words
+_PERIODS = {1: "day", 7: "week", RECENT_DAYS: "four weeks"}
+_USES = {
+    "at_catalog_value": "Advice is for the catalogue's value of {}, or where that is empty, for "
+    "the product's mean in the log.",
+    "at_log_mean": "Advice is for each product's mean in the log of {}.",
+    "left_out": "Left out of the estimates: {}.",
+}
 
 
-def on_total(total: Total | None, is_daily: bool) -> str:
+def on_total(store: Store) -> str:
     """Say what all of a store's shelves gain together."""
-    if total is None:
+    if (total := store.gain) is None:
         return ""
-    daily = f" That is {signed(total.estimate * total.visits)} a day." * is_daily
+    daily = "" if total.per_day is None else f" That is {signed(total.per_day)} a day."
     return (
-        f"Forecast: switching every shelf is worth {_worth(total, 'visit')} in expected profit, "
-        f"{_interval(total)}.{daily}"
+        f"Forecast: switching every shelf is worth {worth_of(total, 'visit')} in expected profit, "
+        f"{interval_of(total)}.{daily}"
+    )
+
+
+def on_total_stock(store: Store) -> str:
+    """Give a store's profit over the days that were asked for."""
+    if (over := store.over_days) is None:
+        return ""
+    profit, today = over["profit"], over["current_profit"]
+    return (
+        f"Over {counted(over['days'], 'day')} with the units in stock, the forecast is "
+        f"{amount(profit)} against {amount(today)} for today's shelves: {signed(profit - today)}."
     )
 
 
@@ -53,13 +72,12 @@ def on_switching(found: Recommendation) -> str:
         change = signed(best.mean - current.mean)
         same = "The criterion is the same for both shelves."
         return " ".join([f"{same} Switching is worth {change} in the mean.", *faults])
-    worth = f"Switching is worth {_worth(gain, 'customer')} in the criterion"
+    worth = f"Switching is worth {worth_of(gain, 'customer')} in the criterion"
     if gain.owes_to_luck:
         worth += f" at face value. Allowing for luck, expect {change_in(gain, gain.expected)}"
     if gain.lower < gain.upper:
-        worth += f", {_interval(gain)}. The chance of a gain is {_chance(gain.chance)}"
-    ids = [found.shop.catalog.ids[product] for product in gain.worth_testing]
-    testing = [f"Most worth testing: {listed(ids)}."] * bool(ids)
+        worth += f", {interval_of(gain)}. The chance of a gain is {_chance(gain.chance)}"
+    testing = [f"Most worth testing: {listed(gain.worth_testing)}."] * bool(gain.worth_testing)
     words = [_verdict(found, gain), f"{worth}. This is a forecast.", *testing, on_testing(found)]
     return " ".join(filter(None, words + faults))
 
@@ -103,17 +121,16 @@ def on_stock(found: Recommendation) -> str:
 def on_candidate(found: Recommendation) -> str:
     """Set the user's own shelf against today's and the recommended one."""
     words = [
-        f"against {title} is forecast at {_worth(gain, 'customer')} in the criterion, "
-        f"{_interval(gain)}"
+        f"against {title} is forecast at {worth_of(gain, 'customer')} in the criterion, "
+        f"{interval_of(gain)}"
         for other, title in [("current", "today's shelf"), ("recommended", "the recommended one")]
         if (gain := found.gain_between("candidate", other, found.reward)) is not None
     ]
     if not words:
         return ""
     broken = found.rules.broken_by(found.shelves["candidate"].products)
-    return f"Your candidate {'; and '.join(words)}." + f" It breaks: {listed(broken)}." * bool(
-        broken
-    )
+    breaks = f" It breaks: {listed(broken)}." if broken else ""
+    return f"Your candidate {'; and '.join(words)}.{breaks}"
 
 
 def on_the_price(found: Recommendation) -> str:
@@ -156,14 +173,11 @@ def on_swings(found: Recommendation) -> str:
             f"their swings, the log needs {needs}."
         )
     unit = "day" if real.days == 1 else f"period of {counted(real.days, 'day')}"
-    words = (
+    return (
         f"In the log, traffic swings by {real.traffic_sd:.0%} from one {unit} to another, and "
-        f"demand by {real.demand_sd:.0%} (standard deviations)."
+        f"demand by {real.demand_sd:.0%} (standard deviations). The criterion allows for that, so "
+        f"it is the bad {unit} to plan for."
     )
-    if found.question.swings:
-        return f"{words} The criterion allows for that, so it is the bad {unit} to plan for."
-    bad = amount(real.values["recommended"] * period.customers)
-    return f"{words} With those swings, a bad {unit} comes to {bad}."
 
 
 def on_ties(found: Recommendation) -> str | None:
@@ -192,7 +206,7 @@ def on_ties(found: Recommendation) -> str | None:
     )
 
 
-def change_in(gain: Gain | Total | Measured, change: float) -> str:
+def change_in(gain: Interval, change: float) -> str:
     """Return a change as a share of today's value, where that has a meaning."""
     return f"{change / gain.base:+.1%}" if gain.base and gain.base > 0 else signed(change)
 
@@ -222,7 +236,7 @@ def faults_of_today(found: Recommendation) -> list[str]:
     faults, offered = [], set(found.problem.places.tolist())
     if broken := found.broken:
         faults.append(f"Today's shelf breaks {counted(len(broken), 'rule')}: {listed(broken)}.")
-    if len(products) > (found.question.card_limit or len(products)):
+    if len(products) > (found.options.card_limit or len(products)):
         faults.append(f"It has {len(products)} products, which is over the card limit.")
     if gone := [catalog.ids[i] for i in products if not catalog.available[i]]:
         faults.append(f"It is scored as if {listed(gone)} were in stock.")
@@ -232,15 +246,122 @@ def faults_of_today(found: Recommendation) -> list[str]:
     return faults
 
 
-def _worth(gain: Gain | Total | Measured, unit: str) -> str:
+def worth_of(gain: Interval, unit: str) -> str:
     share, change = change_in(gain, gain.estimate), signed(gain.estimate)
     return change if share == change else f"{share} ({change} per {unit})"
 
 
-def _interval(gain: Gain | Total | Measured) -> str:
+def interval_of(gain: Interval) -> str:
     lower, upper = change_in(gain, gain.lower), change_in(gain, gain.upper)
     return f"with a {gain.level:.0%} interval of {lower} to {upper}"
 
 
 def _chance(chance: float) -> str:
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def on_splitting(store: Store) -> str:
+    """Say what a shelf for each segment adds."""
+    if (total := store.gain) is None or total.from_splitting is None:
+        return ""
+    return (
+        f"Of that, {change_in(total, total.from_splitting)} comes from splitting: a shelf for "
+        "each segment, in place of one shelf for all."
+    )
+
+
+def notes(found: Recommendation) -> Iterator[str]:
+    """Yield what the advice rests on: the method, what was assumed, and the columns."""
+    shop = found.shop
+    if shop.fit is None:
+        yield "The preferences are the catalogue's, and are taken as certain."
+    else:
+        yield (
+            "Stays in: the share of plausible preferences, given "
+            f"{counted(shop.fit.visits.counts.sum(), 'visit')} with "
+            f"{counted(shop.fit.purchases.sum(), 'purchase')}, under which the product is in "
+            "the best assortment."
+        )
+        yield _method(shop)
+        yield _model(found)
+        yield from _allowances(shop, shop.fit)
+        if (check := shop.check) is None:
+            yield "Check of the model: the log has too few sales on different shelves to test it."
+        else:
+            verdict = "a poor fit" if is_poor(check) else "no sign of a poor fit"
+            yield f"Check of the model: {verdict} (p {p_value(check.p_value)})."
+    yield from _assumptions(found)
+    yield f"Columns of the catalogue: {_columns(shop.catalog.columns)}."
+    if found.log is not None:
+        yield f"Columns of the log: {_columns(found.log.columns)}."
+
+
+def _model(found: Recommendation) -> str:
+    """Say what the model in force has found."""
+    shop = found.shop
+    taken = (
+        f"A product added to this shelf would take about {found.diverted:.0%} "
+        "of its sales from the others."
+    )
+    if shop.curve is None:
+        return f"Model: the logit, in which every visitor might buy. {taken}"
+    low, high = shop.curve.market_range
+    share = f"about {high:.0%}" if high - low < 0.01 else f"{low:.0%} to {high:.0%}"
+    return f"Model: the curve, in which {share} of visitors are in the market. {taken}"
+
+
+def _method(shop: Shop) -> str:
+    if shop.method == "likelihood":
+        return "Estimates: maximum likelihood, from each product's own sales."
+    through = ["profit", "exposure", *pooled_features(shop.features)]
+    return (
+        "Estimates: pooled. A product with few sales is drawn towards those like it in "
+        f"{', '.join(through[:-1])} and {through[-1]}."
+    )
+
+
+def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
+    for use, sentence in _USES.items():
+        if names := [name for name, found in shop.features.items() if found == use]:
+            yield sentence.format(listed(names, MOST_NAMED))
+    if shop.position_weights is not None:
+        weights = listed([f"{weight:.2f}" for weight in shop.position_weights], MOST_NAMED)
+        yield f"Positions weigh {weights}. Preferences are for the first."
+    if fit.demand is None or fit.visits.days is None:
+        return
+    if fit.demand.period_days is not None:
+        yield (
+            f"Demand changed during the log, so each {_PERIODS[fit.demand.period_days]} has its "
+            f"own level. Advice is for that of the last four weeks, up to {fit.visits.days.max()}, "
+            f"which is {fit.demand.recent_level:.2f} times the log's average."
+        )
+    elif fit.demand.p_value is None:
+        yield "The log cannot test its dates for a change in demand, so it is taken as steady."
+    else:
+        yield f"The dates show no change in demand (p {p_value(fit.demand.p_value)})."
+    if fit.demand.runs > 1:
+        yield (
+            f"The dates fall into {fit.demand.runs:,} sets that share no product. Demand is taken "
+            "to be alike in them, and a change between them would pass for the products' appeal."
+        )
+
+
+def _assumptions(found: Recommendation) -> Iterator[str]:
+    shop, shown = found.shop, set(found.best.products)
+    groups: dict[str, list[str]] = {}
+    for place, (id_, note) in enumerate(zip(shop.catalog.ids, shop.notes, strict=True)):
+        if note:
+            is_left_out = note in (NEVER_SHOWN, NEVER_BOUGHT) and place not in shown
+            groups.setdefault(note + ", so not recommended" * is_left_out, []).append(id_)
+        if not shop.catalog.available[place]:
+            groups.setdefault("out of stock, so not recommended", []).append(id_)
+        if place in shown and shop.catalog.profits[place] <= 0:
+            groups.setdefault("pinned, and sold at no profit or at a loss", []).append(id_)
+    for note, ids in sorted(groups.items()):
+        yield f"{note.capitalize()} ({counted(len(ids), 'product')}): {listed(ids, MOST_NAMED)}."
+
+
+def _columns(titles: Mapping[str, str]) -> str:
+    return ", ".join(
+        title if title == role else f"{title!r} as {role}" for role, title in titles.items()
+    )
