@@ -172,13 +172,17 @@ def _read(path: Path) -> Iterator[Trial | TrialColumns]:
             head = file.read(4096)
             scan = Scan(file, path)
             yield from scan
-            if scan.end == 0 and re.match(r'\s*\{\s*"', head.decode(encoding_of(head), "replace")):
+            if scan.end == 0 and _has_json_object(head):
                 yield from _read_json_lines(path, encoding_of(head))
             elif scan.fault is not None:
                 scan.refuse_other_kinds()
                 warn(f"{scan.fault}.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _has_json_object(head: bytes) -> bool:
+    return bool(re.search(r'^\s*\{\s*"', head.decode(encoding_of(head), "replace"), re.MULTILINE))
 
 
 def _read_json_lines(path: Path, encoding: str) -> Iterator[TrialColumns]:

@@ -89,14 +89,6 @@ def identities(config: Config) -> tuple[str | None, dict[str, str]]:
     }
 
 
-def revision_of(learner: Config) -> object:  # SHIM
-    """Return what a learner's settings say of the version of its method. The first is 1."""
-    settings = learner["settings"]
-    with contextlib.suppress(LookupError, TypeError, AttributeError):
-        return settings["for_each_instance"][0].get("revision", 1)
-    return settings.get("revision", 1)
-
-
 def check_fits(folder: Path, config: Config) -> Config | None:
     """Raise InputError unless a run of `config` belongs in `folder`. Change nothing.
 

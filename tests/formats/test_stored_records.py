@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -87,7 +88,7 @@ def run_standard_customers(folder, trials):
     )
     (shifting,) = experiments.shifting_instances(1, 2, 0, shifts=1, horizon=20)
     return experiments.run(
-        [drawn, equal._replace(name="equal"), shifting._replace(features=[[0], [1], [-1]])],
+        [drawn, replace(equal, name="equal"), replace(shifting, features=[[0], [1], [-1]])],
         experiments.builtin_learners("LinearUCB"),
         CvarReward(0.9),
         card_limit=1,

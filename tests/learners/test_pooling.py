@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from banditpylib_risk._kernels.beliefs.pooled_counts import no_pooled_counts, record_visit
+from banditpylib_risk._kernels import pooled_counts
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS
+from banditpylib_risk.learners.features import code_features, feature_columns
 from banditpylib_risk.learners.pooled_model import PooledModel
-from banditpylib_risk.retail.estimation import code_features, feature_columns
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules
 from benchmarks.pooling import loss_leader_shop, star_is_covered
@@ -27,7 +27,7 @@ def quantiles_of(counts, level, design=None):
 
 def quantiles(purchases, misses, level, design=None):
     """For products that were each shown alone, so that nothing pulls on their no-purchase rate."""
-    counts = no_pooled_counts(len(purchases), 0)
+    counts = pooled_counts.no_pooled_counts(len(purchases), 0)
     for total, each in zip(counts, (purchases, misses, np.add(purchases, misses)), strict=False):
         total[:] = np.r_[each, np.sum(each)]
     return quantiles_of(counts, level, design)
@@ -68,14 +68,14 @@ def test_reference_products_bring_the_estimates_nearer_the_full_likelihoods():
     """A new product is shown with three old ones, so few of its visitors buy nothing."""
     rng, v = np.random.default_rng(0), np.array([2.0, 3.0, 4.0, 1.0, 1.0])
     old, new = np.array([0, 1, 2, 4]), np.arange(5)
-    known = no_pooled_counts(4, 4)
+    known = pooled_counts.no_pooled_counts(4, 4)
     for chosen in rng.choice(old, 20_000, p=v[old] / v[old].sum()):
-        record_visit(known, old, chosen, 1.0)
+        pooled_counts.record_visit(known, old, chosen, 1.0)
     errors = []
     for _ in range(100):
         counts = known._make(map(np.copy, known))
         for chosen in rng.choice(new, 500, p=v / v.sum()):
-            record_visit(counts, new, chosen, 1.0)
+            pooled_counts.record_visit(counts, new, chosen, 1.0)
         bought = counts.purchases[3]
         likeliest = v[old].sum() * bought / (500 - bought)
         errors.append(
@@ -88,10 +88,10 @@ def test_reference_products_bring_the_estimates_nearer_the_full_likelihoods():
 def test_a_shelf_unlike_the_shops_others_is_judged_by_its_own_customers():
     """Twenty products are only ever shown with a bestseller, and twenty others never."""
     rng, v = np.random.default_rng(0), np.r_[np.full(40, 0.1), 20.0, 1.0]
-    counts = no_pooled_counts(41, 0)
+    counts = pooled_counts.no_pooled_counts(41, 0)
     for shelf, visits in [(np.r_[:20, 40, 41], 10_000), (np.r_[20:40, 41], 10_000)]:
         for chosen in rng.choice(shelf, visits, p=v[shelf] / v[shelf].sum()):
-            record_visit(counts, shelf, chosen, 1.0)
+            pooled_counts.record_visit(counts, shelf, chosen, 1.0)
     found = quantiles_of(counts, 0.5)
     assert [found[:20].mean(), found[20:40].mean(), found[40]] == pytest.approx(
         [0.1, 0.1, 20], rel=0.1

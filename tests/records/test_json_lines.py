@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from banditpylib_risk.errors import RiskWarning
+from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.records import read_trials, trials_to_dataframe
 from tests.records.samples import json_lines
 from tests.support import DATA, needs_data
@@ -60,6 +60,12 @@ def test_a_bad_line_far_into_the_file_is_named(tmp_path, bad, encoding):
     (tmp_path / "x").write_bytes((before + bad + TEXT).encode(encoding))
     with pytest.warns(RiskWarning, match="where line 2701"):
         assert regrets(tmp_path / "x") == TRIALS * 300
+
+
+def test_a_leading_comment_is_named(tmp_path):
+    (tmp_path / "x").write_text("# mine\n" + TEXT)
+    with pytest.raises(InputError, match="line 1 is '# mine'; expected a JSON object on each"):
+        regrets(tmp_path / "x")
 
 
 @needs_data
