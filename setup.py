@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent
 PACKAGE_SOURCE = (ROOT / "banditpylib_risk" / "__init__.py").read_text(encoding="utf-8")
 CLUSTER = ["distributed>=2024.1"]
 PARQUET = ["pyarrow>=14"]
-TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", "psutil", *CLUSTER, *PARQUET]
+TEST = ["pytest>=8", "pytest-xdist>=3.2", "hypothesis>=6.100", *CLUSTER, *PARQUET]
 LINT = ["import-linter>=2.5", "mypy", "ruff", "types-protobuf", "types-tabulate"]
 
 setup(
@@ -27,7 +27,7 @@ setup(
         "chardet>=7",
         "cloudpickle>=2.2",
         "filelock>=3.12",
-        "highspy>=1.8",
+        "highspy>=1.12",
         "jinja2>=3",
         "joblib>=1.4",
         "lazy-loader>=0.4",
@@ -38,8 +38,9 @@ setup(
         "pandas>=2.0",
         "platformdirs>=3",
         "protobuf>=3.20.2",
+        "psutil>=5.9",
         "scipy>=1.12",
-        "tabulate>=0.9",
+        "tabulate[widechars]>=0.9",
         "threadpoolctl>=3",
         "tqdm>=4.66",
     ],

@@ -83,7 +83,7 @@ def _measure(
             random.standard_normal(500)
 
     for instance in contextual_instances(count, equal_profits=equal_profits):
-        (_, v, r), x = instance, instance.features
+        v, r, x = instance.preference_params, instance.revenues, instance.features
         bandit = RiskAwareMNLBandit(v, r, limit, reward, customers=instance.customers, features=x)
         players = [make(r, reward, limit, features=x) for make in learners.values()]
         load_kernels(bandit, players)

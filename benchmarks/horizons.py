@@ -1,7 +1,5 @@
 """How a trial's time and memory depend on its horizon."""
 
-from typing import Any
-
 import numpy as np
 
 from banditpylib_risk.experiments import Instance, paper
@@ -13,11 +11,12 @@ def report(settings: Settings) -> str:
     """Return the time and peak memory of a fresh process, at one horizon and at ten times it."""
     rows = []
     for kind, instance in [("synthetic", settings.synthetic[0]), ("cars", settings.cars)]:
+        arrays = instance.preference_params, instance.revenues
         for name in (
             ["RiskAwareUCB"] if settings.quick else ["RiskAwareUCB", "RiskAwareTS", "PooledTS"]
         ):
             (short, low), (long, high) = (
-                measuring.in_fresh_process(measure, kind, name, instance, settings.horizon * times)
+                measuring.in_fresh_process(measure, kind, name, *arrays, settings.horizon * times)
                 for times in (1, 10)
             )
             seconds = [f"{short:.2f}", f"{long:.2f}", f"{long / short:.1f}"]
@@ -27,8 +26,10 @@ def report(settings: Settings) -> str:
     return measuring.table(["Experiment", "Learner", *header], rows, labels=2)
 
 
-def measure(kind: str, name: str, listed: list[Any], horizon: int) -> tuple[float, int | None]:
+def measure(
+    kind: str, name: str, v: list[float], r: list[float], horizon: int
+) -> tuple[float, int | None]:
     """Play a trial, and return its seconds and this process's peak memory."""
-    instance = Instance(listed[0], np.array(listed[1]), np.array(listed[2]))
+    instance = Instance(kind, np.array(v), np.array(r))
     trial = measuring.plan(instance, name, paper.EXPERIMENTS[kind], horizon)
     return measuring.cpu_seconds(trial.play, 3), measuring.peak_bytes()

@@ -44,13 +44,14 @@ def _rows(settings: Settings, path: list[Path] | None) -> Iterator[list[str]]:
     customers = 20 if settings.quick else _HOST_CUSTOMERS
     for kind, instances in [("synthetic", settings.synthetic), ("cars", [settings.cars])]:
         host: dict[str, float] = {}
+        arrays = [(each.preference_params, each.revenues) for each in instances]
         for name in FEATURELESS:
             plans = [
                 plan(each, name, paper.EXPERIMENTS[kind], settings.horizon) for each in instances
             ]
             ours = statistics.mean(cpu_seconds(each.play, 3) for each in plans) / settings.horizon
             if path is not None and name in PAPER_LEARNERS:
-                tasks = [[name, kind, v, r, customers] for _, v, r in instances]
+                tasks = [[name, kind, v, r, customers] for v, r in arrays]
                 times = in_fresh_process(host_timing.time_all, tasks, first_on_path=path)
                 host[name] = statistics.mean(times)
             yield _row(kind, name, ours, host.get(name, host.get(_STAND_IN)))
@@ -59,7 +60,7 @@ def _rows(settings: Settings, path: list[Path] | None) -> Iterator[list[str]]:
                 in_fresh_process(
                     host_timing.time_ours_in_hosts_protocol, v, r, customers, first_on_path=path
                 )
-                for _, v, r in instances
+                for v, r in arrays
             )
             yield _row(kind, "RiskAwareUCB, stepwise", stepwise, host["RiskAwareUCB"])
 

@@ -141,7 +141,8 @@ def report(settings: Settings) -> str:
 
 def _speed(settings: Settings) -> str:
     """Two policies with every option share a file. One serves, and syncs every 500 visits."""
-    (_, v, r), visits = settings.cars, 10 if settings.quick else 10_000
+    v, r = settings.cars.preference_params, settings.cars.revenues
+    visits = 10 if settings.quick else 10_000
     profits, features = dict(enumerate(r[1:].tolist(), 1)), car_attributes().iloc[1:]
     options: dict[str, Any] = {"features": features, "half_life": _HALF_LIFE, "positions": True}
     reward, limit = CvarReward(paper.CARS.alpha), paper.CARS.card_limit

@@ -59,7 +59,7 @@ def plan(
     batch_size: int = 1,
 ) -> TrialPlan:
     """A trial with the experiment's card limit, number of checkpoints and default criterion."""
-    _, v, r = instance
+    v, r = instance.preference_params, instance.revenues
     reward, limit = reward or CvarReward(experiment.alpha), experiment.card_limit
     with collecting():  # The benchmark chooses its own instances.
         bandit = RiskAwareMNLBandit(v, r, limit, reward, name=instance.name, rules=rules)

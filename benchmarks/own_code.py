@@ -78,7 +78,8 @@ def _plans(settings: Settings, horizon: int, **options: Any) -> list[TrialPlan]:
 
 
 def _searches(settings: Settings) -> str:
-    (_, v, r), alpha = settings.synthetic[0] if settings.quick else settings.cars, paper.CARS.alpha
+    instance = settings.synthetic[0] if settings.quick else settings.cars
+    v, r, alpha = instance.preference_params, instance.revenues, paper.CARS.alpha
     alpha, rows = paper.SYNTHETIC.alpha if settings.quick else alpha, []
     for label, reward in [
         ("Built in", CvarReward(alpha)),

@@ -104,7 +104,8 @@ def car_attributes() -> pd.DataFrame:
 
 def _catalogues(settings: Settings) -> Iterator[tuple[str, RiskAwareMNLBandit, Any, Any]]:
     reward, attributes = CvarReward(paper.CARS.alpha), car_attributes()
-    cars = RiskAwareMNLBandit(*settings.cars[1:3], paper.CARS.card_limit, reward)
+    v, r = settings.cars.preference_params, settings.cars.revenues
+    cars = RiskAwareMNLBandit(v, r, paper.CARS.card_limit, reward)
     shuffled = np.append(0, 1 + np.random.default_rng(0).permutation(len(attributes) - 1))
     yield "Cars, six attributes as 21 indicators", cars, reward, car_instance().features
     yield "Cars, six attributes as categories", cars, reward, attributes

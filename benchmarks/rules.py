@@ -63,7 +63,8 @@ def _solves(settings: Settings) -> str:
             sizes=cars["lug_boot"].factorize()[0] + 1, space=120
         ),
     }
-    (_, v, r), reward, rows = settings.cars, CvarReward(paper.CARS.alpha), []
+    v, r = settings.cars.preference_params, settings.cars.revenues
+    reward, rows = CvarReward(paper.CARS.alpha), []
     for label, rules in list(cases.items())[: 1 if settings.quick else None]:
         solve = functools.partial(best_assortment, reward, v, r, paper.CARS.card_limit, rules=rules)
         value, start = solve().value, time.perf_counter()  # HiGHS has a process of its own.

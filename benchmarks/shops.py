@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 def run_policy(instance: Instance, reward: Any, limit: int, visits: int, seed: int) -> Outcome:
     """Serve visits one by one, through the policy's public methods."""
-    _, v, r = instance
+    v, r = instance.preference_params, instance.revenues
     policy = AssortmentPolicy(dict(enumerate(r[1:].tolist(), 1)), reward, limit, seed)
     earnings = seconds = 0.0
     customers, random = Logit(v), np.random.default_rng([1, seed])
@@ -68,7 +68,8 @@ def _slow_shop(settings: Settings) -> str:
     seeds, visits = (2, 100) if settings.quick else (20, 30_000)
     experiment = paper.SYNTHETIC._replace(products=200, card_limit=6)
     best = ours = plain = 0.0
-    for seed, (name, v, r) in enumerate(synthetic_instances(seeds, experiment.products, seed=2)):
+    for seed, drawn in enumerate(synthetic_instances(seeds, experiment.products, seed=2)):
+        name, v, r = drawn.name, drawn.preference_params, drawn.revenues
         shop = Instance(name, np.append(1.0, v[1:] / 100), r)
         most = visits * best_assortment(MeanReward(), *shop[1:], experiment.card_limit).value
         record = plan(shop, "PosteriorTS", experiment, visits, reward=MeanReward()).play()

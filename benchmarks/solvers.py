@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits import Kinds, Rankings
 from banditpylib_risk.experiments import paper, synthetic_instances
 from banditpylib_risk.rewards import CvarReward, SharpeReward, SortinoReward
@@ -28,7 +29,12 @@ def report(settings: Settings) -> str:
     instances = [*(synthetic_instances(1, size)[0] for size in sizes), settings.cars]
     rows = []
     for reward in [*every_criterion(), CvarReward(paper.CARS.alpha)]:
-        calls = [functools.partial(best_assortment, reward, v, r, _LIMIT) for _, v, r in instances]
+        calls = [
+            functools.partial(
+                best_assortment, reward, each.preference_params, each.revenues, _LIMIT
+            )
+            for each in instances
+        ]
         *times, cars = (cpu_seconds(call, 15) * 1e3 for call in calls)
         growth, peak = times[-1] / times[0], _peak_allocated(calls[len(sizes) - 1])
         figures = [*(f"{time:.2f}" for time in times), f"{growth:.0f}", megabytes(peak)]
@@ -44,6 +50,11 @@ def report(settings: Settings) -> str:
     )
 
 
+def _drawn(products: int) -> tuple[Floats, Floats]:
+    instance = synthetic_instances(1, products)[0]
+    return instance.preference_params, instance.revenues
+
+
 def _hard_cases(settings: Settings) -> str:
     """Catalogues on which a plainer method would be far from linear."""
     sizes, rows = (10, 100) if settings.quick else (10**3, 10**4, 10**5, 10**6), []
@@ -55,7 +66,8 @@ def _hard_cases(settings: Settings) -> str:
         ("CVaR 0.5, the same v, K = 10", CvarReward(0.5), 10, falling),
     ]:
         rows.append([label])
-        for _, v, r in (synthetic_instances(1, size)[0] for size in sizes):
+        for size in sizes:
+            v, r = _drawn(size)
             call = functools.partial(
                 best_assortment, reward, np.r_[1, preferences(v, r)[1:]], r, limit
             )
@@ -70,7 +82,7 @@ def _other_calls(settings: Settings) -> str:
     tastes = random.normal(size=(people, 4)) @ random.normal(size=(4, products))
     orders = np.argsort(tastes + random.gumbel(size=tastes.shape)) + 1
     kinds = np.c_[np.ones(10), np.exp(tastes[:10] - 2)]
-    (_, v, r), rows = synthetic_instances(1, products)[0], []
+    (v, r), rows = _drawn(products), []
     small = functools.partial(best_assortment, reward, v[:101], r[:101], 5)
     rows.append(["The logit, N = 100, K = 5", f"{cpu_seconds(small, 500) * 1e3:.3f}"])
     for label, customers in [
