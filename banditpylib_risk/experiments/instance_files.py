@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes, checked
@@ -48,11 +49,13 @@ def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
         content = _parse(path)
         if isinstance(entries := content.get("instances"), list):
             instances += [_instance(entry, path, "rules" in content) for entry in entries]
+            if "rules" in content and not any("rules" in entry for entry in entries):
+                warn(f"The run of {path} had shelf rules, which its instances do not carry.")
             continue
         if (version := content.get("format_version")) not in (None, INSTANCE_VERSION):
             raise InputError(
-                f"{path} has format version {version!r}, and this release reads up to "
-                f"{INSTANCE_VERSION}. Upgrade banditpylib_risk."
+                f"{path} has format version {version!r}, and this release reads the number "
+                f"{INSTANCE_VERSION}. Upgrade banditpylib_risk if the file is from a later one."
             )
         # In a file that we did not write, these two words may mean anything.
         own = {} if version else {"name": name_from_file(path), "products": None}

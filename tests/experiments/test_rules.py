@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from banditpylib_risk.errors import InputError
+from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import Instance, builtin_learners, read_instances
 from banditpylib_risk.learners import PosteriorTS
 from banditpylib_risk.records import read_trials
@@ -32,7 +32,8 @@ def test_regret_is_counted_from_the_best_allowed_shelf_with_its_pin_at_a_loss(tm
     for trial in read_trials(tmp_path):
         assert 1 in trial.ending.assortment
         assert not {2, 3} <= set(trial.ending.assortment)
-    again = run(tmp_path, instances=read_instances(tmp_path / "config.json"), trials=3)
+    with pytest.warns(RiskWarning, match="its instances do not carry"):
+        again = run(tmp_path, instances=read_instances(tmp_path / "config.json"), trials=3)
     assert again.table.trials.tolist() == [3]
 
 
