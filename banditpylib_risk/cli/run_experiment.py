@@ -138,7 +138,9 @@ def run(flag_values: flags.FlagValues) -> None:
     experiment = EXPERIMENTS[flag_values.experiment]
     if not flag_values["criterion"].present:
         flag_values["criterion"].value = experiment.criterion
-    shared = _values(flag_values, "workers", "scheduler", "baseline", "log_axes") | {
+    shared: dict[str, Any] = _values(
+        flag_values, "workers", "scheduler", "baseline", "log_axes"
+    ) | {
         "output_dir": flag_values.output_dir or None,
         "figure": experiment.figure if flag_values.figure else None,
     }
@@ -173,7 +175,8 @@ def _values(flag_values: flags.FlagValues, *names: str) -> dict[str, Any]:
 
 def _arguments(flag_values: flags.FlagValues, usual: Experiment) -> dict[str, Any]:
     """Return those arguments of `experiments.run` that shape the trials."""
-    chosen = usual._asdict() | {"checkpoint_every": DefaultStep(usual.checkpoint_every)}
+    chosen = usual._asdict()
+    chosen["checkpoint_every"] = DefaultStep(usual.checkpoint_every)
     if flag_values.equal_profits:
         chosen["card_limit"] = EQUAL_PROFITS_CARD_LIMIT
     chosen |= _values(flag_values, *flag_values)

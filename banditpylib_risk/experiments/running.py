@@ -122,7 +122,7 @@ def sweep(
 
     >>> import tempfile
     >>> from banditpylib_risk import experiments, rewards
-    >>> study = experiments.synthetic_instances(1), experiments.builtin_learners("UCB")
+    >>> study = experiments.synthetic_instances(1), experiments.builtin_learners("TS")
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     quick = {"output_dir": folder, "figure": None, "workers": 1}
     ...     result = sweep("horizon", [100, 400], *study, rewards.MeanReward(), **quick)
