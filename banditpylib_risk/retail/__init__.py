@@ -5,8 +5,7 @@ from banditpylib_risk.retail.advice.options import (
     AdviceOptions,
     over_period as over_period,  # SHIM
 )
-from banditpylib_risk.retail.answer import Advice, StoreAdvice
-from banditpylib_risk.retail.asking import recommend, recommend_store
+from banditpylib_risk.retail.answer import Advice, StoreAdvice, recommend, recommend_store
 from banditpylib_risk.retail.plan.plan import Plan
 from banditpylib_risk.retail.policy.policy import AssortmentPolicy
 

@@ -5,7 +5,7 @@ from absl import flags
 
 from banditpylib_risk.cli import recommend
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.advice.rules import shelf_rules
+from banditpylib_risk.retail.advice.options import shelf_rules
 from banditpylib_risk.retail.io.catalog import read_catalog
 
 CATALOG = """product,profit,available,Brand,Width (cm),organic,Tags,cups,shape

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from banditpylib_risk import retail, rewards, solvers
-from banditpylib_risk.retail.advice.frontier import trace_frontier
+from banditpylib_risk.retail.advice.recommendation import trace_frontier
 from banditpylib_risk.retail.advice.shelves import rule_costs
 
 CATALOG = pd.DataFrame({"product": list("abc"), "profit": [1, 8, 9], "preference": [0.9, 0.5, 0.4]})

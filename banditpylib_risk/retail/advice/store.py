@@ -13,10 +13,14 @@ from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.protocols.pool import run_tasks
 from banditpylib_risk.retail.advice.estimates import check_labels, fitted_shop, segment_shops
-from banditpylib_risk.retail.advice.options import AdviceOptions
+from banditpylib_risk.retail.advice.options import (
+    AdviceOptions,
+    named_ids,
+    named_shelves,
+    shelf_rules,
+)
 from banditpylib_risk.retail.advice.period import recent_traffic
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
-from banditpylib_risk.retail.advice.rules import named_ids, named_shelves, shelf_rules
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock, short_stock
 from banditpylib_risk.retail.estimation import FEWEST_SALES
@@ -42,12 +46,11 @@ class Failure(NamedTuple):
 
 @dataclass
 class Store:
-    """A shop of one page is a store too. `splitting` is what segments add, for each visit."""
+    """A shop of one page is a store too."""
 
     found: dict[Key, Recommendation]
     measured: Measured | None = None
     failed: dict[str | None, Failure] = field(default_factory=dict)
-    splitting: float | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -58,7 +61,7 @@ class Store:
     @property
     def gain(self) -> TotalGain | None:
         """What all the shelves gain together, if today's are known."""
-        return total_of(self.found.values(), splitting=self.splitting)
+        return total_of(self.found.values())
 
     @property
     def over_days(self) -> dict[str, float] | None:
@@ -98,10 +101,7 @@ def action_of(recommendations: Iterable[Recommendation]) -> str | None:
 
 
 def total_of(
-    recommendations: Iterable[Recommendation],
-    *,
-    with_stock: bool = False,
-    splitting: float | None = None,
+    recommendations: Iterable[Recommendation], *, with_stock: bool = False
 ) -> TotalGain | None:
     """Add up gains by their traffic. Expected profits add up, whatever the criterion.
 
@@ -118,9 +118,9 @@ def total_of(
             estimate = days.profit / (days.days * found.traffic) - base
         shift = estimate - gain.estimate
         traffic.append(found.traffic)
-        rows.append((estimate, gain.lower + shift, gain.upper + shift, base))
+        rows.append((estimate, gain.lower + shift, gain.upper + shift, base, found.splitting or 0))
     visits = math.fsum(traffic)
-    estimate, lower, upper, base = (
+    estimate, lower, upper, base, splitting = (
         math.fsum(each) / visits for each in np.transpose(rows) * traffic
     )
     per_day = None if found.visitors_per_day is None else estimate * visits
@@ -130,7 +130,7 @@ def total_of(
         upper=upper,
         base=base,
         per_day=per_day,
-        from_splitting=splitting,
+        from_splitting=None if found.splitting is None else splitting,
         visits=visits,
     )
 
@@ -204,9 +204,8 @@ def _one_page(
 ) -> Store:
     def checked(catalog: Catalog) -> tuple[dict[str, list[int]], ShopRules]:
         rules = shelf_rules(options, catalog)
-        return named_shelves(catalog, **named), ShopRules.checked(
-            rules, catalog, options.card_limit
-        )
+        shelves = named_shelves(catalog, **named)
+        return shelves, ShopRules.checked(rules, catalog, options.card_limit)
 
     (shelves, rules), log = checked(catalog), None  # A mistake should not wait for a long log.
     if source is not None:
@@ -232,10 +231,10 @@ def _whole_store(
         for (label,), each in logs.items()
     )
     done = run_tasks(pages, options.processes)
-    answers = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
-    answers.sort(key=lambda answer: answer.label or "")
-    store = Store({key: found for answer in answers for key, found in answer.found.items()})
-    store.failed = {answer.label: answer.failure for answer in answers if answer.failure}
+    parts = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
+    parts.sort(key=lambda part: [*part.pages, *part.failed][0] or "")
+    store = Store({key: found for part in parts for key, found in part.found.items()})
+    store.failed = {page: each for part in parts for page, each in part.failed.items()}
     causes = [
         f"No advice for {page or 'the shop'}: {each.cause}" for page, each in store.failed.items()
     ]
@@ -245,9 +244,6 @@ def _whole_store(
         )
     for cause in causes:
         warn(cause)
-    if "segment" in log.groups:
-        visits = sum(found.traffic for found in store.found.values())
-        store.splitting = sum(answer.splitting for answer in answers) / visits
     if "arm" in log.groups:
         store.measured = measure(log, catalog, options.control, store.first.reward)
     shown = {id_ for found in store.found.values() for id_ in found.ids(found.best)}
@@ -305,13 +301,6 @@ def _names(keys: list[Key], store: Store) -> str:
     return listed(list(dict.fromkeys(names)), 12)
 
 
-class _PageResult(NamedTuple):
-    label: str | None
-    found: dict[Key, Recommendation]
-    splitting: float = 0.0
-    failure: Failure | None = None
-
-
 @dataclass(frozen=True)
 class _Page:
     """The task of advising one page."""
@@ -337,7 +326,7 @@ class _Page:
         own = catalog.only(np.array(sorted(map(catalog.places.__getitem__, ids)), int))
         return replace(self, catalog=own, rules=_cut(self.rules, allowed, ids))
 
-    def play(self) -> _PageResult:
+    def play(self) -> Store:
         logs = {(self.label, segment): log for (segment,), log in self.log.split("segment").items()}
         control = self.options.control
         todays = {
@@ -348,9 +337,9 @@ class _Page:
             return self._advise(logs, todays)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else repr(error)
-            return _PageResult(self.label, {}, failure=Failure(cause, todays))
+            return Store({}, failed={self.label: Failure(cause, todays)})
 
-    def _advise(self, logs: dict[Key, Log], todays: dict[Key, list[str]]) -> _PageResult:
+    def _advise(self, logs: dict[Key, Log], todays: dict[Key, list[str]]) -> Store:
         options, catalog = self.options, self.catalog
         if cause := _too_few_sales(self.log):
             raise InputError(f"it has {cause}.")
@@ -365,7 +354,7 @@ class _Page:
             on_show = {i for each in named.values() for shelf in each.values() for i in shelf}
             page = fitted_shop(catalog, self.log, options, on_show, rules.pins)
             shops = segment_shops(page, self.log) if "segment" in self.log.groups else {}
-        founds, splitting = {}, 0.0
+        founds = {}
         for key, log in logs.items():
             own = options
             if options.visitors_per_day is not None:
@@ -380,9 +369,9 @@ class _Page:
                 found.work_out()
                 if key[1] is not None:
                     for_all = shelf_of(found.shop, choose(page, found.problem, found.reward).shelf)
-                    splitting += found.traffic * (found.best.mean - for_all.mean)
+                    found.splitting = found.best.mean - for_all.mean
             found.warnings = list(dict.fromkeys(each.text for each in [*of_page, *notices]))
-        return _PageResult(self.label, founds, splitting)
+        return Store(founds)
 
     def _priced(self, ids: list[str]) -> list[str]:
         places, profits = self.catalog.places, self.catalog.profits

@@ -22,8 +22,7 @@ from banditpylib_risk.analysis.formats import csv_text
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instance_files import instance_text
 from banditpylib_risk.experiments.instances import Instance
-from banditpylib_risk.retail.advice.frontier import Frontier
-from banditpylib_risk.retail.advice.recommendation import Recommendation
+from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf, problem_of
 from banditpylib_risk.retail.advice.store import Store
 from banditpylib_risk.solvers import ShelfRules
