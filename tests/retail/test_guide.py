@@ -17,8 +17,6 @@ def output_of(command):
     program, *words = shlex.split(command)
     if program == "head":
         return "".join(Path(words[1]).read_text().splitlines(keepends=True)[: -int(words[0])])
-    if program == "ls":
-        return "".join(f"{path.name}\n" for path in sorted(Path(words[0]).iterdir()))
     assert program == "bin/recommend"
     screen = io.StringIO()
     with contextlib.redirect_stdout(screen), contextlib.redirect_stderr(screen):
@@ -30,7 +28,7 @@ def output_of(command):
 def test_the_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sessions = SESSION.findall(GUIDE.read_text(encoding="utf-8"))
-    assert len(sessions) == 9
+    assert len(sessions) == 8
     for command, shown in sessions:
         printed = output_of(command)
         assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S), printed

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditpylib_risk import rewards
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
@@ -43,20 +44,6 @@ from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.arms import Measured, SampleSize, measure, sample_size
 from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
 from banditpylib_risk.retail.rules import Problem, ShopRules
-from banditpylib_risk.rewards import (
-    CRITERIA,
-    BuiltInReward,
-    CvarReward,
-    MeanCvarReward,
-    MeanReward,
-    Reward,
-    SharpeReward,
-    SortinoReward,
-    ValueAtRiskReward,
-    as_built_in,
-    label_of,
-    make_reward,
-)
 from banditpylib_risk.solvers import BestShelf
 
 BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
@@ -79,7 +66,7 @@ class Recommendation:
     log: Log | None
     shop: Shop
     problem: Problem
-    reward: Reward
+    reward: rewards.Reward
     choice: BestShelf
     shelves: dict[str, Shelf]
     period: PeriodCheck | None
@@ -106,13 +93,13 @@ class Recommendation:
         }
 
     @property
-    def built_in(self) -> BuiltInReward | None:
-        return as_built_in(self.reward)
+    def built_in(self) -> rewards.BuiltInReward | None:
+        return rewards.as_built_in(self.reward)
 
     @property
     def label(self) -> str:
         """The criterion with its parameters."""
-        return label_of(self.reward)
+        return rewards.label_of(self.reward)
 
     @property
     def criterion(self) -> str:
@@ -160,7 +147,7 @@ class Recommendation:
         """The same in expected profit."""
         if self.criterion == "mean":
             return self.gain
-        return self.gain_between("recommended", "current", MeanReward())
+        return self.gain_between("recommended", "current", rewards.MeanReward())
 
     @functools.cached_property
     def test(self) -> SampleSize | None:
@@ -207,7 +194,7 @@ class Recommendation:
             }
         if self.visitors_per_day is None:
             return {}
-        customers, reward = max(1, round(self.visitors_per_day)), CvarReward(BAD_DAYS)
+        customers, reward = max(1, round(self.visitors_per_day)), rewards.CvarReward(BAD_DAYS)
         swings = swings_of(self.shop.fit, customers)
         return {
             name: customers * score_of(simulate_averages(shelf, customers, swings, 10_000), reward)
@@ -217,7 +204,9 @@ class Recommendation:
     @functools.cached_property
     def least_alpha(self) -> float | None:
         """The share that α must exceed for VaR or CVaR to be above 0."""
-        is_quantile = isinstance(self.built_in, CvarReward | ValueAtRiskReward | MeanCvarReward)
+        is_quantile = isinstance(
+            self.built_in, rewards.CvarReward | rewards.ValueAtRiskReward | rewards.MeanCvarReward
+        )
         return least_no_purchase(self.shop, self.problem) if is_quantile else None
 
     @property
@@ -252,7 +241,7 @@ class Recommendation:
         for part in "mean_gain", "test", "bad_days":
             getattr(self, part)
 
-    def gain_between(self, new: str, old: str, reward: Reward) -> Gain | None:
+    def gain_between(self, new: str, old: str, reward: rewards.Reward) -> Gain | None:
         """Return what one of the `shelves` gains over another, if both are there."""
         if not self.shelves.keys() >= {new, old}:
             return None
@@ -285,12 +274,12 @@ def recommendation_for(
     reward = reward_in_force(options, shop, visitors)
     # A product that never sells is safe, but no advice.
     problem = problem_of(rules, _limit(options, shop), shop.estimates > 0)
-    choice, built_in = choose(shop, problem, reward), as_built_in(reward)
-    is_mean = isinstance(built_in, MeanReward)
-    richest = choice if is_mean else choose(shop, problem, MeanReward())
+    choice, built_in = choose(shop, problem, reward), rewards.as_built_in(reward)
+    is_mean = isinstance(built_in, rewards.MeanReward)
+    richest = choice if is_mean else choose(shop, problem, rewards.MeanReward())
     wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}
     shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
-    if isinstance(built_in, SharpeReward | SortinoReward) and choice.value < 0:
+    if isinstance(built_in, rewards.SharpeReward | rewards.SortinoReward) and choice.value < 0:
         searched = " This one comes from a local search, so a better one may exist."
         warn(
             "No assortment earns the target on average, and a negative ratio rewards risk."
@@ -345,7 +334,7 @@ def trace_frontier(found: Recommendation, seconds: float = 10.0) -> Frontier:
     """
     shop, problem, given = found.shop, found.problem, found.parameters
     criterion = found.criterion if given else _WITHOUT_PARAMETER
-    parameter = next(iter(CRITERIA[criterion].defaults))
+    parameter = next(iter(rewards.CRITERIA[criterion].defaults))
     if "weight" in given and not found.is_tail_empty:
         parameter = "weight"  # α does not order mean-CVaR's shelves: both ends give the best mean.
     settings = set(_settings(found, criterion, parameter))
@@ -355,7 +344,7 @@ def trace_frontier(found: Recommendation, seconds: float = 10.0) -> Frontier:
     for setting in sorted(settings):
         quick = shop.position_weights is not None or time.monotonic() >= deadline
         try:
-            varied = make_reward(criterion, **{**given, parameter: setting})
+            varied = rewards.make_reward(criterion, **{**given, parameter: setting})
             is_asked = setting == given.get(parameter)
             choice = found.choice if is_asked else choose(shop, problem, varied, quick=quick)
         except InputError:
