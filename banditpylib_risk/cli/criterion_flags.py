@@ -95,7 +95,7 @@ def load(
     reward = make_reward(criterion, **parameters)
     if per_customer or flag_values.period is None:
         return reward
-    from banditpylib_risk.retail.advice.period import over_period  # Slow to import.
+    from banditpylib_risk.retail.advice.options import over_period  # Slow to import.
 
     return over_period(reward, flag_values.period)
 

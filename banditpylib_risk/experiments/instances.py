@@ -45,11 +45,6 @@ class Instance:
     rules: ShelfRules | None = None
     products: Sequence[str] | None = None
 
-    def __iter__(self) -> Any:  # SHIM
-        return iter((self.name, self.preference_params, self.revenues))  # SHIM
-
-    _replace = replace  # SHIM
-
 
 def checked(instance: Instance, source: str | None = None, *, with_rules: bool = False) -> Instance:
     """Return a valid copy of an instance. An error starts with `source`, or else its name.

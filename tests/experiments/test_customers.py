@@ -73,7 +73,9 @@ def test_regret_follows_each_customer_and_a_changed_arrive_is_refused(tmp_path):
     edited = two_products(never_swapping)
     refused = {
         "customers of tastes with other code or parameters": [edited, two_products(after=5)],
-        "customers of tastes there and plain logit customers here": [Instance(*edited)],
+        "customers of tastes there and plain logit customers here": [
+            replace(edited, customers=None)
+        ],
     }
     for message, instances in refused.items():
         for instance in instances:
@@ -183,5 +185,7 @@ def test_a_rule_without_features_keeps_its_default_folder(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     shop = Instance("x", [1, 1, 1], [0, 1, 2], [[None], ["tea"], ["coffee"]])
     learners = {"mine": functools.partial(CustomLearner, rule=constant)}
-    folders = {run(None, [one], learners=learners).folder for one in (shop, Instance(*shop))}
+    folders = {
+        run(None, [one], learners=learners).folder for one in (shop, replace(shop, features=None))
+    }
     assert len(folders) == 1
