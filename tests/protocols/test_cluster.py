@@ -11,6 +11,7 @@ from banditpylib_risk import experiments
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import Customers, Rankings, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.experiments.paper import two_kind_instances
 from banditpylib_risk.learners import CustomLearner
 from banditpylib_risk.protocols import cluster as cluster_module
 from banditpylib_risk.protocols.cluster import Cluster
@@ -52,7 +53,7 @@ def test_customers_who_differ_give_the_local_records(address, tmp_path):
         experiments.Instance("own", [1, 1, 1], [0, 1, 2], customers=Customers(arrive)),
         experiments.Instance("people", None, [0, 1, 2], customers=Rankings([[1, 2], [1], []])),
         *experiments.contextual_instances(1, 5, 2, equal_profits=True),
-        *experiments.two_kind_instances(1, 4, 0),
+        *two_kind_instances(1, 4, 0),
     ]
     tiny.run(tmp_path / "here", instances=instances)
     tiny.run(tmp_path / "there", instances=instances, scheduler=address, workers=None)
