@@ -40,17 +40,17 @@ EVENTS = """visit,product,event,price,colour,slot,date
 3,tin,view,5,blue,2,2024-04-01 10:00
 3,pot,view,19,,1,2024-04-01 10:00
 """
-ASKED = {"features": ["price", "colour", "brand"], "columns": {"position": "slot"}}
+ASKED = {"features": ["price", "colour", "brand"], "position_column": "slot"}
 
 
 @pytest.fixture
 def read(tmp_path):
-    def run(content, **options):
+    def run(content, positions=False, **options):
         if isinstance(content, str):
             (tmp_path / "log.csv").write_text(content, encoding="utf-8")
             content = tmp_path / "log.csv"
         with collecting() as notices:
-            log = read_log(content, ReadingOptions(**options))
+            log = read_log(content, ReadingOptions(**options), positions=positions)
         return log, " ".join(notice.text for notice in notices)
 
     return run
@@ -64,14 +64,13 @@ def test_each_form_gives_the_same_details(read, content, as_frame):
     if as_frame:
         content = pd.read_csv(io.StringIO(content), sep=";" if ";" in content else ",")
     log, warned = read(content, **ASKED)
-    visits = log.visits
-    assert [visits.products[i] for i in visits.shown] == ["mug", "pot", "pot", "tin"]
-    assert log.features == {"price": ["price"], "colour": ["colour=green", "colour=red"]}
-    np.testing.assert_array_equal(visits.features["price"], [8.5, 20, 19, 5])
-    np.testing.assert_array_equal(visits.features["colour=green"], [1, 0, np.nan, 0])
-    np.testing.assert_array_equal(visits.features["colour=red"], [0, 1, np.nan, 0])
-    assert visits.positions.tolist() == [1, 0, 0, 1]
-    assert visits.days.astype(str).tolist() == ["2024-03-31", "2024-04-01"]
+    assert [log.products[i] for i in log.shown] == ["mug", "pot", "pot", "tin"]
+    assert log.feature_keys == {"price": ["price"], "colour": ["colour=green", "colour=red"]}
+    np.testing.assert_array_equal(log.features["price"], [8.5, 20, 19, 5])
+    np.testing.assert_array_equal(log.features["colour=green"], [1, 0, np.nan, 0])
+    np.testing.assert_array_equal(log.features["colour=red"], [0, 1, np.nan, 0])
+    assert log.positions.tolist() == [1, 0, 0, 1]
+    assert log.days.astype(str).tolist() == ["2024-03-31", "2024-04-01"]
     assert (log.columns["date"], warned) == ("date", "")
 
 
@@ -82,30 +81,30 @@ def test_details_follow_visits_that_are_split_or_left_out(read):
         features="price",
         baskets="split",
     )
-    assert log.visits.features["price"].tolist() == [4, 3, 4, 3, 5, 6, 6]
-    assert [day.day for day in log.visits.days.tolist()] == [2, 2, 3, 4]
+    assert log.features["price"].tolist() == [4, 3, 4, 3, 5, 6, 6]
+    assert [day.day for day in log.days.tolist()] == [2, 2, 3, 4]
 
 
 @pytest.mark.parametrize(
     ("content", "options", "positions"),
     [
-        (WIDE, {"columns": {"position": "shown"}}, [1, 0, 1, 0]),
-        (LONG, {"columns": {"position": "Product"}}, [1, 0, 1, 0]),
-        (LONG.replace("slot", "x"), {"in_order": True}, [1, 0, 1, 0]),
-        (LONG, {"in_order": True}, [1, 0, 0, 1]),
-        ("shown,chosen\nb||a,", {"in_order": True}, [2, 0]),
-        ("shown_1,shown_2,chosen\nb,a,\na,,a", {"in_order": True}, [1, 0, 0]),
-        ("shown,chosen,pos\na|b|c,,30|0|10", {"columns": {"position": "pos"}}, [2, 0, 1]),
+        (WIDE, {"position_column": "shown"}, [1, 0, 1, 0]),
+        (LONG, {"position_column": "Product"}, [1, 0, 1, 0]),
+        (LONG.replace("slot", "x"), {"positions": True}, [1, 0, 1, 0]),
+        (LONG, {"positions": True}, [1, 0, 0, 1]),
+        ("shown,chosen\nb||a,", {"positions": True}, [2, 0]),
+        ("shown_1,shown_2,chosen\nb,a,\na,,a", {"positions": True}, [1, 0, 0]),
+        ("shown,chosen,pos\na|b|c,,30|0|10", {"position_column": "pos"}, [2, 0, 1]),
     ],
 )
 def test_positions_come_from_a_column_or_from_the_order(read, content, options, positions):
-    assert read(content, **options)[0].visits.positions.tolist() == positions
+    assert read(content, **options)[0].positions.tolist() == positions
 
 
 @pytest.mark.parametrize("title", ["position", "Rank", "slot_no", "listPosition", "display order"])
 def test_an_unused_column_of_positions_is_pointed_out(read, title):
     log, warned = read(LONG.replace("slot", title))
-    assert log.visits.positions is None
+    assert log.positions is None
     assert f"position_column={title!r}" in warned
     assert read(LONG.replace("slot", title), position_column="", features="price")[1] == ""
 
@@ -133,7 +132,7 @@ def test_a_bad_detail_is_named(read, content, message):
 def test_dates_that_nobody_asked_for_do_not_stop_the_reading(read):
     content = WIDE.replace("2024-04-01", "week 14")
     log, warned = read(content, position_column="")
-    assert log.visits.days is None
+    assert log.days is None
     assert "date" not in log.columns
     assert "row 3: date is 'week 14'" in warned
     with pytest.raises(InputError, match="row 3: date is 'week 14'"):
@@ -146,7 +145,7 @@ def test_visit_ids_that_start_anew_each_day_are_pointed_out(read):
     content = "visit,product,chosen,date\n1,a,0,2024-03-01\n1,b,0,2024-03-05\n"
     assert "If visit ids are reused" in read(content)[1]
     log, warned = read(content, visit_column=["date", "visit"])
-    assert (len(log.visits.days), log.columns["visit"], warned) == (2, "date, visit", "")
+    assert (len(log.days), log.columns["visit"], warned) == (2, "date, visit", "")
 
 
 @pytest.mark.parametrize("form", ["point", "comma", "frame"])
@@ -157,7 +156,7 @@ def test_a_feature_with_many_distinct_numbers_is_read_exactly(read, form):
     if form != "frame":
         log = frame.to_csv(sep=";", decimal="," if form == "comma" else ".", index=False)
         log = log.replace("1234.5\n", "1,234.50\n").replace("1234,5\n", "1.234,50\n")
-    np.testing.assert_array_equal(read(log, features="price")[0].visits.features["price"], prices)
+    np.testing.assert_array_equal(read(log, features="price")[0].features["price"], prices)
 
 
 @pytest.mark.parametrize(

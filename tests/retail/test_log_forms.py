@@ -4,7 +4,7 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.log import read_visits
+from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 
 VISITS = [("a b", "a"), ("b c", None), ("a", None), ("a b c", "c")]
@@ -15,7 +15,7 @@ def read(tmp_path):
     def run(content, known=(), **options):
         (tmp_path / "log.csv").write_text(content, encoding="utf-8")
         with collecting() as notices:
-            visits = read_visits(tmp_path / "log.csv", ReadingOptions(**options), known)
+            visits = read_log(tmp_path / "log.csv", ReadingOptions(**options), known)
         ids = [*visits.products, None]
         found = [
             (" ".join(ids[i] for i in visits.shown[start:end]), ids[chosen])

@@ -1,5 +1,6 @@
 """Pages, segments and arms, in every form of log, and the logs of their visits."""
 
+import dataclasses
 import io
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.catalog import read_catalog
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
@@ -43,9 +45,9 @@ def read(content, listing=False, **keywords):
 
 
 def spelled(log):
-    visits, ids = log.visits, [*log.visits.products, None]
-    shelves = np.split(visits.shown, visits.starts[1:-1])
-    pairs = zip(shelves, visits.chosen, strict=True)
+    ids = [*log.products, None]
+    shelves = np.split(log.shown, log.starts[1:-1])
+    pairs = zip(shelves, log.chosen, strict=True)
     return [("".join(ids[i] for i in shelf), ids[chosen]) for shelf, chosen in pairs]
 
 
@@ -87,13 +89,14 @@ def test_a_page_s_log_is_what_its_own_file_gives():
     asked = {"features": ["log(price)", "badge"], "position_column": "slot", "baskets": "split"}
     for (page,), part in read(frame, page_column="page", **asked).split("page").items():
         alone = read(frame[frame.page == int(page)], **asked)
-        assert part.features == alone.features
-        np.testing.assert_equal(vars(part.visits), vars(alone.visits))
+        assert part.feature_keys == alone.feature_keys
+        for field in dataclasses.fields(Visits):
+            np.testing.assert_equal(getattr(part, field.name), getattr(alone, field.name))
 
 
 def test_the_order_of_a_visit_s_list_can_be_kept():
     log = read("shown,chosen\nb,b\nc|a|b,\n", listing=True).only(np.array([False, True]))
-    assert (log.listing.tolist(), log.visits.positions) == ([1, 2, 0], None)
+    assert (log.listing.tolist(), log.positions) == ([1, 2, 0], None)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def events(visits=60):
 @pytest.mark.parametrize("title", ["Freq", "visits", "n"])
 def test_counts_under_a_usual_title_are_read(read, title):
     log, warned = read(MERGED.rename(columns={"count": title}))
-    assert (log.visits.counts.sum(), log.columns["count"], warned) == (200, title, "")
+    assert (log.counts.sum(), log.columns["count"], warned) == (200, title, "")
 
 
 @pytest.mark.parametrize("is_long", [False, True])
@@ -66,7 +66,7 @@ def test_a_visitor_s_own_numbers_are_no_counts(read):
     ages = np.random.default_rng(0).integers(18, 80, 200)
     assert read(EACH.assign(age=ages, id=range(200)))[1] == ""
     log, warned = read(EACH.assign(visits=ages))
-    assert log.visits.counts.sum() == 200
+    assert log.counts.sum() == 200
     assert "count_column='visits'" in warned
 
 
@@ -109,7 +109,7 @@ def test_an_order_counts_once(read, title):
         pd.concat([again.assign(session=again.session + "r"), log], ignore_index=True)
     )
     assert f"the {title} of 5 purchases is also in another visit" in warned
-    assert found.visits.purchases().sum() == (20 if title == "Order ID" else 25)
+    assert found.purchases().sum() == (20 if title == "Order ID" else 25)
     assert read(log)[1] == ""
 
 
@@ -188,10 +188,10 @@ FORMS = pytest.mark.parametrize(
 @FORMS
 def test_a_feature_may_be_a_column_s_logarithm(read, content):
     log, warned = read(content, features="log(price)", position_column="slot")
-    assert log.visits.features["log(price)"] == pytest.approx(np.log([8.5, 20, 19, 5]))
+    assert log.features["log(price)"] == pytest.approx(np.log([8.5, 20, 19, 5]))
     assert warned == ""
     real = read(content.replace("price", "log(price)"), features="log(price)")[0]
-    assert real.visits.features["log(price)"].tolist() == [8.5, 20, 19, 5]
+    assert real.features["log(price)"].tolist() == [8.5, 20, 19, 5]
     with pytest.raises(InputError, match=r"row \d: price.* is 0; log\(price\) needs numbers above"):
         read(content.replace("19", "0"), features="log(price)")
     with pytest.raises(InputError, match=r"log\(colour\) needs numbers"):

@@ -15,10 +15,9 @@ from banditpylib_risk.retail.io.options import ReadingOptions
 def read(tmp_path):
     def run(content, *attributes, **columns):
         (tmp_path / "products").write_text(content, encoding="utf-8")
+        options = ReadingOptions(**{f"{role}_column": title for role, title in columns.items()})
         with collecting() as notices:
-            catalog = read_catalog(
-                tmp_path / "products", ReadingOptions(columns=columns), attributes
-            )
+            catalog = read_catalog(tmp_path / "products", options, attributes)
         return catalog.as_logged(()), " ".join(notice.text for notice in notices)
 
     return run

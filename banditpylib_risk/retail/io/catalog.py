@@ -1,25 +1,30 @@
-"""A seller's product list."""
+"""A shop's catalogue: each product's profit, stock, pages and further columns."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from banditpylib_risk._support.checks import Floats, Ints, Mask
-from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.notices import collecting, warn
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.catalog_groups import groups_in, page_key, read_pages
-from banditpylib_risk.retail.io.catalog_repeats import merge_repeats, variants_by_sku
-from banditpylib_risk.retail.io.features import further, read_further, titles_for
-from banditpylib_risk.retail.io.options import (
-    CATALOG_COLUMNS,
-    ReadingOptions,
+from banditpylib_risk.retail.io.columns import (
+    further,
+    read_further,
+    titles_for,
 )
-from banditpylib_risk.retail.io.profits import read_profits, written_prices
-from banditpylib_risk.retail.io.stock import STOCK_TITLES, read_stock
+from banditpylib_risk.retail.io.options import CATALOG_COLUMNS, ReadingOptions
+from banditpylib_risk.retail.io.stock import (
+    STOCK_TITLES,
+    read_stock,
+)
 from banditpylib_risk.retail.io.storefronts import (
     NAME_TITLES,
     STOREFRONTS,
@@ -36,18 +41,25 @@ from banditpylib_risk.retail.io.tables import (
     Request,
     Table,
     cell_text,
+    check_one_currency,
     first,
+    folded,
     is_missing,
+    items_of,
     named,
     places_of,
+    possible_numbers,
+    quoted,
     read_amounts,
     read_table,
+    title_words,
 )
-from banditpylib_risk.retail.shop.ids import without_float_tails
-from banditpylib_risk.retail.shop.products import Products
+from banditpylib_risk.retail.products import Products, without_float_tails
 
 MAX_CATALOG_ROWS = 2_000_000
 
+_CENTS = re.compile(r"\b(cents?|ct|pence|pennies|centimes|centavos|céntimos|minor)\b")
+_ODD_RATIO = 30
 _LIST_TITLES = ("tags", "categories", "collections", "brands")
 _PRICE_TITLES = (
     *("price", "variant price", "regular price", "g:price", "selling price"),
@@ -117,13 +129,13 @@ class Catalog(Products):
         """Return the places of what a page may show, or None if the catalogue does not say."""
         if self.pages is None:
             return None
-        places = map(self.places.get, self.pages.get(page_key(page), ()))
+        places = map(self.places.get, self.pages.get(_page_key(page), ()))
         return np.array(sorted(place for place in places if place is not None), np.int64)
 
     def values_of(self, column: str) -> list[list[str]]:
         """Return the groups that each product is in, by one of `attributes`."""
         has_commas = column in self.lists
-        groups = {text: groups_in(text, has_commas) for text in set(self.texts[column])}
+        groups = {text: _groups_in(text, has_commas) for text in set(self.texts[column])}
         return [groups[text] for text in self.texts[column]]
 
     def as_logged(self, products: Iterable[object]) -> "Catalog":
@@ -150,13 +162,13 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
     attributes = list(dict.fromkeys([*options.features, *attributes]))
     table = _read_products(source, options, attributes)
     ids = _ids(table)
-    figures = {"profit": read_profits(table)}
+    figures = {"profit": _read_profits(table)}
     if "preference" in table.columns:
         figures["preference"] = _preferences(table)
     available, units, stock_titles = _stock(table, options)
-    pages = read_pages(table, ids)
-    rows = merge_repeats(table, ids, figures, available, units)
-    variants = {} if "preference" in figures else variants_by_sku(table, rows)
+    pages = _read_pages(table, ids)
+    rows = _merge_repeats(table, ids, figures, available, units)
+    variants = {} if "preference" in figures else _variants_by_sku(table, rows)
     stock = {id_: (available[row], units[row]) for id_, row in rows.items()}
     for sku, own in variants.items():
         sizes = [rows[id_] for id_ in own]
@@ -181,7 +193,7 @@ def read_catalog(source: Any, options: ReadingOptions, attributes: Sequence[str]
         texts={name: np.where(text == "", None, text) for name, text in texts.items()},  # type: ignore
         columns=_columns_used(table),
         titles=[title for title in table.titles if title],
-        prices=written_prices(table)[kept],
+        prices=_written_prices(table)[kept],
         units=np.array([stock[id_][1] for id_ in ids]),
         names=name_column and name_column.texts()[kept].tolist(),
         unused={
@@ -288,3 +300,193 @@ def _stock(table: Table, options: ReadingOptions) -> tuple[Mask, Floats, list[st
     if storefront is None:
         return read_stock(table, is_named=bool(title))
     return storefront.stock(table, bool(title))
+
+
+def _read_profits(table: Table) -> Floats:
+    """Return the profit column, with price less cost where it has no figure."""
+    _check_currency_column(table)
+    check_one_currency(table, ["profit"])
+    profits = np.full(len(table), np.nan)
+    if "profit" in table.columns:
+        profits = read_amounts(table, "profit")
+    gaps = np.flatnonzero(np.isnan(profits))
+    if len(gaps) and {"price", "cost"} <= set(table.columns):
+        check_one_currency(table, ["profit", "price", "cost", "full price"])
+        prices, costs = _prices(table), _costs(table, gaps)
+        per_price, per_cost = _scales(table, prices, costs)
+        # In decimal, so that 0.3 − 0.1 and 0.2 are the same profit.
+        profits[gaps] = [
+            float(Decimal(str(prices[i])) / per_price - Decimal(str(costs[i])) / per_cost)
+            for i in gaps
+        ]
+    return profits
+
+
+def _written_prices(table: Table) -> Floats:
+    """Return the prices as the file has them, or NaN where they cannot be read."""
+    try:
+        with collecting():
+            return _prices(table) if "price" in table.columns else np.full(len(table), np.nan)
+    except InputError:
+        return np.full(len(table), np.nan)
+
+
+def _prices(table: Table) -> Floats:
+    """A sale price counts only if it is named as the price, since a sale may be over or to come."""
+    prices = read_amounts(table, "price")
+    if "full price" in table.columns:
+        return np.where(np.isnan(prices), read_amounts(table, "full price"), prices)
+    sale, title = table.columns.get("sale price"), table.columns["price"].title
+    if sale and sale.title != title and any(map(possible_numbers, sale.labels)):
+        warn(
+            f"{table.name}: profits are at {title!r}. To take {sale.title!r} where it has a "
+            f"figure, add {option('price_column', sale.title)}."
+        )
+    return prices
+
+
+def _costs(table: Table, needed: np.ndarray) -> Floats:
+    title, costs = table.columns["cost"].title, read_amounts(table, "cost")
+    if (costs[needed] < 0).any():
+        raise table.error(
+            needed[first(costs[needed] < 0)],
+            "the cost is negative, which would add to the price. Write costs without a sign.",
+        )
+    if len(zeros := needed[costs[needed] == 0]):
+        outcome = "Their whole price counts as profit. Enter their costs"
+        if (costs > 0).any():
+            costs[zeros] = np.nan
+            outcome = "It is taken for a cost that nobody entered. Enter it"
+        warn(
+            f"{table.name}: {title} is 0 in {counted(len(zeros), 'row')}, first in "
+            f"{table.row(zeros[0])}. {outcome} or, for what costs nothing, add a profit column."
+        )
+    return costs
+
+
+def _scales(table: Table, prices: Floats, costs: Floats) -> tuple[int, int]:
+    """Return 100 for the one of price and cost that is in cents, by its title and its size."""
+    if not (both := (prices > 0) & (costs > 0)).any():
+        return 1, 1
+    ratio = float(np.median(prices[both] / costs[both]))
+    titles = [table.columns[role].title for role in ("price", "cost")]
+    large, small = titles if ratio > 1 else titles[::-1]
+    says_cents = [bool(_CENTS.search(" ".join(title_words(title)))) for title in (large, small)]
+    if says_cents == [True, False] and max(ratio, 1 / ratio) > 10:
+        warn(f"{table.name}: took {large!r} to be in cents, and {small!r} not.")
+        return (100, 1) if ratio > 1 else (1, 100)
+    if max(ratio, 1 / ratio) > _ODD_RATIO:
+        warn(
+            f"{table.name}: {large!r} is typically {max(ratio, 1 / ratio):,.0f} times {small!r}. "
+            f"If it is in cents, call it '{large} (cents)'."
+        )
+    return 1, 1
+
+
+def _check_currency_column(table: Table) -> None:
+    if column := table.columns.get("currency"):
+        given = {folded(c): label for label, c in enumerate(column.labels) if not is_missing(c)}
+        if len(given) > 1:
+            usual, other, *_ = given
+            raise table.cell_error(
+                column, given[other], f"other rows are in {usual.upper()}. Use one currency."
+            )
+
+
+def _merge_repeats(
+    table: Table, ids: list[str], figures: dict[str, Floats], available: Mask, units: Floats
+) -> dict[str, int]:
+    """Return each id's first row, and give it the stock of its repeats, which must say the same.
+
+    Only rows that something else tells apart, such as a size or a depot, may differ in stock.
+    """
+    first_rows: dict[str, int] = {}
+    earlier = np.array([first_rows.setdefault(id_, row) for row, id_ in enumerate(ids)])
+    if len(first_rows) == len(ids):
+        return first_rows
+
+    def differs(values: Any) -> Mask:
+        return np.asarray(
+            (values != values[earlier]) & ~(pd.isna(values) & pd.isna(values[earlier]))
+        )
+
+    details = (*table.others.values(), *(table.columns[name] for name in table.of_kind(Kind.TEXT)))
+    is_apart = np.any([np.zeros(len(ids)), *(differs(each.codes) for each in details)], axis=0)
+    stock = np.where(is_apart, available[earlier], available).astype(float)
+    for name, values in (figures | {"availability": stock}).items():
+        if differs(values).any():
+            row = first(differs(values))
+            here, there = (
+                "no figure" if np.isnan(value) else f"{value:.15g}"
+                for value in values[[row, earlier[row]]]
+            )
+            raise table.error(
+                row,
+                f"the product {quoted(ids[row])} is repeated with another {name}: {here} "
+                f"here, and {there} in {table.row(earlier[row])}. "
+                "Keep one row, or give each its own id.",
+            )
+    repeats = earlier != np.arange(len(ids))
+    if "page" in table.columns:
+        repeats &= ~differs(table.columns["page"].codes)
+    if repeats.any():
+        warn(
+            f"{table.name}: counted each product once, passing over "
+            f"{counted(repeats.sum(), 'repeated row')} with the same figures, "
+            f"first in {table.row(first(repeats))}."
+        )
+    # Equal units may be one stock that is listed twice, so only unequal ones add up.
+    added = repeats & np.isin(earlier, earlier[repeats & differs(units)])
+    np.add.at(units, earlier[added], units[added])
+    available[earlier[available]] = True
+    return first_rows
+
+
+def _variants_by_sku(table: Table, rows: dict[str, int]) -> dict[str, list[str]]:
+    """Return the ids of an export's variants by the SKU that they share, which is no id yet."""
+    variants = defaultdict(list)
+    if (column := table.columns.get("shared sku")) is not None:
+        for id_, row in rows.items():
+            if (sku := column.cell(row)) and sku not in rows:
+                variants[sku].append(id_)
+    return dict(variants)
+
+
+def _read_pages(table: Table, ids: list[str]) -> dict[str, set[str]] | None:
+    """Return the ids that each page may show, by its `_page_key`, if the table says."""
+    if (column := table.columns.get("page")) is None:
+        return None
+    pages, keys = defaultdict(set), []
+    for cell in column.labels:
+        items = map(cell_text, [*items_of(cell, "|"), *[cell] * isinstance(cell, str)])
+        groups = [group for item in items for group in (item, *_groups_in(item, True))]
+        parts = [part for group in groups for part in (group, *re.split(" > |;", group))]
+        keys.append({_page_key(part) for part in parts if not is_missing(part)})
+    for id_, code in zip(ids, column.codes.tolist(), strict=True):
+        for key in keys[code]:
+            pages[key].add(id_)
+    if nowhere := sorted(set(ids).difference(*pages.values())):
+        warn(
+            f"{table.name}: {column.title} is empty for {counted(len(nowhere), 'product')}, which "
+            f"no page may show: {listed(nowhere)}."
+        )
+    return dict(pages)
+
+
+def _page_key(page: object) -> str:
+    """Return a page's name, less what may differ between two files."""
+    return without_float_tails([folded(page).rstrip(".")])[0]
+
+
+def _groups_in(text: str | None, has_commas: bool) -> list[str]:
+    r"""Return the groups that a cell names. A nested one is also in those above it.
+
+    >>> _groups_in(r"Clothing > Hats, Pots\, pans", has_commas=True)
+    ['Clothing', 'Clothing > Hats', 'Pots, pans']
+    """
+    items = items_of(text, "|" if has_commas else "\n")
+    if has_commas and items == (text or "").split("|"):
+        items = [part for item in items for part in re.split(r"(?<!\\),", item)]
+    paths = [cell_text(item).replace("\\,", ",").split(" > ") for item in items]
+    groups = (" > ".join(path[: end + 1]) for path in paths for end in range(len(path)))
+    return list(dict.fromkeys(filter(None, groups)))

@@ -1,86 +1,94 @@
-"""A seller's log of what was shown and what was bought."""
+"""A shop's log, checked and cleaned for the fit: each visit has a shelf and at most one sale."""
 
 from collections.abc import Collection
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation import NO_PURCHASE, Visits
-from banditpylib_risk.retail.io import log_columns, log_details, log_grid, log_unused
-from banditpylib_risk.retail.io.features import further
-from banditpylib_risk.retail.io.log_forms import (
-    Choices,
-    if_ids_are_reused,
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.retail.io import checks
+from banditpylib_risk.retail.io.columns import POSITION, further, read_further, visit_keys
+from banditpylib_risk.retail.io.long_log import (
+    Groups,
+    LongLog,
+    matrix_of,
     orders_alone_error,
-    read_counts,
+    read_long_log,
+    runs,
+    taken,
 )
-from banditpylib_risk.retail.io.log_groups import Groups, check_filled, taken
-from banditpylib_risk.retail.io.log_long import from_long
-from banditpylib_risk.retail.io.log_wide import from_wide
 from banditpylib_risk.retail.io.options import LOG_COLUMNS, ReadingOptions
-from banditpylib_risk.retail.io.tables import Categories, Request, Table, first, quoted, read_table
+from banditpylib_risk.retail.io.tables import (
+    Categories,
+    Days,
+    Table,
+    UnclearDatesError,
+    cell_text,
+    first,
+    folded,
+    quoted,
+    read_amounts,
+    read_days,
+    read_values,
+)
 
 MAX_LOGGED_PRODUCTS = 1_000_000
+MAX_COUNT = 10**12
+MAX_CATEGORIES = 50
+MAX_POSITIONS = 1_000
 
 
-class Log(NamedTuple):
-    """The visits, in the order of the file, and the columns that they were read from."""
+@dataclass(frozen=True, kw_only=True)
+class Log(Visits):
+    """Visits, in the order of the file, with their groups and the columns that they came from.
 
-    visits: Visits
+    Attributes:
+      columns: the title of the column that served for each role.
+      titles: those of all the file's columns.
+      feature_keys: for each feature that the log has, its keys in `features`.
+      groups: each visit's page, segment and arm, where named. An arm of -1 is outside the test.
+      unused_prices: each product's lowest and highest price, where the price is no feature.
+      listing: if it was asked for, the place of each entry of `shown` in the visit's own list.
+    """
+
     columns: dict[str, str]
-    """The title of the column that served for each role."""
-    features: dict[str, list[str]]
-    """For each feature that the log has, its keys in `visits.features`."""
     titles: list[str]
-    groups: Groups = {}  # noqa: RUF012, as it is never changed.
-    """Each visit's page, segment and arm, where named. An arm of -1 is outside the test."""
-    unused_prices: dict[str, tuple[float, float]] = {}  # noqa: RUF012
-    """Each product's lowest and highest price, where the price is no feature."""
-    listing: Codes | None = None
-    """If it was asked for, the place of each entry of `visits.shown` in the visit's own list."""
+    feature_keys: dict[str, list[str]]
+    groups: Groups
+    unused_prices: dict[str, tuple[float, float]]
+    listing: Codes | None
 
-    @property
-    def feature_keys(self) -> dict[str, list[str]]:
-        """For each feature that the log has, its keys in `visits.features`."""
-        return self.features
-
-    def __getattr__(self, name: str) -> Any:  # SHIM
-        return getattr(self.visits, name)
+    @property  # SHIM
+    def visits(self) -> "Log":  # SHIM
+        return self  # SHIM
 
     def only(self, which: Any) -> "Log":
         """Return the log of some visits, by a mask or indices, with the products that they show."""
-        old, which = self.visits, np.flatnonzero(which) if which.dtype == bool else which
-        sizes = old.starts[which + 1] - old.starts[which]
-        starts = np.append(0, sizes.cumsum()).astype(np.int32)
-        entries = _entries(old.starts[which], starts)
-        products, places = _ranked(shown := old.shown[entries], len(old.products))
-        features: dict[str, Floats] = {}
-        keys = {}
-        for name, own in self.features.items():
-            values = log_details.of_subset(name, {key: old.features[key][entries] for key in own})
-            features, keys[name] = features | values, list(values)
-        positions = None if old.positions is None else old.positions[entries]
-        visits = replace(
-            old,
-            products=[old.products[product] for product in products],
-            starts=starts,
+        which = np.flatnonzero(which) if which.dtype == bool else which
+        sizes = self.starts[which + 1] - self.starts[which]
+        entries = runs(self.starts[which], sizes)
+        products, places = _ranked(shown := self.shown[entries], len(self.products))
+        features = {
+            name: _still_present(name, {key: self.features[key][entries] for key in keys})
+            for name, keys in self.feature_keys.items()
+        }
+        positions = None if self.positions is None else self.positions[entries]
+        return replace(
+            self,
+            products=[self.products[product] for product in products],
+            starts=np.append(0, sizes.cumsum()).astype(np.int32),
             shown=places[shown],
-            chosen=np.where(old.chosen[which] < 0, NO_PURCHASE, places[old.chosen[which]]),
-            counts=old.counts[which],
-            features=features,
+            chosen=np.where(self.chosen[which] < 0, NO_PURCHASE, places[self.chosen[which]]),
+            counts=self.counts[which],
+            features={key: values for own in features.values() for key, values in own.items()},
+            feature_keys={name: list(own) for name, own in features.items()},
             positions=None if positions is None else _ranked(positions, 0)[1][positions],
-            days=None if old.days is None else old.days[which],
-        )
-        return self._replace(
-            visits=visits,
-            features=keys,
+            days=None if self.days is None else self.days[which],
             groups=taken(self.groups, which),
             listing=None if self.listing is None else self.listing[entries],
         )
@@ -90,7 +98,7 @@ class Log(NamedTuple):
 
         A label is None where its column is not named, or its cell is empty.
         """
-        nowhere = Categories([], np.full(len(self.visits.chosen), -1, np.int32))
+        nowhere = Categories([], np.full(len(self.chosen), -1, np.int32))
         groups = [self.groups.get(role, nowhere) for role in roles]
         order = np.lexsort([each.codes for each in reversed(groups)])
         changes = np.any([np.diff(each.codes[order]) for each in groups], axis=0)
@@ -102,20 +110,14 @@ class Log(NamedTuple):
         }
 
 
-def _entries(sources: Any, starts: Codes) -> Any:
-    """Return the indices of runs that begin at `sources`, and are as long as those of `starts`."""
-    return np.repeat(sources - starts[:-1], np.diff(starts)) + np.arange(starts[-1])
-
-
 def _ranked(codes: Codes, size: int) -> tuple[Any, Codes]:
     """Return the codes that occur, and each one's rank among them."""
     occurs = np.bincount(codes, minlength=size) > 0
     return np.flatnonzero(occurs), (occurs.cumsum() - 1).astype(np.int32)
 
 
-def read_visits(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Visits:
-    """Return the visits of `read_log`, for a caller that takes no features."""
-    return read_log(source, options, known, checks_prices=False).visits
+def read_visits(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Log:  # SHIM
+    return read_log(source, options, known, checks_prices=False)  # SHIM
 
 
 def read_log(
@@ -123,139 +125,209 @@ def read_log(
     options: ReadingOptions,
     known: Collection[str] = (),
     *,
+    positions: bool = False,
     listing: bool = False,
     checks_prices: bool = True,
-    positions: bool = False,
 ) -> Log:
-    """Read a log in any form, from a path or a data frame.
-
-    `known` are the shop's ids. They settle whether 2.0 is the product 2, and NA a product at all.
-    """
-    known, options = frozenset(known), replace(options, in_order=options.in_order or positions)
-    request = Request(
-        "log",
-        [*log_columns.forms(options), partial(log_grid.grid_form, options)],
-        needs="product, visit, chosen; or shown, chosen; or product, visit, event; or chosen and "
-        "a column such as av_mug for each product",
-        if_too_long="Merge equal visits with a count column, or use a shorter period.",
-        separator=options.shown_separator,
-        sheet=options.log_sheet,
-        encoding=options.encoding,
-        decimal=options.decimal,
-        date_order=options.date_order,
+    """Read a log in any form with `read_long_log`, and return it as `cleaned` for the fit."""
+    positions = positions or options.in_order  # SHIM
+    saved = read_long_log(source, options, known, {"position": POSITION} if positions else None)
+    return cleaned(
+        saved, options, positions=positions, listing=listing, checks_prices=checks_prices
     )
-    table = log_grid.as_lists(read_table(source, request), options, known)
-    choices = (from_long if "visit" in table.columns else from_wide)(table, options, known)
-    if len(choices.products) > MAX_LOGGED_PRODUCTS:
+
+
+def cleaned(
+    saved: LongLog,
+    options: ReadingOptions,
+    *,
+    positions: bool = False,
+    listing: bool = False,
+    checks_prices: bool = True,
+) -> Log:
+    """Check a log, and return its visits that showed something, each with at most one purchase.
+
+    Args:
+      saved: the log as it was read.
+      options: those that it was read with.
+      positions: take positions unasked, from a column with a usual title or the products' order.
+      listing: keep the order of each shelf.
+      checks_prices: warn of a price or a promotion that varies and is no feature.
+    """
+    if len(saved.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(
-            f"{table.name} has {len(choices.products):,} distinct products; the fit takes "
+            f"{saved.table.name} has {len(saved.products):,} distinct products; the fit takes "
             f"{MAX_LOGGED_PRODUCTS:,}. Check that the right column holds the products."
         )
-    is_all_bought = len(choices.products) > 1 and choices.shown.nnz == choices.bought.nnz
-    if is_all_bought and "shown" not in table.columns:
-        raise orders_alone_error(table)
-    table = log_unused.with_count_column(table, choices, options)
-    visits, origins = _single_choices(table, choices, options.baskets)
-    _check_outcomes(table, visits, options.no_purchase_share)
-    log = _with_details(table, choices, visits, origins, options, listing)
-    if choices.groups:
-        log = log._replace(groups=taken(choices.groups, origins))
-        check_filled(table, log.groups, choices.first_rows()[origins])
-    log_unused.warn_of_unused(table, options, log.visits.positions is not None)
-    if checks_prices:
-        log = log._replace(unused_prices=log_unused.unused_prices(table, choices, options))
-    return log
+    checks.warn_of_shared_ids(saved)
+    log = _with_sales_on_show(saved)
+    bought = matrix_of(log.sales["visit"].values, log.sales["product"].values, log.shelves.shape)
+    is_all_bought = len(log.products) > 1 and log.shelves.nnz == bought.nnz
+    if is_all_bought and "shown" not in log.table.columns:
+        raise orders_alone_error(log.table)
+    log = replace(log, table=(table := checks.with_count_column(log, bought, options)))
+    counts = _read_counts(log)
+    origins, chosen = _single_choices(log, bought, counts, options.baskets)
+    shelves = log.shelves if isinstance(origins, slice) else log.shelves[origins]
+    counts = counts[origins]
+    _check_outcomes(table, chosen, counts, options.no_purchase_share)
 
-
-def _with_details(
-    table: Table,
-    choices: Choices,
-    visits: Visits,
-    origins: Any,
-    options: ReadingOptions,
-    listing: bool,
-) -> Log:
-    """Add features, positions and dates. Visit s was made from visit `origins[s]` of `choices`."""
-    columns = {role: table.columns[role].title for role in LOG_COLUMNS if role in table.columns}
-    if keys := log_columns.visit_keys(table):
-        columns["visit"] = ", ".join(table.columns[key].title for key in keys)
     names = [name for name in options.features if further(name) in table.columns]
-    has_positions = options.in_order or bool(options.log_titles.get("position"))
-    features, order = {}, None
-    if names or has_positions or listing:
-        items = choices.items()[_entries(choices.shown.indptr[origins], visits.starts)]
-        if listing:
-            order = log_details.positions_by_order(table, visits.starts, items)
-        for name in names:
-            values = log_details.read_feature(table, name, items)
-            visits = replace(visits, features=visits.features | values)
-            features[name] = list(values)
-        if "position" in table.columns:
-            visits = replace(visits, positions=log_details.read_positions(table, items))
-        elif has_positions:
-            positions = log_details.positions_by_order(table, visits.starts, items)
-            visits = replace(visits, positions=positions)
-            columns["position"] = columns.get("product") or columns["shown"]
-    if "date" in table.columns:
-        visits = replace(visits, days=log_details.read_visit_days(table, choices, origins))
-        if visits.days is None:
-            del columns["date"]
-    return Log(visits, columns, features, [title for title in table.titles if title], listing=order)
+    has_positions = positions or bool(options.log_titles.get("position"))
+    entries = _shown_entries(log, origins) if names or has_positions or listing else None
+    features = {name: _read_feature(log, name, entries) for name in names}
+    places = _read_positions(log, shelves, entries) if has_positions else None
+    days = _read_days(log, origins) if "date" in table.columns else None
+    groups = _visits_groups(log, origins)
+    checks.warn_of_unused(table, options, has_positions)
+    return Log(
+        table.name,
+        log.products,
+        shelves.indptr.astype(np.int32, copy=False),
+        shelves.indices.astype(np.int32, copy=False),
+        chosen,
+        counts,
+        {key: values for own in features.values() for key, values in own.items()},
+        places,
+        days,
+        columns=_columns_used(table, has_positions, days is not None),
+        titles=[title for title in table.titles if title],
+        feature_keys={name: list(own) for name, own in features.items()},
+        groups=groups,
+        unused_prices=checks.unused_prices(saved, options) if checks_prices else {},
+        listing=_places_in_order(log, shelves, entries) if listing else None,
+    )
 
 
-def _single_choices(table: Table, choices: Choices, baskets: str) -> tuple[Visits, Any]:
-    """Return the visits that showed something, each with at most one purchase, and its origin."""
-    shown, bought, counts = choices.shown, choices.bought, read_counts(table, choices)
-    sizes = np.diff(bought.indptr)
-    kept = counts > 0
-    bare = kept & (np.diff(shown.indptr) == 0)
-    if bare.any():
-        warn(f"{table.name}: left out {counted(counts[bare].sum(), 'visit')} that showed nothing.")
+def _columns_used(table: Table, has_positions: bool, has_days: bool) -> dict[str, str]:
+    roles = [role for role in LOG_COLUMNS if role in table.columns and (has_days or role != "date")]
+    titles = {role: table.columns[role].title for role in roles}
+    if keys := visit_keys(table):
+        titles["visit"] = ", ".join(table.columns[key].title for key in keys)
+    if has_positions:
+        titles.setdefault("position", titles.get("product") or titles["shown"])
+    return titles
+
+
+def _with_sales_on_show(log: LongLog) -> LongLog:
+    """Refuse a sale off the shelf. Only among events, where views get lost, is it put on show."""
+    table, unseen = log.table, log.sales[~log.sales["on_shelf"]]
+    if "event" not in table.columns:
+        if len(unseen):
+            raise _unshown_error(log, unseen.index[0], *unseen[["visit", "product"]].iloc[0])
+        if repeats := np.count_nonzero(log.shown) - log.shelves.nnz:
+            warn(
+                f"{table.name}: a product is listed again within one visit, "
+                f"{counted(repeats, 'time')} in all. It counts once in each visit."
+                f"{_if_ids_are_reused(table)}"
+            )
+    if not len(unseen):
+        return log
+    added = matrix_of(unseen["visit"].values, unseen["product"].values, log.shelves.shape)
+    warn(
+        f"{table.name} has {counted(added.nnz, 'purchase')} of a product that the visit has no "
+        "other event for. The product counts as shown, which flatters it if views are missing."
+    )
+    shown = log.shown.copy()
+    shown[unseen.index] = True
+    return replace(log, shown=shown, shelves=log.shelves + added)
+
+
+def _unshown_error(log: LongLog, row: int, visit: int, product: int) -> InputError:
+    choice, title = cell_text(log.products[product]), log.table.columns["shown"].title
+    on_show = [cell_text(log.products[place]) for place in log.shelves[[visit]].indices]
+    whole = on_show[0] if len(on_show) == 1 else ""
+    separator = next((each for each in ",;/ " if choice in map(str.strip, whole.split(each))), "")
+    if log.lengths is None:
+        fix = f"{title} says that it was not shown. Correct one of the two."
+    elif folded(choice) in map(folded, on_show):
+        fix = "Ids must match exactly, in case too. Spell it the same way in both columns."
+    elif separator:
+        fix = f"To split the list at {separator!r}, add {option('shown_separator', separator)}."
+    else:
+        fix = f"Add it to {title}, or correct the choice."
+        if product not in log.product:
+            fix += f" If it means no purchase, add {option('no_purchase_labels', choice)}."
+    return log.table.error(
+        row,
+        f"{quoted(choice)} was chosen but not shown: the visit showed "
+        f"{listed(list(map(quoted, on_show))) or 'nothing'}. {fix}",
+    )
+
+
+def _if_ids_are_reused(table: Table) -> str:
+    """Return a sentence for a fault that comes of several visits under one id."""
+    if "visit" not in table.columns:
+        return ""
+    key = option("visit_column", [table.columns["visit"].title, "OTHER"])
+    return f" If visit ids are reused, name the columns that together tell them apart: {key}."
+
+
+def _read_counts(log: LongLog) -> Floats:
+    """Return the number of visits that each visit stands for."""
+    table = log.table
+    if "count" not in table.columns:
+        return np.ones(log.shelves.shape[0])
+    column, counts = table.columns["count"], read_amounts(table, "count", whole=True)
+    fix = f"If it counts something else, turn it off with {option('count_column', '')}."
+    valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == np.round(counts))
+    if not valid.all():
+        expected = f"expected a whole number of visits, from 0 to {MAX_COUNT:,}."
+        raise table.cell_error(column, column.codes[first(~valid)], f"{expected} {fix}")
+    by_visit: Floats = log.by_visit(counts)
+    if (differs := by_visit[log.visit] != counts).any():
+        raise table.error(
+            first(differs),
+            f"{column.title} differs between the rows of one visit; expected the number of such "
+            f"visits on each. {fix}",
+        )
+    return by_visit
+
+
+def _single_choices(log: LongLog, bought: Any, counts: Floats, baskets: str) -> tuple[Any, Codes]:
+    """Return the visit that each single choice comes from, as an index, and what it chose."""
+    name, sizes, kept = log.table.name, np.diff(bought.indptr), counts > 0
+    if (bare := kept & (np.diff(log.shelves.indptr) == 0)).any():
+        warn(f"{name}: left out {counted(counts[bare].sum(), 'visit')} that showed nothing.")
         kept &= ~bare
     if (several := kept & (sizes > 1)).any():
         number = counted(counts[several].sum(), "visit")
         if baskets == "refuse":
-            raise _basket_error(table, choices, several, number)
+            raise _basket_error(log, several, number)
         if baskets == "drop":
             kept &= ~several
-            warn(f"{table.name}: dropped {number} with more than one purchase.")
+            warn(f"{name}: dropped {number} with more than one purchase.")
         else:
             warn(
-                f"{table.name}: split {number} with more than one purchase into "
+                f"{name}: split {number} with more than one purchase into "
                 f"{counts[several] @ sizes[several]:,.0f}, one for each purchase."
             )
     copies = np.maximum(sizes, 1) * kept
     chosen = np.full(copies.sum(), NO_PURCHASE, np.int32)
     chosen[np.repeat(sizes > 0, copies)] = bought.indices[np.repeat(kept, sizes)]
-    origins = np.arange(len(copies), dtype=np.int32)
-    if (copies != 1).any():
-        origins = np.repeat(origins, copies)
-        shown, counts = shown[origins], counts[origins]
-    starts, entries = (part.astype(np.int32, copy=False) for part in (shown.indptr, shown.indices))
-    return Visits(table.name, choices.products, starts, entries, chosen, counts), origins
+    if (copies == 1).all():  # A slice copies nothing.
+        return slice(None), chosen
+    return np.repeat(np.arange(len(copies), dtype=np.int32), copies), chosen
 
 
-def _basket_error(table: Table, choices: Choices, several: Mask, number: str) -> InputError:
-    visit = choices.purchase_visits[first(several[choices.purchase_visits])]
-    rows = choices.purchase_rows[choices.purchase_visits == visit]
-    products = choices.bought.indices[
-        choices.bought.indptr[visit] : choices.bought.indptr[visit + 1]
-    ]
+def _basket_error(log: LongLog, several: Mask, number: str) -> InputError:
+    table, visits = log.table, log.sales["visit"].to_numpy()
+    basket = log.sales["product"][visits == visits[first(several[visits])]]
+    ids, rows = [quoted(log.products[place]) for place in np.unique(basket)], basket.index.unique()
     earlier = f" (see also {table.row(rows[0])})" if len(rows) > 1 else ""
     return table.error(
         rows[-1],
-        f"one visit has {len(products)} purchases, "
-        f"{listed([quoted(choices.products[i]) for i in products])}{earlier}, and the model "
-        f"allows one. The log has {number} of this kind. Add {option('baskets', 'split')} "
-        f"to count a visit for each purchase, or {option('baskets', 'drop')} to leave "
-        f"them out.{if_ids_are_reused(table)}",
+        f"one visit has {len(ids)} purchases, {listed(ids)}{earlier}, and the model allows one. "
+        f"The log has {number} of this kind. Add {option('baskets', 'split')} to count a visit "
+        f"for each purchase, or {option('baskets', 'drop')} to leave them out."
+        f"{_if_ids_are_reused(table)}",
     )
 
 
-def _check_outcomes(table: Table, visits: Visits, share: float | None) -> None:
-    if not len(visits.chosen):
+def _check_outcomes(table: Table, chosen: Codes, counts: Floats, share: float | None) -> None:
+    if not len(chosen):
         raise InputError(f"{table.name} has no visit left that showed a product.")
-    refused = visits.counts[visits.chosen == NO_PURCHASE].sum()
+    refused = counts[chosen == NO_PURCHASE].sum()
     if refused and share is not None:
         raise InputError(
             f"{table.name} has {counted(refused, 'visit')} without a purchase, so it gives the "
@@ -270,3 +342,151 @@ def _check_outcomes(table: Table, visits: Visits, share: float | None) -> None:
             f"{option('no_purchase_share', 0.97)}. If one of the products stands for no "
             f"purchase, name it with {option('no_purchase_labels', 'NAME')}."
         )
+
+
+def _visits_groups(log: LongLog, origins: Any) -> Groups:
+    """Refuse a visit with no page or segment. One with no arm is outside the test."""
+    groups = {}
+    for role, (levels, by_row) in log.groups.items():
+        groups[role] = Categories(levels, log.by_visit(by_row)[origins])
+        if role != "arm" and (gaps := groups[role].codes < 0).any():
+            raise log.visit_error(
+                log.by_visit(log.visit)[origins][first(gaps)],
+                f"{log.table.columns[role].title} is empty. Give each visit its {role}, such as "
+                "'other' where it is not known, or remove those rows.",
+            )
+    return groups
+
+
+def _shown_entries(log: LongLog, origins: Any) -> Any:
+    """Return the first entry that shows each product of each visit, in the order of `shelves`."""
+    entries, starts = np.flatnonzero(log.shown), log.shelves.indptr
+    keys = log.by_entry(log.visit)[entries].astype(np.int64) << 32 | log.product[entries]
+    entries = entries[np.unique(keys, return_index=True)[1]]
+    return entries[runs(starts[:-1][origins], np.diff(starts)[origins])]
+
+
+def _read_feature(log: LongLog, name: str, entries: Any) -> dict[str, Floats]:
+    """Return a column's numbers, or a column of 0 and 1 for each category but one."""
+    values = read_further(log.table, name, _cells_of(log, further(name), entries))
+    if not isinstance(values, Categories):
+        return {name: values}
+    codes = values.codes
+    present = np.flatnonzero(np.bincount(codes + 1)[1:])
+    if len(present) > MAX_CATEGORIES:
+        raise InputError(
+            f"{log.table.name}: the feature {name} has {len(present):,} categories, such as "
+            f"{quoted(values.levels[present[0]])}, and may have {MAX_CATEGORIES}. If it is an id, "
+            f"leave it out of {option('features')}. Otherwise merge its rare categories."
+        )
+    unknown = np.where(codes < 0, np.nan, 0)
+    if len(present) < 2:
+        return {name: unknown + 1}
+    return {f"{name}={values.levels[code]}": (codes == code) + unknown for code in present[1:]}
+
+
+def _still_present(name: str, columns: dict[str, Floats]) -> dict[str, Floats]:
+    """Return what `_read_feature` would give for some entries, from their part of its result."""
+    if name in columns:
+        return columns
+    total: Any = sum(columns.values())
+    present = [key for key, column in columns.items() if (column == 1).any()]
+    kept = present if (total == 0).any() else present[1:]
+    return {key: columns[key] for key in kept} or {name: total * 0 + 1}
+
+
+def _read_positions(log: LongLog, shelves: Any, entries: Any) -> Codes:
+    """Return each entry's position: its rank among those of the column, or else by the order."""
+    if "position" not in (table := log.table).columns:
+        return _places_in_order(log, shelves, entries)
+    column, values = table.columns["position"], read_values(table, "position")
+    places = _cells_of(log, "position", entries)
+    expected = "expected where the product stood, as a whole number"
+    if isinstance(values, Categories):
+        word = next((level for level in values.levels if not level.isdecimal()), None)
+        if word is not None:
+            item = first(values.codes == values.levels.index(word))
+            raise table.cell_error(column, column.codes[item], f"{expected}.")
+        values = np.array([*map(float, values.levels), np.nan])[values.codes]  # As in 01, 02.
+    numbers = values[places]
+    if (wrong := ~(numbers >= 0) | (numbers != np.round(numbers))).any():
+        number = numbers[first(wrong)]
+        raise table.error(
+            column.row_of(places[first(wrong)]),
+            f"{column.title} is {'empty' if np.isnan(number) else f'{number:g}'}; {expected}.",
+        )
+    used = np.unique(numbers)
+    if len(used) > MAX_POSITIONS:
+        raise InputError(
+            f"{table.name}: {column.title} has {len(used):,} positions, and may have "
+            f"{MAX_POSITIONS:,}. Give the late ones one number, or leave out "
+            f"{option('position_column')}."
+        )
+    return np.searchsorted(used, numbers).astype(np.int32)
+
+
+def _places_in_order(log: LongLog, shelves: Any, entries: Any) -> Codes:
+    """Return each entry's place in its list, or among its visit's rows."""
+    if log.lengths is not None:
+        return (entries - log.by_entry(log.lengths.cumsum() - log.lengths)[entries]).astype(
+            np.int32
+        )
+    visits = np.repeat(np.arange(shelves.shape[0]), np.diff(shelves.indptr))
+    places = np.empty(len(entries), np.int32)
+    places[np.lexsort((entries, visits))] = np.arange(len(entries)) - shelves.indptr[visits]
+    return places
+
+
+def _cells_of(log: LongLog, name: str, entries: Any) -> Any:
+    """Return where a column has the value of each entry. One value serves a whole list."""
+    column, lengths = log.table.columns[name], log.lengths
+    if lengths is None or column.lengths is None or np.array_equal(lengths, column.lengths):
+        return entries
+    if (unequal := (column.lengths != lengths) & (column.lengths != 1)).any():
+        row = first(unequal)
+        raise log.table.error(
+            row,
+            f"{column.title} has {counted(column.lengths[row], 'value')} for "
+            f"{counted(lengths[row], 'product')}; expected one for each, or one for all.",
+        )
+    rows = log.by_entry(log.visit)[entries]
+    offsets = entries - (lengths.cumsum() - lengths)[rows]
+    return (column.lengths.cumsum() - column.lengths)[rows] + offsets * (column.lengths[rows] > 1)
+
+
+def _read_days(log: LongLog, origins: Any) -> Days | None:
+    """Return the visits' days, or None if a column that nobody named will not do."""
+    title = log.table.columns["date"].title
+    try:
+        days = first_days(log)[origins]
+        if np.isnat(days).any():
+            visit = log.by_visit(log.visit)[origins][first(np.isnat(days))]
+            raise log.visit_error(visit, f"{title} is empty. Give each visit its date.")
+    except InputError as error:
+        is_question = isinstance(error, UnclearDatesError) and folded(title) == "date"
+        if log.table.form["date"].required or is_question:
+            raise InputError(
+                f"{error} To do without dates, use {option('date_column', '')}."
+            ) from None
+        warn(f"{error} Until then, the dates are not used.")
+        return None
+    return days
+
+
+def first_days(log: LongLog) -> Days:
+    """Return each visit's earliest date, or NaT if it has none."""
+    table, by_row = log.table, read_days(log.table, "date")
+    days: Days = log.by_visit(by_row)
+    if len(days) == len(by_row):
+        return days
+    differs = by_row != days[log.visit]
+    np.fmin.at(days, log.visit[differs], by_row[differs])
+    # A visit may pass midnight, but one that lasts longer is several under one id.
+    if (late := by_row - days[log.visit] > np.timedelta64(1, "D")).any():
+        titles = [table.columns[name].title for name in ("date", *visit_keys(table))]
+        warn(
+            f"{table.name}: the rows of {counted(len(np.unique(log.visit[late])), 'visit')} lie "
+            f"days apart, first in {table.row(first(late))}. Each counts on its first day. If "
+            f"visit ids are reused, add {option('visit_column', titles)}."
+        )
+    return days

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.options import check_keywords, option
+from banditpylib_risk._support.wording import check_keywords, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text, folded
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.retail.io.tables import (
     Column,
     Table,

@@ -24,7 +24,7 @@ from banditpylib_risk.retail.io.tables import (
     read_amounts,
     yes_or_no,
 )
-from banditpylib_risk.retail.shop.ids import without_float_tails
+from banditpylib_risk.retail.products import without_float_tails
 
 NAME_TITLES = (
     *("name", "product name", "item name", "title", "product title", "g:title", "artikelname"),
