@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk._kernels.beliefs.pooled_counts import MAX_PAIRED
+from banditpylib_risk._kernels import pooled_counts
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.retail import AssortmentPolicy, fit_preferences
@@ -228,7 +228,10 @@ def test_one_early_visitor_who_leaves_proves_no_criterion_flat():
     assert all(shop.recommend() for _ in range(20))
 
 
-@pytest.mark.parametrize("added", [0, MAX_PAIRED - 5, MAX_PAIRED - 4, 3 * MAX_PAIRED])
+@pytest.mark.parametrize(
+    "added",
+    [0, pooled_counts.MAX_PAIRED - 5, pooled_counts.MAX_PAIRED - 4, 3 * pooled_counts.MAX_PAIRED],
+)
 def test_a_well_known_product_is_a_yardstick_in_a_catalogue_that_grew(added, tmp_path):
     shop = policy()
     shop.observe_many([(["007"], "007")] * 9000 + [(["007"], None)] * 1000)  # Its preference is 9.
@@ -315,7 +318,7 @@ def test_a_newer_or_missing_file_is_named(tmp_path):
 
 SAVER = """
 import sys
-from banditpylib_risk._kernels.beliefs.pooled_counts import MAX_PAIRED
+from banditpylib_risk._kernels import pooled_counts
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 shops = [AssortmentPolicy(dict.fromkeys(range(300), x), MeanReward(), 2) for x in (1, 2)]

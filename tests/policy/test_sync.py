@@ -1,12 +1,12 @@
 import copy
 import hashlib
-import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ import pytest
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.retail import AssortmentPolicy
-from banditpylib_risk.retail.policy import state
+from banditpylib_risk.retail.policy import policy_file, state
 from banditpylib_risk.rewards import ExpectedUtilityReward, MeanReward
 from banditpylib_risk.solvers import Group, ShelfRules
 from tests.policy.shops import EVERY_OPTION, PROFITS, policy, random_visits, saved
@@ -62,17 +62,15 @@ def test_workers_that_sync_at_random_end_as_one_policy_that_saw_everything(optio
         same(shop, alone)
 
 
-def test_with_a_half_life_the_order_of_syncs_changes_nothing(tmp_path):
-    start, results = policy(**EVERY_OPTION), []
-    start.observe_many(random_visits(200))
-    for order in itertools.permutations([1, 2, 3]):
-        path = tmp_path / f"{order}.pb"
-        start.save(path)
-        for seed, worker in [(seed, AssortmentPolicy.load(path)) for seed in order]:
-            worker.observe_many(random_visits(50 * seed, seed))
-            worker.sync(path)
-        results.append(AssortmentPolicy.load(path))
-        same(results[0], results[-1])
+def test_with_a_half_life_the_visits_of_the_latest_sync_are_the_newest(path):
+    alone = policy(**EVERY_OPTION)
+    alone.observe_many(random_visits(200))
+    alone.save(path)
+    for seed, worker in [(seed, AssortmentPolicy.load(path)) for seed in (3, 1, 2)]:
+        for shop in worker, alone:
+            shop.observe_many(random_visits(50 * seed, seed))
+        worker.sync(path)
+    same(AssortmentPolicy.load(path), alone)
 
 
 def test_visits_fade_with_those_of_all_workers(path):
@@ -121,16 +119,41 @@ def test_others_may_go_on_from_any_of_many_backups(order, how, path, tmp_path):
     assert tea_visits(path) == 500 + len(order)
 
 
-def test_past_the_room_for_copies_the_warning_names_the_cause(path, tmp_path, monkeypatch):
-    monkeypatch.setattr(state, "_BYTES_FOR_COPIES", 0)
-    shop = policy()
-    shop.sync(path)
-    for turn in range(6):
-        see_tea(shop, 10).save(tmp_path / f"{turn}.pb")
-    see_tea(AssortmentPolicy.load(tmp_path / "2.pb"), 1).sync(path)
-    with pytest.warns(RiskWarning, match="too many ago.*Sync more often"):
+@pytest.mark.parametrize("has_synced", [True, False])
+def test_only_a_policy_that_never_synced_drops_a_long_journal(has_synced, path, monkeypatch):
+    monkeypatch.setattr(state, "_MOST_BYTES", 1000)
+    policy().sync(path)
+    shop = AssortmentPolicy.load(path)
+    if has_synced:
         shop.sync(path)
-    assert tea_visits(path) == 41  # The next copy that it has is two backups later.
+    see_tea(AssortmentPolicy.load(path), 1).sync(path)
+    see_tea(see_tea(shop, 100), 10)
+    with nullcontext() if has_synced else pytest.warns(RiskWarning, match="sync as they start"):
+        shop.sync(path)
+    assert tea_visits(path) == (111 if has_synced else 11)
+
+
+def test_a_sync_that_fails_after_it_wrote_repeats_no_visit(path, monkeypatch):
+    shop, write = policy(), policy_file.write
+    shop.sync(path)
+    monkeypatch.setattr(policy_file, "write", lambda *arguments: (write(*arguments), 1 / 0))
+    with pytest.raises(ZeroDivisionError):
+        see_tea(shop, 1).sync(path)
+    monkeypatch.undo()
+    see_tea(AssortmentPolicy.load(path), 10).sync(path)
+    see_tea(shop, 100).sync(path)
+    assert tea_visits(path) == 111
+
+
+def test_an_edit_that_copies_carry_is_replayed_once(path):
+    parent = policy()
+    parent.sync(path)
+    parent.set_profit("tea", 8)
+    early, late = copy.copy(parent), copy.copy(parent)
+    early.set_profit("tea", 9)
+    early.sync(path)
+    see_tea(late, 1).sync(path)
+    assert late.profits["tea"] == 9
 
 
 @pytest.mark.parametrize("how", ["loaded", "copied", "seeded"])

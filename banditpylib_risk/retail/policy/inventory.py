@@ -1,7 +1,6 @@
-"""A live shop's products, which come, go and change."""
+"""A live shop's products, which come, go and change, and the checks of what it reports."""
 
-import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,21 @@ from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import check_pool_size
 from banditpylib_risk.retail.estimation import Design, code_features, feature_columns
-from banditpylib_risk.retail.shop.ids import ProductId, id_list, is_unicode, storable
-from banditpylib_risk.retail.shop.products import Products
-from banditpylib_risk.retail.shop.stock import ids_in_stock
+from banditpylib_risk.retail.products import (
+    ProductId,
+    Products,
+    id_list,
+    ids_in_stock,
+    is_unicode,
+)
 
 Features = dict[str, float | str]
-"""One product's, less those that are missing. Copies of a shop share them, so none is changed."""
+"""One product's, less those that are missing. They may be shared, so none is changed."""
+
+Chosen = ProductId | Iterable[ProductId] | None
+Visit = tuple[Iterable[ProductId], Chosen]
+Places = tuple[list[int], list[int]]
+"""What a visit showed, and what it bought."""
 
 
 class Inventory(Products):
@@ -38,28 +46,18 @@ class Inventory(Products):
     def __len__(self) -> int:
         return len(self.ids)
 
-    def copy(self) -> "Inventory":
-        twin = copy.copy(self)
-        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
-        return twin
-
     def fits_like(self, other: "Inventory") -> bool:
         """Whether a prior that was fitted for the other products serves these."""
         return self.ids == other.ids and self.features == other.features
 
-    def checked_new(self, ids: Sequence[object]) -> dict[ProductId, int]:
-        """Return the places that new products would get."""
+    def extend(self, ids: Sequence[ProductId]) -> None:
+        """Add products that are not known yet. They are not on sale."""
         check_pool_size(len(self) + len(ids))
         added: dict[ProductId, int] = {}
-        for product in map(storable, ids):
+        for product in ids:
             if product in added or product in self.places:
                 raise InputError(f"The product {product!r} is given twice.")
             added[product] = len(self) + len(added)
-        return added
-
-    def extend(self, ids: Sequence[object]) -> None:
-        """Add products that are not known yet. They are not on sale."""
-        added = self.checked_new(ids)
         self.places.update(added)
         self.ids.extend(added)
         self.features.extend([{}] * len(added))
@@ -197,3 +195,34 @@ def _by_product(features: Any, subject: object = None) -> tuple[list[Any], list[
             if value is not None and value == value:
                 row[name] = value
     return ids, rows
+
+
+def checked_visit(products: Inventory, shown: Any, chosen: Any, positions: bool) -> Places:
+    """Return a visit by places. Several units of one product count as one purchase."""
+    if positions and isinstance(shown, set | frozenset):
+        raise InputError("shown is a set, which has no order; expected a list in display order.")
+    places = products.places_of("shown", shown)
+    if not places:
+        raise InputError("The visit showed nothing; expected at least one product.")
+    if len(set(places)) < len(places):
+        twice = next(place for index, place in enumerate(places) if place in places[:index])
+        raise InputError(f"The product {products.ids[twice]!r} is shown twice in one visit.")
+    if isinstance(chosen, np.ndarray):
+        chosen = chosen.tolist()
+    if (
+        chosen is None
+        or chosen is pd.NA
+        or (isinstance(chosen, float | np.floating) and np.isnan(chosen))
+    ):
+        return places, []
+    if isinstance(chosen, Mapping):
+        raise InputError(f"chosen is {chosen!r}; expected an id, a list of ids, or None.")
+    is_basket = isinstance(chosen, Iterable) and not isinstance(chosen, str | bytes)
+    bought = products.places_of("chosen", chosen) if is_basket else [products.place(chosen)]
+    for place in bought:
+        if place not in places:
+            raise InputError(
+                f"The product {products.ids[place]!r} was chosen but not shown. For no purchase, "
+                "pass None."
+            )
+    return places, sorted(set(bought))

@@ -6,37 +6,51 @@ import functools
 import os
 import threading
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from array import array
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from banditpylib_risk import _kernels as kernels
+from banditpylib_risk._choice import Logit
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import warn_of_flaws
 from banditpylib_risk.records import locked
 from banditpylib_risk.retail.estimation import slots_of
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy import policy_file
-from banditpylib_risk.retail.policy.beliefs import Beliefs, FittedPrior
-from banditpylib_risk.retail.policy.inventory import Inventory, checked_profit
-from banditpylib_risk.retail.policy.log import take_log
+from banditpylib_risk.retail.policy.beliefs import Beliefs, FittedPrior, take_log
+from banditpylib_risk.retail.policy.inventory import (
+    Chosen,
+    Inventory,
+    Visit,
+    checked_profit,
+    checked_visit,
+)
 from banditpylib_risk.retail.policy.policy_file import FilePath, Snapshot
-from banditpylib_risk.retail.policy.shelves import Shelves
-from banditpylib_risk.retail.policy.state import History, State, holds
-from banditpylib_risk.retail.policy.statistics import Memory
-from banditpylib_risk.retail.policy.visits import Chosen, Visit, checked_visit, checked_visits
-from banditpylib_risk.retail.shop.ids import ProductId
-from banditpylib_risk.retail.shop.problem import given_limit
-from banditpylib_risk.retail.shop.rules import ShopRules
+from banditpylib_risk.retail.policy.state import (
+    Journal,
+    Memory,
+    State,
+    Statistics,
+    packed,
+    unpacked,
+)
+from banditpylib_risk.retail.products import ProductId, storable
+from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
 from banditpylib_risk.rewards import Reward, check_reward
 from banditpylib_risk.solvers import ShelfRules, explain_flat
 
 Stock = Iterable[ProductId] | Mapping[Any, Any] | None
+Choose = Callable[[Floats, Floats], tuple[Ints, bool]]
+"""From preferences and slots' weights to the best shelf in display order, and whether all tie."""
+
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -67,6 +81,11 @@ class AssortmentPolicy:
       half_life: after so many more visits, a visit counts half. With None, nothing is forgotten.
       positions: whether shelves are in display order, and it learns what each position is worth.
       rules: a `ShelfRules` in your ids, with `sizes` as a mapping.
+
+    Example:
+      policy = AssortmentPolicy({"tea": 3.0, "jam": 5.0, "mug": 9.0}, MeanReward(), card_limit=2)
+      shown = policy.recommend()
+      policy.observe(shown, chosen=None)
     """
 
     _stream: kernels.Stream
@@ -87,17 +106,18 @@ class AssortmentPolicy:
         if not hasattr(profits, "items") or not len(profits):
             raise InputError(f"profits is {profits!r}; expected a dict from product id to profit.")
         pairs, products = list(profits.items()), Inventory()
-        products.extend([pair[0] for pair in pairs])
+        products.extend([storable(pair[0]) for pair in pairs])
         products.sell(slice(len(pairs)), [checked_profit(*pair) for pair in pairs])
         if features is not None:
             products.describe_all(features)
             warn_of_flaws(products.design(np.arange(len(products))))
         limit = given_limit(card_limit)
         rules = _checked_rules(rules, products, limit)
-        state = State.blank(products, rules, Memory.checked(half_life, positions))
+        state = State(products, rules, Statistics(Memory.checked(half_life, positions), 0, 0), {})
+        state.make_room()
         stream = kernels.new_stream(None if seed is None else checks.seed(seed))
-        self.__setstate__((Snapshot(reward, limit, state, None, stream), History(state)))
-        self._history.will_change(state)
+        self.__setstate__((Snapshot(reward, limit, state, None, stream), Journal()))
+        self._journal.record(state)
 
     @classmethod
     def from_log(
@@ -122,25 +142,32 @@ class AssortmentPolicy:
         Logged products that are not in `profits` keep their counts, for when they are added.
         """
         options = ReadingOptions.of(**log_options)
-        keywords: dict[str, Any] = {"half_life": half_life, "positions": positions, "rules": rules}
-        policy = cls(profits, reward, card_limit, seed, features=features, **keywords)
+        policy = cls(
+            profits,
+            reward,
+            card_limit,
+            seed,
+            features=features,
+            half_life=half_life,
+            positions=positions,
+            rules=rules,
+        )
         take_log(policy._state, log, options)
         policy._adopt(policy._state, None)
-        policy._history = History(policy._state)
-        policy._history.will_change(policy._state)
+        policy._journal = Journal()
+        policy._journal.record(policy._state)
         return policy
 
     @classmethod
     def load(cls, path: FilePath, *, reward: Reward | None = None) -> "AssortmentPolicy":
         """Go on from a saved policy. `reward` replaces its criterion, and a user's own needs it."""
-        policy, snapshot = cls.__new__(cls), policy_file.read(path, reward)
-        policy.__setstate__((snapshot, History(snapshot.state)))
+        policy = cls.__new__(cls)
+        policy.__setstate__((policy_file.read(path, reward), Journal()))
         return policy
 
     @_one_at_a_time
     def save(self, path: FilePath) -> None:
         """Write all that was learnt, and the random state. A crash leaves the old file."""
-        self._history.keep(self._state)
         policy_file.write(path, self._snapshot)
 
     @_one_at_a_time
@@ -156,25 +183,19 @@ class AssortmentPolicy:
             if os.path.exists(path):
                 stored = policy_file.read(path, self._reward)
                 theirs = stored.state
-                theirs.stats.memory.check_same(ours.stats.memory, str(path))
-                is_news = not holds(theirs.version, ours.version)
+                is_news = not theirs.holds(ours)
                 if self._synced_by != os.getpid():  # The next to join then finds another stream.
                     words = [*stream.tolist(), *stored.stream.tolist(), *theirs.version.values()]
                     stream, is_news = kernels.new_stream(np.random.SeedSequence(words)), True
-                merged = self._history.merged(ours, theirs, str(path))
+                merged = self._journal.replayed(ours, theirs, str(path))
                 self._check_profits(merged.products, merged.rules)
             fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
-            try:
-                if is_news:
-                    policy_file.write(
-                        path, Snapshot(self._reward, self._card_limit, merged, fit, stream)
-                    )
-            except BaseException:
-                self._history.keep(ours)  # It may have reached the file all the same.
-                raise
+            if is_news:
+                snapshot = self._snapshot._replace(state=merged, fit=fit, stream=stream)
+                policy_file.write(path, snapshot)
         self._stream, self._synced_by = stream, os.getpid()
         self._adopt(merged, fit)
-        self._history.start_from(merged)
+        self._journal.clear(merged)
 
     @property
     @_one_at_a_time
@@ -235,17 +256,24 @@ class AssortmentPolicy:
         """Learn from one visit. `chosen` is an id, a list of ids, or None or NaN for none."""
         state = self._state
         visit = checked_visit(state.products, shown, chosen, state.stats.memory.positions)
-        self._will_change()
+        self._journal.record(state, packed(*visit))
+        self._fresh = None
         state.stats.add(*visit)
 
     @_one_at_a_time
     def observe_many(self, visits: Iterable[Visit]) -> None:
         """Learn from pairs (shown, chosen), oldest first. If one is bad, none is recorded."""
-        state = self._state
-        checked = checked_visits(state.products, visits, state.stats.memory.positions)
-        self._will_change()
-        for visit in checked:
-            state.stats.add(*visit)
+        state, checked = self._state, array("i")
+        for index, visit in enumerate(visits):
+            try:
+                places = checked_visit(state.products, *_pair(visit), state.stats.memory.positions)
+            except InputError as error:
+                raise InputError(f"visits[{index}]: {error} No visit was recorded.") from None
+            checked.extend(packed(*places))
+        self._journal.record(state, checked)
+        self._fresh = None
+        for places in unpacked(checked):
+            state.stats.add(*places)
 
     @_one_at_a_time
     def add_product(
@@ -260,13 +288,11 @@ class AssortmentPolicy:
             raise InputError(f"The product {product!r} is on sale already; use set_profit.")
         row = None if features is None else products.checked_features(product, features)
         if place is None:
-            products.checked_new([product])
-        self._will_change()
-        if place is None:
             place = len(products)
-            products.extend([product])
+            products.extend([storable(product)])
             state.make_room()
         products.sell(place, profit)
+        self._edited("profits", "available", *["features"] * bool(row), place=place)
         if row is not None:
             products.describe(place, row)
         if state.stats is not self._beliefs.stats:
@@ -277,24 +303,24 @@ class AssortmentPolicy:
     def remove_product(self, product: ProductId) -> None:
         """Stop recommending a product. Late visits that showed it are still taken."""
         place = self._state.products.place_on_sale(product)
-        self._will_change()
         self._state.products.withdraw(place)
+        self._edited("available", place=place)
 
     @_one_at_a_time
     def set_profit(self, product: ProductId, profit: float) -> None:
         """Reprice a product. Its preference is taken to stay as it is."""
         place = self._state.products.place_on_sale(product)
         profit = self._checked_profit(product, profit)
-        self._will_change()
         self._state.products.sell(place, profit)
+        self._edited("profits", place=place)
 
     @_one_at_a_time
     def set_rules(self, rules: ShelfRules | None) -> None:
         """Replace the rules. All that was learnt stays."""
         rules = _checked_rules(rules, self._state.products, self._card_limit)
         self._check_profits(self._state.products, rules)
-        self._will_change()
         self._state.rules = rules
+        self._edited("rules")
 
     @_one_at_a_time
     def estimates(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -322,12 +348,11 @@ class AssortmentPolicy:
         )
 
     @_one_at_a_time
-    def __getstate__(self) -> tuple[Snapshot, History]:
-        self._history.keep(self._state)
-        return copy.deepcopy((self._snapshot, self._history))
+    def __getstate__(self) -> tuple[Snapshot, Journal]:
+        return copy.deepcopy((self._snapshot, self._journal))
 
-    def __setstate__(self, parts: tuple[Snapshot, History]) -> None:
-        snapshot, self._history = parts
+    def __setstate__(self, parts: tuple[Snapshot, Journal]) -> None:
+        snapshot, self._journal = parts
         self._reward, self._card_limit = copy.deepcopy(snapshot.reward), snapshot.card_limit
         self._check_profits(snapshot.state.products, snapshot.state.rules)
         self._stream, self._lock, self._warned = snapshot.stream, threading.RLock(), False
@@ -344,11 +369,11 @@ class AssortmentPolicy:
 
     def _adopt(self, state: State, fit: FittedPrior | None) -> None:
         self._state, self._beliefs = state, Beliefs(state, fit)
-        self._shelves = Shelves(state, self._reward, self._card_limit, self._told)
+        self._shelves = _Shelves(state, self._reward, self._card_limit, self._told)
         self._fresh: Beliefs | None = None
 
-    def _will_change(self) -> None:
-        self._history.will_change(self._state)
+    def _edited(self, *terms: str, place: int = -1) -> None:
+        self._journal.record_edit(self._state, *terms, place=place)
         self._fresh = None
 
     def _fresh_beliefs(self) -> Beliefs:
@@ -383,6 +408,83 @@ class AssortmentPolicy:
         )
 
 
+class _Shelves:
+    """Chooses each visitor's shelf. It keeps its solvers while the stock and the terms last."""
+
+    def __init__(self, state: State, reward: Reward, limit: int | None, told: set[str]) -> None:
+        self._state, self._reward, self._limit, self._told = state, reward, limit, told
+        self._rules: tuple[object, ShopRules] | None = None
+        self._choosers: dict[bool, tuple[object, Ints, Choose]] = {}
+
+    def among(self, available: object, *, quick: bool) -> tuple[Ints, Choose]:
+        """Return the places that may be shown, and the choice. `quick` takes shortcuts."""
+        products = self._state.products
+        terms, stock = (products.edition, self._state.rules), products.in_stock(available)
+        if self._rules is None or self._rules[0] != terms:
+            self._rules = terms, ShopRules(self._state.rules, products)
+        key = terms, stock.tobytes()
+        if quick not in self._choosers or self._choosers[quick][0] != key:
+            problem = self._problem(self._rules[1], stock)
+            self._choosers[quick] = key, problem.places, _chooser(problem, self._reward, quick)
+        return self._choosers[quick][1:]
+
+    def _problem(self, rules: ShopRules, stock: Ints) -> Problem:
+        self._tell_once(
+            [repr(product) for product in rules.unsized],
+            "The rules limit the space and have no size for {}, which is not shown until set_rules "
+            "gives it one.",
+        )
+        problem = rules.problem(stock, self._limit)
+        if not len(problem.places):
+            worth = " that makes a profit and may be shown" if len(stock) else ""
+            raise InputError(f"No product is available{worth}, so there is nothing to show.")
+        problem, dropped = problem.without_impossible_demands()
+        self._tell_once(
+            dropped,
+            "The stock does not allow for: {}. That is dropped for each visitor for whom it cannot "
+            "be met, and the other rules hold.",
+        )
+        return problem
+
+    def _tell_once(self, subjects: list[str], text: str) -> None:
+        if new := [subject for subject in subjects if subject not in self._told]:
+            self._told.update(new)
+            warn(text.format(listed(new)))
+
+
+def _chooser(problem: Problem, reward: Reward, quick: bool) -> Choose:
+    solver, slots = problem.solver(reward, repeated=quick), slots_of(np.arange(problem.card_limit))
+    at_first = [(part, part.copy()) for part in _arrays_in((solver.work, solver.criterion))]
+    model = Logit(np.ones(len(problem.revenues)))  # One, so that the solver binds it once.
+
+    def choose(preferences: Floats, slot_weights: Floats) -> tuple[Ints, bool]:
+        # A solver remembers its last answer, and nothing outside the saved state may break a tie.
+        for part, content in at_first:
+            part[...] = content
+        model.preference_params[1:] = preferences
+        model.position_weights = slot_weights[slots] if len(slot_weights) else None
+        best = solver.best(model, quick=quick)
+        return problem.places_of(best.shelf), best.flat
+
+    return choose
+
+
+def _arrays_in(parts: tuple[Any, ...]) -> Iterator[Any]:
+    for part in parts:
+        if isinstance(part, tuple):
+            yield from _arrays_in(part)
+        elif isinstance(part, np.ndarray) and part.flags.writeable:
+            yield part
+
+
+def _pair(visit: Any) -> Visit:
+    try:
+        shown, chosen = visit
+    except (TypeError, ValueError):
+        raise InputError(f"Found {visit!r}; expected a pair (shown, chosen).") from None
+    return shown, chosen
+
+
 def _checked_rules(
     rules: ShelfRules | None, products: Inventory, limit: int | None
 ) -> ShelfRules | None:
@@ -404,12 +506,11 @@ _held_for_fork: list[AssortmentPolicy] = []
 
 
 def _before_fork() -> None:
-    """Note what parent and child will have in common, and let no thread be amid a change."""
+    """Let no thread be amid a change."""
     _FORKING.acquire()
     for policy in list(_POLICIES):
         policy._lock.acquire()
         _held_for_fork.append(policy)
-        policy._history.keep(policy._state)
 
 
 def _after_fork() -> None:

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,13 +20,13 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import replacing
 from banditpylib_risk.retail.policy.beliefs import FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory
-from banditpylib_risk.retail.policy.state import ONCE, State, pruned
-from banditpylib_risk.retail.policy.statistics import Memory, Statistics
+from banditpylib_risk.retail.policy.state import ONCE, Memory, State, Statistics
 from banditpylib_risk.rewards import Reward, as_built_in, label_of, make_reward
 from banditpylib_risk.solvers import Group, ShelfRules
 
 FORMAT_VERSION = 2
 MAX_BYTES = 2**30
+_MOST_SOURCES = 4096
 _KIND = "banditpylib_risk.AssortmentPolicy"
 _SIGNATURE = PolicyFile(kind=_KIND).SerializeToString()
 _SUMMARY_FIELDS = ("mean", "no_purchase_rate", "pull")
@@ -46,7 +47,7 @@ class Snapshot(NamedTuple):
 
 def write(path: FilePath, snapshot: Snapshot) -> None:
     """Replace the file in one step."""
-    built_in, version = as_built_in(snapshot.reward), pruned(snapshot.state.version)
+    built_in, version = as_built_in(snapshot.reward), _pruned(snapshot.state.version)
     message = PolicyState(
         criterion=built_in.criterion if built_in else "",
         criterion_label=label_of(snapshot.reward),
@@ -98,6 +99,13 @@ def read(path: FilePath, reward: Reward | None) -> Snapshot:
     return Snapshot(reward, message.card_limit or None, state, fit, stream)
 
 
+def _pruned(version: dict[int, int]) -> dict[int, int]:
+    """Forget the processes that wrote longest ago, but not the first, by which kin is known."""
+    processes = [source for source, count in list(version.items())[1:] if count != ONCE]
+    forgotten = set(processes[:-_MOST_SOURCES])
+    return {source: count for source, count in version.items() if source not in forgotten}
+
+
 def _verified(path: Path) -> PolicyFile:
     try:
         with open(path, "rb") as file:
@@ -136,7 +144,8 @@ def _migrate(message: PolicyState, digest: bytes) -> None:
 
 def _by_product(stats: Statistics) -> list[Floats]:
     """The arrays of _COUNT_FIELDS."""
-    return [*stats.counts[:3], stats.times_shown, stats.times_bought]
+    counts = stats.counts
+    return [counts.purchases, counts.misses, counts.seen, stats.times_shown, stats.times_bought]
 
 
 def _put_products(message: PolicyState, products: Inventory, stats: Statistics) -> None:
@@ -261,8 +270,8 @@ def _rules(message: PolicyState, products: Inventory) -> ShelfRules | None:
         for x in saved.groups
     ]
     sizes = dict(zip(ids(saved.sized), saved.sizes, strict=True))
-    room = (sizes, saved.space) if saved.HasField("space") else (None, None)
-    return ShelfRules(ids(saved.include), ids(saved.exclude), groups, *room)
+    rules = ShelfRules(ids(saved.include), ids(saved.exclude), groups)
+    return replace(rules, sizes=sizes, space=saved.space) if saved.HasField("space") else rules
 
 
 def _stream(message: PolicyState) -> kernels.Stream:

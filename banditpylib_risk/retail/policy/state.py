@@ -1,49 +1,172 @@
-"""What the processes of one shop share, and how two copies of it that went apart are merged.
+"""What a live shop's visits add up to, and how its processes come to share those sums."""
 
-Each process keeps copies of the state as it was when last shared. The one that the file has too
-is the base: what the process has gained since is added to the file, and so counts once.
-"""
-
+import functools
+import math
 import os
 import secrets
-from dataclasses import dataclass, replace
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from banditpylib_risk._kernels import forgetting, pooled_counts
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.retail.policy.inventory import Inventory
-from banditpylib_risk.retail.policy.statistics import Memory, Statistics, add_news
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners import checked_half_life
+from banditpylib_risk.retail.estimation import SLOT_STARTS, slots_of
+from banditpylib_risk.retail.policy.inventory import Inventory, Places
 from banditpylib_risk.solvers import ShelfRules
 
-Version = dict[int, int]
-"""A version vector: for each source of changes, how many of them a state holds."""
-
 ONCE = 0  # The count of a source that never changes, such as a log.
-_MOST_WRITERS = 4096  # Those that wrote longest ago are forgotten.
-_FEWEST_COPIES, _BYTES_FOR_COPIES = 4, 64_000_000
+_MOST_BYTES = 64_000_000  # Of the journal of a policy that has not synced, and may never.
+
+
+class Memory(NamedTuple):
+    """What is kept of a visit. Statistics merge only where this is the same."""
+
+    half_life: float | None
+    positions: bool
+
+    @classmethod
+    def checked(cls, half_life: object, positions: object) -> "Memory":
+        if not isinstance(positions, bool | np.bool_):
+            raise InputError(f"positions is {positions!r}; expected True or False.")
+        return cls(checked_half_life(half_life), bool(positions))
+
+    def check_same(self, ours: "Memory", name: str) -> None:
+        """Refuse to merge this, a file's, with another."""
+        for field, theirs, own in zip(self._fields, self, ours, strict=True):
+            if theirs != own:
+                raise InputError(
+                    f"{name} has {field}={theirs}, and this policy {field}={own}, so their counts "
+                    "do not add up. Use another file, or AssortmentPolicy.load this one."
+                )
+
+    def left_after(self, visits: Any) -> Any:
+        """Return the weight of a visit after this many more. It takes arrays too."""
+        return forgetting.left_after(visits, self.half_life or math.inf)
+
+    def mean_weight(self, visits: Any) -> Any:
+        """Return the mean weight of so many latest visits. It takes arrays too."""
+        return special.exprel(-math.log(2) * visits / (self.half_life or math.inf))
+
+
+class Statistics:
+    """The sufficient statistics, by product's place, with room for more products than there are.
+
+    They fade in steps, as `kernels.pooled_counts` describes. The clock and the plain totals do not.
+    """
+
+    def __init__(self, memory: Memory, room: int, paired: int) -> None:
+        self.memory = memory
+        self.visits = self.faded_at = 0.0
+        self.times_shown, self.times_bought = np.zeros(room), np.zeros(room)
+        self.counts = pooled_counts.no_pooled_counts(room, paired)
+        slots = len(SLOT_STARTS) * memory.positions
+        self.slot_seen, self.slot_misses = np.zeros((room, slots)), np.zeros((room, slots))
+        self.slot_purchases = np.zeros(slots)
+
+    @property
+    def room(self) -> int:
+        return len(self.times_shown)
+
+    @property
+    def paired(self) -> int:
+        return len(self.counts.pairs)
+
+    @property
+    def fading(self) -> list[Floats]:
+        return [*self.counts, self.slot_seen, self.slot_misses, self.slot_purchases]
+
+    @property
+    def lasting(self) -> list[Floats]:
+        return [self.times_shown, self.times_bought]
+
+    def paired_among(self, products: int) -> int:
+        """How many of so many products to keep pairs for. Past the limit, pairs stay as they are.
+
+        Pairs would compare products in unlike positions, so there are none with those.
+        """
+        is_small = products <= pooled_counts.MAX_PAIRED and not self.memory.positions
+        return products if is_small else self.paired
+
+    def add(self, shown: Sequence[int], bought: Sequence[int]) -> None:
+        """Count one visit. Each of several purchases is evidence as a visit of its own would be."""
+        self.visits += 1
+        memory, shelf = self.memory, np.array([*shown, self.room], np.int64)
+        step = (memory.half_life or math.inf) / forgetting.STEPS_IN_A_HALF_LIFE
+        if self.visits - self.faded_at >= step:
+            self.fade()
+        weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
+        self.times_shown[places] += 1
+        for place in bought:
+            self.times_bought[place] += 1
+        for chosen in bought or [self.room]:
+            pooled_counts.record_visit(self.counts, shelf, chosen, weight)
+        if memory.positions:
+            slots = _first_slots(len(places))
+            cells = places * len(SLOT_STARTS) + slots  # One index is far quicker than two.
+            self.slot_seen.ravel()[cells] += weight * max(len(bought), 1)
+            if not bought:
+                self.slot_misses.ravel()[cells] += weight
+            for place in bought:
+                self.slot_purchases[slots[shown.index(place)]] += weight
+
+    def fade(self) -> None:
+        """Bring the weights up to date, so that the latest visit has 1."""
+        if self.memory.half_life:
+            for counts in self.fading:
+                counts *= self.memory.left_after(self.visits - self.faded_at)
+                counts[counts < pooled_counts.NEGLIGIBLE] = 0.0
+            self.faded_at = self.visits
+
+    def merge(self, other: "Statistics") -> None:
+        """Add other visits, as if the two runs of them had been interleaved. `other` is used up."""
+        visits = self.visits + other.visits
+        for stats in self, other:
+            stats.fade()
+            for counts in stats.fading:
+                counts *= self.memory.mean_weight(visits) / self.memory.mean_weight(stats.visits)
+        for total, more in zip(
+            self.fading + self.lasting, other.fading + other.lasting, strict=True
+        ):
+            total += more
+        self.visits = self.faded_at = visits
+
+    def moved(self, places: Ints, room: int, paired: int) -> "Statistics":
+        """Return a copy in which product i has the place `places[i]`."""
+        new, size = Statistics(self.memory, room, paired), len(places)
+        new.visits, new.faded_at = self.visits, self.faded_at
+        for target, source in zip(new._by_product(), self._by_product(), strict=True):
+            target[places] = source[:size]
+        new.counts.misses[-1], new.counts.seen[-1] = self.counts.misses[-1], self.counts.seen[-1]
+        new.slot_purchases[:] = self.slot_purchases
+        kept = np.flatnonzero(places[: self.paired] < paired)
+        new.counts.pairs[np.ix_(places[kept], places[kept])] = self.counts.pairs[np.ix_(kept, kept)]
+        return new
+
+    def _by_product(self) -> list[Floats]:
+        return [*self.lasting, *self.counts[:3], self.slot_seen, self.slot_misses]
+
+
+@functools.lru_cache(maxsize=64)
+def _first_slots(positions: int) -> Ints:
+    return slots_of(np.arange(positions))
 
 
 @dataclass
 class State:
-    """A shop's products, rules and counts."""
+    """All that the processes of one shop share. `version` counts the changes in it, by source."""
 
     products: Inventory
     rules: ShelfRules | None
     stats: Statistics
-    version: Version
-
-    @classmethod
-    def blank(cls, products: Inventory, rules: ShelfRules | None, memory: Memory) -> "State":
-        state = cls(products, rules, Statistics(memory, 0, 0), {})
-        state.make_room()
-        return state
-
-    @property
-    def size(self) -> int:
-        """About how many bytes a copy takes."""
-        counts = sum(each.nbytes for each in self.stats.fading + self.stats.lasting)
-        return counts + 100 * (len(self.products) + len(self.version) + 40)
+    version: dict[int, int]
 
     def make_room(self) -> None:
         """Have the statistics cover all products."""
@@ -51,138 +174,153 @@ class State:
         if (room, paired) != (self.stats.room, self.stats.paired):
             self.stats = self.stats.moved(np.arange(min(room, self.stats.room)), room, paired)
 
-    def copy(self) -> "State":
-        stats = self.stats.moved(np.arange(self.stats.room), self.stats.room, self.stats.paired)
-        return State(self.products.copy(), self.rules, stats, dict(self.version))
+    def holds(self, other: "State") -> bool:
+        """Whether this state has all the changes of the other."""
+        return all(self.version.get(source, -1) >= n for source, n in other.version.items())
 
 
-class History:
-    """The copies of its state that one process may have in common with a file, oldest first."""
+class Journal:
+    """The changes that a policy has not synced yet, to be replayed on a file that lacks them.
 
-    def __init__(self, state: State) -> None:
-        self.start_from(state)
-        self._process: int | None = None  # The one that has a name as a writer.
-        self._writer = 0
+    Each process numbers its changes under a random name, its *source*. A file says how many it has
+    of each source, so a change counts once, however many forks and copies of a policy carry it.
+    """
+
+    def __init__(self) -> None:
+        self._process: int | None = None  # The one whose name `_source` is.
+        self._source = 0
+        self._is_synced = False
+        self._visits: dict[int, tuple[int, array[int]]] = {}
+        """By source, its count of earlier changes and its visits. An empty one opens a change."""
+        self._edits: dict[tuple[str, int], tuple[int, int]] = {}
+        """For a term and a product's place, the source and number of its latest change."""
 
     def __getstate__(self) -> dict[str, object]:
-        """The original answers for the copies in between, so its twin travels light."""
-        return {**vars(self), "_process": None, "_kept": self._kept[:1] + self._kept[1:][-1:]}
+        return {**vars(self), "_process": None}  # A copy needs a name of its own.
 
-    def will_change(self, state: State) -> None:
-        """Count a change. After a fork or a copy, each side writes under a name of its own."""
+    def record(self, state: State, visits: Iterable[int] = ()) -> None:
+        """Number a change to the state, and keep the packed visits that it adds."""
         if self._process != os.getpid():
-            self.keep(state)
-            self._process, self._writer = os.getpid(), secrets.randbits(64)
-        state.version[self._writer] = state.version.get(self._writer, 0) + 1
+            self._process, self._source = os.getpid(), secrets.randbits(64)
+        count = state.version.get(self._source, 0)
+        state.version[self._source] = count + 1
+        if self._source not in self._visits:
+            self._visits[self._source] = count, array("i")
+        kept = self._visits[self._source][1]
+        kept.extend(packed([], []))
+        kept.extend(visits)
+        if len(kept) * kept.itemsize > _MOST_BYTES and not self._is_synced:
+            self._drop_visits(state)
 
-    def keep(self, state: State) -> None:
-        """Remember the state as it is, since others may go on from it."""
-        if state.version and not (self._kept and self._kept[-1].version == state.version):
-            self._kept.append(state.copy())
-            if len(self._kept) > max(_FEWEST_COPIES, _BYTES_FOR_COPIES // state.size):
-                # The first two are the last sync and, in most servers, the workers' start.
-                del self._kept[2]
-                self._has_gaps = True
+    def record_edit(self, state: State, *terms: str, place: int = -1) -> None:
+        """Number a change to a product's "profits", "available" or "features", or to "rules"."""
+        self.record(state)
+        for term in terms:
+            self._edits[term, place] = self._source, state.version[self._source]
 
-    def start_from(self, state: State) -> None:
-        """Forget all copies but one of this state, which was just made, loaded or synced."""
-        kept = state.copy()
-        self._start = State.blank(kept.products, kept.rules, kept.stats.memory)
-        self._kept, self._has_gaps = [kept] if state.version else [], False
+    def clear(self, state: State) -> None:
+        """Forget the changes, now that a file has them."""
+        self._drop_visits(state)
+        self._edits, self._is_synced = {}, True
 
-    def merged(self, ours: State, theirs: State, name: str) -> State:
-        """Return a state with the changes of both. `theirs` is used up."""
-        if holds(ours.version, theirs.version):
-            return ours.copy()
-        common = {
-            source: min(count, theirs.version[source])
-            for source, count in ours.version.items()
-            if source in theirs.version
-        }
-        base = next(
-            each for each in [self._start, *self._kept, ours] if holds(each.version, common)
-        )
-        is_whole = base.version.get(self._writer, -1) <= theirs.version.get(self._writer, -1)
-        if not is_whole and self._has_gaps and self._writer in common:
+    def replayed(self, ours: State, theirs: State, name: str) -> State:
+        """Return a state with the changes of both. `theirs`, of the file `name`, is used up."""
+        theirs.stats.memory.check_same(ours.stats.memory, name)
+        if ours.holds(theirs):
+            return ours
+        common = ours.version.keys() & theirs.version.keys()
+        if not any(theirs.version[source] for source in common):
+            self._join(ours, theirs, name)
+        places = self._replay_edits(ours, theirs)
+        theirs.make_room()
+        if common:
+            self._replay_visits(theirs, places, name)
+        else:  # The file has nothing of ours, so the sums will do.
+            theirs.stats.merge(ours.stats.moved(places, theirs.stats.room, theirs.stats.paired))
+            theirs.version.update(ours.version)
+        return theirs
+
+    def _drop_visits(self, state: State) -> None:
+        count = state.version.get(self._source)
+        self._visits = {} if count is None else {self._source: (count, array("i"))}
+
+    def _replay_visits(self, theirs: State, places: Ints, name: str) -> None:
+        moved, version = places.tolist(), theirs.version
+        for source, (number, visits) in self._visits.items():
+            if (held := version.get(source, 0)) < number:
+                warn(
+                    f"{name} has no record of this process's last sync, so earlier visits may be "
+                    "lost. Processes that share a file should sync as they start, and none save."
+                )
+            for shown, bought in unpacked(visits):
+                if not shown:
+                    number += 1
+                elif number > held:
+                    theirs.stats.add([moved[i] for i in shown], [moved[i] for i in bought])
+            if source != next(iter(version)):
+                version.pop(source, None)  # It goes last, to be forgotten last.
+            version[source] = max(number, held)
+
+    def _replay_edits(self, ours: State, theirs: State) -> Ints:
+        """Give the file our new products and our edits. Return its place for each of ours."""
+        own, shared, known = ours.products, theirs.products, len(theirs.products)
+        shared.extend([product for product in own.ids if product not in shared.places])
+        shared.last_coded = own.last_coded
+        places = np.array([shared.places[product] for product in own.ids], np.int64)
+        new = np.flatnonzero(places >= known)
+        shared.profits[places[new]] = own.profits[new]
+        shared.available[places[new]] = own.available[new]
+        for place, row in zip(places.tolist(), own.features, strict=True):
+            if row and not shared.features[place]:
+                shared.describe(place, row)
+        for (term, place), (source, number) in self._edits.items():
+            if number <= theirs.version.get(source, 0):
+                continue
+            if term == "rules":
+                theirs.rules = ours.rules
+            elif term == "features":
+                shared.describe(places[place], own.features[place])
+            else:
+                getattr(shared, term)[places[place]] = getattr(own, term)[place]
+        return places
+
+    def _join(self, ours: State, theirs: State, name: str) -> None:
+        """A process that starts anew must not undo what the others changed while they ran."""
+        own, shared, edited = ours.products, theirs.products, {place for _, place in self._edits}
+        differing = [
+            repr(product)
+            for index, product in enumerate(own.ids)
+            if own.available[index] and index not in edited
+            if (place := shared.places.get(product)) is not None
+            if not shared.available[place]
+            or shared.profits[place] != own.profits[index]
+            or (own.features[index] and shared.features[place] not in ({}, own.features[index]))
+        ]
+        if differing:
             warn(
-                f"{name} may go on from a fork, save or copy of this policy that was too many ago "
-                "to be remembered, so some visits since then may be lost. Sync more often."
+                f"{name} has removed, repriced or described otherwise "
+                f"{counted(len(differing), 'product')} that this policy was made with: "
+                f"{listed(differing)}. The file's terms hold; change them with set_profit, "
+                "add_product and remove_product."
             )
-        elif not is_whole:
+        if theirs.rules is None:
+            theirs.rules = ours.rules
+        elif ours.rules not in (None, theirs.rules) and ("rules", -1) not in self._edits:
             warn(
-                f"{name} has no record of this process's last sync, so earlier visits may be lost. "
-                "Processes that share a file should all call sync on it, and none save."
+                f"{name} has other rules than this policy was made with. They hold; use set_rules."
             )
-        if not any(common.values()):
-            _warn_of_other_terms(base, theirs, name)
-        merged = _merge(theirs, ours, base, is_whole and theirs.stats.visits >= base.stats.visits)
-        return replace(merged, version=_joined(theirs.version, ours.version, base.version))
 
 
-def _joined(theirs: Version, ours: Version, base: Version) -> Version:
-    """Add our changes since the base. Their writers go last, but the first source stays first."""
-    version = dict(theirs)
-    for source, count in ours.items():
-        if count > base.get(source, -1):
-            if source in version and source != next(iter(version)):
-                del version[source]
-            version[source] = count
-    return pruned(version)
+def packed(shown: list[int], bought: list[int]) -> list[int]:
+    """Return a visit as numbers that can follow others in one array."""
+    return [len(shown), len(bought), *shown, *bought]
 
 
-def pruned(version: Version) -> Version:
-    """Forget the oldest writers, but not the first, by which two states know that they are kin."""
-    writers = [source for source, count in list(version.items())[1:] if count != ONCE]
-    forgotten = set(writers[:-_MOST_WRITERS])
-    return {source: count for source, count in version.items() if source not in forgotten}
-
-
-def holds(version: Version, other: Version) -> bool:
-    """Whether a state of this version has all the changes of one of the other."""
-    return all(version.get(source, -1) >= count for source, count in other.items())
-
-
-def _merge(theirs: State, ours: State, base: State, theirs_has_base: bool) -> State:
-    """Keep their order of products, and their terms for each unless we changed those."""
-    products, mine, old = theirs.products, ours.products, base.products
-    known, kept, products.last_coded = len(products), len(old), mine.last_coded
-    products.extend([product for product in mine.ids if product not in products.places])
-    places = np.array([products.places[product] for product in mine.ids], np.int64)
-    # Products are only ever appended, so the base's are the first of ours.
-    is_ours = (places >= known) | ((np.arange(len(mine)) >= kept) & mine.available[: len(mine)])
-    for name in ("profits", "available"):
-        values, taken = getattr(mine, name)[: len(mine)], is_ours.copy()
-        taken[:kept] |= values[:kept] != getattr(old, name)[:kept]
-        getattr(products, name)[places[taken]] = values[taken]
-    for index, (place, row) in enumerate(zip(places.tolist(), mine.features, strict=True)):
-        if row and (index >= kept or row != old.features[index] or not products.features[place]):
-            products.describe(place, row)
-
-    is_news = ours.rules != base.rules or (theirs.rules is None and not any(base.version.values()))
-    theirs.make_room()
-    layout = theirs.stats.room, theirs.stats.paired
-    gained, before = ours.stats.moved(places, *layout), base.stats.moved(places[:kept], *layout)
-    add_news(theirs.stats, gained, before, theirs_has_base=theirs_has_base)
-    return replace(theirs, rules=ours.rules if is_news else theirs.rules)
-
-
-def _warn_of_other_terms(start: State, theirs: State, name: str) -> None:
-    """A process that starts anew must not undo what the others changed while they ran."""
-    own, shared = start.products, theirs.products
-    differing = [
-        repr(product)
-        for index, product in enumerate(own.ids)
-        if own.available[index] and (place := shared.places.get(product)) is not None
-        if not shared.available[place]
-        or shared.profits[place] != own.profits[index]
-        or (own.features[index] and shared.features[place] not in ({}, own.features[index]))
-    ]
-    if differing:
-        warn(
-            f"{name} has removed, repriced or described otherwise "
-            f"{counted(len(differing), 'product')} that this policy was made with: "
-            f"{listed(differing)}. The file's terms hold; change them with set_profit, "
-            "add_product and remove_product."
-        )
-    if start.rules is not None and theirs.rules not in (None, start.rules):
-        warn(f"{name} has other rules than this policy was made with. They hold; use set_rules.")
+def unpacked(visits: "array[int]") -> Iterator[Places]:
+    """Yield each of a run of packed visits."""
+    end = 0
+    while end < len(visits):
+        start = end + 2
+        middle = start + visits[start - 2]
+        end = middle + visits[start - 1]
+        yield visits[start:middle].tolist(), visits[middle:end].tolist()
