@@ -30,7 +30,6 @@ _MOST_SOURCES = 4096
 _KIND = "banditpylib_risk.AssortmentPolicy"
 _SIGNATURE = PolicyFile(kind=_KIND).SerializeToString()
 _SUMMARY_FIELDS = ("mean", "no_purchase_rate", "pull")
-_COUNT_FIELDS = ("purchases", "no_purchases", "visits", "plain_visits", "plain_purchases")
 
 FilePath = str | os.PathLike[str]
 
@@ -142,18 +141,26 @@ def _migrate(message: PolicyState, digest: bytes) -> None:
     message.changes.append(ONCE)
 
 
-def _by_product(stats: Statistics) -> list[Floats]:
-    """The arrays of _COUNT_FIELDS."""
-    counts = stats.counts
-    return [counts.purchases, counts.misses, counts.seen, stats.times_shown, stats.times_bought]
+def _counts(stats: Statistics) -> dict[str, Floats]:
+    """Return the array behind each count in a saved product."""
+    return {
+        "purchases": stats.counts.purchases,
+        "no_purchases": stats.counts.misses,
+        "visits": stats.counts.seen,
+        "plain_visits": stats.times_shown,
+        "plain_purchases": stats.times_bought,
+    }
 
 
 def _put_products(message: PolicyState, products: Inventory, stats: Statistics) -> None:
-    fields = ("profit", "on_sale", *_COUNT_FIELDS)
-    columns = [products.profits, products.available, *_by_product(stats)]
-    for product, *values in zip(products.ids, *(each.tolist() for each in columns), strict=False):
-        key = "text_id" if isinstance(product, str) else "number_id"
-        message.products.add(**dict(zip((key, *fields), (product, *values), strict=True)))
+    saved = [
+        message.products.add(text_id=x) if isinstance(x, str) else message.products.add(number_id=x)
+        for x in products.ids
+    ]
+    columns = {"profit": products.profits, "on_sale": products.available, **_counts(stats)}
+    for name, values in columns.items():
+        for product, value in zip(saved, values.tolist(), strict=False):
+            setattr(product, name, value)
     for name in products.is_text:
         values = [row.get(name) for row in products.features]
         feature, kinds = message.features.add(name=name), set(map(type, values))
@@ -164,7 +171,7 @@ def _put_products(message: PolicyState, products: Inventory, stats: Statistics) 
 
 
 def _products(message: PolicyState) -> Inventory:
-    saved, products = message.products, Inventory()
+    saved, products = message.products[:], Inventory()
     products.extend([x.text_id if x.HasField("text_id") else x.number_id for x in saved])
     products.profits[:] = [each.profit for each in saved]
     products.available[:] = [each.on_sale for each in saved]
@@ -202,7 +209,7 @@ def _stats(message: PolicyState) -> Statistics:
         Memory(message.half_life or None, message.HasField("slots")), products, paired
     )
     saved = message.products[:]
-    for name, counts in zip(_COUNT_FIELDS, _by_product(stats), strict=True):
+    for name, counts in _counts(stats).items():
         counts[:products] = [getattr(each, name) for each in saved]
     stats.counts.seen[-1], stats.counts.misses[-1] = message.visits, message.no_purchases
     stats.counts.pairs[:] = np.reshape(message.pairs[:], (paired, paired))

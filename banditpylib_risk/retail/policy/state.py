@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from banditpylib_risk.retail.estimation import SLOT_STARTS, slots_of
 from banditpylib_risk.retail.policy.inventory import Inventory, Places
 from banditpylib_risk.solvers import ShelfRules
 
+_OPENING = array("i", [0, 0])  # An empty visit, packed.
 ONCE = 0  # The count of a source that never changes, such as a log.
 _MOST_BYTES = 64_000_000  # Of the journal of a policy that has not synced, and may never.
 
@@ -95,15 +96,15 @@ class Statistics:
         is_small = products <= pooled_counts.MAX_PAIRED and not self.memory.positions
         return products if is_small else self.paired
 
-    def add(self, shown: Sequence[int], bought: Sequence[int]) -> None:
+    def add(self, shown: list[int], bought: list[int]) -> None:
         """Count one visit. Each of several purchases is evidence as a visit of its own would be."""
         self.visits += 1
-        memory, shelf = self.memory, np.array([*shown, self.room], np.int64)
+        memory, shelf = self.memory, np.fromiter([*shown, self.room], np.int64, len(shown) + 1)
         step = (memory.half_life or math.inf) / forgetting.STEPS_IN_A_HALF_LIFE
         if self.visits - self.faded_at >= step:
             self.fade()
         weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
-        self.times_shown[places] += 1
+        np.add.at(self.times_shown, places, 1.0)
         for place in bought:
             self.times_bought[place] += 1
         for chosen in bought or [self.room]:
@@ -111,9 +112,9 @@ class Statistics:
         if memory.positions:
             slots = _first_slots(len(places))
             cells = places * len(SLOT_STARTS) + slots  # One index is far quicker than two.
-            self.slot_seen.ravel()[cells] += weight * max(len(bought), 1)
+            np.add.at(self.slot_seen.ravel(), cells, weight * max(len(bought), 1))
             if not bought:
-                self.slot_misses.ravel()[cells] += weight
+                np.add.at(self.slot_misses.ravel(), cells, weight)
             for place in bought:
                 self.slot_purchases[slots[shown.index(place)]] += weight
 
@@ -207,7 +208,7 @@ class Journal:
         if self._source not in self._visits:
             self._visits[self._source] = count, array("i")
         kept = self._visits[self._source][1]
-        kept.extend(packed([], []))
+        kept.extend(_OPENING)
         kept.extend(visits)
         if len(kept) * kept.itemsize > _MOST_BYTES and not self._is_synced:
             self._drop_visits(state)
@@ -311,9 +312,9 @@ class Journal:
             )
 
 
-def packed(shown: list[int], bought: list[int]) -> list[int]:
+def packed(shown: list[int], bought: list[int]) -> "array[int]":
     """Return a visit as numbers that can follow others in one array."""
-    return [len(shown), len(bought), *shown, *bought]
+    return array("i", [len(shown), len(bought), *shown, *bought])
 
 
 def unpacked(visits: "array[int]") -> Iterator[Places]:
