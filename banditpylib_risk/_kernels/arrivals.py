@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.linear import flattened, multiply, preference_for
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call
+from banditpylib_risk._kernels.linear import multiply, preference_for
+from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, flattened, unpack
 from banditpylib_risk._kernels.machinery.jit import inlined
-from banditpylib_risk._kernels.machinery.packing import unpack
 from banditpylib_risk._kernels.solving import Chooser, solve
 from banditpylib_risk._kernels.streams import central_quantile, fill_with_bits
 from banditpylib_risk._kernels.workspace import EXACT

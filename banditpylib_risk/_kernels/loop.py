@@ -1,18 +1,73 @@
 """The compiled loop over customers, and the same steps one at a time for Python."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.beliefs.interface import PAUSE, SOLVE, draw, observe
-from banditpylib_risk._kernels.customers import cumulate, position_of, shortfall
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call
-from banditpylib_risk._kernels.machinery.jit import inlined, kernel
-from banditpylib_risk._kernels.machinery.packing import unpack
-from banditpylib_risk._kernels.solving import Chooser, feature, solve
-from banditpylib_risk._kernels.streams import Stream, uniform_integer
-from banditpylib_risk._kernels.workspace import SIZE, adopt, same_shelf
+from banditpylib_risk._kernels.beliefs import PAUSE, SOLVE, draw, observe
+from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
+from banditpylib_risk._kernels.machinery.jit import entry, inlined, kernel
+from banditpylib_risk._kernels.solving import Chooser, show_alone, solve
+from banditpylib_risk._kernels.streams import UNIFORM_RANGE, Stream, uniform_integer
+from banditpylib_risk._kernels.workspace import SIZE, adopt, same_shelf, total_over
 from banditpylib_risk._support.checks import Codes, Floats, Ints
+
+# Drawing a customer's choice from a shelf, by inverting its cumulative distribution.
+
+_LONGEST_SCAN = 128  # Up to here, comparing with all beats a bisection's unpredictable jumps.
+
+
+def gap_to_best(best_value: float, value: float) -> float:
+    """The gap to the best value. An assortment that ties but for rounding costs nothing."""
+    gap = best_value - value
+    return 0.0 if abs(gap) <= 1e-14 * abs(best_value) else gap
+
+
+_gap_to_best = inlined(gap_to_best)
+
+
+@inlined
+def cumulate(weights: Floats, shelf: Ints, count: int, bounds: Ints) -> None:
+    """Write the cumulative distribution of `count` outcomes, scaled to UNIFORM_RANGE.
+
+    Whole numbers let the processor settle a choice while it is still busy with the solver's floats.
+    """
+    scale, total = UNIFORM_RANGE / total_over(weights, shelf, count), 0.0
+    for position in range(count):
+        total += weights[shelf[position]]
+        bounds[position] = math.ceil(total * scale)
+
+
+@inlined
+def position_of(drawn: int, bounds: Ints, count: int) -> int:
+    """The position on the shelf of the outcome that a uniform draw falls on."""
+    low = 0
+    while count > _LONGEST_SCAN:
+        half = count >> 1
+        low += half * (bounds[low + half - 1] <= drawn)
+        count -= half
+    rest, last = bounds[low:], low + count - 1
+    for position in range(count - 1):
+        last -= rest[position] > drawn
+    return last
+
+
+@entry
+def _choose(weights: Floats, shelf: Ints, bounds: Ints, stream: Stream, choices: Ints) -> None:
+    cumulate(weights, shelf, len(shelf), bounds)
+    for customer in range(len(choices)):
+        choices[customer] = shelf[position_of(uniform_integer(stream), bounds, len(shelf))]
+
+
+def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -> Ints:
+    """An entry of `shelf` for each customer, with a chance in proportion to its weight."""
+    choices = np.empty(customers, np.int64)
+    _choose(weights, shelf, np.empty_like(shelf), stream, choices)
+    return choices
+
+
+# A trial: its state, and the loop itself.
 
 # The entries of `Progress.counters`.
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
@@ -79,7 +134,7 @@ def _begin_episode(learner: LearnerState) -> bool:
     if request == SOLVE:
         solve(learner.chooser)
     elif request >= 0:
-        feature(learner.chooser, request)
+        show_alone(learner.chooser, request)
     return request != PAUSE
 
 
@@ -162,7 +217,7 @@ def serve(bound: Any) -> float:
             size = bandit.size[0] = chooser.state[SIZE]
             adopt(chooser.shelf, bandit.shelf, size)
         if is_new or is_stale:
-            gap, is_stale = shortfall(bandit.best_value[0], call(bandit.score)), False
+            gap, is_stale = _gap_to_best(bandit.best_value[0], call(bandit.score)), False
             cumulate(bandit.weights, bandit.shelf, size + 1, bandit.bounds)
         first, mid_episode = served, batches.size == 1
         stop = served + 1 if one_by_one else goal

@@ -9,22 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.constraints.card_limit import CardLimit
-from banditpylib_risk._kernels.constraints.rules import Rules
-from banditpylib_risk._kernels.criteria.cvar import Cvar
-from banditpylib_risk._kernels.criteria.entropy import Entropy
-from banditpylib_risk._kernels.criteria.expectation import Expectation
-from banditpylib_risk._kernels.criteria.interface import maximise, score
-from banditpylib_risk._kernels.criteria.own_score import OwnScore
-from banditpylib_risk._kernels.criteria.ratios import Ratio
-from banditpylib_risk._kernels.criteria.thresholds import TailMix
-from banditpylib_risk._kernels.criteria.two_moments import (
-    DeviationPenalty,
-    Moments,
-    VariancePenalty,
-)
-from banditpylib_risk._kernels.criteria.value_at_risk import ValueAtRisk
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call
+from banditpylib_risk._kernels.constraints import CardLimit
+from banditpylib_risk._kernels.criteria import Entropy, Expectation, OwnScore, maximise, score
+from banditpylib_risk._kernels.cvar import Cvar
+from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
 from banditpylib_risk._kernels.machinery.jit import (
     implements,
     inlined,
@@ -33,9 +21,16 @@ from banditpylib_risk._kernels.machinery.jit import (
     vectorised,
 )
 from banditpylib_risk._kernels.machinery.lanes import WIDTH
-from banditpylib_risk._kernels.machinery.packing import unpack
-from banditpylib_risk._kernels.search.scoring import SOLVES, Search
-from banditpylib_risk._kernels.workspace import EXACT, SIZE, Workspace
+from banditpylib_risk._kernels.rules import Rules
+from banditpylib_risk._kernels.search import SOLVES, Search
+from banditpylib_risk._kernels.tails import TailMix, ValueAtRisk
+from banditpylib_risk._kernels.two_moments import (
+    DeviationPenalty,
+    Moments,
+    Ratio,
+    VariancePenalty,
+)
+from banditpylib_risk._kernels.workspace import EXACT, SIZE, Workspace, insert_each, sort_rising
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 
 _LONGEST_PRUNED = 32  # Card limit. Pruning takes up to N times as many steps.
@@ -68,40 +63,19 @@ def new_sorting(
     is_monotone = is_mean or isinstance(criterion, Cvar | TailMix | ValueAtRisk | Entropy)
     is_short = isinstance(work.constraint, CardLimit) and work.card_limit <= _LONGEST_PRUNED
     return Sorting(
-        profits,
-        home.preferences,
-        is_monotone and is_short,
-        isinstance(criterion, Expectation) and not is_mean,
-        Closure(tabulate, (criterion, outcomes)),
-        outcomes,
-        *(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)),
-        np.zeros(size, np.int32),
-        np.zeros((size + 1) // 2),
-        np.zeros(size + WIDTH),
+        profits=profits,
+        preferences=home.preferences,
+        prunes=is_monotone and is_short,
+        tabulates=isinstance(criterion, Expectation) and not is_mean,
+        tabulate=Closure(tabulate, (criterion, outcomes)),
+        outcomes=outcomes,
+        places=np.zeros(size, np.int64),
+        spare=np.zeros(size, np.int64),
+        starts=np.zeros(size, np.int64),
+        buckets=np.zeros(size, np.int32),
+        bars=np.zeros((size + 1) // 2),
+        levels=np.zeros(size + WIDTH),
     )
-
-
-@inlined
-def _insert_each(items: Ints, count: int, profits: Floats, gap: int) -> None:
-    """One pass of Shell's sort, by falling profit."""
-    for start in range(gap, count):
-        item, at = items[start], start
-        profit = profits[item]
-        while at >= gap and profits[items[at - gap]] < profit:
-            items[at] = items[at - gap]
-            at -= gap
-        items[at] = item
-
-
-@inlined
-def sort_rising(shelf: Ints, size: int) -> None:
-    """Sort a few ranks or ids by insertion."""
-    for start in range(1, size):
-        rank, at = shelf[start], start
-        while at > 0 and shelf[at - 1] > rank:
-            shelf[at] = shelf[at - 1]
-            at -= 1
-        shelf[at] = rank
 
 
 @vectorised
@@ -161,9 +135,9 @@ def _shortlist(sorting: Sorting, limit: int) -> int:
         starts[bucket] += 1
     gap = fullest // 8
     while gap > 1:
-        _insert_each(sorting.places, count, profits, gap | 1)
+        insert_each(sorting.places, count, profits, gap | 1)
         gap = 4 * gap // 9
-    _insert_each(sorting.places, count, profits, 1)
+    insert_each(sorting.places, count, profits, 1)
     return count
 
 
@@ -233,31 +207,25 @@ def _entropy(entropy: Entropy, profits: Floats, sorting: Sorting) -> Entropy:
 
 
 @inlined
-def _moments(moments: Moments, profits: Floats, target: float) -> Moments:
+def _square(moments: Moments, profits: Floats, target: float) -> None:
     largest = 0.0
     for rank in range(len(profits)):
         distance = profits[rank] if moments.centred else max(target - profits[rank], 0.0)
         moments.squares[rank] = distance * distance
         largest = max(largest, distance * distance)
     moments.largest_square[0] = largest
-    return moments
 
 
-@implements(_repriced, VariancePenalty)
-def _variance(penalty: VariancePenalty, profits: Floats, sorting: Sorting) -> VariancePenalty:
-    moments = _moments(penalty.moments, profits, 0.0)
-    return VariancePenalty(moments, penalty.mean_weight, penalty.price)
-
-
-@implements(_repriced, DeviationPenalty)
-def _deviation(penalty: DeviationPenalty, profits: Floats, sorting: Sorting) -> DeviationPenalty:
-    return DeviationPenalty(_moments(penalty.moments, profits, 0.0), penalty.price, penalty.swing)
+@implements(_repriced, VariancePenalty, DeviationPenalty)
+def _penalty(penalty: Any, profits: Floats, sorting: Sorting) -> Any:
+    _square(penalty.moments, profits, 0.0)
+    return penalty
 
 
 @implements(_repriced, Ratio)
 def _ratio(ratio: Ratio, profits: Floats, sorting: Sorting) -> Ratio:
-    moments = _moments(ratio.moments, profits, ratio.target)
-    return Ratio(moments, ratio.target, ratio.epsilon, ratio.enumerable, ratio.spare, ratio.stack)
+    _square(ratio.moments, profits, ratio.target)
+    return ratio
 
 
 @implements(_repriced, OwnScore)
@@ -338,7 +306,7 @@ def score_repriced(bound: Any) -> float:
     count = size[0]
     for position in range(count):
         sorting.places[position] = shelf[position]
-    _insert_each(sorting.places, count, sorting.profits, 1)
+    insert_each(sorting.places, count, sorting.profits, 1)
     _load(sorting, count, profits, weights)
     for rank in range(count + 1):
         sorting.spare[rank] = rank

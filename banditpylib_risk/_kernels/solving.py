@@ -3,13 +3,23 @@
 import math
 from typing import Any, NamedTuple
 
-from banditpylib_risk._kernels.constraints.card_limit import CardLimit, pick_largest
-from banditpylib_risk._kernels.constraints.interface import OWN_LEVEL, allows, best_try, is_plain
-from banditpylib_risk._kernels.criteria.expectation import Expectation
-from banditpylib_risk._kernels.criteria.interface import maximise, score
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, heed_interrupt
+from banditpylib_risk._kernels.constraints import (
+    OWN_LEVEL,
+    CardLimit,
+    allows,
+    best_try,
+    is_plain,
+    pick_largest,
+)
+from banditpylib_risk._kernels.criteria import Expectation, maximise, score
+from banditpylib_risk._kernels.machinery.closures import (
+    Bindable,
+    Closure,
+    call,
+    heed_interrupt,
+    unpack,
+)
 from banditpylib_risk._kernels.machinery.jit import inlined, kernel
-from banditpylib_risk._kernels.machinery.packing import unpack
 from banditpylib_risk._kernels.workspace import (
     EXACT,
     SIZE,
@@ -37,12 +47,18 @@ class Chooser(NamedTuple):
 
 
 def new_chooser(criterion: Any, work: Workspace) -> Chooser:
-    mean = Expectation(work.profits, bool(work.profits[-2] >= 0), False)
-    improve, plain = maximiser(criterion, work), isinstance(work.constraint, CardLimit)
-    # Under a card limit alone nothing calls `take_best`, so it need not be compiled.
-    featuring = work.terms, plain, Closure(None) if plain else take_best(work)
+    mean = Expectation(work.profits, falling=bool(work.profits[-2] >= 0), constant=False)
+    plain = isinstance(work.constraint, CardLimit)
     return Chooser(
-        work.preferences, work.shelf, work.state, improve, maximiser(mean, work), *featuring
+        preferences=work.preferences,
+        shelf=work.shelf,
+        state=work.state,
+        improve=maximiser(criterion, work),
+        improve_mean=maximiser(mean, work),
+        terms=work.terms,
+        is_plain=plain,
+        # Under a card limit alone nothing calls it, so it need not be compiled.
+        take_best=Closure(None) if plain else take_best(work),
     )
 
 
@@ -74,7 +90,7 @@ def take_best(bound: Any) -> float:
 
 
 @kernel
-def feature(chooser: Chooser, rank: int) -> None:
+def show_alone(chooser: Chooser, rank: int) -> None:
     """Show one product with as few others as the constraint allows, or without it if it must."""
     products = len(chooser.terms) - 1
     if chooser.is_plain:
@@ -100,7 +116,7 @@ def solve(chooser: Chooser) -> bool:
     if is_wanted and call(chooser.improve) > 0.0:
         return False
     exact = chooser.state[EXACT]
-    feature(chooser, first_wanted if is_wanted else 0)
+    show_alone(chooser, first_wanted if is_wanted else 0)
     if is_wanted:
         call(chooser.improve_mean)
     chooser.state[EXACT] = exact

@@ -6,6 +6,7 @@ some 15 µs on each entry from Python, and because a saved stream must not chang
 when NumPy or numba change their samplers.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -145,3 +146,27 @@ def gamma(stream: Stream, shape: float) -> float:
             return scale * d * cube
         if math.log(u) < 0.5 * square + d * (1.0 - cube + math.log(cube)):
             return scale * d * cube
+
+
+# Giving each trial a random stream of its own.
+
+
+class Seeded:
+    """An object with one stream for each trial.
+
+    A stream made in `__init__` would repeat in every trial, as protocols pickle their players.
+    """
+
+    _next_seed: np.random.SeedSequence | None = None
+
+    def seed_next_trial(self, seed: np.random.SeedSequence) -> None:
+        self._next_seed = seed
+
+    def _start_stream(self) -> None:
+        seed, self._next_seed = self._next_seed, None
+        self._stream = stream_from_numpy() if seed is None else new_stream(seed)
+
+    @functools.cached_property
+    def _stream(self) -> Stream:
+        """Serves an object that is used before its first reset."""
+        return stream_from_numpy()

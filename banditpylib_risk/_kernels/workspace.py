@@ -13,6 +13,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 
 # A relative gain below this is rounding, and does not count as an improvement.
 MARGIN = 1e-14
+NOBODY = -1  # In place of a rank.
 # The entries of `Workspace.state`. The last counts terms since the latest look at Ctrl-C.
 SIZE, EXACT, TERMS_SEEN = range(3)
 
@@ -76,7 +77,7 @@ def place_alone(work: Workspace, shelf: Ints, rank: int) -> int:
 
 @inlined
 def exchange(shelf: Ints, size: int, leaving: int, entering: int, target: Ints) -> int:
-    """Copy a shelf with one rank taken off and one put on, each or −1. Return the new size."""
+    """Copy a shelf with one rank taken off and one put on, each or NOBODY. Return the new size."""
     count = 0
     for position in range(size + 1):
         rank = shelf[position]
@@ -106,3 +107,26 @@ def count_above(falling: Floats, level: float) -> int:
         low += half * (falling[low + half - 1] > level)
         span -= half
     return low
+
+
+@inlined
+def insert_each(items: Ints, count: int, keys: Floats, gap: int) -> None:
+    """One pass of Shell's sort, by falling key."""
+    for start in range(gap, count):
+        item, at = items[start], start
+        key = keys[item]
+        while at >= gap and keys[items[at - gap]] < key:
+            items[at] = items[at - gap]
+            at -= gap
+        items[at] = item
+
+
+@inlined
+def sort_rising(shelf: Ints, size: int) -> None:
+    """Sort a few ranks or ids by insertion."""
+    for start in range(1, size):
+        rank, at = shelf[start], start
+        while at > 0 and shelf[at - 1] > rank:
+            shelf[at] = shelf[at - 1]
+            at -= 1
+        shelf[at] = rank

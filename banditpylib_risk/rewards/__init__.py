@@ -1,15 +1,7 @@
 """Risk criteria: scores for the distribution of one customer's profit."""
 
-from banditpylib_risk.rewards.base import (
-    BuiltInReward as BuiltInReward,
-    Reward as Reward,
-    RiskReward,
-)
-from banditpylib_risk.rewards.binding import (
-    ObservedScore as ObservedScore,
-    kernel_of as kernel_of,
-    scorer_of as scorer_of,
-)
+from banditpylib_risk.rewards.base import RiskReward
+from banditpylib_risk.rewards.binding import label_of
 from banditpylib_risk.rewards.criteria import (
     CRITERIA,
     CvarReward,
@@ -25,21 +17,26 @@ from banditpylib_risk.rewards.criteria import (
     SharpeReward,
     SortinoReward,
     ValueAtRiskReward,
-)
-from banditpylib_risk.rewards.lookup import (
-    as_built_in as as_built_in,
-    as_compiled as as_compiled,
-    check_reward as check_reward,
-    label_of,
     make_reward,
-    priced_copy as priced_copy,
 )
-from banditpylib_risk.rewards.own import (
-    CustomReward,
-    ExpectedUtilityReward,
-    ScoreError as ScoreError,
+from banditpylib_risk.rewards.own import CustomReward, ExpectedUtilityReward
+
+# isort: split
+from banditpylib_risk.rewards.base import (
+    BuiltInReward as BuiltInReward,  # SHIM
+    Reward as Reward,  # SHIM
+    Scorer as Scorer,  # SHIM
 )
-from banditpylib_risk.rewards.scorer import Scorer as Scorer
+from banditpylib_risk.rewards.binding import (
+    ObservedScore as ObservedScore,  # SHIM
+    as_built_in as as_built_in,  # SHIM
+    as_compiled as as_compiled,  # SHIM
+    check_reward as check_reward,  # SHIM
+    kernel_of as kernel_of,  # SHIM
+    priced_copy as priced_copy,  # SHIM
+    scorer_of as scorer_of,  # SHIM
+)
+from banditpylib_risk.rewards.own import ScoreError as ScoreError  # SHIM
 
 __all__ = [
     "CRITERIA",

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
-from banditpylib_risk._kernels import SolverSetup
+from banditpylib_risk._kernels.criteria import SolverSetup
+from banditpylib_risk._kernels.solving import score_shelf
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards.scorer import Scorer
 
 
 class Reward(Protocol):
@@ -31,11 +31,26 @@ class Reward(Protocol):
 
 
 class RiskReward(_host.Reward, ABC):
-    """A score for the distribution of one customer's profit. Higher is better.
+    """A score U for the distribution of one customer's profit. Higher is better.
 
     A subclass writes `score`, which then runs in Python. `CustomReward` is far faster.
+
+    Attributes:
+      gamma1: γ₁ of Xi, Tao and Zhou (AAAI 2021), a bound on |U| for profits in [0, 1].
+      gamma2: their γ₂, the one-sided Lipschitz constant. Either is None where none is known.
+
+    >>> class ChanceOfSale(RiskReward):
+    ...     def score(self, profits, probabilities):
+    ...         return probabilities[profits > 0].sum()
+    >>> reward = ChanceOfSale()
+    >>> reward.set_preference_params([1, 1, 2])
+    >>> reward.set_revenues([0, 10, 20])
+    >>> reward.calc({1, 2})
+    0.75
     """
 
+    gamma1: float | None = None
+    gamma2: float | None = None
     _preference_params: Floats | None = None
     _revenues: Floats | None = None
 
@@ -45,24 +60,6 @@ class RiskReward(_host.Reward, ABC):
     @abstractmethod
     def score(self, profits: Floats, probabilities: Floats) -> float:
         """Score a distribution, given in any order. Buying nothing is a profit of 0."""
-
-    @property
-    def gamma1(self) -> float | None:
-        """γ₁, a bound on |U| for profits in [0, 1], or None if unknown."""
-        return vars(self).get("gamma1")
-
-    @gamma1.setter
-    def gamma1(self, value: float | None) -> None:
-        vars(self)["gamma1"] = value
-
-    @property
-    def gamma2(self) -> float | None:
-        """γ₂, the one-sided Lipschitz constant for profits in [0, 1], or None if unknown."""
-        return vars(self).get("gamma2")
-
-    @gamma2.setter
-    def gamma2(self, value: float | None) -> None:
-        vars(self)["gamma2"] = value
 
     @property
     def name(self) -> str:
@@ -105,6 +102,19 @@ class RiskReward(_host.Reward, ABC):
         if products and not 0 < min(products) <= max(products) < len(revenues):
             checks.assortment(products, len(revenues) - 1)  # Names the culprit.
         return products
+
+
+class Scorer:
+    """Scores shelves at `weights`, which its owner may change. All arrays are in rank order."""
+
+    def __init__(self, criterion: Any, profits: Floats, weights: Floats) -> None:
+        self.weights = weights
+        self.shelf, self.size = np.zeros(len(profits), np.int64), np.zeros(1, np.int64)
+        self.closure = score_shelf(criterion, profits, weights, self.shelf, self.size)
+
+    def __call__(self, shelf: Ints) -> float:
+        self.shelf[: len(shelf)], self.size[0] = shelf, len(shelf) - 1
+        return self.closure()
 
 
 class CompiledReward(RiskReward):

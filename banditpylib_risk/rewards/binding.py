@@ -1,20 +1,90 @@
-"""Any criterion as kernels see it, also one that can only be asked in Python."""
+"""Recognising the criterion that a user hands in, and binding it to a kernel, even in Python."""
 
+import copy
 import math
-from typing import Any
+import numbers
+from typing import Any, cast
 
 import numpy as np
 
-from banditpylib_risk import _kernels as kernels
-from banditpylib_risk._kernels import Closure, OwnScore, Question, SolverSetup
+from banditpylib_risk import _host
+from banditpylib_risk._kernels.criteria import OwnScore, Question, SolverSetup, new_question
+from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.overrides import behaves_as
 from banditpylib_risk._support.ranking import Ranking
-from banditpylib_risk.rewards.base import Reward, RiskReward
-from banditpylib_risk.rewards.lookup import as_compiled, priced_copy
-from banditpylib_risk.rewards.own import ScoreError
-from banditpylib_risk.rewards.scorer import Scorer
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.rewards.base import (
+    BuiltInReward,
+    CompiledReward,
+    Reward,
+    RiskReward,
+    Scorer,
+    format_label,
+)
+from banditpylib_risk.rewards.criteria import CRITERIA, make_reward
+from banditpylib_risk.rewards.own import CustomReward, ExpectedUtilityReward, ScoreError
 
+_BUILT_IN = frozenset(CRITERIA.values())
 _NEXT_TO_NONE = 1e-18  # Stands for a chance of no purchase of 0, which `calc` cannot be told.
+
+
+def as_built_in(reward: object) -> BuiltInReward | None:
+    """The built-in criterion that is sure to score as `reward` does, if there is one."""
+    for base in type(reward).__mro__:
+        if base in _BUILT_IN:
+            return cast(BuiltInReward, reward) if behaves_as(reward, base) else None
+    for host_class, criterion in _host.CRITERIA.items():
+        if behaves_as(reward, host_class):
+            names = CRITERIA[criterion].defaults
+            return make_reward(criterion, **{name: getattr(reward, name) for name in names})
+    return None
+
+
+def as_compiled(reward: object) -> CompiledReward | None:
+    """The criterion with a kernel that is sure to score as `reward` does, if there is one."""
+    for base in (CustomReward, ExpectedUtilityReward):
+        if isinstance(reward, base) and behaves_as(reward, base):
+            return reward
+    return as_built_in(reward)
+
+
+def check_reward(reward: object, revenues: Floats) -> None:
+    """Refuse what is no criterion, or cannot score these profits."""
+    methods = ("calc", "set_preference_params", "set_revenues")
+    if isinstance(reward, type) or not all(callable(getattr(reward, m, None)) for m in methods):
+        raise InputError(
+            f"reward is {reward!r}; expected a criterion such as CvarReward(0.5) or "
+            "CustomReward(score), or an object with calc, set_preference_params and set_revenues."
+        )
+    compiled = as_compiled(reward)
+    if compiled is not None:
+        compiled._check_scale(revenues)
+
+
+def priced_copy(reward: Reward, revenues: Floats) -> Reward:
+    """A copy of `reward` with its profits set, so that the caller's object stays as it was."""
+    own = copy.deepcopy(reward)
+    own.set_revenues(revenues.copy())
+    return own
+
+
+def label_of(reward: Reward) -> str:
+    """How records name a criterion. A user's own goes by its class and plain attributes.
+
+    >>> label_of(make_reward("cvar", alpha=0.1))
+    'cvar(alpha=0.1)'
+    """
+    compiled = as_compiled(reward)
+    if compiled is not None:
+        return compiled.label
+    attributes = {**vars(reward), **getattr(reward, "_parameters", {})}
+    plain = {
+        name.rpartition("__")[2].lstrip("_"): value.item() if hasattr(value, "item") else value
+        for name, value in attributes.items()
+        if isinstance(value, numbers.Real | str) and name not in ("gamma1", "gamma2", "_price")
+    }
+    return format_label(type(reward).__name__, plain)
 
 
 def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setup: SolverSetup) -> Any:
@@ -22,7 +92,7 @@ def kernel_of(reward: Reward, ranking: Ranking, preferences: Floats, setup: Solv
     compiled = as_compiled(reward)
     if compiled is not None:
         return compiled._kernel(setup)
-    question = kernels.new_question(len(setup.profits))
+    question = new_question(len(setup.profits))
     asker = _Asker(reward, ranking, preferences, question)
     return OwnScore(Closure(asker.calc), Closure(asker.complain), question, in_python=True)
 

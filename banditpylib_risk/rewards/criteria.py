@@ -10,8 +10,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from banditpylib_risk import _kernels as kernels
-from banditpylib_risk._kernels import SolverSetup
+from banditpylib_risk._kernels.criteria import SolverSetup, new_entropy, new_expectation
+from banditpylib_risk._kernels.cvar import new_cvar
+from banditpylib_risk._kernels.tails import new_tail_mix, new_value_at_risk
+from banditpylib_risk._kernels.two_moments import (
+    DeviationPenalty,
+    VariancePenalty,
+    new_moments,
+    new_ratio,
+    squared_shortfalls,
+)
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
@@ -50,7 +58,10 @@ def _power(base: float, exponent: float) -> float:
 
 
 class MeanReward(BuiltInReward):
-    """U = μ, the expected profit from one customer, as in the usual MNL bandit.
+    """The mean: U = E X, for one customer's profit X, as in the usual MNL bandit.
+
+    Buying nothing counts, as a profit of 0.
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = γ₂ = 1.
 
     >>> MeanReward().score([0, 10, 20], [0.5, 0.25, 0.25])
     7.5
@@ -63,14 +74,20 @@ class MeanReward(BuiltInReward):
         self.gamma1 = self.gamma2 = 1.0
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_expectation(setup.profits)
+        return new_expectation(setup.profits)
 
 
 class ValueAtRiskReward(BuiltInReward):
     """Value at risk: U = the least x with P(X ≤ x) ≥ α, for one customer's profit X.
 
-    `alpha`, in (0, 1], is the share of worst outcomes. U is 0 where P(no purchase) ≥ α.
-    It jumps as the preferences move, so it has no γ₂ and no regret guarantee.
+    It is 0 where P(no purchase) ≥ α. It jumps as the preferences move, so it has no γ₂ and no
+    regret guarantee. Source: Xi, Tao and Zhou (AAAI 2021).
+
+    Args:
+      alpha: α in (0, 1], the share of worst outcomes, and not a confidence level.
+
+    >>> ValueAtRiskReward(0.625).score([0, 10, 20], [0.5, 0.25, 0.25])
+    10.0
     """
 
     criterion = "var"
@@ -83,14 +100,18 @@ class ValueAtRiskReward(BuiltInReward):
         self.gamma1 = 1.0
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_value_at_risk(self.alpha, setup.profits)
+        return new_value_at_risk(self.alpha, setup.profits)
 
 
 class CvarReward(BuiltInReward):
-    """Conditional value at risk: the mean of the worst `alpha` share of a customer's profit X.
+    """Conditional value at risk: the mean of the worst α share of one customer's profit X.
 
-    U = max over η of η − E(η − X)₊ / α (Rockafellar and Uryasev, 2000), for α in (0, 1]. It is 0
-    where P(no purchase) ≥ α, and the mean at α = 1.
+    U = max over η of η − E(η − X)₊ / α (Rockafellar and Uryasev, 2000). It is the mean at α = 1,
+    and 0 where P(no purchase) ≥ α. Where most customers leave, use `PeriodCvarReward`.
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = 1 and γ₂ = 3/α.
+
+    Args:
+      alpha: α in (0, 1], the share of worst outcomes, and not a confidence level.
 
     >>> CvarReward(0.625).score([0, 10, 20], [0.5, 0.25, 0.25])
     2.0
@@ -107,12 +128,23 @@ class CvarReward(BuiltInReward):
 
     def _kernel(self, setup: SolverSetup) -> Any:
         if self.alpha == 1:
-            return kernels.new_expectation(setup.profits)
-        return kernels.new_cvar(self.alpha, setup)
+            return new_expectation(setup.profits)
+        return new_cvar(self.alpha, setup)
 
 
 class MeanCvarReward(BuiltInReward):
-    """U = (1 − w)·μ + w·CVaR at α, for a `weight` w from 0 to 1. The paper does not list it."""
+    """U = (1 − w)·E X + w·CVaR at α, for one customer's profit X.
+
+    It mixes two criteria of Xi, Tao and Zhou (AAAI 2021), who do not list it, and its γ₁ and γ₂
+    mix theirs.
+
+    Args:
+      alpha: α in (0, 1], the share of worst outcomes, and not a confidence level.
+      weight: w, CVaR's share, from 0 to 1.
+
+    >>> MeanCvarReward(0.625, weight=0.5).score([0, 10, 20], [0.5, 0.25, 0.25])
+    4.75
+    """
 
     criterion = "mean_cvar"
     defaults: ClassVar = {"alpha": 0.5, "weight": 0.5}
@@ -127,11 +159,20 @@ class MeanCvarReward(BuiltInReward):
         self.gamma1, self.gamma2 = 1.0, 1 - weight + 3 * weight / alpha
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_tail_mix(self.alpha, self.weight, setup.profits)
+        return new_tail_mix(self.alpha, self.weight, setup.profits)
 
 
 class MomentReward(BuiltInReward):
-    """U = E Xⁿ, for one customer's profit X and a whole `order` n ≥ 1."""
+    """The nth moment: U = E Xⁿ, for one customer's profit X. A higher n favours large sales.
+
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = γ₂ = 1.
+
+    Args:
+      order: n, a whole number ≥ 1.
+
+    >>> MomentReward(2).score([0, 10, 20], [0.5, 0.25, 0.25])
+    125.0
+    """
 
     criterion = "moment"
     defaults: ClassVar = {"order": 2}
@@ -143,7 +184,7 @@ class MomentReward(BuiltInReward):
         self.gamma1 = self.gamma2 = 1.0
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_expectation(setup.profits ** float(self.order))
+        return new_expectation(setup.profits ** float(self.order))
 
     def _check_scale(self, profits: Floats) -> None:
         largest = float(np.abs(profits).max())
@@ -155,9 +196,16 @@ class MomentReward(BuiltInReward):
 
 
 class EntropyRiskReward(BuiltInReward):
-    """U = −ln(E e^(−θX)) / θ, for one customer's profit X and `theta` > 0 per unit of money.
+    """Entropy risk: U = −ln(E e^(−θX)) / θ, for one customer's profit X.
 
     It tends to the mean as θ falls, and to the worst outcome as θ grows.
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = 1 and γ₂ = 2e^θ/θ.
+
+    Args:
+      theta: θ > 0, the aversion to risk per unit of money.
+
+    >>> round(EntropyRiskReward(0.1).score([0, 10, 20], [0.5, 0.25, 0.25]), 3)
+    4.687
     """
 
     criterion = "entropy"
@@ -170,11 +218,20 @@ class EntropyRiskReward(BuiltInReward):
         self.gamma1, self.gamma2 = 1.0, 2 * _power(math.e, theta) / theta
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_entropy(self.theta, setup.profits)
+        return new_entropy(self.theta, setup.profits)
 
 
 class SemiVarianceReward(BuiltInReward):
-    """U = −E[((τ − X)₊)²], which punishes a customer's profit X only below the `target` τ."""
+    """U = −E[((τ − X)₊)²], which punishes one customer's profit X only below a target.
+
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = τ² and γ₂ = 2τ².
+
+    Args:
+      target: τ ≥ 0, the profit that is wanted from one customer.
+
+    >>> SemiVarianceReward(target=4).score([0, 10, 20], [0.5, 0.25, 0.25])
+    -8.0
+    """
 
     criterion = "semivariance"
     defaults: ClassVar = {"target": 0.2}
@@ -186,13 +243,17 @@ class SemiVarianceReward(BuiltInReward):
         self.gamma1, self.gamma2 = target**2, 2 * target**2
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.new_expectation(-kernels.squared_shortfalls(self.target, setup.profits))
+        return new_expectation(-squared_shortfalls(self.target, setup.profits))
 
 
 class NegativeVarianceReward(BuiltInReward):
-    """U = −σ², minus the variance of one customer's profit.
+    """U = −σ², minus the variance of one customer's profit. Buying nothing is a profit of 0.
 
-    An empty shelf scores best, so the guarantee of Xi, Tao and Zhou (2021) does not apply.
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = 1/4 and γ₂ = 6. An empty shelf scores best,
+    so their guarantee does not apply.
+
+    >>> NegativeVarianceReward().score([0, 10, 20], [0.5, 0.25, 0.25])
+    -68.75
     """
 
     criterion = "negative_variance"
@@ -202,13 +263,20 @@ class NegativeVarianceReward(BuiltInReward):
         self.gamma1, self.gamma2 = 0.25, 6.0
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        return kernels.VariancePenalty(kernels.new_moments(setup.profits), 0.0, 1.0)
+        return VariancePenalty(new_moments(setup.profits), 0.0, 1.0)
 
 
 class MeanVarianceReward(BuiltInReward):
-    """U = μ − ρσ², the mean of one customer's profit less `rho` ≥ 0 times its variance.
+    """U = μ − ρσ², for the mean μ and the variance σ² of one customer's profit.
 
-    The guarantee of Xi, Tao and Zhou (2021) stops where ρ makes the best value negative.
+    Source: Xi, Tao and Zhou (AAAI 2021), with γ₁ = 1 + ρ/4 and γ₂ = 2 + 6ρ. Their guarantee
+    stops where ρ makes the best value negative.
+
+    Args:
+      rho: ρ ≥ 0, the price of variance, per unit of money.
+
+    >>> MeanVarianceReward(rho=0.04).score([0, 10, 20], [0.5, 0.25, 0.25])
+    4.75
     """
 
     criterion = "mean_variance"
@@ -222,8 +290,8 @@ class MeanVarianceReward(BuiltInReward):
 
     def _kernel(self, setup: SolverSetup) -> Any:
         if self.rho < _LEAST_PRICE:
-            return kernels.new_expectation(setup.profits)
-        return kernels.VariancePenalty(kernels.new_moments(setup.profits), 1.0, self.rho)
+            return new_expectation(setup.profits)
+        return VariancePenalty(new_moments(setup.profits), 1.0, self.rho)
 
 
 class _RatioReward(BuiltInReward):
@@ -242,14 +310,22 @@ class _RatioReward(BuiltInReward):
         self.gamma2 = 2 * epsilon**-0.5 + self._spread_constant * _power(epsilon, -1.5)
 
     def _kernel(self, setup: SolverSetup) -> Any:
-        moments = kernels.new_moments(setup.profits, self.target if self._downside_only else None)
-        return kernels.new_ratio(moments, self.target, self.epsilon, setup)
+        moments = new_moments(setup.profits, self.target if self._downside_only else None)
+        return new_ratio(moments, self.target, self.epsilon, setup)
 
 
 class SharpeReward(_RatioReward):
-    """U = (μ − τ) / √(ε + σ²), for the mean and variance of one customer's profit.
+    """The Sharpe ratio: U = (μ − τ) / √(ε + σ²), for one customer's mean profit and its variance.
 
-    τ is the `target`, and `epsilon` > 0 keeps U finite. It is quasiconvex only at values ≥ 0.
+    Source: Xi, Tao and Zhou (AAAI 2021). It is quasiconvex only at values ≥ 0, so where no
+    assortment reaches the target, their guarantee stops, and a large problem is solved inexactly.
+
+    Args:
+      target: τ ≥ 0, the profit that is wanted from one customer.
+      epsilon: ε > 0, which keeps U finite.
+
+    >>> SharpeReward(target=3, epsilon=12.25).score([0, 10, 20], [0.5, 0.25, 0.25])
+    0.5
     """
 
     criterion = "sharpe"
@@ -258,9 +334,17 @@ class SharpeReward(_RatioReward):
 
 
 class SortinoReward(_RatioReward):
-    """U = (μ − τ) / √(ε + E[((τ − X)₊)²]), for one customer's profit X and its mean μ.
+    """The Sortino ratio: U = (μ − τ) / √(ε + E[((τ − X)₊)²]), for a customer's profit X of mean μ.
 
-    τ is the `target`, and `epsilon` > 0 keeps U finite. It is quasiconvex only at values ≥ 0.
+    Source: Xi, Tao and Zhou (AAAI 2021). It is quasiconvex only at values ≥ 0, so where no
+    assortment reaches the target, their guarantee stops, and a large problem is solved inexactly.
+
+    Args:
+      target: τ ≥ 0, the profit that is wanted from one customer.
+      epsilon: ε > 0, which keeps U finite.
+
+    >>> SortinoReward(target=4, epsilon=8).score([0, 10, 20], [0.5, 0.25, 0.25])
+    0.875
     """
 
     criterion = "sortino"
@@ -268,7 +352,9 @@ class SortinoReward(_RatioReward):
     _spread_constant = 1
 
 
-class _PeriodReward(BuiltInReward):
+class PeriodReward(BuiltInReward):
+    """What CVaR and VaR over a period share: U = μ − k·√(σ²/n + s²μ²)."""
+
     defaults: ClassVar = {"alpha": 0.5, "customers": None}
     options = ("swing",)
     alpha = _parameter("alpha")
@@ -293,22 +379,28 @@ class _PeriodReward(BuiltInReward):
 
     def _kernel(self, setup: SolverSetup) -> Any:
         if self.swing >= self.swing_limit:
-            return kernels.new_expectation(np.zeros(len(setup.profits)))
+            return new_expectation(np.zeros(len(setup.profits)))
         if self._price < _LEAST_PRICE:
-            return kernels.new_expectation(setup.profits)
+            return new_expectation(setup.profits)
         swing = self.swing * math.sqrt(self.customers)
-        return kernels.DeviationPenalty(kernels.new_moments(setup.profits), self._price, swing)
+        return DeviationPenalty(new_moments(setup.profits), self._price, swing)
 
 
-class PeriodCvarReward(_PeriodReward):
-    """CVaR of the average profit over n `customers`, by the normal approximation.
+class PeriodCvarReward(PeriodReward):
+    """CVaR of the average profit over a period's customers, by the normal approximation.
 
-    U = μ − k·√(σ²/n + s²μ²) with k = φ(Φ⁻¹(α)) / α. The `swing` s is the share by which
-    traffic and demand together vary from one period to the next, as a standard deviation. From
-    s = 1/k on, U is 0. It needs some tens of sales in a period, and has no γ₂.
+    U = μ − k·√(σ²/n + s²μ²) with k = φ(Φ⁻¹(α)) / α, where
+    μ and σ² are the mean and variance of one customer's profit.
+    It needs some tens of sales in a period. It is not in the paper, and has no γ₂.
 
-    >>> round(PeriodCvarReward(0.5, 100, swing=0.075).score([0, 2], [0.5, 0.5]), 4)
-    0.9003
+    Args:
+      alpha: α in (0, 1], the share of worst periods, and not a confidence level.
+      customers: n, how many come in a period.
+      swing: s, the share by which traffic and demand together vary from one period to the next,
+        as a standard deviation. From s = 1/k on, U is 0.
+
+    >>> round(PeriodCvarReward(0.5, customers=100).score([0, 10, 20], [0.5, 0.25, 0.25]), 3)
+    6.838
     """
 
     criterion = "period_cvar"
@@ -319,11 +411,21 @@ class PeriodCvarReward(_PeriodReward):
         super().__init__(alpha, customers, deviations, swing)
 
 
-class PeriodValueAtRiskReward(_PeriodReward):
-    """VaR of the average profit over n `customers`, by the normal approximation.
+class PeriodValueAtRiskReward(PeriodReward):
+    """VaR of the average profit over a period's customers, by the normal approximation.
 
-    U = μ − k·√(σ²/n + s²μ²) with k = −Φ⁻¹(α), for α ≤ 0.5. The `swing` s is as in
-    `PeriodCvarReward`. It needs some tens of sales in a period, and has no γ₂.
+    U = μ − k·√(σ²/n + s²μ²) with k = −Φ⁻¹(α), where
+    μ and σ² are the mean and variance of one customer's profit.
+    It needs some tens of sales in a period. It is not in the paper, and has no γ₂.
+
+    Args:
+      alpha: α in (0, 0.5], the share of worst periods, and not a confidence level.
+      customers: n, how many come in a period.
+      swing: s, the share by which traffic and demand together vary from one period to the next,
+        as a standard deviation. From s = 1/k on, U is 0.
+
+    >>> round(PeriodValueAtRiskReward(0.05, customers=100).score([0, 10, 20], [0.5, 0.25, 0.25]), 3)
+    6.136
     """
 
     criterion = "period_var"
@@ -351,3 +453,25 @@ CRITERIA: dict[str, type[BuiltInReward]] = {
         PeriodValueAtRiskReward,
     )
 }
+
+
+def make_reward(criterion: str, **parameters: Any) -> BuiltInReward:
+    """Make a built-in criterion by name. Parameters left out take their flags' defaults.
+
+    Args:
+      criterion: a key of `CRITERIA`, such as "mean", "cvar" or "period_cvar".
+      parameters: the arguments of that criterion's class, by keyword.
+
+    >>> make_reward("mean_cvar", alpha=0.1)
+    MeanCvarReward(alpha=0.1, weight=0.5)
+    """
+    if criterion not in CRITERIA:
+        raise InputError(f"The criterion is {criterion!r}; expected one of {', '.join(CRITERIA)}.")
+    cls: Any = CRITERIA[criterion]
+    for name, value in parameters.items():
+        if name not in (*cls.defaults, *cls.options):
+            raise InputError(
+                f"{name} is {value!r}, but the criterion {criterion} does not take it; it takes "
+                f"{' and '.join(cls.defaults) or 'no parameter'}."
+            )
+    return cls(**{**cls.defaults, **parameters})

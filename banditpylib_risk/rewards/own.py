@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk import _kernels as kernels
-from banditpylib_risk._kernels import Closure, OwnScore, Question, SolverSetup, UserClosure
+from banditpylib_risk._kernels.criteria import (
+    OwnScore,
+    Question,
+    SolverSetup,
+    new_expectation,
+    new_question,
+)
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.machinery.user_code import UserClosure
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.overrides import behaves_as
@@ -69,7 +76,7 @@ class CustomReward(_NamedReward):
             "score", score, arguments, self._parameters
         )
         self._name = checks.name(name, f"custom_{user_functions.name_of(score).strip('<>')}")
-        user_functions.warn_if_slow(score, self._closure(kernels.new_question(1)).obstacle())
+        user_functions.warn_if_slow(score, self._closure(new_question(1)).obstacle())
 
     @property
     def function(self) -> Callable[..., float]:
@@ -90,12 +97,12 @@ class CustomReward(_NamedReward):
         """Score an assortment at the preferences and profits that were set."""
         if self._is_stale():
             CompiledReward.set_revenues(self, self.revenues)  # Drops the scorer that was kept.
-            self._is_stale = self._closure(kernels.new_question(1)).watch_globals()
+            self._is_stale = self._closure(new_question(1)).watch_globals()
         return super().calc(assortment)
 
     @functools.cached_property
     def _is_stale(self) -> Callable[[], bool]:
-        return self._closure(kernels.new_question(1)).watch_globals()
+        return self._closure(new_question(1)).watch_globals()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: each for name, each in super().__getstate__().items() if name != "_is_stale"}
@@ -104,8 +111,8 @@ class CustomReward(_NamedReward):
         given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
         return UserClosure(self._function, _CALL, given, self.parameters, size=question.size)
 
-    def _kernel(self, setting: SolverSetup) -> OwnScore:
-        question = kernels.new_question(len(setting.profits))
+    def _kernel(self, setup: SolverSetup) -> OwnScore:
+        question = new_question(len(setup.profits))
         complaint = Closure(_complain, (self.label, question))
         return OwnScore(self._closure(question), complaint, question)
 
@@ -140,8 +147,8 @@ class ExpectedUtilityReward(_NamedReward):
         # A table of utilities that was kept could be out of date.
         return float(weights @ self._utilities(self.revenues[outcomes]) / weights.sum())
 
-    def _kernel(self, setting: SolverSetup) -> Any:
-        return kernels.new_expectation(self._utilities(setting.profits))
+    def _kernel(self, setup: SolverSetup) -> Any:
+        return new_expectation(self._utilities(setup.profits))
 
     def _check_scale(self, profits: Floats) -> None:
         self._utilities(profits)

@@ -1,7 +1,8 @@
 """HiGHS, in a child process that is started on first use and then kept.
 
 Some of its steps grow as the square of the products, and look neither at the clock nor for an
-interrupt: a knapsack of 30,000 overruns a limit of 1 s by far. Only a process can be ended then.
+interrupt: a knapsack of 30,000 takes 7 s or more at a limit of 1 s, through highspy and through
+`scipy.optimize.milp` alike. Only a process can be ended then.
 """
 
 import atexit
@@ -20,7 +21,6 @@ from banditpylib_risk.errors import RunError
 from banditpylib_risk.solvers import highs_worker
 
 OPTIMAL, OUT_OF_TIME, INFEASIBLE = "kOptimal", "kTimeLimit", "kInfeasible"
-_BY_COLUMN = _MINIMISE = 1
 
 
 class Answer(NamedTuple):
@@ -54,7 +54,7 @@ class _Worker:
     def is_usable(self) -> bool:
         return self._owner == os.getpid() and self._process.poll() is None
 
-    def ask(self, *question: object) -> Answer:
+    def ask(self, **question: object) -> Answer:
         try:
             pickle.dump(question, self._process.stdin)
             self._process.stdin.flush()
@@ -96,12 +96,17 @@ def minimise(
     except IndexError:
         worker = _Worker()
     matrix, count = matrix.tocsc(), matrix.shape[1]
-    spare = np.full(count - len(costs), np.inf)
-    shape = count, len(least), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0
-    bounds = np.zeros(count), np.r_[np.ones(len(costs)), spare], least, most
-    costs = np.pad(costs, (0, len(spare)))
-    entries = matrix.indptr, matrix.indices, matrix.data
-    answer = worker.ask(options, *shape, costs, *bounds, *entries, np.full(count, int(whole)))
+    answer = worker.ask(
+        options=options,
+        costs=np.pad(costs, (0, count - len(costs))),
+        upper=np.where(np.arange(count) < len(costs), 1.0, np.inf),
+        least=least,
+        most=most,
+        starts=matrix.indptr,
+        rows=matrix.indices,
+        weights=matrix.data,
+        whole=whole,
+    )
     _idle.append(worker)
     if answer.status.endswith("Error"):
         raise RunError(f"HiGHS failed on the shelf rules' program, with {answer.status}.")

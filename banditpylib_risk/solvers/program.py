@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._kernels import Exchange, Rows
+from banditpylib_risk._kernels.rules import Rows
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.solvers import highs
@@ -20,15 +20,16 @@ _WORTH_REDUCING, _WORTH_PRESOLVING = 50, 1000  # The least products, and the mos
 
 
 class Program:
-    """Called by the kernel, it improves the exchange's shelf, and returns 1 if that is the best."""
+    """Called by the kernel, it improves the shelf `best`, and returns 1 if no better is left.
 
-    def __init__(
-        self, rows: Rows, terms: Floats, exchange: Exchange, row_of_sizes: int | None
-    ) -> None:
-        self._row_of_sizes = row_of_sizes
-        self._rows, self._terms, self._exchange = rows, terms, exchange
-        self._has_overfilled = False
-        self.allow(TIME_LIMIT)
+    `best`, `best_size` and `target` are shared with the kernel, whose `Rules` describe them.
+    """
+
+    def __init__(self, rows: Rows, terms: Floats, row_of_sizes: int | None, seconds: float) -> None:
+        self._rows, self._terms, self._row_of_sizes = rows, terms, row_of_sizes
+        self.best, self.best_size = np.zeros(len(terms), np.int64), np.zeros(1, np.int64)
+        self.target, self._has_overfilled = np.zeros(1), False
+        self.allow(seconds)
 
     def allow(self, seconds: float) -> None:
         """Give the calls that follow this much time in all."""
@@ -38,7 +39,7 @@ class Program:
         start, terms = time.monotonic(), self._terms[:-1]
         self._deadline = start + self._seconds_left
         try:
-            return float(self._improve(terms) if self._exchange.size[0] else self._find_any(terms))
+            return float(self._improve(terms) if self.best_size[0] else self._find_any(terms))
         finally:
             self._seconds_left -= time.monotonic() - start
 
@@ -71,10 +72,10 @@ class Program:
             shown, proven = self._solve(costs, certain, free)
             if shown is None:
                 return proven
-            if terms[shown].sum() > terms[self._exchange.best[: self._exchange.size[0]]].sum():
+            if terms[shown].sum() > terms[self.best[: self.best_size[0]]].sum():
                 self._keep(shown)
             # A huge term that the rules bar would drown the others' differences.
-            widest = _WIDEST_RANGE * max(np.abs(terms[shown]).max(), abs(self._exchange.target[0]))
+            widest = _WIDEST_RANGE * max(np.abs(terms[shown]).max(), abs(self.target[0]))
             if not proven or not 0 < _WIDEST_RANGE * widest < np.abs(costs[free]).max(initial=0):
                 return proven
             costs = terms.clip(-widest, widest)
@@ -95,7 +96,7 @@ class Program:
         prices = np.where(np.isfinite(limits), -scale * found.prices, 0.0)
         net, rents = terms - prices @ self._matrix, prices * np.nan_to_num(limits)
         rounding = 1e-13 * (np.abs(rents).sum() + net[net > 0].sum())
-        gap = rents.sum() + net[net > 0].sum() + rounding - self._exchange.target[0]
+        gap = rents.sum() + net[net > 0].sum() + rounding - self.target[0]
         return net > gap, np.abs(net) <= gap if gap > 0 else None
 
     def _solve(self, costs: Floats, certain: Mask, free: Mask) -> tuple[Mask | None, bool]:
@@ -126,12 +127,13 @@ class Program:
             matrix = sparse.vstack([matrix, barred[None]])
             least, most = np.r_[least, -math.inf], np.r_[most, taken.sum() - 1]
 
-    def _minimise(self, costs: Floats, *rows: Any, whole: bool) -> highs.Answer:
+    def _minimise(
+        self, costs: Floats, matrix: Any, least: Floats, most: Floats, *, whole: bool
+    ) -> highs.Answer:
         presolve = "on" if whole and len(costs) <= _WORTH_PRESOLVING else "off"
         seconds = max(self._deadline - time.monotonic(), 1e-3)
-        return highs.minimise(
-            costs, *rows, whole=whole, time_limit=seconds, presolve=presolve, mip_rel_gap=0.0
-        )
+        options = {"time_limit": seconds, "presolve": presolve, "mip_rel_gap": 0.0}
+        return highs.minimise(costs, matrix, least, most, whole=whole, **options)
 
     def _keeps_rows(self, shown: Mask) -> bool:
         used = self._matrix @ shown.astype(float)
@@ -139,7 +141,7 @@ class Program:
 
     def _keep(self, shown: Mask) -> None:
         shelf = np.r_[np.flatnonzero(shown), len(shown)]
-        self._exchange.best[: len(shelf)], self._exchange.size[0] = shelf, len(shelf) - 1
+        self.best[: len(shelf)], self.best_size[0] = shelf, len(shelf) - 1
 
 
 def _in_digits(matrix: Any, least: Floats, most: Floats, row: int) -> tuple[Any, Floats, Floats]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk import _kernels as kernels
 from banditpylib_risk._choice import ChoiceModel, Logit
-from banditpylib_risk._kernels import Closure, Search, positions, scoring, solving, workspace
+from banditpylib_risk._kernels import positions, search, solving, workspace
+from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support.checks import Ints
 
 # Each pair is for solving once, and again and again.
@@ -20,7 +20,7 @@ _MOST_WORDS = 64  # Of a model's closure.
 
 
 class BestShelf(NamedTuple):
-    """Ids in display order, or by falling profit. The rest is as in `Solution`."""
+    """A `Solution` in order: its ids by display position, or else by falling profit."""
 
     shelf: tuple[int, ...]
     value: float
@@ -40,13 +40,13 @@ def new_search(
     repeated: bool,
     in_python: bool,
     ordered: bool = False,
-) -> Search:
+) -> search.Search:
     """The search under the logit, with as much effort as the case allows."""
     products, limit, moves = len(work.profits) - 1, work.card_limit, _MOST_MOVES[repeated]
-    assortments = kernels.count_assortments(products, limit, _MOST_ENUMERATED[repeated], ordered)
+    assortments = search.count_assortments(products, limit, _MOST_ENUMERATED[repeated], ordered)
     if ordered:
         moves = max(_MOST_ORDERS[repeated] // min(limit, 100) ** 2 // (10 if in_python else 1), 4)
-    return scoring.new_search(work, scorer, assortments, moves, recalls=repeated and not in_python)
+    return search.new_search(work, scorer, assortments, moves, recalls=repeated and not in_python)
 
 
 class ModelSearch:
@@ -62,32 +62,30 @@ class ModelSearch:
         self,
         work: workspace.Workspace,
         products: Ints,
-        search: Search,
+        logit_search: search.Search,
         solve_logit: Closure,
         repeated: bool,
         ordered: bool,
     ) -> None:
         self._work, self._products, self._solve_logit = work, products, solve_logit
-        self._repeated, self._ordered, self._memory = repeated, ordered, search.memory
+        self._repeated, self._ordered, self._memory = repeated, ordered, logit_search.memory
         self._assignment = positions.new_assignment(np.ones(len(products)), work.card_limit)
         # The kernels call whatever is copied into these words, so they are bound only once.
         self._weigher = np.zeros(_MOST_WORDS, np.int64)
-        shelf = work.candidate, work.candidate_size
-        scorer = scoring.score_with_tie_break(
-            search.scorer, search.memory, work.profits, work.preferences, *shelf
+        shelf, size = work.candidate, work.candidate_size
+        scorer = search.score_with_tie_break(
+            logit_search.scorer, logit_search.memory, work.profits, work.preferences, shelf, size
         )
-        value = scoring.weigh_and_score(self._weigher, scorer)
+        value = search.weigh_and_score(self._weigher, scorer)
         if ordered:
             value = positions.score_in_best_order(
-                self._assignment, value, search.memory, work.profits, *shelf
+                self._assignment, value, logit_search.memory, work.profits, shelf, size
             )
         nearest = self._assignment.preferences
-        self._search = search._replace(
+        self._search = logit_search._replace(
             value=value, scorer=scorer, is_logit=False, preferences=nearest, recalls=False
         )
-        self._arrays = *shelf, work.preferences, self._assignment.boosts
-        by_rank = np.arange(len(products))
-        self._logit_weigher = Logit(nearest).weigher(by_rank, *self._arrays)
+        self._logit_weigher = self._weigher_of(Logit(nearest), np.arange(len(products)))
         self._improve = solving.maximiser(self._search, work)
         self._best_mean = positions.best_mean_in_order(self._assignment, work)
 
@@ -101,10 +99,10 @@ class ModelSearch:
             assignment.by_weight[:] = (-assignment.weights).argsort(kind="stable")
             if is_mean and is_logit and not math.isnan(mean := self._best_mean()):
                 return BestShelf(self._ids(self._order()), mean, exact=True, flat=False)
-        weigher = self._logit_weigher if is_logit else model.weigher(self._products, *self._arrays)
+        weigher = self._logit_weigher if is_logit else self._weigher_of(model, self._products)
         self._weigher[: len(weigher.words)] = weigher.words
-        memory[scoring.LOWEST], memory[scoring.HIGHEST] = math.inf, -math.inf
-        memory[scoring.EVERY_ORDER], memory[scoring.TIES_BY_MEAN] = exact, exact or quick
+        memory[search.LOWEST], memory[search.HIGHEST] = math.inf, -math.inf
+        memory[search.EVERY_ORDER], memory[search.TIES_BY_MEAN] = exact, exact or quick
         if exact:
             may_be_flat, best = self._improve() < 0, self._scored()
         elif quick:
@@ -115,10 +113,16 @@ class ModelSearch:
             if self._ordered and not math.isnan(self._best_mean()):
                 starts.add(self._scored())
             peak = max(map(self._climb, [max(starts)] if self._repeated else sorted(starts)))
-            memory[scoring.TIES_BY_MEAN] = True
+            memory[search.TIES_BY_MEAN] = True
             best = self._climb(peak)
-        flat = may_be_flat and memory[scoring.LOWEST] == memory[scoring.HIGHEST]
+        flat = may_be_flat and memory[search.LOWEST] == memory[search.HIGHEST]
         return BestShelf(self._ids(best.ranks), best.value, exact, bool(flat))
+
+    def _weigher_of(self, model: ChoiceModel, products: Ints) -> Closure:
+        work, boosts = self._work, self._assignment.boosts
+        return model.weigher(
+            products, work.candidate, work.candidate_size, work.preferences, boosts
+        )
 
     def _starts(self, scales: tuple[float, ...], rounds: int) -> tuple[set[_Scored], bool]:
         """Return the logit's best shelves, and whether it was flat at every scale.
@@ -155,7 +159,7 @@ class ModelSearch:
         work = self._work
         work.candidate[: len(work.shelf)] = work.shelf
         work.candidate_size[0] = work.state[workspace.SIZE]
-        return _Scored(self._search.value(), self._memory[scoring.TIE_BREAK], self._order())
+        return _Scored(self._search.value(), self._memory[search.TIE_BREAK], self._order())
 
     def _order(self) -> tuple[int, ...]:
         size, assignment = self._work.state[workspace.SIZE], self._assignment

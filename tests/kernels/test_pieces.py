@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from banditpylib_risk._kernels.constraints.selection import keep_largest
-from banditpylib_risk._kernels.customers import cumulate, position_of
-from banditpylib_risk._kernels.machinery.closures import Bindable
+from banditpylib_risk._kernels.constraints import keep_largest
+from banditpylib_risk._kernels.loop import cumulate, position_of
+from banditpylib_risk._kernels.machinery.closures import Bindable, unpack
 from banditpylib_risk._kernels.machinery.lanes import all_of, lanes_at, sum_of
-from banditpylib_risk._kernels.machinery.packing import unpack
 
 
 def bound_to(function):

@@ -10,7 +10,7 @@ from banditpylib_risk import rewards
 from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import ObservedScore, label_of, make_reward
-from banditpylib_risk.rewards.lookup import as_built_in
+from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers import best_assortment
 from tests import reference
 

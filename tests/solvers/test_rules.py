@@ -15,17 +15,10 @@ from scipy import sparse
 from banditpylib_risk import rewards
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.rewards import CvarReward, MeanReward
-from banditpylib_risk.solvers import (
-    Group,
-    ShelfRules,
-    Solver,
-    best_assortment,
-    constraints_by_ids,
-    constraints_for,
-    highs,
-    without_impossible_demands,
-)
-from banditpylib_risk.solvers.constraint import Constraint
+from banditpylib_risk.solvers import Group, ShelfRules, best_assortment, feasibility, highs
+from banditpylib_risk.solvers.feasibility import without_impossible_demands
+from banditpylib_risk.solvers.rules import constraints_by_ids, constraints_for
+from banditpylib_risk.solvers.solver import Solver
 from tests import reference
 from tests.reference import close
 from tests.support import DATA, needs_data
@@ -86,7 +79,7 @@ def test_pins_and_groups_stay_exact_from_any_incumbent(criterion, products, limi
         v = np.r_[1, rng.random(products)]
         for _ in range(20):
             v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
-            found = solver.solve_at(v, tidy=False)
+            found = solver.best(v, quick=True)
             assert found.exact
             assert close(found.value, reference.values(reward, v, r, shown[keeps]).max())
 
@@ -98,10 +91,10 @@ def test_swaps_keep_the_rules_come_close_and_never_claim_too_much():
         if (keeps := reference.allowed(rules, shown)).any():
             solver = Solver(MeanReward(), r, 5, repeated=True, rules=constraints_for(rules, 12))
             found, best = (
-                solver.solve_at(v),
+                solver.best(v),
                 reference.values(MeanReward(), v, r, shown[keeps]).max(),
             )
-            assert reference.keeps(rules, 12, found.assortment)
+            assert reference.keeps(rules, 12, found.shelf)
             assert not found.exact or close(found.value, best)
             shares.append(found.value / best)
     assert np.mean(shares) > 0.995
@@ -223,12 +216,12 @@ def test_shelves_that_overfill_by_a_hair_are_not_barred_one_by_one(monkeypatch):
 
 
 def test_a_large_conflict_is_explained_in_few_tries(monkeypatch):
-    tries, find = [], Constraint.find_shelf
-    monkeypatch.setattr(Constraint, "find_shelf", lambda *a: tries.append(1) or find(*a))
+    tries, find = [], feasibility._can_hold
+    monkeypatch.setattr(feasibility, "_can_hold", lambda *a: tries.append(1) or find(*a))
     rules = ShelfRules(exclude=range(1, 1001), groups=IDLE)
     with pytest.raises(InputError, match=r"no product to show: exclude 1; .* and 950 more\.$"):
         best_assortment(MeanReward(), *reference.synthetic(0, 1000), 3, rules=rules)
-    assert len(tries) < 150
+    assert 0 < len(tries) < 150
 
 
 def test_a_name_that_is_not_unicode_is_escaped():

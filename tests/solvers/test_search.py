@@ -9,7 +9,9 @@ import pytest
 from banditpylib_risk import rewards
 from banditpylib_risk._choice import Curve, Kinds, Logit, Rankings, shelf_scorer
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.solvers import Solver, best_assortment, constraints_for, search
+from banditpylib_risk.solvers import best_assortment, search
+from banditpylib_risk.solvers.rules import constraints_for
+from banditpylib_risk.solvers.solver import Solver
 from tests import reference
 from tests.reference import close
 

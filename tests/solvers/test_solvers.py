@@ -57,7 +57,7 @@ def test_stays_exact_from_any_incumbent(criterion):
         v = np.r_[1, rng.random(products)]
         for _ in range(25):
             v[1:] = np.clip(v[1:] + rng.normal(0, rng.choice([0.01, 0.4]), products), 0, 2)
-            assert close(solver.solve_at(v).value, reference.values(reward, v, r, shown).max())
+            assert close(solver.best(v).value, reference.values(reward, v, r, shown).max())
 
 
 @pytest.mark.parametrize("alpha", [0.03, 0.1, 0.5, 0.95])
@@ -237,7 +237,7 @@ def test_a_broad_optimum_among_many_thresholds_is_found_from_any_incumbent(alpha
     solver = Solver(reward, r, limit, repeated=True)
     for slope in rng.uniform(2, 6, 12):
         v = np.r_[1, 10 * np.exp(-slope * r[1:])]
-        assert close(solver.solve_at(v).value, reference.values(reward, v, r, shown).max())
+        assert close(solver.best(v).value, reference.values(reward, v, r, shown).max())
 
 
 def test_the_best_single_product_of_a_large_catalogue_is_found():
@@ -284,5 +284,5 @@ def test_an_answer_does_not_depend_on_the_calls_before_it(criterion):
     for _ in range(40):
         v = np.r_[1, rng.choice([0, 0.1, 0.5], 20)]
         r = np.r_[0, rng.uniform(0.1, 1, 20).round(rng.integers(1, 4))]
-        fresh = Solver(reward, r, 4, repeated=False).solve_at(v)
-        assert best_assortment(reward, v, r, 4) == fresh
+        fresh = Solver(reward, r, 4, repeated=False).best(v)
+        assert best_assortment(reward, v, r, 4) == (fresh.value, set(fresh.shelf), *fresh[2:])

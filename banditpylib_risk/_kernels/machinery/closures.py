@@ -6,19 +6,246 @@ takes no arguments and returns a float: what varies between calls lies in its ar
 whether from compiled code or from Python, passes through the kernels above it.
 """
 
+import ctypes
 import functools
+import operator
+import struct
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.typing import signature
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from banditpylib_risk._kernels.machinery.jit import cached, entry, inlined, kernel, require_compiler
-from banditpylib_risk._kernels.machinery.packing import WORD, pack, pointer_type
 from banditpylib_risk._support.checks import Ints
+
+# A flat array as bound kernels see it: an address and a length.
+#
+# A NumPy array is seven words, and each index is tested for its sign. A span compiles and runs much
+# faster. It offers `len`, and indices and slices that are not negative. Nothing is checked.
+
+
+class Span(types.Type):
+    """numba's type of a span."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"span({dtype})")
+
+
+@register_model(Span)
+class _SpanLayout(models.StructModel):
+    def __init__(self, manager: Any, span: Span) -> None:
+        super().__init__(
+            manager, span, [("data", types.CPointer(span.dtype)), ("size", types.intp)]
+        )
+
+
+def make_span(context: Any, builder: Any, span: Span, address: Any, size: Any) -> Any:
+    """Emit the code that makes a span."""
+    made = cgutils.create_struct_proxy(span)(context, builder)
+    made.data, made.size = builder.bitcast(address, made.data.type), size
+    return made._getvalue()
+
+
+@intrinsic
+def flattened(typing: Any, matrix: Any) -> Any:
+    """A matrix's rows, one after another, as a span."""
+    span = Span(matrix.dtype)
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, arguments[0])
+        rows, columns = cgutils.unpack_tuple(builder, array.shape)
+        return make_span(context, builder, span, array.data, builder.mul(rows, columns))
+
+    return span(matrix), emit
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return signature(types.intp, *arguments) if isinstance(arguments[0], Span) else None
+
+
+@infer_global(operator.getitem)
+class _Reading(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        span, index = arguments
+        if isinstance(span, Span) and isinstance(index, types.Integer):
+            return signature(span.dtype, span, types.intp)
+        if isinstance(span, Span) and isinstance(index, types.SliceType) and not index.has_step:
+            return signature(span, span, index)
+        return None
+
+
+@infer_global(operator.setitem)
+class _Writing(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        span, index, _ = arguments
+        if isinstance(span, Span) and isinstance(index, types.Integer):
+            return signature(types.none, span, types.intp, span.dtype)
+        return None
+
+
+def _element(builder: Any, span: Any, index: Any) -> Any:
+    return builder.gep(builder.extract_value(span, 0), [index], inbounds=True)
+
+
+def _tagged(builder: Any, access: Any, dtype: Any) -> Any:
+    """Tell the compiler that spans of different types never overlap."""
+    module = builder.module
+    root = module.add_metadata(["spans"])
+    kind = module.add_metadata([str(dtype), root, ir.IntType(64)(0)])
+    access.set_metadata("tbaa", module.add_metadata([kind, kind, ir.IntType(64)(0)]))
+    return access
+
+
+@lower_builtin(len, Span)
+def _length(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    return builder.extract_value(arguments[0], 1)
+
+
+@lower_builtin(operator.getitem, Span, types.intp)
+def _read(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    value = _tagged(builder, builder.load(_element(builder, *arguments)), call.return_type)
+    return context.data_model_manager[call.return_type].from_data(builder, value)
+
+
+@lower_builtin(operator.setitem, Span, types.intp, types.Any)
+def _write(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    span, index, value = arguments
+    stored = context.data_model_manager[call.args[2]].as_data(builder, value)
+    _tagged(builder, builder.store(stored, _element(builder, span, index)), call.args[2])
+    return context.get_dummy_value()
+
+
+@lower_builtin(operator.getitem, Span, types.SliceType)
+def _slice(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+    span, part = arguments[0], context.make_helper(builder, call.args[1], arguments[1])
+    size = builder.extract_value(span, 1)
+    stop = builder.select(builder.icmp_signed("<", part.stop, size), part.stop, size)
+    start = _element(builder, span, part.start)
+    return make_span(context, builder, call.return_type, start, builder.sub(stop, part.start))
+
+
+# Laying a function's arguments out as 64-bit words, and reading them back in compiled code.
+#
+# A number is stored as itself, an array as its address and shape, and a tuple as its parts in turn.
+# Arrays must be writable. Nothing is owned, so whoever keeps the words must keep the arguments too.
+
+_NO_BYTES: Any = ctypes.c_char * 0
+HEADER = 2  # The words before the arguments, which say what to call.
+WORD = ir.IntType(64)
+_GENERATOR_FUNCTIONS = ("next_uint64", "next_uint32", "next_double")
+
+
+def pack(value: Any, words: list[int]) -> Hashable:
+    """Append a value's words, and return a description of its layout."""
+    if isinstance(value, np.ndarray):
+        # Four times as fast as `value.ctypes.data`, and it refuses an array with gaps.
+        words.append(ctypes.addressof(_NO_BYTES.from_buffer(value)))
+        words += value.shape
+        return np.ndarray, value.dtype, value.ndim
+    if isinstance(value, tuple):
+        return tuple, type(value), *[pack(part, words) for part in value]
+    if isinstance(value, float):
+        words.extend(struct.unpack("q", struct.pack("d", value)))
+        return types.float64
+    if isinstance(value, int | np.integer | np.bool_):
+        words.append(int(value))
+        return types.boolean if isinstance(value, bool | np.bool_) else types.int64
+    if isinstance(value, np.random.Generator):
+        bits = value.bit_generator.ctypes
+        words.append(bits.state_address)
+        for name in _GENERATOR_FUNCTIONS:
+            words.append(ctypes.cast(getattr(bits, name), ctypes.c_void_p).value or 0)
+        return numba.typeof(value)
+    return pack(value.words, words)  # A closure inside a closure.
+
+
+@functools.cache
+def pointer_type(layout: Hashable, *, spans: bool) -> Any:
+    """The type of a pointer to words of this layout. `spans` makes flat arrays into spans."""
+
+    def type_of(part: Any) -> Any:
+        if not isinstance(part, tuple):
+            return part
+        if part[0] is tuple:
+            return types.BaseTuple.from_types(list(map(type_of, part[2:])), part[1])
+        _, dtype, dimensions = part
+        if spans and dimensions == 1:
+            return Span(numba.from_dtype(dtype))
+        return types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+    return types.CPointer(type_of(layout))
+
+
+@intrinsic
+def unpack(typing: Any, pointer: Any) -> Any:
+    """Return the arguments that a closure was made with."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        words, taken = builder.bitcast(arguments[0], WORD.as_pointer()), [HEADER]
+
+        def next_word() -> Any:
+            word = builder.load(builder.gep(words, [WORD(taken[0])]))
+            # Lets the compiler load each word where it is needed, and not all at the start.
+            word.set_metadata("invariant.load", builder.module.add_metadata([]))
+            taken[0] += 1
+            return word
+
+        return _emit_value(context, builder, pointer.dtype, next_word)
+
+    return pointer.dtype(pointer), emit
+
+
+def _emit_value(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        parts = [_emit_value(context, builder, part, next_word) for part in kind]
+        return context.make_tuple(builder, kind, parts)
+    if isinstance(kind, Span):
+        address = builder.inttoptr(next_word(), cgutils.voidptr_t)
+        return make_span(context, builder, kind, address, next_word())
+    if isinstance(kind, types.Array):
+        return _emit_array(context, builder, kind, next_word)
+    if isinstance(kind, types.NumPyRandomGeneratorType):
+        return _emit_generator(context, builder, kind, next_word)
+    if kind == types.float64:
+        return builder.bitcast(next_word(), ir.DoubleType())
+    return context.cast(builder, next_word(), types.int64, kind)
+
+
+def _emit_array(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]) -> Any:
+    array, element = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+    data = builder.inttoptr(next_word(), element.as_pointer())
+    shape, steps = [next_word() for _ in range(kind.ndim)], [WORD(context.get_abi_sizeof(element))]
+    for length in shape[:0:-1]:
+        steps.append(builder.mul(steps[-1], length))
+    context.populate_array(
+        array, data=data, shape=shape, strides=steps[::-1], itemsize=steps[0], meminfo=None
+    )
+    return array._getvalue()
+
+
+def _emit_generator(context: Any, builder: Any, kind: Any, next_word: Callable[[], Any]) -> Any:
+    bits = cgutils.create_struct_proxy(types.NumPyRandomBitGeneratorType("bit_generator"))(
+        context, builder
+    )
+    bits.state_address = bits.state = next_word()
+    for name in _GENERATOR_FUNCTIONS:
+        setattr(bits, f"fnptr_{name}", next_word())
+    generator = cgutils.create_struct_proxy(kind)(context, builder)
+    generator.bit_generator = bits._getvalue()
+    return generator._getvalue()
+
+
+# Making closures, and calling them.
 
 _WORDS = types.CPointer(types.int64)
 

@@ -6,26 +6,36 @@ calls are made both ways and compared: the first `_FIRST_CHECKS` in a process, a
 whenever the input is longer than before, and calls 1, 8, 64 and so on of each closure.
 """
 
+import dis
 import functools
 import inspect
 import itertools
+import linecache
+import random
+import re
 import types
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 
-from banditpylib_risk._kernels.machinery.closures import Closure, address_of, call_python
+from banditpylib_risk._kernels.machinery.closures import (
+    Closure,
+    address_of,
+    call_python,
+    pack,
+    pointer_type,
+    unpack,
+)
 from banditpylib_risk._kernels.machinery.comparison import State, run_both
-from banditpylib_risk._kernels.machinery.obstacles import array_defaults, explain, hidden_state
-from banditpylib_risk._kernels.machinery.packing import pack, pointer_type, unpack
-from banditpylib_risk._kernels.machinery.snapshots import Snapshot
 from banditpylib_risk._support import user_functions
-from banditpylib_risk._support.bytecode import reads_keywords
+from banditpylib_risk._support.bytecode import ATTRIBUTE_READS, names_in, reads_keywords
 from banditpylib_risk._support.checks import Ints
-from banditpylib_risk._support.fingerprints import Hasher
+from banditpylib_risk._support.fingerprints import Hasher, is_library
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
@@ -238,3 +248,152 @@ def _number(returned: Any) -> float:
         return float(returned)
     except (TypeError, ValueError):
         raise InputError(f"A score is {returned!r}; expected one number.") from None
+
+
+# Copies of a user's function that no later change to a global variable reaches.
+
+
+class Snapshot:
+    """A function with copies of the helpers, arrays and modules of the user's that it reads.
+
+    numba takes globals for constants, yet only points at a large array, and a helper with `@njit`
+    keeps the values of its first call. Compiling a snapshot gives them all today's values for good.
+
+    Args:
+      function: a plain function.
+      prepare: is applied to the copy of each plain function, such as to compile it.
+    """
+
+    def __init__(self, function: FunctionType, prepare: Callable[[Any], Any] = lambda f: f) -> None:
+        self._home, self._prepare = function.__module__, prepare
+        self._bindings: list[tuple[Callable[[], Any], Any]] = []
+        self._arrays: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self.copies: dict[Any, Any] = {}  # By the original function, the outermost first.
+        self.function = self._function(function, function, prepare)
+
+    def is_stale(self) -> bool:
+        """Whether the original would now read other values."""
+        return any(read() is not value for read, value in self._bindings) or any(
+            original.tobytes() != kept.tobytes() for original, kept in self._arrays.values()
+        )
+
+    def _function(self, key: Any, function: FunctionType, prepare: Callable[[Any], Any]) -> Any:
+        if key in self.copies:
+            return self.copies[key]
+        scope, cells = dict(function.__globals__), [CellType() for _ in function.__closure__ or ()]
+        code = function.__code__
+        copy = FunctionType(code, scope, None, function.__defaults__, tuple(cells))
+        copy.__kwdefaults__ = function.__kwdefaults__
+        self.copies[key] = prepare(copy)
+        attributes = frozenset(names_in(code, *ATTRIBUTE_READS))
+        for name in scope.keys() & names_in(code, "LOAD_GLOBAL"):
+            scope[name] = self._read(lambda n=name: function.__globals__.get(n), attributes)
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self._read(lambda c=original: c.cell_contents, attributes)
+        return self.copies[key]
+
+    def _jitted(self, helper: Any) -> Any:
+        """Compile anew as the user's decorator says, but check indices."""
+        is_new = helper not in self.copies
+        options = {**helper.targetoptions, "boundscheck": True, "parallel": False}
+        copy = self._function(helper, helper.py_func, numba.jit(locals=helper.locals, **options))
+        if is_new and not helper._can_compile:  # Its signatures were given, and convert numbers.
+            for signature in helper.nopython_signatures:
+                copy.compile(signature)
+            copy.disable_compile()
+        return copy
+
+    def _read(self, read: Callable[..., Any], attributes: frozenset[str]) -> Any:
+        self._bindings.append((read, value := read()))
+        return self._copy(value, attributes)
+
+    def _copy(self, value: Any, attributes: frozenset[str]) -> Any:
+        if isinstance(value, np.ndarray):
+            return self._arrays.setdefault(id(value), (value, value.copy("K")))[1]
+        if isinstance(value, tuple) and (type(value) is tuple or hasattr(value, "_make")):
+            return getattr(value, "_make", tuple)(self._copy(each, attributes) for each in value)
+        if isinstance(value, FunctionType) and self._is_users(value.__module__):
+            return self._function(value, value, self._prepare)
+        if is_jitted(value) and self._is_users(value.__module__):
+            return self._jitted(value)
+        if isinstance(value, ModuleType) and self._is_users(value.__name__):
+            module = ModuleType(value.__name__)
+            for name in attributes & vars(value).keys():
+                # Leaving the name out ends the descent where modules import each other.
+                member = self._read(lambda n=name: vars(value).get(n), attributes - {name})
+                setattr(module, name, member)
+            return module
+        return value
+
+    def _is_users(self, module: str | None) -> bool:
+        return module == self._home or not is_library(module)
+
+
+# Saying where, and why, a user's function cannot be compiled.
+
+_GLOBAL_STATES = ("numba_get_np_random_state", "numba_get_py_random_state")
+# What numba says, and what the user can do about it.
+_ADVICE = {
+    "invalid type in signature|VAR_KEYWORD": "name each parameter as an argument, in place of **",
+    "Resolution failure(?s:.*)NumPyRandomGenerator": (
+        "compiled draws take no arrays, so loop over the products"
+    ),
+    "readonly array|Cannot lower constant of type 'NumPyRandom": (
+        "it keeps state outside `parameters`, where no trial resets it and no seed reaches it"
+    ),
+}
+
+
+def array_defaults(function: FunctionType) -> dict[str, Any]:
+    """The arguments whose default is an array, which numba would freeze."""
+    given = inspect.signature(function, follow_wrapped=False).parameters.values()
+    return {each.name: each.default for each in given if isinstance(each.default, np.ndarray)}
+
+
+def explain(error: Exception, own: Sequence[FunctionType]) -> str:
+    """numba's message, cut down to its first cause and the first line of the user's in it."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = (line.strip() for line in text.splitlines())
+    causes = (line for line in lines if line and not line.startswith("Failed in "))
+    first = next(causes, type(error).__name__).strip("-:. ")[:200]
+    cause = next((advice for sign, advice in _ADVICE.items() if re.search(sign, text)), first)
+    # numba writes a place as `File "path", line 7` or as `path (7)`.
+    for match in re.finditer(r'File "(.+?)", line (\d+)|(\S+) \((\d+)(?::\d+)?\)', text):
+        name, number = re.split(r"[/\\]", match[1] or match[3])[-1], int(match[2] or match[4])
+        for each in own:
+            code = each.__code__
+            if code.co_filename.endswith(name) and number >= code.co_firstlineno:
+                return f"{_place(each, number)}: {cause}"
+    return f"{_place(own[0])}: {cause}"
+
+
+def hidden_state(compiled: Mapping[Any, Any]) -> str | None:
+    """State that is not among the arguments, where no check sees it. The helpers come after."""
+    for index, (original, dispatcher) in reversed(list(enumerate(compiled.items()))):
+        function = getattr(original, "py_func", original)
+        if index > 0 and array_defaults(function):
+            return f"{_place(function)}: a helper's default array would be frozen, so pass it in"
+        for signature in dispatcher.overloads:
+            if any(state in dispatcher.inspect_llvm(signature) for state in _GLOBAL_STATES):
+                cause = "no seed would reach a global generator, so draw from the argument `random`"
+                return f"{_place(function, _line_of_global_draw(function))}: {cause}"
+    return None
+
+
+def _line_of_global_draw(function: FunctionType) -> int | None:
+    lines, line, named = dict(dis.findlinestarts(function.__code__)), None, None
+    for step in dis.get_instructions(function):
+        line = lines.get(step.offset, line)
+        if step.opname == "LOAD_GLOBAL":
+            named = function.__globals__.get(step.argval)
+        else:
+            named = np.random if named is np and step.argval == "random" else None
+        if named is np.random or named is random:
+            return line
+    return None
+
+
+def _place(function: FunctionType, line: int | None = None) -> str:
+    path, line = function.__code__.co_filename, line or function.__code__.co_firstlineno
+    source = linecache.getline(path, line).strip()
+    return f"line {line} of {path}" + (f", `{source}`" if source else "")

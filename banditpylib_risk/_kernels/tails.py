@@ -1,30 +1,29 @@
-"""Maximising (1 − w)·mean + w·CVaR under any constraint, by a search over CVaR's threshold.
-
-That value is the maximum over η of E[(1 − w)X + w·min(X, η)/α] − wη(1/α − 1), which lies at a
-profit or at 0. For one η the problem is linear. Between two thresholds, min(r, η) lies under a
-line in η, so if no shelf wins at either end with those lines in its place, none wins between.
-The search clears such stretches from the lowest threshold up, and passes over the incumbent's VaR,
-which is settled first. With the line that is exact at the lower end, a stretch takes one question.
-The last solve's stretches mostly serve again. A small catalogue needs none: all of its thresholds
-are bounded side by side.
-"""
+"""Criteria of the lower tail, under any constraint: mean-CVaR, CVaR and VaR."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.constraints.interface import (
+from banditpylib_risk._kernels.constraints import (
     OWN_LEVEL,
+    SLOTS,
     best_try,
     ceilings,
     find_rival,
+    is_plain,
     next_slot,
     reach_for,
 )
-from banditpylib_risk._kernels.criteria.interface import expectation, maximise, score, value_of
-from banditpylib_risk._kernels.criteria.tails import tail_of_any_share
-from banditpylib_risk._kernels.machinery.jit import implements, inlined
+from banditpylib_risk._kernels.criteria import (
+    count_losses,
+    expectation,
+    maximise,
+    nth_worst,
+    score,
+    value_of,
+)
+from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
 from banditpylib_risk._kernels.machinery.lanes import WIDTH, lanes_at, put_lanes
 from banditpylib_risk._kernels.workspace import (
     MARGIN,
@@ -35,6 +34,62 @@ from banditpylib_risk._kernels.workspace import (
     total_over,
 )
 from banditpylib_risk._support.checks import Floats, Ints
+
+# P(X ≤ x) = α does occur, and must not be decided by the order of summation.
+QUANTILE_SLACK = 1.0 - 1e-12
+NEARLY_ALL = 0.99
+
+
+@inlined
+def lower_tail(
+    alpha: float, profits: Floats, weights: Floats, outcomes: Ints, count: int
+) -> tuple[float, float]:
+    """Return VaR and CVaR at level `alpha`."""
+    tail = alpha * total_over(weights, outcomes, count)
+    losses = count_losses(profits, outcomes, count)
+    below = earned = 0.0
+    outcome = 0
+    for nth in range(count):
+        outcome = nth_worst(outcomes, count, losses, nth)
+        weight = weights[outcome]
+        if nth == count - 1 or (below + weight >= tail * QUANTILE_SLACK and weight > 0.0):
+            break
+        below += weight
+        earned += weight * profits[outcome]
+    return profits[outcome], (earned + (tail - below) * profits[outcome]) / tail
+
+
+@kernel
+def tail_of_any_share(
+    alpha: float, profits: Floats, weights: Floats, outcomes: Ints, count: int
+) -> tuple[float, float]:
+    """Like `lower_tail`, but for α near 1 it takes the best outcomes away.
+
+    Summing from below would lose a rare, large profit in the rounding of all the rest.
+    """
+    if alpha <= NEARLY_ALL:
+        return lower_tail(alpha, profits, weights, outcomes, count)
+    total, losses = total_over(weights, outcomes, count), count_losses(profits, outcomes, count)
+    spared, earned, quantile, found = (1.0 - alpha) * total, 0.0, 0.0, False
+    for nth in range(count - 1, -1, -1):
+        outcome = nth_worst(outcomes, count, losses, nth)
+        kept = max(weights[outcome] - spared, 0.0)
+        spared = max(spared - weights[outcome], 0.0)
+        earned += kept * profits[outcome]
+        if kept > 0.0 and not found:
+            quantile, found = profits[outcome], True
+    return quantile, earned / (alpha * total)
+
+
+# Maximising (1 − w)·mean + w·CVaR under any constraint, by a search over CVaR's threshold.
+#
+# That value is the maximum over η of E[(1 − w)X + w·min(X, η)/α] − wη(1/α − 1), which lies at a
+# profit or at 0. For one η the problem is linear. Between two thresholds, min(r, η) lies under a
+# line in η, so if no shelf wins at either end with those lines in its place, none wins between. The
+# search clears such stretches from the lowest threshold up, and passes over the incumbent's VaR,
+# which is settled first. With the line that is exact at the lower end, a stretch takes one
+# question. The last solve's stretches mostly serve again. A small catalogue needs none: all of its
+# thresholds are bounded side by side.
 
 _MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
 _FEW = 16  # Products.
@@ -63,9 +118,15 @@ def levels_of(profits: Floats) -> Floats:
 
 def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
     levels = levels_of(profits)
-    counters = np.zeros(len(levels), np.int64), np.zeros(2, np.int64)
-    padded = np.concatenate([levels[: _FEW + 1], np.zeros(WIDTH)])
-    return TailMix(alpha, weight, levels, *counters, padded, np.empty(WIDTH * _FEW))
+    return TailMix(
+        alpha=alpha,
+        weight=weight,
+        levels=levels,
+        slots=np.zeros(len(levels), np.int64),
+        memory=np.zeros(2, np.int64),
+        padded_levels=np.concatenate([levels[: _FEW + 1], np.zeros(WIDTH)]),
+        lanes=np.empty(WIDTH * _FEW),
+    )
 
 
 @inlined
@@ -80,7 +141,7 @@ def _threshold_and_value(
 
 
 @implements(score, TailMix)
-def _score(mix: TailMix, profits: Floats, weights: Floats, outcomes: Ints, count: int) -> float:
+def _score_mix(mix: TailMix, profits: Floats, weights: Floats, outcomes: Ints, count: int) -> float:
     return _threshold_and_value(mix, profits, weights, outcomes, count)[1]
 
 
@@ -263,7 +324,7 @@ def _clear_stretches(
 
 
 @implements(maximise, TailMix)
-def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
+def _maximise_mix(mix: TailMix, work: Workspace, size: int) -> int:
     levels = mix.levels
     size, eta, value = _climb(mix, work, size)
     # CVaR alone is at most its threshold. Otherwise the first stretch has no lower end.
@@ -274,3 +335,66 @@ def _maximise(mix: TailMix, work: Workspace, size: int) -> int:
         size, value = _clear_stretches(mix, work, size, near, value, eta)
     is_flat = mix.weight == 1.0 and value == 0.0 and levels[len(levels) - 1] == 0.0
     return -size if is_flat else size
+
+
+# VaR, which is at least x exactly when Σ vᵢ (α − [rᵢ < x]) is positive, with buying nothing.
+
+
+class ValueAtRisk(NamedTuple):
+    alpha: float
+    levels: Floats  # The distinct profits, falling.
+    last: Ints  # The level that the last solve reached.
+
+
+def new_value_at_risk(alpha: float, profits: Floats) -> ValueAtRisk:
+    return ValueAtRisk(alpha, levels_of(profits), np.zeros(1, np.int64))
+
+
+@implements(score, ValueAtRisk)
+def _score_var(
+    var: ValueAtRisk, profits: Floats, weights: Floats, outcomes: Ints, count: int
+) -> float:
+    return lower_tail(var.alpha, profits, weights, outcomes, count)[0]
+
+
+@inlined
+def _try_level(var: ValueAtRisk, work: Workspace, level: int, size: int) -> int:
+    """Adopt the shelf that is surest to reach this level and return its size, or return 0."""
+    threshold, v = var.levels[level], work.preferences
+    harm = 1.0 - 1.0 / (var.alpha * QUANTILE_SLACK)
+    reach = reach_for(work, work.profits, var.levels[level + 1])
+    for rank in range(reach):
+        work.terms[rank] = v[rank] * (1.0 if work.profits[rank] >= threshold else harm)
+    needed = -harm if threshold > 0.0 else -1.0
+    doubt = 1e-9 * (1.0 + math.fabs(needed))  # Within this, the formula has the last word.
+    picked = find_rival(work, reach, size, needed - doubt, 1 + level % (SLOTS - 1))
+    if picked == 0:
+        return 0
+    is_sure = total_over(work.terms, work.candidate, picked) > needed + doubt and is_plain(
+        work.constraint
+    )
+    if not is_sure and value_of(var, work, work.candidate, picked) < threshold:
+        return 0
+    adopt(work.candidate, work.shelf, picked)
+    return picked
+
+
+@implements(maximise, ValueAtRisk)
+def _maximise_var(var: ValueAtRisk, work: Workspace, size: int) -> int:
+    """Search outwards from the last level. Learners keep the spare products that this leaves:
+    they cost nothing, and make up for preferences that were overestimated.
+    """
+    lowest = len(var.levels) - 1  # Every shelf reaches it.
+    missed, reached = -1, lowest
+    level, stride = min(var.last[0], lowest - 1), 1
+    while reached - missed > 1:
+        picked = _try_level(var, work, level, size)
+        if picked > 0:
+            reached, size, level = level, picked, level - stride
+        else:
+            missed, level = level, level + stride
+        stride *= 2
+        if not missed < level < reached:
+            level, stride = (missed + reached) // 2, lowest
+    var.last[0] = reached
+    return size if reached < lowest else -size

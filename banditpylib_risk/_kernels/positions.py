@@ -5,13 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.constraints.interface import allows
-from banditpylib_risk._kernels.constraints.selection import keep_largest
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, heed_interrupt
+from banditpylib_risk._kernels.constraints import allows, keep_largest
+from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, heed_interrupt, unpack
 from banditpylib_risk._kernels.machinery.jit import inlined, kernel
-from banditpylib_risk._kernels.machinery.packing import unpack
-from banditpylib_risk._kernels.search.scoring import EVERY_ORDER, Standing, ask, beats, rise
-from banditpylib_risk._kernels.workspace import SIZE, adopt
+from banditpylib_risk._kernels.search import EVERY_ORDER, Standing, ask, beats, rise
+from banditpylib_risk._kernels.workspace import SIZE, adopt, insert_each
 from banditpylib_risk._support.checks import Floats, Ints
 
 _NUDGE = 1e-5
@@ -33,9 +31,16 @@ class Assignment(NamedTuple):
 
 
 def new_assignment(preferences: Floats, card_limit: int) -> Assignment:
-    ranks, positions, by_weight, trial = np.zeros((4, card_limit), np.int64)
-    weights, (boosts, slopes) = np.ones(card_limit), np.ones((2, len(preferences)))
-    return Assignment(ranks, positions, weights, by_weight, preferences, boosts, slopes, trial)
+    return Assignment(
+        ranks=np.zeros(card_limit, np.int64),
+        positions=np.zeros(card_limit, np.int64),
+        weights=np.ones(card_limit),
+        by_weight=np.zeros(card_limit, np.int64),
+        preferences=preferences,
+        boosts=np.ones(len(preferences)),
+        slopes=np.ones(len(preferences)),
+        trial=np.zeros(card_limit, np.int64),
+    )
 
 
 @kernel
@@ -54,11 +59,7 @@ def _sort_falling(keys: Floats, ranks: Ints, count: int, target: Ints) -> None:
     gap = count
     while gap > 1:
         gap = gap // 3 if gap > 16 else 1
-        for start in range(gap, count):
-            rank, place = target[start], start
-            while place >= gap and keys[target[place - gap]] < keys[rank]:
-                target[place], place = target[place - gap], place - gap
-            target[place] = rank
+        insert_each(target, count, keys, gap)
 
 
 @kernel

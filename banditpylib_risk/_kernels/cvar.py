@@ -16,17 +16,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.constraints.card_limit import (
+from banditpylib_risk._kernels.constraints import (
     incumbent_stands,
     least_term,
     pick_beside_incumbent,
+    reach_for,
 )
-from banditpylib_risk._kernels.constraints.interface import reach_for
-from banditpylib_risk._kernels.criteria.interface import SolverSetup, maximise, score
-from banditpylib_risk._kernels.criteria.tails import NEARLY_ALL, lower_tail
-from banditpylib_risk._kernels.criteria.thresholds import TailMix, new_tail_mix
+from banditpylib_risk._kernels.criteria import SolverSetup, maximise, score
 from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
 from banditpylib_risk._kernels.machinery.lanes import WIDTH, all_of, lanes_at, sum_of
+from banditpylib_risk._kernels.tails import NEARLY_ALL, TailMix, lower_tail, new_tail_mix
 from banditpylib_risk._kernels.workspace import (
     MARGIN,
     Workspace,

@@ -1,1 +1,0 @@
-"""Which assortments may be shown."""

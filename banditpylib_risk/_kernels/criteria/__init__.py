@@ -1,1 +1,0 @@
-"""Scoring a distribution, and finding the shelf that scores highest."""

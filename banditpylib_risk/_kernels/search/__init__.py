@@ -1,1 +1,0 @@
-"""The general search, for a criterion or a choice model that has no exact method."""
