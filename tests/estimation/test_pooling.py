@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation import code_features, feature_columns, fit_prior
+from banditpylib_risk.learners.features import code_features, feature_columns
+from banditpylib_risk.learners.regression import fit_prior
 from tests.support import run_python
 
 
@@ -105,11 +106,11 @@ def test_a_new_category_is_average_and_a_wild_number_is_kept_near_the_rest():
     assert later.matrix.tolist() == [[0.5, -0.5, 0], [0, 0, 1]]
 
 
-def test_importing_estimation_loads_neither_scipy_nor_pandas():
+def test_importing_the_learners_loads_neither_scipy_nor_pandas():
     code = (
         "import sys; sys.modules['banditpylib'] = None;"  # The host imports pandas itself.
         "import numba; before = set(sys.modules);"  # It asks SciPy for its version.
-        "import banditpylib_risk.retail.estimation;"
+        "import banditpylib_risk.learners.regression;"
         "print({'scipy', 'pandas'} & {name.split('.')[0] for name in set(sys.modules) - before})"
     )
     assert run_python("-c", code).stdout == "set()\n"

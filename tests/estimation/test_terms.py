@@ -6,14 +6,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from banditpylib_risk.retail.estimation import (
-    Pool,
-    Visits,
-    check_fit,
-    fit_visits,
-    pool,
-    uncertainty,
-)
+from banditpylib_risk.retail.estimation import likelihood
+from banditpylib_risk.retail.estimation.check import check_fit
+from banditpylib_risk.retail.estimation.fit import fit_visits
+from banditpylib_risk.retail.estimation.pooled import Pool, pool
+from banditpylib_risk.retail.estimation.visits import Visits
 
 SHELF = 3
 
@@ -84,7 +81,7 @@ def test_purchases_alone_give_the_effects_but_no_levels():
 def test_sampled_errors_with_terms_are_close_to_inverted_ones(monkeypatch):
     log = simulate(100, 10_000)
     exact = fit_visits(log)
-    monkeypatch.setattr(uncertainty, "MOST_INVERTED", 10)
+    monkeypatch.setattr(likelihood, "MOST_INVERTED", 10)
     sampled = fit_visits(log)
     assert 0 < np.median(abs(sampled.errors / exact.errors - 1)) < 0.03
     assert sampled.coefficients["price"] == pytest.approx(exact.coefficients["price"], rel=1e-4)

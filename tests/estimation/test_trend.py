@@ -2,14 +2,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from banditpylib_risk.retail.estimation import (
-    SLOT_STARTS,
-    code_features,
-    feature_columns,
-    fit_slot_weights,
-    fit_trend,
-    slots_of,
-)
+from banditpylib_risk.learners.features import code_features, feature_columns
+from banditpylib_risk.learners.regression import fit_trend
+from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, fit_slot_weights, slots_of
 
 X = np.random.default_rng(0).normal(size=(1000, 2))
 DESIGN = code_features(feature_columns(X), len(X))

@@ -59,8 +59,8 @@ def test_the_curves_own_customers_are_forecast_truly_where_the_logit_is_not():
     assert curve.value == pytest.approx(profit(curve.assortment), rel=0.02)
     assert curve.gain.lower <= profit(curve.assortment) - profit(TODAY) <= curve.gain.upper
     assert not logit.gain.lower <= profit(logit.assortment) - profit(TODAY) <= logit.gain.upper
-    assert (curve.model.fit_check.is_poor, curve.fit_check.is_poor) == (False, True)
-    for key in "preferences", "coefficients", "fit_check":
+    assert (curve.model.fit_check.is_poor, logit.model.fit_check.is_poor) == (False, True)
+    for key in "preferences", "coefficients":
         assert getattr(curve, key) == getattr(logit, key)
 
 

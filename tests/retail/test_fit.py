@@ -1,5 +1,6 @@
 import importlib.util
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,21 @@ from scipy import optimize
 
 from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.advice.fit import fit_log
-from banditpylib_risk.retail.estimation import uncertainty
+from banditpylib_risk.retail.estimation import likelihood
+from banditpylib_risk.retail.estimation.fit import fit_visits
+from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
+from benchmarks import logs
 from tests.retail.logs import indicators, simulate, to_long
 from tests.support import DATA, needs_data, run_python
 
 
 def wide(*rows):
     return pd.DataFrame(rows, columns=["shown", "chosen", "count"])
+
+
+def fit_log(log):
+    return fit_visits(read_log(log, ReadingOptions()))
 
 
 def test_two_sales_in_ten_visits_give_a_quarter():
@@ -78,14 +85,14 @@ def test_sampled_errors_are_close_to_inverted_ones(monkeypatch, scale, groups, s
     log = simulate(truth, 6000, seed=2, sizes=(4, 4), groups=groups)
     log = log if share is None else log.dropna()
     exact = retail.fit_preferences(log, no_purchase_share=share)["log_preference_se"]
-    monkeypatch.setattr(uncertainty, "MOST_INVERTED", 10)
+    monkeypatch.setattr(likelihood, "MOST_INVERTED", 10)
     sampled = retail.fit_preferences(log, no_purchase_share=share)["log_preference_se"]
     assert 0 < (sampled / exact - 1).abs().median() < tolerance
 
 
 def test_plausible_preferences_have_the_fitted_spread_and_correlation():
     log = wide(("a|b", "a", 4000), ("a|b", "b", 2000), ("a|b", "", 1000), ("c", "", 200))
-    a, b, c = fit_log(log, ReadingOptions()).estimates.plausible(np.arange(3), 500).preferences
+    a, b, c = fit_log(log).estimates.plausible(np.arange(3), 500).preferences
     # Both share the error of the 1,000 visits that bought nothing.
     variances = 1 / 4000 + 1 / 1000, 1 / 2000 + 1 / 1000
     assert [np.median(a), np.median(b)] == pytest.approx([4, 2], rel=0.01)
@@ -95,7 +102,7 @@ def test_plausible_preferences_have_the_fitted_spread_and_correlation():
 
 
 def test_exposures_agree_with_the_fit():
-    fit = fit_log(simulate(np.array([0.5, 1, 2.0]), 300, seed=3), ReadingOptions())
+    fit = fit_log(simulate(np.array([0.5, 1, 2.0]), 300, seed=3))
     assert fit.purchases / fit.exposures == pytest.approx(fit.preferences, rel=1e-9)
 
 
@@ -169,8 +176,8 @@ def test_a_frame_may_have_other_names_labels_and_an_index():
     log = pd.DataFrame(
         {"Chid": [1, 1, 2, 2, 3, 3], "alt": [7, 0] * 3, "choice": [1, 0, 0, 1, 0, 1]}
     ).set_index(["Chid", "alt"])
-    names = {"visit": "chid", "product": "alt", "chosen": "choice"}
-    fit = retail.fit_preferences(log, columns=names, no_purchase_labels=[0])
+    names = {"visit_column": "chid", "product_column": "alt", "chosen_column": "choice"}
+    fit = retail.fit_preferences(log, no_purchase_labels=[0], **names)
     assert fit[["product", "preference"]].to_numpy().tolist() == [[7, pytest.approx(0.5)]]
 
 
@@ -186,7 +193,7 @@ def test_rows_marked_as_not_shown_do_not_count():
     ("log", "options", "message"),
     [
         ([1, 2], {}, "is a list; expected a pandas data frame"),
-        (pd.DataFrame({"a": [1]}), {}, r"name it with columns=\{"),
+        (pd.DataFrame({"a": [1]}), {}, r"name it with \w+_column="),
         (wide(), {}, "no rows"),
         (wide(("a", "", 0)), {}, "no visit left"),
         (wide(("a|b", "a|b", 1)), {}, "index 0: .* baskets='split'"),
@@ -208,16 +215,23 @@ def test_importing_retail_loads_no_matplotlib():
     assert run_python("-c", code).stdout == "False\n"
 
 
-def test_quick_benchmark_covers_the_truth_and_agrees_with_xlogit():
-    from benchmarks import logs
-
+@pytest.fixture(scope="module")
+def quick_benchmark():
     table, closing = logs.report(quick=True).split("\n\n")
-    rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+    return [line.strip("| ").split(" | ") for line in table.splitlines()[2:]], closing
+
+
+def test_the_quick_benchmarks_intervals_cover_the_truth(quick_benchmark):
+    rows, _ = quick_benchmark
     sizes = [["CSV", "10,000"], ["CSV", "100,000"], ["Parquet", "100,000"]]
     assert [row[2:4] for row in rows[:6]] == sizes * 2
     assert all(92 < float(row[-1].rstrip("%")) < 98 for row in rows[:6])
-    if importlib.util.find_spec("xlogit"):
-        assert [row[0] for row in rows[6:]] == ["ours", "xlogit"]
-        assert all(float(word[:-1]) < 0.1 for word in closing.split() if word.endswith("%"))
-    else:
-        assert "not installed" in closing
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("xlogit"), reason="needs xlogit")
+def test_the_fit_agrees_with_xlogit(quick_benchmark):
+    rows, closing = quick_benchmark
+    assert [row[0] for row in rows[6:]] == ["ours", "xlogit"]
+    differences = [float(each) for each in re.findall(r"([\d.e+-]+)%", closing)]
+    assert len(differences) == 2
+    assert max(differences) < 0.1

@@ -7,15 +7,20 @@ variance follow, and a scaled χ² with the same two gives the p-value (Satterth
 Under the curve, the variance of a cell's shelf noise is added to its denominator.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse, special
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.retail.estimation.fit import Fit, Model
-from banditpylib_risk.retail.estimation.likelihood import Point
-from banditpylib_risk.retail.estimation.noise import spreads
+from banditpylib_risk.retail.estimation.curve import (
+    FittedCurve,
+    noise_spreads,
+)
+from banditpylib_risk.retail.estimation.fit import Fit
+from banditpylib_risk.retail.estimation.model import (
+    Model,
+)
 from banditpylib_risk.retail.estimation.terms import indicators
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
 
@@ -25,6 +30,7 @@ _ENOUGH_SALES = 0.5  # The share of purchases that shelves must cover to be the 
 _MOST_ENTRIES = 1_000_000
 _PAIRED_PRODUCTS, _MOST_PAIRED_VISITS, _MOST_PAIRS = 24, 30_000, 4_000_000
 _MOST_COLUMNS = 250
+_USUAL_NOISE = 0.35  # Real people stay below this τ. The check lets no more than that pass.
 
 
 class Check(NamedTuple):
@@ -42,19 +48,10 @@ class Check(NamedTuple):
     predicted: Floats
 
 
-class Expectation(NamedTuple):
-    """What the curve expects in the logit's place: each visit's chance of a purchase, and noise."""
-
-    point: Point
-    rates: Floats
-    purchase: Callable[[Floats], Floats]
-    shelf_noise: float
-
-
 class _Outcomes:
     """What could happen in some visits: each entry of their shelves, and then buying nothing."""
 
-    def __init__(self, model: Model, curve: Expectation | None, visits: Ints) -> None:
+    def __init__(self, model: Model, curve: FittedCurve | None, visits: Ints) -> None:
         self.model, log = model, model.likelihood.visits
         sizes, local = np.diff(log.starts)[visits], np.arange(len(visits))
         offsets = np.repeat(log.starts[visits] - (sizes.cumsum() - sizes), sizes)
@@ -73,10 +70,10 @@ class _Outcomes:
         if curve is not None:
             rates = curve.rates[visits]
             refusals = np.bincount(owners, weights) * (1 - rates) / rates
-            odds, shares = spreads(weights, owners, curve.purchase)
+            odds, shares = noise_spreads(weights, owners, curve.shape.purchase)
             of_sales = np.hypot(shares, (odds * (1 - rates))[owners])
-            self.noise = curve.shelf_noise * np.append(of_sales, odds * rates)
-        weights = np.append(weights, refusals * (model.setting.no_purchase_share is None))
+            self.noise = min(curve.shelf_noise, _USUAL_NOISE) * np.append(of_sales, odds * rates)
+        weights = np.append(weights, refusals * (model.no_purchase_share is None))
         self.chances = weights / np.bincount(self.visit, weights)[self.visit]
         self.expected = self.counts[self.visit] * self.chances
 
@@ -88,9 +85,8 @@ class _Outcomes:
 
     def absorbed(self, cells: Any) -> tuple[Floats, bool]:
         """Return a root of the covariance of the cells' fitted counts, and if it is exact."""
-        from scipy import sparse
-
-        (likelihood, point, _, root), bought = self.model, slice(len(self.entries))
+        likelihood, point = self.model.likelihood, self.model.point
+        root, bought = self.model.uncertainty.root, slice(len(self.entries))
         products = indicators(self.product[bought], len(point.preferences))
         rows = products[:, np.flatnonzero(point.preferences)]
         rows = sparse.hstack([rows, likelihood.terms.rows(self.entries, self.origins)], "csr")
@@ -104,7 +100,7 @@ class _Outcomes:
         return slopes @ root, root.shape[0] == root.shape[1]
 
 
-def check_fit(fit: Fit, curve: Expectation | None = None) -> Check | None:
+def check_fit(fit: Fit, curve: FittedCurve | None = None) -> Check | None:
     """Test the logit, or the curve, against its log. Return None where the log cannot test it."""
     if fit.model is None:
         return None
@@ -114,7 +110,7 @@ def check_fit(fit: Fit, curve: Expectation | None = None) -> Check | None:
     return _by_pair(fit, fit.model, curve) or by_shelf
 
 
-def _by_shelf(fit: Fit, model: Model, curve: Expectation | None) -> tuple[Check | None, float]:
+def _by_shelf(fit: Fit, model: Model, curve: FittedCurve | None) -> tuple[Check | None, float]:
     """Return the check, and the share of the purchases that are in cells of one product."""
     log = fit.visits
     _, shelf = np.unique(log.shelf_keys(), return_inverse=True)
@@ -138,9 +134,7 @@ def _by_shelf(fit: Fit, model: Model, curve: Expectation | None) -> tuple[Check 
     return _test(outcomes, cells, "shelves"), covered
 
 
-def _by_pair(fit: Fit, model: Model, curve: Expectation | None) -> Check | None:
-    from scipy import sparse
-
+def _by_pair(fit: Fit, model: Model, curve: FittedCurve | None) -> Check | None:
     log, size = fit.visits, min(_PAIRED_PRODUCTS, int(np.count_nonzero(fit.purchases)))
     ranks = np.full(len(log.products) + 1, -1)
     ranks[np.argsort(-fit.purchases, kind="stable")[:size]] = np.arange(size)
@@ -162,8 +156,6 @@ def _by_pair(fit: Fit, model: Model, curve: Expectation | None) -> Check | None:
 
 def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
     """`cells` has a row for each cell, with ones for its outcomes."""
-    from scipy import special
-
     cells = cells[np.flatnonzero(cells @ outcomes.expected >= _FEWEST_EXPECTED)]
     if not cells.shape[0]:
         return None
@@ -177,8 +169,8 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
     absorbed *= scale
     by_column = np.einsum("ij,ij->j", absorbed, absorbed)
     mean = (1 - (shares.power(2) @ outcomes.counts) / (expected + noise)).sum() - by_column.sum()
-    doubt = 0 if is_exact else by_column.var() * len(by_column)  # The sampling variance of `mean`.
-    if mean < _LEAST_FREEDOM + 4 * doubt**0.5:
+    variance_of_mean = 0 if is_exact else by_column.var() * len(by_column)  # From sampling.
+    if mean < _LEAST_FREEDOM + 4 * variance_of_mean**0.5:
         return None
     variance = 2 * mean  # At most, for cells that do not overlap.
     if kind == "pairs":
@@ -187,7 +179,7 @@ def _test(outcomes: _Outcomes, cells: Any, kind: str) -> Check | None:
         covariance += np.diag(noise)
         variance = 2 * ((covariance * scale * scale.T - absorbed @ absorbed.T) ** 2).sum()
     # Small counts have heavier tails than normal ones.
-    variance = variance * (1 + np.mean(0.5 / expected)) + doubt
+    variance = variance * (1 + np.mean(0.5 / expected)) + variance_of_mean
     squares = (observed - expected) ** 2
     statistic = (squares / (expected + noise)).sum()
     p_value = special.chdtrc(2 * mean**2 / variance, statistic * 2 * mean / variance)

@@ -1,26 +1,134 @@
-"""The curve that a log shows, the others that it allows, and what each logged shelf adds."""
+"""The curve, and its shelf noise.
+
+Buyers divide in proportion to v, as in the logit. With V the sum of v on the shelf, a the share of
+visitors who are in the market, and k their likeness,
+
+    P(buy) = a (1 − (1 + V / (a k))^−k).
+
+Shelf noise is how far any one shelf's sales stray from that, however many visits it has. On each
+shelf, ln v_i is off by τ·d_i·(z_i + z), for standard normal z_i and z. d_i is the share of i's
+sales when alone that the rest of the shelf takes away, so the model errs where products compete.
+A shelf's outcomes are taken as independent logarithms: the odds of a purchase, and each share.
+"""
 
 import functools
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from banditpylib_risk._choice import Curve, purchase_chance
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.retail.estimation import noise
-from banditpylib_risk.retail.estimation.check import Expectation
-from banditpylib_risk.retail.estimation.curve_fit import CurveFit
-from banditpylib_risk.retail.estimation.estimates import Errors, Estimates
-from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import Point
-from banditpylib_risk.retail.estimation.noise import Residuals
-from banditpylib_risk.retail.estimation.pooled import OwnSales, Pool
-from banditpylib_risk.retail.estimation.shapes import log_odds, total_for, with_odds_times
+from banditpylib_risk.retail.estimation.model import Estimates
 
-_LEAST_SAY, _MOST_TRIED = 0.5, 500
-_USUAL_NOISE = 0.35  # Real people stay below this τ. The check lets no more than that pass.
+_MARKET_SD, _LIKENESS_SD = 3.0, 1.5
+_POINTS, _STRIDE = 2584, 1597  # Fibonacci numbers, whose lattice covers a square evenly.
+_LEAST_LIKENESS = 0.1  # Below it, the preferences that reach a purchase rate grow astronomical.
+_NOISE_LEVELS = np.linspace(0, 0.6, 25)  # Of τ, all equally likely beforehand.
+_NUDGE = 1e-3  # In ln V, for a finite difference.
+_MOST_TRIED = 500
+_LEAST_SIGNAL = 0.5  # The variance of a shelf's noise over that of chance, for it to be well tried.
+
+
+def log_odds(chance: Any) -> Any:
+    """Return ln(p / (1 − p)), finite also at 0 and 1."""
+    return special.logit(np.clip(chance, 1e-300, 1 - 1e-15))
+
+
+def with_odds_times(chance: Any, factor: Any) -> Any:
+    """Return the chance whose odds are `factor` times as high."""
+    return chance * factor / (1 + chance * (factor - 1))
+
+
+def total_for(rate: Any, market_share: Any, likeness: Any) -> Any:
+    """Return the V at which a curve sells to `rate` of the visitors."""
+    reach = np.minimum(rate / market_share, 1 - 1e-12)
+    return market_share * likeness * np.expm1(-np.log1p(-reach) / likeness)
+
+
+class CurveLattice:
+    """Pairs (a, k) that are equally likely beforehand, for a log to weigh.
+
+    The priors are logit a ~ N(0, 3²), given that a exceeds the purchase `rate`, and
+    ln k ~ N(0, 1.5²). A log sees only how the log odds of a purchase rise with ln V. The likelihood
+    is nearly normal in those rises, and far from it in a and k. `rises[j]` has curve j's at
+    V = e^`knots` times the V that gives it `rate`.
+    """
+
+    def __init__(self, rate: float, knots: Floats) -> None:
+        self.rate, self.knots, points = rate, knots, np.arange(_POINTS)
+        above = special.ndtr(-log_odds(rate) / _MARKET_SD) * (points + 0.5) / _POINTS
+        self.market_shares = special.expit(-_MARKET_SD * special.ndtri(above))
+        above = special.ndtr(-np.log(_LEAST_LIKENESS) / _LIKENESS_SD)
+        above = above * (points * _STRIDE % _POINTS + 0.5) / _POINTS
+        self.likenesses = np.exp(-_LIKENESS_SD * special.ndtri(above))
+
+    @functools.cached_property
+    def rises(self) -> Floats:
+        pairs = self.market_shares[:, None], self.likenesses[:, None]
+        totals = total_for(self.rate, *pairs) * np.exp(self.knots)
+        return log_odds(purchase_chance(totals, *pairs)) - log_odds(self.rate)
+
+    def posterior(self, around: Floats, slopes: Floats, precision: Floats) -> Floats:
+        """Return each curve's chance, from ln L's derivatives by the rises at `around`."""
+        gaps = self.rises - around
+        return special.softmax(np.einsum("ij,ij->i", gaps, slopes - gaps @ precision / 2))
+
+    def typical(self, chances: Floats) -> int:
+        """Return the likely curve whose shape is nearest to the mean one."""
+        squares = (self.rises - chances @ self.rises) ** 2
+        distances = (squares / (chances @ squares + 1e-12)).mean(axis=1)
+        return int(np.where(chances > 0.1 * chances.max(), distances, np.inf).argmin())
+
+
+class Residuals(NamedTuple):
+    """By how much logarithms were observed above their forecasts, and with what precision."""
+
+    gaps: Floats
+    precisions: Floats
+
+    @classmethod
+    def of(cls, observed: Floats, expected: Floats) -> "Residuals":
+        """For counts. One more on both sides keeps a count of 0 finite."""
+        return cls(np.log((observed + 1) / (expected + 1)), expected + 1)
+
+    def correct(self, drift: Floats, spreads: Floats, random: np.random.Generator | None) -> Floats:
+        """Return the noise on forecasts that lie `drift` above the fit's: its mean, or draws."""
+        shares = 1 - noise_weights(spreads, self.precisions)
+        noise = 0 if random is None else random.standard_normal(drift.shape)
+        return shares * (self.gaps - drift) + spreads * np.sqrt(1 - shares) * noise
+
+
+def noise_spreads(
+    preferences: Floats, owners: Ints, purchase: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Return the standard deviations at τ = 1 of each shelf's log odds, and of each log share."""
+    totals = np.bincount(owners, preferences).clip(1e-300)
+    shares, rates = preferences / totals[owners], purchase(totals)
+    taken = (1 - shares * rates[owners] / purchase(preferences + 1e-300).clip(1e-300)).clip(0, 1)
+    slopes = (log_odds(purchase(totals * np.exp(_NUDGE))) - log_odds(rates)) / _NUDGE
+    moves = np.bincount(owners, shares * taken) ** 2 + np.bincount(owners, (shares * taken) ** 2)
+    return slopes * np.sqrt(moves), taken
+
+
+def noise_weights(spreads: Floats, precisions: Floats) -> Floats:
+    """Return the share of their precision that observations keep beside such noise."""
+    return 1 / (1 + spreads**2 * precisions)
+
+
+def noise_level(squares: Floats, information: Floats, freedom: Floats) -> float:
+    """Return τ, with τ² averaged by restricted likelihood.
+
+    `squares` are Pearson's, `information` is precision times d², and `freedom` is what the fit
+    leaves of each observation's degree of freedom.
+    """
+    inflations = (1 + level**2 * information for level in _NOISE_LEVELS)
+    logs = np.array([-(squares @ (1 / each) + freedom @ np.log(each)) / 2 for each in inflations])
+    return float(special.softmax(logs) @ _NOISE_LEVELS**2) ** 0.5
 
 
 class Shape(NamedTuple):
@@ -50,35 +158,45 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedCurve:
-    """`estimates` are on the scale of `shape`. `residuals` go by a shelf's sorted products."""
+    """The curve that a log shows, the others that it allows, and what each logged shelf adds."""
 
-    estimates: Estimates
+    estimates: Estimates  # On the scale of `shape`.
     shape: Shape
     shelf_noise: float
-    market_range: tuple[float, float]
-    residuals: dict[tuple[int, ...], Residuals]
-    expectation: Expectation
-    _shapes: list[Shape]  # Equally likely ones.
-    _changes: Floats  # For each of those, the rises less the fitted shape's.
-    _responses: Floats  # Of each product's ln v to the rises.
-    _level_error: float
+    residuals: dict[tuple[int, ...], Residuals]  # By a shelf's sorted products.
+    point: Point  # The fit in the logit's terms, which give each product's share of the buyers.
+    rates: Floats  # Each logged visit's chance of a purchase.
+    shapes: list[Shape]  # Equally likely ones.
+    changes: Floats  # For each of those, the rises less those of `shape`.
+    responses: Floats  # Of each product's ln v to the rises.
+    level_error: float  # Of the log odds of a purchase.
+
+    @property
+    def expectation(self) -> "FittedCurve":  # SHIM
+        return self
+
+    @property
+    def market_range(self) -> tuple[float, float]:
+        """The 90% interval of the share of visitors who are in the market."""
+        low, high = np.quantile([each.market_share for each in self.shapes], [0.05, 0.95])
+        return float(low), float(high)
 
     @functools.cached_property
     def well_tried(self) -> list[tuple[int, ...]]:
-        """The shelves whose own sales have a say in their forecasts, most sales first."""
+        """The shelves whose own sales correct their forecasts, most sales first."""
         sales = {shelf: each.precisions[1:].sum() for shelf, each in self.residuals.items()}
-        shelves = (shelf for shelf in sales if sales[shelf] * self.shelf_noise**2 > _LEAST_SAY)
+        shelves = (shelf for shelf in sales if sales[shelf] * self.shelf_noise**2 > _LEAST_SIGNAL)
         return heapq.nlargest(_MOST_TRIED, shelves, key=sales.__getitem__)
 
     def plausible(self, products: Ints, count: int) -> tuple[list[Shape], Floats]:
         """Return shapes, and for each the factors that it puts on plausible preferences."""
         random = np.random.default_rng(1)
-        picks = random.integers(len(self._shapes), size=count)
-        odds = np.exp(self._level_error * random.standard_normal(count))
-        shapes = [self._shapes[pick].times(each) for pick, each in zip(picks, odds, strict=True)]
+        picks = random.integers(len(self.shapes), size=count)
+        odds = np.exp(self.level_error * random.standard_normal(count))
+        shapes = [self.shapes[pick].times(each) for pick, each in zip(picks, odds, strict=True)]
         shares, likenesses, rates = np.transpose(shapes)
         scales = total_for(rates, shares, likenesses) / self.shape.total
-        return shapes, scales * np.exp(self._responses[products] @ self._changes[picks].T)
+        return shapes, scales * np.exp(self.responses[products] @ self.changes[picks].T)
 
     def with_noise(
         self,
@@ -97,10 +215,10 @@ class FittedCurve:
         if known is None and random is None:
             return chances
         places = np.append(0, 1 + order.argsort())
-        known = Residuals(*np.zeros((2, len(places)))) if known is None else known
-        spreads = noise.spreads(preferences, np.zeros_like(order), self.shape.purchase)
+        known = known or Residuals(np.zeros(len(places)), np.zeros(len(places)))
+        spreads = noise_spreads(preferences, np.zeros_like(order), self.shape.purchase)
         logs = _logarithms(chances)
-        logs += Residuals(*(part[places] for part in known)).correct(
+        logs += Residuals(known.gaps[places], known.precisions[places]).correct(
             logs - _logarithms(fitted[None]), self.shelf_noise * np.concatenate(spreads), random
         )
         odds, shares = np.exp(logs[:, :1]), np.exp(logs[:, 1:]) * (chances[:, 1:] > 0)
@@ -112,73 +230,3 @@ def _logarithms(chances: Floats) -> Floats:
     """The odds of a purchase, and each product's share of the purchases."""
     rates = chances[:, 1:].sum(axis=1, keepdims=True).clip(1e-300)
     return np.hstack([log_odds(rates), np.log((chances[:, 1:] / rates).clip(1e-300))])
-
-
-def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
-    """Fit the curve to the log of a fitted logit, which must have a purchase."""
-    assert fit.model is not None
-    found = CurveFit(fit, prior)
-    found.run()
-    shapes, (_, point, setting, root) = found.shapes, fit.model
-
-    def shape_at(index: int) -> Shape:
-        """Each curve comes with the level that goes with it."""
-        change = shapes.rises[index] - found.effects[found.of_rises]
-        level = found.level + (found.response[found.of_level] @ change)[0]
-        share, likeness = shapes.market_shares[index], shapes.likenesses[index]
-        return Shape(float(share), float(likeness), shapes.rate).times(np.exp(level))
-
-    typical = shapes.typical(found.chances)
-    picks = np.searchsorted(found.chances.cumsum(), (np.arange(200) + 0.5) / 200)
-    shape, others = shape_at(typical), list(map(shape_at, picks))
-    change = shapes.rises[typical] - found.effects[found.of_rises]
-    shift = found.response @ change
-    found.logs += shift[found.columns]
-    found.effects += np.append(shift, change)
-
-    # Preferences are for the first position, and share the doubt about the features' effects.
-    first, features = found.of_positions.start, setting.offsets.shape[1]
-    loadings = found.root
-    shared, positions = loadings[found.columns], loadings[found.of_positions] - loadings[first]
-    weights = np.exp(found.effects[found.of_positions] - found.effects[first])
-    if fit.position_weights is not None:
-        shared = shared + loadings[first]
-    of_features = setting.offsets @ root[np.count_nonzero(point.preferences) :][:features]
-    of_features = of_features if of_features.any() else of_features[:, :0]
-    is_apart = np.bincount(found.columns)[found.columns] > 1
-    errors = Errors(
-        np.arange(len(found.logs)),
-        is_apart * found.own**-0.5,
-        np.hstack([shared, of_features]),
-        np.pad(positions, [(0, 0), (0, of_features.shape[1])]),
-    )
-    estimates = prior.estimates(
-        np.exp(found.logs),
-        shape.total * np.exp(found.effects[first]),
-        errors,
-        None if fit.position_weights is None else weights,
-    )
-    responses = np.zeros((len(estimates.preferences) + 1, len(change)))
-    responses[: len(found.logs)] = found.response[found.columns]
-
-    now, repeats = found.forecast(), found.log.repeats
-    odds, shares = found.residuals(now)
-    residuals = {
-        tuple(repeats.products[members].tolist()): Residuals(
-            *(
-                np.append(whole[shelf], own[members])
-                for whole, own in zip(odds, shares, strict=True)
-            )
-        )
-        for shelf, members in enumerate(repeats.slices())
-    }
-    effects, terms = point.effects.copy(), fit.model.likelihood.terms
-    effects[terms.of_positions], effects[terms.of_periods] = found.effects[found.of_positions], 0
-    fitted = Point(shape.total * np.exp(found.logs) / setting.shifts(point), effects)
-    allowed = min(found.shelf_noise, _USUAL_NOISE)
-    expectation = Expectation(fitted, now.rates[found.showing], shape.purchase, allowed)
-    low, high = np.quantile([each.market_share for each in others], [0.05, 0.95])
-    return FittedCurve(
-        *(estimates, shape, found.shelf_noise, (float(low), float(high)), residuals, expectation),
-        *(others, shapes.rises[picks] - shapes.rises[typical], responses, found.level_error),
-    )

@@ -7,35 +7,139 @@ Preferences are relative, with ln V = 0 on the average shelf. The features' coef
 logit's, as they show in the shares, on which both models agree.
 """
 
+from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from banditpylib_risk._support.arrays import sums_by
-from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.retail.estimation import noise, uncertainty
-from banditpylib_risk.retail.estimation.demand import recent_shares
+from banditpylib_risk._support.checks import Codes, Floats, Ints
+from banditpylib_risk.retail.estimation.curve import (
+    CurveLattice,
+    FittedCurve,
+    Residuals,
+    Shape,
+    log_odds,
+    noise_level,
+    noise_spreads,
+    noise_weights,
+    with_odds_times,
+)
 from banditpylib_risk.retail.estimation.fit import Fit
-from banditpylib_risk.retail.estimation.noise import Residuals
+from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
+from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import OwnSales, Pool
-from banditpylib_risk.retail.estimation.shapes import Shapes, log_odds, with_odds_times
-from banditpylib_risk.retail.estimation.showings import showings_of
 from banditpylib_risk.retail.estimation.terms import indicators
 
+_FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
 _MOST_JOINT = 500  # Products past the bestsellers move together, and then each on its own.
 _KNOTS, _MARGIN = 32, 1.5  # The margin is in ln V, beyond the logged shelves.
 _MOST_STEPS, _LONGEST_STEP = 30, 1.0
 _SETTLED = 0.15  # The largest last step, in standard errors.
 _POSITION_SD = 0.5  # Around the logit's weights.
-_FIRST_SWING, _LEAST_SWING, _LEVEL_SD = 0.3, 0.05, 3.0
+_FIRST_STEP_SD, _LEAST_STEP_SD, _LEVEL_SD = 0.3, 0.05, 3.0
 # Demand drifts, and so do shelves. Taken as independent, periods would link the two by chance.
-_PERSISTENCE = 0.99
+_AUTOCORRELATION = 0.99
 _OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
-_FIRST_NOISE, _PROBES = 0.2, 16
+_FIRST_NOISE = 0.2
+_PROBES = 16  # For Hutchinson's estimate of the leverages.
+_DRAWS = 200  # Of the curves that a log allows.
 
 
-class Forecast(NamedTuple):
+class _Repeats(NamedTuple):
+    """The shelves that had many visits, in whatever order and period.
+
+    Each of `showings` is of the shelf `shelves`, and each of `entries` is of the member `members`.
+    A member is the product `products` on the shelf `owners`. Members come shelf by shelf.
+    """
+
+    showings: Ints
+    shelves: Ints
+    entries: Ints
+    members: Ints
+    owners: Ints
+    products: Ints
+
+    def by_shelf(self, per_showing: Floats) -> Floats:
+        return sums_by(self.shelves, per_showing[self.showings])
+
+    def by_member(self, per_entry: Floats) -> Floats:
+        return sums_by(self.members, per_entry[self.entries])
+
+    def slices(self) -> Iterator[slice]:
+        """Yield the members of each shelf."""
+        ends = np.bincount(self.owners).cumsum().tolist()
+        return map(slice, [0, *ends], ends)
+
+
+class _Showings(NamedTuple):
+    """A log with the visits merged that saw one shelf, in one order, in one period.
+
+    `visits`, `buyers` and `periods` run over the showings, and the rest over their entries.
+    `multipliers` are what the log's features did on average, against today's values of those.
+    """
+
+    visits: Floats
+    buyers: Floats
+    periods: Codes
+    owners: Ints
+    products: Ints
+    positions: Codes
+    multipliers: Floats
+    sales: Floats
+    repeats: _Repeats
+
+    def total(self, per_entry: Floats) -> Floats:
+        """Return the sum over each showing's entries."""
+        return sums_by(self.owners, per_entry)
+
+
+def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
+    """Merge a fitted log's visits. Also return the showing of each visit."""
+    terms = model.likelihood.terms
+    log, size = terms.visits, len(terms.visits.products)
+    periods = np.zeros(len(log.counts), np.int32) if terms.periods is None else terms.periods
+    positions = np.zeros_like(log.shown) if terms.positions is None else terms.positions
+    keys = log.shelf_keys(positions) + periods.astype(np.uint64)
+    _, firsts, showing = np.unique(keys, return_index=True, return_inverse=True)
+    cells, sample, entry = np.unique(
+        log.by_entry(showing) * size + log.shown, return_index=True, return_inverse=True
+    )
+    (owners, products), visits = np.divmod(cells, size), sums_by(showing, log.counts)
+    logs = model.point.effects[: len(terms.names)] @ terms.scores
+    multipliers = sums_by(entry, log.by_entry(log.counts) * np.exp(logs.clip(-50, 50)))
+    multipliers /= model.shifts[products]
+    sales = sums_by(entry, log.sales())
+    repeats = _repeats(log.shelf_keys()[firsts], purchase_rate * visits, owners, products)
+    showings = _Showings(
+        visits=visits,
+        buyers=sums_by(owners, sales),
+        periods=periods[firsts],
+        owners=owners,
+        products=products,
+        positions=positions[sample],
+        multipliers=multipliers / visits[owners].clip(1e-300),
+        sales=sales,
+        repeats=repeats,
+    )
+    return showings, showing
+
+
+def _repeats(keys: NDArray[np.uint64], sales: Floats, owners: Ints, products: Ints) -> _Repeats:
+    shelves = np.unique(keys, return_inverse=True)[1]
+    is_kept = sums_by(shelves, sales) >= _FEWEST_SALES
+    showings, entries = np.flatnonzero(is_kept[shelves]), np.flatnonzero(is_kept[shelves][owners])
+    shelves, size = (is_kept.cumsum() - 1)[shelves], products.max() + 1
+    cells, members = np.unique(
+        shelves[owners[entries]] * size + products[entries], return_inverse=True
+    )
+    return _Repeats(showings, shelves[showings], entries, members, cells // size, cells % size)
+
+
+class _Forecast(NamedTuple):
     """What the parameters expect of the log.
 
     `preferences` and `shares` run over the entries, and the rest over the showings. A showing's
@@ -50,7 +154,7 @@ class Forecast(NamedTuple):
     fractions: Floats
 
 
-class _Weighed(NamedTuple):
+class _Weighted(NamedTuple):
     """The log, with each count at the weight that its noise leaves it.
 
     `excess` is each entry's sales less its `shares` of the buyers. `surplus` is each showing's
@@ -65,15 +169,20 @@ class _Weighed(NamedTuple):
     precisions: Floats
 
 
-class CurveFit:
-    """The fit, after `run`."""
+class _Scoring:
+    """The parameters as they move.
+
+    `logs` has each product's ln v. `effects` has the others, at the slices `of_…`. The information
+    matrix has those and a column for each bestseller, and `columns` gives each product's.
+    """
 
     def __init__(self, fit: Fit, prior: Pool | OwnSales) -> None:
         assert fit.model is not None
-        likelihood, point, setting, _ = fit.model
-        terms, self._prior, self._given = likelihood.terms, prior, setting.no_purchase_share
+        self._model = model = fit.model
+        likelihood, point = model.likelihood, model.point
+        terms, self._prior, self._given_share = likelihood.terms, prior, model.no_purchase_share
         rate = (fit.purchases.sum() + 0.5) / (fit.visits.counts.sum() + 1)
-        self.log, self.showing = showings_of(fit.model, rate)
+        self.log, self.showing = _showings_of(model, rate)
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
         has_positions = terms.positions is not None
         self._usual_positions = point.effects[terms.of_positions] if has_positions else np.zeros(1)
@@ -87,7 +196,7 @@ class CurveFit:
         if has_positions:
             self._design += indicators(self.log.positions + sizes[0], self.of_rises.stop)
 
-        exposures = setting.exposures(likelihood, point) / setting.shifts(point)
+        exposures = model.exposures / model.shifts
         self.logs = np.log(
             (fit.purchases + 1) / (exposures + exposures.sum() / fit.purchases.sum())
         )
@@ -97,70 +206,137 @@ class CurveFit:
         middle = np.average(totals, weights=self.log.visits)
         self.logs -= middle
         knots = np.linspace(totals.min() - _MARGIN, totals.max() + _MARGIN, _KNOTS) - middle
-        self.shapes = Shapes(rate if self._given is None else 1 - self._given, knots)
-        self.effects[self.of_rises] = self.shapes.rises.mean(axis=0)
-        self.shelf_noise, self._swing = _FIRST_NOISE, _FIRST_SWING
-        steps = np.eye(len(self._recent)) - _PERSISTENCE * np.eye(len(self._recent), k=-1)
-        steps[0] *= (1 - _PERSISTENCE**2) ** 0.5
-        self._stiffness = steps.T @ steps  # The levels' precision, where a step's sd is 1.
+        self.lattice = CurveLattice(
+            rate if self._given_share is None else 1 - self._given_share, knots
+        )
+        self.effects[self.of_rises] = self.lattice.rises.mean(axis=0)
+        self.shelf_noise, self._step_sd = _FIRST_NOISE, _FIRST_STEP_SD
+        steps = np.eye(len(self._recent)) - _AUTOCORRELATION * np.eye(len(self._recent), k=-1)
+        steps[0] *= (1 - _AUTOCORRELATION**2) ** 0.5
+        self._ar1_precision = steps.T @ steps  # Of the periods' levels, at a step's sd of 1.
 
     @property
     def level(self) -> float:
-        """Today's log odds of a purchase on the average shelf, less those of `shapes.rate`."""
+        """Today's log odds of a purchase on the average shelf, less those of `lattice.rate`."""
         periods = np.exp(self.effects[self.of_periods])
         return float(self.effects[self.of_level][0] + np.log(self._recent @ periods))
 
-    def run(self) -> None:
-        """Take steps until the parameters and the noise have settled."""
+    def run(self) -> FittedCurve:
+        """Take steps until the parameters and the noise have settled, and return the fit."""
         for _ in range(_MOST_STEPS):
             before = self.shelf_noise
             if self._step() < _SETTLED and abs(self.shelf_noise - before) < 0.01:
                 break
+        typical, rises = self.lattice.typical(self.chances), self.lattice.rises
+        picks = np.searchsorted(self.chances.cumsum(), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+        shape, shapes = self._shape(typical), list(map(self._shape, picks))
+        # The scoring ends at the mean of the curves' rises. Move to the typical curve's own.
+        change = rises[typical] - self.effects[self.of_rises]
+        shift = self.response @ change
+        self.logs += shift[self.columns]
+        self.effects += np.append(shift, change)
 
-    def forecast(self) -> Forecast:
+        estimates, now = self._estimates(shape), self.forecast()
+        responses = np.zeros((len(estimates.preferences) + 1, _KNOTS))
+        responses[: len(self.logs)] = self.response[self.columns]
+        effects, terms = self._model.point.effects.copy(), self._model.likelihood.terms
+        effects[terms.of_positions], effects[terms.of_periods] = self.effects[self.of_positions], 0
+        return FittedCurve(
+            estimates=estimates,
+            shape=shape,
+            shelf_noise=self.shelf_noise,
+            residuals=self._residuals_by_shelf(now),
+            point=Point(shape.total * np.exp(self.logs) / self._model.shifts, effects),
+            rates=now.rates[self.showing],
+            shapes=shapes,
+            changes=rises[picks] - rises[typical],
+            responses=responses,
+            level_error=self.level_error,
+        )
+
+    def _shape(self, index: int) -> Shape:
+        """Return a curve of the lattice, at the level that goes with it."""
+        lattice = self.lattice
+        change = lattice.rises[index] - self.effects[self.of_rises]
+        level = self.level + (self.response[self.of_level] @ change)[0]
+        share, likeness = lattice.market_shares[index], lattice.likenesses[index]
+        return Shape(float(share), float(likeness), lattice.rate).times(np.exp(level))
+
+    def _estimates(self, shape: Shape) -> Estimates:
+        """Preferences are for the first position, and share the errors of the features' effects."""
+        model, first, root = self._model, self.of_positions.start, self.root
+        shared, weights = root[self.columns], None
+        if model.position_weights is not None:
+            shared = shared + root[first]
+            weights = np.exp(self.effects[self.of_positions] - self.effects[first])
+        of_effects = model.uncertainty.root[np.count_nonzero(model.point.preferences) :]
+        of_features = model.offsets @ of_effects[: model.offsets.shape[1]]
+        of_features = of_features if of_features.any() else of_features[:, :0]
+        is_apart = np.bincount(self.columns)[self.columns] > 1
+        errors = Errors(
+            rows=np.arange(len(self.logs)),
+            own=is_apart * self.diagonal**-0.5,
+            shared=np.hstack([shared, of_features]),
+            positions=np.pad(
+                root[self.of_positions] - root[first], [(0, 0), (0, of_features.shape[1])]
+            ),
+        )
+        scale = shape.total * np.exp(self.effects[first])
+        return self._prior.estimates(np.exp(self.logs), scale, errors, weights)
+
+    def _residuals_by_shelf(self, now: _Forecast) -> dict[tuple[int, ...], Residuals]:
+        (odds, shares), repeats = self.residuals(now), self.log.repeats
+        return {
+            tuple(repeats.products[members].tolist()): Residuals(
+                np.append(odds.gaps[shelf], shares.gaps[members]),
+                np.append(odds.precisions[shelf], shares.precisions[members]),
+            )
+            for shelf, members in enumerate(repeats.slices())
+        }
+
+    def forecast(self) -> _Forecast:
         preferences = self._preferences()
         totals = self.log.total(preferences)
         rises, slopes, knots, fractions = self._rise(totals)
         levels = self.effects[self.of_level] + self.effects[self.of_periods][self.log.periods]
-        rates = with_odds_times(self.shapes.rate, np.exp(levels + rises)).clip(1e-12, 1 - 1e-12)
+        rates = with_odds_times(self.lattice.rate, np.exp(levels + rises)).clip(1e-12, 1 - 1e-12)
         shares = preferences / totals[self.log.owners]
-        return Forecast(preferences, shares, rates, slopes, knots, fractions)
+        return _Forecast(preferences, shares, rates, slopes, knots, fractions)
 
-    def residuals(self, now: Forecast) -> tuple[Residuals, Residuals]:
+    def residuals(self, now: _Forecast) -> tuple[Residuals, Residuals]:
         """Return those of the repeated shelves' odds, and of their members' shares."""
         log, repeats = self.log, self.log.repeats
-        sold = Residuals.of(*map(repeats.by_shelf, (log.buyers, log.visits * now.rates)))
-        unsold = log.visits - log.buyers, log.visits * (1 - now.rates)
-        left = Residuals.of(*map(repeats.by_shelf, unsold))
-        precisions = repeats.by_shelf(self._precisions(now))
-        shares = map(repeats.by_member, (log.sales, log.buyers[log.owners] * now.shares))
-        return Residuals(sold.gaps - left.gaps, precisions), Residuals.of(*shares)
+        by_shelf, by_member, visits = repeats.by_shelf, repeats.by_member, log.visits
+        sold = Residuals.of(by_shelf(log.buyers), by_shelf(visits * now.rates))
+        left = Residuals.of(by_shelf(visits - log.buyers), by_shelf(visits * (1 - now.rates)))
+        shares = Residuals.of(by_member(log.sales), by_member(log.buyers[log.owners] * now.shares))
+        return Residuals(sold.gaps - left.gaps, by_shelf(self._precisions(now))), shares
 
-    def spreads(self, now: Forecast) -> tuple[Floats, Floats]:
+    def spreads(self, now: _Forecast) -> tuple[Floats, Floats]:
         """Return the noise at τ = 1 of the repeated shelves' odds, and of their members' shares."""
         log, repeats, level = self.log, self.log.repeats, self.level
         usual = repeats.by_member(now.preferences * log.visits[log.owners])
         usual = usual / repeats.by_shelf(log.visits)[repeats.owners]
 
         def purchase(totals: Floats) -> Floats:
-            return with_odds_times(self.shapes.rate, np.exp(level + self._rise(totals)[0]))
+            return with_odds_times(self.lattice.rate, np.exp(level + self._rise(totals)[0]))
 
-        return noise.spreads(usual, repeats.owners, purchase)
+        return noise_spreads(usual, repeats.owners, purchase)
 
     def _preferences(self) -> Floats:
         weights = np.exp(self.effects[self.of_positions])[self.log.positions]
         return np.exp(self.logs)[self.log.products] * weights * self.log.multipliers
 
     def _rise(self, totals: Floats) -> tuple[Floats, Floats, Ints, Floats]:
-        knots, rises = self.shapes.knots, self.effects[self.of_rises]
+        knots, rises = self.lattice.knots, self.effects[self.of_rises]
         places = (np.log(totals) - knots[0]) / (gap := knots[1] - knots[0])
         below = places.astype(np.int64).clip(0, _KNOTS - 2)
         steps = np.diff(rises)[below]
         return rises[below] + steps * (places - below), steps / gap, below, places - below
 
-    def _precisions(self, now: Forecast) -> Floats:
+    def _precisions(self, now: _Forecast) -> Floats:
         """Of each showing's log odds. Purchases alone say nothing of those."""
-        return self.log.visits * now.rates * (1 - now.rates) * (self._given is None)
+        return self.log.visits * now.rates * (1 - now.rates) * (self._given_share is None)
 
     def _by_product(self, per_entry: Floats) -> Floats:
         return sums_by(self.log.products, per_entry, len(self.logs))
@@ -170,69 +346,80 @@ class CurveFit:
         summing.data = per_entry
         return summing.T.tocsr() @ self._design
 
-    def _weighed(self, now: Forecast, kept: Floats, trust: Floats) -> _Weighed:
-        """Count each repeated shelf's members at the shares `kept`, and its odds at `trust`."""
+    def _weighted(self, now: _Forecast, kept: Floats, kept_odds: Floats) -> _Weighted:
+        """Count each repeated shelf's members at the shares `kept`, and its odds at `kept_odds`."""
         log, repeats = self.log, self.log.repeats
         of_showings, of_entries = np.ones(len(log.visits)), np.ones(len(log.sales))
-        of_showings[repeats.showings] = trust[repeats.shelves]
+        of_showings[repeats.showings] = kept_odds[repeats.shelves]
         of_entries[repeats.entries] = kept[repeats.members]
         sales, shares = of_entries * log.sales, of_entries * now.shares
         shares /= log.total(shares)[log.owners]
         buyers = log.total(sales)
-        surplus = (log.buyers - log.visits * now.rates) * (self._given is None)
-        return _Weighed(
-            *(self._by_product(sales), shares, sales - buyers[log.owners] * shares, buyers),
-            *(of_showings * surplus, of_showings * self._precisions(now)),
+        surplus = (log.buyers - log.visits * now.rates) * (self._given_share is None)
+        return _Weighted(
+            purchases=self._by_product(sales),
+            shares=shares,
+            excess=sales - buyers[log.owners] * shares,
+            buyers=buyers,
+            surplus=of_showings * surplus,
+            precisions=of_showings * self._precisions(now),
         )
 
     def _step(self) -> float:
         """Move all parameters once. Return the largest move, in standard errors."""
         now, owners = self.forecast(), self.log.owners
         (odds, shares), (of_odds, of_shares) = self.residuals(now), self.spreads(now)
-        kept = noise.weights(self.shelf_noise * of_shares, shares.precisions - 1)
-        seen = self._weighed(now, kept, noise.weights(self.shelf_noise * of_odds, odds.precisions))
+        kept = noise_weights(self.shelf_noise * of_shares, shares.precisions - 1)
+        seen = self._weighted(now, kept, noise_weights(self.shelf_noise * of_odds, odds.precisions))
 
         # The products' own terms, and the prior that their counts give.
         v = np.exp(self.logs)
         slopes = self._by_product(seen.excess + now.shares * (now.slopes * seen.surplus)[owners])
         prior = self._prior.refit(seen.purchases, (seen.purchases - slopes).clip(0) / v)
-        pulls = prior.rates[: len(v)] * v
-        pushes = prior.shapes[: len(v)] - pulls
-        pushes -= pulls * pushes.sum() / pulls.sum()  # The prior's own scale is free.
-        self.own = pulls + self._by_product(seen.buyers[owners] * seen.shares * (1 - seen.shares))
-        self.own += self._by_product((seen.precisions * now.slopes**2)[owners] * now.shares**2)
+        # ln prior = k ln v − b v. These are its slope and curvature in ln v, with its scale free.
+        curvatures = prior.rates[: len(v)] * v
+        prior_slopes = prior.shapes[: len(v)] - curvatures
+        prior_slopes -= curvatures * prior_slopes.sum() / curvatures.sum()
+        self.diagonal = curvatures + self._by_product(
+            seen.buyers[owners] * seen.shares * (1 - seen.shares)
+        )
+        self.diagonal += self._by_product((seen.precisions * now.slopes**2)[owners] * now.shares**2)
 
-        step = self._joint_step(now, seen, pulls, pushes)
-        apart = (slopes + pushes) / self.own * (is_apart := self.columns == _MOST_JOINT)
-        apart -= is_apart * (apart @ self.own) / max(is_apart @ self.own, 1e-300)
+        step = self._joint_step(now, seen, curvatures, prior_slopes)
+        apart = (slopes + prior_slopes) / self.diagonal * (is_apart := self.columns == _MOST_JOINT)
+        apart -= is_apart * (apart @ self.diagonal) / max(is_apart @ self.diagonal, 1e-300)
         moves = step[self.of_products][self.columns] + apart
         self.logs += moves.clip(-_LONGEST_STEP, _LONGEST_STEP)
         self.effects += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        self.level_error = (seen.precisions.sum() + _LEVEL_SD**-2) ** -0.5 * (self._given is None)
+        self.level_error = (seen.precisions.sum() + _LEVEL_SD**-2) ** -0.5 * (
+            self._given_share is None
+        )
         self.shelf_noise = self._noise(now, seen, kept, of_shares)
         self._keep_level(now)
         levels = slice(self.of_level.start, self.of_rises.start)
         others = np.abs(step[levels]) / np.sqrt(self.covariance.diagonal()[levels])
-        return max(np.abs(moves * self.own**0.5).max(), others.max())
+        return max(np.abs(moves * self.diagonal**0.5).max(), others.max())
 
-    def _joint_step(self, now: Forecast, seen: _Weighed, pulls: Floats, pushes: Floats) -> Floats:
+    def _joint_step(
+        self, now: _Forecast, seen: _Weighted, curvatures: Floats, prior_slopes: Floats
+    ) -> Floats:
         information = self._information_in_shares(seen)
         by_totals = self._by_showing(now.shares)
         by_odds = self._odds_design(now, by_totals)
         information += ((by_odds.T * seen.precisions) @ by_odds).toarray()
         gradient = self._design.T @ seen.excess + by_odds.T @ seen.surplus
-        # A stiff spring holds the average ln V, which the levels would otherwise undo.
-        mass = seen.precisions + 1e-9 * self.log.visits
-        spring = by_totals.T @ mass / mass.sum()
-        information += np.outer(spring, spring) * 100 * (1 + seen.buyers.sum())
-        self._add_priors(information, gradient, pulls, pushes)
+        # A quadratic penalty fixes the average ln V, which is not identified beside the level.
+        weights = seen.precisions + 1e-9 * self.log.visits
+        of_average = by_totals.T @ weights / weights.sum()
+        information += np.outer(of_average, of_average) * 100 * (1 + seen.buyers.sum())
+        self._add_priors(information, gradient, curvatures, prior_slopes)
         rest = slice(self.of_rises.start)
-        self.root = uncertainty.inverse_root(information[rest, rest])
+        self.root = inverse_root(information[rest, rest])
         if self._prior.shrinks:
-            gradient[self.of_rises] -= self._flattery(now, seen.precisions, by_totals, by_odds)
+            gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals, by_odds)
         return self._solve(information, gradient)
 
-    def _information_in_shares(self, seen: _Weighed) -> Floats:
+    def _information_in_shares(self, seen: _Weighted) -> Floats:
         by_shares, expected = (
             self._by_showing(seen.shares),
             seen.buyers[self.log.owners] * seen.shares,
@@ -240,22 +427,20 @@ class CurveFit:
         own = (self._design.T * expected) @ self._design
         return (own - (by_shares.T * seen.buyers) @ by_shares).toarray()
 
-    def _noise(self, now: Forecast, seen: _Weighed, kept: Floats, spreads: Floats) -> float:
+    def _noise(self, now: _Forecast, seen: _Weighted, kept: Floats, spreads: Floats) -> float:
         """Return τ, by how far the repeated shelves' shares stray."""
         log, repeats = self.log, self.log.repeats
         counted = repeats.by_member(log.buyers[log.owners] * now.shares).clip(1e-9)
         weighed = repeats.by_member(seen.buyers[log.owners] * seen.shares).clip(1e-9)
         left = 1 - weighed / sums_by(repeats.owners, weighed)[repeats.owners]
-        return noise.noise_level(
+        return noise_level(
             (repeats.by_member(seen.excess) / kept) ** 2 / counted,
             counted * spreads**2,
-            left * (1 - weighed * left / self.own[repeats.products]).clip(0),
+            left * (1 - weighed * left / self.diagonal[repeats.products]).clip(0),
         )
 
-    def _odds_design(self, now: Forecast, by_totals: Any) -> Any:
+    def _odds_design(self, now: _Forecast, by_totals: Any) -> Any:
         """Return the derivatives of each showing's log odds by all parameters."""
-        from scipy import sparse
-
         ones, knots = np.ones(len(now.rates)), now.knots + self.of_rises.start
         columns = self.of_level.start + 0 * knots, self.of_periods.start + self.log.periods
         cells = np.column_stack([ones, ones, 1 - now.fractions, now.fractions]).ravel()
@@ -263,7 +448,9 @@ class CurveFit:
         starts, shape = 4 * np.arange(len(ones) + 1), (len(ones), self.of_rises.stop)
         return by_totals * now.slopes[:, None] + sparse.csr_array((cells, places, starts), shape)
 
-    def _flattery(self, now: Forecast, precisions: Floats, by_totals: Any, by_odds: Any) -> Floats:
+    def _laplace_term(
+        self, now: _Forecast, precisions: Floats, by_totals: Any, by_odds: Any
+    ) -> Floats:
         """Return the slope of ½ ln det H by the rises, as in Laplace's approximation.
 
         Shrunken preferences lean towards their own shelves' luck, so purchases seem to follow them
@@ -272,54 +459,61 @@ class CurveFit:
         mix = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.root), _PROBES))
         probes = np.pad(self.root @ mix, [(0, _KNOTS), (0, 0)])
         leverages = sum((by_totals @ probe) * (by_odds @ probe) for probe in probes.T) / _PROBES
-        apart = (self.columns == _MOST_JOINT) / self.own
+        apart = (self.columns == _MOST_JOINT) / self.diagonal
         leverages += now.slopes * self.log.total(now.shares**2 * apart[self.log.products])
         by_slope = sums_by(now.knots, precisions * leverages, _KNOTS - 1)
-        return -np.diff(by_slope, prepend=0, append=0) / np.diff(self.shapes.knots[:2])
+        return -np.diff(by_slope, prepend=0, append=0) / np.diff(self.lattice.knots[:2])
 
     def _add_priors(
-        self, information: Floats, gradient: Floats, pulls: Floats, pushes: Floats
+        self, information: Floats, gradient: Floats, curvatures: Floats, prior_slopes: Floats
     ) -> None:
         ridge, centre = np.zeros(len(gradient)), np.zeros(len(gradient))
         ridge[self.of_positions] = _POSITION_SD**-2
         centre[self.of_positions] = self._usual_positions
         ridge[self.of_level] = _LEVEL_SD**-2
-        periods = self._stiffness * (self._swing**-2 if len(self._recent) > 1 else 1e12)
+        periods = self._ar1_precision * (self._step_sd**-2 if len(self._recent) > 1 else 1e12)
         information[self.of_periods, self.of_periods] += periods
         gradient[self.of_periods] -= periods @ self.effects[self.of_periods]
         gradient -= ridge * (self.effects - centre)
-        gradient[self.of_products] += sums_by(self.columns, pushes)
-        ridge[self.of_products] = pulls = sums_by(self.columns, pulls)
+        gradient[self.of_products] += sums_by(self.columns, prior_slopes)
+        ridge[self.of_products] = curvatures = sums_by(self.columns, curvatures)
         information += np.diag(ridge + 1e-9 * information.diagonal())
-        information[self.of_products, self.of_products] -= np.outer(pulls, pulls) / pulls.sum()
+        information[self.of_products, self.of_products] -= (
+            np.outer(curvatures, curvatures) / curvatures.sum()
+        )
 
     def _solve(self, information: Floats, gradient: Floats) -> Floats:
         """Weigh the shapes with all else free, and return the step to the mean of them."""
         rest, rises = slice(self.of_rises.start), self.of_rises
         self.covariance = self.root @ self.root.T
         self.response = -self.covariance @ information[rest, rises]  # Of the rest to the rises.
-        self.chances = self.shapes.posterior(
+        self.chances = self.lattice.posterior(
             self.effects[rises],
             gradient[rises] + self.response.T @ gradient[rest],
             information[rises, rises] + information[rises, rest] @ self.response,
         )
-        change = self.chances @ self.shapes.rises - self.effects[rises]
+        change = self.chances @ self.lattice.rises - self.effects[rises]
         step = np.append(self.covariance @ gradient[rest] + self.response @ change, change)
-        # The periods' spread, by MacKay's rule.
+        # The sd of a step between periods, by MacKay's fixed point of the evidence.
         levels = (self.effects + step)[self.of_periods]
-        doubt = np.vdot(self._stiffness, self.covariance[self.of_periods, self.of_periods])
-        known = max(len(levels) - doubt / self._swing**2, 0)
-        squares = float(levels @ self._stiffness @ levels) + _LEAST_SWING**2
-        self._swing = (squares / (known + 1)) ** 0.5
+        trace = np.vdot(self._ar1_precision, self.covariance[self.of_periods, self.of_periods])
+        known = max(len(levels) - trace / self._step_sd**2, 0)
+        squares = float(levels @ self._ar1_precision @ levels) + _LEAST_STEP_SD**2
+        self._step_sd = (squares / (known + 1)) ** 0.5
         return step
 
-    def _keep_level(self, now: Forecast) -> None:
+    def _keep_level(self, now: _Forecast) -> None:
         """Honour a given no-purchase share, and keep the shapes at today's purchase rate."""
-        if self._given is not None:
+        if self._given_share is not None:
             rate = self.log.buyers.sum() / (self.log.buyers @ (1 / now.rates))
-            self.effects[self.of_level] += log_odds(1 - self._given) - log_odds(rate)
+            self.effects[self.of_level] += log_odds(1 - self._given_share) - log_odds(rate)
         if abs(level := self.level) > _OFF_LEVEL:
-            self.shapes = Shapes(
-                with_odds_times(self.shapes.rate, np.exp(level)), self.shapes.knots
+            self.lattice = CurveLattice(
+                with_odds_times(self.lattice.rate, np.exp(level)), self.lattice.knots
             )
             self.effects[self.of_level] -= level
+
+
+def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
+    """Fit the curve to the log of a fitted logit, which must have a purchase."""
+    return _Scoring(fit, prior).run()

@@ -5,20 +5,25 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.learners.features import Flaw
 from banditpylib_risk.learners.regression import Gamma
-from banditpylib_risk.retail.estimation.demand import Demand, level_demand
-from banditpylib_risk.retail.estimation.estimates import (
-    Conditions,
+from banditpylib_risk.retail.estimation.likelihood import (
+    Information,
+    Likelihood,
+    Point,
+    maximise,
+)
+from banditpylib_risk.retail.estimation.model import (
+    Demand,
     Errors,
     Estimates,
-    position_weights,
+    Model,
+    level_demand,
 )
-from banditpylib_risk.retail.estimation.likelihood import Information, Likelihood, Point, maximise
 from banditpylib_risk.retail.estimation.terms import Terms, find_terms, linked_sets
-from banditpylib_risk.retail.estimation.uncertainty import Uncertainty, uncertainty
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 _NEGLIGIBLE_ODDS = 1e-6
@@ -33,15 +38,6 @@ class Coefficient(NamedTuple):
 
     estimate: float
     se: float
-
-
-class Model(NamedTuple):
-    """The fit in its own units, for the work that builds on it."""
-
-    likelihood: Likelihood
-    point: Point
-    setting: Conditions
-    root: Floats  # Of the covariance.
 
 
 @dataclass(frozen=True)
@@ -114,27 +110,30 @@ def fit_visits(
         likelihood = Likelihood(terms, visits.counts * (1 + lost))
         start = purchases / np.maximum(times_shown, 1) / lost
     point = maximise(likelihood, Point(start, np.zeros(terms.size)))
-    likelihood, point, lopsided = _from_selling_values(likelihood, point)
-    terms, flaws = likelihood.terms, flaws + lopsided
+    likelihood, point, separating = _from_selling_values(likelihood, point)
     if visits.days is not None:
         demand = Demand(None)  # Which product a buyer picks says nothing of how many buy.
         if no_purchase_share is None:
             likelihood, point, demand = level_demand(likelihood, point)
 
-    setting = Conditions(_offsets(terms, at or {}), no_purchase_share)
-    factors = setting.factor(likelihood, point)[0] * setting.shifts(point)
-    exposures = setting.exposures(likelihood, point) / factors
-    information = Information(likelihood, point)
-    found = uncertainty(information)
-    coefficients, doubts = _coefficients(information, found)
-    doubts = [doubt for doubt in doubts if all(doubt.feature != each.feature for each in lopsided)]
-    errors = Errors.of(likelihood, point, setting, found)
-    preferences = point.preferences * factors
+    model = Model(likelihood, point, _offsets(likelihood.terms, at or {}), no_purchase_share)
+    factors, errors = model.scale * model.shifts, model.errors()
+    preferences, exposures = point.preferences * factors, model.exposures / factors
     marginals = own_marginals(preferences, errors.standard(), exposures)
-    estimates = Estimates(preferences, position_weights(likelihood, point), marginals, errors)
+    coefficients, weak = _coefficients(model)
+    named = {flaw.feature for flaw in separating}
     return Fit(
-        *(visits, times_shown, purchases, exposures, estimates, unbounded, is_ranked),
-        *(coefficients, flaws + doubts, demand, Model(likelihood, point, setting, found.root)),
+        visits=visits,
+        times_shown=times_shown,
+        purchases=purchases,
+        exposures=exposures,
+        estimates=Estimates(preferences, model.position_weights, marginals, errors),
+        unbounded=unbounded,
+        is_ranked=is_ranked,
+        coefficients=coefficients,
+        flaws=flaws + separating + [flaw for flaw in weak if flaw.feature not in named],
+        demand=demand,
+        model=model,
     )
 
 
@@ -150,14 +149,14 @@ def _from_selling_values(
         return likelihood, point, []
     origins, gaps = terms.sale_means(point.effects)
     coefficients, sold = point.effects[: len(gaps)], terms.visits.sales() > 0
-    is_lopsided = gaps > _LARGEST_GAP
+    separates = gaps > _LARGEST_GAP
     for f, row in enumerate(terms.scores):
         # A rare value that never sold leaves a small gap, whose size only the ridge decides.
         logs = coefficients[f] * row
-        is_lopsided[f] |= gaps[f] > 0.01 and logs.min() < logs[sold].min() - _SEPARATION
-    if not is_lopsided.any():
+        separates[f] |= gaps[f] > 0.01 and logs.min() < logs[sold].min() - _SEPARATION
+    if not separates.any():
         return likelihood, point, []
-    origins *= is_lopsided[:, None]
+    origins *= separates[:, None]
     cause = (
         "has next to no purchases at some of its values, so unless the catalogue gives a value, "
         "the advice is for those at which products sold"
@@ -165,7 +164,7 @@ def _from_selling_values(
     return (
         replace(likelihood, terms=terms.measured_from(origins)),
         point._replace(preferences=point.preferences * np.exp(coefficients @ origins)),
-        [Flaw(terms.names[f], cause, False) for f in np.flatnonzero(is_lopsided)],
+        [Flaw(terms.names[f], cause, False) for f in np.flatnonzero(separates)],
     )
 
 
@@ -188,24 +187,27 @@ def _offsets(terms: Terms, at: Mapping[str, Floats]) -> Floats:
     return offsets
 
 
-def _coefficients(
-    information: Information, found: Uncertainty
-) -> tuple[dict[str, Coefficient], list[Flaw]]:
-    terms, coefficients, doubts = information.likelihood.terms, {}, []
+def _coefficients(model: Model) -> tuple[dict[str, Coefficient], list[Flaw]]:
+    """Return γ in the features' own units, and a flaw for each that the log hardly determines."""
+    terms, found, coefficients, flaws = model.likelihood.terms, model.uncertainty, {}, []
+    if not terms.names:
+        return {}, []
+    information = Information(model.likelihood, model.point)
     for f, (name, spread) in enumerate(zip(terms.names, terms.spreads, strict=True)):
         row = len(information.active) + f
         variance = found.root[row] @ found.root[row]
         if not found.is_exact:
             variance = information.solve(1.0 * (np.arange(len(found.own)) == row), 1e-3)[row]
-        estimate, se = information.point.effects[f], variance**0.5
+        estimate, se = model.point.effects[f], variance**0.5
         coefficients[name] = Coefficient(float(estimate / spread), float(se / spread))
         if variance * information.diagonal[row] > _MOST_INFLATION:
             cause = "is nearly collinear with the dates, the positions or other features"
-            doubts.append(Flaw(name, f"{cause}, so its coefficient means little", False))
         elif se > _LARGEST_ERROR:
             cause = "has too few purchases at some of its values"
-            doubts.append(Flaw(name, f"{cause}, so its coefficient means little", False))
-    return coefficients, doubts
+        else:
+            continue
+        flaws.append(Flaw(name, f"{cause}, so its coefficient means little", is_left_out=False))
+    return coefficients, flaws
 
 
 def _never_refused(visits: Visits, purchases: Floats) -> Mask:
@@ -213,8 +215,6 @@ def _never_refused(visits: Visits, purchases: Floats) -> Mask:
 
     A preference is finite if the product once lost to buying nothing, or to a finite product.
     """
-    from scipy.sparse import csgraph
-
     suspects = (purchases > 0) & (visits.refusals() == 0)
     if not suspects.any():
         return suspects
@@ -252,8 +252,6 @@ def _lost_visits(visits: Visits, purchases: Floats, share: float) -> tuple[float
     As it does, the usual likelihood becomes that of the choice given a purchase. It may not where
     some products never met, or never lost.
     """
-    from scipy.sparse import csgraph
-
     bought = purchases > 0
     _, groups = csgraph.connected_components(visits.losses(bought), connection="strong")
     if len(set(groups[:-1][bought])) == 1:

@@ -7,8 +7,11 @@ With θ_i = ln v_i, purchases n_i, and w_s visits to a shelf of total preference
 which is concave in θ. A product that was never bought has its maximum at v_i = 0. It stays
 concave with the effects η of `terms`, and with a gamma prior's Σ_i (k_i θ_i − b_i v_i). The
 maximum under that prior is v_i = (k_i + n_i) / (b_i + e_i), the posterior mean.
+
+The covariance of θ and η is the inverse of the information H = −∇² ln L.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.wording import listed
@@ -29,10 +34,14 @@ _TOLERANCE, _TOLERANCE_WITH_TERMS = 1e-6, 3e-3
 _MOST_STEPS = 200
 _BOLD_STEP = 2.0
 _LARGEST_LOG = 100.0
+MOST_INVERTED = 3000  # Past this many products, inverting H would take longer than the fit.
+_SAMPLED_DRAWS = 32
+_LEAST_EIGENVALUE = 0.01
+_POLYNOMIAL_ERROR = 0.01
 
 
 class Point(NamedTuple):
-    """v and η."""
+    """The parameters: the preferences v, and the effects η of `Terms`."""
 
     preferences: Floats
     effects: Floats
@@ -40,7 +49,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """`weights` are the w_s."""
+    """ln L of a log. `weights` are the w_s, and `prior` has the k_i and b_i."""
 
     terms: Terms
     weights: Floats
@@ -103,9 +112,9 @@ class Information:
         self.row_sums = self._by_product(self.shelf_weights, squares)
         self.diagonal = self.expected_purchases - self.preferences * self.row_sums
         if likelihood.prior is not None:
-            pull = self.preferences * likelihood.prior.rates[self.active]
+            of_prior = self.preferences * likelihood.prior.rates[self.active]
             for figure in (self.expected_purchases, self.row_sums, self.diagonal):
-                figure += pull
+                figure += of_prior
         self.gradient = likelihood.purchases[self.active] - self.expected_purchases
         self._term_sums: list[Any] = []
         if multipliers is not None:
@@ -137,8 +146,6 @@ class Information:
 
     def dense(self) -> Floats:
         """Return H as a matrix."""
-        from scipy import sparse
-
         size, products = len(self.diagonal), len(self.active)
         together = np.zeros((size, size))
         for run, matrix, terms in self._blocks(np.float64):
@@ -163,10 +170,8 @@ class Information:
 
     def scaled(self) -> Any:
         """Return H, scaled to a unit diagonal, as an operator."""
-        from scipy.sparse import linalg
-
         scale = self.diagonal**-0.5
-        return linalg.LinearOperator(
+        return LinearOperator(
             (len(scale), len(scale)),
             lambda x: scale * self.times((scale * x.ravel())[:, None])[:, 0],
             dtype=float,
@@ -174,11 +179,12 @@ class Information:
 
     def solve(self, vector: Floats, tolerance: float) -> Floats:
         """Return H⁻¹ times a vector, by conjugate gradients."""
-        from scipy.sparse import linalg
-
         scale = self.diagonal**-0.5
-        solution, _ = linalg.cg(self.scaled(), scale * vector, rtol=tolerance, atol=0, maxiter=500)
+        solution, _ = cg(self.scaled(), scale * vector, rtol=tolerance, atol=0, maxiter=500)
         return scale * solution
+
+    def newton_step(self) -> Floats:
+        return self.solve(self.gradient, 1e-2)
 
     def _add_terms(self, entry_weights: Floats) -> None:
         terms, per_refusal = self.likelihood.terms, self.likelihood.weights / self.denominators
@@ -210,8 +216,7 @@ def maximise(likelihood: Likelihood, start: Point) -> Point:
     """
     point, active = start, np.flatnonzero(start.preferences)
     for _ in range(_MOST_STEPS):
-        step = _newton_step(likelihood, point)
-        changes = step
+        changes = step = Information(likelihood, point).newton_step()
         if likelihood.terms.size:
             whole = np.zeros(len(point.preferences))
             whole[active] = step[: len(active)]
@@ -238,12 +243,79 @@ def maximise(likelihood: Likelihood, start: Point) -> Point:
     )
 
 
-def _newton_step(likelihood: Likelihood, point: Point) -> Floats:
-    information = Information(likelihood, point)
-    return information.solve(information.gradient, 1e-2)
-
-
 def _moved(point: Point, step: Floats) -> Point:
     preferences, active = point.preferences.copy(), np.flatnonzero(point.preferences)
     preferences[active] *= np.exp(step[: len(active)])
     return Point(preferences, point.effects + step[len(active) :])
+
+
+class Uncertainty(NamedTuple):
+    """H⁻¹ is `root` times its transpose, exactly or as a sample of draws.
+
+    For single entries, diag(`own`²) plus `coupled` times its transpose is far closer to it than
+    such a sample is.
+    """
+
+    root: Floats
+    own: Floats
+    coupled: Floats
+    is_exact: bool
+
+
+def uncertainty(information: Information) -> Uncertainty:
+    """Return the covariance of θ and η: exactly, or from draws where products are many."""
+    if len(information.active) > MOST_INVERTED:
+        return _sampled(information)
+    root = inverse_root(information.dense())
+    return Uncertainty(root, np.zeros(len(root)), root, is_exact=True)
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor."""
+    return linalg.lapack.dtrtri(linalg.cholesky(matrix), overwrite_c=True)[0]
+
+
+def _sampled(information: Information) -> Uncertainty:
+    """Estimate the errors from draws, in a few passes over the log and without forming H.
+
+    Scale H to I − S, with a unit diagonal. Then x = (I − S)^(−1/2) z is a draw, and
+    Var x_i = 1 + E (S x)_i². Only the second term, which is usually small, has sampling error.
+    """
+    scale = information.diagonal[:, None] ** -0.5
+    # Single precision halves the time, unless the diagonal is a small difference of large terms.
+    is_stable = not information.has_terms and (
+        (information.expected_purchases < 1e3 * information.diagonal).all()
+    )
+    precision = np.float32 if is_stable else np.float64
+
+    def scaled(vectors: Floats) -> Floats:
+        return scale * information.times((scale * vectors).astype(precision))
+
+    low, high = _spectrum(information)
+    middle, radius = (high + low) / 2, (high - low) / 2
+    decay = radius / (middle + math.sqrt(low * high))
+    degree = max(1, math.ceil(math.log(_POLYNOMIAL_ERROR) / math.log(decay)))
+    series = np.polynomial.Chebyshev.interpolate(lambda x: (middle - radius * x) ** -0.5, degree)
+
+    previous = np.random.default_rng(0).standard_normal((len(scale), _SAMPLED_DRAWS))
+    current = (middle * previous - scaled(previous)) / radius
+    draws = series.coef[0] * previous + series.coef[1] * current
+    for term in series.coef[2:]:
+        previous, current = current, 2 * (middle * current - scaled(current)) / radius - previous
+        draws += term * current
+    draws /= math.sqrt(_SAMPLED_DRAWS)
+    return Uncertainty(scale * draws, scale[:, 0], scale * (draws - scaled(draws)), False)
+
+
+def _spectrum(information: Information) -> tuple[float, float]:
+    """Return bounds on the eigenvalues of I − S."""
+    if information.has_terms:
+        start = np.random.default_rng(0).standard_normal(len(information.diagonal))
+        ends = eigsh(
+            information.scaled(), 2, which="BE", v0=start, tol=0.2, return_eigenvectors=False
+        )
+        low, high = 0.8 * ends.min(), 1.2 * ends.max()
+    else:  # By Gershgorin's theorem.
+        radius = max(np.max(1 - information.row_sums / information.diagonal), _POLYNOMIAL_ERROR)
+        low, high = 1 - radius, 1 + radius
+    return max(float(low), _LEAST_EIGENVALUE), float(high)

@@ -7,7 +7,7 @@ gamma prior of shape k and mean μ_i on v_i, the likelihood of the weights is
     Σ_s n_s ln w_s − Σ_i (n_i + k) ln(k / μ_i + Σ_s e_is w_s),
 
 which is concave in ln w. It compares each product with itself in other positions, so the good
-products' being shown first does not flatter the first position.
+products' being shown first does not favour the first position.
 """
 
 import numpy as np
@@ -17,7 +17,6 @@ from banditpylib_risk.learners.regression import safe_length
 
 SLOT_STARTS = np.array([*range(12), 12, 17, 24, 34, 48, 68, 96, 136])
 """Each slot's first position, from 0. Saved policies depend on them."""
-
 # Before any data, ln w falls along a line in ln p, of unsure slope. It strays from that in a random
 # walk, and each slot has a quirk of its own, as where a row of a grid begins.
 _USUAL_SLOPE, _SLOPE_SD, _STRAY_SD, _QUIRK_SD = -0.25, 0.4, 0.25, 0.12

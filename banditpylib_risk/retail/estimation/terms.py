@@ -10,6 +10,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.errors import InputError
@@ -18,7 +20,6 @@ from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 MOST_POSITIONS = 1000
 PER_PRODUCT = "is constant for each product in the log, and collinear with the products themselves"
-
 _BLOCK = 1 << 15  # Entries whose features fit in the processor's cache.
 # Priors too wide to move an effect that the log can tell. They keep the others finite.
 _FEATURE_SD, _LEVEL_SD = 10.0, 3.0
@@ -53,10 +54,6 @@ class Terms:
     def size(self) -> int:
         return self.of_periods.stop
 
-    def with_periods(self, periods: Codes) -> "Terms":
-        """Return these terms and a level for each period."""
-        return replace(self, periods=periods)
-
     def sale_means(self, effects: Floats) -> tuple[Floats, Floats]:
         """Return each product's mean scores over the sales that γ expects, and each feature's gap.
 
@@ -88,8 +85,6 @@ class Terms:
 
     def rows(self, entries: Ints, visits: Ints) -> Any:
         """Return the sparse derivatives of ln m by η for some entries, which are in `visits`."""
-        from scipy import sparse
-
         parts = [sparse.csr_array(self.scores[:, entries].T)]
         if self.positions is not None:
             parts.append(indicators(self.positions[entries], _length(self.of_positions)))
@@ -111,8 +106,6 @@ class Terms:
 
     def squares(self, per_entry: Floats, per_refusal: Floats) -> tuple[Any, Floats]:
         """Return the like sums of two derivatives: by product and η (sparse), and by η twice."""
-        from scipy import sparse
-
         shown, products = self.visits.shown, len(self.visits.products)
         features, squares = np.zeros((products, len(self.names))), np.zeros((self.size, self.size))
         own, size = slice(len(self.names)), max(_BLOCK, products)
@@ -135,8 +128,6 @@ class Terms:
 
     def by_visit(self, run: slice, per_entry: Floats) -> Any:
         """Return the like sums for each of a run of visits, where buying nothing weighs 1."""
-        from scipy import sparse
-
         starts = self.visits.starts[run.start : run.stop + 1]
         entries, starts = slice(starts[0], starts[-1]), starts - starts[0]
         weights, visits = per_entry[entries], len(starts) - 1
@@ -203,8 +194,8 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
         names.append(name)
         means.append(mean)
         spreads.append(spread)
-    found = names, scores[: len(names)], np.reshape(means, (-1, size)), np.array(spreads)
-    return Terms(visits, *found, _positions(visits)), flaws
+    table, positions = np.reshape(means, (-1, size)), _positions(visits)
+    return Terms(visits, names, scores[: len(names)], table, np.array(spreads), positions), flaws
 
 
 def linked_sets(visits: Visits, levels: Codes) -> Codes:
@@ -213,9 +204,6 @@ def linked_sets(visits: Visits, levels: Codes) -> Codes:
     A product that sold links the levels at which it was shown. Between two sets, the log cannot
     tell a higher level from better products.
     """
-    from scipy import sparse
-    from scipy.sparse import csgraph
-
     sold, count = (visits.purchases() > 0)[visits.shown], int(levels.max()) + 1
     nodes = count + len(visits.products)
     links = np.ones(sold.sum(), bool), (levels[sold], count + visits.shown[sold])
@@ -225,8 +213,6 @@ def linked_sets(visits: Visits, levels: Codes) -> Codes:
 
 def indicators(codes: Codes | Ints, width: int) -> Any:
     """Return a sparse matrix with a one in each row, in the column of its code."""
-    from scipy import sparse
-
     starts = np.arange(len(codes) + 1, dtype=codes.dtype)
     return sparse.csr_array((np.ones(len(codes)), codes, starts), (len(codes), width))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
 
@@ -42,8 +43,6 @@ class Visits:
 
         The whole matrix in floats would take three times the memory of the log.
         """
-        from scipy import sparse
-
         width = len(self.products)
         size = max(_BLOCK_ENTRIES, 4 * width)
         targets = np.arange(0, len(self.shown), size, dtype=self.starts.dtype)
@@ -95,8 +94,6 @@ class Visits:
 
         Its last node is buying nothing.
         """
-        from scipy import sparse
-
         nodes = len(self.products) + 1
         kept = losers[self.shown]
         winners = self.by_entry(self.chosen % nodes)[kept]

@@ -13,19 +13,13 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.learners import PooledModel, next_fit_after
+from banditpylib_risk.learners.features import Design, feature_columns
 from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
-from banditpylib_risk.retail.estimation import (
-    Design,
-    Fit,
-    Pool,
-    Visits,
-    feature_columns,
-    fit_slot_weights,
-    fit_visits,
-    pool,
-    slots_of,
-)
+from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
+from banditpylib_risk.retail.estimation.pooled import Pool, pool
+from banditpylib_risk.retail.estimation.slots import fit_slot_weights, slots_of
+from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy.state import ONCE, Memory, State, Statistics
@@ -189,9 +183,7 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     """
     products, memory = state.products, state.stats.memory
     known = [str(product) for product in products.ids]
-    visits: Visits = read_log(
-        log, options, known, checks_prices=False, positions=memory.positions
-    ).visits
+    visits = read_log(log, options, known, checks_prices=False, positions=memory.positions)
     if not memory.positions:
         visits = replace(visits, positions=None)
     logged = matched(visits.products, products.ids)

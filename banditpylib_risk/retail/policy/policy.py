@@ -22,7 +22,7 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners import warn_of_flaws
 from banditpylib_risk.records import locked
-from banditpylib_risk.retail.estimation import slots_of
+from banditpylib_risk.retail.estimation.slots import slots_of
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy import policy_file
 from banditpylib_risk.retail.policy.beliefs import Beliefs, FittedPrior, take_log
