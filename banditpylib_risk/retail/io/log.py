@@ -302,12 +302,15 @@ def _single_choices(log: LongLog, bought: Any, counts: Floats, baskets: str) -> 
                 f"{name}: split {number} with more than one purchase into "
                 f"{counts[several] @ sizes[several]:,.0f}, one for each purchase."
             )
-    copies = np.maximum(sizes, 1) * kept
-    chosen = np.full(copies.sum(), NO_PURCHASE, np.int32)
-    chosen[np.repeat(sizes > 0, copies)] = bought.indices[np.repeat(kept, sizes)]
-    if (copies == 1).all():  # A slice copies nothing.
-        return slice(None), chosen
-    return np.repeat(np.arange(len(copies), dtype=np.int32), copies), chosen
+    origins: Any = slice(None)  # Which copies nothing, where each visit stays as it is.
+    sold = bought.indices
+    if several.any() or not kept.all():
+        origins = np.repeat(np.arange(len(sizes), dtype=np.int32), np.maximum(sizes, 1) * kept)
+        sold = sold[np.repeat(kept, sizes)]
+    has_sale = (sizes > 0)[origins]
+    chosen = np.full(len(has_sale), NO_PURCHASE, np.int32)
+    chosen[has_sale] = sold
+    return origins, chosen
 
 
 def _basket_error(log: LongLog, several: Mask, number: str) -> InputError:
