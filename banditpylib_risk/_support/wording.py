@@ -2,18 +2,14 @@
 
 import contextlib
 import difflib
-import functools
-import inspect
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextvars import ContextVar
-from typing import Any, TypeVar, cast
 
 from banditpylib_risk.errors import InputError
 
 Speller = Callable[[str, object], str]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 # Control characters, the marks that turn the direction of writing, line and paragraph
 # separators, and the halves of characters that stand for undecodable bytes.
 _UNSAFE = re.compile(
@@ -86,17 +82,6 @@ def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
         near = difflib.get_close_matches(name, known, 1)
         hint = f" Did you mean {near[0]}?" if near else ""
         raise InputError(f"There is no option {name}.{hint}")
-
-
-def refusing_unknown_keywords(function: _Function) -> _Function:
-    """Have `check_keywords` see a function's keywords before Python does."""
-
-    @functools.wraps(function)
-    def checked(*arguments: Any, **keywords: Any) -> Any:
-        check_keywords(keywords, inspect.signature(function).parameters)
-        return function(*arguments, **keywords)
-
-    return cast(_Function, checked)
 
 
 def printable(text: str, *, keep_lines: bool = False) -> str:

@@ -111,10 +111,8 @@ class EpisodicLearner(Seeded, Learner):
     def reward(self) -> Reward:
         """The criterion that this learner maximises, set to its latest ṽ."""
         if self._reward_is_behind:  # Only then, as a subclass may set preferences of its own.
-            has_begun = "_trial_memory" in vars(self)
-            latest = (
-                self._trial_memory.solver.preference_params if has_begun else np.ones(len(self._r))
-            )
+            memory = vars(self).get("_trial_memory")
+            latest = memory.solver.preference_params if memory else np.ones(len(self._r))
             self._reward.set_preference_params(latest)
             self._reward_is_behind = False
         return self._reward

@@ -77,12 +77,11 @@ class PosteriorTS(EpisodicLearner):
         rules: ShelfRules | LinearConstraints | None = None,
         half_life: float | None = None,
     ) -> None:
-        profits = checks.revenues(revenues, checks.EVERY_PRODUCT)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
         if not isinstance(prior, tuple | list | np.ndarray) or len(prior) != 2:
             raise InputError(f"prior is {prior!r}; expected a pair (purchases, no-purchases).")
-        self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], profits) for side in (0, 1)]
+        self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], self._r) for side in (0, 1)]
         self._half_life = checked_half_life(half_life)
-        super().__init__(profits, reward, card_limit, name=name, rules=rules)
 
     def _new_belief(self, ranking: Ranking) -> Posteriors | forgetting.Forgetful:
         prior = Counts(*(counts[ranking.products] for counts in self._prior))
