@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._choice import ChoiceModel, Kinds
-from banditpylib_risk._kernels import Closure, Seeded, gap_to_best, loop, scoring
+from banditpylib_risk._kernels import Closure, Seeded, gap_to_best, loop, search
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, read_only
 from banditpylib_risk._support.checks import Floats, Ints
@@ -287,7 +287,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         scorer = scorer_of(self._reward, self._ranking, self._v[products])
         if self._model is not None:
             weigh = self._model.weigher(products, scorer.shelf, scorer.size, scorer.weights)
-            scorer.closure = scoring.weigh_and_score(weigh, scorer.closure)
+            scorer.closure = search.weigh_and_score(weigh, scorer.closure)
         return scorer
 
     @functools.cached_property

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from banditpylib_risk._kernels import forgetting, pooled, pooled_counts, shared_prior
+from banditpylib_risk._kernels import pooled, pooled_counts
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
@@ -39,7 +39,7 @@ def next_fit_after(visits: float, half_life: float | None = None) -> float:
     """Return the count of visits at which the prior is due to be fitted again."""
     wait = math.inf
     if half_life:
-        step = half_life / forgetting.STEPS_IN_A_HALF_LIFE
+        step = half_life / pooled_counts.STEPS_IN_A_HALF_LIFE
         wait = max(step, min(half_life / 4, _VISITS_WORTH_A_FIT))
     return min(_FIT_SPACING * visits + 1.0, visits + wait)
 
@@ -61,8 +61,8 @@ class PooledModel:
         self.belief = pooled.Pooled(
             counts=counts,
             mean_weights=np.ones(products),
-            prior=shared_prior.new_prior(products),
-            posteriors=shared_prior.new_posteriors(products),
+            prior=pooled.new_prior(products),
+            posteriors=pooled.new_posteriors(products),
             staleness=staleness,
             spread=_SPREAD_WHILE_FORGETTING if forgets else 1.0,
             next_fit=np.zeros(1),
@@ -77,12 +77,12 @@ class PooledModel:
         if design is not None and design.names:
             products = belief.everyone if products is None else products
             prior.centres[products], shape, trust = self.trend(design, products)
-        scratch = np.empty((len(prior.centres) + 2, shared_prior.PRIOR_BINS))
-        shared_prior.fit_density(belief.counts, belief.mean_weights, prior, scratch)
+        scratch = np.empty((len(prior.centres) + 2, pooled.PRIOR_BINS))
+        pooled.fit_density(belief.counts, belief.mean_weights, prior, scratch)
         if trust:
             from scipy import special
 
-            gamma = np.diff(special.gammainc(shape, shape * shared_prior.bin_edges()))
+            gamma = np.diff(special.gammainc(shape, shape * pooled.bin_edges()))
             prior.density[:] += trust * _GAMMA_SHARE * (gamma - prior.density)
         belief.next_fit[0] = next_fit_after(belief.counts.seen[-1])
         self.outdate()

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from banditpylib_risk._kernels import (
     Counts,
     Posteriors,
-    forgetting,
     no_counts,
     pooled,
     pooled_counts,
@@ -83,11 +82,11 @@ class PosteriorTS(EpisodicLearner):
         self._prior = [_pseudo_counts(f"prior[{side}]", prior[side], self._r) for side in (0, 1)]
         self._half_life = checked_half_life(half_life)
 
-    def _new_belief(self, ranking: Ranking) -> Posteriors | forgetting.Forgetful:
+    def _new_belief(self, ranking: Ranking) -> Posteriors | pooled_counts.Forgetful:
         prior = Counts(*(counts[ranking.products] for counts in self._prior))
         if self._half_life:
             counts = pooled_counts.no_pooled_counts(self.product_num, 0)
-            return forgetting.new_forgetful(Posteriors(counts, prior), self._half_life)
+            return pooled_counts.new_forgetful(Posteriors(counts, prior), self._half_life)
         return Posteriors(no_counts(len(ranking.products)), prior)
 
     def _options(self) -> dict[str, Any]:
@@ -159,19 +158,21 @@ class PooledTS(EpisodicLearner):
         fading = {"half_life": self._half_life} if self._half_life else {}
         return {"revision": self._revision, **fading}
 
-    def _new_belief(self, ranking: Ranking) -> pooled.Pooled | forgetting.Forgetful:
+    def _new_belief(self, ranking: Ranking) -> pooled.Pooled | pooled_counts.Forgetful:
         products = self.product_num
         paired = products if products <= pooled_counts.MAX_PAIRED else 0
         counts = pooled_counts.no_pooled_counts(products, paired)
         self._model = PooledModel(counts, staleness=_STALENESS, forgets=bool(self._half_life))
         self._ranks, belief = ranking.ranks[1:], self._model.belief
-        return forgetting.new_forgetful(belief, self._half_life, 0.0) if self._half_life else belief
+        return (
+            pooled_counts.new_forgetful(belief, self._half_life, 0.0) if self._half_life else belief
+        )
 
-    def _pause(self, belief: pooled.Pooled | forgetting.Forgetful) -> None:
+    def _pause(self, belief: pooled.Pooled | pooled_counts.Forgetful) -> None:
         self._model.refit(self._design, self._ranks)
-        if isinstance(belief, forgetting.Forgetful):
-            visits = belief.clock[forgetting.VISITS]
-            belief.clock[forgetting.NEXT_PAUSE] = next_fit_after(visits, self._half_life)
+        if isinstance(belief, pooled_counts.Forgetful):
+            visits = belief.clock[pooled_counts.VISITS]
+            belief.clock[pooled_counts.NEXT_PAUSE] = next_fit_after(visits, self._half_life)
 
 
 class FeatureTS(PooledTS):
