@@ -212,7 +212,7 @@ def test_shelves_that_overfill_by_a_hair_are_not_barred_one_by_one(monkeypatch):
         for pair in ([0.17, 0.33], [0.1666667, 0.3333333])
     )
     assert (fine.assortment, fine.exact) == (coarse.assortment, True)
-    assert len(programs) < 15
+    assert 0 < len(programs) < 15
 
 
 def test_a_large_conflict_is_explained_in_few_tries(monkeypatch):
