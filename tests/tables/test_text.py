@@ -1,6 +1,7 @@
 """Quotes in text files, and lists in cells."""
 
 import csv
+import io
 import json
 import sys
 
@@ -28,7 +29,7 @@ def cells(table, name="value"):
 
 
 def through_tabs(content, width):
-    lines = delimited._lines([content], "\t", width)
+    lines = io.StringIO(delimited._with_lone_quotes_quoted(content, width))
     return list(csv.reader(lines, delimiter="\t"))
 
 

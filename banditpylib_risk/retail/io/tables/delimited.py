@@ -1,14 +1,14 @@
 """CSV and TSV files, with any usual delimiter.
 
-pandas reads the text while each line is a row. From the first block where that fails, the csv
-module reads the rest, since it can tell which row is too long and which quote is open.
+pandas reads each block of text in which every line is a row. The csv module reads any other, since
+it can tell which row is too long and which quote is open.
 """
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import pandas as pd
 
@@ -26,8 +26,7 @@ from banditpylib_risk.retail.io.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
 
-_BLOCK_CHARACTERS = 1 << 21
-_LINE = re.compile(r".*\n|.+")
+_BLOCK_CHARACTERS = 1 << 20
 # Between tabs: a cell that opens with a quote and does not simply end with one, and a quoted cell.
 _ODD_QUOTE = re.compile(r'(?<![^\t\n]) *"(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))[^\t\n]*')
 _QUOTED = re.compile(r' *"[^"]*(?:""[^"]*)*" *(?![^\t\n])')
@@ -35,18 +34,19 @@ _QUOTED = re.compile(r' *"[^"]*(?:""[^"]*)*" *(?![^\t\n])')
 
 def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table:
     """Read a table with the first delimiter that gives it a header."""
-    head = [_line(name, text) for _ in range(SEARCHED_ROWS)]
+    head = "".join(_line(name, text) for _ in range(SEARCHED_ROWS))
     seen: list[list[str]] = []
     limit = csv.field_size_limit(2**31 - 1)  # A product's description can pass the usual one.
     try:
         for delimiter in ",;\t|":
-            lines = _lines(head, delimiter, 0)
+            lines = _lines(_with_lone_quotes_quoted(head, 0) if delimiter == "\t" else head)
             reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
             ends = [(row, reader.line_num) for row in reader]
             rows = [row for row, _ in ends]
             if header := find_header(name, rows, request):
                 csv.field_size_limit(MAX_CELL_CHARACTERS)
-                blocks = _blocks(name, text, "".join(head[ends[header.number - 1][1] :]))
+                rest = "".join(islice(_lines(head), ends[header.number - 1][1], None))
+                blocks = _blocks(name, text, rest)
                 frames = _frames(name, blocks, delimiter, len(header.titles), header.number)
                 frames = data_rows(name, header, frames)
                 return collect(name, header, frames, request, delimiter=delimiter)
@@ -76,19 +76,19 @@ def _blocks(name: str, text: io.TextIOWrapper, start: str) -> Iterator[str]:
 def _frames(name: str, blocks: Iterator[str], delimiter: str, width: int, done: int) -> Frames:
     """Yield the rows that follow row `done`."""
     for block in blocks:
-        frame = _regular_rows(block, delimiter, width)
-        if frame is None:
-            lines = _lines(chain([block], blocks), delimiter, width)
-            yield from framed(_checked_rows(name, lines, delimiter, width, done), width, done)
-            return
-        yield frame.set_axis(range(done + 1, done + len(frame) + 1))
-        done += len(frame)
+        regular = None
+        if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
+            block = _with_lone_quotes_quoted("".join([block, *blocks]), width)
+        else:
+            regular = _regular_rows(block, delimiter, width)
+        rows = _checked_rows(name, chain([block], blocks), delimiter, width, done)
+        for frame in framed(rows, width, done) if regular is None else [regular]:
+            yield frame.set_axis(range(done + 1, done + len(frame) + 1))
+            done += len(frame)
 
 
 def _regular_rows(block: str, delimiter: str, width: int) -> pd.DataFrame | None:
     """Return a block's cells as text, if each line is a row that fits under the header."""
-    if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
-        return None
     try:
         # pandas cuts the first row of each of its own chunks to size in silence. So the block is
         # one chunk, and its first row is ours.
@@ -108,11 +108,22 @@ def _regular_rows(block: str, delimiter: str, width: int) -> pd.DataFrame | None
 
 
 def _checked_rows(
-    name: str, lines: Iterator[str], delimiter: str, width: int, done: int
+    name: str, blocks: Iterator[str], delimiter: str, width: int, done: int
 ) -> Iterator[list[str]]:
-    # A last empty line comes out as an empty row, unless an open quote swallows it.
-    reader = csv.reader(chain(lines, ["\n"]), delimiter=delimiter, skipinitialspace=True)
-    line, number, row = 0, done, list[str]()
+    """Yield the rows of the next block, and of further ones for as long as a quote is open."""
+
+    def pieces() -> Iterator[Iterator[str]]:
+        for block in blocks:
+            yield _lines(block)
+            if reader.line_num == line:
+                return
+        raise InputError(
+            f'{name}, row {number + 1}: a quote (") opens here and does not close. '
+            "Close or remove it."
+        )
+
+    reader = csv.reader(chain.from_iterable(pieces()), delimiter=delimiter, skipinitialspace=True)
+    line, number = 0, done
     try:
         for number, row in enumerate(reader, start=done + 1):
             if len(row) > width and any(map(cells.text, row[width:])):
@@ -133,10 +144,6 @@ def _checked_rows(
             f"{name}, row {number + 1}: a cell has over {MAX_CELL_CHARACTERS:,} characters. "
             "Shorten it or, if it runs on over many lines, close its quote."
         ) from None
-    if row:
-        raise InputError(
-            f'{name}, row {number}: a quote (") opens here and does not close. Close or remove it.'
-        )
 
 
 def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
@@ -150,10 +157,8 @@ def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
     return False
 
 
-def _lines(blocks: Iterable[str], delimiter: str, width: int) -> Iterator[str]:
-    if delimiter == "\t":
-        blocks = [_with_lone_quotes_quoted("".join(blocks), width)]
-    return (line[0] for block in blocks for line in _LINE.finditer(block))
+def _lines(block: str) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(block.encode()), "utf-8")  # StringIO takes 4 bytes a letter.
 
 
 def _with_lone_quotes_quoted(text: str, width: int) -> str:

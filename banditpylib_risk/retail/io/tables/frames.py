@@ -8,7 +8,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, repeat
+from itertools import chain, count, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ SAMPLED_FIRST = 50_000
 
 Frames = Iterator[pd.DataFrame]
 
+_RUN_ROWS = 1 << 14
 _OTHER = Field((), Kind.TEXT, may_list=True)
 _CLEAR_NUMBER = re.compile(r"-?[0-9]{1,15}(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?")  # Unlike 1,234.
 _KEPT_AS_WRITTEN = 100  # Of a run's many numbers, to show the decimal mark of the unclear ones.
@@ -133,8 +134,9 @@ def data_rows(name: str, header: Header, frames: Frames) -> Frames:
 
     for frame in frames:
         keys = frame[places[0]]
-        if doubtful := [key for key in set(keys.to_numpy()) if str(key).strip() in marks]:
-            odd = frame[keys.isin(doubtful)]
+        distinct = set(keys.to_numpy())
+        if not marks.isdisjoint(map(str.strip, map(str, distinct))):
+            odd = frame[keys.isin([key for key in distinct if str(key).strip() in marks])]
             rows = zip(odd.index, odd.to_numpy().tolist(), strict=True)
             frame = frame.drop([number for number, row in rows if not is_data(number, row)])
         yield frame
@@ -147,14 +149,12 @@ def data_rows(name: str, header: Header, frames: Frames) -> Frames:
 
 def framed(rows: Iterable[Sequence[Any]], width: int, done: int) -> Frames:
     """Yield the rows that follow row `done`, cut or filled to a width."""
-    flat: list[Any] = []  # A list of rows would keep waking the garbage collector.
-    for row in chain(rows, [None]):
-        if row is not None:
-            flat += row if len(row) == width else [*row, *[""] * width][:width]
-        if flat and (row is None or len(flat) >= max(1 << 17, 1024 * width)):
-            grid = _array(flat).reshape(-1, width)
-            yield pd.DataFrame(grid, range(done + 1, done + len(grid) + 1), dtype=object)
-            flat, done = [], done + len(grid)
+    filled = (row if len(row) == width else [*row, *[""] * width][:width] for row in rows)
+    # Flat, since a list of rows would keep waking the garbage collector.
+    while len(flat := np.fromiter(chain.from_iterable(islice(filled, _RUN_ROWS)), object)):
+        grid = flat.reshape(-1, width)
+        yield pd.DataFrame(grid, range(done + 1, done + len(grid) + 1), dtype=object)
+        done += len(grid)
 
 
 def _is_units(row: Sequence[Any], header: Header) -> bool:
@@ -197,12 +197,14 @@ class _ColumnBuilder:
             is_label[:_KEPT_AS_WRITTEN] = True
             if not is_label.all():
                 self._fill_numbers()
-                self._numbers.frombytes(numbers[codes].tobytes())
+                self._numbers.frombytes(np.append(numbers, np.nan)[codes].tobytes())
         labels = _objects(distinct[is_label])
         if self._field.kind is Kind.DAY and len(labels) + len(self._labels) > MANY_LABELS:
             labels = without_times(labels)
         known = np.full(len(distinct), PLAIN, np.int32)
         known[is_label] = np.fromiter(map(self._labels.__getitem__, labels), np.int32)
+        if (codes < 0).any():
+            known = np.append(known, np.int32(self._labels[None]))
         self._codes.frombytes(known[codes].tobytes())
 
     def build(self) -> Column:
@@ -221,24 +223,30 @@ class _ColumnBuilder:
         self._numbers.frombytes(bytes(8 * (len(self._codes) - len(self._numbers))))
 
     def _factorized(self, series: pd.Series) -> tuple[Codes, pd.Series]:
+        """Return each cell's place among the distinct ones, or -1 for a gap."""
         if self._field.kind is Kind.DAY and pd.api.types.is_datetime64_any_dtype(series):
             with contextlib.suppress(NotImplementedError, AttributeError):  # Arrow's have no zone.
                 series = series.dt.tz_localize(None).dt.floor("D")
         try:
-            codes, distinct = pd.factorize(series.array, use_na_sentinel=False)
+            codes, distinct = pd.factorize(
+                series.to_numpy() if series.dtype == object else series.array
+            )
         except (TypeError, NotImplementedError):
             if not self._field.may_list:
                 raise
             whole = [tuple(c) if isinstance(c, cells.SEQUENCES) else c for c in _objects(series)]
-            codes, distinct = pd.factorize(_array(whole), use_na_sentinel=False)
+            codes, distinct = pd.factorize(_array(whole))
         return codes, pd.Series(distinct, dtype=series.dtype if series.dtype == object else None)
 
 
 def _items(series: pd.Series, separator: str) -> tuple[pd.Series, Codes]:
     """Return the values in cells that are lists, end to end, and how many each has."""
-    if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.type is list:
-        exploded = series.reset_index(drop=True).explode()
-        return exploded, np.bincount(exploded.index)
+    if isinstance(series.dtype, pd.ArrowDtype):  # Arrow does this several times quicker.
+        if series.dtype.type is str and not series.str.contains(r"[\[({]").any():
+            series = series.str.split(separator, regex=False)
+        if series.dtype.type is list:
+            exploded = series.reset_index(drop=True).explode()
+            return exploded, np.bincount(exploded.index)
     if pd.api.types.is_numeric_dtype(series):
         return series, np.ones(len(series), np.int32)
     column = _objects(series)

@@ -6,7 +6,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ MAX_DOCUMENT_CHARACTERS = 500_000_000
 # An object or an array of them, perhaps under a comment or a code fence, which is then refused.
 JSON_START = re.compile(r'(?:\s|(?:```|//|#).*\n)*(\[\s*)?\{\s*("(?:[^"\\\n]|\\.)*"\s*:|\})')
 
-_CHUNK = 4096
+_CHUNK = 8192
 # pandas' own reader of JSON would round long ids to floats, in any column that has a gap.
 _DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
 
@@ -69,15 +69,20 @@ def read_frames(name: str, frames: Callable[[], Frames], request: Request, word:
 
 def _lines(name: str, text: io.TextIOWrapper) -> Chunks:
     text.seek(0)
-    numbered = ((number, line) for number, line in enumerate(text, start=1) if line.strip())
-    while lines := dict(islice(numbered, _CHUNK)):
+    done = 0
+    while lines := list(islice(text, _CHUNK)):
+        numbers = [*range(done + 1, done + len(lines) + 1)]
+        done += len(lines)
+        if any(map(str.isspace, lines)):
+            numbers = [n for n, line in zip(numbers, lines, strict=True) if line.strip()]
+            lines = list(filter(str.strip, lines))
         try:  # One call for many lines is several times quicker than a call for each.
-            records = _DECODER.decode(f"[{','.join(lines.values())}]")
+            records = _DECODER.decode(f"[{','.join(lines)}]")
         except (ValueError, RecursionError):
             records = []
         if len(records) != len(lines) or set(map(type, records)) != {dict}:
-            records = [_line(name, number, line) for number, line in lines.items()]
-        yield list(lines), records
+            records = list(map(_line, repeat(name), numbers, lines))
+        yield numbers, records
 
 
 def _line(name: str, number: int, line: str) -> Record:
@@ -175,7 +180,7 @@ def _read(
     def frames() -> Frames:
         for numbers, records in chunks():
             seen.update(dict.fromkeys(chain.from_iterable(records)))
-            yield pd.DataFrame(records, numbers, keys, dtype=object)
+            yield pd.DataFrame(records, np.array(numbers, np.int32), keys, dtype=object)
 
     head, keys, table = _head(chunks), list[str](), None
     seen = dict.fromkeys(chain.from_iterable(head))

@@ -31,7 +31,7 @@ MAX_FILE_BYTES = 8 * 1024**3
 MAX_UNPACKED_BYTES = 2 * 1024**3
 
 _HEAD_BYTES = 4096
-_PART_ROWS = 1 << 18
+_PART_ROWS = 1 << 17
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",

@@ -126,8 +126,10 @@ class Table:
         """Return the table less the rows that have None in every column but those of details."""
         empty = np.ones(len(self), bool)
         for name, column in self.columns.items():
-            if empty.any() and not self.form[name].kind.is_detail:
-                gaps = column.each(lambda cell: cell is None)
+            if not self.form[name].kind.is_detail:
+                if None not in column.labels:
+                    return self
+                gaps = column.codes == column.labels.index(None)
                 if column.lengths is not None:
                     gaps = gaps[column.lengths.cumsum() - 1] & (column.lengths == 1)
                 empty &= gaps
