@@ -98,7 +98,22 @@ def test_a_row_that_is_too_long_is_refused_wherever_a_block_ends(read, monkeypat
 
 
 CELLS = st.sampled_from(
-    ["NA", "null", "007", "1e3", "9007199254740993", 'a"b', "a\nb", "a,;b", "#"]
+    [
+        "é" * 19,
+        "é" * 20,
+        "é" * 21,
+        "12345678a",
+        "12345678b",
+        "NA",
+        "null",
+        "007",
+        "1e3",
+        "9007199254740993",
+        'a"b',
+        "a\nb",
+        "a,;b",
+        "#",
+    ]
 )
 
 
@@ -106,10 +121,10 @@ CELLS = st.sampled_from(
 @given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=9), st.sampled_from(",;\t|"))
 def test_cells_come_back_as_they_were_written(tmp_path_factory, rows, delimiter):
     path, rows = tmp_path_factory.getbasetemp() / "cells", [("a", "b")] * 99 + rows
-    path.write_text(text([["id", "value"], *rows], delimiter=delimiter))
+    path.write_text(text([["id", "value"], *rows], delimiter=delimiter), "utf-8")
     form = {"id": Field(("id",), Kind.ID, True), "value": Field(("value",))}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "_BLOCK_CHARACTERS", 8)
+        patch.setattr(delimited, "_BLOCK_CHARACTERS", 30)
         table = read_table(path, Request("table", [form], "", ""))
     found = [[column.labels[code] for code in column.codes] for column in table.columns.values()]
     assert list(zip(*found, strict=True)) == rows

@@ -8,8 +8,10 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from banditpylib_risk._support.notices import warn
@@ -18,6 +20,7 @@ from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
+    Header,
     Request,
     find_header,
     no_header_error,
@@ -26,7 +29,8 @@ from banditpylib_risk.retail.io.tables.table import Table
 
 MAX_CELL_CHARACTERS = 10_000_000
 
-_BLOCK_CHARACTERS = 1 << 20
+_BLOCK_CHARACTERS = 1 << 21
+_SHORT_CELL = np.dtype("S40")  # It holds a UUID, and is a whole number of 8-byte words.
 # Between tabs: a cell that opens with a quote and does not simply end with one, and a quoted cell.
 _ODD_QUOTE = re.compile(r'(?<![^\t\n]) *"(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))[^\t\n]*')
 _QUOTED = re.compile(r' *"[^"]*(?:""[^"]*)*" *(?![^\t\n])')
@@ -47,7 +51,7 @@ def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table
                 csv.field_size_limit(MAX_CELL_CHARACTERS)
                 rest = "".join(islice(_lines(head), ends[header.number - 1][1], None))
                 blocks = _blocks(name, text, rest)
-                frames = _frames(name, blocks, delimiter, len(header.titles), header.number)
+                frames = _frames(name, blocks, delimiter, header)
                 frames = data_rows(name, header, frames)
                 return collect(name, header, frames, request, delimiter=delimiter)
             seen += rows
@@ -69,34 +73,42 @@ def _line(name: str, text: io.TextIOWrapper) -> str:
 def _blocks(name: str, text: io.TextIOWrapper, start: str) -> Iterator[str]:
     """Yield runs of whole lines, less the NULs of fixed-width exports, which would cut cells."""
     while block := start + text.read(_BLOCK_CHARACTERS):
-        yield block.replace("\0", "") + _line(name, text)
+        if block := block.replace("\0", "") + _line(name, text):
+            yield block
         start = ""
 
 
-def _frames(name: str, blocks: Iterator[str], delimiter: str, width: int, done: int) -> Frames:
-    """Yield the rows that follow row `done`."""
+def _frames(name: str, blocks: Iterator[str], delimiter: str, header: Header) -> Frames:
+    """Yield the rows under a header."""
+    width, done = len(header.titles), header.number
+    lists = {place for column, place in header.positions.items() if header.form[column].listed}
+    types = [np.dtype(object) if place in lists else _SHORT_CELL for place in range(width)]
     for block in blocks:
         regular = None
         if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
             block = _with_lone_quotes_quoted("".join([block, *blocks]), width)
         else:
-            regular = _regular_rows(block, delimiter, width)
+            regular = _regular_rows(block, delimiter, types)
         rows = _checked_rows(name, chain([block], blocks), delimiter, width, done)
         for frame in framed(rows, width, done) if regular is None else [regular]:
             yield frame.set_axis(range(done + 1, done + len(frame) + 1))
             done += len(frame)
 
 
-def _regular_rows(block: str, delimiter: str, width: int) -> pd.DataFrame | None:
-    """Return a block's cells as text, if each line is a row that fits under the header."""
+def _regular_rows(block: str, delimiter: str, types: list[Any]) -> pd.DataFrame | None:
+    """Return a block's cells as text, if each line is a row that fits under the header.
+
+    A column whose cells prove too long for its type gets another in `types`, for later blocks too.
+    """
+    # pandas cuts the first row of each of its own chunks to size in silence. So the block is one
+    # chunk, and its first row is ours.
+    content = f"{delimiter.join('x' * len(types))}\n{block}".encode()
     try:
-        # pandas cuts the first row of each of its own chunks to size in silence. So the block is
-        # one chunk, and its first row is ours.
         frame = pd.read_csv(
-            io.BytesIO(f"{delimiter.join('x' * width)}\n{block}".encode()),
+            io.BytesIO(content),
             sep=delimiter,
             header=None,
-            dtype=object,
+            dtype=dict(enumerate(types)),
             na_filter=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -104,7 +116,30 @@ def _regular_rows(block: str, delimiter: str, width: int) -> pd.DataFrame | None
         ).iloc[1:]
     except pd.errors.ParserError:
         return None
-    return frame if len(frame) == block.count("\n") + (not block.endswith("\n")) else None
+    if len(frame) != block.count("\n") + (not block.endswith("\n")):
+        return None
+    short = {
+        place: np.ascontiguousarray(frame[place], dtype)
+        for place, dtype in enumerate(types)
+        if dtype == _SHORT_CELL
+    }
+    if cut := [p for p, c in short.items() if c.view(np.uint8)[c.itemsize - 1 :: c.itemsize].any()]:
+        for place in cut:
+            types[place] = np.dtype(object)
+        return _regular_rows(block, delimiter, types)
+    return pd.DataFrame({p: _categories(short[p]) if p in short else frame[p] for p in frame})
+
+
+def _categories(column: Any) -> Any:
+    """Return short cells as text. They are compared as numbers, so that few become strings."""
+    first, *rest = column.view(np.uint64).reshape(len(column), -1).T
+    codes = pd.factorize(first)[0]
+    for words in takewhile(np.any, rest):
+        codes = pd.factorize(codes * len(column) + pd.factorize(words)[0])[0]
+    rows = np.empty(codes.max() + 1, np.intp)
+    rows[codes] = np.arange(len(column))
+    texts = list(map(bytes.decode, column[rows].tolist()))
+    return pd.Categorical.from_codes(codes, pd.Index(texts, object))
 
 
 def _checked_rows(

@@ -134,7 +134,7 @@ def data_rows(name: str, header: Header, frames: Frames) -> Frames:
 
     for frame in frames:
         keys = frame[places[0]]
-        distinct = set(keys.to_numpy())
+        distinct = (keys.cat.categories if keys.dtype == "category" else keys).tolist()
         if not marks.isdisjoint(map(str.strip, map(str, distinct))):
             odd = frame[keys.isin([key for key in distinct if str(key).strip() in marks])]
             rows = zip(odd.index, odd.to_numpy().tolist(), strict=True)
