@@ -165,7 +165,7 @@ def log_forms(options: ReadingOptions, extra: Form) -> list[Any]:
         plain = [_EVENTS]
     else:
         plain = [_LONG, _LISTS] if "event" in names else [_LONG, _LISTS, _EVENTS]
-    forms = [_completed(form, options, extra) for form in plain]
+    forms: list[Form] = [_completed(form, options, extra) for form in plain]
     if "," in names.get("visit", ""):  # A title is tried whole before it is taken for several.
         forms += [_with_split_key(form) for form in forms if "visit" in form]
     return [*forms, partial(_grid_form, options, extra)]

@@ -116,10 +116,6 @@ def _ranked(codes: Codes, size: int) -> tuple[Any, Codes]:
     return np.flatnonzero(occurs), (occurs.cumsum() - 1).astype(np.int32)
 
 
-def read_visits(source: Any, options: ReadingOptions, known: Collection[str] = ()) -> Log:  # SHIM
-    return read_log(source, options, known, checks_prices=False)  # SHIM
-
-
 def read_log(
     source: Any,
     options: ReadingOptions,
@@ -130,7 +126,6 @@ def read_log(
     checks_prices: bool = True,
 ) -> Log:
     """Read a log in any form with `read_long_log`, and return it as `cleaned` for the fit."""
-    positions = positions or options.in_order  # SHIM
     saved = read_long_log(source, options, known, {"position": POSITION} if positions else None)
     return cleaned(
         saved, options, positions=positions, listing=listing, checks_prices=checks_prices

@@ -1,6 +1,6 @@
 """How to read a shop's files, where they depart from the defaults."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -68,8 +68,6 @@ class ReadingOptions:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    columns: Any = None  # SHIM
-    in_order: bool = False  # SHIM
 
     @classmethod
     def of(cls: type[_Options], **keywords: Any) -> _Options:
@@ -86,11 +84,6 @@ class ReadingOptions:
             if not holds:
                 raise InputError(f"{option(name)} is {getattr(self, name)!r}; expected {expected}.")
 
-        for role, title in (self.columns or {}).items():  # SHIM
-            expect("columns", hasattr(self, f"{role}_column"), "a dict from roles")  # SHIM
-            if getattr(self, f"{role}_column") is None:  # SHIM
-                object.__setattr__(self, f"{role}_column", title)  # SHIM
-        object.__setattr__(self, "columns", self._titles(CATALOG_COLUMNS + LOG_COLUMNS))  # SHIM
         for name in ("no_purchase_labels", "purchase_events", "chosen_codes"):
             if not isinstance(getattr(self, name), list | tuple | set | frozenset):
                 object.__setattr__(self, name, (getattr(self, name),))
@@ -136,7 +129,7 @@ class ReadingOptions:
         return replace(self, date_column=self.date_column or "")
 
     def _titles(self, roles: Sequence[str]) -> dict[str, str]:
-        given: Mapping[str, Any] = {role: getattr(self, f"{role}_column") for role in roles}
+        given = {role: getattr(self, f"{role}_column") for role in roles}
         return {
             role: ",".join(map(cell_text, title if isinstance(title, list | tuple) else [title]))
             for role, title in given.items()
