@@ -111,7 +111,11 @@ def test_a_variation_inherits_from_its_parent(read, is_translated):
     content, column, named = WOOCOMMERCE, "Categories", {}
     if is_translated:
         content, column = GERMAN + content[content.index("\n") :], "Kategorien"
-        named = {"columns": {"product": "Artikelnummer", "price": "Preis", "cost": "Kosten"}}
+        named = {
+            "product_column": "Artikelnummer",
+            "price_column": "Preis",
+            "cost_column": "Kosten",
+        }
     catalog, warned = read(content, ["pin-s"], features=column, **named)
     hidden = {"pin-s": 8} if is_translated else {}
     assert on_sale(catalog) == {"mug": 6, "hat-s": 6, "hat-l": 5} | hidden
