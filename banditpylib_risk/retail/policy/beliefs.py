@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from banditpylib_risk import _kernels as kernels
-from banditpylib_risk._kernels import pooled, pooled_counts, shared_prior
+from banditpylib_risk._kernels import pooled, pooled_counts
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
@@ -105,7 +105,7 @@ class Beliefs:
     def interval(self, level: float, places: Ints) -> tuple[Floats, Floats]:
         lower = self.quantiles((1 - level) / 2, places)
         # The prior's lowest bin cannot tell a tiny preference from none at all.
-        resolution = self.model.belief.prior.centres[places] * shared_prior.bin_edges()[1]
+        resolution = self.model.belief.prior.centres[places] * pooled.bin_edges()[1]
         lower[(lower < resolution) & (self.stats.counts.purchases[places] == 0)] = 0.0
         return lower, self.quantiles((1 + level) / 2, places)
 

@@ -292,9 +292,11 @@ class AssortmentPolicy:
             products.extend([storable(product)])
             state.make_room()
         products.sell(place, profit)
-        self._edited("profits", "available", *["features"] * bool(row), place=place)
+        terms = ["profits", "available"]
         if row is not None:
             products.describe(place, row)
+            terms.append("features")
+        self._edited(*terms, place=place)
         if state.stats is not self._beliefs.stats:
             self._adopt(state, self._beliefs.fit)
         self._beliefs.reconsider(place)

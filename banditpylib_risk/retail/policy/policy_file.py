@@ -12,7 +12,7 @@ import numpy as np
 from google.protobuf.message import DecodeError
 
 from banditpylib_risk import _kernels as kernels
-from banditpylib_risk._kernels import pooled_counts, shared_prior
+from banditpylib_risk._kernels import pooled, pooled_counts
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
@@ -240,10 +240,7 @@ def _fit(message: PolicyState, stats: Statistics) -> FittedPrior | None:
         return None
     prior, weights = message.prior, _sizes(message.slots.weights, "a position's weight")
     lengths = len(prior.density), len(weights)
-    if (
-        lengths != (shared_prior.PRIOR_BINS, len(stats.slot_purchases))
-        or len(prior.centres) > stats.room
-    ):
+    if lengths != (pooled.PRIOR_BINS, len(stats.slot_purchases)) or len(prior.centres) > stats.room:
         raise ValueError("its prior has the wrong length")
     summary = _sizes([getattr(prior, name) for name in _SUMMARY_FIELDS], "its prior")
     density, centres = _sizes(prior.density, "its prior"), np.array(prior.centres[:])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk._kernels import forgetting, pooled_counts
+from banditpylib_risk._kernels import pooled_counts
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
@@ -50,7 +50,7 @@ class Memory(NamedTuple):
 
     def left_after(self, visits: Any) -> Any:
         """Return the weight of a visit after this many more. It takes arrays too."""
-        return forgetting.left_after(visits, self.half_life or math.inf)
+        return pooled_counts.left_after(visits, self.half_life or math.inf)
 
     def mean_weight(self, visits: Any) -> Any:
         """Return the mean weight of so many latest visits. It takes arrays too."""
@@ -100,7 +100,7 @@ class Statistics:
         """Count one visit. Each of several purchases is evidence as a visit of its own would be."""
         self.visits += 1
         memory, shelf = self.memory, np.fromiter([*shown, self.room], np.int64, len(shown) + 1)
-        step = (memory.half_life or math.inf) / forgetting.STEPS_IN_A_HALF_LIFE
+        step = (memory.half_life or math.inf) / pooled_counts.STEPS_IN_A_HALF_LIFE
         if self.visits - self.faded_at >= step:
             self.fade()
         weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
