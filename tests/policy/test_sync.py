@@ -62,6 +62,28 @@ def test_workers_that_sync_at_random_end_as_one_policy_that_saw_everything(optio
         same(shop, alone)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_any_mix_of_new_workers_copies_backups_and_syncs_counts_each_visit_once(seed, path):
+    rng, shops, seen, backup = np.random.default_rng(seed), [policy()], 0, path.with_name("backup")
+    for step in rng.choice(
+        ["see", "sync", "copy", "restore", "new"], 60, p=[0.5, 0.2, 0.1, 0.1, 0.1]
+    ):
+        shop = shops[rng.integers(len(shops))]
+        if step == "see":
+            see_tea(shop, times := rng.integers(1, 9))
+            seen += times
+        elif step == "sync":
+            shop.sync(path)
+        elif step == "restore":
+            shop.save(backup)
+            shops.append(AssortmentPolicy.load(backup))
+        else:
+            shops.append(copy.copy(shop) if step == "copy" else policy())
+    for index in rng.permutation(len(shops)):
+        shops[index].sync(path)
+    assert tea_visits(path) == seen
+
+
 def test_with_a_half_life_the_visits_of_the_latest_sync_are_the_newest(path):
     alone = policy(**EVERY_OPTION)
     alone.observe_many(random_visits(200))

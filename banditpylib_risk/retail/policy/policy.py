@@ -89,6 +89,7 @@ class AssortmentPolicy:
     """
 
     _stream: kernels.Stream
+    _fresh: Beliefs | None
     _synced_by: int | None = None  # A process.
 
     def __init__(
@@ -372,7 +373,7 @@ class AssortmentPolicy:
     def _adopt(self, state: State, fit: FittedPrior | None) -> None:
         self._state, self._beliefs = state, Beliefs(state, fit)
         self._shelves = _Shelves(state, self._reward, self._card_limit, self._told)
-        self._fresh: Beliefs | None = None
+        self._fresh = None
 
     def _edited(self, *terms: str, place: int = -1) -> None:
         self._journal.record_edit(self._state, *terms, place=place)

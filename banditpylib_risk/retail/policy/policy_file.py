@@ -158,8 +158,8 @@ def _put_products(message: PolicyState, products: Inventory, stats: Statistics) 
         for x in products.ids
     ]
     columns = {"profit": products.profits, "on_sale": products.available, **_counts(stats)}
-    for name, values in columns.items():
-        for product, value in zip(saved, values.tolist(), strict=False):
+    for name, column in columns.items():
+        for product, value in zip(saved, column.tolist(), strict=False):
             setattr(product, name, value)
     for name in products.is_text:
         values = [row.get(name) for row in products.features]
