@@ -84,7 +84,7 @@ class Shop:
         """The check of the model in force against the log."""
         if self.fit is None:
             return None
-        return check_fit(self.fit, self.curve.expectation if self.curve else None)
+        return check_fit(self.fit, self.curve)
 
     @property
     def shape(self) -> Shape | None:
@@ -203,7 +203,7 @@ def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[i
     features = feature_uses(catalog, log, options.features)
     logged = _places_in_log(catalog, log)
     at = values_today(catalog, log, logged)
-    fit = fit_visits(log.visits, options.no_purchase_share, at)
+    fit = fit_visits(log, options.no_purchase_share, at)
     warn_of_assumptions(fit)
     features = uses_after_fit(features, log, fit, at, catalog)
 
@@ -366,7 +366,7 @@ def segment_shops(page: Shop, log: Log) -> dict[str, Shop]:
     catalog, groups = page.catalog, log.groups["segment"]
     rows = _places_in_catalog(page.logged, len(log.products))
     features = {name: catalog.attributes[name] for name in pooled_features(page.features)}
-    segments = fit_segments(log.visits, groups.codes, rows, catalog.profits, features)
+    segments = fit_segments(log, groups.codes, rows, catalog.profits, features)
     return {groups.levels[code]: _SegmentShop.of(page, each) for code, each in segments.items()}
 
 

@@ -52,7 +52,7 @@ def fit_preferences(log: pd.DataFrame | str | PathLike[str], **options: Any) -> 
     [0.25]
     """
     reading = ReadingOptions.of(**options).without_dates()
-    fit = fit_visits(read_log(log, reading, checks_prices=False).visits, reading.no_purchase_share)
+    fit = fit_visits(read_log(log, reading, checks_prices=False), reading.no_purchase_share)
     warn_of_assumptions(fit)
     frame = pd.DataFrame(
         {
@@ -160,7 +160,7 @@ def values_today(catalog: Catalog, log: Log, logged: Ints) -> dict[str, Floats]:
                 today[key] = np.array(marks, float)
         elif catalog.attributes[name].dtype != object:
             today[name] = catalog.attributes[name]
-        elif np.nanstd(log.visits.features[name]) > 0:
+        elif np.nanstd(log.features[name]) > 0:
             raise InputError(
                 f"The feature {quoted(name)} has numbers in {log.name}, and text in "
                 f"{catalog.name}. Write it alike in both, or rename the catalogue's column."
@@ -195,7 +195,7 @@ def uses_after_fit(
             continue
         if used[0] in today and not np.isnan(today[used[0]]).all():
             found[name] = "at_catalog_value"
-        values = log.visits.features[used[0]]
+        values = log.features[used[0]]
         if gaps := np.isnan(values).sum():
             warn(
                 f"{log.name}: the feature {quoted(name)} is missing for {gaps:,} of the "
@@ -227,7 +227,3 @@ def _warn_if_far(name: str, today: Floats, logged: Floats, catalog: Catalog) -> 
             f"the log's range, {amount(low)} to {amount(high)}, so the advice for them is a "
             "guess. Check that both files use the same unit."
         )
-
-
-def fit_log(source: object, options: ReadingOptions) -> Fit:  # SHIM
-    return fit_visits(read_log(source, options).visits)  # SHIM

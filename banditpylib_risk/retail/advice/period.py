@@ -70,7 +70,7 @@ def swings_of(fit: Fit | None, customers: int) -> Swings | None:
     A period is measured against its own four weeks, so that a season does not count as a swing.
     """
     model = None if fit is None or fit.visits.days is None else fit.model
-    if fit is None or model is None or model.setting.no_purchase_share is not None:
+    if fit is None or model is None or model.no_purchase_share is not None:
         return None
     logged = np.array(logged_days(model.likelihood, model.point))
     if logged.shape[1] > 2:  # An export often starts or ends in the middle of a day.

@@ -1,1 +1,0 @@
-"""Products, ids and rules: what the advice and the policy both stand on."""

@@ -1,5 +1,0 @@
-"""SHIM."""
-
-from banditpylib_risk.retail.products import (  # SHIM
-    Products as Products,
-)

@@ -1,5 +1,0 @@
-"""SHIM."""
-
-from banditpylib_risk.retail.rules import (  # SHIM
-    ShopRules as ShopRules,
-)

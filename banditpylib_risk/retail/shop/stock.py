@@ -1,5 +1,0 @@
-"""SHIM."""
-
-from banditpylib_risk.retail.products import (  # SHIM
-    ids_in_stock as ids_in_stock,
-)
