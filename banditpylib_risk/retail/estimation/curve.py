@@ -172,10 +172,6 @@ class FittedCurve:
     level_error: float  # Of the log odds of a purchase.
 
     @property
-    def expectation(self) -> "FittedCurve":  # SHIM
-        return self
-
-    @property
     def market_range(self) -> tuple[float, float]:
         """The 90% interval of the share of visitors who are in the market."""
         low, high = np.quantile([each.market_share for each in self.shapes], [0.05, 0.95])

@@ -103,10 +103,6 @@ class Model:
     offsets: Floats
     no_purchase_share: float | None
 
-    @property
-    def setting(self) -> "Model":  # SHIM
-        return self
-
     @functools.cached_property
     def exposures(self) -> Floats:
         """e_i = Σ_s w_s m / (1 + V_s) over the visits that showed i, in the point's units."""
