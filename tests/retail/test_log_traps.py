@@ -11,7 +11,7 @@ from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.tables.builders import SAMPLED_FIRST
+from banditpylib_risk.retail.io.tables.frames import SAMPLED_FIRST
 from tests.retail.logs import simulate, to_long
 from tests.retail.test_log_details import EVENTS, GRID, LONG, WIDE
 from tests.retail.test_log_groups import spelled

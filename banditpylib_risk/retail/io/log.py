@@ -63,10 +63,6 @@ class Log(Visits):
     unused_prices: dict[str, tuple[float, float]]
     listing: Codes | None
 
-    @property  # SHIM
-    def visits(self) -> "Log":  # SHIM
-        return self  # SHIM
-
     def only(self, which: Any) -> "Log":
         """Return the log of some visits, by a mask or indices, with the products that they show."""
         which = np.flatnonzero(which) if which.dtype == bool else which
