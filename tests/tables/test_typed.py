@@ -28,6 +28,13 @@ def test_ids_may_be_bytes_beside_an_unused_date_at_infinity(tmp_path):
     assert len(set(read_table(tmp_path / "table", REQUEST).columns["id"].texts())) == 2
 
 
+def test_a_list_s_items_may_be_bytes_or_short_floats(read, tmp_path):
+    for items, expected in ([[b"a"]], "a"), (pa.array([[8.1]], pa.list_(pa.float32())), "8.1"):
+        parquet.write_table(pa.table({"id": [1], "value": items}), tmp_path / "lists")
+        table = read((tmp_path / "lists").read_bytes(), listed=True)
+        assert table.columns["value"].texts().tolist() == [expected]
+
+
 def test_ids_may_be_a_range_that_pandas_kept_as_the_index(tmp_path):
     pd.DataFrame({"x": [5, 6]}, pd.RangeIndex(1, 3, name="id")).to_parquet(tmp_path / "table")
     assert read_table(tmp_path / "table", REQUEST).columns["id"].texts().tolist() == ["1", "2"]

@@ -61,6 +61,12 @@ def test_a_calculated_formula_gives_its_result_even_if_that_is_zero(read):
         assert amounts(read(with_formulas("<v>0</v>", "<v>6</v>"))) == [0, 6]
 
 
+def test_a_formula_may_have_been_calculated_as_empty(read):
+    content = with_formulas("<v></v>", "<v>6</v>", calculated=True)
+    content = rewritten(content, ('r="B2" t="n"', 'r="B2" t="str"'))
+    assert read(content).columns["value"].texts().tolist() == ["", "6"]
+
+
 def test_a_formula_in_a_column_that_is_not_read_does_no_harm(read):
     assert amounts(read(workbook([[*row, "=1+1"] for row in ROWS]))) == [0.25, 2]
 

@@ -14,7 +14,7 @@ from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.options import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
-from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, split_currency
+from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, cell_text, split_currency
 from banditpylib_risk.retail.io.tables.headers import DECIMAL_MARKS, Kind, currency_in
 from banditpylib_risk.retail.io.tables.table import Column, Table, first
 
@@ -56,7 +56,7 @@ def read_amounts(table: Table, name: str, *, whole: bool = False, shares: bool =
         if not amount.values:
             if cells.is_missing(cell):
                 continue
-            if cells.text(cell).startswith("="):
+            if cell_text(cell).startswith("="):
                 raise table.cell_error(column, label, cells.UNCALCULATED)
             raise table.cell_error(
                 column,

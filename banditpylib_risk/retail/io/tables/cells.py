@@ -71,10 +71,10 @@ class Formatted:
     unit: str
 
     def __str__(self) -> str:
-        return f"{self.value * 100:.12g}%" if self.unit == "%" else text(self.value)
+        return f"{self.value * 100:.12g}%" if self.unit == "%" else cell_text(self.value)
 
 
-def text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     """Return a cell as text, without the differences that nobody can see."""
     if cell is None:
         return ""
@@ -91,7 +91,7 @@ def text(cell: object) -> str:
 
 def folded(cell: object) -> str:
     """Return a cell as text in which case and the width of characters do not count."""
-    return unicodedata.normalize("NFKC", text(cell)).casefold()
+    return unicodedata.normalize("NFKC", cell_text(cell)).casefold()
 
 
 def is_missing(cell: object) -> bool:
@@ -119,7 +119,7 @@ def truth(cell: object) -> bool | None:
 
 def quoted(cell: object) -> str:
     """Return a cell as a message shows it."""
-    shown = text(cell)
+    shown = cell_text(cell)
     if isinstance(cell, Formatted) and cell.unit != "%":
         shown += f" {cell.unit.upper()}"
     return repr(shown if len(shown) <= 60 else shown[:57] + "...")

@@ -49,7 +49,7 @@ def read_days(table: Table, name: str) -> Days:
     column = table.columns[name]
     texts = [_parts(cell) for cell in without_times(column.labels)]
     readings = {order: _parsed(texts, _CLEAR_FORMATS + _FORMATS[order]) for order in DATE_ORDERS}
-    is_date = ~np.isnat(list(readings.values())).all(axis=0)
+    is_date = ~np.logical_and.reduce([np.isnat(days) for days in readings.values()])
     for label in np.flatnonzero(~is_date).tolist():
         if not cells.is_missing(column.labels[label]):
             advice = "expected a date, such as 2024-03-31. A month's name must be in English."

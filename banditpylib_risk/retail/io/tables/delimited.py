@@ -16,7 +16,7 @@ import pandas as pd
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import cells
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
@@ -161,7 +161,7 @@ def _checked_rows(
     line, number = 0, done
     try:
         for number, row in enumerate(reader, start=done + 1):
-            if len(row) > width and any(map(cells.text, row[width:])):
+            if len(row) > width and any(map(cell_text, row[width:])):
                 raise InputError(
                     f"{name}, row {number}: {len(row)} fields stand under a header of {width}. "
                     f"Put quotes around any value that holds {delimiter!r}."

@@ -19,6 +19,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.io.tables.dates import without_times
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
@@ -120,11 +121,11 @@ def data_rows(name: str, header: Header, frames: Frames) -> Frames:
     passed_over = []
 
     def is_data(number: int, row: Sequence[Any]) -> bool:
-        wanted = [cells.text(row[place]) for place in places]
+        wanted = [cell_text(row[place]) for place in places]
         if wanted == titles or (row[0] == "```" and not any(row[1:])):  # The end of a code fence.
             return False
         if not any(wanted):
-            if any(map(cells.text, row)):
+            if any(map(cell_text, row)):
                 passed_over.append(number)
             return False
         if number == header.number + 1 and _is_units(row, header):
@@ -160,7 +161,7 @@ def framed(rows: Iterable[Sequence[Any]], width: int, done: int) -> Frames:
 def _is_units(row: Sequence[Any], header: Header) -> bool:
     """Say whether a row has no id, no number and no tick."""
     texts = [
-        (header.form[column].kind, cells.text(row[place]))
+        (header.form[column].kind, cell_text(row[place]))
         for column, place in header.main_positions.items()
     ]
     return (
@@ -183,7 +184,7 @@ class _ColumnBuilder:
         """Add the next cells. One that is nested where it may not be raises a TypeError."""
         if self._field.listed:
             series, lengths = _items(series, self._request.separator)
-            self._lengths.frombytes(lengths.astype(np.int32).tobytes())
+            self._lengths.frombytes(lengths.tobytes())
         codes, distinct = self._factorized(series)
         if len(self._codes) + len(codes) > MAX_LISTED:
             raise InputError(
@@ -228,9 +229,8 @@ class _ColumnBuilder:
             with contextlib.suppress(NotImplementedError, AttributeError):  # Arrow's have no zone.
                 series = series.dt.tz_localize(None).dt.floor("D")
         try:
-            codes, distinct = pd.factorize(
-                series.to_numpy() if series.dtype == object else series.array
-            )
+            is_numpy = isinstance(series.dtype, np.dtype)
+            codes, distinct = pd.factorize(series.to_numpy() if is_numpy else series.array)
         except (TypeError, NotImplementedError):
             if not self._field.may_list:
                 raise
@@ -246,7 +246,7 @@ def _items(series: pd.Series, separator: str) -> tuple[pd.Series, Codes]:
             series = series.str.split(separator, regex=False)
         if series.dtype.type is list:
             exploded = series.reset_index(drop=True).explode()
-            return exploded, np.bincount(exploded.index)
+            return exploded, np.bincount(exploded.index).astype(np.int32)
     if pd.api.types.is_numeric_dtype(series):
         return series, np.ones(len(series), np.int32)
     column = _objects(series)

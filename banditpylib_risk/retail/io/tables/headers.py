@@ -10,7 +10,7 @@ from banditpylib_risk._support.options import option
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
-from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, split_currency
+from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, cell_text, split_currency
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -35,7 +35,6 @@ class Kind(Enum):
     DAY = auto()
     HINT = auto()
     """Read in case it matters. A second column with its title is no error."""
-    CLUE = HINT  # SHIM
 
     @property
     def is_detail(self) -> bool:
@@ -132,7 +131,7 @@ def find_header(
 ) -> Header | None:
     """Return the first of `rows` that names the columns of a form."""
     for number, row in enumerate(rows[:searched], start=1):
-        titles = [cells.text(cell) for cell in row]
+        titles = [cell_text(cell) for cell in row]
         index = _index(titles)
         for candidate in request.forms:
             form = candidate(titles, rows[number:]) if callable(candidate) else candidate
@@ -154,7 +153,7 @@ def find_header(
 
 def no_header_error(name: str, rows: Rows, request: Request) -> InputError:
     """Return an error that shows the row most like a header, and what it lacks."""
-    texts = ([cells.text(cell) for cell in row] for row in rows)
+    texts = ([cell_text(cell) for cell in row] for row in rows)
     filled = [row for row in texts if any(row)]
     if not filled:
         return InputError(f"{name} is empty; expected a header row, and rows under it.")

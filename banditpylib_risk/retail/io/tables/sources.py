@@ -162,14 +162,18 @@ def _read_parquet(name: str, source: BinaryIO | Path, request: Request) -> Table
             "pip install 'banditpylib_risk[parquet]'. Or save it as CSV."
         ) from None
 
+    text = pa.large_string()
+    casts = {pa.binary(): [text], pa.large_binary(): [text], pa.float32(): [text, pa.float64()]}
+
     def plain(values: Any) -> Any:
         if pa.types.is_dictionary(values.type):
             values = values.dictionary_decode()
-        if values.type in (pa.binary(), pa.large_binary()):
-            with contextlib.suppress(pa.ArrowInvalid):  # Ids may be bytes that are no text.
-                values = values.cast(pa.large_string())
-        if pa.types.is_float32(values.type):  # It stands for the decimal that it shows.
-            values = values.cast(pa.string()).cast(pa.float64())
+        is_list = pa.types.is_list(values.type) or pa.types.is_large_list(values.type)
+        item = values.type.value_type if is_list else values.type
+        # A short float stands for the decimal that it shows. Ids may be bytes that are no text.
+        for target in casts.get(item, ()):
+            with contextlib.suppress(pa.ArrowInvalid):
+                values = values.cast(pa.large_list(target) if is_list else target)
         return pd.arrays.ArrowExtensionArray(values)
 
     def frames() -> Frames:
@@ -197,7 +201,7 @@ def _read_parquet(name: str, source: BinaryIO | Path, request: Request) -> Table
         length = None if isinstance(source, Path) else parquet.read_metadata(source).num_rows
         check_length(name, length or 0, request)
         return read_frames(name, frames, request, "record")
-    except pa.ArrowException as error:
+    except (pa.ArrowException, OverflowError) as error:  # The second is for a date at infinity.
         raise InputError(f"{name} is not a Parquet file that can be read ({error}).") from None
     finally:
         pa.default_memory_pool().release_unused()

@@ -11,6 +11,7 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.io.tables.headers import Form, Kind, places_of
 
 PLAIN = -1
@@ -42,7 +43,7 @@ class Column(NamedTuple):
 
     def texts(self) -> Any:
         """Return each cell's text, as an array of objects."""
-        return self.each(cells.text, object)
+        return self.each(cell_text, object)
 
     def each(self, meaning: Callable[[Any], Any], dtype: type = bool) -> Any:
         """Return what a function gives for each cell. It sees each distinct cell once."""

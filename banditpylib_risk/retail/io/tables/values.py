@@ -16,6 +16,7 @@ from banditpylib_risk.retail.io.tables.amounts import (
     possible_numbers,
     read_amounts,
 )
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.io.tables.table import PLAIN, Column, Table, first
 
 _WITH_UNIT = re.compile(r"""(.*\d) ?([mck]?m|[mk]?g|[mc]?l|in|inch|inches|"|ft|lbs?|oz)\.?""")
@@ -129,7 +130,7 @@ def categories_of(column: Column, words: Collection[str] = ("none",)) -> Categor
     spellings: dict[str, str] = {}
     for key, label in zip(keys, column.labels, strict=True):
         if key in words or not cells.is_missing(label):
-            spellings[key] = min(cells.text(label), spellings.get(key, cells.text(label)))
+            spellings[key] = min(cell_text(label), spellings.get(key, cell_text(label)))
     places = {key: place for place, key in enumerate(sorted(spellings))}
     codes = np.array([places.get(key, -1) for key in keys], np.int32)
     return Categories([spellings[key] for key in places], codes[column.codes])

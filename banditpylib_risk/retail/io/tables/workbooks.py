@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 import openpyxl
+from openpyxl.formula.tokenizer import TokenizerError
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.options import option
@@ -27,7 +28,17 @@ from banditpylib_risk.retail.io.tables.headers import (
 from banditpylib_risk.retail.io.tables.table import Table
 
 # What openpyxl raises for a file that it cannot read. SyntaxError is the XML parser's.
-_DAMAGE = (OSError, zlib.error, LookupError, SyntaxError, ValueError, TypeError, AttributeError)
+_DAMAGE = (
+    OSError,
+    zlib.error,
+    LookupError,
+    SyntaxError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    TokenizerError,
+)
 # What openpyxl does not tell, or tells only by a slower way of reading.
 _TRAITS = {
     "strict": re.compile(rb"purl\.oclc\.org/ooxml/spreadsheetml"),
