@@ -30,7 +30,8 @@ from banditpylib_risk.retail.io.tables.table import Table
 MAX_CELL_CHARACTERS = 10_000_000
 
 _BLOCK_CHARACTERS = 1 << 21
-_SHORT_CELL = np.dtype("S40")  # It holds a UUID, and is a whole number of 8-byte words.
+# Cells are read as bytes of a fixed size, in whole 8-byte words. 40 of them hold a UUID.
+_WIDER = {"S16": "S40", "S40": "object"}
 # Between tabs: a cell that opens with a quote and does not simply end with one, and a quoted cell.
 _ODD_QUOTE = re.compile(r'(?<![^\t\n]) *"(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))[^\t\n]*')
 _QUOTED = re.compile(r' *"[^"]*(?:""[^"]*)*" *(?![^\t\n])')
@@ -82,7 +83,7 @@ def _frames(name: str, blocks: Iterator[str], delimiter: str, header: Header) ->
     """Yield the rows under a header."""
     width, done = len(header.titles), header.number
     lists = {place for column, place in header.positions.items() if header.form[column].listed}
-    types = [np.dtype(object) if place in lists else _SHORT_CELL for place in range(width)]
+    types = ["object" if place in lists else "S16" for place in range(width)]
     for block in blocks:
         regular = None
         if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
@@ -95,7 +96,7 @@ def _frames(name: str, blocks: Iterator[str], delimiter: str, header: Header) ->
             done += len(frame)
 
 
-def _regular_rows(block: str, delimiter: str, types: list[Any]) -> pd.DataFrame | None:
+def _regular_rows(block: str, delimiter: str, types: list[str]) -> pd.DataFrame | None:
     """Return a block's cells as text, if each line is a row that fits under the header.
 
     A column whose cells prove too long for its type gets another in `types`, for later blocks too.
@@ -121,11 +122,11 @@ def _regular_rows(block: str, delimiter: str, types: list[Any]) -> pd.DataFrame 
     short = {
         place: np.ascontiguousarray(frame[place], dtype)
         for place, dtype in enumerate(types)
-        if dtype == _SHORT_CELL
+        if dtype in _WIDER
     }
     if cut := [p for p, c in short.items() if c.view(np.uint8)[c.itemsize - 1 :: c.itemsize].any()]:
         for place in cut:
-            types[place] = np.dtype(object)
+            types[place] = _WIDER[types[place]]
         return _regular_rows(block, delimiter, types)
     return pd.DataFrame({p: _categories(short[p]) if p in short else frame[p] for p in frame})
 
