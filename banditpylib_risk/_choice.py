@@ -23,8 +23,8 @@ from banditpylib_risk._kernels.choice import (
 )
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import scorer_of

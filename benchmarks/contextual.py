@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.experiments import contextual_instances, paper
 from banditpylib_risk.learners import CustomLearner, LinearTS, LinearUCB
-from banditpylib_risk.protocols import TrialPlan, load_kernels, play_together
-from banditpylib_risk.records import Trial
-from banditpylib_risk.rewards import CvarReward, MeanReward, Reward
+from banditpylib_risk.protocols.trial import TrialPlan, load_kernels, play_together
+from banditpylib_risk.rewards import CvarReward, MeanReward
+from banditpylib_risk.rewards.base import Reward
 from benchmarks.measuring import Settings, cpu_seconds, table
 
 _EXPERIMENT = paper.CONTEXTUAL

@@ -8,7 +8,8 @@ import numpy as np
 
 from banditpylib_risk import _host
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.experiments import ROSTER, paper
+from banditpylib_risk.experiments import paper
+from banditpylib_risk.experiments.roster import ROSTER
 from banditpylib_risk.learners import RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.rewards import CvarReward
 

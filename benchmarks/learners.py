@@ -13,7 +13,8 @@ import numpy as np
 import platformdirs
 
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import PAPER_LEARNERS, paper
+from banditpylib_risk.experiments import paper
+from banditpylib_risk.experiments.paper import PAPER_LEARNERS
 from benchmarks import host_timing
 from benchmarks.measuring import (
     FEATURELESS,

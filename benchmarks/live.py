@@ -15,7 +15,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import CvarReward, MeanReward
-from banditpylib_risk.solvers import Solver
+from banditpylib_risk.solvers.solver import Solver
 from benchmarks.measuring import Settings, cpu_seconds, table
 from benchmarks.pooling import car_attributes
 

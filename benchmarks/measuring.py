@@ -10,13 +10,15 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import Rankings, RiskAwareMNLBandit
 from banditpylib_risk.errors import RunError
-from banditpylib_risk.experiments import ROSTER, Instance, builtin_learners, make_learner, paper
-from banditpylib_risk.protocols import TrialPlan, load_kernels
-from banditpylib_risk.records import Trial
-from banditpylib_risk.rewards import CRITERIA, BuiltInReward, CvarReward, Reward, make_reward
+from banditpylib_risk.experiments import Instance, builtin_learners, paper
+from banditpylib_risk.experiments.roster import ROSTER, make_learner
+from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
+from banditpylib_risk.rewards import CRITERIA, CvarReward, make_reward
+from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.solvers import ShelfRules
 
 FEATURELESS = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}

@@ -10,7 +10,7 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.experiments import paper
 from banditpylib_risk.learners import CustomLearner
-from banditpylib_risk.protocols import TrialPlan
+from banditpylib_risk.protocols.trial import TrialPlan
 from banditpylib_risk.rewards import (
     CustomReward,
     CvarReward,

@@ -12,7 +12,9 @@ import pandas as pd
 from banditpylib_risk._choice import ChoiceModel, Logit, Rankings
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import Field, Kind, Request, read_amounts, read_table
+from banditpylib_risk.retail.io.tables.amounts import read_amounts
+from banditpylib_risk.retail.io.tables.headers import Field, Kind, Request
+from banditpylib_risk.retail.io.tables.sources import read_table
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import best_assortment
 from benchmarks.logged_shops import SHELF, Simulated, as_log, visits_to

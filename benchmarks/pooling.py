@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._choice import Logit
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits import RiskAwareMNLBandit
-from banditpylib_risk.experiments import LEVELS, car_instance, paper
+from banditpylib_risk.experiments import car_instance, paper
+from banditpylib_risk.experiments.paper import LEVELS
 from banditpylib_risk.learners import FeatureTS, PooledTS, PosteriorTS
-from banditpylib_risk.protocols import TrialPlan, load_kernels
-from banditpylib_risk.records import Trial
+from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from benchmarks.measuring import Settings, cpu_seconds, table

@@ -4,9 +4,9 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
 from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.records import Trial
 from benchmarks.measuring import FEATURELESS, Settings, every_criterion, plan, table
 
 _BATCH_SIZES = (100, 10_000)

@@ -5,7 +5,8 @@ import time
 
 import numpy as np
 
-from banditpylib_risk.experiments import LEVELS, Instance, paper
+from banditpylib_risk.experiments import Instance, paper
+from banditpylib_risk.experiments.paper import LEVELS
 from banditpylib_risk.rewards import CvarReward
 from banditpylib_risk.solvers import Group, ShelfRules, best_assortment
 from benchmarks.measuring import Settings, plan, played_in_turns, table

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk._choice import Logit
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.experiments import Instance, paper, synthetic_instances
-from banditpylib_risk.records import Trial
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from banditpylib_risk.solvers import best_assortment

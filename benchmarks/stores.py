@@ -10,7 +10,8 @@ import pandas as pd
 
 from banditpylib_risk import retail
 from banditpylib_risk._support.notices import collecting
-from banditpylib_risk.rewards import CvarReward, MeanReward, Reward
+from banditpylib_risk.rewards import CvarReward, MeanReward
+from banditpylib_risk.rewards.base import Reward
 from benchmarks import department_store
 from benchmarks.department_store import SLOTS, Page
 from benchmarks.measuring import Settings, cpu_seconds, table

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._proto.records_pb2 import Ending
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.records import Ending, TrialColumns
+from banditpylib_risk.records.reading import TrialColumns
 
 # These lie between the least profit and the greatest, so no customer costs more than the best.
 _NEVER_NEGATIVE = re.compile(r"(mean|var|cvar|mean_cvar|moment|entropy)(\(.*)?")

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
+from banditpylib_risk._support.files import replacing
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.terminal import printable
+from banditpylib_risk._support.wording import option, printable
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import replacing
 
 FORMATS = ("text", "latex", "markdown", "csv")
 

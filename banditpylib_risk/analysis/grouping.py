@@ -9,18 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from banditpylib_risk._support.checks import MAX_HORIZON
+from banditpylib_risk._support.files import name_from_file
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.analysis.estimates import Conditions, TrialGroup
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import (
-    TRIALS_FILE,
-    TrialColumns,
-    name_from_file,
-    read_columns,
-    result_file,
-    run_folder,
-)
+from banditpylib_risk.records import run_folder
+from banditpylib_risk.records.reading import TRIALS_FILE, TrialColumns, read_columns, result_file
 
 POOLED = "all instances"
 

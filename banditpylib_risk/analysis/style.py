@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from banditpylib_risk._support.files import replacing
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk.records import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from banditpylib_risk._support.files import check_writable, default_folder, slug, writable_folder
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.analysis import figures, style, tables
 from banditpylib_risk.analysis.estimates import TrialGroup, split
@@ -14,14 +15,8 @@ from banditpylib_risk.analysis.formats import TextTable, laid_out, shown_csv, wr
 from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.tables import Comparison
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import (
-    TRIALS_FILE,
-    check_writable,
-    default_folder,
-    run_folder,
-    slug,
-    writable_folder,
-)
+from banditpylib_risk.records import run_folder
+from banditpylib_risk.records.reading import TRIALS_FILE
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from banditpylib_risk._support.files import replacing
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.analysis.estimates import (
     Conditions,
     TrialGroup,
@@ -21,7 +22,6 @@ from banditpylib_risk.analysis.estimates import (
 )
 from banditpylib_risk.analysis.formats import TextTable, csv_rows, interval, number
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import replacing
 
 CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
 CURVE_NUMBERS = (

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._choice import Logit
-from banditpylib_risk._kernels import draw_choices, stream_from_numpy
+from banditpylib_risk._kernels.loop import draw_choices
+from banditpylib_risk._kernels.streams import stream_from_numpy
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import Closure, Stream, UserClosure, arrivals, new_stream, workspace
+from banditpylib_risk._kernels import arrivals, workspace
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.machinery.user_code import UserClosure
+from banditpylib_risk._kernels.streams import Stream, new_stream
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.arrays import MAX_DIMENSION, feature_matrix
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.fingerprints import Hasher
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import Reward, Scorer
-from banditpylib_risk.solvers import LinearConstraints, Repricer, Solver
+from banditpylib_risk.rewards.base import Reward, Scorer
+from banditpylib_risk.solvers.rules import LinearConstraints
+from banditpylib_risk.solvers.solver import Repricer, Solver
 
 _ARRAYS = ("features", "preferences", "revenues")
 

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._host import Context, Feedback
-from banditpylib_risk._kernels import Stream, draw_choices
+from banditpylib_risk._kernels.loop import draw_choices
+from banditpylib_risk._kernels.streams import Stream
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.errors import InputError
 

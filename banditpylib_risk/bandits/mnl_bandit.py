@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
 from banditpylib_risk._choice import ChoiceModel, Kinds
-from banditpylib_risk._kernels import Closure, Seeded, gap_to_best, loop, search
+from banditpylib_risk._kernels import loop, search
+from banditpylib_risk._kernels.loop import gap_to_best
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, read_only
 from banditpylib_risk._support.checks import Floats, Ints
@@ -21,27 +24,19 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits.customers import Arrivals, Customers
 from banditpylib_risk.bandits.messages import Shown, new_answer, write_context
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import (
-    MeanReward,
-    Reward,
-    Scorer,
+from banditpylib_risk.rewards import MeanReward, label_of
+from banditpylib_risk.rewards.base import Reward, Scorer
+from banditpylib_risk.rewards.binding import (
     as_built_in,
     as_compiled,
     check_reward,
-    label_of,
     priced_copy,
     scorer_of,
 )
-from banditpylib_risk.solvers import (
-    LinearConstraints,
-    ShelfRules,
-    Solution,
-    Solver,
-    best_assortment,
-    check_possible,
-    checked_revenues,
-    explain_flat,
-)
+from banditpylib_risk.solvers import ShelfRules, Solution, best_assortment
+from banditpylib_risk.solvers.feasibility import check_possible
+from banditpylib_risk.solvers.rules import LinearConstraints, checked_revenues
+from banditpylib_risk.solvers.solver import Solver, explain_flat
 
 _MAX_REMEMBERED_SHELVES = 256
 

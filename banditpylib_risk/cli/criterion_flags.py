@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from banditpylib_risk.cli.number_flags import NumberParser
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import CRITERIA, BuiltInReward, make_reward
+from banditpylib_risk.rewards import CRITERIA, make_reward
+from banditpylib_risk.rewards.base import BuiltInReward
 
 _HEADING = "The criterion"
 _PERIOD_PREFIX = "period_"

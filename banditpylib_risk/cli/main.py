@@ -27,8 +27,7 @@ from absl import flags
 from tqdm import tqdm
 
 from banditpylib_risk import __version__
-from banditpylib_risk._support.options import spelled_by
-from banditpylib_risk._support.terminal import printable
+from banditpylib_risk._support.wording import printable, spelled_by
 from banditpylib_risk.errors import HostError, InputError, RiskWarning, RunError
 
 PROGRAM = "banditpylib-risk"

@@ -21,7 +21,7 @@ from absl import flags
 
 from banditpylib_risk import analysis, experiments
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.terminal import printable
+from banditpylib_risk._support.wording import printable
 from banditpylib_risk.cli import criterion_flags, summarize
 from banditpylib_risk.cli.number_flags import define_count, is_numeric
 from banditpylib_risk.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any
 from absl import flags
 
 from banditpylib_risk import analysis
-from banditpylib_risk._support.terminal import printable
+from banditpylib_risk._support.wording import printable
 from banditpylib_risk.analysis.formats import FORMATS
 
 ARGUMENTS = "PATH..."

@@ -11,13 +11,6 @@ from banditpylib_risk.experiments.paper import (
 from banditpylib_risk.experiments.roster import builtin_learners
 from banditpylib_risk.experiments.running import run, sweep
 
-# isort: off
-from banditpylib_risk.experiments.paper import LEVELS as LEVELS  # SHIM
-from banditpylib_risk.experiments.paper import PAPER_LEARNERS as PAPER_LEARNERS  # SHIM
-from banditpylib_risk.experiments.paper import shifting_instances as shifting_instances  # SHIM
-from banditpylib_risk.experiments.roster import ROSTER as ROSTER  # SHIM
-from banditpylib_risk.experiments.roster import make_learner as make_learner  # SHIM
-
 __all__ = [
     "Instance",
     "builtin_learners",

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk._support.files import name_from_file
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes, checked
-from banditpylib_risk.records import name_from_file
 from banditpylib_risk.solvers import Group, ShelfRules
 
 INSTANCE_VERSION = 1

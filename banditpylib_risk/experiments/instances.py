@@ -10,7 +10,8 @@ from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import MAX_MAGNITUDE
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.solvers import ShelfRules, checked_revenues
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import checked_revenues
 
 MAX_INSTANCES = 100_000
 MAX_PRODUCTS_IN_ALL = checks.MAX_PRODUCTS  # config.json holds every instance.

@@ -12,16 +12,17 @@ from tqdm import tqdm
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.files import default_folder
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.analysis.summary import FIGURES, Summary, View, summarize_run
 from banditpylib_risk.analysis.tables import find_baseline
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.experiments.study import Study, TrialKey, fit_load
-from banditpylib_risk.protocols import TrialPlan, can_share, play_together
 from banditpylib_risk.protocols.cluster import Cluster
 from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.records import default_folder, run_folder
+from banditpylib_risk.protocols.trial import TrialPlan, can_share, play_together
+from banditpylib_risk.records import run_folder
 
 MAX_WORKERS = 1024
 

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import MAX_DIMENSION
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
-from banditpylib_risk.bandits import MAX_DIMENSION, Customers, Kinds, clipped_normal_customers
+from banditpylib_risk._support.wording import option
+from banditpylib_risk.bandits import Customers, Kinds
+from banditpylib_risk.bandits.customers import clipped_normal_customers
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import MAX_INSTANCES, Instance, check_size
 

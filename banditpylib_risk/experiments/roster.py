@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
@@ -22,9 +22,9 @@ from banditpylib_risk.learners import (
     PosteriorTS,
     RiskAwareTS,
     RiskAwareUCB,
-    checked_half_life,
 )
-from banditpylib_risk.protocols import check_learner
+from banditpylib_risk.learners.pooled_model import checked_half_life
+from banditpylib_risk.protocols.caveats import check_learner
 from banditpylib_risk.rewards import MeanReward
 
 Factory = Callable[..., Any]

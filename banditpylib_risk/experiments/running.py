@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from banditpylib_risk._support.files import RESULTS, check_writable, default_folder
 from banditpylib_risk.analysis.scaling import TAKEN_NAMES, Sweep, summarize_sweep
 from banditpylib_risk.analysis.summary import Summary, View
 from banditpylib_risk.errors import InputError
@@ -17,8 +18,9 @@ from banditpylib_risk.experiments.instances import Instance, check_size, size_of
 from banditpylib_risk.experiments.jobs import Job, run_jobs
 from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.experiments.study import DefaultStep, Schedule, Study
-from banditpylib_risk.records import RESULTS, TRIALS_FILE, check_writable, default_folder
-from banditpylib_risk.rewards import CRITERIA, Reward, make_reward
+from banditpylib_risk.records.reading import TRIALS_FILE
+from banditpylib_risk.rewards import CRITERIA, make_reward
+from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.solvers import ShelfRules
 
 MAX_POINTS = 100  # Each keeps two files open.

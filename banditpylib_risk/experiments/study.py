@@ -33,11 +33,15 @@ from banditpylib_risk.experiments.instances import (
 )
 from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.learners import CustomLearner
-from banditpylib_risk.protocols import TrialPlan, load_kernels, prepare
-from banditpylib_risk.protocols.tasks import warn_once
+from banditpylib_risk.protocols.caveats import prepare
+from banditpylib_risk.protocols.pool import warn_once
+from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
 from banditpylib_risk.records import run_folder
-from banditpylib_risk.rewards import Reward, check_reward, label_of
-from banditpylib_risk.solvers import ShelfRules, checked_revenues
+from banditpylib_risk.rewards import label_of
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import check_reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import checked_revenues
 
 MAX_TRIALS_IN_ALL = 5_000_000
 MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000

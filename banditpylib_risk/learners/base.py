@@ -12,8 +12,12 @@ from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.bandits.messages import read_context
-from banditpylib_risk.rewards import Reward, check_reward, label_of, priced_copy
-from banditpylib_risk.solvers import LinearConstraints, ShelfRules, check_possible, checked_revenues
+from banditpylib_risk.rewards import label_of
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import check_reward, priced_copy
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.feasibility import check_possible
+from banditpylib_risk.solvers.rules import LinearConstraints, checked_revenues
 
 
 class Learner(_host.MNLBanditLearner, ABC):

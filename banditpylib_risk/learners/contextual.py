@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from banditpylib_risk import _host
-from banditpylib_risk._kernels import new_gaussian
+from banditpylib_risk._kernels.linear import new_gaussian
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, feature_matrix, read_only
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import LinearConstraints, Repricer, ShelfRules
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import LinearConstraints
+from banditpylib_risk.solvers.solver import Repricer
 
 
 class ContextualLearner(EpisodicLearner):

@@ -8,23 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import (
-    Closure,
-    ContextualRule,
-    Counts,
-    OwnRule,
-    UserClosure,
-    Visit,
-    no_counts,
-)
+from banditpylib_risk._kernels.beliefs import ContextualRule, Counts, OwnRule, Visit, no_counts
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.machinery.user_code import UserClosure
 from banditpylib_risk._support import user_functions
 from banditpylib_risk._support.arrays import Ranking, feature_matrix
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.contextual import ContextualLearner
 from banditpylib_risk.learners.episodic import stop_message
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import LinearConstraints, ShelfRules
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import LinearConstraints
 
 _ARGUMENTS = ("counts", "random", "preferences")
 _UPDATE = "function(features, shown[: size[0]], int(chosen[0]), {parameters}); return 0.0"

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk import _host
-from banditpylib_risk._kernels import Closure, Counts, Seeded, loop, solving
+from banditpylib_risk._kernels import loop, solving
+from banditpylib_risk._kernels.beliefs import Counts
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.bandits.messages import has_profits
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.base import Learner
-from banditpylib_risk.rewards import Reward, ScoreError
-from banditpylib_risk.solvers import Solver
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.own import ScoreError
+from banditpylib_risk.solvers.solver import Solver
 
 _MAX_REMEMBERED_ACTIONS = 512
 

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import AnchoredBounds, CorrelatedDraws, new_upper_bounds, no_counts
+from banditpylib_risk._kernels.beliefs import (
+    AnchoredBounds,
+    CorrelatedDraws,
+    new_upper_bounds,
+    no_counts,
+)
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk.learners.episodic import EpisodicLearner
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import LinearConstraints, ShelfRules
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import LinearConstraints
 
 _PAPERS = {"exploration": 48.0, "variance_factor": 50.0, "bonus_factor": 75.0}
 

@@ -10,7 +10,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Design
-from banditpylib_risk.learners.trend import Trend, fit_trend
+from banditpylib_risk.learners.regression import Trend, fit_trend
 
 MAX_PRODUCTS = 500_000  # Each takes 800 bytes.
 _FIT_SPACING = 1.3  # The prior is fitted again when the visits have grown by this factor.

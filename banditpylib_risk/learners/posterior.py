@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from banditpylib_risk._kernels import (
-    Counts,
-    Posteriors,
-    no_counts,
-    pooled,
-    pooled_counts,
-)
+from banditpylib_risk._kernels import pooled, pooled_counts
+from banditpylib_risk._kernels.beliefs import Counts, Posteriors, no_counts
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
@@ -25,8 +20,9 @@ from banditpylib_risk.learners.pooled_model import (
     next_fit_after,
     warn_of_flaws,
 )
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import LinearConstraints, ShelfRules
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import LinearConstraints
 
 _STALENESS = 1.02  # Updating a posterior for every customer would cost more than all the rest.
 

@@ -14,7 +14,8 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner, needs_fixed_profits
 from banditpylib_risk.learners.paper import PaperLearner
 from banditpylib_risk.protocols.games import why_stepwise
-from banditpylib_risk.rewards import SharpeReward, SortinoReward, as_built_in, as_compiled, label_of
+from banditpylib_risk.rewards import SharpeReward, SortinoReward, label_of
+from banditpylib_risk.rewards.binding import as_built_in, as_compiled
 
 _LEARNER_MEMBERS = ("name", "running_environment", "goal", "reset", "actions", "update")
 

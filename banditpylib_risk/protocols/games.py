@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk import _host
-from banditpylib_risk._kernels import Closure, Counts, loop, no_counts
+from banditpylib_risk._kernels import loop
+from banditpylib_risk._kernels.beliefs import Counts, no_counts
+from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.user_functions import behaves_as
@@ -18,7 +20,7 @@ from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
-from banditpylib_risk.rewards import ScoreError
+from banditpylib_risk.rewards.own import ScoreError
 
 _MOST_EMPTY_ROUNDS = 100_000
 

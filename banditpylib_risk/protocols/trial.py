@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._kernels import Seeded
+from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
@@ -27,7 +27,8 @@ from banditpylib_risk.protocols.games import (
     why_stepwise,
 )
 from banditpylib_risk.records.trial_file import FORMAT_VERSION
-from banditpylib_risk.rewards import ObservedScore, label_of
+from banditpylib_risk.rewards import label_of
+from banditpylib_risk.rewards.binding import ObservedScore
 
 _NO_LIMIT = 2**32 - 1  # An infinite horizon, in a record.
 

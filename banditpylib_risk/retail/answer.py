@@ -20,7 +20,7 @@ from banditpylib_risk.retail.plan.making import make_plan
 from banditpylib_risk.retail.plan.plan import Plan
 from banditpylib_risk.retail.report import figures, files, sentences, text, web_page
 from banditpylib_risk.retail.report.files import check_folder
-from banditpylib_risk.rewards import Reward
+from banditpylib_risk.rewards.base import Reward
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ import pandas as pd
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import cell_text, folded
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
 
 ProductId = str | int
 

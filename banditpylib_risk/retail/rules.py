@@ -12,16 +12,11 @@ from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.products import Products
-from banditpylib_risk.rewards import Reward
-from banditpylib_risk.solvers import (
-    LinearConstraints,
-    Rule,
-    ShelfRules,
-    Solver,
-    check_possible,
-    constraints_by_ids,
-    without_impossible_demands,
-)
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.feasibility import check_possible, without_impossible_demands
+from banditpylib_risk.solvers.rules import LinearConstraints, Rule, constraints_by_ids
+from banditpylib_risk.solvers.solver import Solver
 
 
 class Problem(NamedTuple):

@@ -21,23 +21,6 @@ from banditpylib_risk.rewards.criteria import (
 )
 from banditpylib_risk.rewards.own import CustomReward, ExpectedUtilityReward
 
-# isort: split
-from banditpylib_risk.rewards.base import (
-    BuiltInReward as BuiltInReward,  # SHIM
-    Reward as Reward,  # SHIM
-    Scorer as Scorer,  # SHIM
-)
-from banditpylib_risk.rewards.binding import (
-    ObservedScore as ObservedScore,  # SHIM
-    as_built_in as as_built_in,  # SHIM
-    as_compiled as as_compiled,  # SHIM
-    check_reward as check_reward,  # SHIM
-    kernel_of as kernel_of,  # SHIM
-    priced_copy as priced_copy,  # SHIM
-    scorer_of as scorer_of,  # SHIM
-)
-from banditpylib_risk.rewards.own import ScoreError as ScoreError  # SHIM
-
 __all__ = [
     "CRITERIA",
     "CustomReward",

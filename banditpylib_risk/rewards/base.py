@@ -12,8 +12,8 @@ from banditpylib_risk import _host
 from banditpylib_risk._kernels.criteria import SolverSetup
 from banditpylib_risk._kernels.solving import score_shelf
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.ranking import Ranking
 from banditpylib_risk.errors import InputError
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from banditpylib_risk import _host
 from banditpylib_risk._kernels.criteria import OwnScore, Question, SolverSetup, new_question
 from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.overrides import behaves_as
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import (
     BuiltInReward,

@@ -18,7 +18,7 @@ from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._kernels.machinery.user_code import UserClosure
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk._support.overrides import behaves_as
+from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import CompiledReward, RiskReward, format_label
 

@@ -11,9 +11,9 @@ from banditpylib_risk._kernels import solving
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._kernels.rules import Forest, Rows, Rules, new_forest
 from banditpylib_risk._kernels.workspace import SIZE, Workspace, new_workspace
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.solvers.program import TIME_LIMIT, Program
 from banditpylib_risk.solvers.rules import (

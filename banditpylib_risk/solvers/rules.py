@@ -13,8 +13,7 @@ import numpy as np
 
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
 
 MAX_GROUPS = 100_000

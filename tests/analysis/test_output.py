@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from matplotlib.cbook import is_math_text
 
+from banditpylib_risk._support.files import slug
 from banditpylib_risk.analysis import style
 from banditpylib_risk.analysis.formats import csv_text
 from banditpylib_risk.errors import RiskWarning
-from banditpylib_risk.records.naming import slug
 from tests.support import run_python
 
 

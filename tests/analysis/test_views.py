@@ -14,7 +14,7 @@ from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.analysis.summary import View
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
-from banditpylib_risk.records import TrialColumns
+from banditpylib_risk.records.reading import TrialColumns
 from tests.experiments import tiny
 from tests.records.samples import our_trial, write_trials
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from banditpylib_risk import rewards
-from banditpylib_risk._choice import Curve, Kinds, Logit, Rankings, purchase_chance, shelf_scorer
+from banditpylib_risk._choice import Curve, Kinds, Logit, Rankings, shelf_scorer
+from banditpylib_risk._kernels.choice import purchase_chance
 from banditpylib_risk.errors import InputError
 
 V, KINDS = np.array([1, 0.5, 2, 1]), Kinds([0.25, 0.75], [[1, 1, 2, 0], [1, 0, 1, 2]])

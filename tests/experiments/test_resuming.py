@@ -7,8 +7,8 @@ from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.experiments import builtin_learners, read_instances, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
-from banditpylib_risk.records import TrialWriter, read_trials
-from banditpylib_risk.records.framing import frame
+from banditpylib_risk.records import read_trials
+from banditpylib_risk.records.trial_file import TrialWriter, frame
 from banditpylib_risk.rewards import CvarReward
 from tests.experiments.tiny import contents, records, run
 from tests.protocols.dask_processes import DaskProcesses

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import experiments
+from banditpylib_risk.experiments.paper import shifting_instances
 from banditpylib_risk.records import FORMAT_VERSION, read_trials
 from banditpylib_risk.records.run_folder import CONFIG_VERSION
 from banditpylib_risk.rewards import CvarReward
@@ -86,7 +87,7 @@ def run_standard_customers(folder, trials):
     (drawn,), (equal,) = (
         experiments.contextual_instances(1, 2, 1, equal_profits=x) for x in (False, True)
     )
-    (shifting,) = experiments.shifting_instances(1, 2, 0, shifts=1, horizon=20)
+    (shifting,) = shifting_instances(1, 2, 0, shifts=1, horizon=20)
     return experiments.run(
         [drawn, replace(equal, name="equal"), replace(shifting, features=[[0], [1], [-1]])],
         experiments.builtin_learners("LinearUCB"),

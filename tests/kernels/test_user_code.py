@@ -8,9 +8,9 @@ import numba
 import numpy as np
 import pytest
 
-from banditpylib_risk._kernels import UserClosure
 from banditpylib_risk._kernels.machinery import user_code
 from banditpylib_risk._kernels.machinery.comparison import State, run_both
+from banditpylib_risk._kernels.machinery.user_code import UserClosure
 from banditpylib_risk._support.user_functions import taken_by
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning

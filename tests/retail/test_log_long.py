@@ -7,7 +7,8 @@ import pytest
 
 from banditpylib_risk.retail.io.long_log import read_long_log
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.tables import Field, Kind, read_amounts
+from banditpylib_risk.retail.io.tables.amounts import read_amounts
+from banditpylib_risk.retail.io.tables.headers import Field, Kind
 
 AS_SAVED = {
     "long": "visit,product,chosen,shown,units\n1,a,1,1,2\n1,b,1,1,2\n2,a,0,1,\n2,c,1,0,5\n3,a,0,0,",

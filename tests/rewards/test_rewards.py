@@ -7,10 +7,10 @@ import pytest
 from hypothesis import assume, given, strategies as st
 
 from banditpylib_risk import rewards
-from banditpylib_risk._support.ranking import Ranking
+from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.rewards import ObservedScore, label_of, make_reward
-from banditpylib_risk.rewards.binding import as_built_in
+from banditpylib_risk.rewards import label_of, make_reward
+from banditpylib_risk.rewards.binding import ObservedScore, as_built_in
 from banditpylib_risk.solvers import best_assortment
 from tests import reference
 

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from banditpylib_risk.retail.io.tables import Field, Kind, Request, read_table
+from banditpylib_risk.retail.io.tables.headers import Field, Kind, Request
+from banditpylib_risk.retail.io.tables.sources import read_table
 
 
 @pytest.fixture

@@ -12,15 +12,10 @@ from hypothesis import given, settings, strategies as st
 
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import (
-    Field,
-    Kind,
-    Request,
-    cell_text,
-    delimited,
-    items_of,
-    read_table,
-)
+from banditpylib_risk.retail.io.tables import delimited
+from banditpylib_risk.retail.io.tables.cells import cell_text, items_of
+from banditpylib_risk.retail.io.tables.headers import Field, Kind, Request
+from banditpylib_risk.retail.io.tables.sources import read_table
 from tests.retail.test_file_forms import text
 
 

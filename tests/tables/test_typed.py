@@ -6,7 +6,9 @@ import datetime
 import pandas as pd
 import pytest
 
-from banditpylib_risk.retail.io.tables import Field, Kind, Request, read_days, read_table
+from banditpylib_risk.retail.io.tables.dates import read_days
+from banditpylib_risk.retail.io.tables.headers import Field, Kind, Request
+from banditpylib_risk.retail.io.tables.sources import read_table
 
 pa = pytest.importorskip("pyarrow")
 parquet = pytest.importorskip("pyarrow.parquet")

@@ -7,7 +7,8 @@ import pytest
 from openpyxl.chart import BarChart, Reference
 
 from banditpylib_risk.errors import InputError, RiskWarning
-from banditpylib_risk.retail.io.tables import Kind, check_one_currency, read_amounts
+from banditpylib_risk.retail.io.tables.amounts import check_one_currency, read_amounts
+from banditpylib_risk.retail.io.tables.headers import Kind
 from tests.retail.test_file_forms import workbook, zipped
 
 ROWS = [["id", "value"], ["a", 0.25], ["b", 2]]

@@ -33,9 +33,14 @@ from banditpylib_risk._kernels.machinery.closures import (
 )
 from banditpylib_risk._kernels.machinery.comparison import State, run_both
 from banditpylib_risk._support import user_functions
-from banditpylib_risk._support.bytecode import ATTRIBUTE_READS, names_in, reads_keywords
 from banditpylib_risk._support.checks import Ints
-from banditpylib_risk._support.fingerprints import Hasher, is_library
+from banditpylib_risk._support.fingerprints import (
+    ATTRIBUTE_READS,
+    Hasher,
+    is_library,
+    names_in,
+    reads_keywords,
+)
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 

@@ -28,25 +28,16 @@ from banditpylib_risk.retail.advice.fit import (
     without_pooling,
 )
 from banditpylib_risk.retail.advice.options import AdviceOptions
-from banditpylib_risk.retail.estimation import (
-    Check,
-    Estimates,
-    Fit,
-    FittedCurve,
-    OwnSales,
-    Pool,
-    Segment,
-    Shape,
-    Visits,
-    check_fit,
-    fit_curve,
-    fit_segments,
-    fit_visits,
-    pool,
-)
+from banditpylib_risk.retail.estimation.check import Check, check_fit
+from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape
+from banditpylib_risk.retail.estimation.curve_fit import fit_curve
+from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
+from banditpylib_risk.retail.estimation.model import Estimates
+from banditpylib_risk.retail.estimation.pooled import OwnSales, Pool, Segment, fit_segments, pool
+from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
-from banditpylib_risk.retail.io.tables import cell_text, folded
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
 from banditpylib_risk.retail.products import near_matches
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"

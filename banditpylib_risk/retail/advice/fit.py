@@ -13,11 +13,14 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import amount, counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation import FEWEST_SALES, PER_PRODUCT, Fit, Flaw, fit_visits
+from banditpylib_risk.learners.features import Flaw
+from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
+from banditpylib_risk.retail.estimation.model import FEWEST_SALES
+from banditpylib_risk.retail.estimation.terms import PER_PRODUCT
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log, read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.tables import folded, quoted
+from banditpylib_risk.retail.io.tables.cells import folded, quoted
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"

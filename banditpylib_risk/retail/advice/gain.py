@@ -10,9 +10,11 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option, p_value
 from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
 from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
-from banditpylib_risk.retail.estimation import Check, Visits
+from banditpylib_risk.retail.estimation.check import Check
+from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.results import LEVEL, Gain
-from banditpylib_risk.rewards import Reward, as_built_in
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import as_built_in
 
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 200
 _MOST_WORK = 1_000_000  # Draws times products.

@@ -14,26 +14,17 @@ from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.tables import (
-    cell_text,
-    first,
-    folded,
-    possible_numbers,
-    quoted,
-    yes_or_no,
-)
+from banditpylib_risk.retail.io.tables.amounts import possible_numbers
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, quoted
+from banditpylib_risk.retail.io.tables.table import first
+from banditpylib_risk.retail.io.tables.values import yes_or_no
 from banditpylib_risk.retail.products import known_ids
 from banditpylib_risk.retail.rules import given_limit
-from banditpylib_risk.rewards import (
-    CRITERIA,
-    BuiltInReward,
-    Reward,
-    as_built_in,
-    check_reward,
-    label_of,
-    make_reward,
-)
-from banditpylib_risk.solvers import Group, ShelfRules, constraints_by_ids
+from banditpylib_risk.rewards import CRITERIA, label_of, make_reward
+from banditpylib_risk.rewards.base import BuiltInReward, Reward
+from banditpylib_risk.rewards.binding import as_built_in, check_reward
+from banditpylib_risk.solvers import Group, ShelfRules
+from banditpylib_risk.solvers.rules import constraints_by_ids
 
 HOLDOUT = "holdout"
 MOST_DAYS = 3650

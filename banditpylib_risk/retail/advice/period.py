@@ -14,10 +14,14 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.options import AdviceOptions, over_period
 from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit, Visits, logged_days
+from banditpylib_risk.retail.estimation.fit import Fit
+from banditpylib_risk.retail.estimation.model import RECENT_DAYS, logged_days
+from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.results import PeriodCheck, WithSwings
-from banditpylib_risk.rewards import BuiltInReward, Reward, as_built_in, make_reward
+from banditpylib_risk.rewards import make_reward
+from banditpylib_risk.rewards.base import BuiltInReward, Reward
+from banditpylib_risk.rewards.binding import as_built_in
 
 _FEWEST_LOGGED = 5  # Periods that do not overlap.
 _PERIODS, _FEWEST_PERIODS = 100_000, 2_000  # To simulate.

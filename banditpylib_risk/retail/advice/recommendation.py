@@ -44,7 +44,9 @@ from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.arms import Measured, SampleSize, measure, sample_size
 from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
 from banditpylib_risk.retail.rules import Problem, ShopRules
-from banditpylib_risk.solvers import BestShelf
+from banditpylib_risk.rewards.base import BuiltInReward, Reward
+from banditpylib_risk.rewards.binding import as_built_in
+from banditpylib_risk.solvers.search import BestShelf
 
 BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
 _MOST_STEPS, _FEWEST_STEPS = 120, 25
@@ -66,7 +68,7 @@ class Recommendation:
     log: Log | None
     shop: Shop
     problem: Problem
-    reward: rewards.Reward
+    reward: Reward
     choice: BestShelf
     shelves: dict[str, Shelf]
     period: PeriodCheck | None
@@ -93,8 +95,8 @@ class Recommendation:
         }
 
     @property
-    def built_in(self) -> rewards.BuiltInReward | None:
-        return rewards.as_built_in(self.reward)
+    def built_in(self) -> BuiltInReward | None:
+        return as_built_in(self.reward)
 
     @property
     def label(self) -> str:
@@ -241,7 +243,7 @@ class Recommendation:
         for part in "mean_gain", "test", "bad_days":
             getattr(self, part)
 
-    def gain_between(self, new: str, old: str, reward: rewards.Reward) -> Gain | None:
+    def gain_between(self, new: str, old: str, reward: Reward) -> Gain | None:
         """Return what one of the `shelves` gains over another, if both are there."""
         if not self.shelves.keys() >= {new, old}:
             return None
@@ -274,7 +276,7 @@ def recommendation_for(
     reward = reward_in_force(options, shop, visitors)
     # A product that never sells is safe, but no advice.
     problem = problem_of(rules, _limit(options, shop), shop.estimates > 0)
-    choice, built_in = choose(shop, problem, reward), rewards.as_built_in(reward)
+    choice, built_in = choose(shop, problem, reward), as_built_in(reward)
     is_mean = isinstance(built_in, rewards.MeanReward)
     richest = choice if is_mean else choose(shop, problem, rewards.MeanReward())
     wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}

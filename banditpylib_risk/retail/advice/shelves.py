@@ -13,8 +13,11 @@ from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.rules import Problem, ShopRules
-from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward, Reward
-from banditpylib_risk.solvers import BestShelf, LinearConstraints, Rule, check_possible
+from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers.feasibility import check_possible
+from banditpylib_risk.solvers.rules import LinearConstraints, Rule
+from banditpylib_risk.solvers.search import BestShelf
 
 _DRAWS, _FEWEST_DRAWS = 500, 20
 _MOST_WORK = 1_500_000  # Draws times products.

@@ -23,11 +23,11 @@ from banditpylib_risk.retail.advice.period import recent_traffic
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock, short_stock
-from banditpylib_risk.retail.estimation import FEWEST_SALES
+from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
 from banditpylib_risk.retail.io.log import Log, read_log
-from banditpylib_risk.retail.io.tables import cell_text
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.measuring.arms import Measured, check_arms, measure
 from banditpylib_risk.retail.results import TotalGain
 from banditpylib_risk.retail.rules import ShopRules

@@ -20,7 +20,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk._choice import Curve, purchase_chance
+from banditpylib_risk._choice import Curve
+from banditpylib_risk._kernels.choice import purchase_chance
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.retail.estimation.likelihood import Point
 from banditpylib_risk.retail.estimation.model import Estimates

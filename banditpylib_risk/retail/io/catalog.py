@@ -32,28 +32,24 @@ from banditpylib_risk.retail.io.storefronts import (
     storefront_of,
     with_woocommerce_columns,
 )
-from banditpylib_risk.retail.io.tables import (
-    Categories,
-    Column,
+from banditpylib_risk.retail.io.tables.amounts import (
+    check_one_currency,
+    possible_numbers,
+    read_amounts,
+)
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, items_of, quoted
+from banditpylib_risk.retail.io.tables.headers import (
     Field,
     Form,
     Kind,
     Request,
-    Table,
-    cell_text,
-    check_one_currency,
-    first,
-    folded,
-    is_missing,
-    items_of,
     named,
     places_of,
-    possible_numbers,
-    quoted,
-    read_amounts,
-    read_table,
     title_words,
 )
+from banditpylib_risk.retail.io.tables.sources import read_table
+from banditpylib_risk.retail.io.tables.table import Column, Table, first
+from banditpylib_risk.retail.io.tables.values import Categories
 from banditpylib_risk.retail.products import Products, without_float_tails
 
 MAX_CATALOG_ROWS = 2_000_000

@@ -29,19 +29,11 @@ from banditpylib_risk.retail.io.stock import (
     looks_like_stock,
     stock_word,
 )
-from banditpylib_risk.retail.io.tables import (
-    Column,
-    Table,
-    cell_text,
-    folded,
-    is_missing,
-    items_of,
-    places_of,
-    possible_numbers,
-    quoted,
-    title_words,
-    yes_or_no,
-)
+from banditpylib_risk.retail.io.tables.amounts import possible_numbers
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, items_of, quoted
+from banditpylib_risk.retail.io.tables.headers import places_of, title_words
+from banditpylib_risk.retail.io.tables.table import Column, Table
+from banditpylib_risk.retail.io.tables.values import yes_or_no
 
 if TYPE_CHECKING:
     from banditpylib_risk.retail.io.log import Log

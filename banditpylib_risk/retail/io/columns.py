@@ -19,24 +19,13 @@ from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.io.stock import (
     in_stock,
 )
-from banditpylib_risk.retail.io.tables import (
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, quoted
+from banditpylib_risk.retail.io.tables.headers import Field, Form, Kind, Rows, named, places_of
+from banditpylib_risk.retail.io.tables.table import Column, Table, first, side_by_side
+from banditpylib_risk.retail.io.tables.values import (
     Categories,
-    Column,
-    Field,
-    Form,
-    Kind,
-    Rows,
-    Table,
-    cell_text,
-    first,
-    folded,
-    is_missing,
-    named,
-    places_of,
-    quoted,
     read_answers,
     read_values,
-    side_by_side,
     yes_or_no,
 )
 from banditpylib_risk.retail.products import as_known

@@ -23,19 +23,11 @@ from banditpylib_risk.retail.io.long_log import (
     taken,
 )
 from banditpylib_risk.retail.io.options import LOG_COLUMNS, ReadingOptions
-from banditpylib_risk.retail.io.tables import (
-    Categories,
-    Days,
-    Table,
-    UnclearDatesError,
-    cell_text,
-    first,
-    folded,
-    quoted,
-    read_amounts,
-    read_days,
-    read_values,
-)
+from banditpylib_risk.retail.io.tables.amounts import read_amounts
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, quoted
+from banditpylib_risk.retail.io.tables.dates import Days, UnclearDatesError, read_days
+from banditpylib_risk.retail.io.tables.table import Table, first
+from banditpylib_risk.retail.io.tables.values import Categories, read_values
 
 MAX_LOGGED_PRODUCTS = 1_000_000
 MAX_COUNT = 10**12

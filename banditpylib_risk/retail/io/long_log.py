@@ -29,24 +29,22 @@ from banditpylib_risk.retail.io.stock import (
     in_stock,
     is_negative,
 )
-from banditpylib_risk.retail.io.tables import (
-    Categories,
-    Column,
-    Form,
-    Request,
-    Table,
-    categories_of,
+from banditpylib_risk.retail.io.tables.amounts import possible_numbers
+from banditpylib_risk.retail.io.tables.cells import (
     cell_text,
-    first,
     folded,
     is_gap,
     is_missing,
     items_of,
-    possible_numbers,
     quoted,
+)
+from banditpylib_risk.retail.io.tables.headers import Form, Request, title_words
+from banditpylib_risk.retail.io.tables.sources import read_table
+from banditpylib_risk.retail.io.tables.table import Column, Table, first
+from banditpylib_risk.retail.io.tables.values import (
+    Categories,
+    categories_of,
     read_answers,
-    read_table,
-    title_words,
     yes_or_no,
 )
 from banditpylib_risk.retail.products import as_known, without_float_tails

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.wording import check_keywords, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables import DATE_ORDERS, DECIMAL_MARKS, cell_text, folded
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
+from banditpylib_risk.retail.io.tables.headers import DATE_ORDERS, DECIMAL_MARKS
 
 CATALOG_COLUMNS = ("product", "profit", "price", "cost", "preference", "available")
 LOG_COLUMNS = (

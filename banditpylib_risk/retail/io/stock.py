@@ -7,17 +7,11 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
-from banditpylib_risk.retail.io.tables import (
-    Column,
-    Table,
-    folded,
-    is_missing,
-    places_of,
-    possible_numbers,
-    read_answers,
-    title_words,
-    yes_or_no,
-)
+from banditpylib_risk.retail.io.tables.amounts import possible_numbers
+from banditpylib_risk.retail.io.tables.cells import folded, is_missing
+from banditpylib_risk.retail.io.tables.headers import places_of, title_words
+from banditpylib_risk.retail.io.tables.table import Column, Table
+from banditpylib_risk.retail.io.tables.values import read_answers, yes_or_no
 
 _NEGATIVE = re.compile(
     r"\b(sold ?out|out ?of ?stock|oos|unavailable|discontinued|hidden|archived|inactive|disabled"

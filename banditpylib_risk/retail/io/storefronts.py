@@ -12,18 +12,11 @@ from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.retail.io.stock import read_stock
-from banditpylib_risk.retail.io.tables import (
-    Column,
-    Field,
-    Form,
-    Kind,
-    Table,
-    cell_text,
-    folded,
-    places_of,
-    read_amounts,
-    yes_or_no,
-)
+from banditpylib_risk.retail.io.tables.amounts import read_amounts
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
+from banditpylib_risk.retail.io.tables.headers import Field, Form, Kind, places_of
+from banditpylib_risk.retail.io.tables.table import Column, Table
+from banditpylib_risk.retail.io.tables.values import yes_or_no
 from banditpylib_risk.retail.products import without_float_tails
 
 NAME_TITLES = (

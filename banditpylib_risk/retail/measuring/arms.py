@@ -16,9 +16,11 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.shelves import Shelf
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
-from banditpylib_risk.retail.io.tables import cell_text
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.results import LEVEL, Interval, Result
-from banditpylib_risk.rewards import MeanReward, Reward, as_built_in
+from banditpylib_risk.rewards import MeanReward
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import as_built_in
 
 POWER = 0.8
 LONGEST_TEST = 92  # Days.

@@ -19,7 +19,7 @@ from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.options import HOLDOUT
 from banditpylib_risk.retail.advice.store import Key
-from banditpylib_risk.retail.io.tables import cell_text
+from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.products import ids_in_stock
 from banditpylib_risk.retail.rules import Limit, Spares
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk import _kernels as kernels
 from banditpylib_risk._kernels import pooled, pooled_counts
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.streams import Stream
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
-from banditpylib_risk.learners import PooledModel, next_fit_after
 from banditpylib_risk.learners.features import Design, feature_columns
+from banditpylib_risk.learners.pooled_model import PooledModel, next_fit_after
 from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
@@ -54,7 +55,7 @@ class Beliefs:
         self.model = PooledModel(self.stats.counts, forgets=bool(self.stats.memory.half_life))
         self.slot_weights = np.ones(len(self.stats.slot_purchases))
         self.due_at, self._faded_at = 0.0, self.stats.faded_at
-        self._drawing: tuple[Ints, Floats, kernels.Closure] | None = None
+        self._drawing: tuple[Ints, Floats, Closure] | None = None
         prior = self.model.belief.prior
         if fit is not None:
             prior.summary[:], prior.density[:] = fit.summary, fit.density
@@ -92,7 +93,7 @@ class Beliefs:
         self.prepare(places)
         return self.model.quantiles(level, places)
 
-    def draw(self, stream: kernels.Stream, places: Ints) -> Floats:
+    def draw(self, stream: Stream, places: Ints) -> Floats:
         """Return preferences at which to choose the next shelf. They last until the next call."""
         self.prepare(places)
         if self._drawing is None or self._drawing[0] is not places:

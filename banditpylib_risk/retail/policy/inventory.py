@@ -11,8 +11,8 @@ from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import check_pool_size
 from banditpylib_risk.learners.features import Design, code_features, feature_columns
+from banditpylib_risk.learners.pooled_model import check_pool_size
 from banditpylib_risk.retail.products import (
     ProductId,
     Products,

@@ -13,15 +13,15 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from banditpylib_risk import _kernels as kernels
 from banditpylib_risk._choice import Logit
+from banditpylib_risk._kernels.streams import Stream, new_stream
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.files import locked
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import warn_of_flaws
-from banditpylib_risk.records import locked
+from banditpylib_risk.learners.pooled_model import warn_of_flaws
 from banditpylib_risk.retail.estimation.slots import slots_of
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy import policy_file
@@ -44,8 +44,10 @@ from banditpylib_risk.retail.policy.state import (
 )
 from banditpylib_risk.retail.products import ProductId, storable
 from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
-from banditpylib_risk.rewards import Reward, check_reward
-from banditpylib_risk.solvers import ShelfRules, explain_flat
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import check_reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.solver import explain_flat
 
 Stock = Iterable[ProductId] | Mapping[Any, Any] | None
 Choose = Callable[[Floats, Floats], tuple[Ints, bool]]
@@ -88,7 +90,7 @@ class AssortmentPolicy:
       policy.observe(shown, chosen=None)
     """
 
-    _stream: kernels.Stream
+    _stream: Stream
     _fresh: Beliefs | None
     _synced_by: int | None = None  # A process.
 
@@ -116,7 +118,7 @@ class AssortmentPolicy:
         rules = _checked_rules(rules, products, limit)
         state = State(products, rules, Statistics(Memory.checked(half_life, positions), 0, 0), {})
         state.make_room()
-        stream = kernels.new_stream(None if seed is None else checks.seed(seed))
+        stream = new_stream(None if seed is None else checks.seed(seed))
         self.__setstate__((Snapshot(reward, limit, state, None, stream), Journal()))
         self._journal.record(state)
 
@@ -187,7 +189,7 @@ class AssortmentPolicy:
                 is_news = not theirs.holds(ours)
                 if self._synced_by != os.getpid():  # The next to join then finds another stream.
                     words = [*stream.tolist(), *stored.stream.tolist(), *theirs.version.values()]
-                    stream, is_news = kernels.new_stream(np.random.SeedSequence(words)), True
+                    stream, is_news = new_stream(np.random.SeedSequence(words)), True
                 merged = self._journal.replayed(ours, theirs, str(path))
                 self._check_profits(merged.products, merged.rules)
             fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None

@@ -11,17 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from google.protobuf.message import DecodeError
 
-from banditpylib_risk import _kernels as kernels
 from banditpylib_risk._kernels import pooled, pooled_counts
+from banditpylib_risk._kernels.streams import Stream
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.files import replacing
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import replacing
 from banditpylib_risk.retail.policy.beliefs import FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory
 from banditpylib_risk.retail.policy.state import ONCE, Memory, State, Statistics
-from banditpylib_risk.rewards import Reward, as_built_in, label_of, make_reward
+from banditpylib_risk.rewards import label_of, make_reward
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers import Group, ShelfRules
 
 FORMAT_VERSION = 2
@@ -41,7 +43,7 @@ class Snapshot(NamedTuple):
     card_limit: int | None
     state: State
     fit: FittedPrior | None
-    stream: kernels.Stream
+    stream: Stream
 
 
 def write(path: FilePath, snapshot: Snapshot) -> None:
@@ -278,7 +280,7 @@ def _rules(message: PolicyState, products: Inventory) -> ShelfRules | None:
     return replace(rules, sizes=sizes, space=saved.space) if saved.HasField("space") else rules
 
 
-def _stream(message: PolicyState) -> kernels.Stream:
+def _stream(message: PolicyState) -> Stream:
     if len(message.random_state) != 4:
         raise ValueError("its random state has the wrong length")
     return np.array(list(message.random_state), np.uint64)

@@ -17,7 +17,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import checked_half_life
+from banditpylib_risk.learners.pooled_model import checked_half_life
 from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, slots_of
 from banditpylib_risk.retail.policy.inventory import Inventory, Places
 from banditpylib_risk.solvers import ShelfRules

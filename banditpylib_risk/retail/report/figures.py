@@ -11,7 +11,7 @@ from banditpylib_risk._support.wording import listed, p_value, percent
 from banditpylib_risk.analysis import style
 from banditpylib_risk.retail.advice.period import simulate_averages, swings_of
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
-from banditpylib_risk.retail.estimation import Check
+from banditpylib_risk.retail.estimation.check import Check
 from banditpylib_risk.retail.report.sentences import TITLES
 
 if TYPE_CHECKING:

@@ -17,7 +17,8 @@ from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN, pooled
 from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store
-from banditpylib_risk.retail.estimation import RECENT_DAYS, Fit
+from banditpylib_risk.retail.estimation.fit import Fit
+from banditpylib_risk.retail.estimation.model import RECENT_DAYS
 from banditpylib_risk.retail.results import Gain, Interval
 from banditpylib_risk.rewards import ValueAtRiskReward
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from banditpylib_risk._support.checks import MAX_MAGNITUDE, Floats
 from banditpylib_risk._support.notices import collecting, warn
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, cell_text, split_currency

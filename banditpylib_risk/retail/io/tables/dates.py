@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from banditpylib_risk._support.checks import Mask
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.headers import DATE_ORDERS

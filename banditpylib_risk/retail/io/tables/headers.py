@@ -6,8 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from banditpylib_risk._support.options import option
-from banditpylib_risk._support.wording import listed
+from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.cells import CODES, SIGNS, cell_text, split_currency

@@ -17,8 +17,8 @@ from typing import Any, BinaryIO, cast
 
 import pandas as pd
 
-from banditpylib_risk._support.encoding import encoding_of
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.files import encoding_of
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables.amounts import without_totals
 from banditpylib_risk.retail.io.tables.delimited import read_delimited

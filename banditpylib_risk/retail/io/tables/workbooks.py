@@ -14,7 +14,7 @@ import openpyxl
 from openpyxl.formula.tokenizer import TokenizerError
 
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.options import option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.frames import collect, data_rows, framed

@@ -1,3 +1,0 @@
-"""SHIM"""
-
-from banditpylib_risk.records.trial_file import frame as frame  # SHIM
