@@ -50,8 +50,12 @@ class Promise(NamedTuple):
 
     @classmethod
     def of(cls, advice: retail.Advice, shop: Simulated, reward: RiskReward) -> "Promise":
+        assert advice.gain
+        assert advice.current
         gain, base = advice.gain, advice.current.value
-        new, today = (shop.true_value(reward, each.assortment) for each in (advice, advice.current))
+        new, today = (
+            shop.true_value(reward, ids) for ids in (advice.assortment, advice.current.assortment)
+        )
         holds = gain.lower - _ROUNDING <= new - today <= gain.upper + _ROUNDING
         return cls(gain.estimate / base, new / today - 1, holds, (gain.upper - gain.lower) / base)
 
@@ -74,7 +78,9 @@ def standing(shop: Simulated) -> float:
 
 def p_value(shop: Simulated, model: str = "logit") -> float:
     """Return that of the check of the model in force."""
-    return advise(shop, MeanReward(), model=model).model.fit_check.p_value
+    check = advise(shop, MeanReward(), model=model).model.fit_check
+    assert check
+    return check.p_value
 
 
 def _promises(seeds: range) -> str:
@@ -98,6 +104,8 @@ def _small_shops(seeds: range) -> str:
     def outcome(shop: Simulated) -> tuple[float, ...]:
         advice = advise(shop, mean)
         promised, true, holds, _ = Promise.of(advice, shop, mean)
+        assert advice.gain
+        assert advice.current
         sober = advice.gain.expected / advice.current.value
         return promised, sober, true, holds, true < 0 < advice.gain.lower
 

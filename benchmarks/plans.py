@@ -81,6 +81,7 @@ def _plan(
     measured = advise(logged, mean, arm_column="arm").measured
     relative = float(np.mean(shares)) / shop.share_of_best(shop.bestsellers) - 1
     true = relative * logged.true_value(mean, shop.bestsellers)
+    assert measured
     tests.append((measured.lower <= true <= measured.upper, relative, measured.lower > 0))
 
 

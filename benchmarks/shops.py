@@ -69,9 +69,9 @@ def _slow_shop(settings: Settings) -> str:
     experiment = paper.SYNTHETIC._replace(products=200, card_limit=6)
     best = ours = plain = 0.0
     for seed, drawn in enumerate(synthetic_instances(seeds, experiment.products, seed=2)):
-        name, v, r = drawn.name, drawn.preference_params, drawn.revenues
-        shop = Instance(name, np.append(1.0, v[1:] / 100), r)
-        most = visits * best_assortment(MeanReward(), *shop[1:], experiment.card_limit).value
+        v, r = np.append(1.0, drawn.preference_params[1:] / 100), drawn.revenues
+        shop = Instance(drawn.name, v, r)
+        most = visits * best_assortment(MeanReward(), v, r, experiment.card_limit).value
         record = plan(shop, "PosteriorTS", experiment, visits, reward=MeanReward()).play()
         best += most
         plain += most - Trial.FromString(record).results[-1].exact_regret

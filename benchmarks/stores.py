@@ -54,8 +54,10 @@ def _outcome(store: Simulated, keywords: dict[str, Any]) -> tuple[float, float, 
         page = store[0][name or ""]
         values = np.array([page.value(ids, segment) for ids in (advice.display_order, page.today)])
         totals += page.visitors * page.share(segment) * values
+        assert advice.gain
         holds.append(advice.gain.lower <= values[0] - values[1] <= advice.gain.upper)
     gain, true = found.gain, totals[0] / totals[1] - 1
+    assert gain.relative is not None
     is_held = gain.lower <= true * gain.estimate / gain.relative <= gain.upper
     return gain.relative, true, float(np.mean(holds)), is_held
 
