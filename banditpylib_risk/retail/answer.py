@@ -59,7 +59,13 @@ class _Answer(abc.ABC):
           previous: yesterday's plan or its path. It passes on its salt and its holdout's shelves,
             so that each visitor stays in one arm, and the log is checked against its shares.
         """
-        return make_plan(self._store, holdout, seed, previous)
+        with self._store.noting():
+            return make_plan(self._store, holdout, seed, previous)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning so far, with those of `plan`. The JSON and the report have them too."""
+        return list(self._store.issued)
 
     @abc.abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -77,8 +83,10 @@ class _Answer(abc.ABC):
         self, folder: str | PathLike[str], tables: dict[str, str], figures: dict[str, "Figure"]
     ) -> None:
         files.check_folder(folder, self._paths)
-        texts = {"report.html": self.to_html(), "recommendation.json": self.to_json()}
-        files.write_folder(folder, texts | tables, figures)
+        with self._store.noting():
+            drawn = files.figure_files(figures)
+        texts = {"recommendation.json": self.to_json(), "report.html": self.to_html()}
+        files.write_folder(folder, texts | tables, drawn)
 
 
 class Advice(_Answer):
@@ -237,7 +245,9 @@ class Advice(_Answer):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON's content."""
-        return {key: results.as_plain(getattr(self, key)) for key in _JSON_KEYS}
+        with self._store.noting():
+            content = {key: results.as_plain(getattr(self, key)) for key in _JSON_KEYS}
+        return content | {"warnings": self.warnings}
 
     def to_csv(self, *, for_terminal: bool = False) -> str:
         """Return the table's products as CSV. `for_terminal` escapes control characters in ids."""
@@ -270,7 +280,9 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
     def __init__(self, store: Store, inputs: Sequence[object] = ()) -> None:
         super().__init__(store, inputs)
         self._advice = {
-            key: Advice(Store({(None, None): found}, found.measured), inputs)
+            key: Advice(
+                Store({(None, None): found}, found.measured, issued=list(found.warnings)), inputs
+            )
             for key, found in store.found.items()
         }
 
@@ -319,6 +331,7 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
                 {"page": page, "segment": segment, **advice.to_dict()}
                 for (page, segment), advice in self.items()
             ],
+            "warnings": self.warnings,
         }
 
     def to_csv(self, *, for_terminal: bool = False) -> str:

@@ -1,7 +1,8 @@
 """From a shop's two files to its recommendations, by page and segment, and what they add up to."""
 
+import contextlib
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -52,6 +53,22 @@ class Store:
     measured: Measured | None = None
     failed: dict[str | None, Failure] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    """Those that are no one page's, for the report."""
+    issued: list[str] = field(default_factory=list)
+    """Every warning so far, in the words in which it was issued."""
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[None]:
+        """Keep the block's warnings for the JSON and the report, and issue the new ones."""
+        try:
+            with collecting() as notices:
+                yield
+        finally:
+            for notice in notices:
+                if notice.text not in self.issued:
+                    self.issued.append(notice.text)
+                    self.warnings.append(notice.text)
+                    warn(*notice)
 
     @property
     def first(self) -> Recommendation:
@@ -182,7 +199,9 @@ def advise(
         for notice in notices:
             warn(*notice)
     store.warnings = [notice.text for notice in notices]
-    count_stock(list(store.found.values()))
+    store.issued = list(store.warnings)
+    with store.noting():
+        count_stock(list(store.found.values()))
     keys_by_text: dict[str, list[Key]] = {}
     for key, found in store.found.items():
         found.warnings += filter(None, [short_stock(found)])
@@ -192,7 +211,8 @@ def advise(
     for text, keys in keys_by_text.items():
         finding, _, advice = text.partition(". ")  # Many pages may get the same advice.
         said = f"{finding}." if advice and advice in explained else text
-        warn(f"{_names(keys, store)}: {said}" if as_store else text)
+        store.issued.append(f"{_names(keys, store)}: {said}" if as_store else text)
+        warn(store.issued[-1])
         explained.add(advice)
     if not as_store:
         store.first.warnings[:0], store.warnings = store.warnings, []

@@ -1,7 +1,10 @@
 """The advice for spreadsheets and experiments, and the folder that `output_dir` names."""
 
+import contextlib
+import json
 import math
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -56,22 +59,41 @@ def check_folder(folder: str | os.PathLike[str], inputs: Iterable[object]) -> No
                 )
 
 
+def figure_files(figures: Mapping[str, "Figure"]) -> dict[str, bytes]:
+    """Return the content of each figure's files, by name."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, figure in figures.items():
+            style.save(figure, Path(folder, name))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
 def write_folder(
-    folder: str | os.PathLike[str], texts: Mapping[str, str], figures: Mapping[str, "Figure"]
+    folder: str | os.PathLike[str], texts: Mapping[str, str], drawn: Mapping[str, bytes]
 ) -> None:
-    """Write these files in place of an earlier call's, whose figures would pass for this one's."""
+    """Write all these files or none, and remove an earlier call's, which would pass for new."""
     path = writable_folder(folder)
-    for name, text in texts.items():
-        # Excel takes a CSV file for Windows-1252 unless it starts with a byte-order mark.
-        encoding = "utf-8" if text.isascii() else "utf-8-sig"
-        with replacing(path / name) as file:
-            file.write(text.encode(encoding, errors="replace"))
-    for name in _FIGURES:
-        if name in figures:
-            style.save(figures[name], path / name)
-        else:
-            for ending in "png", "pdf":
-                (path / f"{name}.{ending}").unlink(missing_ok=True)
+    # Excel takes a CSV file for Windows-1252 unless it starts with a byte-order mark.
+    contents = {
+        name: text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
+        for name, text in texts.items()
+    } | dict(drawn)
+    earlier = _written_before(path)
+    with contextlib.ExitStack() as stack:  # No file takes its place until the disk has them all.
+        for name, content in contents.items():
+            file = stack.enter_context(replacing(path / name))
+            file.write(content)
+            file.flush()
+    for name in earlier - contents.keys():
+        (path / name).unlink(missing_ok=True)
+
+
+def _written_before(path: Path) -> set[str]:
+    """Go by the earlier call's JSON: a file that only has one of our names is the user's."""
+    try:
+        is_store = "pages" in json.loads((path / "recommendation.json").read_bytes())
+    except (OSError, ValueError, TypeError):
+        return set()
+    return {name for name in FILES if (name == "shelves.csv") == is_store}
 
 
 def shelf_row(found: Recommendation, shelf: Shelf) -> Row:

@@ -1,9 +1,11 @@
 """report.html: one self-contained page for a manager. report.html.jinja lays it out."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from banditpylib_risk._support.wording import counted
 from banditpylib_risk.retail.advice.recommendation import BAD_DAYS, Recommendation
@@ -15,6 +17,9 @@ from banditpylib_risk.retail.report.measured import measured_section
 
 _VISITS = 1000  # The unit of money where the traffic is not known.
 _BOUNDS = "estimate", "lower", "upper"
+_TURNS = re.compile(r"[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
+_LEFTWARD = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
+_LEFTWARD_RUN = re.compile(rf"{_LEFTWARD}(?:[-\d \u200c\u200d]*{_LEFTWARD})*")
 
 
 def as_html(store: Store) -> str:
@@ -41,6 +46,7 @@ def as_html(store: Store) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, ""),
         autoescape=True,
+        finalize=_isolated,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -94,6 +100,13 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
         ],
         "notes": [note for note in [*notes, *sentences.faults_of_today(found)] if note],
     }
+
+
+def _isolated(value: object) -> object:
+    """Keep a name, even within a sentence, from turning the words and figures around it."""
+    if type(value) is not str:
+        return value
+    return Markup(_LEFTWARD_RUN.sub(r"<bdi>\g<0></bdi>", str(escape(_TURNS.sub("", value)))))
 
 
 def _money(value: float) -> str:
