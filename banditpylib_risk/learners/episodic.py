@@ -81,6 +81,11 @@ class EpisodicLearner(Seeded, Learner):
     """Whether it calls a function of the user's that could not be compiled."""
     _reward_is_behind = True
 
+    @property
+    def _has_episodes(self) -> bool:
+        """If not, its belief's `draw` is called before each customer, and may KEEP the shelf."""
+        return not self.sees_customers
+
     @abstractmethod
     def _new_belief(self, ranking: Ranking) -> Any:
         """What it knows before the first customer, as kernels see it."""
@@ -108,7 +113,7 @@ class EpisodicLearner(Seeded, Learner):
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
-        state = loop.LearnerState(belief, self._stream, solver.chooser, not self.sees_customers)
+        state = loop.LearnerState(belief, self._stream, solver.chooser, self._has_episodes)
         return _Memory(solver, state)
 
     @property
@@ -139,7 +144,7 @@ class EpisodicLearner(Seeded, Learner):
         if not memory.shown and has_profits(context, len(self._r)):
             self.check_customers(self.read(context)[0], True)
         is_waiting = memory.unanswered and self.supports_batches
-        if memory.episode_is_over or is_waiting or self.sees_customers:
+        if memory.episode_is_over or is_waiting or not self._has_episodes:
             try:
                 while memory.begin_episode() == loop.PAUSED:
                     self._pause(memory.state.belief)
@@ -199,8 +204,8 @@ class Driver:
 
     def stopped_by(self, error: ScoreError) -> InputError:
         """Say, of a score that stops the run, who was playing and when."""
-        learner = self._learner
-        return InputError(stop_message(learner.name, self.counts, learner.sees_customers, error))
+        name, by_customer = self._learner.name, not self.state.has_episodes
+        return InputError(stop_message(name, self.counts, by_customer, error))
 
 
 def needs_fixed_profits(name: str) -> InputError:
