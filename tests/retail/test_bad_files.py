@@ -59,10 +59,9 @@ def test_a_bad_catalogue_is_refused(recommend, content, parts):
     ("content", "parts"),
     [
         (
-            LONG + "1,a,1\n2,a,0\n1,b,1\n",
-            ["row 4", "see also row 2", "'a', 'b'", "--baskets=split"],
+            LONG + "1,a,1\n2,a,0\n1,b,1\n1,a,0\n",
+            ["row 4", "see also row 2", "'a', 'b'", "--baskets=split", "ids are reused"],
         ),
-        (LOG + "a|b,b|a,3\n", ["row 5", "2 purchases", "3 visits", "--baskets=drop"]),
         (LOG + "a,b,1\n", ["row 5", "'b' was chosen but not shown", "correct the choice"]),
         (LOG + "a,0,1\n", ["row 5", "--no_purchase_labels=0"]),
         (LOG + "a,A,1\n", ["row 5", "in case too"]),
@@ -148,6 +147,7 @@ def test_each_limit_is_enforced(recommend, monkeypatch, module, limit, message):
 @pytest.mark.parametrize(
     ("baskets", "preferences", "warning"),
     [
+        (None, {"a": 3, "b": 2}, "split 2 visits"),
         ("split", {"a": 3, "b": 2}, "split 2 visits with more than one purchase into 4"),
         ("drop", {"a": 1, "b": 0}, "dropped 2 visits"),
     ],
@@ -157,7 +157,9 @@ def test_baskets_are_handled_and_counted(recommend, form, baskets, preferences, 
         "long": "visit,product,chosen,count\n1,a,1,2\n1,b,1,2\n2,a,1,1\n2,b,0,1\n3,a,0,1\n3,b,0,1",
         "wide": "shown,chosen,count\na|b,a|b,2\na|b,a,1\na|b,,1",
     }
-    outcome = recommend(f"--baskets={baskets}", catalog=CATALOG, log=content[form])
+    outcome = recommend(
+        *[f"--baskets={baskets}"] * bool(baskets), catalog=CATALOG, log=content[form]
+    )
     assert outcome.json["preferences"] == pytest.approx(preferences)
     assert warning in outcome.err
 

@@ -196,7 +196,7 @@ def test_rows_marked_as_not_shown_do_not_count():
         (pd.DataFrame({"a": [1]}), {}, r"name it with \w+_column="),
         (wide(), {}, "no rows"),
         (wide(("a", "", 0)), {}, "no visit left"),
-        (wide(("a|b", "a|b", 1)), {}, "index 0: .* baskets='split'"),
+        (wide(("a|b", "a|b", 1)), {"baskets": "refuse"}, "index 0: .* baskets='split'"),
         (wide(("a", "a", 1)), {}, "no_purchase_share=0.97"),
         (wide(("a", {"a": 1}, 1)), {}, r"columns seem to be 'shown', 'chosen\.a'"),
         (wide(("a", "", 1)), {"baskets": "keep"}, "baskets is 'keep'"),

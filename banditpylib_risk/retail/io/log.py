@@ -267,7 +267,9 @@ def _read_counts(log: LongLog) -> Floats:
     return by_visit
 
 
-def _single_choices(log: LongLog, bought: Any, counts: Floats, baskets: str) -> tuple[Any, Codes]:
+def _single_choices(
+    log: LongLog, bought: Any, counts: Floats, baskets: str | None
+) -> tuple[Any, Codes]:
     """Return the visit that each single choice comes from, as an index, and what it chose."""
     name, sizes, kept = log.table.name, np.diff(bought.indptr), counts > 0
     if (bare := kept & (np.diff(log.shelves.indptr) == 0)).any():
@@ -275,7 +277,10 @@ def _single_choices(log: LongLog, bought: Any, counts: Floats, baskets: str) -> 
         kept &= ~bare
     if (several := kept & (sizes > 1)).any():
         number = counted(counts[several].sum(), "visit")
-        if baskets == "refuse":
+        # Visits that share an id look like a basket too, but show some product twice.
+        by_rows = "visit" in log.table.columns and "event" not in log.table.columns
+        may_be_merged = by_rows and np.count_nonzero(log.shown) > log.shelves.nnz
+        if baskets == "refuse" or (baskets is None and may_be_merged):
             raise _basket_error(log, several, number)
         if baskets == "drop":
             kept &= ~several
@@ -284,6 +289,7 @@ def _single_choices(log: LongLog, bought: Any, counts: Floats, baskets: str) -> 
             warn(
                 f"{name}: split {number} with more than one purchase into "
                 f"{counts[several] @ sizes[several]:,.0f}, one for each purchase."
+                f"{_if_ids_are_reused(log.table)}"
             )
     origins: Any = slice(None)  # Which copies nothing, where each visit stays as it is.
     sold = bought.indices

@@ -31,7 +31,8 @@ class ReadingOptions:
       features: columns of either file that bear on demand, such as "brand" or "log(price)".
       no_purchase_labels: what the log writes for buying nothing.
       no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
-      baskets: "refuse", "split" or "drop" a visit with several purchases.
+      baskets: "split" a visit with several purchases, "drop" it, or "refuse" the log. By default it
+        is split, unless visit ids seem to be reused.
       purchase_events: in a log of events, those that are purchases.
       chosen_codes: in a log with a column for each product, the products that 1, 2, … stand for.
       shown_separator: what stands between the ids in a list.
@@ -60,7 +61,7 @@ class ReadingOptions:
     features: Sequence[str] = ()
     no_purchase_labels: Sequence[object] = ("none",)
     no_purchase_share: float | None = None
-    baskets: str = "refuse"
+    baskets: str | None = None
     purchase_events: Sequence[object] = ()
     chosen_codes: Sequence[object] = ()
     shown_separator: str = "|"
@@ -96,7 +97,9 @@ class ReadingOptions:
         expect("decimal", self.decimal in (None, *DECIMAL_MARKS), "'point' or 'comma'")
         orders = "dmy for day first, mdy for month first, or ymd for year first"
         expect("date_order", self.date_order in (None, *DATE_ORDERS), orders)
-        expect("baskets", self.baskets in ("refuse", "split", "drop"), "one of refuse, split, drop")
+        expect(
+            "baskets", self.baskets in (None, "split", "drop", "refuse"), "split, drop or refuse"
+        )
         is_character = isinstance(self.shown_separator, str) and len(self.shown_separator) == 1
         expect("shown_separator", is_character, "one character, such as |")
         share = self.no_purchase_share
