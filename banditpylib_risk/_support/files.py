@@ -19,7 +19,7 @@ from banditpylib_risk.errors import InputError, RunError
 RESULTS = Path("results")
 PARTIAL_SUFFIX = ".partial"
 _ABANDONED_SECONDS = 600  # No writer that lives leaves its file untouched for so long.
-_POLL_SECONDS = 0.002
+_POLL_SECONDS, _READER_SECONDS = 0.002, 5.0
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
@@ -91,12 +91,22 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, target)
+        _swap(partial, target)
     except OSError as error:
         raise RunError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def _swap(new: Path, old: Path) -> None:
+    """Windows refuses to replace a file while a reader has it open, so wait for a gap."""
+    deadline = time.monotonic() + _READER_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return os.replace(new, old)
+        time.sleep(_POLL_SECONDS)
+    raise RunError(f"Cannot replace {old}: access is denied, or another program keeps it open.")
 
 
 def _remove_leftovers(target: Path) -> None:

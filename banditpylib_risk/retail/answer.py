@@ -46,7 +46,7 @@ class _Answer(abc.ABC):
 
     def plan(
         self,
-        holdout: float = 0.1,
+        holdout: float | None = None,
         *,
         seed: int | None = None,
         previous: Plan | str | PathLike[str] | None = None,
@@ -54,7 +54,8 @@ class _Answer(abc.ABC):
         """Return tomorrow's `Plan`: the best shelves under 20 plausible models, and a holdout.
 
         Args:
-          holdout: the share of visitors who go on seeing today's shelf, to measure against.
+          holdout: the share of visitors who go on seeing today's shelf, to measure against. By
+            default it is the previous plan's, or 0.1.
           seed: makes the plan repeatable.
           previous: yesterday's plan or its path. It passes on its salt and its holdout's shelves,
             so that each visitor stays in one arm, and the log is checked against its shares.

@@ -1,12 +1,15 @@
 """Making a plan, serving it in Python and in JavaScript, and passing it on."""
 
 import json
+import math
 import os
 import re
 import shutil
 import subprocess
 import sys
+import uuid
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +17,11 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import retail, rewards
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.errors import InputError, RiskWarning, RunError
+from banditpylib_risk.retail.advice.usual_shelf import most_shown
+from banditpylib_risk.retail.io.log import read_log
+from banditpylib_risk.retail.io.options import ReadingOptions
+from banditpylib_risk.retail.plan.making import previous_plan
 from tests.retail import stores
 from tests.support import ROOT
 
@@ -104,30 +111,111 @@ def test_a_visitor_keeps_one_arm_for_good(store, tmp_path):
         assert store.plan(0.5, previous=second).holdout_since == "2026-03-12"
 
 
-def test_arms_of_the_wrong_sizes_are_warned_of(store):
-    def night(held):
-        log = pd.concat(
-            stores.log(seed, count=count).assign(arm=arm)
-            for seed, (arm, count) in enumerate([("plan", 900), ("holdout", held)])
-        )
-        return advise(log, arm_column="arm", model="logit").plan(previous=store.plan())
-
-    assert night(100).edition == 2
-    with pytest.warns(RiskWarning, match="The log is broken: 7.2% of the visits"):
-        night(70)
-
-
-def test_what_a_plan_cannot_serve_is_named(store):
-    plan = store.plan()
-    for visitor, where, cause in [
-        ("a", {"page": "caps", "segment": "desk"}, "page 'caps'; expected one of hats, pots"),
-        ("a", {"page": "hats"}, "segment None; expected one of desk, phone"),
-        (None, {"page": "hats", "segment": "desk"}, "visitor is None"),
-    ]:
-        with pytest.raises(InputError, match=cause):
-            plan.shelf(visitor, **where)
+def test_the_holdouts_share_stays_unless_it_is_changed(store):
+    assert store.plan().holdout == 0.1
+    assert store.plan(previous=store.plan(0.4)).holdout == 0.4
     with pytest.raises(InputError, match="holdout is 10"):
         store.plan(10)
+    changed = replace(store.plan(0.3), holdout_since="2026-03-12")
+    days = "2026-03-12", "2026-03-13", "2026-03-14"
+    assert [changed.holdout_share("hats", "desk", day) for day in days] == [None, None, 0.3]
+
+
+PLACEHOLDERS = [None, "", " ", "-", "undefined", "NULL", "None", "NaN", "(not set)", "N/A", True]
+PLACEHOLDERS += ["[object Object]", "00000000-0000-0000-0000-000000000000"]
+
+
+def test_serving_always_gives_a_shelf():
+    log = stores.log(count=150)
+    store = advise(pd.concat([log, log.query("device == 'phone'")]))
+    plan, where = store.plan(0.5, seed=0), {"page": "hats", "segment": "phone"}
+    holdout = plan.pages["hats", "phone"].holdout
+    for visitor in [*PLACEHOLDERS, math.nan, pd.NA, pd.NaT]:
+        assert plan.shelf(visitor, **where) == (None, holdout)
+    for visitor in range(30):
+        served = plan.shelf(visitor, **where)
+        assert served[0]
+        assert served == plan.shelf(float(visitor), page=" HATS", segment="Phone.")
+        for segment in "tablet", None, math.nan, ["a list"]:
+            assert plan.shelf(visitor, page="hats", segment=segment) == served
+        assert plan.shelf(visitor, page="caps", segment="desk") == (None, [])
+    assert plan.shelf(uuid.UUID(int=7), **where) == plan.shelf(str(uuid.UUID(int=7)), **where)
+
+
+def test_labels_match_from_night_to_night(store):
+    log = stores.log(count=150)
+    log = log.assign(page=log.page.str.upper(), device=log.device.str.title())
+    first = store.plan()
+    second = advise(log, current={"HATS": ["hats5"]}).plan(previous=first)
+    assert {key: page.holdout for key, page in second.pages.items()} == {
+        key: page.holdout for key, page in first.pages.items()
+    }
+
+
+def test_an_excluded_product_is_on_no_shelf(store):
+    first, log = store.plan(seed=0), stores.log(count=150).query("page == 'hats'")
+    gone = ["hats3", first.pages["pots", "desk"].shelves[0][1][0]]
+    with pytest.warns(RiskWarning, match="holdout's shelf for .*hats / phone"):
+        plan = advise(log, exclude=gone).plan(previous=first)
+    assert len(plan.pages["hats", "phone"].holdout) == 2
+    for visitor, where in random_visits(200):
+        assert not set(gone) & set(plan.shelf(visitor, **where)[1])
+
+
+def test_another_shops_plan_is_refused(tmp_path):
+    def advice(ids):
+        catalog = pd.DataFrame({"product": list(ids), "profit": 1, "preference": 1})
+        return retail.recommend(catalog, None, MEAN, 2, current=list(ids[:2]))
+
+    first = advice("abcde").plan()
+    assert advice("bcdxyz").plan(previous=first).edition == 2
+    for ids in "axyz", "cdex":
+        with pytest.raises(InputError, match="another shop's"):
+            advice(ids).plan(previous=first)
+
+
+def test_a_slow_run_leaves_a_newer_plan(store, tmp_path):
+    path = tmp_path / "plan.json"
+    for _ in "the first night", "a later one":
+        slow, quick = (store.plan(previous=previous_plan(str(path), None)) for _ in range(2))
+        quick.save(path)
+        quick.save(path)
+        with pytest.raises(RunError, match="newer than the one that this run read"):
+            replace(slow, holdout=0.2).save(path)
+        assert retail.Plan.load(path) == quick
+    assert os.listdir(tmp_path) == ["plan.json"]
+
+
+def test_saving_waits_for_a_server_to_close_the_file(store, tmp_path, monkeypatch):
+    refusals, swap = [PermissionError(13, "Access is denied")] * 3, os.replace
+
+    def as_on_windows(*paths):
+        if refusals:
+            raise refusals.pop()
+        swap(*paths)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    (plan := store.plan()).save(tmp_path / "plan.json")
+    assert retail.Plan.load(tmp_path / "plan.json") == plan
+
+
+@pytest.mark.parametrize(
+    ("runs", "expected"),
+    [
+        ([("b|a|c", 27, 900), ("a|d", 1, 900)], "b|a|c"),
+        ([("b|a|c", 22, 900), ("b|a", 6, 900)], "b|a|c"),
+        ([("b|a|c", 22, 900), ("d|a", 6, 900)], "d|a"),
+        ([("b|a|c", 9, 900), ("d", 400, 0), ("d|a", 1, 1)], "b|a|c"),
+        ([("a|b", 2, 900), ("b|a", 2, 800), ("c|d", 3, 900)], "a|b"),
+        ([("a|b", 1, 1), ("a|c", 1, 1), ("d|c", 1, 1), ("e|a", 1, 1), ("c|f", 1, 1)], "a|c"),
+    ],
+)
+def test_the_first_holdout_is_the_usual_shelf(runs, expected):
+    rows = [(shown, "none", count) for shown, days, count in runs for _ in range(days)]
+    log = pd.DataFrame(rows, columns=["shown", "chosen", "count"])
+    log["date"] = pd.date_range("2026-01-01", periods=len(log))
+    read = read_log(log, ReadingOptions(), listing=True)
+    assert most_shown(read, "holdout", 7) == expected.split("|")
 
 
 @pytest.mark.parametrize(
@@ -139,6 +227,15 @@ def test_what_a_plan_cannot_serve_is_named(store):
         ("0.75", "0.5", "damaged.*shares"),
         ('["a", "b"]', '"ab"', "damaged.*ids"),
         ('"holdout": 0.1', '"holdout": 10', "damaged.*holdout"),
+        *(
+            (f'"{key}": {old}', f'"{key}": {form.format(number)}', "damaged")
+            for number in ("NaN", "-Infinity", "1e400", "9" * 400)
+            for key, old, form in [
+                *[("edition", 7, "{}"), ("holdout", 0.1, "{}"), ("share", 0.75, "{}")],
+                *[("least", 0, "{}"), ("most", 1, "{}"), ("sizes", [1, 1], "[1, {}]")],
+                *[("holdout_since", "null", "{}"), ("page", "null", "{}")],
+            ]
+        ),
     ],
 )
 def test_a_damaged_plan_is_refused_and_left_whole(recommend, old, new, cause):
@@ -161,6 +258,14 @@ def test_a_reader_that_has_left_costs_neither_the_plan_nor_the_report(tmp_path):
     assert (tmp_path / "out" / "report.html").exists()
 
 
+@pytest.mark.parametrize("written", ["cafe\u0301", "mug\u00a0XL", "mug  XL", "mug ", "'007", 12.0])
+def test_ids_in_stock_match_as_the_catalogues_do(written):
+    catalog = pd.DataFrame({"product": [written, "cup"], "profit": [60, 1], "preference": 1})
+    plan = retail.recommend(catalog, None, MEAN, 1, current=["cup"]).plan(0)
+    for available in {written, "cup"}, [written], {written: 3, "cup": 1}:
+        assert plan.shelf("ann", available=available) == plan.shelf("ann") != ("plan", ["cup"])
+
+
 def test_the_manuals_vectors(tmp_path):
     (tmp_path / "plan.json").write_text(block("json"))
     plan = retail.Plan.load(tmp_path / "plan.json")
@@ -176,6 +281,14 @@ def test_the_manuals_vectors(tmp_path):
 @pytest.mark.skipif(not shutil.which("node"), reason="Node is not installed")
 def test_the_manuals_javascript_serves_what_we_do(store, tmp_path):
     plan, visits = store.plan(0.3, seed=2), list(random_visits(500))
+    labels = ["hats", " HATS.", "ｈａｔｓ", "caps", "desk", "Phone", 12, None]
+    stock = ["'hats1", " hats2\u200b", '="hats3"', "HATS4", "hats5", 7]
+    visits += [
+        (visitor, {"page": page, "segment": segment, "available": stock})
+        for visitor in [*PLACEHOLDERS, 0, 1024, "ann", "\ud800x", "安"]
+        for page in labels
+        for segment in labels
+    ]
     plan.save(tmp_path / "plan.json")
     (tmp_path / "serve.mjs").write_text(
         f"{block('js')}\nconst plan = {(tmp_path / 'plan.json').read_text()};"

@@ -21,9 +21,11 @@ from banditpylib_risk.retail.advice.options import (
     shelf_rules,
 )
 from banditpylib_risk.retail.advice.period import recent_traffic
+from banditpylib_risk.retail.advice.randomised import trusted
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock, short_stock
+from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
@@ -39,7 +41,7 @@ Key = tuple[str | None, str | None]
 
 
 class Failure(NamedTuple):
-    """Why a page got no advice, and today's shelf for each of its segments."""
+    """Why a page got no advice, and the last week's shelf for each of its segments."""
 
     cause: str
     shelves: dict[Key, list[str]]
@@ -52,6 +54,8 @@ class Store:
     found: dict[Key, Recommendation]
     measured: Measured | None = None
     failed: dict[str | None, Failure] = field(default_factory=dict)
+    named: dict[Key, list[str]] = field(default_factory=dict)
+    """Today's shelves, where the user gave them."""
     warnings: list[str] = field(default_factory=list)
     """Those that are no one page's, for the report."""
     issued: list[str] = field(default_factory=list)
@@ -152,23 +156,6 @@ def total_of(
     )
 
 
-def most_shown(log: Log, control: str) -> list[str]:
-    """Return the shelf that was most shown on the last day: in a test, that of its control."""
-    counts, arms = log.counts, log.groups.get("arm")
-    if arms is not None and control in (labels := list(arms.levels)):
-        is_control = arms.codes == labels.index(control)
-        counts = counts * is_control if is_control.any() else counts
-    if log.days is not None:
-        counts = counts * (log.days == log.days[counts > 0].max())
-    order = log.listing if log.positions is None else log.positions
-    assert order is not None
-    _, examples, shelves = np.unique(log.shelf_keys(order), return_index=True, return_inverse=True)
-    visit = examples[np.bincount(shelves, counts).argmax()]
-    entries = np.arange(*log.starts[visit : visit + 2])
-    entries = entries[order[entries].argsort()]
-    return [cell_text(log.products[product]) for product in log.shown[entries]]
-
-
 def advise(
     options: AdviceOptions,
     catalog: Any,
@@ -232,10 +219,14 @@ def _one_page(
         logged, log = _read_log(options, catalog, source, listing=named["current"] is None)
         if logged is not catalog:
             catalog, (shelves, rules) = logged, checked(logged)
-    shop = fitted_shop(catalog, log, options, set().union(*shelves.values()), rules.pins)
+    evidence = log and trusted(log, options.control)
+    shop = fitted_shop(catalog, evidence, options, set().union(*shelves.values()), rules.pins)
     found = recommendation_for(options, shop, rules, shelves, log)
     warn_of_odd_columns(catalog, list(found.best.products))
-    return Store({(None, None): found}, found.measured)
+    given: dict[Key, list[str]] = {(None, None): found.current_ids}
+    return Store(
+        {(None, None): found}, found.measured, named=given if named["current"] is not None else {}
+    )
 
 
 def _whole_store(
@@ -254,6 +245,7 @@ def _whole_store(
     parts = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
     parts.sort(key=lambda part: [*part.pages, *part.failed][0] or "")
     store = Store({key: found for part in parts for key, found in part.found.items()})
+    store.named = by_page["current"]
     store.failed = {page: each for part in parts for page, each in part.failed.items()}
     causes = [
         f"No advice for {page or 'the shop'}: {each.cause}" for page, each in store.failed.items()
@@ -357,7 +349,8 @@ class _Page:
             return self._advise(logs, todays)
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else repr(error)
-            return Store({}, failed={self.label: Failure(cause, todays)})
+            usual = {key: most_shown(log, control, WEEK) for key, log in logs.items()}
+            return Store({}, failed={self.label: Failure(cause, usual)})
 
     def _advise(self, logs: dict[Key, Log], todays: dict[Key, list[str]]) -> Store:
         options, catalog = self.options, self.catalog
@@ -372,8 +365,9 @@ class _Page:
             }
             rules = ShopRules.checked(self.rules, catalog, options.card_limit)
             on_show = {i for each in named.values() for shelf in each.values() for i in shelf}
-            page = fitted_shop(catalog, self.log, options, on_show, rules.pins)
-            shops = segment_shops(page, self.log) if "segment" in self.log.groups else {}
+            evidence = trusted(self.log, options.control)
+            page = fitted_shop(catalog, evidence, options, on_show, rules.pins)
+            shops = segment_shops(page, evidence) if "segment" in self.log.groups else {}
         founds = {}
         for key, log in logs.items():
             own = options

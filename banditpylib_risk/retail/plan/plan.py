@@ -1,11 +1,14 @@
 """A day's plan, how it is served, and its file."""
 
+import contextlib
 import json
 import math
-import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -14,19 +17,24 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.files import replacing
-from banditpylib_risk._support.wording import listed, option
-from banditpylib_risk.errors import InputError
+from banditpylib_risk._support.files import locked, replacing
+from banditpylib_risk._support.wording import option
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.retail.advice.options import HOLDOUT
 from banditpylib_risk.retail.advice.store import Key
-from banditpylib_risk.retail.io.tables.cells import cell_text
-from banditpylib_risk.retail.products import ids_in_stock
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
+from banditpylib_risk.retail.products import as_known, ids_in_stock
 from banditpylib_risk.retail.rules import Limit, Spares
 
 FORMAT_VERSION = 1
 PLAN = "plan"
 
 _FORMAT = "banditpylib_risk plan"
+_PUNCTUATION = re.compile(r"[\W_]+")
+_PLACEHOLDER = re.compile(
+    r"|00+|nan?|nat|nil|null|none|undefined|unknown|notset|other|anonymous|guest|true|false"
+    r"|objectobject"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,11 @@ class PagePlan:
     holdout: list[str]
     shelves: list[tuple[float, list[str]]]
     spares: Spares
+
+    @property
+    def ids(self) -> set[str]:
+        """All that the page may show."""
+        return {*self.holdout, *self.spares.ids}.union(*(shown for _, shown in self.shelves))
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -56,15 +69,15 @@ class PagePlan:
     @classmethod
     def from_json(cls, content: Any) -> "PagePlan":
         """Raise KeyError, TypeError or ValueError where the content is not what `to_json` gives."""
-        shelves = [(float(each["share"]), _ids(each["shown"])) for each in content["shelves"]]
+        shelves = [(_number(each["share"]), _ids(each["shown"])) for each in content["shelves"]]
         shares = [share for share, _ in shelves]
         if not (math.isclose(sum(shares), 1) and min(shares) > 0):
             raise ValueError(f"the shares {shares} do not divide 1")
         rules = [
             Limit(
-                dict(zip(_ids(rule["members"]), map(float, rule["sizes"]), strict=True)),
-                float(rule["least"]),
-                math.inf if rule["most"] is None else float(rule["most"]),
+                dict(zip(_ids(rule["members"]), map(_number, rule["sizes"]), strict=True)),
+                _number(rule["least"]),
+                math.inf if rule["most"] is None else _number(rule["most"]),
             )
             for rule in content["rules"]
         ]
@@ -87,6 +100,9 @@ class Plan:
     holdout_since: str | None
     """The last logged day before `holdout` was changed, if it ever was."""
     pages: dict[Key, PagePlan] = field(repr=False)
+    """Each page's busiest segment comes first."""
+    is_successor: bool = field(default=False, repr=False, compare=False)
+    """Whether it was made to follow what a file held, so that it must not replace a newer one."""
 
     @property
     def shelves(self) -> pd.DataFrame:
@@ -100,21 +116,27 @@ class Plan:
 
     def shelf(
         self,
-        visitor: str | int,
+        visitor: object,
         *,
         page: object = None,
         segment: object = None,
         available: Iterable[object] | Mapping[Any, Any] | None = None,
-    ) -> tuple[str, list[str]]:
+    ) -> tuple[str | None, list[str]]:
         """Return a visitor's arm, "plan" or "holdout", and the ids to show, in display order.
+
+        A missing id, or a placeholder such as "undefined", gets the holdout's shelf and the arm
+        None. An unknown segment is served as its page's busiest one, and an unknown page gets an
+        empty shelf and the arm None.
 
         `available` has the ids in stock, best as a set, or maps ids to their stock. Ids that the
         plan does not know are ignored. Spares take the places of the rest, as the rules allow.
         """
-        if not (isinstance(visitor, str) and visitor):
-            visitor = _number(visitor)
-        plan = self.pages.get((page, segment)) or self._page(page, segment)  # type: ignore[arg-type]
-        if _uniform(f"{self.salt}:{visitor}") < self.holdout:
+        if (plan := self._page(page, segment)) is None:
+            return None, []
+        visitor = visitor if isinstance(visitor, str) else cell_text(visitor)
+        if is_placeholder(visitor):  # All such visitors would fall into one arm.
+            arm, shown = None, plan.holdout
+        elif _uniform(f"{self.salt}:{visitor}") < self.holdout:
             arm, shown = HOLDOUT, plan.holdout
         else:
             arm, left = PLAN, _uniform(f"{self.salt}:{self.edition}:{visitor}")
@@ -123,17 +145,35 @@ class Plan:
                     break
         if available is None or (isinstance(available, set) and available.issuperset(shown)):
             return arm, list(shown)
-        return arm, plan.spares.refilled(shown, _stock(available, plan))
+        return arm, plan.spares.refilled(shown, self._spellings.in_stock(available))
+
+    def holdout_share(self, page: object, segment: object, day: str | None) -> float | None:
+        """Return the share of a day's visitors that went to the holdout, if this plan can tell."""
+        since = self.holdout_since  # The log may have lagged by a day when the share was changed.
+        if since and (day is None or np.datetime64(day) <= np.datetime64(since) + 1):
+            return None
+        return None if self._page(page, segment) is None else self.holdout
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan as JSON. The old file stays whole until the new one replaces it."""
+        """Write the plan as JSON. The old file stays whole until the new one replaces it.
+
+        A plan that was made from a `previous` one raises RunError if the file holds a newer.
+        """
         pages = [
             {"page": page, "segment": segment, **plan.to_json()}
             for (page, segment), plan in self.pages.items()
         ]
-        content = {"format": _FORMAT, "version": FORMAT_VERSION, **vars(self), "pages": pages}
-        with replacing(path) as file:
-            file.write(json.dumps(content, allow_nan=False).encode() + b"\n")
+        own = {key: getattr(self, key) for key in ("salt", "edition", "holdout", "holdout_since")}
+        content = {"format": _FORMAT, "version": FORMAT_VERSION, **own, "pages": pages}
+        with locked(path, tidy=True) if self.is_successor else contextlib.nullcontext():
+            stored = Plan.load(path) if self.is_successor and os.path.isfile(path) else self
+            if stored.edition >= self.edition and stored != self:
+                raise RunError(
+                    f"{path} holds plan {stored.edition}, which is newer than the one that this "
+                    "run read, so it stays. Run again to go on from it."
+                )
+            with replacing(path) as file:
+                file.write(json.dumps(content, allow_nan=False).encode() + b"\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Plan":
@@ -146,7 +186,7 @@ class Plan:
                 return cls._from_json(content)
         except OSError as error:
             raise InputError(f"Cannot read the plan {path}: {error.strerror}.") from None
-        except (KeyError, TypeError, ValueError, RecursionError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(f"{path} is damaged, or is not a plan: {cause}.") from None
         raise InputError(
@@ -163,22 +203,55 @@ class Plan:
             content["salt"],
             checks.whole("edition", content["edition"]),
             checked_holdout(content["holdout"]),
-            since and str(np.datetime64(since, "D")),
-            {(one["page"], one["segment"]): PagePlan.from_json(one) for one in content["pages"]},
+            None if since is None else date.fromisoformat(since).isoformat(),
+            {_key(one): PagePlan.from_json(one) for one in content["pages"]},
         )
 
-    def _page(self, page: object, segment: object) -> PagePlan:
-        """Find a page by labels that are not text yet, or say which label is unknown."""
-        keys = list(self.pages)
-        for index, (name, label) in enumerate([("page", page), ("segment", segment)]):
-            text, known = cell_text(label) or None, list(dict.fromkeys(key[index] for key in keys))
-            if text not in known:
-                expected = f"one of {listed(known, 12)}" if any(known) else f"no {name}"
-                raise InputError(
-                    f"The plan does not know the {name} {label!r}; expected {expected}."
-                )
-            keys = [key for key in keys if key[index] == text]
-        return self.pages[keys[0]]
+    def key_of(self, page: object, segment: object) -> Key | None:
+        """Return the plan's own spelling of a page and a segment, if it has them."""
+        key = cell_text(page) or None, cell_text(segment) or None
+        return key if key in self.pages else self._keys.get(_label(page), {}).get(_label(segment))
+
+    def _page(self, page: Any, segment: Any) -> PagePlan | None:
+        with contextlib.suppress(KeyError, TypeError):
+            return self.pages[page, segment]
+        page = None if "" in self._keys else page  # A plan without pages serves any.
+        if (key := self.key_of(page, segment)) is None:
+            key = next(iter(self._keys.get(_label(page), {}).values()), None)
+        return None if key is None else self.pages[key]
+
+    @cached_property
+    def _keys(self) -> dict[str, dict[str, Key]]:
+        keys: dict[str, dict[str, Key]] = {}
+        for key in self.pages:
+            keys.setdefault(_label(key[0]), {}).setdefault(_label(key[1]), key)
+        return keys
+
+    @cached_property
+    def _spellings(self) -> "_Spellings":
+        return _Spellings({id_ for page in self.pages.values() for id_ in page.ids})
+
+
+class _Spellings(dict[object, str]):
+    """A plan's id for each of a storefront's, which is worked out once."""
+
+    def __init__(self, known: set[str]) -> None:
+        self.known = known
+
+    def __missing__(self, product: object) -> str:
+        self[product] = id_ = as_known(cell_text(product), self.known)
+        return id_
+
+    def in_stock(self, available: Any) -> set[str]:
+        if isinstance(available, set) and available <= self.known:
+            return available
+        return set(map(self.__getitem__, ids_in_stock(available, self.known)))
+
+
+def is_placeholder(visitor: str) -> bool:
+    """Whether a visitor's id is what programs write where they have none."""
+    word = visitor if visitor.isalnum() else _PUNCTUATION.sub("", visitor)
+    return _PLACEHOLDER.fullmatch(word.lower()) is not None
 
 
 def checked_holdout(share: object) -> float:
@@ -191,21 +264,24 @@ def checked_holdout(share: object) -> float:
 
 
 def _uniform(text: str) -> float:
-    return int.from_bytes(sha256(text.encode()).digest()[:4], "big") / 2**32
+    return int.from_bytes(sha256(text.encode(errors="replace")).digest()[:4], "big") / 2**32
 
 
-def _number(visitor: object) -> int:
-    """All visitors without an id would fall into one arm."""
-    if isinstance(visitor, bool) or not isinstance(visitor, numbers.Integral):
-        raise InputError(f"visitor is {visitor!r}; expected an id, as text or a whole number.")
-    return int(visitor)
+def _label(label: object) -> str:
+    """Return what all the spellings that a log takes for one page or segment have in common."""
+    text = folded(label).removesuffix(".")
+    return text[:-2] if text[-2:] == ".0" and text[:-2].isdecimal() else text
 
 
-def _stock(available: Any, plan: PagePlan) -> set[str]:
-    if isinstance(available, set) and {str}.issuperset(map(type, available)):
-        return available
-    ids = ids_in_stock(available, plan.spares.ids)
-    return {id_ if type(id_) is str else cell_text(id_) for id_ in ids}
+def _key(content: Any) -> Key:
+    key = content["page"], content["segment"]
+    if not all(isinstance(label, str | None) for label in key):
+        raise ValueError(f"the page and segment {key!r:.60} are not text")
+    return key
+
+
+def _number(content: object) -> float:
+    return checks.finite("a share, size or limit", content)
 
 
 def _ids(content: Any) -> list[str]:
