@@ -23,10 +23,12 @@ from benchmarks.measuring import (
 )
 
 _KINDS = [
-    ("mean", "fall", MeanReward(), -0.8),
-    ("CVaR 0.05 over 5,000", "fall", PeriodCvarReward(0.05, 5000), -0.8),
-    ("mean", "ignore it", MeanReward(), 0.0),
-    ("mean", "rise", MeanReward(), 0.5),
+    ("mean", 200, "fall", MeanReward(), -0.8),
+    ("CVaR 0.05 over 5,000", 200, "fall", PeriodCvarReward(0.05, 5000), -0.8),
+    ("mean", 200, "ignore it", MeanReward(), 0.0),
+    ("mean", 200, "rise", MeanReward(), 0.5),
+    ("mean", 25, "fall", MeanReward(), -0.8),
+    ("mean", 12, "fall", MeanReward(), -0.8),
 ]
 _COEFFICIENTS = {"discount": 0.5, "rating": 0.3, "delay": -0.2, "promotion": 0.4, "badge": 0.1}
 _VISITS_AT_ONCE, _DAYS = 50_000, 365
@@ -37,7 +39,7 @@ def report(settings: Settings) -> str:
     """Return the promises in thin shops, the seasonal shop's standing and the check's power."""
     seeds = range(1 if settings.quick else 100)
     with collecting():  # The shops are chosen to be hard.
-        return "\n\n".join([_promises(seeds), _small_shops(seeds), _seasons(seeds), _checks(seeds)])
+        return "\n\n".join([_promises(seeds), _seasons(seeds), _checks(seeds)])
 
 
 class Promise(NamedTuple):
@@ -65,8 +67,8 @@ def advise(shop: Simulated, reward: RiskReward, **keywords: Any) -> retail.Advic
     return retail.recommend(*question, current=shop.current, **keywords)
 
 
-def promise(shop: Simulated, reward: RiskReward, estimate: str) -> Promise:
-    return Promise.of(advise(shop, reward, estimate=estimate), shop, reward)
+def promise(shop: Simulated, reward: RiskReward) -> Promise:
+    return Promise.of(advise(shop, reward), shop, reward)
 
 
 def standing(shop: Simulated) -> float:
@@ -85,42 +87,17 @@ def p_value(shop: Simulated, model: str = "logit") -> float:
 
 def _promises(seeds: range) -> str:
     rows = []
-    for (name, trend, reward, slope), today in itertools.product(_KINDS, ["good", "bestsellers"]):
-        shops = [logged_shops.thin_shop(seed, today, slope) for seed in seeds]
-        (promised, true, holds, width), (lucky, real, _, _) = (
-            np.mean([promise(shop, reward, estimate) for shop in shops], axis=0)
-            for estimate in ("auto", "likelihood")
-        )
-        pooled = f"{promised:+.1%}", f"{true:+.1%}", f"{holds:.0%}", f"{100 * width:.0f}"
-        rows.append([name, trend, today, *pooled, f"{lucky:+.1%}", f"{real:+.1%}"])
+    for kind, today in itertools.product(_KINDS, ["good", "bestsellers"]):
+        name, size, trend, reward, slope = kind
+        shops = (logged_shops.thin_shop(seed, today, slope, size) for seed in seeds)
+        promised, true, holds, width = np.mean([promise(shop, reward) for shop in shops], axis=0)
+        figures = f"{promised:+.1%}", f"{true:+.1%}", f"{holds:.0%}", f"{100 * width:.0f}"
+        rows.append([name, str(size), trend, today, *figures])
     header = (
-        *("Criterion", "With profit, preferences", "Today's shelf", "Promised", "True"),
-        *("Intervals that hold", "Width, points", "Likelihood: promised", "Likelihood: true"),
+        *("Criterion", "Products", "With profit, preferences", "Today's shelf"),
+        *("Promised", "True", "Intervals that hold", "Width, points"),
     )
-    return table(header, rows, labels=3)
-
-
-def _small_shops(seeds: range) -> str:
-    def outcome(shop: Simulated) -> tuple[float, ...]:
-        advice = advise(shop, mean)
-        promised, true, holds, _ = Promise.of(advice, shop, mean)
-        assert advice.gain
-        assert advice.current
-        sober = advice.gain.expected / advice.current.value
-        return promised, sober, true, holds, true < 0 < advice.gain.lower
-
-    mean, rows = MeanReward(), []
-    for size, today in itertools.product([12, 25], ["good", "bestsellers"]):
-        shops = (logged_shops.thin_shop(seed, today, size=size) for seed in seeds)
-        *gains, holds, misled = np.mean(list(map(outcome, shops)), axis=0)
-        rows.append(
-            [str(size), today, *(f"{x:+.1%}" for x in gains), f"{holds:.0%}", f"{misled:.0%}"]
-        )
-    header = (
-        *("Products", "Today's shelf", "At face value", "Allowing for luck", "True"),
-        *("Intervals that hold", "Called better, but worse"),
-    )
-    return table(header, rows, labels=2)
+    return table(header, rows, labels=4)
 
 
 def _seasons(seeds: range) -> str:

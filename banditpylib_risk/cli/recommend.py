@@ -53,11 +53,8 @@ _FORECAST = {
     "visitors_per_day": "The traffic. (default: that of the log's last four weeks)",
     "features": "Columns of either file that bear on demand, such as brand or the price shown, "
     "separated by commas. log(price) takes a column's logarithm.",
-    "estimate": "pooled draws a product with few sales towards those like it, and likelihood takes "
-    "its own sales alone. auto pools from 30 logged products up, or with the catalogue's "
-    "features. (default: auto)",
-    "model": "curve lets only some visitors be in the market, and logit all of them. auto takes "
-    "the curve where the log has ten or more shelves of two or more products. (default: auto)",
+    "model": "curve lets only some visitors be in the market, and logit all of them. auto is the "
+    "curve, or without a log the logit. (default: auto)",
 }
 _RULES = {
     "include": "Products that are always on show, separated by commas.",

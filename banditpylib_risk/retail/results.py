@@ -6,8 +6,6 @@ from typing import Any
 
 LEVEL = 0.9
 
-_NOTABLE = 0.1  # Of an interval's width.
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Mapping[str, Any]):
@@ -57,24 +55,17 @@ class Interval(Result):
 class Gain(Interval):
     """A forecast: one shelf's criterion less another's, for each customer.
 
-    The interval, the `chance` of a gain and `expected` allow for luck, even where `estimate` does
-    not. `worth_testing` has the products that the doubt mostly comes from, if the interval holds
-    both a gain and a loss.
+    `chance` is that of a gain. `worth_testing` has the products that the doubt mostly comes from,
+    if the interval holds both a gain and a loss.
     """
 
     chance: float
-    expected: float
     worth_testing: list[str]
 
     @property
     def is_unclear(self) -> bool:
         """Whether the interval holds both a gain and a loss."""
         return self.lower <= 0 <= self.upper and self.lower < self.upper
-
-    @property
-    def owes_to_luck(self) -> bool:
-        """Whether `estimate` is too high by enough to matter beside the interval."""
-        return self.estimate - self.expected > _NOTABLE * (self.upper - self.lower)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

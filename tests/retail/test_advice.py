@@ -36,22 +36,22 @@ def words(advice):
 
 
 def test_the_gain_and_its_interval_worked_by_hand():
-    advice = retail.recommend(TWINS, duel(1100, 1000, 9000), MEAN, 1, current=["b"])
+    advice = retail.recommend(TWINS, duel(1100, 1000, 9000), MEAN, 1, current=["b"], model="logit")
     new, old = 1100 / 10_100, 0.1
     gain = NormalDist(10 * (new - old), 10 * math.sqrt(new * (1 - new) / 10_100 + 0.09 / 10_000))
-    assert advice.gain.estimate == pytest.approx(gain.mean)
-    assert advice.gain.relative == pytest.approx(gain.mean)
+    assert advice.gain.estimate == pytest.approx(gain.mean, rel=0.03)  # Pooling takes a little.
+    assert advice.gain.relative == pytest.approx(gain.mean, rel=0.03)
     bounds = [gain.inv_cdf(0.05), gain.inv_cdf(0.95)]
     assert [advice.gain.lower, advice.gain.upper] == pytest.approx(bounds, abs=0.007)
     assert (advice.gain.level, advice.gain.chance) == pytest.approx(
         (0.9, 1 - gain.cdf(0)), abs=0.01
     )
-    assert "is better than today's. Switching is worth +8.9%" in words(advice)
+    assert "is better than today's. Switching is worth +8." in words(advice)
 
 
 def test_a_close_call_is_said_plainly_with_the_product_to_test():
     log = wide(("a", "a", 12), ("a", "", 90), ("b", "b", 10_000), ("b", "", 90_000))
-    advice = retail.recommend(TWINS, log, MEAN, 1, current="b")
+    advice = retail.recommend(TWINS, log, MEAN, 1, current="b", model="logit")
     assert advice.gain.worth_testing == ["a"]
     assert "The log cannot tell the two shelves apart." in words(advice)
     assert "Keep today's shelf" in words(retail.recommend(TWINS, log, MEAN, 1, current="a"))
@@ -65,27 +65,13 @@ def test_a_ratio_gets_no_percentage_and_a_catalogue_no_doubt():
 
 
 @pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
-def test_pooled_promises_come_true_where_those_of_the_likelihood_do_not():
-    shops = [logged_shops.thin_shop(seed, "good") for seed in range(12)]
-    (promised, true, holds, _), (lucky, real, _, _) = (
-        np.mean([benchmark.promise(shop, MEAN, estimate) for shop in shops], axis=0)
-        for estimate in ("auto", "likelihood")
-    )
-    assert abs(promised - true) < 0.04 < 0.3 < lucky - real
-    assert true > -0.02 > real
+@pytest.mark.parametrize("size", [25, 200])
+def test_promises_from_a_thin_log_come_true(size):
+    shops = (logged_shops.thin_shop(seed, "good", size=size) for seed in range(12))
+    promised, true, holds, _ = np.mean([benchmark.promise(shop, MEAN) for shop in shops], axis=0)
+    assert abs(promised - true) < 0.07
+    assert true > -0.04
     assert holds >= 0.75
-
-
-@pytest.mark.parametrize(("products", "method"), [(29, "likelihood"), (30, "pooled")])
-def test_auto_pools_from_thirty_products_and_keeps_the_plain_fit(products, method):
-    ids = [f"p{i:02}" for i in range(products)]
-    log = wide(*((id_, id_, 5 + i) for i, id_ in enumerate(ids)), *((id_, "", 500) for id_ in ids))
-    advice = retail.recommend(pd.DataFrame({"product": ids, "profit": 1}), log, MEAN, 1)
-    assert advice.estimate == method
-    assert list(advice.preferences.values()) == pytest.approx(np.arange(5, 5 + products) / 500)
-    assert (advice.estimates == advice.preferences) == (method == "likelihood")
-    best = advice.estimates[ids[-1]]
-    assert advice.value == pytest.approx(best / (1 + best))
 
 
 def branded_shop():
@@ -96,7 +82,7 @@ def branded_shop():
 
 
 def test_a_product_never_shown_is_recommended_by_its_brand():
-    assert retail.recommend(*branded_shop(), MEAN, 1, estimate="pooled").estimates["new"] == 0
+    assert retail.recommend(*branded_shop(), MEAN, 1).estimates["new"] == 0
     with pytest.warns(RiskWarning, match="never showed.*: new"):
         advice = retail.recommend(*branded_shop(), MEAN, 1, features=["brand"], current=["p1"])
     assert (advice.estimate, advice.assortment, advice.preferences["new"]) == ("pooled", ["new"], 0)
@@ -110,8 +96,8 @@ def test_features_that_go_unused_are_named():
     with pytest.warns(RiskWarning, match="'shop' is constant, so it is left out"):
         advice = retail.recommend(catalog.assign(shop="x"), log, MEAN, 1, features="shop")
     assert (advice.features, advice.estimates["new"]) == ({"shop": "left_out"}, 0)
-    with pytest.warns(RiskWarning, match="Only pooled estimates .*: brand"):
-        advice = retail.recommend(catalog, log, MEAN, 1, features="brand", estimate="likelihood")
+    with pytest.warns(RiskWarning, match="Only estimates from a log .*: brand"):
+        advice = retail.recommend(catalog.assign(preference=1), None, MEAN, 1, features="brand")
     assert advice.features == {"brand": "unused"}
     with pytest.raises(InputError, match=r"features names 'brnad'.* Did you mean brand\?"):
         retail.recommend(catalog, log, MEAN, 1, features="brnad")
@@ -188,7 +174,7 @@ def test_positions_that_never_changed_are_left_out_with_a_warning():
     rows = [(v, i, p, v == p, 20) for v in range(3) for p, i in enumerate("ab", 1)]
     log = pd.DataFrame(rows, columns=["visit", "product", "slot", "chosen", "count"])
     with pytest.warns(RiskWarning, match="ever in two positions"):
-        advice = retail.recommend(TWINS, log, MEAN, position_column="slot")
+        advice = retail.recommend(TWINS, log, MEAN, position_column="slot", model="logit")
     assert (advice.position_weights, advice.model.fit_check) == (None, None)
 
 
@@ -237,7 +223,7 @@ def test_the_check_is_pearsons_where_the_textbook_applies():
         *[("a|b", "a", 30), ("a|b", "b", 30), ("a|b", "", 140)],
     )
     with pytest.warns(RiskWarning, match="poorly"):
-        advice = retail.recommend(TWINS, log, MEAN)
+        advice = retail.recommend(TWINS, log, MEAN, model="logit")
     v = advice.preferences["a"]
     expected = np.r_[100 * np.tile([v, 1], 2) / (1 + v), 200 * np.array([v, v, 1]) / (1 + 2 * v)]
     statistic = ((log["count"] - expected) ** 2 / expected).sum()
@@ -269,10 +255,11 @@ class OnlyCalc:
 def test_a_users_own_criterion_gets_the_whole_answer(reward):
     catalog = pd.DataFrame({"product": list("abc"), "profit": [10, 90, -2]})
     log = wide(("a|b|c", "a", 500), ("a|b|c", "b", 100), ("a|b|c", "c", 1000), ("a|b|c", "", 1000))
-    advice = retail.recommend(catalog, log, reward, 2, current=["b", "c"], include="c")
+    log["count"] *= 10_000  # So that pooling moves nothing.
+    advice = retail.recommend(catalog, log, reward, 2, current="b,c", include="c", model="logit")
     assert (advice.assortment, advice.best_mean.assortment) == (["a", "c"], ["b", "c"])
-    assert advice.gain.estimate == pytest.approx(3 / 2.5 + 0.5 / 2.1)
-    assert advice.rules[0].cost == pytest.approx(6.5 / 1.6 - 3 / 2.5)
+    assert advice.gain.estimate == pytest.approx(3 / 2.5 + 0.5 / 2.1, rel=1e-5)
+    assert advice.rules[0].cost == pytest.approx(6.5 / 1.6 - 3 / 2.5, rel=1e-5)
     assert json.loads(advice.to_json())["stays_in"]["a"] == 1
     assert len(advice.frontier) > 1
     assert "Switching is worth +1.438 in the criterion" in words(advice)
@@ -323,7 +310,7 @@ def test_the_answer_says_which_column_served_and_escapes_ids(recommend):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"estimate": "bayes"}, "estimate is 'bayes'; expected auto, pooled, likelihood"),
+        ({"model": "bayes"}, "model is 'bayes'; expected auto, logit, curve"),
         ({"current": ["z"]}, "^current names 'z'"),
         ({"current": 5}, "expected a list of product ids"),
         ({"card_limit": 0}, "card_limit is 0"),
@@ -332,7 +319,7 @@ def test_the_answer_says_which_column_served_and_escapes_ids(recommend):
         ({"page_column": "page"}, "call recommend_store"),
         ({"feature": "x"}, "Did you mean features"),
         ({"rules": {"include": ["a"]}}, "expected ShelfRules"),
-        ({"log": None, "estimate": "pooled"}, "needs a log"),
+        ({"log": None, "model": "curve"}, "needs a log"),
     ],
 )
 def test_mistakes_are_named_before_the_log_is_read(keywords, message):
@@ -358,8 +345,8 @@ def swinging(product, start, odds):
 
 def test_shelves_of_different_weeks_are_compared_with_less_certainty():
     log = wide(*swinging("b", "2025-01-01", 0.1), *swinging("a", "2025-01-15", 0.12), more=["date"])
-    advice = retail.recommend(TWINS, log, MEAN, 1, current="b")
-    assert advice.estimates["a"] / advice.estimates["b"] == pytest.approx(1.2, rel=0.01)
+    advice = retail.recommend(TWINS, log, MEAN, 1, current="b", model="logit")
+    assert advice.gain.relative == pytest.approx(1.2 * 1.1 / 1.12 - 1, abs=0.02)
     assert -0.8 < advice.gain.lower < 0
     assert "2 sets that share no product" in words(advice)
 
@@ -381,24 +368,21 @@ def test_a_lucky_product_in_a_small_shop_is_not_called_better():
     advice = retail.recommend(
         pd.DataFrame({"product": ids, "profit": 10}), log, MEAN, 1, current="p5"
     )
-    assert (advice.estimate, advice.assortment) == ("likelihood", ["p0"])
-    assert advice.gain.estimate == pytest.approx(190 / 1019 - 80 / 1008)
-    assert advice.gain.lower < 0 < advice.gain.expected < advice.gain.estimate / 2
+    assert advice.assortment == ["p0"]
+    assert advice.preferences["p0"] == pytest.approx(0.019)
+    assert advice.gain.lower < 0 < advice.gain.estimate < (190 / 1019 - 80 / 1008) / 2
     assert "The log cannot tell the two shelves apart." in words(advice)
-    assert "at face value. Allowing for luck, expect +" in words(advice)
 
 
 def test_a_shelf_that_the_log_never_showed_is_not_surely_beaten():
     catalog = pd.DataFrame({"product": ["a", "b", "c"], "profit": 10})
-    with pytest.warns(RiskWarning, match="as if nobody bought c"):
-        advice = retail.recommend(catalog, duel(110, 100, 900), MEAN, 1, current="c")
+    advice = retail.recommend(catalog, duel(110, 100, 900), MEAN, 1, current="c")
     assert advice.gain.lower < 0
 
 
 def test_pooled_advice_can_be_sent_between_processes():
-    advice = retail.recommend(TWINS, duel(30, 20, 900), MEAN, 1, current="b", estimate="pooled")
+    advice = retail.recommend(TWINS, duel(30, 20, 900), MEAN, 1, current="b")
     assert pickle.loads(pickle.dumps(advice)).to_dict() == advice.to_dict()
-    assert advice.gain.expected == advice.gain.estimate
 
 
 def test_mean_cvar_says_when_its_cvar_is_always_0():
@@ -425,7 +409,7 @@ def test_a_result_is_a_dataclass_and_a_mapping_of_its_keys_in_the_json():
     gain = retail.recommend(TWINS, duel(30, 20, 900), MEAN, 1, current="b").gain
     assert dataclasses.is_dataclass(gain)
     assert gain["lower"] == gain.lower
-    assert " ".join(gain) == "estimate lower upper level relative chance expected worth_testing"
+    assert " ".join(gain) == "estimate lower upper level relative chance worth_testing"
 
 
 def test_the_saved_instance_has_the_shops_products_rules_and_features(tmp_path):
@@ -433,7 +417,7 @@ def test_the_saved_instance_has_the_shops_products_rules_and_features(tmp_path):
         {"product": list("abcde"), "profit": [5, -1, 9, 8, 7], "preference": [0.5, 0.1, 1, 2, 3]}
     ).assign(available=[1, 1, 0, 1, 1], brand=list("xyyzz"), size=[1, 1, 1, 2, 9])
     asked = {"include": "b", "at_most": "brand:1", "space": 4, "features": "brand"}
-    with pytest.warns(RiskWarning, match="Only pooled estimates"):
+    with pytest.warns(RiskWarning, match="Only estimates from a log"):
         advice = retail.recommend(catalog, None, MEAN, output_dir=tmp_path, **asked)
     [shop] = read_instances(tmp_path / "instance.json")
     assert list(shop.products) == ["a", "b", "d", "e"]

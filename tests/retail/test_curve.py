@@ -75,9 +75,10 @@ def test_the_answer_says_what_a_new_product_would_take_from_the_others():
     assert "forecast" in str(advice)
 
 
-@pytest.mark.parametrize(("pairs", "name"), [(9, "logit"), (10, "curve")])
-def test_auto_takes_the_curve_from_ten_shelves_of_two_or_more(pairs, name):
-    assert advise(log_of(SHELVES[: 8 + pairs])).model.name == name
+def test_three_shelves_are_enough_for_the_curve_and_its_interval_holds():
+    advice = advise(log_of([[0, 1, 2, 3], [4, 5, 6, 7], [0, 2, 4, 6]], 100_000))
+    assert advice.model.name == "curve"
+    assert advice.gain.lower <= profit(advice.assortment) - profit(TODAY) <= advice.gain.upper
 
 
 def test_a_model_that_cannot_be_used_is_named():

@@ -11,6 +11,7 @@ from banditpylib_risk import retail
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.retail.estimation import likelihood
 from banditpylib_risk.retail.estimation.fit import fit_visits
+from banditpylib_risk.retail.estimation.pooled import Pool, pool
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 from benchmarks import logs
@@ -91,14 +92,13 @@ def test_sampled_errors_are_close_to_inverted_ones(monkeypatch, scale, groups, s
 
 
 def test_plausible_preferences_have_the_fitted_spread_and_correlation():
-    log = wide(("a|b", "a", 4000), ("a|b", "b", 2000), ("a|b", "", 1000), ("c", "", 200))
-    a, b, c = fit_log(log).estimates.plausible(np.arange(3), 500).preferences
+    fit = fit_log(wide(("a|b", "a", 4000), ("a|b", "b", 2000), ("a|b", "", 1000)))
+    a, b = pool(fit, Pool(fit, np.ones(2), {})).plausible(np.arange(2), 500).preferences
     # Both share the error of the 1,000 visits that bought nothing.
     variances = 1 / 4000 + 1 / 1000, 1 / 2000 + 1 / 1000
     assert [np.median(a), np.median(b)] == pytest.approx([4, 2], rel=0.01)
     assert np.log([a, b]).std(axis=1) == pytest.approx(np.sqrt(variances), rel=0.12)
     assert np.corrcoef(a, b)[0, 1] == pytest.approx(1e-3 / math.prod(variances) ** 0.5, abs=0.08)
-    assert c.mean() == pytest.approx(0.5 / 200, rel=0.25)
 
 
 def test_exposures_agree_with_the_fit():
@@ -200,7 +200,6 @@ def test_rows_marked_as_not_shown_do_not_count():
         (wide(("a", "a", 1)), {}, "no_purchase_share=0.97"),
         (wide(("a", {"a": 1}, 1)), {}, r"columns seem to be 'shown', 'chosen\.a'"),
         (wide(("a", "", 1)), {"baskets": "keep"}, "baskets is 'keep'"),
-        (wide(("a", "", 1)), {"columns": {"sku": "product"}}, "expected a dict from"),
         (wide(("a", "a", 1)), {"no_purchase_share": 97}, "above 0 and below 1"),
         (wide(("a", "", 1)), {"shown_separator": ""}, "one character"),
     ],

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from banditpylib_risk._choice import Curve, Logit
 from banditpylib_risk._support.checks import Floats, Ints, Mask
-from banditpylib_risk._support.notices import collecting, warn
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.fit import (
@@ -25,7 +25,6 @@ from banditpylib_risk.retail.advice.fit import (
     uses_after_pooling,
     values_today,
     warn_of_assumptions,
-    without_pooling,
 )
 from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.estimation.check import Check, check_fit
@@ -33,7 +32,7 @@ from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape
 from banditpylib_risk.retail.estimation.curve_fit import fit_curve
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.model import Estimates
-from banditpylib_risk.retail.estimation.pooled import OwnSales, Pool, Segment, fit_segments, pool
+from banditpylib_risk.retail.estimation.pooled import Pool, Segment, fit_segments, pool
 from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
@@ -45,16 +44,13 @@ NOT_GIVEN = "no preference given: taken as 0"
 UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
 UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
 
-FEWEST_POOLED = 30
-FEWEST_SHELVES = 10  # Of two or more products, for `auto` to take the curve.
-
 
 @dataclass(frozen=True)
 class Shop:
     """A catalogue with what is known of its customers. Arrays run over the whole catalogue.
 
-    `preferences` are those of highest likelihood, and `estimates` those that advice rests on, by
-    `method`.
+    `preferences` are those of highest likelihood, and `estimates` the pooled ones that advice
+    rests on.
     """
 
     catalog: Catalog
@@ -63,11 +59,10 @@ class Shop:
     notes: list[str]
     logged: Ints  # Each product's place in the fit, or -1 if the log never showed it.
     rows: Ints  # Its place in `posterior`, or -1 if its estimate is taken as certain.
-    method: str = "catalog"
+    spare_rows: Ints  # The same, also for the products that only the prior knows.
     fit: Fit | None = None
     posterior: Estimates | None = None
     features: Mapping[str, FeatureUse] = field(default_factory=dict)
-    model_name: str = "logit"
     curve: FittedCurve | None = None
 
     @functools.cached_property
@@ -76,6 +71,14 @@ class Shop:
         if self.fit is None:
             return None
         return check_fit(self.fit, self.curve)
+
+    @property
+    def method(self) -> str:
+        return "catalog" if self.posterior is None else "pooled"
+
+    @property
+    def model_name(self) -> str:
+        return "logit" if self.curve is None else "curve"
 
     @property
     def shape(self) -> Shape | None:
@@ -138,11 +141,12 @@ class Shop:
 
     def pooled(self, products: Ints) -> "Shop":
         """Return the shop with pooled estimates for all of `products`, shown or not."""
-        is_ready = self.method == "pooled" and self.is_known[products].all()
-        if is_ready or self.fit is None or self.fit.model is None:
+        if self.posterior is None or self.is_known[products].all():
             return self
-        with collecting():
-            return _estimated(self, self.fit, "pooled", products.tolist())
+        rows, estimates = self.rows.copy(), self.estimates.copy()
+        rows[products] = self.spare_rows[products]
+        estimates[rows >= 0] = self.posterior.preferences[rows[rows >= 0]]
+        return replace(self, rows=rows, estimates=estimates)
 
 
 def _model(shape: Shape | None, preferences: Floats, weights: Floats | None) -> Curve:
@@ -182,12 +186,14 @@ def _without_log(catalog: Catalog, options: AdviceOptions) -> Shop:
             f"of visits. Add {option('log', 'FILE')}, or name the column with "
             f"{option('preference_column', 'NAME')}."
         )
-    features = without_pooling(feature_uses(catalog, None, options.features))
+    if names := list(feature_uses(catalog, None, options.features)):
+        warn(f"Only estimates from a log use the catalogue's features: {listed(names)}.")
     given = _against_no_purchase(catalog, catalog.preferences, options)
     notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
     _warn_left_out(catalog, np.isnan(given), "with no preference")
+    features: dict[str, FeatureUse] = dict.fromkeys(names, "unused")
     given, nowhere = np.nan_to_num(given), np.full(len(given), -1)
-    return Shop(catalog, given, given, notes, logged=nowhere, rows=nowhere, features=features)
+    return Shop(catalog, given, given, notes, nowhere, nowhere, nowhere, features=features)
 
 
 def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[int]) -> Shop:
@@ -207,71 +213,48 @@ def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[i
         for place, own in zip(logged, given, strict=True)
     ]
     preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
-    estimate, model = options.estimate, options.model
-    if model == "auto":
-        keys = log.shelf_keys()[(np.diff(log.starts) > 1) & (log.counts > 0)]
-        model = "curve" if len(np.unique(keys)) >= FEWEST_SHELVES else "logit"
+    nowhere = np.full(len(logged), -1)
     shop = Shop(
-        catalog,
-        preferences,
-        estimates=preferences,
-        notes=notes,
-        logged=logged,
-        rows=logged,
-        method="likelihood",
-        fit=fit,
-        posterior=fit.estimates,
-        features=features,
-        model_name=model,
+        catalog, preferences, preferences, notes, logged, nowhere, nowhere, fit, features=features
     )
-    if estimate == "auto":
-        is_large = np.count_nonzero(fit.times_shown) >= FEWEST_POOLED
-        estimate = "pooled" if is_large or pooled_features(features) else "likelihood"
-    if fit.model is None:
-        return replace(shop, features=without_pooling(features))
-    return _estimated(shop, fit, estimate, needed)
+    return shop if fit.model is None else _pooled(shop, fit, needed, options.model != "logit")
 
 
-def _estimated(shop: Shop, fit: Fit, estimate: str, needed: list[int]) -> Shop:
+def _pooled(shop: Shop, fit: Fit, needed: list[int], is_curve: bool) -> Shop:
     """Give a shop the estimates of its model. A preference from the catalogue is the logit's."""
-    prior: Pool | OwnSales
-    if estimate == "pooled":
-        shop, prior = _pooled(shop, fit, needed)
-    else:
-        shop = replace(shop, features=without_pooling(shop.features))
-        prior = OwnSales(fit)
-    curve, scale = None, 1.0
-    if shop.model_name == "curve":
-        curve = fit_curve(fit, prior)
-        posterior, shown = curve.estimates, fit.times_shown
-        scale = float(shown @ posterior.preferences[: len(shown)] / (shown @ fit.preferences))
-    else:
-        posterior = pool(fit, prior) if isinstance(prior, Pool) else fit.estimates
-    estimates = np.where(shop.rows >= 0, posterior.preferences[shop.rows], scale * shop.preferences)
-    return replace(shop, estimates=estimates, posterior=posterior, curve=curve)
-
-
-def _pooled(shop: Shop, fit: Fit, needed: list[int]) -> tuple[Shop, Pool]:
-    catalog, names = shop.catalog, pooled_features(shop.features)
-    unknown = np.flatnonzero(
-        (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
-    )
-    unknown = unknown if names else np.intersect1d(unknown, needed).astype(int)
-    rows = shop.logged.copy()
-    rows[unknown] = len(fit.purchases) + np.arange(len(unknown))
-    size = len(fit.purchases) + len(unknown)
-    columns = {name: by_row(catalog.attributes[name], rows, size) for name in names}
-    profits = by_row(catalog.profits, rows, size)
-    prior = Pool(fit, profits, columns, foresight=shop.model_name == "curve")
+    catalog, shown = shop.catalog, fit.times_shown
+    is_unknown = (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
+    spare_rows = np.where(is_unknown, len(shown) + is_unknown.cumsum() - 1, shop.logged)
+    size = len(shown) + int(is_unknown.sum())
+    columns = {
+        name: by_row(catalog.attributes[name], spare_rows, size)
+        for name in pooled_features(shop.features)
+    }
+    prior = Pool(fit, by_row(catalog.profits, spare_rows, size), columns, foresight=is_curve)
     features = uses_after_pooling(shop.features, prior.design.flaws)
-    if not pooled_features(features):  # Nothing is left to know them by.
-        rows[np.setdiff1d(unknown, needed).astype(int)] = -1
+    curve = fit_curve(fit, prior) if is_curve else None
+    posterior, scale = pool(fit, prior) if curve is None else curve.estimates, 1.0
+    if curve is not None:
+        scale = float(shown @ posterior.preferences[: len(shown)] / (shown @ fit.preferences))
+
+    # With no feature to know it by, a product that was never shown is not recommended.
+    is_wanted = np.isin(np.arange(len(spare_rows)), needed) | bool(pooled_features(features))
+    rows = np.where(is_wanted, spare_rows, shop.logged)
     renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
     notes = [
         renamed.get(note, note) if row >= 0 else note
         for note, row in zip(shop.notes, rows, strict=True)
     ]
-    return replace(shop, notes=notes, rows=rows, method="pooled", features=features), prior
+    return replace(
+        shop,
+        estimates=np.where(rows >= 0, posterior.preferences[rows], scale * shop.preferences),
+        notes=notes,
+        rows=rows,
+        spare_rows=spare_rows,
+        posterior=posterior,
+        features=features,
+        curve=curve,
+    )
 
 
 def _given(catalog: Catalog) -> Floats:

@@ -137,11 +137,6 @@ def pooled_features(features: Mapping[str, FeatureUse]) -> list[str]:
     return [name for name, use in features.items() if use == "pooled"]
 
 
-def without_pooling(features: Mapping[str, FeatureUse]) -> dict[str, FeatureUse]:
-    """Return every feature's use where estimates are not pooled."""
-    return {name: "unused" if use == "pooled" else use for name, use in features.items()}
-
-
 def by_row(values: NDArray[Any], rows: Ints, size: int) -> NDArray[Any]:
     """Move each of the catalogue's values to its row, if it has one. Other rows are missing."""
     moved = np.full(size, None if values.dtype == object else np.nan, values.dtype)

@@ -9,7 +9,7 @@ from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option, p_value
 from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
-from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values, shelf_of
+from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values
 from banditpylib_risk.retail.estimation.check import Check
 from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.results import LEVEL, Gain
@@ -21,7 +21,6 @@ _MOST_WORK = 1_000_000  # Draws times products.
 _MOST_TO_TEST = 3
 _ROUNDING = 1e-12
 _POOR_FIT = 0.01  # A p-value.
-_FEW_PURCHASES = 5
 # These are amounts of money that count from 0, so a share of one has a meaning.
 _IN_MONEY = (
     "mean",
@@ -38,12 +37,9 @@ _IN_MONEY = (
 def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     """Score both shelves on each of many plausible sets of preferences.
 
-    The new shelf was picked for its high estimates, so draws around those would overrate it. Pooled
-    draws do not, however it was picked.
+    The new shelf was picked for its high estimates, and only pooled draws do not overrate it.
     """
     products = np.union1d(new.products, current.products)
-    if shop.method == "likelihood":
-        shop = shop.pooled(products)
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
     models = shop.plausible(products, 2 if shop.posterior is None else count)
 
@@ -52,15 +48,12 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
         return plausible_values(shop, reward, shelf, products, models, random)
 
     today = current.score(reward)
-    pooled_new, pooled_today = (shelf_of(shop, s.products).score(reward) for s in (new, current))
-    gains = np.append(
-        [new.score(reward) - today, pooled_new - pooled_today], values(new) - values(current)
-    )
+    gains = np.append(new.score(reward) - today, values(new) - values(current))
     # Rounding is neither a gain nor a doubt, and it differs between processors.
     rounding = _ROUNDING * max(abs(today), abs(gains[0]))
     gains[np.abs(gains) <= rounding] = 0
     gains[np.abs(gains - gains[0]) <= rounding] = gains[0]
-    (estimate, expected), gains = gains[:2].tolist(), gains[2:]
+    estimate, gains = float(gains[0]), gains[1:]
     lower, upper = np.quantile(gains, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]).tolist()
     lower, upper = min(lower, estimate), max(upper, estimate)
     built_in = as_built_in(reward)
@@ -70,7 +63,6 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
         lower=lower,
         upper=upper,
         chance=float(np.mean(gains > 0)),
-        expected=min(max(expected, lower), upper),  # A prior's long tail can pull it outside.
         base=today if has_base else None,
         worth_testing=[],
     )
@@ -127,16 +119,6 @@ def warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:
         products = shelves[name].products if name in shelves else ()
         if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
             warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
-    if shop.fit is None:
-        return
-    purchases = np.where(shop.logged >= 0, shop.fit.purchases[shop.logged], np.inf)
-    thin = [ids[i] for i in best if 0 < purchases[i] < _FEW_PURCHASES]
-    if thin and shop.method == "likelihood":
-        warn(
-            f"The recommendation has {counted(len(thin), 'product')} with fewer than "
-            f"{_FEW_PURCHASES} purchases in the log, which may be luck: {listed(thin)}. "
-            f"{option('estimate', 'pooled')} allows for luck."
-        )
     if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
         warn(
             f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "

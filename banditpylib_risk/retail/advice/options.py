@@ -51,12 +51,9 @@ class AdviceOptions(ReadingOptions):
     Attributes:
       reward: any criterion, such as `PeriodCvarReward(0.05, customers=1000)` or your own.
       card_limit: the most products to show.
-      estimate: "pooled" draws a product with few sales towards those like it, and "likelihood"
-        takes its own sales alone. "auto" pools from 30 logged products up, or with features of
-        the catalogue.
       model: "curve" lets only a share of the visitors be in the market, so that products take
-        more sales from each other than under "logit". "auto" takes the curve where the log has
-        ten or more distinct shelves of two or more products.
+        more sales from each other than under "logit". "auto" is the curve, or without a log the
+        logit, whose preferences a catalogue gives.
       period: turns `CvarReward` or `ValueAtRiskReward` into that of this many customers' average.
         "day" stands for a day's visitors. Traffic and demand swing as between the log's dates.
       days: count the profit over so many days with the units in stock, as `over_days`.
@@ -74,7 +71,6 @@ class AdviceOptions(ReadingOptions):
 
     reward: Reward = None  # type: ignore[assignment]  # Refused below, by name.
     card_limit: int | None = None
-    estimate: str = "auto"
     model: str = "auto"
     period: int | str | None = None
     days: int | None = None
@@ -93,7 +89,6 @@ class AdviceOptions(ReadingOptions):
         super().__post_init__()
         parsers: dict[str, Callable[[str, Any], Any]] = {
             "card_limit": lambda name, limit: given_limit(limit),
-            "estimate": partial(_one_of, ("auto", "pooled", "likelihood")),
             "model": partial(_one_of, ("auto", "logit", "curve")),
             "period": lambda name, value: value if value == "day" else checks.whole(name, value),
             "days": partial(checks.whole, most=MOST_DAYS),

@@ -9,7 +9,7 @@ import numpy as np
 
 from banditpylib_risk import rewards
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.wording import listed, option
+from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.gain import (
@@ -270,8 +270,6 @@ def recommendation_for(
     log: Log | None,
 ) -> Recommendation:
     """Find the best assortment, set it beside the `named` ones, and warn of what it rests on."""
-    if unused := [name for name, use in shop.features.items() if use == "unused"]:
-        warn(f"Only pooled estimates from a log use the catalogue's features: {listed(unused)}.")
     visitors = daily_visitors(options, log)
     reward = reward_in_force(options, shop, visitors)
     # A product that never sells is safe, but no advice.

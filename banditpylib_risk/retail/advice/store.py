@@ -170,7 +170,6 @@ def advise(
     `check` sees the catalogue before the log is read.
     """
     needs = {
-        option("estimate", "pooled"): options.estimate == "pooled",
         option("model", "curve"): options.model == "curve",
         option("arm_column"): options.arm_column,
         "Advice for a store": as_store,

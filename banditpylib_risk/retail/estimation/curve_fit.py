@@ -31,7 +31,7 @@ from banditpylib_risk.retail.estimation.curve import (
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
-from banditpylib_risk.retail.estimation.pooled import OwnSales, Pool
+from banditpylib_risk.retail.estimation.pooled import Pool
 from banditpylib_risk.retail.estimation.terms import indicators
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
@@ -176,7 +176,7 @@ class _Scoring:
     matrix has those and a column for each bestseller, and `columns` gives each product's.
     """
 
-    def __init__(self, fit: Fit, prior: Pool | OwnSales) -> None:
+    def __init__(self, fit: Fit, prior: Pool) -> None:
         assert fit.model is not None
         self._model = model = fit.model
         likelihood, point = model.likelihood, model.point
@@ -415,8 +415,7 @@ class _Scoring:
         self._add_priors(information, gradient, curvatures, prior_slopes)
         rest = slice(self.of_rises.start)
         self.root = inverse_root(information[rest, rest])
-        if self._prior.shrinks:
-            gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals, by_odds)
+        gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals, by_odds)
         return self._solve(information, gradient)
 
     def _information_in_shares(self, seen: _Weighted) -> Floats:
@@ -514,6 +513,6 @@ class _Scoring:
             self.effects[self.of_level] -= level
 
 
-def fit_curve(fit: Fit, prior: Pool | OwnSales) -> FittedCurve:
+def fit_curve(fit: Fit, prior: Pool) -> FittedCurve:
     """Fit the curve to the log of a fitted logit, which must have a purchase."""
     return _Scoring(fit, prior).run()

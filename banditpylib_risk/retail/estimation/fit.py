@@ -1,5 +1,6 @@
 """Preferences of highest likelihood from a log, with what had to be assumed."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -9,7 +10,6 @@ from scipy.sparse import csgraph
 
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.learners.features import Flaw
-from banditpylib_risk.learners.regression import Gamma
 from banditpylib_risk.retail.estimation.likelihood import (
     Information,
     Likelihood,
@@ -18,8 +18,6 @@ from banditpylib_risk.retail.estimation.likelihood import (
 )
 from banditpylib_risk.retail.estimation.model import (
     Demand,
-    Errors,
-    Estimates,
     Model,
     level_demand,
 )
@@ -44,17 +42,17 @@ class Coefficient(NamedTuple):
 class Fit:
     """Arrays over `visits.products`.
 
-    `errors` are the standard errors of ln v_i. `exposures` are the m_i that agree with the fit:
-    n_i / v_i, which also has a value at n_i = 0. `unbounded` marks the products for which one
-    visit without a purchase was assumed. `is_ranked` is False where purchases alone cannot rank
-    all products. `model` is None for a log without any purchase, and `demand` without dates.
+    `exposures` are the m_i that agree with the fit: n_i / v_i, which also has a value at n_i = 0.
+    `unbounded` marks the products for which one visit without a purchase was assumed. `is_ranked`
+    is False where purchases alone cannot rank all products. `model` is None for a log without any
+    purchase, and `demand` without dates.
     """
 
     visits: Visits
     times_shown: Floats
     purchases: Floats
     exposures: Floats
-    estimates: Estimates
+    preferences: Floats
     unbounded: Mask
     is_ranked: bool = True
     coefficients: dict[str, Coefficient] = field(default_factory=dict)
@@ -62,13 +60,12 @@ class Fit:
     demand: Demand | None = None
     model: Model | None = None
 
-    @property
-    def preferences(self) -> Floats:
-        return self.estimates.preferences
-
-    @property
+    @functools.cached_property
     def errors(self) -> Floats:
-        return self.estimates.errors.standard()
+        """The standard errors of ln v_i, or NaN without a purchase."""
+        if self.model is None:
+            return np.full(len(self.purchases), np.nan)
+        return self.model.errors().standard()
 
     @property
     def are_positions_linked(self) -> bool:
@@ -81,7 +78,7 @@ class Fit:
     @property
     def position_weights(self) -> Floats | None:
         """The weight of each position that the log has, the first being 1, if they are fitted."""
-        return self.estimates.position_weights
+        return None if self.model is None else self.model.position_weights
 
 
 def fit_visits(
@@ -95,9 +92,7 @@ def fit_visits(
     times_shown, purchases = visits.by_product(visits.counts), visits.purchases()
     unbounded, is_ranked, demand = np.zeros(len(purchases), bool), True, None
     if not purchases.any():
-        none = Errors(np.full(len(purchases), -1), np.empty(0), np.empty((0, 0)), np.empty((0, 0)))
-        estimates = Estimates(purchases, None, Gamma(purchases + 0.5, times_shown), none)
-        return Fit(visits, times_shown, purchases, times_shown, estimates, unbounded)
+        return Fit(visits, times_shown, purchases, times_shown, 0 * purchases, unbounded)
 
     terms, flaws = find_terms(visits)
     if no_purchase_share is None:
@@ -117,17 +112,15 @@ def fit_visits(
             likelihood, point, demand = level_demand(likelihood, point)
 
     model = Model(likelihood, point, _offsets(likelihood.terms, at or {}), no_purchase_share)
-    factors, errors = model.scale * model.shifts, model.errors()
-    preferences, exposures = point.preferences * factors, model.exposures / factors
-    marginals = own_marginals(preferences, errors.standard(), exposures)
+    factors = model.scale * model.shifts
     coefficients, weak = _coefficients(model)
     named = {flaw.feature for flaw in separating}
     return Fit(
         visits=visits,
         times_shown=times_shown,
         purchases=purchases,
-        exposures=exposures,
-        estimates=Estimates(preferences, model.position_weights, marginals, errors),
+        exposures=model.exposures / factors,
+        preferences=point.preferences * factors,
         unbounded=unbounded,
         is_ranked=is_ranked,
         coefficients=coefficients,
@@ -166,17 +159,6 @@ def _from_selling_values(
         point._replace(preferences=point.preferences * np.exp(coefficients @ origins)),
         [Flaw(terms.names[f], cause, False) for f in np.flatnonzero(separates)],
     )
-
-
-def own_marginals(preferences: Floats, errors: Floats, exposures: Floats) -> Gamma:
-    """Return gamma distributions of shape 1/se² + 1/2.
-
-    That is the usual normal error after many purchases, and Jeffreys' posterior for a rate after
-    few or none.
-    """
-    evidence, bought = np.nan_to_num(errors**-2.0), preferences > 0
-    rates = np.divide(evidence, preferences, out=np.maximum(exposures, 1e-300), where=bought)
-    return Gamma(evidence + 0.5, rates)
 
 
 def _offsets(terms: Terms, at: Mapping[str, Floats]) -> Floats:

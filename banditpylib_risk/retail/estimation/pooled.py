@@ -9,7 +9,7 @@ from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.learners.features import Columns, code_features
 from banditpylib_risk.learners.regression import Gamma, SharedPrior, fit_prior
-from banditpylib_risk.retail.estimation.fit import Fit, own_marginals
+from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import maximise
 from banditpylib_risk.retail.estimation.model import Errors, Estimates
 from banditpylib_risk.retail.estimation.visits import Visits
@@ -34,8 +34,6 @@ class Pool:
     it knows to be good. Later exposure also follows luck in the log itself, so with `foresight`
     a dated log's first week alone counts. A pool serves one fit, whose draws it goes on to vary.
     """
-
-    shrinks = True
 
     def __init__(
         self, fit: Fit, profits: Floats, features: Columns, *, foresight: bool = False
@@ -86,28 +84,6 @@ class Pool:
 
     def _for_all(self, figures: Any, fill: int = 0) -> Any:
         return np.pad(figures, (0, self._others), constant_values=fill)
-
-
-class OwnSales:
-    """In place of a `Pool`: a prior so faint that it only keeps each preference finite."""
-
-    shrinks = False
-
-    def __init__(self, fit: Fit) -> None:
-        self._is_bought = fit.purchases > 0
-
-    def refit(self, purchases: Floats, exposures: Floats) -> Gamma:
-        self._exposures = exposures
-        shapes = np.full(len(purchases), _FAINT)
-        return Gamma(shapes, shapes * (exposures.sum() + 1e-9) / purchases.sum())
-
-    def estimates(
-        self, fitted: Floats, factor: float, errors: Errors, weights: Floats | None
-    ) -> Estimates:
-        errors = errors._replace(rows=np.where(self._is_bought, errors.rows, -1))
-        preferences = factor * fitted * self._is_bought
-        marginals = own_marginals(preferences, errors.standard(), self._exposures / factor)
-        return Estimates(preferences, weights, marginals, errors)
 
 
 def pool(fit: Fit, shared: Pool) -> Estimates:

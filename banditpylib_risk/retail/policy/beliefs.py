@@ -15,7 +15,6 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.learners.features import Design, feature_columns
 from banditpylib_risk.learners.pooled_model import PooledModel, next_fit_after
-from banditpylib_risk.retail.advice.estimates import FEWEST_POOLED
 from banditpylib_risk.retail.advice.fit import warn_of_assumptions
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.pooled import Pool, pool
@@ -209,9 +208,6 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
 def _advised(state: State, logged: Ints, fit: Fit) -> tuple[Ints, Floats, Floats]:
     """Return places, the advice's estimates there, and how many purchases its prior is worth."""
     products = state.products
-    if np.count_nonzero(fit.times_shown) < FEWEST_POOLED and not products.is_text:
-        sold = fit.purchases >= 1
-        return logged[sold], fit.preferences[sold], np.zeros(sold.sum())
     places = np.append(logged, np.setdiff1d(products.in_stock(None), logged))
     features = feature_columns([products.features[place] for place in places])
     estimates = pool(fit, Pool(fit, products.profits[places], features))

@@ -74,8 +74,6 @@ def on_switching(found: Recommendation) -> str:
         same = "The criterion is the same for both shelves."
         return " ".join([f"{same} Switching is worth {change} in the mean.", *faults])
     worth = f"Switching is worth {worth_of(gain, 'customer')} in the criterion"
-    if gain.owes_to_luck:
-        worth += f" at face value. Allowing for luck, expect {change_in(gain, gain.expected)}"
     if gain.lower < gain.upper:
         worth += f", {interval_of(gain)}. The chance of a gain is {_chance(gain.chance)}"
     testing = [f"Most worth testing: {listed(gain.worth_testing)}."] * bool(gain.worth_testing)
@@ -312,8 +310,6 @@ def _model(found: Recommendation) -> str:
 
 
 def _method(shop: Shop) -> str:
-    if shop.method == "likelihood":
-        return "Estimates: maximum likelihood, from each product's own sales."
     through = ["profit", "exposure", *pooled_features(shop.features)]
     return (
         "Estimates: pooled. A product with few sales is drawn towards those like it in "

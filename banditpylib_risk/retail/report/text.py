@@ -138,12 +138,12 @@ def _rules(found: Recommendation) -> str:
 
 def _products(found: Recommendation) -> str:
     shop, stays_in = found.shop, found.stays_in
-    is_ordered, is_pooled = shop.position_weights is not None, shop.method == "pooled"
+    is_ordered = shop.position_weights is not None
     marks = [
         {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
         for shelf in found.compared.values()
     ]
-    titles = ["Product", "Profit", "Estimate" if is_pooled else "Preference"]
+    titles = ["Product", "Profit", "Preference" if shop.posterior is None else "Estimate"]
     titles += map(TITLES.__getitem__, found.compared)
     rows = [titles + ["Stays in"] * (stays_in is not None)]
     for product in products_of_interest(found):
