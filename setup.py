@@ -24,7 +24,7 @@ setup(
     package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv", "*.jinja"]},
     install_requires=[
         "absl-py>=1.4",
-        "chardet>=7",
+        "chardet>=7.4.1",
         "cloudpickle>=2.2",
         "filelock>=3.12",
         "highspy>=1.12",
@@ -32,7 +32,7 @@ setup(
         "joblib>=1.4",
         "lazy-loader>=0.4",
         "matplotlib>=3.7",
-        "numba>=0.61,<0.69",  # kernels/machinery rests on its private parts.
+        "numba>=0.62,<0.69",  # _kernels/machinery rests on its private parts.
         "numpy>=1.24",
         "openpyxl>=3.1",
         "pandas>=2.0",
