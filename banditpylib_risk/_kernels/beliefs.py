@@ -199,7 +199,10 @@ class OwnRule(NamedTuple):
 
     counts: Counts
     products: Ints  # The id of each rank.
+    profits: Floats  # By rank: the latest customer's.
+    t: Ints  # One entry: the index of the customer that the rule was last called for, or −1.
     their_counts: Counts
+    their_revenues: Floats
     their_preferences: Floats
     rule: Closure
     complain: Closure  # Raises, where a preference is NaN or negative.
@@ -228,10 +231,15 @@ implements(observe, OwnRule)(observe_by_counting)
 
 @implements(draw, OwnRule)
 def _follow_rule(belief: OwnRule, stream: Stream, preferences: Floats) -> int:
+    heard_of = belief.counts.misses[len(preferences) - 1]
     for rank in range(len(preferences)):
         product = belief.products[rank]
+        heard_of += belief.counts.purchases[rank]
+        belief.their_revenues[product] = belief.profits[rank]
         belief.their_counts.purchases[product] = belief.counts.purchases[rank]
         belief.their_counts.misses[product] = belief.counts.misses[rank]
+    # While feedback waits, the rule is called for each customer.
+    belief.t[0] = max(belief.t[0] + 1, int(heard_of))
     call(belief.rule)
     is_valid = True
     for rank in range(len(preferences) - 1):

@@ -10,7 +10,7 @@ import numpy as np
 
 from banditpylib_risk._kernels.beliefs import SOLVE, Counts, count_visit, draw, no_counts, observe
 from banditpylib_risk._kernels.machinery.closures import flattened, heed_interrupt
-from banditpylib_risk._kernels.machinery.jit import implements, inlined
+from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
 from banditpylib_risk._kernels.streams import Stream, normal
 from banditpylib_risk._support.checks import Floats, Ints
 
@@ -57,6 +57,8 @@ def multiply(features: Floats, theta: Floats, utilities: Floats) -> None:
 # A Gaussian belief about θ, where vᵢ = exp(xᵢ · θ), kept by one Newton step for each customer.
 
 _MOST_UNHEEDED = 32  # In more dimensions, a customer takes long enough for a look at Ctrl-C.
+_FIRMNESS = 1.5  # At first, a typical product's utility has a variance of 1 over this.
+_LEAST_PIVOT = 1e-12  # Of its entry of H. Only rounding takes one lower.
 
 
 class Gaussian(NamedTuple):
@@ -85,8 +87,8 @@ def new_gaussian(products: Ints, features: Floats, width: float, is_optimistic: 
         width=width,
         is_optimistic=is_optimistic,
         mean=np.zeros(dimension),
-        precision=np.eye(dimension).flatten(),
-        factor=np.eye(dimension).flatten(),
+        precision=np.zeros(dimension * dimension),
+        factor=np.zeros(dimension * dimension),
         step=np.zeros(dimension),
         centre=np.zeros(dimension),
         utilities=np.zeros(outcomes),
@@ -96,7 +98,7 @@ def new_gaussian(products: Ints, features: Floats, width: float, is_optimistic: 
 
 @inlined
 def _factorise(precision: Floats, factor: Floats, dimension: int) -> None:
-    """Cholesky's method. H − I is positive semidefinite, so only rounding takes a pivot below 1."""
+    """Cholesky's method. A feature that has only been 0 gets a reciprocal of 0, and no weight."""
     for row in range(dimension):
         for column in range(row + 1):
             rest = precision[row * dimension + column]
@@ -105,7 +107,8 @@ def _factorise(precision: Floats, factor: Floats, dimension: int) -> None:
             if column < row:
                 factor[row * dimension + column] = rest * factor[column * dimension + column]
             else:
-                factor[row * dimension + row] = 1.0 / math.sqrt(rest if rest > 1.0 else 1.0)
+                rest = max(rest, _LEAST_PIVOT * precision[row * dimension + row])
+                factor[row * dimension + row] = 1.0 / math.sqrt(rest) if rest > 0.0 else 0.0
 
 
 @inlined
@@ -130,10 +133,43 @@ def _solve_upper(factor: Floats, vector: Floats) -> None:
         vector[column] = rest * factor[column * dimension + column]
 
 
+@kernel
+def _meet_features(belief: Gaussian) -> None:
+    """Give θ a prior in the features' own units, where H is too small for this customer's.
+
+    Raising Hⱼⱼ is like observing θⱼ = 0, so it also draws the mean towards 0.
+    """
+    x, mean, step = flattened(belief.features), belief.mean, belief.step
+    dimension, products, is_raised = len(mean), len(belief.utilities) - 1, False
+    for column in range(dimension):
+        squares, diagonal = 0.0, column * dimension + column
+        for product in range(1, products + 1):
+            squares += x[product * dimension + column] * x[product * dimension + column]
+        least = _FIRMNESS * dimension * squares / products
+        lack = max(least - belief.precision[diagonal], 0.0)
+        belief.precision[diagonal] += lack
+        step[column] = -lack * mean[column]
+        is_raised |= lack > 0.0
+    if is_raised:
+        _take_step(belief)
+
+
+@inlined
+def _take_step(belief: Gaussian) -> None:
+    """Factorise H, and move the mean by H⁻¹ times `step`."""
+    _factorise(belief.precision, belief.factor, len(belief.mean))
+    _solve_lower(belief.factor, belief.step)
+    _solve_upper(belief.factor, belief.step)
+    for column in range(len(belief.mean)):
+        belief.mean[column] += belief.step[column]
+
+
 @implements(observe, Gaussian)
 def _observe(belief: Gaussian, shelf: Ints, size: int, chosen: int) -> None:
     """The Hessian is the covariance of the chosen row, and the gradient that row less its mean."""
     count_visit(belief.counts, shelf, size, chosen)
+    if belief.precision[0] == 0.0:  # Feedback may come before any draw.
+        _meet_features(belief)
     x, mean, step, centre = flattened(belief.features), belief.mean, belief.step, belief.centre
     dimension, weights, total = len(mean), belief.utilities, 1.0
     for position in range(size):
@@ -156,12 +192,8 @@ def _observe(belief: Gaussian, shelf: Ints, size: int, chosen: int) -> None:
                 belief.precision[line * dimension + column] += weighted * step[column]
     if dimension > _MOST_UNHEEDED:
         heed_interrupt()
-    _factorise(belief.precision, belief.factor, dimension)
     _deviate(belief, chosen, step)
-    _solve_lower(belief.factor, step)
-    _solve_upper(belief.factor, step)
-    for column in range(dimension):
-        mean[column] += step[column]
+    _take_step(belief)
 
 
 @inlined
@@ -198,6 +230,7 @@ def _add_bonuses(belief: Gaussian) -> None:
 
 @implements(draw, Gaussian)
 def _draw(belief: Gaussian, stream: Stream, preferences: Floats) -> int:
+    _meet_features(belief)
     theta, utilities = belief.step, belief.utilities
     for column in range(len(theta)):
         theta[column] = 0.0 if belief.is_optimistic else belief.width * normal(stream)

@@ -265,7 +265,7 @@ def outline(code: CodeType) -> list[tuple[object, ...]]:
         if step.opname == "STORE_NAME" and step.argval in _NOTES:
             del steps[-1], offsets[-1]
         elif step.opname not in _PADDING:
-            steps += _plain(step)
+            steps += plain_steps(step)
             offsets += [step.offset] * (len(steps) - len(offsets))
     rows: list[tuple[object, ...]] = [code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]]
     for name, value in steps:
@@ -275,7 +275,7 @@ def outline(code: CodeType) -> list[tuple[object, ...]]:
     return rows
 
 
-def _plain(step: dis.Instruction) -> list[tuple[str, Any]]:
+def plain_steps(step: dis.Instruction) -> list[tuple[str, Any]]:
     """Undo the compiler's shortcuts, such as one step for two variables on the same line."""
     if len(names := re.findall("(?:LOAD|STORE)_FAST", step.opname)) == 2:
         return list(zip(names, step.argval, strict=True))
@@ -293,7 +293,7 @@ def reads_keywords(code: CodeType) -> bool:
     name = inspect.getargs(code).varkw
     if name is None:
         return False
-    steps = [plain for step in dis.get_instructions(code) for plain in _plain(step)]
+    steps = [plain for step in dis.get_instructions(code) for plain in plain_steps(step)]
     return name in code.co_cellvars or ("LOAD_FAST", name) in steps
 
 

@@ -2,15 +2,13 @@
 
 import contextlib
 import functools
-import inspect
 import keyword
 import weakref
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support.fingerprints import reads_keywords
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 
@@ -22,37 +20,6 @@ def name_of(function: Callable[..., Any]) -> str:
     """What to call a function in a label or a message."""
     inner = getattr(function, "func", function)
     return getattr(inner, "__name__", type(inner).__name__)
-
-
-def checked_function(
-    role: str, function: Any, arguments: Sequence[str], keywords: Mapping[str, Any]
-) -> Callable[..., Any]:
-    """Refuse what cannot be called with these arguments and keywords."""
-    form = f"{role}({', '.join([*arguments, *keywords])})"
-    if not callable(function) or isinstance(function, type):
-        raise InputError(f"{role} is {function!r}; expected a function {form}.")
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # Some built-in functions do not tell.
-        return function
-    try:
-        signature.bind(*arguments, **keywords)
-    except TypeError as error:
-        raise InputError(f"{name_of(function)} cannot be called as {form}: {error}.") from None
-    return function
-
-
-def taken_by(function: Callable[..., Any], names: Iterable[str]) -> list[str]:
-    """Return those of `names` that a function takes: all, if it makes use of `**keywords`."""
-    code = getattr(function, "__code__", None)
-    try:
-        arguments = inspect.signature(function, follow_wrapped=code is None).parameters
-    except (TypeError, ValueError):
-        return list(names)
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in arguments.values())
-    if takes_any and (code is None or reads_keywords(code)):
-        return list(names)
-    return [name for name in names if name in arguments]
 
 
 def checked_parameters(given: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -16,12 +16,14 @@ from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.arrays import MAX_DIMENSION, feature_matrix
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.fingerprints import Hasher
+from banditpylib_risk._support.signatures import BoundFunction, Role, check_taken
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import Reward, Scorer
 from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.solver import Repricer, Solver
 
 _ARRAYS = ("features", "preferences", "revenues")
+_ARRIVE = Role("arrive", ("t", "random"), writes=_ARRAYS)
 
 
 class Customers:
@@ -30,9 +32,9 @@ class Customers:
     Regret is counted for each customer, against the best assortment for that customer.
 
     Args:
-      arrive: a plain function, called before each customer. It takes the customer's index `t`,
-        from 0, and a NumPy Generator `random`. Then it takes by name those of `features`,
-        `preferences` and `revenues` that it writes into, and its parameters. The arrays have an
+      arrive: a plain function, called before each customer. It names what it needs of: the
+        customer's index `t`, from 0; a NumPy Generator `random`; its parameters; and those of
+        `features`, `preferences` and `revenues` that it writes into. The arrays have an
         entry or a row for each product id, start as the instance's, and keep what was written.
         A function that numba cannot compile runs in Python, with a warning.
       parameters: numbers or arrays, by the keyword under which `arrive` takes them. Each trial
@@ -58,12 +60,17 @@ class Customers:
                 f"A parameter is named {taken[0]}, which is the array that arrive writes into; "
                 "expected another name."
             )
-        self._changes = tuple(user_functions.taken_by(arrive, _ARRAYS) if callable(arrive) else ())
-        keywords = dict.fromkeys(self._changes) | self._parameters
-        self._arrive = user_functions.checked_function("arrive", arrive, ("t", "random"), keywords)
+        self._bound = BoundFunction(_ARRIVE, arrive, self._parameters)
+        check_taken(self._parameters, [self._bound])
+        self._changes = tuple(each for each in _ARRAYS if each in self._bound.ours)
+        if not self._changes:
+            raise InputError(
+                f"{self._bound.name} takes none of features, preferences and revenues, so no "
+                "customer would differ. Name the arrays that it is to write into."
+            )
         self._name = checks.name(name, user_functions.name_of(arrive).strip("<>"))
         probe = arrivals.Customer(np.zeros(1, np.int64), np.ones((1, 1)), np.ones(1), np.ones(1))
-        user_functions.warn_if_slow(arrive, self._compiled(probe, new_stream(0)).obstacle())
+        user_functions.warn_if_slow(arrive, self.closure(probe, new_stream(0)).obstacle())
 
     @property
     def name(self) -> str:
@@ -73,7 +80,7 @@ class Customers:
     @property
     def arrive(self) -> Callable[..., None]:
         """The function that they were made with."""
-        return self._arrive
+        return self._bound.given
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -88,11 +95,10 @@ class Customers:
     @property
     def digest(self) -> str:
         """A hash of the parameters, and of `arrive` with the code and the globals that it names."""
-        return hashlib.sha256(Hasher()(self._arrive) + self.seed_key).hexdigest()[:32]
+        return hashlib.sha256(Hasher()(self.arrive) + self.seed_key).hexdigest()[:32]
 
     def __repr__(self) -> str:
-        own = " and ".join(self._changes) or "nothing"
-        return f"<Customers {self._name}, with {own} of their own>"
+        return f"<Customers {self._name}, with {' and '.join(self._changes)} of their own>"
 
     @property
     def seed_key(self) -> bytes:
@@ -110,17 +116,10 @@ class Customers:
             )
         return feature_matrix(features, entries)
 
-    def closure(self, customer: arrivals.Customer, stream: Stream) -> Closure:
+    def closure(self, customer: arrivals.Customer, stream: Stream) -> Any:
         """`arrive` for one trial, with random numbers that follow from a stream's state."""
-        return self._compiled(customer, stream)
-
-    def _compiled(self, customer: arrivals.Customer, stream: Stream) -> UserClosure:
         random = np.random.Generator(np.random.SFC64(stream.tolist()))
-        arrays = {name: getattr(customer, name) for name in self._changes}
-        keywords = "".join(f"{name}={name}, " for name in arrays)
-        call = f"function(int(t[0]), random, {keywords}{{parameters}}); return 0.0"
-        given = {"t": customer.t, "random": random, **arrays}
-        return UserClosure(self._arrive, call, given, self.parameters)
+        return UserClosure(self._bound, {**customer._asdict(), "random": random})
 
 
 def _clipped_normals(t: int, random: Any, features: Any, preferences: Any, theta: Any) -> None:
@@ -143,7 +142,8 @@ class _ClippedNormals(Customers):
         self._parameters = {"theta": checks.vector("theta", theta)}
         checks.whole("The length of theta", len(self._parameters["theta"]), most=MAX_DIMENSION)
         self._name, self._changes = "clipped_normals", _ARRAYS[: 2 if equal_profits else 3]
-        self._arrive = _clipped_normals if equal_profits else _with_profits
+        arrive = _clipped_normals if equal_profits else _with_profits
+        self._bound = BoundFunction(_ARRIVE, arrive, self._parameters)
 
     def starting_features(self, features: ArrayLike | None, entries: int) -> Floats | None:
         matrix = super().starting_features(features, entries)

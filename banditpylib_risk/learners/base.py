@@ -85,8 +85,15 @@ class Learner(_host.MNLBanditLearner, ABC):
         return actions
 
     def read(self, context: _host.Context | None) -> tuple[Floats | None, Floats | None]:
-        """A customer's features and profits, by product id. Each is None if they bring none."""
-        return read_context(context, len(self._r))
+        """A customer's features and profits, by product id. Each is None if they bring none.
+
+        From then on, `revenues` and `reward` have this customer's profits.
+        """
+        features, revenues = read_context(context, len(self._r))
+        if revenues is not None:
+            self._read_revenues = revenues.copy()
+            self._reward.set_revenues(revenues.copy())
+        return features, revenues
 
     def _options(self) -> dict[str, Any]:
         return {}
@@ -117,8 +124,8 @@ class Learner(_host.MNLBanditLearner, ABC):
 
     @property
     def revenues(self) -> Floats:
-        """The profits, read-only."""
-        return read_only(self._r)
+        """The profits, read-only. Where they vary, those of the last customer that it `read`."""
+        return read_only(vars(self).get("_read_revenues", self._r))
 
     @property
     def product_num(self) -> int:

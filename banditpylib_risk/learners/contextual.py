@@ -11,6 +11,7 @@ from banditpylib_risk._kernels.linear import new_gaussian
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, feature_matrix, read_only
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.bandits.messages import read_context
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards.base import Reward
@@ -37,11 +38,12 @@ class ContextualLearner(EpisodicLearner):
         """Forget everything, and start a new random stream."""
         super().reset()
         vars(self).pop("_latest_features", None)
+        vars(self).pop("_latest_profits", None)
 
     def actions(self, context: _host.Context | None = None) -> _host.Actions:
         """The assortment for the customer in `context`. Do not change the message."""
         if self.sees_customers:
-            self._take_in(*self.read(context))
+            self._take_in(*read_context(context, len(self._r)))
         return super().actions(context)
 
     def check_customers(self, features: Floats | None, bring_profits: bool) -> None:
@@ -66,11 +68,17 @@ class ContextualLearner(EpisodicLearner):
         assert self._features is not None
         return self._features.copy()
 
+    @functools.cached_property
+    def _latest_profits(self) -> Floats:
+        """Likewise, by rank."""
+        return Ranking(self._r).profits
+
     def _watch(self, features: Floats | None, profits: Floats | None) -> None:
         super()._watch(features, profits)
         if features is not None:
             self._latest_features = features
         if profits is not None:
+            self._latest_profits = profits
             memory = self._trial_memory
             solver, rules = memory.solver, self._constraints
             repricer = Repricer(solver, self._reward, profits, repeated=True, rules=rules)
@@ -83,15 +91,14 @@ class ContextualLearner(EpisodicLearner):
             vars(self).setdefault("_latest_features", features)[:] = features
         if revenues is not None:
             memory, revenues = self._trial_memory, checks.revenues(revenues, self._constraints.pins)
-            profits = revenues[memory.solver.ranking.products]
+            self._latest_profits[:] = revenues[memory.solver.ranking.products]
             if memory.profits is None:
-                self._watch(self._latest_features, profits)
-            else:
-                memory.profits[:] = profits
+                self._watch(self._latest_features, self._latest_profits)
 
 
 class _LinearLearner(ContextualLearner):
     _is_optimistic: ClassVar[bool]
+    _revision = 2
 
     def __init__(
         self,
@@ -113,23 +120,24 @@ class _LinearLearner(ContextualLearner):
         return new_gaussian(ranking.products, features, self._width, self._is_optimistic)
 
     def _options(self) -> dict[str, Any]:
-        return {"width": self._width}
+        return {"revision": self._revision, "width": self._width}
 
 
 class LinearTS(_LinearLearner):
     """Thompson sampling for vᵢ = exp(xᵢ · θ), where xᵢ are product i's features for this customer.
 
-    It believes that θ ~ N(m, H⁻¹), with m = 0 and H = I at first, and shows the best assortment at
-    the draw m + `width` · H^−½ z. After each customer, it adds the Hessian of the logit's loss at m
-    to H, and takes one Newton step. This is after Oh and Iyengar (NeurIPS 2019), and has no regret
-    proof in this form.
+    It believes that θ ~ N(m, H⁻¹), with m = 0 at first, and shows the best assortment at the draw
+    m + `width` · H^−½ z. After each customer, it adds the Hessian of the logit's loss at m to H,
+    and takes one Newton step. The prior keeps Hⱼⱼ at 1.5·d times feature j's mean square or more,
+    so the features' units do not matter. This is after Oh and Iyengar (NeurIPS 2019), and has no
+    regret proof in this form.
 
     Args:
       revenues: each product's profit, with 0 in entry 0.
       reward: the criterion to maximise.
       card_limit: the most products on show. None and infinity mean no limit.
-      features: a row of numbers for each entry of `revenues`, best of a length near 1. Row 0 is
-        ignored. Customers who bring features of their own replace them.
+      features: a row of numbers for each entry of `revenues`, in any units. Row 0 is ignored.
+        Customers who bring features of their own replace them.
       width: how widely it explores. At 0 it is greedy.
       name: the learner's name in records. The default is its class's.
       rules: the `ShelfRules` that every assortment keeps to.
@@ -156,8 +164,8 @@ class LinearUCB(_LinearLearner):
       revenues: each product's profit, with 0 in entry 0.
       reward: the criterion to maximise.
       card_limit: the most products on show. None and infinity mean no limit.
-      features: a row of numbers for each entry of `revenues`, best of a length near 1. Row 0 is
-        ignored. Customers who bring features of their own replace them.
+      features: a row of numbers for each entry of `revenues`, in any units. Row 0 is ignored.
+        Customers who bring features of their own replace them.
       width: how widely it explores. At 0 it is greedy.
       name: the learner's name in records. The default is its class's.
       rules: the `ShelfRules` that every assortment keeps to.

@@ -18,11 +18,13 @@ from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._kernels.machinery.user_code import UserClosure
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.signatures import BoundFunction, Role, check_taken
 from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards.base import CompiledReward, RiskReward, format_label
 
-_CALL = "return float(function(profits[: size[0]], probabilities[: size[0]], {parameters}))"
+_SCORE = Role("score", ("profits", "probabilities"))
+_UTILITY = Role("utility", ("profit",))
 _LONGEST_LISTED = 8
 
 
@@ -51,9 +53,10 @@ class CustomReward(_NamedReward):
     """U = score(profits, probabilities, **parameters), compiled with numba.
 
     Args:
-      score: a plain function of two arrays, which list the outcomes by rising profit, buying
-        nothing first. Some probabilities may be 0. It returns a finite number, and higher is
-        better. One that numba cannot compile to the same meaning runs in Python, with a warning.
+      score: a plain function of `profits` and `probabilities`, which list the outcomes by rising
+        profit, buying nothing first. Some probabilities may be 0. It returns a finite number, and
+        higher is better. One that numba cannot compile to the same meaning runs in Python, with a
+        warning.
       parameters: numbers or arrays, by the keyword under which `score` takes them.
       name: the criterion's name in records.
 
@@ -71,17 +74,15 @@ class CustomReward(_NamedReward):
         name: str | None = None,
     ) -> None:
         self._parameters = user_functions.checked_parameters(parameters)
-        arguments = ("profits", "probabilities")
-        self._function = user_functions.checked_function(
-            "score", score, arguments, self._parameters
-        )
+        self._bound = BoundFunction(_SCORE, score, self._parameters)
+        check_taken(self._parameters, [self._bound])
         self._name = checks.name(name, f"custom_{user_functions.name_of(score).strip('<>')}")
         user_functions.warn_if_slow(score, self._closure(new_question(1)).obstacle())
 
     @property
     def function(self) -> Callable[..., float]:
         """The function that was given as `score`."""
-        return self._function
+        return self._bound.given
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -108,8 +109,7 @@ class CustomReward(_NamedReward):
         return {name: each for name, each in super().__getstate__().items() if name != "_is_stale"}
 
     def _closure(self, question: Question) -> UserClosure:
-        given = {name: getattr(question, name) for name in ("profits", "probabilities", "size")}
-        return UserClosure(self._function, _CALL, given, self.parameters, size=question.size)
+        return UserClosure(self._bound, question._asdict(), size=question.size)
 
     def _kernel(self, setup: SolverSetup) -> OwnScore:
         question = new_question(len(setup.profits))
@@ -130,13 +130,13 @@ class ExpectedUtilityReward(_NamedReward):
     """
 
     def __init__(self, utility: Callable[[float], float], *, name: str | None = None) -> None:
-        self._utility = user_functions.checked_function("utility", utility, ("profit",), {})
+        self._bound = BoundFunction(_UTILITY, utility, {})
         self._name = checks.name(name, f"expected_{user_functions.name_of(utility).strip('<>')}")
 
     @property
     def utility(self) -> Callable[[float], float]:
         """The function that it was made with."""
-        return self._utility
+        return self._bound.given
 
     def calc(self, assortment: Collection[int]) -> float:
         """Score an assortment at the preferences and profits that were set."""
@@ -158,9 +158,11 @@ class ExpectedUtilityReward(_NamedReward):
             return np.array([self._utility_of(profit) for profit in profits.tolist()])
 
     def _utility_of(self, profit: float) -> float:
+        function = self._bound.given
         hint = " Buying nothing is a profit of 0." if profit == 0 else ""
         try:
-            utility = float(self._utility(profit))
+            is_first = self._bound.by_place[:1] == ["profit"]
+            utility = float(function(profit) if is_first else function(profit=profit))
         except (ArithmeticError, ValueError, TypeError) as error:
             raise InputError(
                 f"The utility of {profit:g} in {self._name} failed: {error}.{hint}"

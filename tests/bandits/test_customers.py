@@ -215,7 +215,7 @@ def test_a_bad_customer_stops_the_run_and_is_named(array, entry, value, message)
     ("make", "message"),
     [
         (lambda: Customers(3), "arrive is 3; expected a function"),
-        (lambda: Customers(tastes_from_table), "missing a required argument: 'v'"),
+        (lambda: Customers(tastes_from_table), "takes v, which is not among its parameters"),
         (lambda: Customers(from_tables, {"features": 1}), "A parameter is named features"),
         (lambda: RiskAwareMNLBandit(V, R, customers=from_tables), r"expected Customers\(arrive\)"),
         (lambda: RiskAwareMNLBandit(V, R, customers=Kinds([1], [V[:3]])), "for 2 products"),

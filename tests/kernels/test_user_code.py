@@ -11,7 +11,7 @@ import pytest
 from banditpylib_risk._kernels.machinery import user_code
 from banditpylib_risk._kernels.machinery.comparison import State, run_both
 from banditpylib_risk._kernels.machinery.user_code import UserClosure
-from banditpylib_risk._support.user_functions import taken_by
+from banditpylib_risk._support.signatures import BoundFunction, Role
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import RiskWarning
 from banditpylib_risk.learners import RiskAwareUCB
@@ -28,7 +28,7 @@ OUTCOMES = [0, 1.0, 2.0], [0.5, 0.25, 0.25]
 def stepper(function, state, seed=0):
     random = np.random.default_rng(seed)
     given = {"random": random, "state": state}
-    return UserClosure(function, "return float(function(random, state))", given, {}), random
+    return UserClosure(BoundFunction(Role("step", tuple(given)), function, {}), given), random
 
 
 def test_an_overlap_that_only_longer_shelves_show_gives_numpys_best_shelf():
@@ -213,10 +213,10 @@ def test_a_function_gets_the_parameters_that_it_names():
         return width
 
     def reading(profits, probabilities, **others):
-        return [others[name] for name in "ab"]
+        return sum(others[name] for name in "ab")
 
-    assert taken_by(ignoring, ["depth", "width"]) == ["width"]
-    assert taken_by(reading, ["a", "b"]) == ["a", "b"]
+    with pytest.warns(RiskWarning, match="name each parameter"):
+        assert CustomReward(reading, {"a": 1, "b": 2}).score(*OUTCOMES) == 3
     assert CustomReward(ignoring, {"depth": 1, "width": 2}).score(*OUTCOMES) == 2
 
 

@@ -128,7 +128,7 @@ def test_an_infinite_preference_is_taken_as_a_sure_sale():
 
 
 def test_a_rule_that_returns_its_preferences_is_told_to_write_them():
-    with pytest.raises(InputError, match=r"episode 1: .*preferences\[1:\] = "):
+    with pytest.raises(InputError, match=r"returns a result.*preferences\[1:\] = "):
         play(BANDIT, custom(lambda counts, random, preferences: counts.misses + 1), 10)
 
 
@@ -155,8 +155,8 @@ def test_a_score_of_nan_stops_the_run_with_the_name_and_the_episode():
     ("rule", "parameters", "message"),
     [
         ("ucb", None, r"expected a function rule\(counts, random, preferences\)"),
-        (own_code.ucb, None, "missing a required argument: 'width'"),
-        (own_code.sampler, {"width": 1}, "unexpected keyword argument 'width'"),
+        (own_code.ucb, None, "takes width, which is not among its parameters"),
+        (own_code.sampler, {"width": 1}, "width is not an argument of sampler"),
         (own_code.ucb, {"width": "wide"}, "width is 'wide'; expected a number or an array"),
         (own_code.ucb, {"width); import os": 1}, "expected a name fit for an argument"),
         (own_code.ucb, [48], "expected a dict"),

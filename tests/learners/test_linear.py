@@ -21,8 +21,15 @@ X = np.random.default_rng(0).normal(size=(10, 3))
 PARAMETERS = {"mean": np.zeros(3), "rate": 0.05}
 
 
-def belief(dimension=3):
-    return {"mean": np.zeros(dimension), "precision": np.eye(dimension)}
+def belief():
+    return {"mean": np.zeros(3), "precision": np.zeros((3, 3))}
+
+
+def meet(x, mean, precision):
+    lack = np.maximum(1.5 * 3 * (x[1:] ** 2).mean(axis=0) - precision.diagonal(), 0)
+    information = precision @ mean
+    precision += np.diag(lack)
+    mean[:] = np.linalg.solve(precision, information)
 
 
 def own(revenues, **options):
@@ -31,11 +38,11 @@ def own(revenues, **options):
 
 
 def test_one_step_by_hand():
-    """Shown x = 2 at θ = 0, it sells half the time: H = 1 + 4/4, and the gradient is 2 − 1."""
+    """Shown x = 2 at θ = 0, it sells half the time: H = 1.5·4 + 4/4, and the gradient is 2 − 1."""
     learner = LinearUCB([0, 1], MeanReward(), features=[[9], [2]], width=3)
     learner.update(feedback([1], 1))
     learner.actions()
-    assert learner.reward.preference_params[1] == pytest.approx(np.exp(2 * 0.5 + 3 * 2 / 2**0.5))
+    assert learner.reward.preference_params[1] == pytest.approx(np.exp(2 / 7 + 3 * 2 / 7**0.5))
 
 
 @pytest.mark.parametrize("rules", [None, ShelfRules([2], [9], [Group([3, 4, 5], 0, 1)])])
@@ -46,6 +53,7 @@ def test_ucb_follows_its_formula_at_each_customers_features_and_profits(rules):
         x, r = np.float32(rng.normal(size=(10, 3))), np.float32(np.r_[0, rng.random(9)])
         x, r = x.astype(float), r.astype(float)
         shown = list(learner.actions(write_context(x, r)).arm_pulls[0].arm.set.id)
+        meet(x, **kept)
         bonus = np.sqrt((x @ np.linalg.inv(kept["precision"]) * x).sum(axis=1))
         v = np.r_[1, np.exp(x @ kept["mean"] + 0.7 * bonus)[1:]]
         assert learner.reward.preference_params == pytest.approx(v, rel=1e-9)
@@ -58,6 +66,7 @@ def test_ucb_follows_its_formula_at_each_customers_features_and_profits(rules):
 def test_ts_draws_from_its_belief():
     np.random.seed(0)
     learner, kept = LinearTS(R, REWARD, 4, features=X, width=2), belief()
+    meet(X, **kept)
     for chosen in [1, 0, 2, 2, 3] * 4:
         learner.update(feedback([1, 2, 3], chosen))
         linear_update(X, np.array([1, 2, 3]), chosen, **kept)
@@ -135,6 +144,16 @@ def test_a_context_holds_what_the_hosts_own_calls_would_put_there(dimension):
         learner.read(context)
 
 
+@pytest.mark.parametrize("kind", [LinearTS, LinearUCB])
+def test_the_features_units_change_no_choice(kind):
+    bandit = RiskAwareMNLBandit(np.r_[1, np.exp(X[1:] @ [0.5, -0.5, 0.2])], R, 4, REWARD)
+    regrets = [
+        final_regret(bandit, kind(R, REWARD, 4, features=np.c_[X * units, np.zeros(10)]), 500)
+        for units in (1, 0.01, 100, [1, 1e4, 1e-4])
+    ]
+    assert regrets == pytest.approx([regrets[0]] * 4)
+
+
 def test_huge_features_give_a_shelf():
     bandit = RiskAwareMNLBandit(np.ones(10), R, 4, REWARD)
     for kind in LinearTS, LinearUCB:
@@ -152,7 +171,7 @@ def test_huge_features_give_a_shelf():
         (lambda: LinearUCB(R, REWARD, features=X, width=-1), "width is -1"),
         (lambda: own(R, rule=own_code.sampler), "update is for a rule that takes features"),
         (lambda: own(R, parameters=PARAMETERS | {"spare": 1}), "spare"),
-        (lambda: own(R, update=own_code.sampler, parameters={}), "cannot be called as"),
+        (lambda: own(R, update=own_code.sampler), "sampler takes counts, which is"),
         (lambda: prepare(RiskAwareMNLBandit(R + 1, R), [own(R)]), "greedy needs features"),
         (lambda: own(R).actions(), "greedy needs features"),
         (lambda: prepare(standard(9), [own(R, features=X[:, :2])]), "made for 2 features"),

@@ -6,6 +6,7 @@ calls are made both ways and compared: the first `_FIRST_CHECKS` in a process, a
 whenever the input is longer than before, and calls 1, 8, 64 and so on of each closure.
 """
 
+import copy
 import dis
 import functools
 import inspect
@@ -21,7 +22,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
+from numba.extending import is_jitted, overload
 
 from banditpylib_risk._kernels.machinery.closures import (
     Closure,
@@ -32,7 +33,6 @@ from banditpylib_risk._kernels.machinery.closures import (
     unpack,
 )
 from banditpylib_risk._kernels.machinery.comparison import State, run_both
-from banditpylib_risk._support import user_functions
 from banditpylib_risk._support.checks import Ints
 from banditpylib_risk._support.fingerprints import (
     ATTRIBUTE_READS,
@@ -42,6 +42,7 @@ from banditpylib_risk._support.fingerprints import (
     reads_keywords,
 )
 from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.signatures import BoundFunction, array_defaults
 from banditpylib_risk.errors import InputError
 
 # Indices are checked, and division by 0 gives inf or NaN, as for NumPy's numbers in Python.
@@ -51,6 +52,7 @@ _compile = numba.njit(
 _FIRST_CHECKS = 32
 _SPACING = 8
 _NEVER = 2**62
+_WRITE_FLOATS = "give that parameter as floats, such as [0.0] for [0]"
 
 # A gate is an array that says which calls the compiled code hands over to Python.
 _CALLS, _NEXT_CHECK, _LONGEST_TRUSTED, _CHECKER = range(4)
@@ -59,36 +61,35 @@ _GATE = f"""
     if gate[{_CALLS}] >= gate[{_NEXT_CHECK}] or gate_size[0] > gate[{_LONGEST_TRUSTED}]:
         return call_python(gate[{_CHECKER}])"""
 
+# What a function gets of the arrays that hold one number, or have room to spare.
+_VIEWS = dict.fromkeys(("t", "chosen"), "int({}[0])") | dict.fromkeys(
+    ("shown", "profits", "probabilities"), "{}[: gate_size[0]]"
+)
+
 
 class UserClosure(Closure):
-    """A user's function, called as `call` says.
+    """A user's function, with the values that it asks for.
 
     Args:
-      function: the user's.
-      call: the source of a statement that calls `function` and returns a float. It can use the
-        names in `given`, and `{parameters}` stands for the user's keywords.
-      given: our arguments, by name.
-      parameters: the user's numbers and arrays, by keyword. They are not copied.
-      size: an array whose one entry is the length of the input, where `call` cuts it to that.
+      bound: the function.
+      offered: our values, by the names of its role.
+      parameters: those to use in place of a copy of its own, where two functions share them.
+      size: an array whose one entry is the length of the input, where that varies.
     """
 
     def __init__(
         self,
-        function: Callable[..., Any],
-        call: str,
-        given: Mapping[str, Any],
-        parameters: Mapping[str, Any],
+        bound: BoundFunction,
+        offered: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
         *,
         size: Ints | None = None,
     ) -> None:
-        function, parameters = _with_hidden_parameters(function, parameters)
-        slots = {name: f"parameter_{index}" for index, name in enumerate(parameters)}
-        keywords = ", ".join(f"{name}={slot}" for name, slot in slots.items())
-        names = ", ".join(["gate", "gate_size", *given, *slots.values()])
-        source = names, call.format(parameters=keywords)
+        shared = parameters or {}
+        own = {k: shared[k] if k in shared else copy.copy(v) for k, v in bound.parameters.items()}
         gate = np.zeros(4, np.int64), np.ones(1, np.int64) if size is None else size
-        arguments = (*gate, *given.values(), *parameters.values())
-        super().__init__(_Checker(function, source, arguments), arguments)
+        arguments = (*gate, *(offered[name] for name in bound.ours), *own.values())
+        super().__init__(_Checker(bound, arguments), arguments)
 
     def obstacle(self) -> str | None:
         """What keeps the function in Python, and where, or None if nothing does."""
@@ -99,7 +100,7 @@ class UserClosure(Closure):
         return (
             (lambda: False)
             if self.obstacle()
-            else Snapshot(_plain(self._function.function)).is_stale
+            else Snapshot(_plain(self._function.bound.function)).is_stale
         )
 
 
@@ -123,7 +124,7 @@ class _Code:
         except Exception as error:  # numba fails in many ways, and each means the same to us.
             self.obstacle = explain(error, helpers)
             return
-        self.obstacle = hidden_state(self._snapshot.copies)
+        self.obstacle = hidden_state(self._snapshot.copies) or lost_fraction(self._snapshot.copies)
         self.in_python = _caller(Snapshot(function).function, source, compiled=False)
 
     def address(self, layout: Hashable) -> int:
@@ -143,13 +144,14 @@ _CODES: dict[Hashable, _Code] = {}
 class _Checker:
     """Takes the calls that come to Python: those that are due for a check, or else all."""
 
-    def __init__(self, function: Any, source: tuple[str, str], arguments: tuple[Any, ...]) -> None:
-        self.function, self._source, self._arguments = function, source, arguments
+    def __init__(self, bound: BoundFunction, arguments: tuple[Any, ...]) -> None:
+        self.bound, self._source, self._arguments = bound, _source_of(bound), arguments
+        self._guarded = (*arguments[:2], *map(_guarded, arguments[2:]))
 
     def code(self, layout: Hashable) -> _Code:
-        key = Hasher()(self.function), self._source, layout
+        key = Hasher()(self.bound.function), self._source, layout
         if key not in _CODES:
-            _CODES[key] = _Code(_plain(self.function), self._source, layout)
+            _CODES[key] = _Code(_plain(self.bound.function), self._source, layout)
         return _CODES[key]
 
     def address(self, layout: Hashable) -> int:
@@ -164,15 +166,15 @@ class _Checker:
         if self._code.obstacle is None:
             return self._check()
         self._arguments[0][_NEXT_CHECK] = 0
-        return self._original(self._arguments)
+        return self._original(self._guarded)
 
     @functools.cached_property
     def _original(self) -> Callable[[Any], float]:
-        return _caller(_plain(self.function), self._source, compiled=False)
+        return _caller(_plain(self.bound.function), self._source, compiled=False)
 
     def _check(self) -> float:
         code, (gate, size) = self._code, self._arguments[:2]
-        calls, python = int(gate[_CALLS]), functools.partial(code.in_python, self._arguments)
+        calls, python = int(gate[_CALLS]), functools.partial(code.in_python, self._guarded)
         gate[_NEXT_CHECK] = gate[_LONGEST_TRUSTED] = _NEVER
         try:
             result, difference = run_both(python, self._compiled, self._state)
@@ -185,25 +187,81 @@ class _Checker:
             code.obstacle = difference
             doubt = " Not every earlier call was checked, so repeat what it has been used for."
             warn(
-                f"{user_functions.name_of(self.function)} compiles to another meaning, so it now "
+                f"{self.bound.name} compiles to another meaning, so it now "
                 f"runs in Python, which is far slower. The difference: {difference}."
                 + (doubt if code.longest_trusted else "")
             )
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Checker, (self.function, self._source, self._arguments)
+        return _Checker, (self.bound, self._arguments)
+
+
+def _source_of(bound: BoundFunction) -> tuple[str, str]:
+    """The names of a closure's arguments, and the statements that call the function on them."""
+    slots = {name: f"parameter_{index}" for index, name in enumerate(bound.parameters)}
+    values = {name: _VIEWS.get(name, "{}").format(name) for name in bound.ours} | slots
+    passed = [values.pop(name) for name in bound.by_place]
+    call = f"function({', '.join([*passed, *map('='.join, values.items())])})"
+    names = ", ".join(["gate", "gate_size", *bound.ours, *slots.values()])
+    if bound.role.writes is None:
+        return names, f"return float({call})"
+    written = [name for name in bound.role.writes if name in bound.ours]
+    example = f", as in `{written[0]}[1:] = …`" if written else ""
+    refusal = (
+        f"{bound.name} returns a result, which would be lost. It must write into the arrays that "
+        f"it is given{example}, and return nothing."
+    )
+    kept = [slots[name] for name, each in bound.parameters.items() if np.ndim(each)]
+    addresses = "".join(f"{name}.ctypes.data, " for name in (*written, *kept, "gate"))
+    return (
+        names,
+        f"""result = {call}
+    if result is not None and not is_given(result, ({addresses})):
+        raise InputError({refusal!r})
+    return 0.0""",
+    )
+
+
+def _is_given(result: Any, addresses: tuple[int, ...]) -> bool:
+    """Whether a function has returned only arrays that it was given to write into."""
+    parts = result if isinstance(result, tuple) else [result]
+    return all(isinstance(part, np.ndarray) and part.ctypes.data in addresses for part in parts)
+
+
+@overload(_is_given)
+def _compile_is_given(result, addresses):  # type: ignore[no-untyped-def]
+    kind = getattr(result, "type", result)  # That of an optional result.
+    if isinstance(kind, numba.types.Array):
+        return lambda result, addresses: result.ctypes.data in addresses
+    is_tuple = isinstance(result, numba.types.BaseTuple)  # The checks in Python look into these.
+    return lambda result, addresses: is_tuple
+
+
+class _WholeNumbers(np.ndarray):
+    """Refuses a fraction, which NumPy would cut off."""
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if self.dtype.kind in "iu" and np.any(np.mod(value, 1)):
+            raise InputError(f"{value} is stored in an array of whole numbers: {_WRITE_FLOATS}.")
+        super().__setitem__(index, value)
+
+
+def _guarded(argument: Any) -> Any:
+    is_whole = isinstance(argument, np.ndarray) and argument.dtype.kind in "iu"
+    return argument.view(_WholeNumbers) if is_whole else argument
 
 
 def _caller(function: Any, source: tuple[str, str], *, compiled: bool) -> Callable[[Any], float]:
     """Spreads a tuple of arguments over a user's function, the same way in both languages."""
     (names, call), gate = source, _GATE if compiled else ""
     scope: dict[str, Any] = {"function": function, "__name__": __name__}
+    scope |= {"is_given": _is_given, "InputError": InputError}
     if compiled:
         scope |= {"unpack": unpack, "call_python": call_python}
     else:
         scope |= {"unpack": tuple, "float": _number}
-    # Of the user's, only checked identifiers stand in this source.
+    # Of the user's, only checked identifiers and a quoted name stand in this source.
     exec(_parsed(f"def caller(bound):\n    {names} = unpack(bound){gate}\n    {call}"), scope)
     return scope["caller"] if compiled else functools.partial(_quietly, scope["caller"])
 
@@ -232,20 +290,6 @@ def _positional(function: types.FunctionType) -> types.FunctionType:
 
 def _plain(function: Any) -> Any:
     return getattr(function, "py_func", function)
-
-
-def _with_hidden_parameters(
-    function: Callable[..., Any], parameters: Mapping[str, Any]
-) -> tuple[Callable[..., Any], Mapping[str, Any]]:
-    """A partial's plain numbers, and arrays that are defaults, are parameters by another name."""
-    if isinstance(function, functools.partial) and not function.args:
-        fixed = function.keywords
-        if all(type(fixed[name]) in (bool, int, float) and name.isidentifier() for name in fixed):
-            function, parameters = function.func, {**fixed, **parameters}
-    if isinstance(plain := _plain(function), types.FunctionType):
-        parameters = {**user_functions.checked_parameters(array_defaults(plain)), **parameters}
-        parameters = {name: parameters[name] for name in user_functions.taken_by(plain, parameters)}
-    return function, parameters
 
 
 def _number(returned: Any) -> float:
@@ -349,12 +393,6 @@ _ADVICE = {
 }
 
 
-def array_defaults(function: FunctionType) -> dict[str, Any]:
-    """The arguments whose default is an array, which numba would freeze."""
-    given = inspect.signature(function, follow_wrapped=False).parameters.values()
-    return {each.name: each.default for each in given if isinstance(each.default, np.ndarray)}
-
-
 def explain(error: Exception, own: Sequence[FunctionType]) -> str:
     """numba's message, cut down to its first cause and the first line of the user's in it."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
@@ -382,6 +420,24 @@ def hidden_state(compiled: Mapping[Any, Any]) -> str | None:
             if any(state in dispatcher.inspect_llvm(signature) for state in _GLOBAL_STATES):
                 cause = "no seed would reach a global generator, so draw from the argument `random`"
                 return f"{_place(function, _line_of_global_draw(function))}: {cause}"
+    return None
+
+
+def lost_fraction(compiled: Mapping[Any, Any]) -> str | None:
+    """Where a float is stored in an argument of whole numbers. Python sees if it is a fraction."""
+    for original, dispatcher in compiled.items():
+        for result in dispatcher.overloads.values():
+            kinds, blocks = result.type_annotation.typemap, result.type_annotation.blocks
+            for step in (step for block in blocks.values() for step in block.body):
+                if isinstance(step, numba.core.ir.SetItem | numba.core.ir.StaticSetItem):
+                    target, value = (kinds[each.name] for each in (step.target, step.value))
+                    if (
+                        step.target.name in result.fndesc.args
+                        and isinstance(getattr(target, "dtype", None), numba.types.Integer)
+                        and isinstance(getattr(value, "dtype", value), numba.types.Float)
+                    ):
+                        place = _place(_plain(original), step.loc.line)
+                        return f"{place}: it would cut off a fraction, so {_WRITE_FLOATS}"
     return None
 
 
