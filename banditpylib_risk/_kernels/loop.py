@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.beliefs import PAUSE, SOLVE, draw, observe
+from banditpylib_risk._kernels.beliefs import PAUSE, draw, observe
 from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
 from banditpylib_risk._kernels.machinery.jit import entry, inlined, kernel
-from banditpylib_risk._kernels.solving import Chooser, show_alone, solve
+from banditpylib_risk._kernels.solving import Chooser, follow
+from banditpylib_risk._kernels.stock import NoStock, Seller, Stock, sell
 from banditpylib_risk._kernels.streams import UNIFORM_RANGE, Stream, uniform_integer
 from banditpylib_risk._kernels.workspace import SIZE, adopt, same_shelf, total_over
 from banditpylib_risk._support.checks import Codes, Floats, Ints
@@ -72,7 +73,7 @@ def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -
 # The entries of `Progress.counters`.
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
 DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
-_SAME_SHELF = 0
+_SAME_SHELF = -1
 _STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
 _SHORT_STRIDE = 64  # Customers in one call, where each needs a solve or a user's function.
 
@@ -91,6 +92,7 @@ class BanditState(NamedTuple):
     varies: bool  # Whether customers differ. Only then are the last two used.
     latest: Ints  # One entry: the index of the latest customer to arrive.
     next_customer: Closure  # Returns 1 if that has changed the weights or the profits.
+    stock: Stock | NoStock
 
 
 class LearnerState(NamedTuple):
@@ -98,7 +100,7 @@ class LearnerState(NamedTuple):
 
     belief: Any
     stream: Stream
-    chooser: Chooser
+    chooser: Chooser | Seller
     has_episodes: bool  # If not, it chooses a shelf for each customer.
 
 
@@ -131,10 +133,8 @@ def new_progress() -> Progress:
 def _begin_episode(learner: LearnerState) -> bool:
     """Choose the shelf, or return False where the learner must pause first."""
     request = draw(learner.belief, learner.stream, learner.chooser.preferences)
-    if request == SOLVE:
-        solve(learner.chooser)
-    elif request >= 0:
-        show_alone(learner.chooser, request)
+    if request != PAUSE:
+        follow(learner.chooser, request)
     return request != PAUSE
 
 
@@ -183,6 +183,7 @@ def _serve_in_batch(
     size = bandit.size[0]
     chosen = bandit.shelf[position_of(uniform_integer(bandit.stream), bandit.bounds, size + 1)]
     bandit.choices[chosen] += 1.0
+    sell(bandit.stock, chosen)
     if served <= batches.last_end:
         end = _withhold(batches, counters[WITHHELD], bandit.shelf, size, is_new, chosen)
         if served % batches.size == 0:
@@ -213,26 +214,28 @@ def serve(bound: Any) -> float:
             break
         is_new = not same_shelf(chooser.shelf, chooser.state[SIZE], bandit.shelf, size)
         if is_new:
-            counters[SWITCHES] += size > 0
+            counters[SWITCHES] += served > 0
             size = bandit.size[0] = chooser.state[SIZE]
             adopt(chooser.shelf, bandit.shelf, size)
         if is_new or is_stale:
             gap, is_stale = _gap_to_best(bandit.best_value[0], call(bandit.score)), False
             cumulate(bandit.weights, bandit.shelf, size + 1, bandit.bounds)
         first, mid_episode = served, batches.size == 1
-        stop = served + 1 if one_by_one else goal
+        stop, sales = served + 1 if one_by_one else goal, bandit.bounds[size - 1] if size else 0
         while mid_episode and served < stop:
             drawn = uniform_integer(bandit.stream)
             served += 1
             regret += gap
             # The processor cannot foresee this branch, so it is decided by one comparison.
-            if drawn < bandit.bounds[size - 1]:
+            if drawn < sales:
                 chosen = bandit.shelf[position_of(drawn, bandit.bounds, size)]
                 bandit.choices[chosen] += 1.0
                 observe(learner.belief, bandit.shelf, size, chosen)
+                mid_episode = sell(bandit.stock, chosen)
             else:
                 bandit.choices[bandit.shelf[size]] += 1.0
                 observe(learner.belief, bandit.shelf, size, bandit.shelf[size])
+                sell(bandit.stock, bandit.shelf[size])
                 mid_episode = False
         mid_episode &= learner.has_episodes
         if batches.size > 1:

@@ -192,7 +192,8 @@ def _tail_mix(mix: TailMix, profits: Floats, sorting: Sorting) -> TailMix:
     slots = sorting.starts[: len(levels)]
     for level in range(len(levels)):
         slots[level] = 0
-    return TailMix(mix.alpha, mix.weight, levels, slots, mix.memory, sorting.levels, mix.lanes)
+    rest = mix.memory, sorting.levels, mix.lanes, mix.prices
+    return TailMix(mix.alpha, mix.weight, levels, slots, *rest)
 
 
 @implements(_repriced, ValueAtRisk)

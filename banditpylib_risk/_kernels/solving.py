@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from banditpylib_risk._kernels.beliefs import SOLVE
 from banditpylib_risk._kernels.constraints import (
     OWN_LEVEL,
     CardLimit,
@@ -19,7 +20,7 @@ from banditpylib_risk._kernels.machinery.closures import (
     heed_interrupt,
     unpack,
 )
-from banditpylib_risk._kernels.machinery.jit import inlined, kernel
+from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel, operation
 from banditpylib_risk._kernels.workspace import (
     EXACT,
     SIZE,
@@ -121,6 +122,20 @@ def solve(chooser: Chooser) -> bool:
         call(chooser.improve_mean)
     chooser.state[EXACT] = exact
     return True
+
+
+@operation
+def follow(chooser: Any, request: int) -> None:
+    """Set the chooser's shelf as a belief's `draw` has asked."""
+    raise NotImplementedError
+
+
+@implements(follow, Chooser)
+def _follow(chooser: Chooser, request: int) -> None:
+    if request == SOLVE:
+        solve(chooser)
+    elif request >= 0:
+        show_alone(chooser, request)
 
 
 @Bindable

@@ -23,7 +23,7 @@ from banditpylib_risk._kernels.criteria import (
     score,
     value_of,
 )
-from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
+from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel, operation
 from banditpylib_risk._kernels.machinery.lanes import WIDTH, lanes_at, put_lanes
 from banditpylib_risk._kernels.workspace import (
     MARGIN,
@@ -98,8 +98,36 @@ _SOLVES_PER_RESET = 256  # The stretches are then forgotten, so that they can me
 _SOLVES, _LAST_SLOT = range(2)  # The entries of `TailMix.memory`.
 
 
+class Prices(NamedTuple):
+    """What a sale of each product costs, by rank. That only lowers its term in each question."""
+
+    of_sale: Floats
+
+
+class NoPrices(NamedTuple):
+    unused: int = 0
+
+
+@operation
+def _less_price(prices: Any, gain: Any, alpha: float, rank: int) -> Any:
+    raise NotImplementedError
+
+
+@operation
+def _expected_price(prices: Any, weights: Floats, outcomes: Ints, count: int) -> float:
+    raise NotImplementedError
+
+
+implements(_less_price, NoPrices)(lambda prices, gain, alpha, rank: gain)
+implements(_less_price, Prices)(lambda prices, gain, alpha, rank: gain - alpha * prices[0][rank])
+implements(_expected_price, NoPrices)(lambda prices, weights, outcomes, count: 0.0)
+implements(_expected_price, Prices)(
+    lambda prices, weights, outcomes, count: expectation(prices[0], weights, outcomes, count)
+)
+
+
 class TailMix(NamedTuple):
-    """(1 − weight)·mean + weight·CVaR at `alpha`."""
+    """(1 − weight)·mean + weight·CVaR at `alpha`, less the expected price."""
 
     alpha: float
     weight: float
@@ -108,6 +136,7 @@ class TailMix(NamedTuple):
     memory: Ints
     padded_levels: Floats
     lanes: Floats  # For the terms of several thresholds.
+    prices: Prices | NoPrices
 
 
 def levels_of(profits: Floats) -> Floats:
@@ -126,6 +155,7 @@ def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
         memory=np.zeros(2, np.int64),
         padded_levels=np.concatenate([levels[: _FEW + 1], np.zeros(WIDTH)]),
         lanes=np.empty(WIDTH * _FEW),
+        prices=NoPrices(),
     )
 
 
@@ -134,10 +164,11 @@ def _threshold_and_value(
     mix: TailMix, profits: Floats, weights: Floats, outcomes: Ints, count: int
 ) -> tuple[float, float]:
     eta, cvar = tail_of_any_share(mix.alpha, profits, weights, outcomes, count)
+    price = _expected_price(mix.prices, weights, outcomes, count)
     if mix.weight == 1.0:
-        return eta, cvar
+        return eta, cvar - price
     mean = expectation(profits, weights, outcomes, count)
-    return eta, (1.0 - mix.weight) * mean + mix.weight * cvar
+    return eta, (1.0 - mix.weight) * mean + mix.weight * cvar - price
 
 
 @implements(score, TailMix)
@@ -185,7 +216,7 @@ def _pose(
     unit = _unit(mix, work, eta, level)
     for rank in range(reach):
         gain = _gain(mix, profits[rank], _capped(profits[rank], eta, low, high, slope))
-        work.terms[rank] = v[rank] * ((gain - level) * unit)
+        work.terms[rank] = v[rank] * ((_less_price(mix.prices, gain, alpha, rank) - level) * unit)
     return reach, (level - w * _capped(0.0, eta, low, high, slope)) * unit
 
 
@@ -259,6 +290,7 @@ def _in_doubt(mix: TailMix, work: Workspace, count: int, value: float, settled: 
         unit = _unit(mix, work, eta, level)
         for rank in range(len(profits) - 1):
             gain = _gain(mix, profits[rank], min(profits[rank], eta))
+            gain = _less_price(mix.prices, gain, mix.alpha, rank)
             put_lanes(mix.lanes, WIDTH * rank, work.preferences[rank] * unit * (gain - level))
         bounds = ceilings(work.constraint, work, mix.lanes, OWN_LEVEL + 1 + start)
         doubts |= ((bounds > (level - w * min(0.0, eta)) * unit) & (eta != settled)) << start

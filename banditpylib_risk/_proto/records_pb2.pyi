@@ -37,8 +37,20 @@ class Result(_message.Message):
     total_actions: int
     def __init__(self, rounds: _Optional[int] = ..., total_actions: _Optional[int] = ..., regret: _Optional[float] = ..., other: _Optional[float] = ..., exact_regret: _Optional[float] = ...) -> None: ...
 
+class Season(_message.Message):
+    __slots__ = ["profit", "stock", "stock_left", "units_left"]
+    PROFIT_FIELD_NUMBER: _ClassVar[int]
+    STOCK_FIELD_NUMBER: _ClassVar[int]
+    STOCK_LEFT_FIELD_NUMBER: _ClassVar[int]
+    UNITS_LEFT_FIELD_NUMBER: _ClassVar[int]
+    profit: _containers.RepeatedScalarFieldContainer[float]
+    stock: _containers.RepeatedScalarFieldContainer[float]
+    stock_left: _containers.RepeatedScalarFieldContainer[float]
+    units_left: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, stock: _Optional[_Iterable[float]] = ..., stock_left: _Optional[_Iterable[float]] = ..., profit: _Optional[_Iterable[float]] = ..., units_left: _Optional[_Iterable[float]] = ...) -> None: ...
+
 class Trial(_message.Message):
-    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "products", "results", "seed", "trial"]
+    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "products", "results", "season", "seed", "trial"]
     BANDIT_FIELD_NUMBER: _ClassVar[int]
     BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
     BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -52,6 +64,7 @@ class Trial(_message.Message):
     LEARNER_FIELD_NUMBER: _ClassVar[int]
     PRODUCTS_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
+    SEASON_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     TRIAL_FIELD_NUMBER: _ClassVar[int]
     bandit: str
@@ -67,6 +80,7 @@ class Trial(_message.Message):
     learner: str
     products: int
     results: _containers.RepeatedCompositeFieldContainer[Result]
+    season: Season
     seed: int
     trial: int
-    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ...) -> None: ...
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ..., season: _Optional[_Union[Season, _Mapping]] = ...) -> None: ...

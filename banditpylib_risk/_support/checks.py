@@ -152,6 +152,20 @@ def instance(
     return v, r
 
 
+def stock(values: ArrayLike, profits: Floats) -> Floats:
+    """Return each product's units, with inf for no limit. Entry 0 is not read, and becomes 0."""
+    array = _flat("stock", values)
+    if len(array) != len(profits):
+        raise InputError(
+            f"stock has {len(array):,} entries; expected {len(profits):,}: entry 0, which is not "
+            "read, and one for each product."
+        )
+    array[0] = 0.0
+    is_valid = (array >= 0) & (array == np.floor(array))
+    _each("stock", array, is_valid, "a whole number of units ≥ 0, or inf for no limit")
+    return array
+
+
 def probabilities(values: ArrayLike, name: str = "probabilities") -> Floats:
     """Return the probabilities of a distribution."""
     array = vector(name, values)

@@ -2,6 +2,7 @@
 
 A Context's `vectorized_context` has a vector of features for each id from 0 to N, which is empty
 where the customer brings none. Where they bring profits, one more vector holds those N + 1 numbers.
+In a season, its `sequential_context` has the customers to come, each product's units, and then −∞.
 
 Vectors of one length are records of one size on the wire, so they are written and read as a matrix
 of bytes. That is several times as fast as a call for each.
@@ -52,6 +53,19 @@ def write_context(features: Floats, revenues: Floats) -> Context:
         profits = _wire(revenues[None]) if revenues.size else b""
         context.vectorized_context.MergeFromString(_wire(features) + profits)
     return context
+
+
+def write_stock(left: Floats) -> Context:
+    """The message that tells what is left."""
+    context = Context()
+    context.sequential_context.value.extend([*left.tolist(), -np.inf])
+    return context
+
+
+def read_stock(context: object, entries: int) -> Floats | None:
+    """What is left, or None if the context is not that of a season."""
+    numbers = context.sequential_context.value[:] if isinstance(context, Context) else []
+    return np.array(numbers[:-1]) if numbers[entries:] == [-np.inf] else None
 
 
 def has_profits(context: object, entries: int) -> bool:

@@ -14,6 +14,7 @@ from banditpylib_risk._choice import ChoiceModel, Kinds
 from banditpylib_risk._kernels import loop, search
 from banditpylib_risk._kernels.loop import gap_to_best
 from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.stock import NoStock, Stock
 from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, read_only
@@ -22,7 +23,7 @@ from banditpylib_risk._support.fingerprints import Hasher, version_of
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits.customers import Arrivals, Customers
-from banditpylib_risk.bandits.messages import Shown, new_answer, write_context
+from banditpylib_risk.bandits.messages import Shown, new_answer, write_context, write_stock
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.rewards import MeanReward, label_of
 from banditpylib_risk.rewards.base import Reward, Scorer
@@ -35,6 +36,7 @@ from banditpylib_risk.rewards.binding import (
 )
 from banditpylib_risk.solvers import ShelfRules, Solution, best_assortment
 from banditpylib_risk.solvers.feasibility import check_possible
+from banditpylib_risk.solvers.fluid import fluid_bound
 from banditpylib_risk.solvers.rules import LinearConstraints, checked_revenues
 from banditpylib_risk.solvers.solver import Solver, explain_flat
 
@@ -58,6 +60,11 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
       customers: `Kinds` or `Rankings`, against whose best fixed assortment regret is then counted.
         Or `Customers`, each of whom has a best assortment of their own.
       features: where those of `Customers` start, with a row for each entry of `revenues`.
+      stock: each product's units for a season. Entry 0 is not read, and inf is no limit. What has
+        sold out is left off the shelf, which is empty if the rest would break a rule. Regret is
+        counted from the fluid bound: the most Σ y(S) U(S) over shares y of the shelves, the empty
+        one too, that sell no more than the stock in expectation.
+      horizon: the customers in the season. Only `stock` needs it.
 
     >>> bandit = RiskAwareMNLBandit([1, 1, 3], [0, 4, 2], card_limit=1)
     >>> bandit.best_value, bandit.regret_of({2})
@@ -76,6 +83,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         rules: ShelfRules | LinearConstraints | None = None,
         customers: Customers | ChoiceModel | None = None,
         features: ArrayLike | None = None,
+        stock: ArrayLike | None = None,
+        horizon: int | None = None,
     ) -> None:
         # The host's constructor is skipped: it enumerates every assortment.
         self._r, self._constraints = checked_revenues(revenues, rules)
@@ -89,6 +98,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             self._features = self._customers.starting_features(features, len(self._r))
         checks.same_length("preference_params", self._v, "revenues", self._r)
         self._card_limit = checks.card_limit(card_limit, len(self._r) - 1)
+        self._season = None if stock is None else self._checked_season(stock, horizon)
         self._instance_name = checks.name(name, "risk_aware_mnl_bandit")
         reward = MeanReward() if reward is None else reward
         check_reward(reward, self._r)
@@ -98,7 +108,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self._shown: dict[tuple[int, ...], Shown] = {}
         self._served, self._regret = 0, 0.0
         self._best: Solution | None = None
-        self._best_value, self._has_warned = 0.0, False
+        self._best_value, self._has_warned, self._counts_from_zero = 0.0, False, zero_best_reward
         if zero_best_reward:
             check_possible(self._constraints, self._card_limit)
         elif self._customers is None:
@@ -116,7 +126,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def context(self) -> _host.Context:
-        """The next customer's features and profits, if they bring any. `Learner.read` reads it."""
+        """The next customer's features and profits, if they bring any. `Learner.read` reads it.
+
+        In a season it tells what is left, which `Learner.read_stock` reads.
+        """
+        if self._season is not None:
+            return write_stock(self._left)
         if self._customers is None:
             return _host.Context()
         customer = self._arrived().customer
@@ -131,6 +146,21 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def features(self) -> Floats | None:
         """Where the features start, read-only, if customers bring their own."""
         return None if self._features is None else read_only(self._features)
+
+    @property
+    def stock(self) -> Floats | None:
+        """The units that a season starts with, read-only."""
+        return None if self._season is None else read_only(np.r_[0.0, self._season[1:]])
+
+    @property
+    def stock_left(self) -> Floats | None:
+        """A copy of the units that are left, with the customers still to come in entry 0."""
+        return None if self._season is None else read_only(self._left)
+
+    @property
+    def horizon(self) -> int | None:
+        """The customers in the season, if there is stock."""
+        return None if self._season is None else int(self._season[0])
 
     @property
     def has_fixed_profits(self) -> bool:
@@ -174,7 +204,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def best_solution(self) -> Solution | None:
-        """The best assortment, unless the search was skipped, or each customer has their own."""
+        """The best assortment, unless the search was skipped, or no one assortment is best."""
         return self._best
 
     @property
@@ -184,7 +214,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     @property
     def instance_digest(self) -> str:
-        """A hash of the preferences, the profits, the card limit, and any rules and customers."""
+        """A hash of the preferences, profits and card limit, and any rules, customers and stock."""
         if self._customers is None:
             return self.seed_digest
         return hashlib.sha256((self.seed_digest + self._customers.digest).encode()).hexdigest()[:32]
@@ -197,6 +227,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             customers = self._customers.seed_key + Hasher()(self._features)
         elif self._model is not None:
             v, customers = v[:0], Hasher()(_numbers_of(self._model))
+        if self._season is not None:
+            customers += b"stock" + (self._season + 0.0).astype("<f8").tobytes()
         content = np.r_[v, self._r, self._card_limit] + 0.0  # Makes −0 hash as 0.
         rules = self._constraints.digest if self._constraints else ""
         parts = content.astype("<f8").tobytes(), rules.encode(), customers
@@ -207,12 +239,15 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         self.follow_criterion()
         if vars(self).pop("_arrivals", None):
             vars(self).pop("_scorer", None)
+        vars(self).pop("_left", None)
         self._served, self._regret = 0, 0.0
         self._start_stream()
 
     def feed(self, actions: _host.Actions) -> _host.Feedback:
         """Show each pull's assortment to its `times` customers, and report their choices."""
         pulls = [self._read(pull) for pull in actions.arm_pulls[:]]  # Check first.
+        if self._season is not None:
+            return self._sell(pulls)
         if len(pulls) == 1 and pulls[0][1] == 1:
             return self._admit(pulls[0][0], 1).serve_one(pulls[0][0], self._stream)
         feedback = _host.Feedback()
@@ -243,8 +278,9 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             best_value = self._arrivals.best_value
             arriving = True, self._arrivals.customer.t, self._arrivals.next_customer
         scorer = self._scorer
-        scorer.size[0] = 0  # Nothing is on show yet.
-        parts = scorer.shelf, scorer.size, scorer.closure, *spaces, *arriving
+        scorer.shelf[0], scorer.size[0] = self.product_num, 0  # Nothing is on show yet.
+        stock = NoStock() if self._season is None else Stock(self._left, self._ranking.products)
+        parts = scorer.shelf, scorer.size, scorer.closure, *spaces, *arriving, stock
         return loop.BanditState(scorer.weights, best_value, self._stream, *parts)
 
     def customer_arrays(self) -> tuple[Floats | None, Floats | None]:
@@ -266,7 +302,7 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         if self._version() != self._criterion_version:
             self._shown.clear()
             vars(self).pop("_scorer", None)
-            if self._best is not None:
+            if not (self._counts_from_zero or self._customers):
                 self._find_best()
             self._criterion_version = self._version()
 
@@ -292,6 +328,47 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         caveat = Closure(self._warn_of_search) if self.knows_best else None
         return Arrivals(self._customers, *problem, self._constraints, self._stream, caveat)
 
+    @functools.cached_property
+    def _left(self) -> Floats:
+        assert self._season is not None
+        return self._season.copy()
+
+    def _checked_season(self, stock: ArrayLike, horizon: int | None) -> Floats:
+        """The horizon, and then each product's units."""
+        units = checks.stock(stock, self._r)
+        if self._customers is not None:
+            raise InputError(
+                "stock cannot go with Customers(arrive), as no fluid bound is known for customers "
+                "who change. Use one logit, Kinds or Rankings."
+            )
+        if horizon is None:
+            raise InputError("stock needs a horizon: the customers in the season.")
+        season = np.r_[checks.horizon(horizon), units[1:]]
+        for rule in self._constraints.rules:
+            if rule.is_demand and (season[rule.members] >= season[0]).sum() < rule.least:
+                text = "Once too few products are left to keep it, nothing is shown."
+                warn(f"The rule '{rule.label}' rests on limited stock. {text}", "scarce demand")
+        return season
+
+    def _sell(self, pulls: list[tuple[tuple[int, ...], int]]) -> _host.Feedback:
+        """Serve from the stock. A pull's answer has the shelf that its first customer saw."""
+        feedback, left = _host.Feedback(), self._left
+        for products, times in pulls:
+            answer = None
+            if 0 <= left[0] < times:
+                warn(f"{self.name} is played past its season of {self.horizon:,} customers.")
+            while times > 0:
+                shown = tuple(product for product in products if left[product] > 0)
+                if shown != products and self._constraints.broken_by(shown):
+                    shown = ()
+                answer = new_answer(feedback, shown) if answer is None else answer
+                alike = int(min([times, *left[list(shown)]]))  # Too few for a sell-out among them.
+                self._admit(shown, alike).serve(alike, self._stream, answer)
+                sold = [choice for choice in answer.customer_feedbacks[-alike:] if choice]
+                np.subtract.at(left, sold, 1.0)
+                left[0], times = left[0] - alike, times - alike
+        return feedback
+
     def _arrived(self) -> Arrivals:
         """Let the next customer arrive, unless they are waiting already."""
         if self._arrivals.customer.t[0] < self._served:
@@ -303,6 +380,12 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return best_assortment(*problem, rules=self._constraints, customers=self._model)
 
     def _find_best(self) -> None:
+        if self._season is not None:
+            problem = self._reward, self._model or self._v, self._r, self._card_limit
+            self._best_value, exact = fluid_bound(*problem, self._constraints, self._season)
+            if not exact:
+                self._warn_of_search()
+            return
         best = self._solve()
         if not best.exact:
             self._warn_of_search()
@@ -333,6 +416,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return products, pull.times
 
     def _shelf(self, products: tuple[int, ...]) -> Ints:
+        if not products and self._season is not None:
+            return self._ranking.shelf(())
         assortment = checks.assortment(products, self.product_num)
         if len(assortment) > self._card_limit:
             raise InputError(

@@ -10,11 +10,13 @@ from banditpylib_risk import _host
 from banditpylib_risk._kernels import loop, solving
 from banditpylib_risk._kernels.beliefs import Counts
 from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.stock import Seller, Stock, new_seller
 from banditpylib_risk._kernels.streams import Seeded
+from banditpylib_risk._kernels.workspace import SIZE
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.bandits.messages import has_profits
+from banditpylib_risk.bandits.messages import has_profits, read_stock
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.rewards.base import Reward
@@ -30,6 +32,7 @@ class _Memory:
     def __init__(self, solver: Solver, state: loop.LearnerState) -> None:
         self.solver, self.state = solver, state
         self.profits: Floats | None = None  # By rank, where customers bring their own.
+        self.sells_stock = isinstance(state.chooser, Seller)
         self.episode_is_over = True
         self.unanswered = 0  # Customers sent off since the last feedback.
         self.shown: tuple[int, ...] = ()
@@ -44,9 +47,15 @@ class _Memory:
         self.profits, self.state = profits, self.state._replace(chooser=chooser)
         self.begin_episode = loop.begin_episode(self.state)
 
+    @property
+    def shelf(self) -> Ints:
+        """What it has chosen to show."""
+        chooser = self.state.chooser
+        return chooser.shelf[: chooser.state[SIZE] + 1]
+
     def announce(self) -> _host.Actions:
-        """The message for the solver's shelf."""
-        shelf = self.solver.shelf
+        """The message for that shelf."""
+        shelf = self.shelf
         key = shelf.tobytes()
         if key not in self._announced:
             if len(self._announced) == _MAX_REMEMBERED_ACTIONS:
@@ -108,13 +117,25 @@ class EpisodicLearner(Seeded, Learner):
             self._reward, self._r, self._card_limit, repeated=True, rules=self._constraints
         )
 
+    def _surplus(self, solver: Solver, belief: Any) -> Closure | None:
+        """A `Seller`'s closure, if it may prefer to show nothing."""
+        return None
+
+    @functools.cached_property
+    def _left(self) -> Floats:
+        """`Stock.left`, which is all infinite outside a season."""
+        return np.full(len(self._r), np.inf)
+
     @functools.cached_property
     def _trial_memory(self) -> _Memory:
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
-        state = loop.LearnerState(belief, self._stream, solver.chooser, self._has_episodes)
-        return _Memory(solver, state)
+        chooser: solving.Chooser | Seller = solver.chooser
+        if self._left[0] < np.inf:
+            stock = Stock(self._left, solver.ranking.products)
+            chooser = new_seller(solver.chooser, solver.work, stock, self._surplus(solver, belief))
+        return _Memory(solver, loop.LearnerState(belief, self._stream, chooser, self._has_episodes))
 
     @property
     def reward(self) -> Reward:
@@ -135,12 +156,18 @@ class EpisodicLearner(Seeded, Learner):
     def reset(self) -> None:
         """Forget everything, and start a new random stream."""
         vars(self).pop("_trial_memory", None)
+        vars(self).pop("_left", None)
         self._reward_is_behind = True
         self._start_stream()
 
     def actions(self, context: _host.Context | None = None) -> _host.Actions:
         """The assortment for the next customer. Do not change the message: it is used again."""
-        memory = self._trial_memory
+        memory = vars(self).get("_trial_memory")
+        if memory is None or memory.sells_stock:
+            if (left := read_stock(context, len(self._r))) is not None:
+                self._left[:] = left
+            memory = self._trial_memory
+            memory.episode_is_over |= any(self._left[product] <= 0 for product in memory.shown)
         if not memory.shown and has_profits(context, len(self._r)):
             self.check_customers(self.read(context)[0], True)
         is_waiting = memory.unanswered and self.supports_batches
@@ -167,9 +194,13 @@ class EpisodicLearner(Seeded, Learner):
 
     def _read(self, answer: Any) -> tuple[Ints, list[int]]:
         memory = self._trial_memory
-        shown, choices = tuple(answer.arm.set.id[:]) or memory.shown, answer.customer_feedbacks[:]
+        shown, choices = tuple(answer.arm.set.id[:]), answer.customer_feedbacks[:]
+        if not memory.sells_stock:  # Otherwise no ids mean an empty shelf.
+            shown = shown or memory.shown
         if shown and shown == memory.shown:
-            shelf = memory.solver.shelf
+            shelf = memory.shelf
+        elif not shown and memory.sells_stock:
+            shelf = memory.solver.ranking.shelf(())
         else:
             shelf = memory.solver.ranking.shelf(checks.assortment(shown, self.product_num))
         for choice in choices:
@@ -181,7 +212,11 @@ class EpisodicLearner(Seeded, Learner):
 class Driver:
     """Lets the protocols play a learner inside kernels. Users have no need of it."""
 
-    def __init__(self, learner: EpisodicLearner, *customer_arrays: Floats | None) -> None:
+    def __init__(
+        self, learner: EpisodicLearner, *customer_arrays: Floats | None, stock: object = None
+    ) -> None:
+        if isinstance(stock, Stock):
+            learner._left = stock.left
         if customer_arrays:
             learner._watch(*customer_arrays)
         self._learner, self._kept = learner, learner._trial_memory

@@ -83,7 +83,8 @@ class CompiledGame:
         batch_size: int,
     ) -> None:
         self._ranking, self._horizon = ranking, horizon
-        self._bandit, self._driver = bandit.as_kernel(), Driver(learner, *bandit.customer_arrays())
+        self._bandit = bandit.as_kernel()
+        self._driver = Driver(learner, *bandit.customer_arrays(), stock=self._bandit.stock)
         self._progress = loop.new_progress()
         self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
         self._serve = self._bind()
@@ -152,18 +153,19 @@ class ChoiceCounter:
     def __init__(self, bandit: RiskAwareMNLBandit, ranking: Ranking) -> None:
         self._bandit, self._ranks = bandit, ranking.ranks
         self.choices = np.zeros(len(self._ranks))
-        self.one_by_one = isinstance(bandit.customers, Customers)
+        self.one_by_one = isinstance(bandit.customers, Customers) or bandit.stock is not None
         """Whether it must hear of each customer before the next arrives."""
         self._counts, self._shown = no_counts(len(self._ranks)), list[int]()
         self._switches = self._late_best = 0
+        self._has_served = False
 
     def add(self, answer: Any, is_late: bool) -> None:
         """Take in one pull's feedback."""
         shown, choices = sorted(set(answer.arm.set.id[:])), answer.customer_feedbacks[:]
         if not choices:
             return
-        self._switches += bool(self._shown) and shown != self._shown
-        self._shown = shown
+        self._switches += self._has_served and shown != self._shown
+        self._shown, self._has_served = shown, True
         if is_late and self._bandit.regret_of(shown) <= 0:
             self._late_best += len(choices)
         for choice in choices:

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from banditpylib_risk._choice import ChoiceModel, Logit
 from banditpylib_risk._kernels import repricing, solving, workspace
 from banditpylib_risk._kernels.constraints import new_card_limit
-from banditpylib_risk._kernels.criteria import OwnScore, SolverSetup, new_expectation
+from banditpylib_risk._kernels.criteria import Expectation, OwnScore, SolverSetup, new_expectation
+from banditpylib_risk._kernels.cvar import Cvar
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._kernels.search import Search
-from banditpylib_risk._kernels.tails import ValueAtRisk
+from banditpylib_risk._kernels.stock import Priced
+from banditpylib_risk._kernels.tails import Prices, TailMix, ValueAtRisk, new_tail_mix
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
@@ -131,7 +133,8 @@ def _best_by_kept_solver(reward: BuiltInReward, v: Floats, r: Floats, limit: int
 class Solver:
     """Finds the best shelf for any customers, starting from its last answer. Input is trusted.
 
-    One that is `repeated` enumerates less, and uses swaps in place of integer programs.
+    One that is `repeated` enumerates less, and uses swaps in place of integer programs. With
+    `prices`, which are by rank and may change between solves, it maximises U(S) − Σ λᵢ pᵢ(S).
     """
 
     def __init__(
@@ -142,6 +145,7 @@ class Solver:
         *,
         repeated: bool,
         rules: LinearConstraints | None = None,
+        prices: Floats | None = None,
     ) -> None:
         check_reward(reward, revenues)
         self.ranking = Ranking(revenues)
@@ -155,13 +159,16 @@ class Solver:
             raise conflict(rules, card_limit)
         work, self._is_mean = self.work, isinstance(as_built_in(reward), MeanReward)
         self.criterion = kernel_of(reward, self.ranking, work.preferences, self._setup)
-        self._score_candidate = solving.score_shelf(
-            self.criterion, work.profits, work.preferences, work.candidate, work.candidate_size
-        )
-        is_own = isinstance(self.criterion, OwnScore)
-        self._in_python = is_own and self.criterion.in_python
-        if is_own:
-            self.criterion = new_search(work, self._score_candidate, repeated, self._in_python)
+        needs_search = isinstance(self.criterion, OwnScore)
+        self._in_python = needs_search and self.criterion.in_python
+        if prices is not None:
+            needs_search = not isinstance(self.criterion, Expectation | Cvar | TailMix)
+            self.criterion, self._is_mean = _priced(self.criterion, work.profits, prices), False
+        self._scoring = scoring = self.criterion, work.profits, work.preferences
+        self._score_candidate = solving.score_shelf(*scoring, work.candidate, work.candidate_size)
+        if needs_search:
+            search = new_search(work, self._score_candidate, repeated, self._in_python)
+            self.criterion = search._replace(recalls=search.recalls and prices is None)
         self.chooser = solving.new_chooser(self.criterion, work)
         self._searches: dict[bool, ModelSearch] = {}
 
@@ -175,9 +182,16 @@ class Solver:
         """A copy of the preferences, by product id."""
         return self.work.preferences[self.ranking.ranks]
 
+    @functools.cached_property
+    def empty_value(self) -> float:
+        """The criterion where nothing is on show."""
+        self.work.candidate[0], self.work.candidate_size[0] = len(self.work.profits) - 1, 0
+        self.work.preferences[-1] = 1.0
+        return self._score_candidate()
+
     @property
     def searches_locally(self) -> bool:
-        """Whether the criterion is a user's own, with too many assortments to try them all."""
+        """Whether the criterion has no exact method, and too many assortments to try them all."""
         return isinstance(self.criterion, Search) and not self.criterion.enumerable
 
     @property
@@ -189,6 +203,10 @@ class Solver:
     def approximates_rules(self) -> bool:
         """Whether the rules need integer programs, and it does without them."""
         return self._setup.repeated and self.needs_programs
+
+    def incumbent_scorer(self) -> Closure:
+        """Scores the last answer, at the preferences that it was found for."""
+        return solving.score_shelf(*self._scoring, self.work.shelf, self.work.state)
 
     def restart(self, reward: BuiltInReward, revenues: Floats) -> bool:
         """Become as new, for other profits and no rules. If that fails, it is of no more use."""
@@ -241,6 +259,14 @@ class Solver:
     def _tidy(self) -> Closure:
         is_quantile = isinstance(self.criterion, ValueAtRisk)
         return solving.tidy(self.work, self._score_candidate, is_quantile)
+
+
+def _priced(criterion: Any, profits: Floats, prices: Floats) -> Priced | TailMix:
+    if isinstance(criterion, Cvar):  # Its own search needs terms that fall with the profit.
+        criterion = new_tail_mix(criterion.alpha, 1.0, profits)
+    if isinstance(criterion, TailMix):
+        return criterion._replace(prices=Prices(prices))
+    return Priced(criterion, prices, np.empty(len(prices)))
 
 
 def _overwrite(old: Any, new: Any) -> bool:
