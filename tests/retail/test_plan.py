@@ -118,7 +118,7 @@ def test_the_holdouts_share_stays_unless_it_is_changed(store):
         store.plan(10)
     changed = replace(store.plan(0.3), holdout_since="2026-03-12")
     days = "2026-03-12", "2026-03-13", "2026-03-14"
-    assert [changed.holdout_share("hats", "desk", day) for day in days] == [None, None, 0.3]
+    assert [changed.holdout_share(day) for day in days] == [None, None, 0.3]
 
 
 PLACEHOLDERS = [None, "", " ", "-", "undefined", "NULL", "None", "NaN", "(not set)", "N/A", True]

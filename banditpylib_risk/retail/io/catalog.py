@@ -367,8 +367,7 @@ def _scales(table: Table, prices: Floats, costs: Floats) -> tuple[int, int]:
     ratio = float(np.median(prices[both] / costs[both]))
     titles = [table.columns[role].title for role in ("price", "cost")]
     large, small = titles if ratio > 1 else titles[::-1]
-    says_cents = [bool(_CENTS.search(" ".join(title_words(title)))) for title in (large, small)]
-    if says_cents == [True, False] and max(ratio, 1 / ratio) > 10:
+    if says_cents(large) and not says_cents(small) and max(ratio, 1 / ratio) > 10:
         warn(f"{table.name}: took {large!r} to be in cents, and {small!r} not.")
         return (100, 1) if ratio > 1 else (1, 100)
     if max(ratio, 1 / ratio) > _ODD_RATIO:
@@ -377,6 +376,11 @@ def _scales(table: Table, prices: Floats, costs: Floats) -> tuple[int, int]:
             f"If it is in cents, call it '{large} (cents)'."
         )
     return 1, 1
+
+
+def says_cents(title: str) -> bool:
+    """Whether a column's title gives cents as its unit."""
+    return bool(_CENTS.search(" ".join(title_words(title))))
 
 
 def _check_currency_column(table: Table) -> None:

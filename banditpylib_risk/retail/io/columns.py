@@ -111,6 +111,56 @@ _EVENTS = {
 }
 
 
+def _money(*titles: str) -> Field:
+    return Field((*titles, *(f"{title} cents" for title in titles)), Kind.HINT, may_list=True)
+
+
+MONEY = {
+    "profit": _money("profit", "gross profit", "net profit", "line profit", "gewinn"),
+    "revenue": _money(
+        *("revenue", "item revenue", "line total", "amount paid", "paid", "net sales"),
+        *("sales amount", "purchase revenue", "order value", "order total", "amount", "umsatz"),
+    ),
+    "price": _money("price paid", "paid price", "unit price paid", *PRICE_TITLES),
+    "quantity": _money(
+        *("quantity", "qty", "units", "item quantity", "units sold", "quantity ordered"),
+        *("menge", "cantidad", "quantité", "quantità", "aantal"),
+    ),
+    "refund": _money(
+        *("refund", "refunds", "refund amount", "refunded amount", "amount refunded", "refunded"),
+        *("refund value", "item refund", "returned quantity", "quantity returned", "returned qty"),
+        *("units returned", "returned units", "returned", "returns", "is returned", "erstattung"),
+    ),
+    "cost": _money(
+        "cost", "cogs", "cost of goods", "cost of goods sold", "unit cost", "total cost"
+    ),
+}
+TEST = {
+    "arm": Field(
+        (
+            *("arm", "test arm", "experiment arm", "ab group", "test group", "experiment group"),
+            *("ab variant", "test variant", "experiment variant", "variant", "variation"),
+        ),
+        Kind.TEXT,
+        required=True,
+    ),
+    "visitor": Field(
+        tuple(
+            f"{who}{end}"
+            for who in (
+                *("visitor", "full visitor", "anonymous", "user pseudo", "distinct", "cookie"),
+                *("client", "user", "person", "shopper", "customer", "member", "account"),
+            )
+            for end in (" id", "")
+        ),
+        Kind.HINT,
+    ),
+    **MONEY,
+}
+"""As `extra` columns, these are read only from a log that has an arm."""
+CONTROLS = ("holdout", "control", "ctrl", "baseline", "original", "current", "old", "off", "a", "0")
+
+
 def further(name: str) -> str:
     """Return the key of a column that the user asks for by name. No role has such a key."""
     return repr(name)
@@ -154,8 +204,18 @@ def log_forms(options: ReadingOptions, extra: Form) -> list[Any]:
         plain = [_EVENTS]
     else:
         plain = [_LONG, _LISTS] if "event" in names else [_LONG, _LISTS, _EVENTS]
+    if "arm" in extra:
+        rest = {name: field for name, field in extra.items() if name not in TEST}
+        free = [title for title in extra["arm"].titles if not places_of([*names.values()], [title])]
+        with_arm = {**extra, "arm": extra["arm"]._replace(titles=tuple(free))}
+        return _forms(plain, options, with_arm) + _forms(plain, options, rest)
+    return _forms(plain, options, extra)
+
+
+def _forms(plain: Sequence[Form], options: ReadingOptions, extra: Form) -> list[Any]:
     forms: list[Form] = [_completed(form, options, extra) for form in plain]
-    if "," in names.get("visit", ""):  # A title is tried whole before it is taken for several.
+    # A title is tried whole before it is taken for several.
+    if "," in options.log_titles.get("visit", ""):
         forms += [_with_split_key(form) for form in forms if "visit" in form]
     return [*forms, partial(_grid_form, options, extra)]
 

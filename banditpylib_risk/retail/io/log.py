@@ -149,7 +149,7 @@ def cleaned(
     if is_all_bought and "shown" not in log.table.columns:
         raise orders_alone_error(log.table)
     log = replace(log, table=(table := checks.with_count_column(log, bought, options)))
-    counts = _read_counts(log)
+    counts = read_counts(log)
     origins, chosen = _single_choices(log, bought, counts, options.baskets)
     shelves = log.shelves if isinstance(origins, slice) else log.shelves[origins]
     counts = counts[origins]
@@ -193,8 +193,19 @@ def _columns_used(table: Table, has_positions: bool, has_days: bool) -> dict[str
 
 
 def _with_sales_on_show(log: LongLog) -> LongLog:
-    """Refuse a sale off the shelf. Only among events, where views get lost, is it put on show."""
+    """Leave a sale off the shelf out of the fit, where a test asks for all that visitors buy.
+
+    In other logs it is refused. Only among events, where views get lost, is it put on show.
+    """
     table, unseen = log.table, log.sales[~log.sales["on_shelf"]]
+    if "arm" in log.groups and 0 < len(unseen) < len(log.sales):
+        ids = [quoted(log.products[product]) for product in unseen["product"].unique()]
+        warn(
+            f"{table.name} has purchases of what was not on the shelf, first in "
+            f"{table.row(unseen.index[0])}: {listed(ids)}. They count in the measured gain, and "
+            "not in the forecast."
+        )
+        log, unseen = replace(log, sales=log.sales[log.sales["on_shelf"]]), unseen[:0]
     if "event" not in table.columns:
         if len(unseen):
             raise _unshown_error(log, unseen.index[0], *unseen[["visit", "product"]].iloc[0])
@@ -246,7 +257,7 @@ def _if_ids_are_reused(table: Table) -> str:
     return f" If visit ids are reused, name the columns that together tell them apart: {key}."
 
 
-def _read_counts(log: LongLog) -> Floats:
+def read_counts(log: LongLog) -> Floats:
     """Return the number of visits that each visit stands for."""
     table = log.table
     if "count" not in table.columns:

@@ -6,7 +6,7 @@ Nothing is cleaned for the fit here: baskets, empty shelves and sales off the sh
 import re
 import unicodedata
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, filterfalse
 from typing import Any, NamedTuple
 
@@ -20,6 +20,8 @@ from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
 from banditpylib_risk.retail.io.columns import (
+    CONTROLS,
+    TEST,
     as_lists,
     log_forms,
     visit_keys,
@@ -35,6 +37,7 @@ from banditpylib_risk.retail.io.tables.cells import (
     folded,
     is_gap,
     is_missing,
+    is_placeholder,
     items_of,
     quoted,
 )
@@ -52,7 +55,7 @@ from banditpylib_risk.retail.products import as_known, without_float_tails
 MAX_GROUPS = {"page": 1_000, "segment": 50, "arm": 10}
 
 Groups = dict[str, Categories]
-"""The page, segment and arm, where their columns are named. An empty cell has the code -1."""
+"""The page, segment and arm, where the log has them. An empty cell has the code -1."""
 
 _EMPTY = -2  # In place of a product, beside NO_PURCHASE.
 _MOST_REPEATS = 10  # An order's id that more visits have is a placeholder.
@@ -77,7 +80,8 @@ _STEPS = """cart carts carted basket add addcart addtocart addedtocart addtobask
 productadded productaddedtocart remove removefromcart productremoved productremovedfromcart viewcart
 cartviewed wishlist addtowishlist fav favorite favourite like checkout begincheckout
 initiatecheckout checkoutstarted startedcheckout addshippinginfo addpaymentinfo"""
-_AFTERWARDS = "refund refunded return returned orderrefunded review"
+_REFUNDS = "refund refunded return returned orderrefunded productreturned"
+_AFTERWARDS = f"{_REFUNDS} review"
 
 
 @dataclass(frozen=True)
@@ -174,8 +178,9 @@ def read_long_log(
     key = "product" if "visit" in table.columns else "shown"
     reshape = _of_lists if key == "shown" else _of_events if "event" in table.columns else _of_rows
     visit_id = _number_visits(table)
+    table = _with_test(table, visit_id, options)
     products, groups, product, shown, rows, sold = reshape(
-        table, visit_id, _read_groups(table), options, known
+        table, visit_id, _read_groups(table, visit_id), options, known
     )
     # The raw cells, the largest column, are let go before the matrix takes as much again.
     column = table.columns[key]._replace(labels=[*products, None, None], codes=product)
@@ -412,6 +417,12 @@ def _of_events(
     return _Entries(products, groups, product, shown, rows, product[rows])
 
 
+def refund_rows(table: Table) -> Any:
+    """Return the rows of a log of events that are refunds."""
+    events, names = table.columns.get("event"), _REFUNDS.split()
+    return np.flatnonzero(events.each(lambda event: _squeezed(event) in names) if events else ())
+
+
 def _squeezed(event: object) -> str:
     return "".join(title_words(cell_text(event)))
 
@@ -443,8 +454,36 @@ def _number_products(
     return [ids[text] for text in order], numbers.astype(np.int32)[column.codes]
 
 
-def _read_groups(table: Table) -> Groups:
-    """Return each row's page, segment and arm. Their columns are never guessed."""
+def _with_test(table: Table, visit_id: Codes, options: ReadingOptions) -> Table:
+    """Count a test's columns among those that the fit does not use, for its checks.
+
+    An arm that nobody named may be a product's variant, which has many values or varies in a visit.
+    """
+    columns = dict(table.columns)
+    if (arm := columns.get("arm")) and not options.arm_column:
+        if len(arm.labels) > 10 * MAX_GROUPS["arm"]:
+            del columns["arm"]
+        else:
+            levels, codes = categories_of(arm)
+            varies = (codes != _of_visit(codes, visit_id))[codes >= 0].any()
+            if len(levels) > MAX_GROUPS["arm"] or (
+                varies and {*map(folded, levels)}.isdisjoint(CONTROLS)
+            ):
+                del columns["arm"]
+    used = {column.title for name, column in columns.items() if name == "arm" or name not in TEST}
+    others = {c.title: c.only(table.sampled) for c in table.columns.values() if c.title not in used}
+    return replace(table, columns=columns, others={**table.others, **others})
+
+
+def _of_visit(codes: Codes, visit_id: Codes) -> Codes:
+    """Return for each row a code that some row of its visit has, or -1."""
+    by_visit = np.full(visit_id.max() + 1, -1, np.int32)
+    by_visit[visit_id[codes >= 0]] = codes[codes >= 0]
+    return by_visit[visit_id]
+
+
+def _read_groups(table: Table, visit_id: Codes) -> Groups:
+    """Return each row's page, segment and arm. An arm on one row is the whole visit's."""
     groups = {}
     for role, most in MAX_GROUPS.items():
         if column := table.columns.get(role):
@@ -463,6 +502,9 @@ def _read_groups(table: Table) -> Groups:
                     f"{most:,} {role}s. Merge its rare values, or name another column with "
                     f"{option(f'{role}_column')}."
                 )
+    if "arm" in groups:
+        levels, codes = groups["arm"]
+        groups["arm"] = Categories(levels, np.where(codes < 0, _of_visit(codes, visit_id), codes))
     return groups
 
 
@@ -497,15 +539,10 @@ def _number_visits(table: Table) -> Codes:
 
 
 def _number_key(table: Table, column: Column, is_whole: bool) -> Codes:
-    """There may be millions of labels, so the usual ones are not looked at one by one."""
-    labels = column.labels
     _check_not_rounded(table, column)
-    kinds = set(map(type, labels))
-    if kinds == {int}:
+    if set(map(type, column.labels)) == {int}:
         return column.codes
-    runs = ("".join(labels[start : start + 4096]) for start in range(0, len(labels), 4096))
-    if kinds != {str} or any(map(_NEEDS_CLEANING.search, runs)):
-        labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
+    labels, codes = _as_ids(column)
     words = (text for text in filterfalse(_HAS_DIGIT.search, labels) if len(text) < 10)
     gaps = (text for text in words if is_missing(text) or (is_whole and text in _PLACEHOLDERS))
     if (gap := next(gaps, None)) is not None:
@@ -515,9 +552,27 @@ def _number_key(table: Table, column: Column, is_whole: bool) -> Codes:
             "expected the visit's id on each of its rows. Rows without one are no single visit: "
             f"remove them, or name another column with {option('visit_column')}.",
         )
-    if labels == column.labels:
-        return column.codes
-    return pd.factorize(np.array(labels, object))[0].astype(np.int32)[column.codes]
+    return codes
+
+
+def _as_ids(column: Column) -> tuple[list[str], Codes]:
+    """Return each label as text, and each cell's number among the distinct texts.
+
+    There may be millions of labels, so the usual ones are not looked at one by one.
+    """
+    labels = column.labels
+    runs = ("".join(labels[start : start + 4096]) for start in range(0, len(labels), 4096))
+    if set(map(type, labels)) == {str} and not any(map(_NEEDS_CLEANING.search, runs)):
+        return labels, column.codes
+    labels = [unicodedata.normalize("NFKC", cell_text(label)) for label in labels]
+    return labels, pd.factorize(np.array(labels, object))[0].astype(np.int32)[column.codes]
+
+
+def number_visitors(column: Column) -> Codes:
+    """Return each row's visitor, or -1 where its cell is a placeholder."""
+    labels, codes = _as_ids(column)
+    gaps = {"-1", "0", *filter(is_placeholder, filterfalse(_HAS_DIGIT.search, labels))}
+    return np.where(np.fromiter(map(gaps.__contains__, labels), bool)[column.codes], -1, codes)
 
 
 def _check_not_rounded(table: Table, column: Column) -> None:

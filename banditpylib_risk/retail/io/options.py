@@ -13,7 +13,7 @@ from banditpylib_risk.retail.io.tables.headers import DATE_ORDERS, DECIMAL_MARKS
 CATALOG_COLUMNS = ("product", "profit", "price", "cost", "preference", "available")
 LOG_COLUMNS = (
     *("visit", "product", "shown", "chosen", "count", "event", "position", "date"),
-    *("page", "segment", "arm"),
+    *("page", "segment", "arm", "visitor"),
 )
 
 _Options = TypeVar("_Options", bound="ReadingOptions")
@@ -28,6 +28,7 @@ class ReadingOptions:
       log_product_column: the log's column of products, if `product_column` is not it.
       visit_column: one title, or several that together tell visits apart.
       position_column: where each product stood. The products' own column gives their order.
+      arm_column, visitor_column: a test's arms, and the ids that stay with a person.
       features: columns of either file that bear on demand, such as "brand" or "log(price)".
       no_purchase_labels: what the log writes for buying nothing.
       no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
@@ -58,6 +59,7 @@ class ReadingOptions:
     page_column: str | None = None
     segment_column: str | None = None
     arm_column: str | None = None
+    visitor_column: str | None = None
     features: Sequence[str] = ()
     no_purchase_labels: Sequence[object] = ("none",)
     no_purchase_share: float | None = None

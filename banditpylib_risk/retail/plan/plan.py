@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -22,7 +21,7 @@ from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.retail.advice.options import HOLDOUT
 from banditpylib_risk.retail.advice.store import Key
-from banditpylib_risk.retail.io.tables.cells import cell_text, folded
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_placeholder
 from banditpylib_risk.retail.products import as_known, ids_in_stock
 from banditpylib_risk.retail.rules import Limit, Spares
 
@@ -30,11 +29,6 @@ FORMAT_VERSION = 1
 PLAN = "plan"
 
 _FORMAT = "banditpylib_risk plan"
-_PUNCTUATION = re.compile(r"[\W_]+")
-_PLACEHOLDER = re.compile(
-    r"|00+|nan?|nat|nil|null|none|undefined|unknown|notset|other|anonymous|guest|true|false"
-    r"|objectobject"
-)
 
 
 @dataclass(frozen=True)
@@ -147,12 +141,12 @@ class Plan:
             return arm, list(shown)
         return arm, plan.spares.refilled(shown, self._spellings.in_stock(available))
 
-    def holdout_share(self, page: object, segment: object, day: str | None) -> float | None:
+    def holdout_share(self, day: str | None) -> float | None:
         """Return the share of a day's visitors that went to the holdout, if this plan can tell."""
         since = self.holdout_since  # The log may have lagged by a day when the share was changed.
         if since and (day is None or np.datetime64(day) <= np.datetime64(since) + 1):
             return None
-        return None if self._page(page, segment) is None else self.holdout
+        return self.holdout if self.pages else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan as JSON. The old file stays whole until the new one replaces it.
@@ -246,12 +240,6 @@ class _Spellings(dict[object, str]):
         if isinstance(available, set) and available <= self.known:
             return available
         return set(map(self.__getitem__, ids_in_stock(available, self.known)))
-
-
-def is_placeholder(visitor: str) -> bool:
-    """Whether a visitor's id is what programs write where they have none."""
-    word = visitor if visitor.isalnum() else _PUNCTUATION.sub("", visitor)
-    return _PLACEHOLDER.fullmatch(word.lower()) is not None
 
 
 def checked_holdout(share: object) -> float:

@@ -19,6 +19,11 @@ _SPREADSHEET_ERROR = re.compile(r"#[a-z]+(/0)?[!?]")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\ufeff]")
 # Two ways to make a spreadsheet keep a text as it is: ="007" and '=1+1.
 _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([=+\-@].*)""")
+_PUNCTUATION = re.compile(r"[\W_]+")
+_PLACEHOLDER = re.compile(
+    r"|00+|nan?|nat|nil|null|none|undefined|unknown|notset|other|anonymous|guest|true|false"
+    r"|objectobject"
+)
 _TICKS = frozenset("✓✔✅☑√🗸")
 _YES = "true t yes y x ● • checked wahr ja vrai oui verdadero sí si vero waar sim"
 _NO = "false f no n ✗ ✘ ✕ ✖ ❌ ☐ ○ unchecked falsch nein faux non falso onwaar nee não"
@@ -92,6 +97,12 @@ def cell_text(cell: object) -> str:
 def folded(cell: object) -> str:
     """Return a cell as text in which case and the width of characters do not count."""
     return unicodedata.normalize("NFKC", cell_text(cell)).casefold()
+
+
+def is_placeholder(visitor: str) -> bool:
+    """Whether a visitor's id is what programs write where they have none."""
+    word = visitor if visitor.isalnum() else _PUNCTUATION.sub("", visitor)
+    return _PLACEHOLDER.fullmatch(word.lower()) is not None
 
 
 def is_missing(cell: object) -> bool:
