@@ -13,6 +13,7 @@ from banditpylib_risk.rewards import CRITERIA, make_reward
 from banditpylib_risk.rewards.base import BuiltInReward
 
 _HEADING = "The criterion"
+_USUAL = "cvar"
 _PERIOD_PREFIX = "period_"
 _PARAMETERS = {
     "alpha": "The share of worst outcomes, above 0 and at most 1; not a confidence level.",
@@ -33,19 +34,18 @@ class _PeriodParser(NumberParser):
 
 
 def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = None) -> None:
-    """Add the flags. `notes` holds more words on a parameter's default, by its name."""
-    flags.DEFINE_string(
-        "criterion",
-        "cvar",
-        f"What makes an assortment good: one of {', '.join(_offered())}.",
-        flag_values,
-        module_name=_HEADING,
+    """Add the flags. `notes` holds more words on a flag's default, by its name."""
+    notes = notes or {}
+    text = (
+        f"What makes an assortment good: one of {', '.join(_offered())}. "
+        f"(default: {notes.get('criterion', _USUAL)})"
     )
+    flags.DEFINE_string("criterion", None, text, flag_values, module_name=_HEADING)
     for name, meaning in _PARAMETERS.items():
         takers = _criteria_taking(name)
         default = f"{CRITERIA[takers[0]].defaults[name]:g}"
         note = "; none for a shop" if name in _MONEY_POWER else ""
-        note += f"; {notes[name]}" if notes and name in notes else ""
+        note += f"; {notes[name]}" if name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
         flags.DEFINE_float(name, None, text, flag_values=flag_values, module_name=_HEADING)
     flags.DEFINE(
@@ -53,11 +53,16 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         "period",
         None,
         "Score the average profit over this many customers, such as a day's. For cvar, var. "
-        "recommend also takes the word day. (default: score one customer's profit)",
+        "recommend also takes the word day. (default: a named criterion scores one customer)",
         flag_values,
         flags.ArgumentSerializer(),
         module_name=_HEADING,
     )
+
+
+def is_given(flag_values: flags.FlagValues) -> bool:
+    """Whether the flags name a criterion, or a parameter of one."""
+    return any(flag_values[name].present for name in ("criterion", *_PARAMETERS))
 
 
 def load(
@@ -75,11 +80,10 @@ def load(
       defaults: values for parameters whose flags were left out, in place of the usual ones.
       per_customer: leaves --period to the caller.
     """
-    criterion = flag_values.criterion.strip().lower().replace("-", "_")
+    named = _USUAL if flag_values.criterion is None else flag_values.criterion
+    criterion = named.strip().lower().replace("-", "_")
     if criterion not in _offered():
-        raise InputError(
-            f"--criterion is {flag_values.criterion!r}; expected one of {', '.join(_offered())}."
-        )
+        raise InputError(f"--criterion is {named!r}; expected one of {', '.join(_offered())}.")
     usual = CRITERIA[criterion].defaults
     given = {name: flag_values[name].value for name in _PARAMETERS}
     given = {name: value for name, value in given.items() if value is not None}

@@ -1,6 +1,6 @@
 """Find the best assortment from a catalogue and a log of visits.
 
-  recommend --catalog=products.csv --log=visits.csv --criterion=mean --card_limit=4 --current=a,b
+  recommend --catalog=products.csv --log=visits.csv
 
 It estimates each product's preference from the log, and forecasts what switching from today's
 shelf is worth. With --page_column or --segment_column it does so for a whole store, and with
@@ -9,6 +9,7 @@ shelf is worth. With --page_column or --segment_column it does so for a whole st
 """
 
 import csv
+import io
 import sys
 from collections.abc import Callable
 from dataclasses import fields
@@ -40,16 +41,17 @@ _COMMON = {
     "log": "What was shown and bought: visit, product and chosen (1 or 0) on a row for each "
     "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit; or a "
     "row for each event, or a column for each product.",
-    "card_limit": "The most products to show. (default: no limit)",
+    "card_limit": "The most products to show. (default: as many as the log's shelves have)",
     "current": "Today's products, separated by commas, to compare with. For a store, write "
-    "shoes=a|b,tents=c|d; a page's default is the shelf most shown on its last day.",
+    "shoes=a|b,tents=c|d. (default: the shelf that the log has lately shown most)",
     "output_dir": "A folder for report.html, the figures, the full tables and instance.json.",
     "format": "What to print: table, json or csv.",
     "write_example": "Copy an example shop and an example store into this folder.",
 }
 _FORECAST = {
     "candidate": "A shelf of your own to forecast beside ours, written as --current is.",
-    "days": "Count the profit over so many days, with the units in stock.",
+    "days": "Count the profit over so many days, with the units in stock. (default: 14, if "
+    "a recommended product would not last them)",
     "visitors_per_day": "The traffic. (default: that of the log's last four weeks)",
     "features": "Columns of either file that bear on demand, such as brand or the price shown, "
     "separated by commas. log(price) takes a column's logarithm.",
@@ -73,7 +75,8 @@ _STORE = {
 }
 _PLAN = {
     "plan": "Write tomorrow's plan to this file. An existing one passes on its holdout.",
-    "holdout": "With --plan, the share of visitors who go on seeing today's shelf.",
+    "holdout": "With --plan, the share of visitors who go on seeing today's shelf. (default: the "
+    "existing plan's, or 0.1)",
     "arm_column": "The log's column that says which arm of a test a visit was in.",
     "control": "With --arm_column, the test's baseline. (default: holdout)",
 }
@@ -121,7 +124,7 @@ _PARSERS: dict[str, flags.ArgumentParser[Any]] = {
     **dict.fromkeys(("no_purchase_labels", "purchase_events", "chosen_codes"), flags.ListParser()),
 }
 _REPEATED = "include", "exclude", "at_most", "at_least"
-_DEFAULTS = {"format": "table", "holdout": 0.1}
+_DEFAULTS = {"format": "table"}
 
 
 def define(flag_values: flags.FlagValues) -> None:
@@ -136,7 +139,8 @@ def define(flag_values: flags.FlagValues) -> None:
                 flags.DEFINE(parser, name, default, text, flag_values, module_name=heading)
 
     add("Common flags", _COMMON)
-    criterion_flags.define(flag_values)
+    usual = "a bad day where the traffic is known, and otherwise mean; cvar if --alpha is given"
+    criterion_flags.define(flag_values, notes={"criterion": usual})
     add("Shelf rules", _RULES)
     add("The forecast", _FORECAST)
     add("A whole store", _STORE)
@@ -172,6 +176,10 @@ def run(flag_values: flags.FlagValues) -> None:
     plan = advice.plan(flag_values.holdout, previous=previous) if path else None
     if flag_values.format != "table" and isinstance(advice, Advice) and advice.explanation:
         warn(advice.explanation)
+    if flag_values.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            encoding="utf-8", errors="replace"
+        )  # An escape would name no product.
     try:  # The files come first, since a reader such as `head` may end the command.
         if folder is not None:
             advice.save(folder)
@@ -187,7 +195,8 @@ def run(flag_values: flags.FlagValues) -> None:
 
 def _options(flag_values: flags.FlagValues) -> AdviceOptions:
     """Return what the flags ask. Refuse those that are for a file that is not given."""
-    reward = criterion_flags.load(flag_values, per_customer=True)
+    is_given = criterion_flags.is_given(flag_values)
+    reward = criterion_flags.load(flag_values, per_customer=True) if is_given else None
     of_log = [*_LOG, "page_column", "segment_column", "arm_column"]
     for file, dependents in ("catalog", ["log", *_CATALOG, *_RULES]), ("log", of_log):
         if flag_values[file].value == "":

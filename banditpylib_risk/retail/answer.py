@@ -105,7 +105,7 @@ class Advice(_Answer):
       best_mean, current: the same figures for the shelf with the best mean, and for today's.
       visitors_per_day: the traffic, if it is known.
       days_of_stock: by id, how long the recommended products last.
-      over_days: with `days`, the profit with the units in stock.
+      over_days: with `days`, or where stock is short, the profit with the units in stock.
       period: for a period's criterion, its check by simulation.
       estimate: "pooled", "likelihood", or "catalog" without a log.
       estimates: by id, the preferences that the advice rests on.
@@ -127,7 +127,7 @@ class Advice(_Answer):
             for name, shelf in found.shelves.items()
         }
         self.criterion, self.parameters = found.criterion, found.parameters
-        self.card_limit = found.options.card_limit
+        self.card_limit = found.card_limit
         self.assortment, self.display_order = found.ids(best), found.display_order
         self.value, self.exact, self.flat = (
             found.choice.value,
@@ -380,7 +380,7 @@ def _demand(found: Recommendation) -> results.Demand | None:
 def recommend(
     catalog: Source,
     log: Source | None,
-    reward: Reward,
+    reward: Reward | None = None,
     card_limit: float | None = None,
     *,
     current: Ids | None = None,
@@ -402,9 +402,10 @@ def recommend(
       catalog: a data frame or a path, with `product` and `profit`, or `price` and `cost`.
       log: a data frame or a path, with what each visit showed and bought. It may be None if the
         catalogue has a `preference` column.
-      reward: any criterion, such as `PeriodCvarReward(0.05, customers=1000)` or your own.
-      card_limit: the most products to show.
-      current: the ids on today's shelf, in display order if the log has positions.
+      reward: any criterion, such as `MeanReward()` or your own. By default it is the profit on a
+        bad day where the traffic is known, and otherwise the mean.
+      card_limit: the most products to show. By default, as many as the log's shelves have.
+      current: the ids on today's shelf, in display order. By default a dated log gives them.
       candidate: the ids of a shelf of your own, to forecast beside ours.
       output_dir: a folder to `save` the answer in.
       **options: the fields of `AdviceOptions`, which are the command's flags: rules such as
@@ -421,7 +422,7 @@ def recommend(
 def recommend_store(
     catalog: Source,
     log: Source,
-    reward: Reward,
+    reward: Reward | None = None,
     card_limit: float | None = None,
     *,
     current: Mapping[Any, Ids] | Ids | None = None,

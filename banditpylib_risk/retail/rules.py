@@ -77,7 +77,7 @@ class ShopRules:
 
     @classmethod
     def checked(
-        cls, written: ShelfRules | None, products: Products, card_limit: int | None
+        cls, written: ShelfRules | None, products: Products, card_limit: float | None
     ) -> "ShopRules":
         """Refuse rules that name an unknown product, lack a size, or can never hold."""
         constraints_by_ids(written, (), products.ids)

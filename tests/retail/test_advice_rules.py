@@ -130,7 +130,7 @@ def test_a_pin_that_was_never_shown_is_named_and_rules_come_in_one_way():
     catalog = pd.DataFrame({"product": ["a", "new"], "profit": 5})
     log = wide(("a", "a", 50), ("a", "", 500))
     with pytest.warns(RiskWarning, match="never showed.*: new"):
-        assert retail.recommend(catalog, log, MEAN, include="new").assortment == ["a", "new"]
+        assert retail.recommend(catalog, log, MEAN, 2, include="new").assortment == ["a", "new"]
     with pytest.raises(InputError, match="not both"):
         retail.recommend(catalog, log, MEAN, include="new", rules=ShelfRules(["a"]))
 

@@ -54,7 +54,9 @@ def test_cameras_explain_a_cvar_of_zero(recommend):
 
 
 def test_figures_worked_by_hand(recommend):
-    result = recommend("--card_limit=1", "--current=rich,safe", catalog=CATALOG).json
+    result = recommend(
+        "--criterion=cvar", "--card_limit=1", "--current=rich,safe", catalog=CATALOG
+    ).json
     names = ("assortment", "value", "expected_profit", "profit_sd", "no_purchase_probability")
     expected = {
         "recommended": (["safe"], 5, 7.5, math.sqrt(18.75), 0.25),
@@ -65,7 +67,7 @@ def test_figures_worked_by_hand(recommend):
         found = result.get(shelf, result)
         assert found["assortment"] == assortment
         assert [found[name] for name in names[1:]] == pytest.approx(figures)
-    table = recommend("--card_limit=1", "--format=table", catalog=CATALOG).out
+    table = recommend("--alpha=0.5", "--card_limit=1", "--format=table", catalog=CATALOG).out
     assert "The price of safety: 2.500 of expected profit per customer (25.0%)" in table
 
 

@@ -8,6 +8,8 @@ from banditpylib_risk import retail, rewards
 from banditpylib_risk.errors import InputError, RiskWarning
 from tests.retail import stores
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Stock runs short")
+
 MEAN = rewards.MeanReward()
 TWO = pd.DataFrame(
     {"product": ["a", "b"], "profit": [10, 4], "preference": 0.25, "stock": [500, 1e6]}
@@ -35,16 +37,48 @@ def test_a_shelf_under_rules_may_sell_out_altogether():
     assert (advice.over_days.profit, advice.over_days.steps[-1].assortment) == (5400, [])
 
 
-def test_short_stock_is_warned_of_and_days_need_the_traffic():
-    with pytest.warns(RiskWarning, match=r"under two weeks of stock, in days: a \(2.5\)"):
-        retail.recommend(TWO, None, MEAN, 1, visitors_per_day=1000)
+def test_short_stock_counts_unasked():
+    # a earns 2,000 a day for 2.5 days, where b earns 800.
+    remains = r"a \(500 units, 2.5 days\).* over 14 days is \+3,000, .* \+16,800. By then it is 0 a"
+    with pytest.warns(RiskWarning, match=remains):
+        advice = retail.recommend(TWO, None, None, 1, current=["b"], visitors_per_day=1000)
+    over = advice.over_days
+    assert (over.days, over.profit - over.current_profit) == (14, pytest.approx(3000))
+    assert "+3,000 in profit over 14 days" in advice.to_html()
+    ample = retail.recommend(TWO.assign(stock=2801), None, MEAN, 1, visitors_per_day=1000)
+    assert (ample.over_days, ample.warnings) == (None, [])
+
+
+def test_short_stock_counts_in_visits_where_the_traffic_is_not_known():
+    remains = r"2,500 visits\).* over 10,000 visits is \+3,000, where .* give \+12,000"
+    with pytest.warns(RiskWarning, match=remains):
+        advice = retail.recommend(TWO, None, MEAN, 1, current=["b"])
+    assert advice.over_days is None
+    assert "is +3,000" in " ".join(str(advice).split())
+    assert "is +3,000" in advice.to_html().partition("For the analyst")[0]
+
+
+def test_a_store_says_what_remains_of_each_gain():
+    catalog = stores.catalog().assign(stock=1e6)
+    catalog.loc[catalog["product"] == "hats5", "stock"] = 200
+    with pytest.warns(RiskWarning, match="hats: Stock runs short for hats5"):
+        store = retail.recommend_store(catalog, stores.log(), MEAN, page_column="page", processes=1)
+    hats, pots = store.table.itertuples()
+    assert hats.days_of_stock == pytest.approx(200 / (3000 * 0.045 / 1.09), rel=0.15)
+    assert hats.relative_with_stock < 0.85 * hats.relative
+    assert pots.relative_with_stock == pytest.approx(pots.relative)
+    assert f"{hats.relative_with_stock:+.1%}" in str(store)
+    assert store.to_dict()["over_days"]["days"] == 14
+
+
+def test_days_need_the_traffic():
     with pytest.raises(InputError, match="visitors_per_day"):
         retail.recommend(TWO, None, MEAN, 1, days=10)
 
 
 def test_a_gain_that_the_stock_takes_away_is_not_called_better():
     scarce = TWO.assign(stock=[500, 100])
-    advice = retail.recommend(scarce, None, MEAN, 1, current=["b"], days=10, visitors_per_day=1000)
+    advice = retail.recommend(scarce, None, MEAN, 1, current=["b"], visitors_per_day=1000)
     assert advice.over_days.profit == pytest.approx(5400)
     assert advice.over_days.steps[-1].assortment == []
     assert (advice.gain.relative, advice.action) == (pytest.approx(1.5), "keep")

@@ -87,11 +87,12 @@ def test_a_page_that_fails_is_named_and_the_rest_go_on():
 
 
 def test_advice_that_many_pages_get_is_given_once():
-    catalog = stores.catalog().assign(stock=5)
+    log = stores.log(count=20_000)
+    log["count"] *= np.where((log.chosen != "none") & (log.shown.str[4] == "0"), 5, 1)
     with pytest.warns(RiskWarning) as warned:
-        retail.recommend_store(catalog, stores.log(), MEAN, 2, page_column="page", processes=1)
-    short = [str(each.message) for each in warned if "two weeks of stock" in str(each.message)]
-    assert ["counts the gain" in text for text in short] == [True, False]
+        advise(log=log.drop(columns="date"))
+    poor = [str(each.message) for each in warned if "fits the log poorly" in str(each.message)]
+    assert ["guesses" in text for text in poor] == [True, False]
 
 
 def test_todays_shelves_can_be_named():

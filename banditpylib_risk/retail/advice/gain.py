@@ -39,7 +39,7 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
 
     The new shelf was picked for its high estimates, and only pooled draws do not overrate it.
     """
-    products = np.union1d(new.products, current.products)
+    products = np.unique([*new.products, *current.products])
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
     models = shop.plausible(products, 2 if shop.posterior is None else count)
 

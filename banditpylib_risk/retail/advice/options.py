@@ -49,14 +49,16 @@ class AdviceOptions(ReadingOptions):
     Those that say how to read the files, such as `product_column`, come from `ReadingOptions`.
 
     Attributes:
-      reward: any criterion, such as `PeriodCvarReward(0.05, customers=1000)` or your own.
-      card_limit: the most products to show.
+      reward: any criterion, such as `MeanReward()` or your own. By default it is the profit on a
+        bad day where the traffic is known, and otherwise the mean.
+      card_limit: the most products to show. By default, as many as the log's shelves have.
       model: "curve" lets only a share of the visitors be in the market, so that products take
         more sales from each other than under "logit". "auto" is the curve, or without a log the
         logit, whose preferences a catalogue gives.
       period: turns `CvarReward` or `ValueAtRiskReward` into that of this many customers' average.
         "day" stands for a day's visitors. Traffic and demand swing as between the log's dates.
-      days: count the profit over so many days with the units in stock, as `over_days`.
+      days: count the profit over so many days with the units in stock, as `over_days`. By default
+        two weeks are counted, if a recommended product would not last them.
       visitors_per_day: by default, those of the log's last four weeks.
       control: with `arm_column`, the arm that is the test's baseline.
       processes: the most pages of a store to work on at once. By default, one for each core.
@@ -69,8 +71,8 @@ class AdviceOptions(ReadingOptions):
       size_column: the catalogue's column of sizes, if it is not "size".
     """
 
-    reward: Reward = None  # type: ignore[assignment]  # Refused below, by name.
-    card_limit: int | None = None
+    reward: Reward | None = None
+    card_limit: float | None = None
     model: str = "auto"
     period: int | str | None = None
     days: int | None = None
@@ -88,7 +90,7 @@ class AdviceOptions(ReadingOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         parsers: dict[str, Callable[[str, Any], Any]] = {
-            "card_limit": lambda name, limit: given_limit(limit),
+            "card_limit": lambda name, limit: given_limit(limit) or limit,  # Infinity stays.
             "model": partial(_one_of, ("auto", "logit", "curve")),
             "period": lambda name, value: value if value == "day" else checks.whole(name, value),
             "days": partial(checks.whole, most=MOST_DAYS),
@@ -101,9 +103,10 @@ class AdviceOptions(ReadingOptions):
         for name, parse in parsers.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, parse(option(name), value))
-        check_reward(self.reward, np.array([0.0, 1.0]))
-        if self.period is not None:
-            over_period(self.reward, 1)
+        if self.reward is not None:
+            check_reward(self.reward, np.array([0.0, 1.0]))
+            if self.period is not None:
+                over_period(self.reward, 1)
         if self.control != HOLDOUT and not self.arm_column:
             raise InputError(f"{option('control')} needs {option('arm_column', 'NAME')}.")
         if self.size_column is not None and self.space is None:
@@ -115,6 +118,11 @@ class AdviceOptions(ReadingOptions):
             raise InputError(
                 f"Give either rules, or the keywords {', '.join(_RULE_KEYWORDS)}, but not both."
             )
+
+    @property
+    def leaves_criterion_open(self) -> bool:
+        """Whether the user said nothing of risk, so that the criterion is ours to choose."""
+        return self.reward is None and self.period is None
 
     @property
     def is_for_a_store(self) -> bool:

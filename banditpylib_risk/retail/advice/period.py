@@ -19,17 +19,20 @@ from banditpylib_risk.retail.estimation.model import RECENT_DAYS, logged_days
 from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.results import PeriodCheck, WithSwings
-from banditpylib_risk.rewards import make_reward
+from banditpylib_risk.rewards import CvarReward, MeanReward, make_reward
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.rewards.binding import as_built_in
+
+BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
 
 _FEWEST_LOGGED = 5  # Periods that do not overlap.
 _PERIODS, _FEWEST_PERIODS = 100_000, 2_000  # To simulate.
 _MOST_DRAWS = 10_000_000  # Of periods times outcomes, which sets the time.
+_ENOUGH_SALES = 1_000_000  # In all simulated periods, which sets the precision.
 _FEWEST_SALES = 10
 _TOLERANCE = 0.05
 _OF_THE_LIMIT = 0.8  # Near the largest swing, the criterion favours shelves that earn little.
-_NOISE = 0.01  # Simulated values this close count as equal.
+_NOISE = 0.02  # Simulated values this close count as equal.
 
 
 class Swings(NamedTuple):
@@ -115,7 +118,8 @@ def simulate_averages(
 ) -> Floats:
     """Return the profit of many periods, each over the usual `customers`. The seed is fixed."""
     random = np.random.RandomState(0)  # A Generator's multinomials vary with NumPy's version.
-    periods = max(_FEWEST_PERIODS, min(most, _MOST_DRAWS // len(shelf.profits)))
+    enough = int(_ENOUGH_SALES / max(1, customers * (1 - shelf.no_purchase)))
+    periods = max(_FEWEST_PERIODS, min(most, enough, _MOST_DRAWS // len(shelf.profits)))
     kinds, each = [(customers, shelf.probabilities)] * (periods // 100), 100
     if swings is not None:
         kinds, each = [], max(1, periods // len(swings.traffic))
@@ -131,13 +135,24 @@ def score_of(averages: Floats, reward: BuiltInReward) -> float:
     return reward.score(averages, np.full(len(averages), 1 / len(averages)))
 
 
-def reward_in_force(options: AdviceOptions, shop: Shop, visitors: float | None) -> Reward:
-    """Return the criterion over the period that was asked for, with the swings of the shop's log.
+def criteria_to_try(options: AdviceOptions, shop: Shop, visitors: float | None) -> list[Reward]:
+    """Return the criterion that was asked for, over its period, or else the defaults, best first.
 
-    A criterion that has a swing of its own keeps it.
+    One customer's worst case is to buy nothing, whatever is shown. So the default is a bad day. A
+    shop with too few sales for that gets a bad week, if the log has enough weeks, or the mean.
     """
-    period = max(1, round(visitors or 0)) if isinstance(options.period, str) else options.period
-    reward = options.reward if period is None else over_period(options.reward, period)
+    day, week = (max(1, round(days * (visitors or 0))) for days in (1, 7))
+    reward = CvarReward(BAD_DAYS) if options.reward is None else options.reward
+    if options.period is not None:
+        return [over_period(reward, day if isinstance(options.period, str) else options.period)]
+    if options.reward is not None:
+        return [reward]
+    periods = [] if visitors is None else [day, week] if swings_of(shop.fit, week) else [day]
+    return [*(over_period(reward, customers) for customers in periods), MeanReward()]
+
+
+def with_swing(reward: Reward, shop: Shop) -> Reward:
+    """Give a period's criterion the swings of the shop's log, unless it has a swing of its own."""
     built_in = as_built_in(reward)
     if built_in is None or not (customers := period_of(built_in)) or "swing" in built_in.parameters:
         return reward
@@ -175,15 +190,16 @@ def check_period(reward: BuiltInReward, shelves: Mapping[str, Shelf], shop: Shop
             spreads={name: float(averages.std()) for name, averages in runs.items()},
         )
     in_force = real.values if real and "swing" in reward.parameters else values
-    best, simulated = shelves["recommended"], in_force["recommended"]
-    approximate = best.score(reward)
+    # The log has too few bad periods to check the swings by, so the check is of the sales' luck.
+    best, simulated = shelves["recommended"], values["recommended"]
+    approximate = best.score(over_period(plain, customers))
     sales = customers * (1 - best.no_purchase)
     # Today's shelf may be better in earnest, with products that cannot be recommended.
-    is_overtaken = in_force["best_mean"] > simulated + _NOISE * abs(simulated)
+    is_overtaken = in_force["best_mean"] - in_force["recommended"] > _NOISE * abs(simulated)
     is_far = abs(approximate - simulated) > _TOLERANCE * abs(simulated)
     is_poor = sales < _FEWEST_SALES or is_far or is_overtaken
     if is_poor:
-        overtaken = f", against {amount(in_force['best_mean'])} for the best mean" * is_overtaken
+        overtaken = ". Simulation also has a better value for the best mean" * is_overtaken
         warn(
             f"A period of {customers:,} customers has too few sales, or too few of the large "
             f"ones, to rely on the normal approximation: about {sales:,.1f} in all. It gives "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk import rewards
-from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
@@ -21,13 +21,15 @@ from banditpylib_risk.retail.advice.gain import (
 )
 from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.advice.period import (
+    BAD_DAYS,
     check_period,
+    criteria_to_try,
     daily_visitors,
     period_of,
-    reward_in_force,
     score_of,
     simulate_averages,
     swings_of,
+    with_swing,
 )
 from banditpylib_risk.retail.advice.shelves import (
     RuleCosts,
@@ -43,12 +45,12 @@ from banditpylib_risk.retail.advice.shelves import (
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.arms import Measured, SampleSize, measure, sample_size
 from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
-from banditpylib_risk.retail.rules import Problem, ShopRules
+from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers.search import BestShelf
 
-BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
+_USUAL_VISITS = 0.99  # The rest may be robots, or several visits under one id.
 _MOST_STEPS, _FEWEST_STEPS = 120, 25
 _MOST_WORK = 2_000_000  # Steps times products.
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
@@ -67,6 +69,7 @@ class Recommendation:
     current: list[int]
     log: Log | None
     shop: Shop
+    card_limit: int | None
     problem: Problem
     reward: Reward
     choice: BestShelf
@@ -76,6 +79,8 @@ class Recommendation:
     visitors_per_day: float | None
     days_of_stock: dict[str, float] = field(default_factory=dict)
     over_days: OverDays | None = None
+    shortage: str = ""
+    """What remains of the forecast, if recommended products will soon sell out."""
     splitting: float | None = None
     """For a segment, what its own shelf adds to a visit's mean, over one shelf for the page."""
     warnings: list[str] = field(default_factory=list)
@@ -166,10 +171,25 @@ class Recommendation:
         """One of "switch", "test" and "keep", if today's shelf is known."""
         if self.gain is None:
             return None
+        if self.choice.flat or self.is_lost_to_stock or self.costs_unasked:
+            return "keep"
         if self.test is not None:
             return "test" if self.test.is_worth_running else "keep"
-        gain = self.gain.estimate or self.best.mean - self.shelves["current"].mean
-        return "switch" if gain > 0 and not self.is_lost_to_stock else "keep"
+        return "switch" if self.gain.lower > 0 else "keep"
+
+    @property
+    def costs_unasked(self) -> bool:
+        """Whether the shelf earns less than today's, for a safety that the user did not ask for."""
+        return self.options.leaves_criterion_open and self.best.mean < self.shelves["current"].mean
+
+    @property
+    def period_name(self) -> str:
+        """The period that `bad_days` is for."""
+        if self.period is None:
+            return "day"
+        usual = self.visitors_per_day or 0
+        names = {round(7 * usual): "week", round(usual): "day"}
+        return names.get(self.period.customers, f"run of {self.period.customers:,} visits")
 
     @property
     def is_lost_to_stock(self) -> bool:
@@ -188,16 +208,20 @@ class Recommendation:
 
     @functools.cached_property
     def bad_days(self) -> dict[str, float]:
-        """Each shelf's profit in a bad period: the criterion's own, or else a day."""
-        if self.period is not None:
-            customers = self.period.customers
+        """Each shelf's profit in a bad period: the criterion's own, or else a day.
+
+        Without the log's swings it would be too high, so it is then given only if it was asked for.
+        """
+        if (period := self.period) and (
+            period.with_swings or not self.options.leaves_criterion_open
+        ):
             return {
-                name: customers * each.score(self.reward) for name, each in self.shelves.items()
+                name: period.customers * each.score(self.reward)
+                for name, each in self.shelves.items()
             }
-        if self.visitors_per_day is None:
+        customers, reward = round(self.visitors_per_day or 0), rewards.CvarReward(BAD_DAYS)
+        if not customers or (swings := swings_of(self.shop.fit, customers)) is None:
             return {}
-        customers, reward = max(1, round(self.visitors_per_day)), rewards.CvarReward(BAD_DAYS)
-        swings = swings_of(self.shop.fit, customers)
         return {
             name: customers * score_of(simulate_averages(shelf, customers, swings, 10_000), reward)
             for name, shelf in self.shelves.items()
@@ -234,10 +258,6 @@ class Recommendation:
             return None
         return rule_costs(self.shop, self.problem, self.reward, self.choice)
 
-    @property
-    def card_limit(self) -> int | None:
-        return _limit(self.options, self.shop)
-
     def work_out(self) -> None:
         """Work out now what a store's table and report will need, while a core is at hand."""
         for part in "mean_gain", "test", "bad_days":
@@ -271,14 +291,27 @@ def recommendation_for(
 ) -> Recommendation:
     """Find the best assortment, set it beside the `named` ones, and warn of what it rests on."""
     visitors = daily_visitors(options, log)
-    reward = reward_in_force(options, shop, visitors)
+    limit = _limit(options, rules, named, log)
     # A product that never sells is safe, but no advice.
-    problem = problem_of(rules, _limit(options, shop), shop.estimates > 0)
-    choice, built_in = choose(shop, problem, reward), as_built_in(reward)
-    is_mean = isinstance(built_in, rewards.MeanReward)
-    richest = choice if is_mean else choose(shop, problem, rewards.MeanReward())
-    wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}
-    shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
+    problem = problem_of(rules, limit, shop.estimates > 0)
+    richest = choose(shop, problem, rewards.MeanReward())
+    current = named.get("current", [])
+    if current:  # Today's shelf earns nothing from what is sold out.
+        named = named | {"current": [place for place in current if shop.catalog.available[place]]}
+    for plain in criteria_to_try(options, shop, visitors):
+        with collecting() as doubts:
+            built_in = as_built_in(reward := with_swing(plain, shop))
+            is_mean = isinstance(built_in, rewards.MeanReward)
+            choice = richest if is_mean else choose(shop, problem, reward)
+            wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}
+            shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
+            period = (
+                check_period(built_in, shelves, shop) if built_in and period_of(built_in) else None
+            )
+        if not doubts:  # A default whose figures would need a warning gives way to the next.
+            break
+    for doubt in doubts:
+        warn(*doubt)
     if isinstance(built_in, rewards.SharpeReward | rewards.SortinoReward) and choice.value < 0:
         searched = " This one comes from a local search, so a better one may exist."
         warn(
@@ -287,14 +320,14 @@ def recommendation_for(
         )
     warn_of_thin_evidence(shop, shelves)
     outsiders = find_outsiders(shop, shelves, has_pages=bool(log and "page" in log.groups))
-    period = check_period(built_in, shelves, shop) if built_in and period_of(built_in) else None
     warn_of_poor_fit(shop.check)
     return Recommendation(
         options=options,
         rules=rules,
-        current=named.get("current", []),
+        current=current,
         log=log,
         shop=shop,
+        card_limit=limit,
         problem=problem,
         reward=reward,
         choice=choice,
@@ -305,10 +338,21 @@ def recommendation_for(
     )
 
 
-def _limit(options: AdviceOptions, shop: Shop) -> int | None:
-    """Without a card limit, a shelf has as many positions as the log shows."""
-    weights = shop.position_weights
-    return options.card_limit or (None if weights is None else len(weights))
+def _limit(
+    options: AdviceOptions, rules: ShopRules, named: dict[str, list[int]], log: Log | None
+) -> int | None:
+    """Without a card limit, take the room that the shop's shelves show, or that its rules need.
+
+    A longer shelf may not fit the page, and its forecast would rest on no visit.
+    """
+    if options.card_limit is not None or log is None or rules.written.space is not None:
+        return given_limit(options.card_limit)
+    visits = np.bincount(np.diff(log.starts), log.counts).cumsum()
+    room = max(int(visits.searchsorted(_USUAL_VISITS * visits[-1])), len(named.get("current", ())))
+    if options.position_column and log.positions is not None:
+        room = max(room, int(log.positions.max()) + 1)
+    limits = range(max(room, len(rules.pins)), max(room, len(rules.places)) + 1)
+    return next((each for each in limits if rules.problem(rules.places, each).is_possible()), None)
 
 
 class Point(NamedTuple):

@@ -58,7 +58,8 @@ class Shelf(NamedTuple):
 
 def shelf_of(shop: Shop, products: Iterable[int]) -> Shelf:
     """Return the shelf of any products with a profit figure. Today's may include a loss leader."""
-    places = list(map(int, products))
+    if not (places := list(map(int, products))):
+        return Shelf((), np.zeros(1), np.ones(1))
     if shop.position_weights is None:
         places.sort()
     chances = shop.chances(np.array(places))[0]
@@ -74,7 +75,8 @@ def plausible_values(
     random: np.random.Generator,
 ) -> Floats:
     """Return a shelf's value under each model of the sorted `products`, with its noise drawn."""
-    places = np.array(shelf.products)
+    if not len(places := np.array(shelf.products)):
+        return np.full(len(models), shelf.score(reward))
     chances = shop.chances(
         places, probabilities_under(models, products.searchsorted(places) + 1), random
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from banditpylib_risk._support.wording import listed, option
+from banditpylib_risk._support.wording import amount, counted, listed, signed
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
 from banditpylib_risk.retail.results import OverDays, Step
@@ -14,8 +14,8 @@ from banditpylib_risk.retail.rules import Limit, Spares
 
 FEW_DAYS = 14
 
+_FEW_VISITS = 10_000  # What stands for those days where the traffic is not known.
 _SPARES_FOR_A_MINIMUM = 10
-_EMPTY = Shelf((), np.zeros(1), np.ones(1))
 _Steps = list[tuple[float, Shelf]]
 
 
@@ -47,39 +47,61 @@ def spares_for(found: Recommendation, shown: Iterable[str], most: float = math.i
 
 
 def count_stock(pages: Sequence[Recommendation]) -> None:
-    """Give each of the pages that sell from one stock its `days_of_stock` and its `over_days`."""
-    if any(page.visitors_per_day is None for page in pages):
-        return
+    """Give pages that sell from one stock their `days_of_stock`, `over_days` and `shortage`.
+
+    Time runs in each page's `traffic`, which is a day's where that is known.
+    """
+    is_daily, asked = pages[0].visitors_per_day is not None, pages[0].options.days
+    soon = FEW_DAYS if is_daily else _FEW_VISITS / sum(page.traffic for page in pages)
     units, rates = _units(pages), _rates(pages, [page.best for page in pages])
-    for page in pages:
-        ids = page.display_order
-        page.days_of_stock = {
-            id_: units[id_] / rates[id_] for id_ in ids if id_ in units and rates[id_]
-        }
-    if (days := pages[0].options.days) is None:
+    lasts = {id_: units[id_] / rate for id_, rate in rates.items() if rate and id_ in units}
+    for page in pages if is_daily else ():
+        page.days_of_stock = {id_: lasts[id_] for id_ in page.display_order if id_ in lasts}
+    if asked is None and min(lasts.values(), default=soon) >= soon:
         return
+    days = asked or soon
     new = _follow(pages, [page.best for page in pages], days)
     old = _follow(pages, [page.shelves.get("current", page.best) for page in pages], days)
     for page, steps, todays in zip(pages, new, old, strict=True):
-        page.over_days = OverDays(
-            days=days,
-            profit=_profit(page, steps, days),
-            current_profit=_profit(page, todays, days) if "current" in page.shelves else None,
-            steps=[
-                Step(from_day=day, assortment=page.in_display_order(shelf)) for day, shelf in steps
-            ],
-        )
+        if is_daily:
+            page.over_days = OverDays(
+                days=int(days),
+                profit=_profit(page, steps, days),
+                current_profit=_profit(page, todays, days) if "current" in page.shelves else None,
+                steps=[
+                    Step(from_day=day, assortment=page.in_display_order(shelf))
+                    for day, shelf in steps
+                ],
+            )
+        if short := sorted(
+            (id_ for id_ in page.ids(page.best) if lasts.get(id_, soon) < soon),
+            key=lasts.__getitem__,
+        ):
+            left = [
+                f"{id_} ({counted(units[id_], 'unit')}, {_span(page, lasts[id_])})" for id_ in short
+            ]
+            remains = _what_remains(page, steps, todays, days)
+            page.shortage = f"Stock runs short for {listed(left, 12)}. {remains}"
 
 
-def short_stock(page: Recommendation) -> str:
-    """Return the warning for a forecast that takes too little stock to be endless, if it does."""
-    short = [f"{id_} ({days:.1f})" for id_, days in page.days_of_stock.items() if days < FEW_DAYS]
-    if page.over_days is not None or not short:
-        return ""
+def _span(page: Recommendation, days: float) -> str:
+    if page.visitors_per_day is None:
+        return counted(round(days * page.traffic), "visit")
+    return counted(days, "day") if days == round(days) else f"{days:.1f} days"
+
+
+def _what_remains(page: Recommendation, steps: _Steps, todays: _Steps, days: float) -> str:
+    """Set the gain, or the profit if today's shelf is not known, against that of endless stock."""
+    real, endless, last = _profit(page, steps, days), page.best.mean, _mean(steps[-1][1])
+    what, form = "profit", amount
+    if (current := page.shelves.get("current")) is not None:
+        real, endless = real - _profit(page, todays, days), endless - current.mean
+        what, form, last = "gain", signed, last - _mean(todays[-1][1])
+    visits, unit = (page.traffic, "a day") if page.visitors_per_day else (1000, "in 1,000 visits")
     return (
-        f"The forecast takes stock to be endless, but these recommended products have under two "
-        f"weeks of stock, in days: {listed(short, 12)}. {option('days', 28)} counts the gain with "
-        "the units in stock."
+        f"Unless more comes, the {what} over {_span(page, days)} is {form(real)}, where endless "
+        f"stock would give {form(endless * page.traffic * days)}. By then it is "
+        f"{form(last * visits)} {unit}."
     )
 
 
@@ -94,9 +116,7 @@ def _follow(pages: Sequence[Recommendation], shelves: list[Shelf], days: float) 
             ids, places = page.ids(shelves[index]), page.shop.catalog.places
             if has_gaps := not gone.isdisjoint(ids):
                 ids = spares[index].refilled(ids, places.keys() - gone)
-                shelves[index] = (
-                    shelf_of(page.shop, map(places.__getitem__, ids)) if ids else _EMPTY
-                )
+                shelves[index] = shelf_of(page.shop, map(places.__getitem__, ids))
             if has_gaps or not steps[index]:
                 steps[index].append((now, shelves[index]))
         rates = _rates(pages, shelves)
@@ -121,12 +141,15 @@ def _rates(pages: Sequence[Recommendation], shelves: Sequence[Shelf]) -> Counter
     """Return each product's expected sales in a day."""
     rates: Counter[str] = Counter()
     for page, shelf in zip(pages, shelves, strict=True):
-        sales = (page.visitors_per_day or 0) * shelf.probabilities[1:]
+        sales = page.traffic * shelf.probabilities[1:]
         rates.update(dict(zip(page.ids(shelf), sales.tolist(), strict=True)))
     return rates
 
 
 def _profit(page: Recommendation, steps: _Steps, days: float) -> float:
     lengths = np.diff([*(day for day, _ in steps), days])
-    means = [shelf.probabilities @ shelf.profits for _, shelf in steps]
-    return float((page.visitors_per_day or 0) * lengths @ means)
+    return float(page.traffic * lengths @ [_mean(shelf) for _, shelf in steps])
+
+
+def _mean(shelf: Shelf) -> float:
+    return float(shelf.probabilities @ shelf.profits)

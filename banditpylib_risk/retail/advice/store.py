@@ -24,7 +24,7 @@ from banditpylib_risk.retail.advice.period import recent_traffic
 from banditpylib_risk.retail.advice.randomised import trusted
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
-from banditpylib_risk.retail.advice.stock import count_stock, short_stock
+from banditpylib_risk.retail.advice.stock import count_stock
 from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
@@ -190,7 +190,7 @@ def advise(
         count_stock(list(store.found.values()))
     keys_by_text: dict[str, list[Key]] = {}
     for key, found in store.found.items():
-        found.warnings += filter(None, [short_stock(found)])
+        found.warnings += filter(None, [found.shortage])
         for text in found.warnings:
             keys_by_text.setdefault(text, []).append(key)
     explained = set()
@@ -218,6 +218,9 @@ def _one_page(
         logged, log = _read_log(options, catalog, source, listing=named["current"] is None)
         if logged is not catalog:
             catalog, (shelves, rules) = logged, checked(logged)
+        if log.days is not None and named["current"] is None:
+            today = _priced(catalog, most_shown(log, options.control))
+            shelves = named_shelves(catalog, current=today or None) | shelves
     evidence = log and trusted(log, options.control)
     shop = fitted_shop(catalog, evidence, options, set().union(*shelves.values()), rules.pins)
     found = recommendation_for(options, shop, rules, shelves, log)
@@ -358,7 +361,9 @@ class _Page:
         with collecting() as of_page:
             named = {
                 key: named_shelves(
-                    catalog, current=self._priced(ids), candidate=self.named["candidate"].get(key)
+                    catalog,
+                    current=_priced(catalog, ids),
+                    candidate=self.named["candidate"].get(key),
                 )
                 for key, ids in todays.items()
             }
@@ -386,11 +391,12 @@ class _Page:
             found.warnings = list(dict.fromkeys(each.text for each in [*of_page, *notices]))
         return Store(founds)
 
-    def _priced(self, ids: list[str]) -> list[str]:
-        places, profits = self.catalog.places, self.catalog.profits
-        if lost := [id_ for id_ in ids if id_ not in places or np.isnan(profits[places[id_]])]:
-            warn(f"Today's shelf is scored without {listed(lost)}, which has no profit figure.")
-        return [id_ for id_ in ids if id_ not in lost]
+
+def _priced(catalog: Catalog, ids: list[str]) -> list[str]:
+    places, profits = catalog.places, catalog.profits
+    if lost := [id_ for id_ in ids if id_ not in places or np.isnan(profits[places[id_]])]:
+        warn(f"Today's shelf is scored without {listed(lost)}, which has no profit figure.")
+    return [id_ for id_ in ids if id_ not in lost]
 
 
 def _too_few_sales(log: Log) -> str:

@@ -19,7 +19,7 @@ from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.model import RECENT_DAYS
-from banditpylib_risk.retail.results import Gain, Interval
+from banditpylib_risk.retail.results import Interval
 from banditpylib_risk.rewards import ValueAtRiskReward
 
 MOST_NAMED = 20
@@ -61,23 +61,45 @@ def on_total_stock(store: Store) -> str:
     )
 
 
+def aim_of(found: Recommendation) -> str:
+    """Say in a manager's words what a shelf is chosen for."""
+    if found.period is not None:
+        return f"the profit in a bad {found.period_name}"
+    return "the average profit" if found.criterion == "mean" else "your own measure of risk"
+
+
+def on_defaults(found: Recommendation) -> str:
+    """Say what was taken for the parts of the question that the user left open."""
+    words = []
+    if found.options.leaves_criterion_open:
+        why = "the traffic is not known"
+        if found.period is not None:
+            why = "no criterion was named. The criterion mean asks for the best average instead"
+        elif found.visitors_per_day is not None:
+            why = "a day's sales are too few or too uneven to tell a bad day's profit"
+        words.append(f"The shelf is chosen for {aim_of(found)}, as {why}.")
+    if found.current:
+        words.append(f"Today's shelf is {listed(found.current_ids, MOST_NAMED)}.")
+    else:
+        words.append(f"{option('current')} names today's shelf, to forecast the gain.")
+    return " ".join(words)
+
+
 def on_switching(found: Recommendation) -> str:
     """Answer "should I switch, and what do I gain?", if today's shelf was given."""
     if (gain := found.gain) is None:
         return ""
-    best, current = found.best, found.shelves["current"]
-    if best.products == current.products:
-        return "Keep today's shelf: it is the recommended one."
+    if found.best.products == found.shelves["current"].products:
+        return verdict_of(found)
     faults = faults_of_today(found)
     if gain.lower == gain.upper == 0:
-        change = signed(best.mean - current.mean)
-        same = "The criterion is the same for both shelves."
-        return " ".join([f"{same} Switching is worth {change} in the mean.", *faults])
+        change = signed(found.best.mean - found.shelves["current"].mean)
+        return " ".join([verdict_of(found), f"Switching is worth {change} in the mean.", *faults])
     worth = f"Switching is worth {worth_of(gain, 'customer')} in the criterion"
     if gain.lower < gain.upper:
         worth += f", {interval_of(gain)}. The chance of a gain is {_chance(gain.chance)}"
     testing = [f"Most worth testing: {listed(gain.worth_testing)}."] * bool(gain.worth_testing)
-    words = [_verdict(found, gain), f"{worth}. This is a forecast.", *testing, on_testing(found)]
+    words = [verdict_of(found), f"{worth}. This is a forecast.", *testing, on_testing(found)]
     return " ".join(filter(None, words + faults))
 
 
@@ -87,20 +109,18 @@ def on_testing(found: Recommendation) -> str:
         return ""
     if test.visitors is None:
         return "A test is not worth running: both shelves are forecast the same profit."
-    days = f"{option('visitors_per_day', 'N')} turns that into days"
-    if test.days is not None:
-        days = f"that is {counted(test.days, 'day')}"
+    days = "" if test.days is None else f"; that is {counted(test.days, 'day')}"
     size = (
         f"would take {counted(test.visitors, 'visitor')}, half of them on each shelf, to show the "
-        f"forecast difference with a chance of {test.power:.0%}; {days}."
+        f"forecast difference with a chance of {test.power:.0%}{days}."
     )
     return f"A test {size}" if test.is_worth_running else f"A test is not worth running. It {size}"
 
 
 def on_stock(found: Recommendation) -> str:
-    """Give the profit over the days that were asked for, and when the shelf has to change."""
+    """Give the profit with the units in stock, and when the shelf has to change."""
     if (over := found.over_days) is None:
-        return ""
+        return found.shortage
     words = (
         f"Over {counted(over.days, 'day')} with the units in stock, the recommended shelf is "
         f"forecast to earn {amount(over.profit)}"
@@ -152,7 +172,7 @@ def on_the_price(found: Recommendation) -> str:
         words.append(
             f"Against today's shelf: {signed(value)} in the criterion, {signed(mean)} in the mean."
         )
-    if period is not None:
+    if period is not None and found.bad_days:
         words.append(
             f"The criterion is per customer; over {period.customers:,} customers it comes to "
             f"{amount(found.bad_days['recommended'])}."
@@ -168,8 +188,8 @@ def on_swings(found: Recommendation) -> str:
     if (real := period.with_swings) is None:
         needs = "dates" if fit.demand is None else "five periods or more, with all their visits"
         return (
-            "That takes traffic and demand to be fixed, so real bad periods are worse. To measure "
-            f"their swings, the log needs {needs}."
+            "The criterion counts the luck of the sales alone, so it compares shelves but is no "
+            f"figure to plan by. To measure how traffic and demand swing, the log needs {needs}."
         )
     unit = "day" if real.days == 1 else f"period of {counted(real.days, 'day')}"
     return (
@@ -210,20 +230,29 @@ def change_in(gain: Interval, change: float) -> str:
     return f"{change / gain.base:+.1%}" if gain.base and gain.base > 0 else signed(change)
 
 
-def _verdict(found: Recommendation, gain: Gain) -> str:
-    if gain.is_unclear:
-        return "The log cannot tell the two shelves apart."
-    if gain.estimate < 0:
-        return "Today's shelf scores better."
-    if ids := [found.shop.catalog.ids[product] for product in found.outsiders]:
-        return (
-            f"Test before you switch, as no chain of logged shelves joins {listed(ids)} to "
-            "today's products. They may belong on another page."
-        )
-    if found.test is not None:
-        return "Test before you switch, as the model fits the log poorly."
+def verdict_of(found: Recommendation) -> str:
+    """Give the reason for the action, in a manager's words."""
+    if (gain := found.gain) is None:
+        return ""
+    if found.best.products == found.shelves["current"].products:
+        return "Keep today's shelf: it is the recommended one."
+    if found.choice.flat or gain.lower == gain.upper == 0:
+        return "The measure that you chose cannot tell shelves apart, so it is no reason to switch."
     if found.is_lost_to_stock:
         return "Keep today's shelf: the recommended one gains only while its stock lasts."
+    if gain.estimate < 0 and not gain.is_unclear:
+        return "Today's shelf scores better."
+    if found.costs_unasked:
+        return "Keep today's shelf: the recommended one is steadier, but earns less on average."
+    if gain.is_unclear:
+        return "The log cannot tell the two shelves apart."
+    if ids := [found.shop.catalog.ids[product] for product in found.outsiders]:
+        return (
+            f"Test before you switch, as nothing in the log compares {listed(ids)} with today's "
+            "products. They may belong on another page."
+        )
+    if found.test is not None:
+        return "Test before you switch, as the log has a pattern of sales that the forecast misses."
     return "The recommended shelf is better than today's."
 
 
@@ -231,17 +260,19 @@ def faults_of_today(found: Recommendation) -> list[str]:
     """Say why today's shelf could not have been the recommended one."""
     if found.gain is None:
         return []
-    catalog, products = found.shop.catalog, found.shelves["current"].products
+    catalog, products = found.shop.catalog, found.current
     faults, offered = [], set(found.problem.places.tolist())
     if broken := found.broken:
         faults.append(f"Today's shelf breaks {counted(len(broken), 'rule')}: {listed(broken)}.")
     if len(products) > (found.options.card_limit or len(products)):
-        faults.append(f"It has {len(products)} products, which is over the card limit.")
+        faults.append(f"It has {len(products)} products, more than there is room for.")
     if gone := [catalog.ids[i] for i in products if not catalog.available[i]]:
-        faults.append(f"It is scored as if {listed(gone)} were in stock.")
+        faults.append(f"Today's shelf is scored without what is out of stock: {listed(gone)}.")
     losses = [catalog.ids[i] for i in products if catalog.profits[i] <= 0 and i not in offered]
     if losses and found.gain.estimate < 0:
-        faults.append(f"It sells {listed(losses)} at no profit, which only a pin allows.")
+        faults.append(
+            f"It sells {listed(losses)} at no profit, which we advise only where you require it."
+        )
     return faults
 
 

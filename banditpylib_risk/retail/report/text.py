@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from banditpylib_risk._support.wording import amount, counted, listed, percent, printable
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.store import Store, name_of
+from banditpylib_risk.retail.advice.store import Store, name_of, total_of
 from banditpylib_risk.retail.report import sentences
 from banditpylib_risk.retail.report.measured import on_measured
 from banditpylib_risk.retail.report.sentences import TITLES
@@ -22,24 +22,28 @@ _MOST_RULES = 15
 
 def store_text(store: Store) -> str:
     """Return the store's gain, then a row and a shelf for each page and segment."""
-    first, is_daily = store.first, store.first.visitors_per_day is not None
-    titles = ["Page", "Visits a day" if is_daily else "Visits", "Gain", "90% interval", "Action"]
+    is_daily, has_stock = store.first.visitors_per_day is not None, store.over_days is not None
+    titles = ["Page", "Visits a day" if is_daily else "Visits", "By", "Gain", "90% interval"]
+    titles += ["With stock"] * has_stock + ["Action"]
     lines, shelves = [titles], []
     for key, found in store.found.items():
         assert found.gain is not None
         bounds = found.gain.estimate, found.gain.lower, found.gain.upper
         gain, lower, upper = (sentences.change_in(found.gain, each) for each in bounds)
-        lines.append(
-            [name_of(key), f"{found.traffic:,.0f}", gain, f"{lower} to {upper}", str(found.action)]
-        )
-        shelf = f"{name_of(key)}: {', '.join(found.display_order)}. {sentences.on_testing(found)}"
+        by = found.criterion if found.period is None else f"bad {found.period_name}"
+        row = [name_of(key), f"{found.traffic:,.0f}", by, gain, f"{lower} to {upper}"]
+        if has_stock and (real := total_of([found], with_stock=True)):
+            row.append(sentences.change_in(real, real.estimate))
+        lines.append([*row, str(found.action)])
+        notes = filter(None, [sentences.on_testing(found), found.shortage])
+        shelf = f"{name_of(key)}: {', '.join(found.display_order)}. {' '.join(notes)}"
         shelves.append(_paragraph(shelf.rstrip(), indent="  "))
     parts = [
         _paragraph(on_measured(store.measured)),
         _paragraph(sentences.on_total(store)),
         _paragraph(sentences.on_total_stock(store)),
         _paragraph(sentences.on_splitting(store)),
-        f"The forecast gain by {printable(first.criterion)}:\n{_aligned(lines)}",
+        f"The forecast gain of each shelf, by its criterion:\n{_aligned(lines)}",
         "The shelves, in display order:\n" + "\n".join(shelves),
         *(_paragraph(f"No advice for {page}: {each.cause}") for page, each in store.failed.items()),
     ]
@@ -51,6 +55,7 @@ def page_text(found: Recommendation) -> str:
     parts = [
         _paragraph(on_measured(found.measured)),
         _heading(found),
+        _paragraph(sentences.on_defaults(found)),
         _paragraph(sentences.on_switching(found)),
         _paragraph(sentences.on_stock(found)),
         _paragraph(sentences.on_candidate(found)),
@@ -78,7 +83,7 @@ def products_of_interest(found: Recommendation) -> list[int]:
 
 
 def _heading(found: Recommendation) -> str:
-    limit = found.options.card_limit
+    limit = found.card_limit
     size = "" if limit is None else f" of at most {counted(limit, 'product')}"
     best = "Best assortment" if found.choice.exact else "Best assortment found"
     ids = listed(found.display_order, sentences.MOST_NAMED)

@@ -8,8 +8,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from banditpylib_risk._support.wording import counted
-from banditpylib_risk.retail.advice.recommendation import BAD_DAYS, Recommendation
-from banditpylib_risk.retail.advice.stock import FEW_DAYS
+from banditpylib_risk.retail.advice.period import BAD_DAYS
+from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store, action_of, total_of
 from banditpylib_risk.retail.report import sentences
 from banditpylib_risk.retail.report.figures import Axis
@@ -25,7 +25,7 @@ _LEFTWARD_RUN = re.compile(rf"{_LEFTWARD}(?:[-\d \u200c\u200d]*{_LEFTWARD})*")
 def as_html(store: Store) -> str:
     """Return the report. Every value is escaped, and the page may load nothing."""
     first, total = store.first, total_of(store.found.values(), with_stock=True)
-    days = first.options.days or 1
+    days = first.over_days.days if first.over_days else 1
     span = "a day" if days == 1 else f"over {counted(days, 'day')}"
     scale = float(days)
     if first.visitors_per_day is None:
@@ -62,6 +62,7 @@ def as_html(store: Store) -> str:
         change_in=sentences.change_in,
         measured=store.measured and measured_section(store.measured),
         splitting=sentences.on_splitting(store),
+        aims=list(dict.fromkeys(map(sentences.aim_of, store.found.values()))),
         bad_days=first.parameters["alpha"] if first.period else BAD_DAYS,
     )
 
@@ -72,7 +73,7 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
     def named(ids: Sequence[str]) -> list[tuple[str, str]]:
         return [(catalog.names[catalog.places[id_]] if catalog.names else "", id_) for id_ in ids]
 
-    shelves = [name for name in ("current", "recommended") if name in found.shelves]
+    shelves = [name for name in ("current", "recommended", "candidate") if name in found.shelves]
     visits, unit = found.visitors_per_day or _VISITS, f"for every {_VISITS:,} visits"
     unit = unit if found.visitors_per_day is None else "a day"
     figures = {
@@ -80,12 +81,18 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
         f"Orders {unit}": [visits * (1 - found.shelves[name].no_purchase) for name in shelves],
     }
     if found.bad_days:
-        is_day = found.period is None or found.options.period == "day"
-        period = "day" if is_day else f"day, or run of {found.parameters['customers']:,} visits"
-        figures[f"Profit on a bad {period}"] = [found.bad_days[name] for name in shelves]
-    stock = sorted(found.days_of_stock.items(), key=lambda pair: pair[1])
-    sayings = sentences.on_testing, sentences.on_stock, sentences.on_candidate, sentences.on_ties
-    notes = [say(found) for say in sayings]
+        figures[f"Profit in a bad {found.period_name}"] = [found.bad_days[name] for name in shelves]
+    notes = [
+        sentences.verdict_of(found),
+        sentences.on_testing(found),
+        *sentences.faults_of_today(found),
+    ]
+    technical = (
+        sentences.on_switching,
+        sentences.on_candidate,
+        sentences.on_ties,
+        sentences.on_swings,
+    )
     return {
         "name": name,
         "found": found,
@@ -93,12 +100,10 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
         "drop": named([id_ for id_ in today if id_ not in order]),
         "order": named(order),
         "figures": figures,
-        "stock": [
-            (named([id_])[0][0] or id_, days, days < FEW_DAYS)
-            for rank, (id_, days) in enumerate(stock)
-            if not rank or days < FEW_DAYS
-        ],
-        "notes": [note for note in [*notes, *sentences.faults_of_today(found)] if note],
+        "stock": min(found.days_of_stock.values(), default=None),
+        "steps": found.over_days and sentences.on_stock(found),
+        "notes": " ".join(filter(None, notes)),
+        "technical": list(filter(None, (say(found) for say in technical))),
     }
 
 
