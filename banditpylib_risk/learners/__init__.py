@@ -6,6 +6,7 @@ from banditpylib_risk.learners.contextual import LinearTS, LinearUCB
 from banditpylib_risk.learners.custom import CustomLearner
 from banditpylib_risk.learners.paper import LowSwitchUCB, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.posterior import FeatureTS, PooledTS, PosteriorTS
+from banditpylib_risk.learners.rationing import StockTS
 
 __all__ = [
     "Actions",
@@ -21,4 +22,5 @@ __all__ = [
     "PosteriorTS",
     "RiskAwareTS",
     "RiskAwareUCB",
+    "StockTS",
 ]

@@ -11,7 +11,7 @@ from banditpylib_risk import _host
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import read_only
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.bandits.messages import read_context
+from banditpylib_risk.bandits.messages import read_context, read_stock
 from banditpylib_risk.rewards import label_of
 from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import check_reward, priced_copy
@@ -94,6 +94,10 @@ class Learner(_host.MNLBanditLearner, ABC):
             self._read_revenues = revenues.copy()
             self._reward.set_revenues(revenues.copy())
         return features, revenues
+
+    def read_stock(self, context: _host.Context | None) -> Floats | None:
+        """In a season, the units left by product id, with the customers to come in entry 0."""
+        return read_stock(context, len(self._r))
 
     def _options(self) -> dict[str, Any]:
         return {}

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from banditpylib_risk._kernels.beliefs import ContextualRule, Counts, OwnRule, Visit, no_counts
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._kernels.machinery.user_code import UserClosure
+from banditpylib_risk._kernels.stock import copy_and_call
 from banditpylib_risk._support import checks, user_functions
 from banditpylib_risk._support.arrays import Ranking, feature_matrix
 from banditpylib_risk._support.checks import Floats
@@ -21,7 +22,7 @@ from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.solvers.rules import LinearConstraints
 
-_ON_REQUEST = ("t", "revenues", "horizon", "card_limit")
+_ON_REQUEST = ("t", "revenues", "horizon", "card_limit", "stock")
 _RULE = Role(
     "rule", ("counts", "random", "preferences"), ("features", *_ON_REQUEST), ("preferences",)
 )
@@ -41,8 +42,9 @@ class CustomLearner(ContextualLearner):
         `counts.misses[i]` the customers who saw it and bought nothing. `counts.misses[0]` counts
         finished episodes. `random` is a NumPy Generator, seeded for the trial, and `t` the next
         customer's index, from 0. There are also `revenues`, `horizon`, `card_limit` and the
-        parameters. A rule that takes `features`, a row for each product id, is called for each
-        customer. One that numba cannot compile runs in Python, with a warning.
+        parameters. In a season `stock[i]` is the units left, and `stock[0]` the customers to come.
+        A rule that takes `features`, a row for each product id, is called for each customer. One
+        that numba cannot compile runs in Python, with a warning.
       update: is then told of each visit, with the ids that were `shown`, and the id that was
         `chosen`, or 0. It can name what a rule can, but for `counts` and `preferences`.
       horizon: the customers in a trial, for a rule that asks. An experiment gives it.
@@ -145,6 +147,7 @@ class CustomLearner(ContextualLearner):
             "revenues": self._r.copy(),
             "horizon": self._horizon,
             "card_limit": self._card_limit,
+            "stock": np.empty(len(self._r)),
         }
 
     def _closures(self, offered: dict[str, Any], visit: Visit) -> list[UserClosure]:
@@ -158,7 +161,10 @@ class CustomLearner(ContextualLearner):
     def _new_belief(self, ranking: Ranking) -> OwnRule | ContextualRule:
         features = self._latest_features if self.sees_customers else np.ones((1, 1))
         offered, visit = self._offered(self._stream.tolist()), _new_visit(features)
-        rule, *update = self._closures(offered, visit)
+        rule, *update = (
+            copy_and_call(self._left, offered["stock"], each) if "stock" in bound.ours else each
+            for bound, each in zip(self._bound, self._closures(offered, visit), strict=True)
+        )
         counts, preferences = offered["counts"], offered["preferences"]
         own = OwnRule(
             counts=no_counts(len(self._r)),

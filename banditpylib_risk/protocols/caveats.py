@@ -13,6 +13,7 @@ from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours, aud
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner, needs_fixed_profits
 from banditpylib_risk.learners.paper import PaperLearner
+from banditpylib_risk.learners.rationing import StockTS
 from banditpylib_risk.protocols.games import why_stepwise
 from banditpylib_risk.rewards import SharpeReward, SortinoReward, label_of
 from banditpylib_risk.rewards.binding import as_built_in, as_compiled
@@ -55,6 +56,14 @@ def check_fit(bandit: Any, learner: Any) -> None:
     if getattr(bandit, "rulebook", None) and not learner.rulebook:
         raise InputError(
             f"The bandit has shelf rules, and {learner.name} has none. Give it the same rules=."
+        )
+    if isinstance(learner, StockTS) and not (
+        np.array_equal(learner.stock, getattr(bandit, "stock", ()))
+        and learner.horizon == bandit.horizon
+    ):
+        raise InputError(
+            f"{learner.name} rations another season than the bandit's. Give both the same stock= "
+            "and horizon."
         )
     if learner.card_limit > bandit.card_limit:
         raise InputError(
@@ -113,6 +122,8 @@ def _gaps_in_guarantee(ours: RiskAwareMNLBandit, learner: PaperLearner) -> dict[
             f"a preference is {largest:.4g}, and its learners assume at most "
             f"{learner.max_preference:g}. Raise max_preference, or use PosteriorTS."
         )
+    if ours.stock is not None:
+        gaps["stock"] = "its learners do not ration a limited stock. StockTS does."
     if learner.rulebook.has_demands:
         gaps["demands"] = (
             "pins and minima can force a poor product onto the shelf, so that overrating it "

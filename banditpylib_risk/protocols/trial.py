@@ -113,6 +113,8 @@ class _Running:
         self._for_bandit, self._for_learner, self.for_globals = plan.seed_sequence(digest).spawn(3)
         if ours is not None and ours.customers is not None:  # Every learner meets the same ones.
             self._for_bandit, self.for_globals = _seeded_by(plan.seed, digest, plan.index).spawn(2)
+        self._stock = ours.stock if ours else None
+        self._sold = np.zeros(0 if self._stock is None else len(self._stock))
         self._trial = Trial(
             bandit=plan.bandit.name,
             learner=plan.name or plan.learner.name,
@@ -143,7 +145,7 @@ class _Running:
         self._observed: Callable[[Floats], float] = lambda _: 0.0 if ours is None else math.nan
         if ours is not None:
             ranking = Ranking(ours.revenues)
-            counter = ChoiceCounter(ours, ranking)
+            counter, self._ranks = ChoiceCounter(ours, ranking), ranking.ranks
             if ours.has_fixed_profits:  # Else counts of choices do not tell what was earned.
                 self._observed = ObservedScore(ours.reward, ranking)
         self._game: CompiledGame | StepwiseGame = (
@@ -163,6 +165,15 @@ class _Running:
             exact_regret=point.regret,
             other=self._observed(point.choices),
         )
+        if self._stock is not None:
+            self._note_season(self._stock, point.choices[self._ranks])
+
+    def _note_season(self, stock: Floats, choices: Floats) -> None:
+        self._sold[1:] += choices[1:]
+        season, left = self._trial.season, stock - self._sold
+        season.stock[:], season.stock_left[:] = stock.tolist(), left.tolist()
+        season.profit.append(math.fsum(self._sold * self._bandit.revenues))
+        season.units_left.append(left[left < math.inf].sum())
 
     def finish(self) -> bytes:
         """Record the ending, and return the serialised Trial."""

@@ -99,7 +99,8 @@ def read_trials(path: str | os.PathLike[str]) -> Iterator[Trial]:
     the place. A missing file or one of another kind raises InputError.
 
     A Trial has `learner`, `instance`, `trial`, `seed`, `criterion`, `best_value`, an `ending`, and
-    in `results` each checkpoint's `rounds`, `total_actions` and `exact_regret`.
+    in `results` each checkpoint's `rounds`, `total_actions` and `exact_regret`. With stock, its
+    `season` has `stock` and `stock_left` by id, and each checkpoint's `profit` and `units_left`.
 
     >>> import tempfile
     >>> from banditpylib_risk import PosteriorTS, RiskAwareMNLBandit, RiskAwareProtocol
@@ -133,7 +134,8 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
     The columns are BanditPyLib's (rounds, total_actions, regret, other, bandit, learner), then
     instance, trial, criterion, seed, best_value, instance_digest, batch_size and format_version.
     Where a file does not record them, `instance` is the bandit's name, `trial` counts in the
-    file's order, the other texts are empty and the other numbers are missing.
+    file's order, the other texts are empty and the other numbers are missing. Trials with stock
+    add the columns profit, which is that so far, and units_left.
     """
     import pandas as pd  # Slow to import, and playing trials does not need it.
 
@@ -150,6 +152,10 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
             for trial in trials
         ]
         frame[name] = pd.Series(values, dtype=dtype_name).take(owner).reset_index(drop=True)
+    if any(trial.header.HasField("season") for trial in trials):
+        for name in ("profit", "units_left"):
+            parts = [getattr(t.header.season, name) or [np.nan] * len(t.rounds) for t in trials]
+            frame[name] = np.concatenate(parts)
     return pd.DataFrame(frame)
 
 
