@@ -164,3 +164,13 @@ def test_values_at_which_nothing_sells_do_not_shrink_the_preferences(share, codi
     pooled = pool(fit, Pool(fit, np.ones(4), {}))
     assert np.r_[fit.preferences, pooled.preferences] == pytest.approx([0.2] * 7, rel=0.17)
     assert fit.errors.max() < 0.1
+
+
+def test_a_strong_price_that_sells_at_all_its_values_raises_no_alarm():
+    log = simulate(4, 6000)
+    prices = np.random.default_rng(1).choice([5.0, 7, 9], (6000, SHELF))
+    noise = np.random.default_rng(2).gumbel(size=(6000, SHELF + 1))
+    picks = (np.c_[-0.7 * (prices - 7) - 1.5, np.zeros(6000)] + noise).argmax(axis=1)
+    chosen = np.c_[log.shown.reshape(-1, SHELF), np.full(6000, -1)][np.arange(6000), picks]
+    fit = fit_visits(replace(log, chosen=chosen, features={"price": prices.ravel()}))
+    assert (fit.flaws, fit.coefficients["price"].estimate) == ([], pytest.approx(-0.7, rel=0.1))

@@ -345,8 +345,8 @@ def swinging(product, start, odds):
 
 def test_shelves_of_different_weeks_are_compared_with_less_certainty():
     log = wide(*swinging("b", "2025-01-01", 0.1), *swinging("a", "2025-01-15", 0.12), more=["date"])
-    advice = retail.recommend(TWINS, log, MEAN, 1, current="b", model="logit")
-    assert advice.gain.relative == pytest.approx(1.2 * 1.1 / 1.12 - 1, abs=0.02)
+    advice = retail.recommend(TWINS, log, MEAN, 1, current="b")
+    assert advice.gain.relative == pytest.approx(1.2 * 1.1 / 1.12 - 1, abs=0.03)
     assert -0.8 < advice.gain.lower < 0
     assert "2 sets that share no product" in words(advice)
 

@@ -32,6 +32,7 @@ from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import Pool
+from banditpylib_risk.retail.estimation.positions import position_covariance
 from banditpylib_risk.retail.estimation.terms import indicators
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
@@ -39,9 +40,10 @@ _MOST_JOINT = 500  # Products past the bestsellers move together, and then each 
 _KNOTS, _MARGIN = 32, 1.5  # The margin is in ln V, beyond the logged shelves.
 _MOST_STEPS, _LONGEST_STEP = 30, 1.0
 _SETTLED = 0.15  # The largest last step, in standard errors.
-_POSITION_SD = 0.5  # Around the logit's weights.
+_POSITION_SD = 0.5  # Of all positions together, which only trade against the preferences.
 _FIRST_STEP_SD, _LEAST_STEP_SD, _LEVEL_SD = 0.3, 0.05, 3.0
 # Demand drifts, and so do shelves. Taken as independent, periods would link the two by chance.
+# Each also has a swing of its own, or a weekend would pass for the appeal of its new shelf.
 _AUTOCORRELATION = 0.99
 _OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
 _FIRST_NOISE = 0.2
@@ -185,11 +187,14 @@ class _Scoring:
         self.log, self.showing = _showings_of(model, rate)
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
         has_positions = terms.positions is not None
-        self._usual_positions = point.effects[terms.of_positions] if has_positions else np.zeros(1)
+        places = point.effects[terms.of_positions] if has_positions else np.zeros(1)
+        self._position_precision = np.linalg.inv(
+            _POSITION_SD**2 + position_covariance(np.log1p(np.arange(len(places))))
+        )
 
         size = len(fit.purchases)
         self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
-        sizes = min(size, _MOST_JOINT + 1), len(self._usual_positions), 1, len(self._recent), _KNOTS
+        sizes = min(size, _MOST_JOINT + 1), len(places), 1, len(self._recent), _KNOTS
         parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self.of_products, self.of_positions, self.of_level, self.of_periods, self.of_rises = parts
         self._design = indicators(self.columns[self.log.products], self.of_rises.stop)
@@ -201,7 +206,7 @@ class _Scoring:
             (fit.purchases + 1) / (exposures + exposures.sum() / fit.purchases.sum())
         )
         self.effects = np.zeros(self.of_rises.stop)
-        self.effects[self.of_positions] = self._usual_positions
+        self.effects[self.of_positions] = places
         totals = np.log(self.log.total(self._preferences()))
         middle = np.average(totals, weights=self.log.visits)
         self.logs -= middle
@@ -210,10 +215,12 @@ class _Scoring:
             rate if self._given_share is None else 1 - self._given_share, knots
         )
         self.effects[self.of_rises] = self.lattice.rises.mean(axis=0)
-        self.shelf_noise, self._step_sd = _FIRST_NOISE, _FIRST_STEP_SD
+        self.shelf_noise, self._swings = _FIRST_NOISE, np.full(2, _FIRST_STEP_SD**2)
         steps = np.eye(len(self._recent)) - _AUTOCORRELATION * np.eye(len(self._recent), k=-1)
         steps[0] *= (1 - _AUTOCORRELATION**2) ** 0.5
-        self._ar1_precision = steps.T @ steps  # Of the periods' levels, at a step's sd of 1.
+        precisions, self._waves = np.linalg.eigh(steps.T @ steps)
+        # Each wave's variance from the drift and from the periods' own swings, at `_swings` of 1.
+        self._spectra = np.array([1 / precisions, np.ones(len(steps))])
 
     @property
     def level(self) -> float:
@@ -466,14 +473,15 @@ class _Scoring:
     def _add_priors(
         self, information: Floats, gradient: Floats, curvatures: Floats, prior_slopes: Floats
     ) -> None:
-        ridge, centre = np.zeros(len(gradient)), np.zeros(len(gradient))
-        ridge[self.of_positions] = _POSITION_SD**-2
-        centre[self.of_positions] = self._usual_positions
-        ridge[self.of_level] = _LEVEL_SD**-2
-        periods = self._ar1_precision * (self._step_sd**-2 if len(self._recent) > 1 else 1e12)
-        information[self.of_periods, self.of_periods] += periods
-        gradient[self.of_periods] -= periods @ self.effects[self.of_periods]
-        gradient -= ridge * (self.effects - centre)
+        variances = self._swings @ self._spectra if len(self._recent) > 1 else 1e-12
+        for part, precision in [
+            (self.of_positions, self._position_precision),
+            (self.of_level, np.eye(1) / _LEVEL_SD**2),
+            (self.of_periods, (self._waves / variances) @ self._waves.T),
+        ]:
+            information[part, part] += precision
+            gradient[part] -= precision @ self.effects[part]
+        ridge = np.zeros(len(gradient))
         gradient[self.of_products] += sums_by(self.columns, prior_slopes)
         ridge[self.of_products] = curvatures = sums_by(self.columns, curvatures)
         information += np.diag(ridge + 1e-9 * information.diagonal())
@@ -493,12 +501,13 @@ class _Scoring:
         )
         change = self.chances @ self.lattice.rises - self.effects[rises]
         step = np.append(self.covariance @ gradient[rest] + self.response @ change, change)
-        # The sd of a step between periods, by MacKay's fixed point of the evidence.
-        levels = (self.effects + step)[self.of_periods]
-        trace = np.vdot(self._ar1_precision, self.covariance[self.of_periods, self.of_periods])
-        known = max(len(levels) - trace / self._step_sd**2, 0)
-        squares = float(levels @ self._ar1_precision @ levels) + _LEAST_STEP_SD**2
-        self._step_sd = (squares / (known + 1)) ** 0.5
+        # The variances of the drift's steps and of the swings, by MacKay's fixed point.
+        waves, parts = self._waves, self._swings[:, None] * self._spectra
+        variances, levels = parts.sum(axis=0), (self.effects + step)[self.of_periods] @ waves
+        left = (waves * (self.covariance[self.of_periods, self.of_periods] @ waves)).sum(axis=0)
+        known = parts @ ((1 - left / variances).clip(0) / variances)
+        squares = self._swings * (parts @ (levels / variances) ** 2)
+        self._swings = (squares + _LEAST_STEP_SD**2) / (known + 1)
         return step
 
     def _keep_level(self, now: _Forecast) -> None:

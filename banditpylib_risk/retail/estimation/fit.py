@@ -27,8 +27,8 @@ from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 _NEGLIGIBLE_ODDS = 1e-6
 _MOST_INFLATION = 100.0  # Of a coefficient's variance, by all else that is fitted.
 _LARGEST_ERROR = 1.5  # Of a coefficient, for one standard deviation of its feature.
-_LARGEST_GAP = 0.4  # Of ln v at a feature's mean below ln v on average.
-_SEPARATION = 4.0  # Of ln v at a feature's worst value below ln v at the worst that sold.
+_SEPARATION = 4.0  # Of ln v, between a feature's values that sell and those that do not.
+_COMMON, _STRAY_SALES = 0.01, 10  # A share of all that was shown, and purchases.
 
 
 class Coefficient(NamedTuple):
@@ -141,12 +141,15 @@ def _from_selling_values(
     if not terms.names:
         return likelihood, point, []
     origins, gaps = terms.sale_means(point.effects)
-    coefficients, sold = point.effects[: len(gaps)], terms.visits.sales() > 0
-    separates = gaps > _LARGEST_GAP
-    for f, row in enumerate(terms.scores):
-        # A rare value that never sold leaves a small gap, whose size only the ridge decides.
-        logs = coefficients[f] * row
-        separates[f] |= gaps[f] > 0.01 and logs.min() < logs[sold].min() - _SEPARATION
+    coefficients, sales = point.effects[: len(gaps)], terms.visits.sales()
+    logs, shown = coefficients @ terms.scores, terms.visits.by_entry(terms.visits.counts)
+    is_far = logs < np.average(logs, weights=sales) - _SEPARATION
+    # A rare value that never sold, or a common one with only stray sales.
+    is_dead = logs.min() < logs[sales > 0].min() - _SEPARATION or (
+        shown[is_far].sum() > _COMMON * shown.sum() and sales[is_far].sum() < _STRAY_SALES
+    )
+    leads = terms.scores @ (sales / sales.sum() - is_far / max(is_far.sum(), 1))
+    separates = is_dead & (gaps > 0.01) & (coefficients * leads > 1)
     if not separates.any():
         return likelihood, point, []
     origins *= separates[:, None]
@@ -219,6 +222,7 @@ def _with_refusals(terms: Terms, products: Mask) -> Terms:
         chosen=np.append(visits.chosen, NO_PURCHASE * ones),
         counts=np.append(visits.counts, ones),
         days=None if days is None else np.append(days, np.full(len(added), days.max())),
+        doubts=visits.doubts,
     )
     return replace(
         terms,

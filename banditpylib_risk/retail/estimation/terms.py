@@ -152,7 +152,8 @@ class Terms:
     def penalty(self) -> Floats:
         """The precision of η's prior, which also holds the means of ln w and of ln s at 0."""
         visits, spreads = self.visits, np.full(self.size, _LEVEL_SD)
-        spreads[: len(self.names)] = _FEATURE_SD
+        doubts = [visits.doubts.get(name, np.inf) for name in self.names] * self.spreads
+        spreads[: len(self.names)] = np.minimum(doubts, _FEATURE_SD)
         penalty = np.diag(spreads**-2)
         sales = np.abs(self.totals(visits.sales(), visits.counts * (visits.chosen != NO_PURCHASE)))
         periods = None if self.periods is None else visits.by_entry(self.periods)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
-from banditpylib_risk._support.checks import Codes, Floats, Mask
+from banditpylib_risk._support.checks import Codes, Floats, Ints, Mask
 
 NO_PURCHASE = -1
 _BLOCK_ENTRIES = 1 << 17
@@ -24,6 +24,7 @@ class Visits:
 
     Each of `features`, and `positions`, has a value for each entry of `shown`. A feature is NaN
     where it is missing, and positions count from 0. `days` has a `datetime64[D]` for each visit.
+    `doubts` has, for a feature that nobody named, its coefficient's prior standard deviation.
     """
 
     name: str
@@ -35,6 +36,11 @@ class Visits:
     features: dict[str, Floats] = field(default_factory=dict)
     positions: Codes | None = None
     days: NDArray[np.datetime64] | None = None
+    doubts: dict[str, float] = field(default_factory=dict)
+
+    def entries_of(self, visits: Ints) -> Ints:
+        """Return the places in `shown` of some visits' products."""
+        return runs(self.starts[visits], self.starts[visits + 1] - self.starts[visits])
 
     def blocks(
         self, dtype: DTypeLike = np.float64, values: Floats | None = None
@@ -99,3 +105,13 @@ class Visits:
         winners = self.by_entry(self.chosen % nodes)[kept]
         edges = np.ones(len(winners), bool), (self.shown[kept], winners)
         return sparse.csr_matrix(edges, shape=(nodes, nodes))
+
+
+def runs(starts: Any, sizes: Any) -> Any:
+    """Return the indices of several runs, end to end.
+
+    >>> runs(np.array([7, 2]), np.array([2, 3])).tolist()
+    [7, 8, 2, 3, 4]
+    """
+    indices = np.repeat(starts - (sizes.cumsum(dtype=sizes.dtype) - sizes), sizes)
+    return indices + np.arange(len(indices), dtype=indices.dtype)

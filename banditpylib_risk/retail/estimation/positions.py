@@ -1,0 +1,72 @@
+"""Whether a product's position bears on its sales, and what is believed of that before any log."""
+
+import numpy as np
+from scipy import sparse
+
+from banditpylib_risk._support.arrays import sums_by
+from banditpylib_risk._support.checks import Floats
+from banditpylib_risk.retail.estimation.curve import noise_weights
+from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, slots_of
+from banditpylib_risk.retail.estimation.terms import indicators
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+
+# ln w runs along a line in ln p, of unsure slope. It strays from that in a random walk, and each
+# position has a quirk of its own, as where a row of a grid begins.
+_SLOPE_SD, _STRAY_SD, _QUIRK_SD = 0.4, 0.25, 0.12
+_SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
+_MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 40
+_FAINT = 0.1  # Purchases, which keep each preference above 0.
+
+
+def position_covariance(depths: Floats) -> Floats:
+    """Return the prior covariance of ln w at some values of ln p."""
+    line, walk = np.outer(depths, depths), np.minimum.outer(depths, depths)
+    return _SLOPE_SD**2 * line + _STRAY_SD**2 * walk + _QUIRK_SD**2 * np.eye(len(depths))
+
+
+def position_evidence(visits: Visits) -> float:
+    """Return the logarithm of the Bayes factor for an effect of positions, against none.
+
+    It comes from the score and the information at no effect, with each product's preference free.
+    Only what buyers picked counts, so neither the curve nor the day's demand can pass for a
+    position. Nor can one shelf's noise, which limits that shelf's weight.
+    """
+    assert visits.positions is not None
+    sizes = np.diff(visits.starts)
+    buyers = np.flatnonzero((visits.chosen != NO_PURCHASE) & (sizes > 1))
+    buyers = np.random.default_rng(0).permutation(buyers)
+    buyers = np.sort(buyers[sizes[buyers].cumsum() <= _MOST_ENTRIES])
+    if not len(buyers):
+        return 0.0
+    entries, owners = visits.entries_of(buyers), np.repeat(np.arange(len(buyers)), sizes[buyers])
+    products, slots = visits.shown[entries], slots_of(visits.positions[entries].astype(np.int64))
+    shelves = np.unique(visits.shelf_keys(visits.positions)[buyers], return_inverse=True)[1]
+    counts = visits.counts[buyers]
+    counts = counts * noise_weights(_SHELF_SD, sums_by(shelves, counts)[shelves] / sizes[buyers])
+    sales = counts[owners] * (products == visits.chosen[buyers][owners])
+    purchases = sums_by(products, sales) + _FAINT
+
+    preferences = np.ones(len(purchases))
+    for _ in range(_ROUNDS):  # Hunter's (2004) iteration. The score makes up for what it leaves.
+        totals = sums_by(owners, preferences[products])
+        shares = preferences[products] / totals[owners]
+        preferences = purchases / (sums_by(products, (counts / totals)[owners]) + _FAINT)
+
+    columns = np.minimum((-purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
+    own, rest = slice(len(SLOT_STARTS)), slice(len(SLOT_STARTS), None)
+    design = sparse.hstack(
+        [indicators(slots, len(SLOT_STARTS)), indicators(columns[products], columns.max() + 1)]
+    )
+    by_buyer = (indicators(owners, len(buyers)).T * shares) @ design
+    expected = counts[owners] * shares
+    whole = ((design.T * expected) @ design - (by_buyer.T * counts) @ by_buyer).toarray()
+    scores = design.T @ (sales - expected)
+    absorbed = np.linalg.solve(
+        whole[rest, rest] + _FAINT * np.eye(columns.max() + 1), whole[rest, own]
+    )
+    score = scores[own] - absorbed.T @ scores[rest]
+    information = whole[own, own] - whole[own, rest] @ absorbed
+    prior = position_covariance(np.log1p(SLOT_STARTS))
+    narrowing = np.eye(len(prior)) + prior @ information
+    fitted = score @ np.linalg.solve(narrowing, prior @ score)
+    return float(fitted - np.linalg.slogdet(narrowing)[1]) / 2
