@@ -11,6 +11,7 @@ from benchmarks import (
     advice,
     contextual,
     criteria,
+    holdouts,
     horizons,
     learners,
     live,
@@ -46,6 +47,8 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "people": people.report,
     "stores": stores.report,
     "plans": plans.report,
+    "holdouts": holdouts.report,
+    "holdout_speed": holdouts.report_speed,
 }
 SPEED_SECTIONS = ("learners", "criteria", "horizons", "solvers", "own_code", "rules", "logs")
 

@@ -15,7 +15,8 @@ from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation, trace_frontier
 from banditpylib_risk.retail.advice.store import Key, Store, advise
-from banditpylib_risk.retail.measuring.arms import Measured, SampleSize
+from banditpylib_risk.retail.measuring.difference import SampleSize
+from banditpylib_risk.retail.measuring.results import Measured
 from banditpylib_risk.retail.plan.making import make_plan
 from banditpylib_risk.retail.plan.plan import Plan
 from banditpylib_risk.retail.report import figures, files, sentences, text, web_page
@@ -174,7 +175,7 @@ class Advice(_Answer):
 
     @property
     def measured(self) -> Measured | None:
-        """With `arm_column`, the gain that the log's test has shown."""
+        """The gain that the log's test has shown, if it has two arms."""
         return self._found.measured
 
     @functools.cached_property
@@ -313,7 +314,7 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
 
     @property
     def measured(self) -> Measured | None:
-        """With `arm_column`, the gain that the whole store's test has shown."""
+        """The gain that the whole store's test has shown, if the log has two arms."""
         return self._store.measured
 
     @property

@@ -60,7 +60,7 @@ class AdviceOptions(ReadingOptions):
       days: count the profit over so many days with the units in stock, as `over_days`. By default
         two weeks are counted, if a recommended product would not last them.
       visitors_per_day: by default, those of the log's last four weeks.
-      control: with `arm_column`, the arm that is the test's baseline.
+      control: the arm that is a test's baseline, unless it has a usual name such as "holdout".
       processes: the most pages of a store to work on at once. By default, one for each core.
       rules: `solvers.ShelfRules` in the shop's ids, with `sizes` as a mapping from id to size.
         The next six say the same by the catalogue's ids and columns.
@@ -107,8 +107,6 @@ class AdviceOptions(ReadingOptions):
             check_reward(self.reward, np.array([0.0, 1.0]))
             if self.period is not None:
                 over_period(self.reward, 1)
-        if self.control != HOLDOUT and not self.arm_column:
-            raise InputError(f"{option('control')} needs {option('arm_column', 'NAME')}.")
         if self.size_column is not None and self.space is None:
             raise InputError(
                 f"Sizes need the room that the shelf has, as in {option('space', 120)}."

@@ -43,7 +43,8 @@ from banditpylib_risk.retail.advice.shelves import (
     stays_in,
 )
 from banditpylib_risk.retail.io.log import Log
-from banditpylib_risk.retail.measuring.arms import Measured, SampleSize, measure, sample_size
+from banditpylib_risk.retail.measuring.difference import SampleSize, sample_size
+from banditpylib_risk.retail.measuring.results import Measured
 from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
 from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
@@ -79,6 +80,7 @@ class Recommendation:
     visitors_per_day: float | None
     days_of_stock: dict[str, float] = field(default_factory=dict)
     over_days: OverDays | None = None
+    measured: Measured | None = None
     shortage: str = ""
     """What remains of the forecast, if recommended products will soon sell out."""
     splitting: float | None = None
@@ -198,13 +200,6 @@ class Recommendation:
             return False
         is_richer = self.best.mean > self.shelves["current"].mean
         return is_richer and self.over_days.profit <= self.over_days.current_profit * (1 + 1e-9)
-
-    @functools.cached_property
-    def measured(self) -> Measured | None:
-        """What the log's own test has shown, if it has two arms."""
-        if self.log is None or "arm" not in self.log.groups:
-            return None
-        return measure(self.log, self.shop.catalog, self.options.control, self.reward)
 
     @functools.cached_property
     def bad_days(self) -> dict[str, float]:

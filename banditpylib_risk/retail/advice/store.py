@@ -29,9 +29,11 @@ from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
-from banditpylib_risk.retail.io.log import Log, read_log
+from banditpylib_risk.retail.io.log import Log, cleaned
 from banditpylib_risk.retail.io.tables.cells import cell_text
-from banditpylib_risk.retail.measuring.arms import Measured, check_arms, measure
+from banditpylib_risk.retail.measuring.checks import Shares
+from banditpylib_risk.retail.measuring.results import WITHHELD, Measured, measure
+from banditpylib_risk.retail.measuring.visits import LoggedTest, read_with_test
 from banditpylib_risk.retail.results import TotalGain
 from banditpylib_risk.retail.rules import ShopRules
 from banditpylib_risk.solvers import Group, ShelfRules
@@ -60,6 +62,19 @@ class Store:
     """Those that are no one page's, for the report."""
     issued: list[str] = field(default_factory=list)
     """Every warning so far, in the words in which it was issued."""
+    test: LoggedTest | None = None
+    shares: Shares | None = None
+    """The plan's shares that `measured` was checked against."""
+
+    def measure(self, shares: Shares | None) -> None:
+        """Check the log's test, against a plan's shares if they are given, and read it."""
+        if self.test is None or (self.measured and shares == self.shares):
+            return
+        for texts in self.warnings, self.issued:
+            texts[:] = [text for text in texts if not text.startswith(WITHHELD)]
+        self.shares, self.measured = shares, measure(self.test, self.first.reward, shares)
+        for key, found in self.found.items():
+            found.measured = self.measured.parts.get(key) if self.measured else None
 
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
@@ -164,10 +179,11 @@ def advise(
     *,
     as_store: bool,
     check: Callable[[Catalog], object] = lambda catalog: None,
+    shares: Shares | None = None,
 ) -> Store:
     """Read each file once, and advise. `named` has the user's "current" and "candidate" shelves.
 
-    `check` sees the catalogue before the log is read.
+    `check` sees the catalogue before the log is read. `shares` are those of the plan in force.
     """
     needs = {
         option("model", "curve"): options.model == "curve",
@@ -202,6 +218,8 @@ def advise(
         explained.add(advice)
     if not as_store:
         store.first.warnings[:0], store.warnings = store.warnings, []
+    with store.noting():
+        store.measure(shares)
     return store
 
 
@@ -214,8 +232,11 @@ def _one_page(
         return shelves, ShopRules.checked(rules, catalog, options.card_limit)
 
     (shelves, rules), log = checked(catalog), None  # A mistake should not wait for a long log.
+    test = None
     if source is not None:
-        logged, log = _read_log(options, catalog, source, listing=named["current"] is None)
+        log, logged, options, test = _read_log(
+            options, catalog, source, listing=named["current"] is None
+        )
         if logged is not catalog:
             catalog, (shelves, rules) = logged, checked(logged)
         if log.days is not None and named["current"] is None:
@@ -227,14 +248,14 @@ def _one_page(
     warn_of_odd_columns(catalog, list(found.best.products))
     given: dict[Key, list[str]] = {(None, None): found.current_ids}
     return Store(
-        {(None, None): found}, found.measured, named=given if named["current"] is not None else {}
+        {(None, None): found}, named=given if named["current"] is not None else {}, test=test
     )
 
 
 def _whole_store(
     options: AdviceOptions, catalog: Catalog, source: Any, named: Mapping[str, Any]
 ) -> Store:
-    catalog, log = _read_log(options, catalog, source, listing=True)
+    log, catalog, options, test = _read_log(options, catalog, source, listing=True)
     logs, rules = log.split("page"), shelf_rules(options, catalog)
     keys = [(page, segment) for page, segment in log.split("page", "segment")]
     by_page = {name: _by_page(catalog, name, shelves, keys) for name, shelves in named.items()}
@@ -247,7 +268,7 @@ def _whole_store(
     parts = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
     parts.sort(key=lambda part: [*part.pages, *part.failed][0] or "")
     store = Store({key: found for part in parts for key, found in part.found.items()})
-    store.named = by_page["current"]
+    store.named, store.test = by_page["current"], test
     store.failed = {page: each for part in parts for page, each in part.failed.items()}
     causes = [
         f"No advice for {page or 'the shop'}: {each.cause}" for page, each in store.failed.items()
@@ -258,8 +279,6 @@ def _whole_store(
         )
     for cause in causes:
         warn(cause)
-    if "arm" in log.groups:
-        store.measured = measure(log, catalog, options.control, store.first.reward)
     shown = {id_ for found in store.found.values() for id_ in found.ids(found.best)}
     if idle := [pin for pin in rules.include if pin not in shown]:
         warn(f"{option('include')} names {listed(idle)}, which no advised page may show.")
@@ -269,18 +288,16 @@ def _whole_store(
 
 def _read_log(
     options: AdviceOptions, catalog: Catalog, source: Any, *, listing: bool
-) -> tuple[Catalog, Log]:
-    """Read a log, and return the catalogue under the ids that the log uses.
+) -> tuple[Log, Catalog, AdviceOptions, LoggedTest | None]:
+    """Return a log for the fit, and what `read_with_test` finds in it.
 
     `listing` keeps each shelf's order, which only finding today's shelf in the log needs.
     """
     check_labels(catalog, options)
-    log = read_log(source, options, catalog.ids, listing=listing)
-    catalog = catalog.as_logged(log.products)
+    saved, catalog, options, test = read_with_test(source, catalog, options)
+    log = cleaned(saved, options, listing=listing)
     warn_of_new_prices(catalog, log)
-    if "arm" in log.groups:
-        check_arms(log, catalog, options.control)
-    return catalog, log
+    return log, catalog, options, test
 
 
 def _by_page(catalog: Catalog, name: str, shelves: Any, keys: list[Key]) -> dict[Key, list[str]]:

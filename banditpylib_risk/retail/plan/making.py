@@ -21,6 +21,7 @@ from banditpylib_risk.retail.advice.stock import spares_for
 from banditpylib_risk.retail.advice.store import Key, Store, name_of
 from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded
+from banditpylib_risk.retail.measuring.checks import Shares
 from banditpylib_risk.retail.plan.plan import PLAN, PagePlan, Plan, checked_holdout
 from banditpylib_risk.retail.products import as_known
 from banditpylib_risk.retail.rules import Spares
@@ -48,6 +49,7 @@ def make_plan(
         raise InputError(f"previous is {previous!r}; expected a Plan, or the path of one.")
     holdout = previous.holdout if holdout is None else checked_holdout(holdout)
     _check_same_shop(previous, store)
+    store.measure(shares_of(previous))
     pages = _braked(_pages(store, previous, random), store, previous)
     since = previous.holdout_since
     if previous.pages and holdout != previous.holdout:
@@ -68,6 +70,11 @@ def previous_plan(path: str, holdout: float | None) -> Plan:
         raise InputError(f"{option('plan')} is {path}, but there is no folder {folder}.")
     check_writable(folder)
     return Plan.load(path) if os.path.exists(path) else _blank(np.random.default_rng())
+
+
+def shares_of(plan: Plan | None) -> Shares | None:
+    """Return what the sizes of a test's arms are checked against, if a plan has been served."""
+    return plan.holdout_share if plan and plan.pages else None
 
 
 def _blank(random: np.random.Generator) -> Plan:
@@ -126,12 +133,19 @@ def _braked(pages: dict[Key, PagePlan], store: Store, previous: Plan) -> dict[Ke
     no verdict lifts no brake.
     """
     pages, losing = dict(pages), []
+    logged = [*store.found, *(key for failure in store.failed.values() for key in failure.shelves)]
+    spelled = {previous.key_of(*key): key[0] for key in logged}
     for key, page in pages.items():
         measured = store.measured
         if measured is None or (measured.arm != PLAN and not previous.pages):
             continue
         was_braked = key in previous.pages and _is_braked(previous.pages[key])
-        if was_braked if measured.upper is None else measured.upper < 0:
+        own = measured.of_page(spelled.get(key, key[0]))
+        if own is None or own.verdict is None:
+            is_losing = was_braked
+        else:  # A page may share in a loss that only the whole store's visits can prove.
+            is_losing = own.verdict == "loss" or (measured.verdict == "loss" and own.estimate < 0)
+        if is_losing:
             losing.append(key[0] or "the shop")
             if not _is_braked(page):
                 rest = [((1 - BRAKE) * share, shown) for share, shown in page.shelves]

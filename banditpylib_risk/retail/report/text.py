@@ -10,8 +10,9 @@ from tabulate import tabulate
 from banditpylib_risk._support.wording import amount, counted, listed, percent, printable
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store, name_of, total_of
+from banditpylib_risk.retail.measuring.results import Measured
 from banditpylib_risk.retail.report import sentences
-from banditpylib_risk.retail.report.measured import on_measured
+from banditpylib_risk.retail.report.measured import measured_rows, on_measured
 from banditpylib_risk.retail.report.sentences import TITLES
 
 _WIDTH = 88
@@ -39,7 +40,7 @@ def store_text(store: Store) -> str:
         shelf = f"{name_of(key)}: {', '.join(found.display_order)}. {' '.join(notes)}"
         shelves.append(_paragraph(shelf.rstrip(), indent="  "))
     parts = [
-        _paragraph(on_measured(store.measured)),
+        *_measured(store.measured),
         _paragraph(sentences.on_total(store)),
         _paragraph(sentences.on_total_stock(store)),
         _paragraph(sentences.on_splitting(store)),
@@ -53,7 +54,7 @@ def store_text(store: Store) -> str:
 def page_text(found: Recommendation) -> str:
     """Return the answer, the comparison, the products and what was assumed."""
     parts = [
-        _paragraph(on_measured(found.measured)),
+        *_measured(found.measured),
         _heading(found),
         _paragraph(sentences.on_defaults(found)),
         _paragraph(sentences.on_switching(found)),
@@ -80,6 +81,11 @@ def products_of_interest(found: Recommendation) -> list[int]:
         others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
         products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
     return list(dict.fromkeys(products))
+
+
+def _measured(measured: Measured | None) -> list[str]:
+    rows = measured_rows(measured)
+    return [_paragraph(on_measured(measured)), _aligned(rows) if rows else ""]
 
 
 def _heading(found: Recommendation) -> str:
