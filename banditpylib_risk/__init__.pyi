@@ -47,6 +47,7 @@ from .learners import (
     LinearTS as LinearTS,
     LinearUCB as LinearUCB,
     LowSwitchUCB as LowSwitchUCB,
+    MixtureTS as MixtureTS,
     PooledTS as PooledTS,
     PosteriorTS as PosteriorTS,
     RiskAwareTS as RiskAwareTS,

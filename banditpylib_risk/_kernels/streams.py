@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from banditpylib_risk._kernels.machinery.jit import inlined, kernel
-from banditpylib_risk._support.checks import Codes
+from banditpylib_risk._support.checks import Codes, Floats
 
 Stream = NDArray[np.uint64]
 
@@ -146,6 +146,65 @@ def gamma(stream: Stream, shape: float) -> float:
             return scale * d * cube
         if math.log(u) < 0.5 * square + d * (1.0 - cube + math.log(cube)):
             return scale * d * cube
+
+
+@kernel
+def binomial(stream: Stream, trials: int, chance: float) -> int:
+    """Draw a number of successes, in a time that does not grow with the trials."""
+    rare = min(chance, 1.0 - chance)
+    if trials * rare < 10.0:
+        hits = _binomial_by_inversion(stream, trials, rare)
+    else:
+        hits = _binomial_by_rejection(stream, trials, rare)
+    return hits if rare == chance else trials - hits
+
+
+@inlined
+def _binomial_by_inversion(stream: Stream, trials: int, chance: float) -> int:
+    left, hits = uniform(stream), 0
+    mass, odds = math.exp(trials * math.log1p(-chance)), chance / (1.0 - chance)
+    while left > mass > 0.0 and hits < trials:
+        left -= mass
+        mass *= odds * (trials - hits) / (hits + 1)
+        hits += 1
+    return hits
+
+
+@inlined
+def _binomial_by_rejection(stream: Stream, trials: int, chance: float) -> int:
+    """Algorithm BTRS of Hörmann, "The generation of binomial random variates" (1993)."""
+    deviation, mode = math.sqrt(trials * chance * (1.0 - chance)), np.floor((trials + 1) * chance)
+    b = 1.15 + 2.53 * deviation
+    a = -0.0873 + 0.0248 * b + 0.01 * chance
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        edge = 0.5 - abs(u)
+        hits = np.floor((2.0 * a / edge + b) * u + trials * chance + 0.5)
+        if not 0 <= hits <= trials:
+            continue
+        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
+            return int(hits)
+        fall = (hits - mode) * math.log(chance / (1.0 - chance))
+        fall += math.lgamma(mode + 1) + math.lgamma(trials - mode + 1)
+        fall -= math.lgamma(hits + 1) + math.lgamma(trials - hits + 1)
+        if math.log(v * (2.83 + 5.1 / b) * deviation / (a / edge**2 + b)) <= fall:
+            return int(hits)
+
+
+@kernel
+def multinomial(stream: Stream, trials: int, cumulative: Floats, drawn: Floats) -> None:
+    """Divide trials among outcomes, given the running sums of their weights, which are above 0."""
+    last = len(cumulative) - 1
+    while trials > 4 * last > 0:  # Fewer are quicker to draw one by one.
+        hits = binomial(stream, trials, 1.0 - cumulative[last - 1] / cumulative[last])
+        drawn[last], trials, last = hits, trials - hits, last - 1
+    for outcome in range(last + 1):
+        drawn[outcome] = 0.0 if last else trials
+    for _ in range(trials if last else 0):
+        point, outcome = uniform(stream) * cumulative[last], 0
+        for below in range(last):
+            outcome += cumulative[below] <= point
+        drawn[outcome] += 1.0
 
 
 # Giving each trial a random stream of its own.

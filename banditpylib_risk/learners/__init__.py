@@ -4,6 +4,7 @@ from banditpylib_risk._host import Actions, Context, Feedback
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.learners.contextual import LinearTS, LinearUCB
 from banditpylib_risk.learners.custom import CustomLearner
+from banditpylib_risk.learners.mixture import MixtureTS
 from banditpylib_risk.learners.paper import LowSwitchUCB, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.posterior import FeatureTS, PooledTS, PosteriorTS
 from banditpylib_risk.learners.rationing import StockTS
@@ -18,6 +19,7 @@ __all__ = [
     "LinearTS",
     "LinearUCB",
     "LowSwitchUCB",
+    "MixtureTS",
     "PooledTS",
     "PosteriorTS",
     "RiskAwareTS",

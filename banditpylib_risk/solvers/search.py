@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._choice import ChoiceModel, Logit
+from banditpylib_risk._choice import ChoiceModel, Kinds, Logit
 from banditpylib_risk._kernels import positions, search, solving, workspace
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support.checks import Ints
@@ -34,6 +34,11 @@ class _Scored(NamedTuple):
     ranks: tuple[int, ...]  # In display order.
 
 
+def enumerated(products: int, card_limit: int, repeated: bool, ordered: bool = False) -> int:
+    """How many assortments the search tries one by one, or 0 where it climbs instead."""
+    return search.count_assortments(products, card_limit, _MOST_ENUMERATED[repeated], ordered)
+
+
 def new_search(
     work: workspace.Workspace,
     scorer: Closure,
@@ -43,7 +48,7 @@ def new_search(
 ) -> search.Search:
     """The search under the logit, with as much effort as the case allows."""
     products, limit, moves = len(work.profits) - 1, work.card_limit, _MOST_MOVES[repeated]
-    assortments = search.count_assortments(products, limit, _MOST_ENUMERATED[repeated], ordered)
+    assortments = enumerated(products, limit, repeated, ordered)
     if ordered:
         moves = max(_MOST_ORDERS[repeated] // min(limit, 100) ** 2 // (10 if in_python else 1), 4)
     return search.new_search(work, scorer, assortments, moves, recalls=repeated and not in_python)
@@ -109,7 +114,9 @@ class ModelSearch:
             starts, may_be_flat = self._starts((1.0,), _QUICK_ROUNDS)
             best = max(starts)
         else:
-            starts, may_be_flat = self._starts(_SCALES, _ROUNDS)[0], True
+            # No logit is very near a mixture, so the last answer is often the best start.
+            starts = {self._scored()} if self._repeated and isinstance(model, Kinds) else set()
+            starts, may_be_flat = starts | self._starts(_SCALES, _ROUNDS)[0], True
             if self._ordered and not math.isnan(self._best_mean()):
                 starts.add(self._scored())
             peak = max(map(self._climb, [max(starts)] if self._repeated else sorted(starts)))

@@ -1,0 +1,129 @@
+"""Thompson sampling for customers who are not one logit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from banditpylib_risk._choice import Kinds
+from banditpylib_risk._kernels import mixture
+from banditpylib_risk._kernels.beliefs import no_counts
+from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._support import checks
+from banditpylib_risk._support.arrays import Ranking
+from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners.episodic import EpisodicLearner
+from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.solvers.rules import LinearConstraints
+from banditpylib_risk.solvers.search import enumerated
+
+MAX_PRODUCTS, MAX_KINDS = 2000, 100
+MAX_SHELVES = 4000  # By itself it shows under half as many, even at the longest horizon.
+_SHORTEST_ROUND, _ROUND_SHARE, _SWEEPS = 10, 0.01, 8
+_ROUNDS_PER_PROBE, _PROBE_FACTOR = 8, 3.0
+
+
+class MixtureTS(EpisodicLearner):
+    """Thompson sampling from a mixture of logits, for customers whose tastes differ.
+
+    It believes that some visitors never buy, and that the others are of a few hidden kinds, each
+    with a logit of its own. It shows the best assortment for one draw from the posterior to the
+    next max(10, t/100) customers, and then draws again, by Gibbs sweeps over the sales on each
+    shelf. It needs no customer who buys nothing. It has no regret proof.
+
+    Args:
+      revenues: each product's profit, with 0 in entry 0. There may be 2,000 products.
+      reward: the criterion to maximise.
+      card_limit: the most products on show. None and infinity mean no limit.
+      kinds: how many kinds it allows for, up to 100. The time grows in proportion.
+      name: the learner's name in records. The default is its class's.
+      rules: the `ShelfRules` that every assortment keeps to.
+
+    Below, those who like product 1 would otherwise take the dearer 2, so it is best left out.
+
+    >>> from banditpylib_risk import MeanReward, Rankings, RiskAwareMNLBandit
+    >>> np.random.seed(0)
+    >>> people = Rankings([[1, 2], [3]])
+    >>> bandit = RiskAwareMNLBandit(None, [0, 2, 4, 1], 2, customers=people)
+    >>> learner = MixtureTS(bandit.revenues, MeanReward(), 2)
+    >>> for customer in range(1000):
+    ...     learner.update(bandit.feed(learner.actions()))
+    >>> learner.actions().arm_pulls[0].arm.set.id[:]
+    [2, 3]
+    """
+
+    supports_batches = True
+    _has_episodes = False
+
+    def __init__(
+        self,
+        revenues: ArrayLike,
+        reward: Reward,
+        card_limit: float | None = np.inf,
+        *,
+        kinds: int = 12,
+        name: str | None = None,
+        rules: ShelfRules | LinearConstraints | None = None,
+    ) -> None:
+        if (products := len(checks.revenues(revenues, checks.EVERY_PRODUCT)) - 1) > MAX_PRODUCTS:
+            raise InputError(
+                f"There are {products:,} products; MixtureTS takes at most {MAX_PRODUCTS:,}. "
+                "Use PooledTS."
+            )
+        self._kinds = checks.whole("kinds", kinds, most=MAX_KINDS)
+        super().__init__(revenues, reward, card_limit, name=name, rules=rules)
+
+    def _options(self) -> dict[str, Any]:
+        return {"kinds": self._kinds}
+
+    @property
+    def use_local_search(self) -> bool:
+        """Whether there are too many assortments to try them all for each draw."""
+        return not enumerated(self.product_num, self._card_limit, repeated=True)
+
+    def _new_belief(self, ranking: Ranking) -> mixture.Sales:
+        sales = mixture.Sales(
+            no_counts(len(ranking.products)),
+            np.zeros(mixture.DUE + 1, np.int64),
+            np.zeros(MAX_SHELVES + 1, np.int64),
+            *np.zeros((2, MAX_SHELVES * (self._card_limit + 1)), np.int64),
+            Closure(_complain, (self.name, self._card_limit)),
+        )
+        profits = ranking.profits[:-1]  # A pinned product may earn nothing, or lose.
+        lowest = profits[profits > 0].min(initial=checks.MAX_MAGNITUDE)
+        self._chain = mixture.new_chain(np.log(profits.clip(lowest)), self._kinds, MAX_SHELVES)
+        self._sweep = mixture.sweep(sales, self._chain, self._stream)
+        self._rounds = 0
+        return sales
+
+    def _pause(self, belief: mixture.Sales) -> None:
+        for _ in range(_SWEEPS):
+            self._sweep()
+        solver, chain, tally = self._trial_memory.solver, self._chain, belief.tally
+        table = np.zeros((self._kinds + 1, self.product_num + 1))  # The last row is the browsers'.
+        table[:, 0] = 1.0
+        table[:-1, solver.ranking.products[:-1]] = chain.preferences.reshape(-1, self._kinds).T
+        table[:, 1:] *= self._left[1:] > 0
+        t = int(max(tally[mixture.SERVED], tally[mixture.HEARD]))
+        length, self._rounds = max(_SHORTEST_ROUND, t * _ROUND_SHARE), self._rounds + 1
+        probes, since = divmod(self._rounds, _ROUNDS_PER_PROBE)
+        if not since:
+            # No draw expects much of a product that another always beats. Only leaving that
+            # other out shows whether it is everyone's second choice.
+            shown = solver.ranking.assortment(solver.shelf)
+            table[:, shown[probes % len(shown)]] = 0.0
+            length = min(length, _PROBE_FACTOR * math.sqrt(length))
+        tally[mixture.DUE] = t + int(length)
+        drawn = Kinds(chain.shares, table)
+        solver.best(drawn)
+        # The search has used these as scratch, and `reward` reports them.
+        solver.work.preferences[:] = drawn.nearest_logit(self.product_num)[solver.ranking.products]
+
+
+def _complain(name: str, card_limit: int) -> None:
+    raise InputError(
+        f"{name} was told of more shelves than it has room for; expected at most {MAX_SHELVES:,} "
+        f"distinct ones, of up to {card_limit:,} products."
+    )
