@@ -1,6 +1,5 @@
 """An AssortmentPolicy in shops where stock, positions and tastes change, and its speed."""
 
-import math
 import statistics
 import tempfile
 import time
@@ -19,7 +18,7 @@ from banditpylib_risk.solvers.solver import Solver
 from benchmarks.measuring import Settings, cpu_seconds, table
 from benchmarks.pooling import car_attributes
 
-_PRODUCTS, _LIMIT, _HALF_LIFE = 60, 6, 14_000
+_PRODUCTS, _LIMIT = 60, 6
 _SHELVES_A_DAY, _VISITS_A_SHELF = 100, 10
 _WEIGHTS = np.array([1, 0.7, 0.5, 0.4, 0.33, 0.28])
 
@@ -69,30 +68,19 @@ class SimpleRule:
 
 
 class Policy:
-    """The policy with no option, or with log profit as its feature, a half-life and positions."""
-
-    def __init__(self, profits: Floats, seed: int, *, has_options: bool) -> None:
+    def __init__(self, profits: Floats, seed: int, **options: Any) -> None:
         self._profits = profits.tolist()
-        self._features = [{"log profit": math.log(x)} if has_options else None for x in profits]
-        options: dict[str, Any] = {
-            "features": dict(enumerate(self._features[:_PRODUCTS])),
-            "half_life": _HALF_LIFE,
-            "positions": True,
-        }
         first = dict(enumerate(self._profits[:_PRODUCTS]))
-        policy = AssortmentPolicy(
-            first, MeanReward(), _LIMIT, seed, **options if has_options else {}
-        )
+        policy = AssortmentPolicy(first, MeanReward(), _LIMIT, seed, **options)
         self._policy, self.recommend, self.learn = policy, policy.recommend, policy.observe_many
 
     def add(self, product: int) -> None:
-        self._policy.add_product(product, self._profits[product], self._features[product])
+        self._policy.add_product(product, self._profits[product])
 
 
 SELLERS: dict[str, Callable[[Floats, int], Any]] = {
     "The simple rule": SimpleRule,
-    "The policy, with no option": lambda *shop: Policy(*shop, has_options=False),
-    "The policy, with all three": lambda *shop: Policy(*shop, has_options=True),
+    "The policy, with no option": Policy,
 }
 
 
@@ -140,13 +128,14 @@ def report(settings: Settings) -> str:
 
 
 def _speed(settings: Settings) -> str:
-    """Two policies with every option share a file. One serves, and syncs every 500 visits."""
+    """Two policies with features share a file. One serves, and syncs every 500 visits."""
     v, r = settings.cars.preference_params, settings.cars.revenues
     visits = 10 if settings.quick else 10_000
     profits, features = dict(enumerate(r[1:].tolist(), 1)), car_attributes().iloc[1:]
-    options: dict[str, Any] = {"features": features, "half_life": _HALF_LIFE, "positions": True}
     reward, limit = CvarReward(paper.CARS.alpha), paper.CARS.card_limit
-    policy, other = (AssortmentPolicy(profits, reward, limit, i, **options) for i in range(2))
+    policy, other = (
+        AssortmentPolicy(profits, reward, limit, i, features=features) for i in range(2)
+    )
     policy.recommend()
     times: dict[str, list[float]] = {"recommend": [], "observe": [], "sync": []}
 
@@ -174,7 +163,7 @@ def _speed(settings: Settings) -> str:
     ]
     rounds = 10 if settings.quick else 800
     return (
-        table(["On the cars with every option, ms", "Mean", "Median", "Longest"], rows)
+        table(["On the cars with features, ms", "Mean", "Median", "Longest"], rows)
         + f"\n\nAdding, recommending, observing and removing a new product, {rounds:,} times, "
         f"takes {cpu_seconds(lambda: _turn_over(rounds)):.1f} s, and ten times as often "
         f"{cpu_seconds(lambda: _turn_over(10 * rounds)):.1f} s."

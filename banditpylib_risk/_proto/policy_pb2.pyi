@@ -6,19 +6,21 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class PolicyFile(_message.Message):
-    __slots__ = ["checksum", "format_version", "kind", "state"]
+    __slots__ = ["checksum", "format_version", "is_shared", "kind", "state"]
     CHECKSUM_FIELD_NUMBER: _ClassVar[int]
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    IS_SHARED_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     checksum: bytes
     format_version: int
+    is_shared: bool
     kind: str
     state: bytes
-    def __init__(self, kind: _Optional[str] = ..., format_version: _Optional[int] = ..., state: _Optional[bytes] = ..., checksum: _Optional[bytes] = ...) -> None: ...
+    def __init__(self, kind: _Optional[str] = ..., format_version: _Optional[int] = ..., state: _Optional[bytes] = ..., checksum: _Optional[bytes] = ..., is_shared: bool = ...) -> None: ...
 
 class PolicyState(_message.Message):
-    __slots__ = ["card_limit", "changes", "criterion", "criterion_label", "faded_at", "features", "half_life", "no_purchases", "pairs", "parameters", "plain_visits", "prior", "products", "random_state", "rules", "slots", "sources", "visits"]
+    __slots__ = ["card_limit", "changes", "criterion", "criterion_label", "drift", "faded_at", "features", "half_life", "no_purchases", "pairs", "parameters", "plain_visits", "prior", "products", "random_state", "rules", "slots", "sources", "uses_profit", "visits"]
     class Feature(_message.Message):
         __slots__ = ["name", "numbers", "texts"]
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -100,20 +102,23 @@ class PolicyState(_message.Message):
         visits_at_next_fit: float
         def __init__(self, scale: _Optional[float] = ..., no_purchase_rate: _Optional[float] = ..., pull: _Optional[float] = ..., visits_at_next_fit: _Optional[float] = ..., density: _Optional[_Iterable[float]] = ..., mean: _Optional[float] = ..., centres: _Optional[_Iterable[float]] = ...) -> None: ...
     class Slots(_message.Message):
-        __slots__ = ["no_purchases", "purchases", "visits", "weights"]
+        __slots__ = ["if_evident", "no_purchases", "purchases", "visits", "weights"]
+        IF_EVIDENT_FIELD_NUMBER: _ClassVar[int]
         NO_PURCHASES_FIELD_NUMBER: _ClassVar[int]
         PURCHASES_FIELD_NUMBER: _ClassVar[int]
         VISITS_FIELD_NUMBER: _ClassVar[int]
         WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+        if_evident: bool
         no_purchases: bytes
         purchases: _containers.RepeatedScalarFieldContainer[float]
         visits: bytes
         weights: _containers.RepeatedScalarFieldContainer[float]
-        def __init__(self, weights: _Optional[_Iterable[float]] = ..., purchases: _Optional[_Iterable[float]] = ..., visits: _Optional[bytes] = ..., no_purchases: _Optional[bytes] = ...) -> None: ...
+        def __init__(self, weights: _Optional[_Iterable[float]] = ..., purchases: _Optional[_Iterable[float]] = ..., visits: _Optional[bytes] = ..., no_purchases: _Optional[bytes] = ..., if_evident: bool = ...) -> None: ...
     CARD_LIMIT_FIELD_NUMBER: _ClassVar[int]
     CHANGES_FIELD_NUMBER: _ClassVar[int]
     CRITERION_FIELD_NUMBER: _ClassVar[int]
     CRITERION_LABEL_FIELD_NUMBER: _ClassVar[int]
+    DRIFT_FIELD_NUMBER: _ClassVar[int]
     FADED_AT_FIELD_NUMBER: _ClassVar[int]
     FEATURES_FIELD_NUMBER: _ClassVar[int]
     HALF_LIFE_FIELD_NUMBER: _ClassVar[int]
@@ -127,11 +132,13 @@ class PolicyState(_message.Message):
     RULES_FIELD_NUMBER: _ClassVar[int]
     SLOTS_FIELD_NUMBER: _ClassVar[int]
     SOURCES_FIELD_NUMBER: _ClassVar[int]
+    USES_PROFIT_FIELD_NUMBER: _ClassVar[int]
     VISITS_FIELD_NUMBER: _ClassVar[int]
     card_limit: int
     changes: _containers.RepeatedScalarFieldContainer[int]
     criterion: str
     criterion_label: str
+    drift: _containers.RepeatedScalarFieldContainer[bytes]
     faded_at: float
     features: _containers.RepeatedCompositeFieldContainer[PolicyState.Feature]
     half_life: float
@@ -145,5 +152,6 @@ class PolicyState(_message.Message):
     rules: PolicyState.Rules
     slots: PolicyState.Slots
     sources: _containers.RepeatedScalarFieldContainer[int]
+    uses_profit: bool
     visits: float
-    def __init__(self, criterion: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[PolicyState.Parameter, _Mapping]]] = ..., criterion_label: _Optional[str] = ..., card_limit: _Optional[int] = ..., products: _Optional[_Iterable[_Union[PolicyState.Product, _Mapping]]] = ..., visits: _Optional[float] = ..., no_purchases: _Optional[float] = ..., prior: _Optional[_Union[PolicyState.SharedPrior, _Mapping]] = ..., random_state: _Optional[_Iterable[int]] = ..., pairs: _Optional[_Iterable[float]] = ..., half_life: _Optional[float] = ..., plain_visits: _Optional[float] = ..., faded_at: _Optional[float] = ..., slots: _Optional[_Union[PolicyState.Slots, _Mapping]] = ..., features: _Optional[_Iterable[_Union[PolicyState.Feature, _Mapping]]] = ..., rules: _Optional[_Union[PolicyState.Rules, _Mapping]] = ..., sources: _Optional[_Iterable[int]] = ..., changes: _Optional[_Iterable[int]] = ...) -> None: ...
+    def __init__(self, criterion: _Optional[str] = ..., parameters: _Optional[_Iterable[_Union[PolicyState.Parameter, _Mapping]]] = ..., criterion_label: _Optional[str] = ..., card_limit: _Optional[int] = ..., products: _Optional[_Iterable[_Union[PolicyState.Product, _Mapping]]] = ..., visits: _Optional[float] = ..., no_purchases: _Optional[float] = ..., prior: _Optional[_Union[PolicyState.SharedPrior, _Mapping]] = ..., random_state: _Optional[_Iterable[int]] = ..., pairs: _Optional[_Iterable[float]] = ..., half_life: _Optional[float] = ..., plain_visits: _Optional[float] = ..., faded_at: _Optional[float] = ..., slots: _Optional[_Union[PolicyState.Slots, _Mapping]] = ..., features: _Optional[_Iterable[_Union[PolicyState.Feature, _Mapping]]] = ..., rules: _Optional[_Union[PolicyState.Rules, _Mapping]] = ..., sources: _Optional[_Iterable[int]] = ..., changes: _Optional[_Iterable[int]] = ..., uses_profit: bool = ..., drift: _Optional[_Iterable[bytes]] = ...) -> None: ...

@@ -8,7 +8,7 @@ import pytest
 from banditpylib_risk._proto.policy_pb2 import PolicyFile, PolicyState
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail import AssortmentPolicy
-from banditpylib_risk.retail.policy.policy_file import FORMAT_VERSION
+from banditpylib_risk.retail.policy.policy_file import FORMAT_VERSION, read
 from banditpylib_risk.rewards import CvarReward
 from banditpylib_risk.solvers import Group, ShelfRules
 
@@ -41,7 +41,26 @@ def test_version_2_keeps_its_features_half_life_positions_and_rules(tmp_path):
     with pytest.raises(InputError, match="'grams' of 'cake' is 'many'; expected a number"):
         policy.add_product("cake", 1, {"kind": "food", "grams": "many"})
     with pytest.raises(InputError, match="has half_life=1000"):
-        AssortmentPolicy({"tea": 3}, CvarReward(0.5), 3).sync(path)
+        AssortmentPolicy({"tea": 3}, CvarReward(0.5), 3, half_life=None).sync(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "version"),
+    [
+        ("v1", (None, False, False), 2),
+        ("v2", (None, False, False), 2),
+        ("v2_options", (1000, True, False), 2),
+        ("v3", ("auto", "auto", True), 3),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
+def test_a_worker_with_no_option_leaves_a_files_settings(name, settings, version, tmp_path):
+    path = Path(shutil.copy(STORED / f"policy_{name}.pb", tmp_path))
+    worker = AssortmentPolicy({"tea": 3}, CvarReward(0.5), 3)
+    worker.observe(["tea"], "tea")
+    worker.sync(path)
+    assert read(path, None).state.stats.memory == settings
+    assert PolicyFile.FromString(path.read_bytes()).format_version == version
 
 
 def test_a_stored_policy_keeps_its_pairs(tmp_path):

@@ -131,6 +131,75 @@ def test_it_follows_a_change_of_taste_only_with_a_half_life():
         assert shop.best() == best
 
 
+def days_of(likings, rng, size=400):
+    """Yield each day's visits to random shelves of two."""
+    for liking in likings:
+        shelves = [rng.permutation(list(liking))[:2].tolist() for _ in range(size)]
+        yield [(shown, choose(shown, rng, liking)) for shown in shelves]
+
+
+@pytest.mark.parametrize("source", ["visits", "log"])
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_the_visits_choose_how_fast_to_forget(source, has_changed):
+    before, profits = {"a": 0.4, "b": 0.1, "c": 0.2}, dict.fromkeys("abc", 1)
+    after = {"a": 0.1, "b": 0.4, "c": 0.2} if has_changed else before
+    days = list(days_of([before] * 16 + [after] * 8, np.random.default_rng(0)))
+    found = []
+    for half_life in "auto", None:
+        if source == "log":
+            dates = pd.date_range("2026-01-01", periods=len(days))
+            rows = [(date, *visit) for date, day in zip(dates, days, strict=True) for visit in day]
+            log = pd.DataFrame(rows, columns=["date", "shown", "chosen"])
+            shop = AssortmentPolicy.from_log(log, profits, MeanReward(), 1, half_life=half_life)
+        else:
+            shop = AssortmentPolicy(profits, MeanReward(), 1, half_life=half_life)
+            shop.observe_many(itertools.chain(*days))
+        found.append(preferences(shop).to_dict())
+    if has_changed:
+        assert found[0] == pytest.approx(after, rel=0.3, abs=0.05)  # Some 200 sales are left.
+        assert found[1]["a"] > found[1]["b"]
+    else:
+        assert found[0] == found[1]
+
+
+def test_neither_sorted_visits_nor_a_busy_season_pass_for_a_change_of_taste():
+    rng, liking = np.random.default_rng(1), {"a": 0.2, "b": 0.05, "c": 0.1}
+    busy = {product: 2 * v for product, v in liking.items()}
+    visits = list(itertools.chain(*days_of([liking] * 10 + [busy] * 10, rng)))
+    for order in visits, sorted(visits, key=lambda visit: str(visit[1])):
+        shops = [AssortmentPolicy(liking, MeanReward(), 1, half_life=x) for x in ("auto", None)]
+        for shop in shops:
+            shop.observe_many(order)
+        assert preferences(shops[0]).tolist() == preferences(shops[1]).tolist()
+
+
+def test_positions_count_unasked_only_where_they_matter(placed_visits):
+    alike, plain = policy(), policy(positions=False)
+    for shop in alike, plain:
+        shop.observe_many(random_visits(3000))
+    assert alike.position_weights == [1, 1]
+    assert preferences(alike).tolist() == preferences(plain).tolist()
+    alike.observe({"tea", "jam"}, None)
+    live = AssortmentPolicy(PROFITS, MeanReward(), 4)
+    live.observe_many(placed_visits)
+    for shop in live, from_log(as_log(placed_visits)):
+        assert shop.position_weights == pytest.approx(WORTH, rel=0.15)
+        assert preferences(shop).tolist() == pytest.approx(list(LIKING.values()), rel=0.15)
+
+
+def test_a_new_product_starts_from_those_of_a_like_profit():
+    rng, profits = np.random.default_rng(0), dict(enumerate(np.geomspace(1, 100, 30).tolist()))
+    liking = {product: 0.3 * profit**-0.7 for product, profit in profits.items()}
+    shelves = [rng.permutation(30)[:8].tolist() for _ in range(2000)]
+    visits, ratios = [(shown, choose(shown, rng, liking)) for shown in shelves], []
+    for features in None, False:
+        shop = AssortmentPolicy(profits, MeanReward(), 1, features=features)
+        shop.observe_many(visits)
+        shop.add_product("cheap", 2), shop.add_product("dear", 50)
+        ratios.append(preferences(shop)["cheap"] / preferences(shop)["dear"])
+    assert ratios == pytest.approx([25**0.7, 1], rel=0.3)
+
+
 def test_counts_that_fade_to_nothing_leave_the_prior():
     shop = policy(half_life=1, positions=True, features=FEATURES)
     shop.observe_many([(["jam", 7], "jam")] * 5 + [(["tea"], None)] * 1200)
@@ -167,7 +236,7 @@ def test_showing_the_best_first_does_not_flatter_the_first_position():
     shelves = [["007", "=1+1"]] * 5 + [["=1+1", "007"]]
     shop.observe_many((shown, choose(shown, rng)) for shown in shelves * 1500)
     assert shop.position_weights == pytest.approx([1, 1], rel=0.15)
-    assert policy().position_weights is None
+    assert policy(positions=False).position_weights is None
     with pytest.raises(InputError, match="a set, which has no order"):
         shop.observe({"tea", "jam"}, None)
 

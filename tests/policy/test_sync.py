@@ -158,7 +158,9 @@ def test_only_a_policy_that_never_synced_drops_a_long_journal(has_synced, path, 
 def test_a_sync_that_fails_after_it_wrote_repeats_no_visit(path, monkeypatch):
     shop, write = policy(), policy_file.write
     shop.sync(path)
-    monkeypatch.setattr(policy_file, "write", lambda *arguments: (write(*arguments), 1 / 0))
+    monkeypatch.setattr(
+        policy_file, "write", lambda *given, **named: write(*given, **named) or 1 / 0
+    )
     with pytest.raises(ZeroDivisionError):
         see_tea(shop, 1).sync(path)
     monkeypatch.undo()
@@ -236,11 +238,32 @@ def test_a_lost_or_restored_file_gets_back_what_a_worker_knows(path, tmp_path):
     assert tea_visits(path) == 111
 
 
-def test_a_save_over_the_shared_file_is_noticed(path):
+@pytest.mark.parametrize("is_related", [True, False])
+def test_a_save_over_the_shared_file_loses_and_repeats_no_visit(is_related, path):
+    policy().sync(path)
+    careful = AssortmentPolicy.load(path)
+    careless = AssortmentPolicy.load(path) if is_related else policy()
+    see_tea(careful, 1).sync(path)
+    for _ in range(2):
+        see_tea(careless, 10).save(path)
+        see_tea(careful, 100).sync(path)
+    assert (tea_visits(path), tea_visits(careless)) == (221, 20)
+    careless.sync(path)
+    assert tea_visits(path) == tea_visits(careless) == 221
+
+
+def test_a_save_replaces_a_file_that_nobody_syncs_to(path):
+    see_tea(policy(), 5).save(path)
+    see_tea(policy(), 1).save(path)
+    assert (tea_visits(path), os.listdir(path.parent)) == (1, [path.name])
+
+
+def test_a_backup_that_is_copied_over_the_shared_file_is_noticed(path, tmp_path):
     policy().sync(path)
     careless, careful = AssortmentPolicy.load(path), AssortmentPolicy.load(path)
     see_tea(careful, 1).sync(path)
-    see_tea(careless, 10).save(path)
+    see_tea(careless, 10).save(tmp_path / "backup.pb")
+    shutil.copy(tmp_path / "backup.pb", path)
     with pytest.warns(RiskWarning, match="has no record of this process's last sync"):
         see_tea(careful, 100).sync(path)
     assert tea_visits(path) == 110
@@ -351,11 +374,18 @@ def test_a_worker_that_restarts_undoes_nothing(path):
     assert restarted.profits == {**running.profits, "cake": 1}
 
 
-@pytest.mark.parametrize("options", [{"half_life": 5}, {"positions": True}])
-def test_a_file_of_other_counts_is_refused(options, path):
-    policy(**options).save(path)
+@pytest.mark.parametrize("options", [{"half_life": 50}, {"positions": True}, {"half_life": None}])
+def test_a_files_settings_hold_unless_others_were_asked_for(options, path):
+    see_tea(policy(**options), 3).save(path)
     with pytest.raises(InputError, match=rf"shared\.pb has {next(iter(options))}="):
-        policy().sync(path)
+        policy(half_life=7 if "half_life" in options else "auto", positions=False).sync(path)
+    shop, alone = see_tea(policy(), 4), see_tea(policy(**options), 7)
+    shop.sync(path)
+    for each in shop, alone:
+        each.observe_many(random_visits(300))
+    assert shop.estimates().preference.tolist() == pytest.approx(
+        alone.estimates().preference.tolist(), rel=0.01
+    )
 
 
 def test_a_sync_that_fails_changes_nothing(path, tmp_path):

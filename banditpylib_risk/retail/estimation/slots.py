@@ -21,6 +21,7 @@ SLOT_STARTS = np.array([*range(12), 12, 17, 24, 34, 48, 68, 96, 136])
 # walk, and each slot has a quirk of its own, as where a row of a grid begins.
 _USUAL_SLOPE, _SLOPE_SD, _STRAY_SD, _QUIRK_SD = -0.25, 0.4, 0.25, 0.12
 _LEVEL_SD = 2.0  # How far the means μ may all be off, as they are those of an average position.
+_EVIDENT = 1.0  # The logarithm of a Bayes factor.
 _MOST_STEPS, _TOLERANCE = 30, 1e-4
 
 
@@ -30,11 +31,20 @@ def slots_of(positions: Ints) -> Ints:
 
 
 def fit_slot_weights(
-    exposures: Floats, purchases: Floats, slot_purchases: Floats, means: Floats, shape: float
+    exposures: Floats,
+    purchases: Floats,
+    slot_purchases: Floats,
+    means: Floats,
+    shape: float,
+    *,
+    if_evident: bool = False,
 ) -> Floats:
-    """Return the likeliest weights, the first being 1. `exposures` has a row for each product."""
+    """Return the likeliest weights, the first being 1. `exposures` has a row for each product.
+
+    `if_evident` starts from no effect, and keeps all at 1 until the counts speak against that.
+    """
     depths = np.log1p(SLOT_STARTS)
-    centre = _USUAL_SLOPE * depths
+    centre = _USUAL_SLOPE * depths * (not if_evident)
     precision = np.linalg.inv(
         _LEVEL_SD**2
         + _SLOPE_SD**2 * np.outer(depths, depths)
@@ -53,4 +63,12 @@ def fit_slot_weights(
         logarithms += step * safe_length(reach)
         if reach < _TOLERANCE:
             break
-    return np.exp(logarithms - logarithms[0])
+    effects = logarithms - logarithms[0]
+    if if_evident:  # The Savage–Dickey ratio of the densities at no effect, before and after.
+        contrasts = np.eye(len(depths))[1:] - np.eye(len(depths))[0]
+        before, after = (
+            contrasts @ np.linalg.solve(x, contrasts.T) for x in (precision, curvature)
+        )
+        narrowing = np.linalg.slogdet(before)[1] - np.linalg.slogdet(after)[1]
+        effects *= effects[1:] @ np.linalg.solve(after, effects[1:]) - narrowing > 2 * _EVIDENT
+    return np.exp(effects)

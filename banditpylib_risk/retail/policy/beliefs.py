@@ -1,5 +1,6 @@
 """The pooled model of a live shop, and its start from a log."""
 
+import copy
 import hashlib
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from banditpylib_risk.retail.estimation.slots import fit_slot_weights, slots_of
 from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.policy.state import ONCE, Memory, State, Statistics
+from banditpylib_risk.retail.policy.state import AUTO, ONCE, Memory, State, Statistics
 from banditpylib_risk.retail.products import matched
 
 _FEW_REMOVED = 200  # So many removed products inform the trend, or as many as are on sale.
@@ -51,7 +52,8 @@ class Beliefs:
 
     def __init__(self, state: State, fit: FittedPrior | None = None) -> None:
         self.stats, self._products = state.stats, state.products
-        self.model = PooledModel(self.stats.counts, forgets=bool(self.stats.memory.half_life))
+        forgets = bool(self.stats.memory.fixed_half_life)
+        self.model = PooledModel(self.stats.counts, forgets=forgets)
         self.slot_weights = np.ones(len(self.stats.slot_purchases))
         self.due_at, self._faded_at = 0.0, self.stats.faded_at
         self._drawing: tuple[Ints, Floats, Closure] | None = None
@@ -60,31 +62,43 @@ class Beliefs:
             prior.summary[:], prior.density[:] = fit.summary, fit.density
             prior.centres[:] = prior.summary[pooled_counts.MEAN]
             prior.centres[: len(fit.centres)] = fit.centres
-            self.slot_weights, self.due_at = fit.slot_weights, fit.due_at
+            self.due_at = fit.due_at
+            self._set_weights(fit.slot_weights)
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether positions count: as the user says, or as the visits have shown."""
+        return self.stats.memory.positions is True or bool((self.slot_weights != 1).any())
+
+    @property
+    def _has_trend(self) -> bool:
+        return bool(self._products.is_text) or self.stats.memory.uses_profit
 
     @property
     def fit(self) -> FittedPrior:
         prior = self.model.belief.prior
-        centres = prior.centres[: len(self._products) if self._products.is_text else 0]
+        centres = prior.centres[: len(self._products) if self._has_trend else 0]
         return FittedPrior(prior.summary, prior.density, centres, self.slot_weights, self.due_at)
 
     def reconsider(self, place: int) -> None:
         """Have a product's prior found anew, as it has just come on sale."""
         prior = self.model.belief.prior
         common = prior.summary[pooled_counts.MEAN]
-        prior.centres[place] = np.nan if self._products.is_text else common
+        prior.centres[place] = np.nan if self._has_trend else common
 
     def prepare(self, places: Ints) -> None:
         """Do what must be done in Python before kernels draw for these products."""
-        belief = self.model.belief
-        if self.stats.visits >= self.due_at:
+        stats, wait = self.stats, self.due_at - self.stats.visits
+        has_forgotten = stats.memory.half_life == AUTO and wait > stats.counts.seen[-1] + 1
+        if wait <= 0 or has_forgotten:
             self._refit()
         elif self._faded_at != self.stats.faded_at:
             self.model.outdate()
         self._faded_at = self.stats.faded_at
+        belief = self.model.belief
         if np.isnan(belief.prior.centres[places]).any():
             self._place_newcomers()
-        if self.stats.memory.positions:
+        if self.is_ordered:
             stale = places[belief.counts.seen[places] != belief.posteriors.seen_then[places]]
             self._weigh(stale)
 
@@ -116,27 +130,44 @@ class Beliefs:
         return float(share / (1 - share) * left / bought) * self.quantiles(_HOPEFUL_LEVEL, places)
 
     def _refit(self) -> None:
-        stats, half_life = self.stats, self.stats.memory.half_life
+        stats, half_life = self.stats, self.stats.memory.fixed_half_life
         if stats.memory.positions:
             self._fit_positions()
         self.model.refit(*self._design())
         self.due_at = next_fit_after(stats.visits, half_life)
+        if stats.memory.half_life == AUTO:  # By the visits that are remembered.
+            remembered = stats.counts.seen[-1]
+            self.due_at = stats.visits + next_fit_after(remembered) - remembered
 
     def _fit_positions(self) -> None:
+        self._use_pairs(False)
         belief, tried = self.model.belief, np.flatnonzero(self.stats.counts.seen[:-1])
         belief.mean_weights[:] = 1.0
         pooled_counts.summarise(belief.counts, belief.mean_weights, belief.prior.summary)
         purchases, exposures, _ = self.model.evidence(tried)
         mean = belief.prior.summary[pooled_counts.MEAN]
         exposures = np.where(exposures > 0, exposures, purchases / mean)  # Nobody has left yet.
-        self.slot_weights = fit_slot_weights(
+        weights = fit_slot_weights(
             exposures[:, None] * self._slot_shares(tried),
             purchases,
             self.stats.slot_purchases,
             np.full(len(tried), mean),
             _VAGUE_SHAPE,
+            if_evident=self.stats.memory.positions == AUTO,
         )
-        self._weigh(tried)
+        self._set_weights(weights)
+        if self.is_ordered:
+            self._weigh(tried)
+
+    def _set_weights(self, weights: Floats) -> None:
+        self.slot_weights = weights
+        self._use_pairs(not self.is_ordered)
+
+    def _use_pairs(self, are_used: bool) -> None:
+        """Pairs compare products in unlike positions, so they serve only while those are alike."""
+        counts = self.stats.counts
+        counts = counts if are_used else counts._replace(pairs=np.zeros((0, 0)))
+        self.model.belief, self._drawing = self.model.belief._replace(counts=counts), None
 
     def _weigh(self, places: Ints) -> None:
         mean_weights = (self._slot_shares(places) * self.slot_weights).sum(axis=1)
@@ -158,7 +189,7 @@ class Beliefs:
         prior.centres[new] = prior.summary[pooled_counts.MEAN]
         design, places = self._design()
         if design is not None and places is not None and design.names:
-            if self.stats.memory.positions:
+            if self.is_ordered:
                 self._weigh(places)
             prior.centres[places[new[places]]] = self.model.trend(design, places).means[new[places]]
         self.model.outdate(np.flatnonzero(new))
@@ -166,13 +197,17 @@ class Beliefs:
     def _design(self) -> tuple[Design | None, Ints | None]:
         """Code the products on sale, and the removed ones of which most is known."""
         products = self._products
-        if not products.is_text:
+        if not self._has_trend:
             return None, None
         seen, selling = self.stats.counts.seen[:-1], np.flatnonzero(products.available)
         removed = np.flatnonzero(~products.available & (seen > 0))
         best_known = np.argsort(-seen[removed], kind="stable")[: max(_FEW_REMOVED, len(selling))]
         places = np.union1d(selling, removed[best_known])
-        return products.design(places), places
+        design, profits = products.design(places), products.profits[places]
+        if self.stats.memory.uses_profit and len(np.unique(profits[profits > 0])) > 1:
+            logarithms = {"profit": np.log(np.where(profits > 0, profits, np.nan))}
+            design = design.with_logarithms(logarithms, np.ones(len(places), bool))
+        return design, places
 
 
 def take_log(state: State, log: object, options: ReadingOptions) -> None:
@@ -183,7 +218,7 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     """
     products, memory = state.products, state.stats.memory
     known = [str(product) for product in products.ids]
-    visits = read_log(log, options, known, checks_prices=False, positions=memory.positions)
+    visits = read_log(log, options, known, checks_prices=False, positions=bool(memory.positions))
     if not memory.positions:
         visits = replace(visits, positions=None)
     logged = matched(visits.products, products.ids)
@@ -195,7 +230,8 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
         products.extend(unpriced)
         state.make_room()
     places = np.array([products.places[product] for product in logged], np.int64)
-    fit = _count(state.stats, places, visits, options.no_purchase_share)
+    fit = _fitted(state, places, visits, options.no_purchase_share)
+    warn_of_assumptions(fit)
     if fit.model is not None:
         _start_at(state, *_advised(state, places, fit))
     # Processes that each start from the same log must not each add it to their file.
@@ -203,6 +239,27 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     for part in visits.starts, visits.shown, visits.chosen, visits.counts:
         content.update(part.astype("<f8").tobytes())
     state.version = {int.from_bytes(content.digest()[:8], "little"): ONCE}
+
+
+def _fitted(state: State, places: Ints, visits: Visits, unlogged: float | None) -> Fit:
+    """Fill the statistics, and again if those show that positions matter or tastes have changed."""
+    memory, blank = state.stats.memory, copy.deepcopy(state.stats)
+    weights, is_ordered = (
+        _weights(visits, memory, 1 / (1 - (unlogged or 0))),
+        memory.positions is True,
+    )
+    fit = _count(state.stats, places, visits, weights, unlogged, is_ordered)
+    beliefs, left = Beliefs(state), np.ones(1)
+    beliefs.prepare(places)
+    if memory.half_life == AUTO:
+        if beliefs.is_ordered:
+            blank.drift.slot_weights[:] = beliefs.slot_weights
+        left = blank.drift.take_log(visits, places, fit.preferences).clip(_LEAST_WEIGHT)
+        state.stats.drift = blank.drift
+    if beliefs.is_ordered == is_ordered and left.min() == 1:
+        return fit
+    state.stats = blank
+    return _count(blank, places, visits, weights * left, unlogged, beliefs.is_ordered)
 
 
 def _advised(state: State, logged: Ints, fit: Fit) -> tuple[Ints, Floats, Floats]:
@@ -226,6 +283,7 @@ def _start_at(state: State, places: Ints, estimates: Floats, worth: Floats) -> N
         stats.slot_purchases += added / np.maximum(sales.sum(axis=1), _LEAST_WEIGHT) @ sales
     purchases[places] += added
     misses[places] = np.maximum(misses[places], purchases[places] / estimates)
+    paces, last = np.ones(len(places)), np.zeros(len(places))
     for _ in range(_MOST_ROUNDS):
         seen[places] = purchases[places] + misses[places] / leaving
         seen[-1] = seen[:-1].sum() / shelf_size
@@ -233,17 +291,26 @@ def _start_at(state: State, places: Ints, estimates: Floats, worth: Floats) -> N
         errors = np.log(Beliefs(state).quantiles(0.5, places) / estimates)
         if np.abs(errors).max(initial=0) < _TOLERANCE:
             break
-        misses[places] *= np.exp(errors).clip(0.5, 2)
+        paces[errors * last < -(last**2) / 2] /= 2  # The prior moves too, so a step may overshoot.
+        misses[places] *= np.exp(paces * (last := errors)).clip(0.5, 2)
 
 
-def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | None) -> Fit:
+def _count(
+    stats: Statistics,
+    places: Ints,
+    visits: Visits,
+    weights: Floats,
+    unlogged: float | None,
+    is_ordered: bool,
+) -> Fit:
     """Fill the statistics, and return the log's fit. `unlogged` is the share left out."""
     logged_share = 1 - (unlogged or 0.0)
-    weights = _weights(visits, stats.memory, 1 / logged_share)
-    days = None if stats.memory.half_life else visits.days  # Fading stands in for their levels.
+    days = (
+        None if stats.memory.fixed_half_life else visits.days
+    )  # Fading stands in for their levels.
     weighted = replace(visits, counts=weights, features={}, days=days)
+    weighted = weighted if is_ordered else replace(weighted, positions=None)
     fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged), stats.counts
-    warn_of_assumptions(fit)
     # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
     purchases[places], misses[places] = fit.purchases, fit.exposures
     seen[places] = fit.times_shown + (fit.exposures if unlogged else 0.0)
@@ -259,7 +326,8 @@ def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | No
             offered *= fit.position_weights[np.unique(visits.positions, return_inverse=True)[1]]
         totals = np.add.reduceat(offered, visits.starts[:-1]) + (unlogged is None)
         leaving = weights / np.maximum(totals, _LEAST_WEIGHT)
-        misses[places] = visits.by_product(leaving)  # Unlike the fit's, these leave out positions.
+        if is_ordered:  # Unlike the fit's, these leave out positions.
+            misses[places] = visits.by_product(leaving)
         cells, sold = (places[visits.shown], slots), np.repeat(visits.chosen, sizes) == visits.shown
         np.add.at(stats.slot_misses, cells, np.repeat(leaving, sizes))
         np.add.at(stats.slot_seen, cells, np.repeat(weights, sizes))
@@ -269,7 +337,7 @@ def _count(stats: Statistics, places: Ints, visits: Visits, unlogged: float | No
 
 def _weights(visits: Visits, memory: Memory, per_logged: float) -> Floats:
     """Return the rows' counts, faded. A day's visits are of one age; without days, a row's are."""
-    if not memory.half_life:
+    if not memory.fixed_half_life:
         return visits.counts
     times = np.arange(len(visits.counts)) if visits.days is None else visits.days
     moments = np.unique(times, return_inverse=True)[1]

@@ -197,11 +197,15 @@ def _by_product(features: Any, subject: object = None) -> tuple[list[Any], list[
     return ids, rows
 
 
-def checked_visit(products: Inventory, shown: Any, chosen: Any, positions: bool) -> Places:
+def checked_visit(products: Inventory, shown: Any, chosen: Any, positions: bool | str) -> Places:
     """Return a visit by places. Several units of one product count as one purchase."""
-    if positions and isinstance(shown, set | frozenset):
-        raise InputError("shown is a set, which has no order; expected a list in display order.")
     places = products.places_of("shown", shown)
+    if isinstance(shown, set | frozenset):
+        if positions is True:
+            raise InputError(
+                "shown is a set, which has no order; expected a list in display order."
+            )
+        places.sort()
     if not places:
         raise InputError("The visit showed nothing; expected at least one product.")
     if len(set(places)) < len(places):

@@ -1,5 +1,6 @@
 """A learner for a live shop, in the shop's own terms."""
 
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -8,7 +9,7 @@ import threading
 import weakref
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -50,8 +51,10 @@ from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.solvers.solver import explain_flat
 
 Stock = Iterable[ProductId] | Mapping[Any, Any] | None
-Choose = Callable[[Floats, Floats], tuple[Ints, bool]]
-"""From preferences and slots' weights to the best shelf in display order, and whether all tie."""
+Features: TypeAlias = Mapping[Any, Mapping[str, Any]] | pd.DataFrame | Literal[False] | None
+Auto = Literal["auto"]
+Choose = Callable[[Floats, Beliefs], tuple[Ints, bool]]
+"""From preferences and beliefs to the best shelf in display order, and whether all tie."""
 
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -69,7 +72,7 @@ def _one_at_a_time(method: _Method) -> _Method:
 class AssortmentPolicy:
     """Chooses what to show each visitor, and learns from what they buy.
 
-    It is `PooledTS`, or `FeatureTS` with features. Visits may be reported late, and for assortments
+    It is `FeatureTS`, with positions and forgetting. Visits may be reported late, and for shelves
     that it did not propose. A call that raises leaves it as it was. Threads may share one, and
     processes may share a file through `sync`.
 
@@ -80,8 +83,11 @@ class AssortmentPolicy:
       card_limit: the most products on show, or None for no limit.
       seed: makes the recommendations repeatable.
       features: a dict from id to a dict of numbers and categories, or a data frame indexed by id.
+        The profit is one more. With False, all products start alike.
       half_life: after so many more visits, a visit counts half. With None, nothing is forgotten.
-      positions: whether shelves are in display order, and it learns what each position is worth.
+        "auto" forgets as fast as best forecasts the latest sales, which may be not at all.
+      positions: True learns what each position is worth, and shelves are in display order. "auto"
+        does so once the visits show that positions matter, and False never.
       rules: a `ShelfRules` in your ids, with `sizes` as a mapping.
 
     Example:
@@ -101,9 +107,9 @@ class AssortmentPolicy:
         card_limit: float | None,
         seed: int | None = None,
         *,
-        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
-        half_life: float | None = None,
-        positions: bool = False,
+        features: Features = None,
+        half_life: float | Auto | None = "auto",
+        positions: bool | Auto = "auto",
         rules: ShelfRules | None = None,
     ) -> None:
         if not hasattr(profits, "items") or not len(profits):
@@ -111,12 +117,13 @@ class AssortmentPolicy:
         pairs, products = list(profits.items()), Inventory()
         products.extend([storable(pair[0]) for pair in pairs])
         products.sell(slice(len(pairs)), [checked_profit(*pair) for pair in pairs])
-        if features is not None:
+        if features is not None and features is not False:
             products.describe_all(features)
             warn_of_flaws(products.design(np.arange(len(products))))
         limit = given_limit(card_limit)
         rules = _checked_rules(rules, products, limit)
-        state = State(products, rules, Statistics(Memory.checked(half_life, positions), 0, 0), {})
+        memory = Memory.checked(half_life, positions, uses_profit=features is not False)
+        state = State(products, rules, Statistics(memory, 0, 0), {})
         state.make_room()
         stream = new_stream(None if seed is None else checks.seed(seed))
         self.__setstate__((Snapshot(reward, limit, state, None, stream), Journal()))
@@ -131,17 +138,17 @@ class AssortmentPolicy:
         card_limit: float | None,
         seed: int | None = None,
         *,
-        features: Mapping[Any, Mapping[str, Any]] | pd.DataFrame | None = None,
-        half_life: float | None = None,
-        positions: bool = False,
+        features: Features = None,
+        half_life: float | Auto | None = "auto",
+        positions: bool | Auto = "auto",
         rules: ShelfRules | None = None,
         **log_options: Any,
     ) -> "AssortmentPolicy":
         """Start from the estimates that `retail.recommend` makes of a log, under the logit.
 
         `log_options` are its keywords for reading a log, such as `no_purchase_share`.
-        With `half_life`, visits are as old as their dates say, or else come oldest first. With
-        `positions`, those are in the log's position column, or else in the order of its products.
+        Visits are as old as their dates say. Under a fixed `half_life` they may instead come oldest
+        first. Positions are in the log's position column, or else in the order of its products.
         Logged products that are not in `profits` keep their counts, for when they are added.
         """
         options = ReadingOptions.of(**log_options)
@@ -170,35 +177,40 @@ class AssortmentPolicy:
 
     @_one_at_a_time
     def save(self, path: FilePath) -> None:
-        """Write all that was learnt, and the random state. A crash leaves the old file."""
-        policy_file.write(path, self._snapshot)
+        """Write all that was learnt, and the random state. A crash leaves the old file.
+
+        A file that processes `sync` to is added to, and keeps their visits.
+        """
+        with contextlib.ExitStack() as stack:
+            if os.path.isfile(path):
+                stack.enter_context(locked(path, tidy=not policy_file.is_shared(path)))
+            snapshot = self._snapshot
+            if is_shared := policy_file.is_shared(path):
+                snapshot = self._merged(policy_file.read(path, self._reward).state, path)
+            policy_file.write(path, snapshot, is_shared)
 
     @_one_at_a_time
     def sync(self, path: FilePath) -> None:
         """Add this process's visits and changes to a shared file, and take in the others'.
 
-        A missing file is made. Each visit counts once, in whatever order processes sync. From its
-        first sync on, each process has random numbers of its own.
+        A missing file is made, and an existing one's settings hold. Each visit counts once, in
+        whatever order processes sync. From its first sync on, each has random numbers of its own.
         """
-        ours, stream = self._state, self._stream
+        merged, stream, is_news = self._snapshot, self._stream, True
         with locked(path):
-            merged, is_news = ours, True
             if os.path.exists(path):
                 stored = policy_file.read(path, self._reward)
                 theirs = stored.state
-                is_news = not theirs.holds(ours)
+                is_news = not theirs.holds(self._state)
                 if self._synced_by != os.getpid():  # The next to join then finds another stream.
                     words = [*stream.tolist(), *stored.stream.tolist(), *theirs.version.values()]
                     stream, is_news = new_stream(np.random.SeedSequence(words)), True
-                merged = self._journal.replayed(ours, theirs, str(path))
-                self._check_profits(merged.products, merged.rules)
-            fit = self._beliefs.fit if merged.products.fits_like(ours.products) else None
+                merged = self._merged(theirs, path)
             if is_news:
-                snapshot = self._snapshot._replace(state=merged, fit=fit, stream=stream)
-                policy_file.write(path, snapshot)
+                policy_file.write(path, merged._replace(stream=stream), is_shared=True)
         self._stream, self._synced_by = stream, os.getpid()
-        self._adopt(merged, fit)
-        self._journal.clear(merged)
+        self._adopt(merged.state, merged.fit)
+        self._journal.clear(merged.state)
 
     @property
     @_one_at_a_time
@@ -215,7 +227,7 @@ class AssortmentPolicy:
     @property
     @_one_at_a_time
     def position_weights(self) -> list[float] | None:
-        """With `positions`, what each is worth beside the first, as far as the card limit."""
+        """What each position is worth beside the first, or None with `positions=False`."""
         if not self._state.stats.memory.positions:
             return None
         places, beliefs = self._state.products.in_stock(None), self._fresh_beliefs()
@@ -233,9 +245,9 @@ class AssortmentPolicy:
         before = self._stream.copy()
         try:
             drawn = beliefs.draw(self._stream, places)
-            shelf, is_flat = choose(drawn, beliefs.slot_weights)
+            shelf, is_flat = choose(drawn, beliefs)
             if is_flat and not self._warned:  # One gloomy draw proves nothing.
-                _, is_flat = choose(beliefs.hopes(places), beliefs.slot_weights)
+                _, is_flat = choose(beliefs.hopes(places), beliefs)
                 if is_flat:
                     self._warn_flat(beliefs.quantiles(0.5, places))
         except BaseException:
@@ -249,7 +261,7 @@ class AssortmentPolicy:
         beliefs = self._fresh_beliefs()
         places, choose = self._shelves.among(available, quick=False)
         medians = beliefs.quantiles(0.5, places)
-        shelf, is_flat = choose(medians, beliefs.slot_weights)
+        shelf, is_flat = choose(medians, beliefs)
         if is_flat and not self._warned:
             self._warn_flat(medians)
         return self._ids(shelf)
@@ -313,7 +325,7 @@ class AssortmentPolicy:
 
     @_one_at_a_time
     def set_profit(self, product: ProductId, profit: float) -> None:
-        """Reprice a product. Its preference is taken to stay as it is."""
+        """Reprice a product. What its visits have shown of its preference stays."""
         place = self._state.products.place_on_sale(product)
         profit = self._checked_profit(product, profit)
         self._state.products.sell(place, profit)
@@ -371,6 +383,14 @@ class AssortmentPolicy:
         return Snapshot(
             self._reward, self._card_limit, self._state, self._beliefs.fit, self._stream
         )
+
+    def _merged(self, theirs: State, path: FilePath) -> Snapshot:
+        """Return this policy with what a file holds besides."""
+        ours = self._state
+        merged = self._journal.replayed(ours, theirs, str(path))
+        self._check_profits(merged.products, merged.rules)
+        fits = merged.products.fits_like(ours.products) and merged.stats.memory == ours.stats.memory
+        return self._snapshot._replace(state=merged, fit=self._beliefs.fit if fits else None)
 
     def _adopt(self, state: State, fit: FittedPrior | None) -> None:
         self._state, self._beliefs = state, Beliefs(state, fit)
@@ -462,12 +482,12 @@ def _chooser(problem: Problem, reward: Reward, quick: bool) -> Choose:
     at_first = [(part, part.copy()) for part in _arrays_in((solver.work, solver.criterion))]
     model = Logit(np.ones(len(problem.revenues)))  # One, so that the solver binds it once.
 
-    def choose(preferences: Floats, slot_weights: Floats) -> tuple[Ints, bool]:
+    def choose(preferences: Floats, beliefs: Beliefs) -> tuple[Ints, bool]:
         # A solver remembers its last answer, and nothing outside the saved state may break a tie.
         for part, content in at_first:
             part[...] = content
         model.preference_params[1:] = preferences
-        model.position_weights = slot_weights[slots] if len(slot_weights) else None
+        model.position_weights = beliefs.slot_weights[slots] if beliefs.is_ordered else None
         best = solver.best(model, quick=quick)
         return problem.places_of(best.shelf), best.flat
 

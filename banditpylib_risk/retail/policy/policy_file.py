@@ -20,13 +20,13 @@ from banditpylib_risk._support.files import replacing
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.policy.beliefs import FittedPrior
 from banditpylib_risk.retail.policy.inventory import Inventory
-from banditpylib_risk.retail.policy.state import ONCE, Memory, State, Statistics
+from banditpylib_risk.retail.policy.state import AUTO, ONCE, Memory, State, Statistics
 from banditpylib_risk.rewards import label_of, make_reward
 from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers import Group, ShelfRules
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 2**30
 _MOST_SOURCES = 4096
 _KIND = "banditpylib_risk.AssortmentPolicy"
@@ -46,8 +46,8 @@ class Snapshot(NamedTuple):
     stream: Stream
 
 
-def write(path: FilePath, snapshot: Snapshot) -> None:
-    """Replace the file in one step."""
+def write(path: FilePath, snapshot: Snapshot, is_shared: bool) -> None:
+    """Replace the file in one step. `is_shared` marks one that processes sync to."""
     built_in, version = as_built_in(snapshot.reward), _pruned(snapshot.state.version)
     message = PolicyState(
         criterion=built_in.criterion if built_in else "",
@@ -68,7 +68,8 @@ def write(path: FilePath, snapshot: Snapshot) -> None:
     payload = message.SerializeToString()
     wrapped = PolicyFile(
         kind=_KIND,
-        format_version=FORMAT_VERSION,
+        format_version=_version_for(snapshot.state.stats.memory),
+        is_shared=is_shared,
         state=payload,
         checksum=hashlib.sha256(payload).digest(),
     )
@@ -86,6 +87,8 @@ def read(path: FilePath, reward: Reward | None) -> Snapshot:
         products = _products(message)
         version = dict(zip(message.sources, message.changes, strict=True))
         state = State(products, _rules(message, products), _stats(message), version)
+        if _version_for(state.stats.memory) > max(wrapped.format_version, 2):
+            raise ValueError("its content is not of its format version")
         fit, stream = _fit(message, state.stats), _stream(message)
         if reward is None and message.criterion:
             parameters = {each.name: each.value for each in message.parameters}
@@ -98,6 +101,19 @@ def read(path: FilePath, reward: Reward | None) -> Snapshot:
             "not stored, so pass it again: AssortmentPolicy.load(path, reward=...)."
         )
     return Snapshot(reward, message.card_limit or None, state, fit, stream)
+
+
+def _version_for(memory: Memory) -> int:
+    """An older policy's file stays open to the workers that are not upgraded yet."""
+    return FORMAT_VERSION if AUTO in memory or memory.uses_profit else 2
+
+
+def is_shared(path: FilePath) -> bool:
+    """Whether the file holds a policy that processes sync to."""
+    try:
+        return os.path.isfile(path) and bool(_verified(Path(path)).is_shared)
+    except InputError:
+        return False
 
 
 def _pruned(version: dict[int, int]) -> dict[int, int]:
@@ -193,23 +209,40 @@ def _products(message: PolicyState) -> Inventory:
 def _put_stats(message: PolicyState, stats: Statistics) -> None:
     message.visits, message.no_purchases = stats.counts.seen[-1], stats.counts.misses[-1]
     message.pairs.extend(stats.counts.pairs.ravel().tolist())
-    message.half_life = stats.memory.half_life or 0.0
+    message.half_life = stats.memory.fixed_half_life or 0.0
+    message.uses_profit = stats.memory.uses_profit
+    if stats.memory.half_life == AUTO:
+        rows = [table[: len(message.products)] for table in stats.drift[:2]]
+        message.drift.extend(map(_as_bytes, [*rows, *stats.drift[2:]]))
     message.plain_visits, message.faded_at = stats.visits, stats.faded_at
     if stats.memory.positions:
+        message.slots.if_evident = stats.memory.positions == AUTO
         message.slots.purchases.extend(stats.slot_purchases.tolist())
         message.slots.visits, message.slots.no_purchases = (
-            table[: len(message.products)].astype("<f8").tobytes()
+            _as_bytes(table[: len(message.products)])
             for table in (stats.slot_seen, stats.slot_misses)
         )
+
+
+def _as_bytes(table: Floats) -> bytes:
+    return table.astype("<f8").tobytes()
+
+
+def _fill(tables: Iterable[Floats], contents: Iterable[bytes]) -> None:
+    for table, content in zip(tables, contents, strict=True):
+        table[:] = np.frombuffer(content, "<f8").reshape(table.shape)
 
 
 def _stats(message: PolicyState) -> Statistics:
     products, paired = len(message.products), math.isqrt(len(message.pairs))
     if paired**2 != len(message.pairs) or paired > min(products, pooled_counts.MAX_PAIRED):
         raise ValueError("its counts of pairs have the wrong length")
-    stats = Statistics(
-        Memory(message.half_life or None, message.HasField("slots")), products, paired
+    memory = Memory(
+        AUTO if message.drift else message.half_life or None,
+        AUTO if message.slots.if_evident else message.HasField("slots"),
+        message.uses_profit,
     )
+    stats = Statistics(memory, products, paired)
     saved = message.products[:]
     for name, counts in _counts(stats).items():
         counts[:products] = [getattr(each, name) for each in saved]
@@ -219,9 +252,10 @@ def _stats(message: PolicyState) -> Statistics:
     if stats.memory.positions:
         stats.slot_purchases[:] = message.slots.purchases[:]
         tables = message.slots.visits, message.slots.no_purchases
-        stats.slot_seen[:], stats.slot_misses[:] = (
-            np.frombuffer(table, "<f8").reshape(stats.slot_seen.shape) for table in tables
-        )
+        _fill((stats.slot_seen, stats.slot_misses), tables)
+    if message.drift:
+        _fill(stats.drift, message.drift)
+        _sizes(np.abs(np.concatenate(stats.drift, axis=None)), "a tally")
     clocks = [message.half_life, stats.faded_at, stats.visits - stats.faded_at]
     _sizes(np.concatenate([clocks, *stats.fading, *stats.lasting], axis=None), "a count")
     return stats

@@ -18,43 +18,59 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.pooled_model import checked_half_life
-from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, slots_of
+from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, fit_slot_weights, slots_of
+from banditpylib_risk.retail.policy.drift import BUYERS_EXPOSURE, Drift
 from banditpylib_risk.retail.policy.inventory import Inventory, Places
 from banditpylib_risk.solvers import ShelfRules
 
 _OPENING = array("i", [0, 0])  # An empty visit, packed.
+AUTO = "auto"  # A setting that the visits choose.
 ONCE = 0  # The count of a source that never changes, such as a log.
 _MOST_BYTES = 64_000_000  # Of the journal of a policy that has not synced, and may never.
 
 
 class Memory(NamedTuple):
-    """What is kept of a visit. Statistics merge only where this is the same."""
+    """What is kept of a visit, and what it is taken to depend on. A file's holds for all."""
 
-    half_life: float | None
-    positions: bool
+    half_life: float | str | None
+    positions: bool | str
+    uses_profit: bool
 
     @classmethod
-    def checked(cls, half_life: object, positions: object) -> "Memory":
-        if not isinstance(positions, bool | np.bool_):
-            raise InputError(f"positions is {positions!r}; expected True or False.")
-        return cls(checked_half_life(half_life), bool(positions))
+    def checked(cls, half_life: object, positions: object, uses_profit: bool) -> "Memory":
+        if not (isinstance(positions, bool | np.bool_) or _is_auto(positions)):
+            raise InputError(f"positions is {positions!r}; expected True or False, or 'auto'.")
+        return cls(
+            AUTO if _is_auto(half_life) else checked_half_life(half_life),
+            AUTO if _is_auto(positions) else bool(positions),
+            uses_profit,
+        )
 
-    def check_same(self, ours: "Memory", name: str) -> None:
-        """Refuse to merge this, a file's, with another."""
-        for field, theirs, own in zip(self._fields, self, ours, strict=True):
-            if theirs != own:
+    @property
+    def fixed_half_life(self) -> float | None:
+        return None if isinstance(self.half_life, str) else self.half_life
+
+    def check_serves(self, ours: "Memory", name: str) -> None:
+        """Refuse to go on with this, a file's, where a policy was asked for another."""
+        for field in "half_life", "positions":
+            theirs, own = getattr(self, field), getattr(ours, field)
+            if own not in (theirs, AUTO):
                 raise InputError(
                     f"{name} has {field}={theirs}, and this policy {field}={own}, so their counts "
-                    "do not add up. Use another file, or AssortmentPolicy.load this one."
+                    f"do not add up. Leave out {field}, or use another file."
                 )
 
     def left_after(self, visits: Any) -> Any:
         """Return the weight of a visit after this many more. It takes arrays too."""
-        return pooled_counts.left_after(visits, self.half_life or math.inf)
+        return pooled_counts.left_after(visits, self.fixed_half_life or math.inf)
 
     def mean_weight(self, visits: Any) -> Any:
         """Return the mean weight of so many latest visits. It takes arrays too."""
-        return special.exprel(-math.log(2) * visits / (self.half_life or math.inf))
+        return special.exprel(-math.log(2) * visits / (self.fixed_half_life or math.inf))
+
+
+def _is_auto(setting: object) -> bool:
+    return isinstance(setting, str) and setting == AUTO
 
 
 class Statistics:
@@ -68,9 +84,10 @@ class Statistics:
         self.visits = self.faded_at = 0.0
         self.times_shown, self.times_bought = np.zeros(room), np.zeros(room)
         self.counts = pooled_counts.no_pooled_counts(room, paired)
-        slots = len(SLOT_STARTS) * memory.positions
+        slots = len(SLOT_STARTS) * bool(memory.positions)
         self.slot_seen, self.slot_misses = np.zeros((room, slots)), np.zeros((room, slots))
         self.slot_purchases = np.zeros(slots)
+        self.drift = Drift.blank(room, memory.half_life == AUTO)
 
     @property
     def room(self) -> int:
@@ -91,16 +108,16 @@ class Statistics:
     def paired_among(self, products: int) -> int:
         """How many of so many products to keep pairs for. Past the limit, pairs stay as they are.
 
-        Pairs would compare products in unlike positions, so there are none with those.
+        Pairs would compare products in unlike positions, so there are none where those count.
         """
-        is_small = products <= pooled_counts.MAX_PAIRED and not self.memory.positions
+        is_small = products <= pooled_counts.MAX_PAIRED and self.memory.positions is not True
         return products if is_small else self.paired
 
     def add(self, shown: list[int], bought: list[int]) -> None:
         """Count one visit. Each of several purchases is evidence as a visit of its own would be."""
         self.visits += 1
         memory, shelf = self.memory, np.fromiter([*shown, self.room], np.int64, len(shown) + 1)
-        step = (memory.half_life or math.inf) / pooled_counts.STEPS_IN_A_HALF_LIFE
+        step = (memory.fixed_half_life or math.inf) / pooled_counts.STEPS_IN_A_HALF_LIFE
         if self.visits - self.faded_at >= step:
             self.fade()
         weight, places = 1 / memory.left_after(self.visits - self.faded_at), shelf[:-1]
@@ -109,22 +126,39 @@ class Statistics:
             self.times_bought[place] += 1
         for chosen in bought or [self.room]:
             pooled_counts.record_visit(self.counts, shelf, chosen, weight)
+        slots = _first_slots(len(places))
         if memory.positions:
-            slots = _first_slots(len(places))
             cells = places * len(SLOT_STARTS) + slots  # One index is far quicker than two.
             np.add.at(self.slot_seen.ravel(), cells, weight * max(len(bought), 1))
             if not bought:
                 np.add.at(self.slot_misses.ravel(), cells, weight)
             for place in bought:
                 self.slot_purchases[slots[shown.index(place)]] += weight
+        if memory.half_life == AUTO and self.drift.add(places, slots, bought):
+            self._follow_drift()
 
     def fade(self) -> None:
         """Bring the weights up to date, so that the latest visit has 1."""
-        if self.memory.half_life:
-            for counts in self.fading:
-                counts *= self.memory.left_after(self.visits - self.faded_at)
-                counts[counts < pooled_counts.NEGLIGIBLE] = 0.0
-            self.faded_at = self.visits
+        if self.memory.fixed_half_life:
+            self._scale(self.memory.left_after(self.visits - self.faded_at))
+
+    def _follow_drift(self) -> None:
+        purchases = self.counts.purchases[:-1]
+        if (worth := self.drift.end_round()) < purchases.sum():
+            self._scale(worth / purchases.sum())
+        if self.memory.positions:  # A product that moves down the shelf is not going out of favour.
+            tried = self.counts.seen[:-1] > 0
+            exposures = self.slot_misses[tried] + BUYERS_EXPOSURE * self.slot_seen[tried]
+            means = np.full(len(exposures), purchases.sum() / exposures.sum())
+            self.drift.slot_weights[:] = fit_slot_weights(
+                exposures, purchases[tried], self.slot_purchases, means, 1.0, if_evident=True
+            )
+
+    def _scale(self, factor: float) -> None:
+        for counts in self.fading:
+            counts *= factor
+            counts[counts < pooled_counts.NEGLIGIBLE] = 0.0
+        self.faded_at = self.visits
 
     def merge(self, other: "Statistics") -> None:
         """Add other visits, as if the two runs of them had been interleaved. `other` is used up."""
@@ -133,26 +167,29 @@ class Statistics:
             stats.fade()
             for counts in stats.fading:
                 counts *= self.memory.mean_weight(visits) / self.memory.mean_weight(stats.visits)
-        for total, more in zip(
-            self.fading + self.lasting, other.fading + other.lasting, strict=True
-        ):
+        sums = ([*each.fading, *each.lasting, *each.drift[:3]] for each in (self, other))
+        for total, more in zip(*sums, strict=True):
             total += more
         self.visits = self.faded_at = visits
 
-    def moved(self, places: Ints, room: int, paired: int) -> "Statistics":
-        """Return a copy in which product i has the place `places[i]`."""
-        new, size = Statistics(self.memory, room, paired), len(places)
-        new.visits, new.faded_at = self.visits, self.faded_at
+    def moved(self, places: Ints, room: int, paired: int, memory: Memory) -> "Statistics":
+        """Return a copy in which product i has the place `places[i]`, under `memory`."""
+        new, size = Statistics(memory, room, paired), len(places)
+        new.visits = self.visits
+        new.faded_at = self.faded_at if memory == self.memory else self.visits
         for target, source in zip(new._by_product(), self._by_product(), strict=True):
-            target[places] = source[:size]
+            if target.size:
+                target[places] = source[:size]
         new.counts.misses[-1], new.counts.seen[-1] = self.counts.misses[-1], self.counts.seen[-1]
-        new.slot_purchases[:] = self.slot_purchases
+        wholes = ([each.slot_purchases, *each.drift[2:]] for each in (new, self))
+        for target, source in zip(*wholes, strict=True):
+            target[:] = source[: len(target)]
         kept = np.flatnonzero(places[: self.paired] < paired)
         new.counts.pairs[np.ix_(places[kept], places[kept])] = self.counts.pairs[np.ix_(kept, kept)]
         return new
 
     def _by_product(self) -> list[Floats]:
-        return [*self.lasting, *self.counts[:3], self.slot_seen, self.slot_misses]
+        return [*self.lasting, *self.counts[:3], self.slot_seen, self.slot_misses, *self.drift[:2]]
 
 
 @functools.lru_cache(maxsize=64)
@@ -173,7 +210,8 @@ class State:
         """Have the statistics cover all products."""
         room, paired = len(self.products.profits), self.stats.paired_among(len(self.products))
         if (room, paired) != (self.stats.room, self.stats.paired):
-            self.stats = self.stats.moved(np.arange(min(room, self.stats.room)), room, paired)
+            places = np.arange(min(room, self.stats.room))
+            self.stats = self.stats.moved(places, room, paired, self.stats.memory)
 
     def holds(self, other: "State") -> bool:
         """Whether this state has all the changes of the other."""
@@ -226,8 +264,8 @@ class Journal:
 
     def replayed(self, ours: State, theirs: State, name: str) -> State:
         """Return a state with the changes of both. `theirs`, of the file `name`, is used up."""
-        theirs.stats.memory.check_same(ours.stats.memory, name)
-        if ours.holds(theirs):
+        (memory := theirs.stats.memory).check_serves(ours.stats.memory, name)
+        if ours.holds(theirs) and memory == ours.stats.memory:
             return ours
         common = ours.version.keys() & theirs.version.keys()
         if not any(theirs.version[source] for source in common):
@@ -237,7 +275,8 @@ class Journal:
         if common:
             self._replay_visits(theirs, places, name)
         else:  # The file has nothing of ours, so the sums will do.
-            theirs.stats.merge(ours.stats.moved(places, theirs.stats.room, theirs.stats.paired))
+            stats = theirs.stats
+            stats.merge(ours.stats.moved(places, stats.room, stats.paired, memory))
             theirs.version.update(ours.version)
         return theirs
 
@@ -251,7 +290,7 @@ class Journal:
             if (held := version.get(source, 0)) < number:
                 warn(
                     f"{name} has no record of this process's last sync, so earlier visits may be "
-                    "lost. Processes that share a file should sync as they start, and none save."
+                    "lost. Processes that share a file should sync as they start."
                 )
             for shown, bought in unpacked(visits):
                 if not shown:
