@@ -53,8 +53,8 @@ _FORECAST = {
     "days": "Count the profit over so many days, with the units in stock. (default: 14, if "
     "a recommended product would not last them)",
     "visitors_per_day": "The traffic. (default: that of the log's last four weeks)",
-    "features": "Columns of either file that bear on demand, such as brand or the price shown, "
-    "separated by commas. log(price) takes a column's logarithm.",
+    "features": "Columns of either file that bear on demand, such as brand, separated by commas. "
+    "log(NAME) takes a logarithm. The log's price and promotion count unless this is empty.",
     "model": "curve lets only some visitors be in the market, and logit all of them. auto is the "
     "curve, or without a log the logit. (default: auto)",
 }
@@ -100,8 +100,9 @@ _LOG = {
     "event_column": "For a log of events: the column that says view, cart or purchase. "
     "(default: event)",
     "date_column": "The column of dates. (default: date)",
-    "position_column": "The column of where each product stood. Name the column of the products "
-    "themselves to take their order.",
+    "position_column": "The column of where each product stood, or that of the products to take "
+    "their order. Empty turns positions off. (default: position, or else the order, if it matters)",
+    "promotion_column": "The column of discounts, or of what was promoted. (default: promotion)",
     "date_order": "dmy, mdy or ymd: the order in dates such as 03/04/2024 that leave it open.",
     "log_sheet": "The sheet, where several in the workbook could be it.",
     "shown_separator": "What stands between the products in the shown column. (default: |)",

@@ -157,7 +157,9 @@ def test_sizes_under_one_id_are_in_stock_if_one_is(read):
         ("sku,price_cents,cost\na,1999,4", {"a": 15.99}, "in cents"),
         ("sku,price,Cost (pence)\na,9,450", {"a": 4.5}, "in cents"),
         ("sku,price,cost\na,1999,4", {"a": 1995}, "call it 'price (cents)'"),
-        ("sku,price_cents,cost\na,900,400", {"a": 500}, ""),
+        ("sku,price_cents,cost_cents\na,900,400", {"a": 5}, "in cents"),
+        ("sku,Price (USD),Cost (cents)\na,25,80", {"a": 24.2}, "in cents"),
+        ("sku,Profit (cents)\na,80", {"a": 0.8}, "in cents"),
     ],
 )
 def test_money_that_is_not_what_it_seems(read, content, profits, warning):

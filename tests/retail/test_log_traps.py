@@ -199,18 +199,17 @@ def test_a_feature_may_be_a_column_s_logarithm(read, content):
 
 
 @FORMS
-def test_an_unused_price_that_varies_is_pointed_out(read, content):
-    log, warned = read(content)
-    assert "features=['log(price)']" in warned
-    assert log.unused_prices == {"mug": (8.5, 8.5), "pot": (19, 20), "tin": (5, 5)}
-    assert "features" not in read(content.replace("19", "20.0"))[1]
-    assert "features=['promotion']" in read(content.replace("price", "promotion"))[1]
+def test_a_price_and_a_promotion_are_read_unasked(read, content):
+    assert read(content)[0].features["log(price)"] == pytest.approx(np.log([8.5, 20, 19, 5]))
+    log = read(content.replace("price", "discount"))[0]
+    assert log.features["promotion"].tolist() == [8.5, 20, 19, 5]
+    assert read(content, features=[])[0].features == {}
 
 
 def test_a_price_that_changes_late_in_a_long_log_is_noticed(read):
     rows = "a,,5\n" * SAMPLED_FIRST * 2 + "a,a,6\n" * 50_000
     content = f"shown,chosen,price\n{rows}"
-    assert "log(price)" in read(pd.read_csv(io.StringIO(content)))[1]
+    assert "what buyers got" in read(pd.read_csv(io.StringIO(content)))[1]
 
 
 def test_a_bad_cell_does_not_hide_a_column_of_counts(read):

@@ -15,19 +15,25 @@ from banditpylib_risk._support.wording import amount, counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Flaw
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
-from banditpylib_risk.retail.estimation.model import FEWEST_SALES
+from banditpylib_risk.retail.estimation.model import FEWEST_SALES, RECENT_DAYS
 from banditpylib_risk.retail.estimation.terms import PER_PRODUCT
 from banditpylib_risk.retail.io.catalog import Catalog
+from banditpylib_risk.retail.io.columns import PRICE, PROMOTION_TITLES
 from banditpylib_risk.retail.io.log import Log, read_log
+from banditpylib_risk.retail.io.offers import promotions_in, ranges_of
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.io.tables.cells import folded, quoted
+from banditpylib_risk.retail.io.tables.headers import places_of
 
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"
 NEVER_REFUSED = "never shown without a sale: one visit that bought nothing is assumed"
+_SAME_PRICE = 0.03  # In ln price.
 
-FeatureUse = Literal["pooled", "unused", "at_catalog_value", "at_log_mean", "left_out"]
-"""A catalogue's feature is pooled on, or unused. Advice is given at one of two values of a log's.
+FeatureUse = Literal[
+    "pooled", "unused", "at_catalog_value", "at_log_mean", "at_regular_value", "left_out"
+]
+"""A catalogue's feature is pooled on, or unused. Advice is given at one of three values of a log's.
 
 One of either kind with a flaw is left out.
 """
@@ -54,7 +60,7 @@ def fit_preferences(log: pd.DataFrame | str | PathLike[str], **options: Any) -> 
     >>> fit_preferences(log)["preference"].round(4).tolist()
     [0.25]
     """
-    reading = ReadingOptions.of(**options).without_dates()
+    reading = ReadingOptions.of(**options).only_named()
     fit = fit_visits(read_log(log, reading, checks_prices=False), reading.no_purchase_share)
     warn_of_assumptions(fit)
     frame = pd.DataFrame(
@@ -129,7 +135,7 @@ def feature_uses(catalog: Catalog, log: Log | None, names: Sequence[str]) -> dic
             raise InputError(
                 f"{option('features')} names {quoted(name)}, which is no column of {files}. {hint}"
             )
-    return found
+    return found | dict.fromkeys(() if log is None else log.doubts, "at_regular_value")
 
 
 def pooled_features(features: Mapping[str, FeatureUse]) -> list[str]:
@@ -146,9 +152,11 @@ def by_row(values: NDArray[Any], rows: Ints, size: int) -> NDArray[Any]:
 
 def values_today(catalog: Catalog, log: Log, logged: Ints) -> dict[str, Floats]:
     """Return the catalogue's values of the log's features, by their keys and the log's products."""
-    today = {}
+    today, offers = {}, {}
     for name, keys in log.feature_keys.items():
-        if name not in catalog.attributes:
+        if name in log.doubts:
+            offers[name] = _offer_today(name, catalog, log, logged)
+        if name in log.doubts or name not in catalog.attributes:
             continue
         if keys != [name]:
             texts = catalog.texts[name]
@@ -163,7 +171,43 @@ def values_today(catalog: Catalog, log: Log, logged: Ints) -> dict[str, Floats]:
                 f"The feature {quoted(name)} has numbers in {log.name}, and text in "
                 f"{catalog.name}. Write it alike in both, or rename the catalogue's column."
             )
-    return {key: by_row(values, logged, len(log.products)) for key, values in today.items()}
+    return offers | {key: by_row(each, logged, len(log.products)) for key, each in today.items()}
+
+
+def _catalog_offers(name: str, catalog: Catalog) -> Floats:
+    """Return each product's ln price or its promotion, or NaN where the catalogue does not say."""
+    if name == PRICE:
+        return np.log(np.where(catalog.prices > 0, catalog.prices, np.nan))
+    columns = list(catalog.unused.values())
+    places = places_of(list(catalog.unused), PROMOTION_TITLES)
+    return promotions_in(columns[places[0]]) if places else np.full(len(catalog.ids), np.nan)
+
+
+def _offer_today(name: str, catalog: Catalog, log: Log, logged: Ints) -> Floats:
+    """Return the catalogue's offers, and else the regular price and no promotion."""
+    given, values = (
+        by_row(_catalog_offers(name, catalog), logged, len(log.products)),
+        log.features[name],
+    )
+    if name != PRICE:
+        return np.nan_to_num(given).clip(min(values.min(), 0), max(values.max(), 0))
+    lows, highs = ranges_of(log, values)
+    regular = highs
+    if log.days is not None:
+        days = log.by_entry(log.days.astype(float))
+        is_recent = days > ranges_of(log, days)[1][log.shown] - RECENT_DAYS
+        regular = ranges_of(log, values, is_recent)[1]
+    known = ~np.isnan(given - regular)
+    gaps = (given - given.clip(lows, highs))[known]
+    if abs(np.sign(gaps) @ (np.abs(gaps) > _SAME_PRICE)) > max(0.75 * len(gaps), 1):
+        shift = np.median((given - regular)[known])
+        warn(
+            f"Prices in {catalog.name} are about {np.exp(shift):.3g} times those in {log.name}, "
+            "which is taken for another unit or for tax. If they have all changed, add "
+            f"{option('features', [PRICE])}."
+        )
+        given -= shift
+    return np.where(known, given, regular)
 
 
 def uses_after_fit(
@@ -178,6 +222,12 @@ def uses_after_fit(
     for name, keys in log.feature_keys.items():
         flaws = [flaw for flaw in fit.flaws if flaw.feature in keys]
         used = [key for key in keys if key in fit.coefficients]
+        if name in log.doubts:  # Its prior holds whatever the log cannot tell.
+            if not used:
+                del found[name]
+            elif not np.isnan(_catalog_offers(name, catalog)).all():
+                found[name] = "at_catalog_value"
+            continue
         if not used and name in catalog.attributes and {f.cause for f in flaws} == {PER_PRODUCT}:
             found[name] = "pooled"
             warn(

@@ -69,7 +69,7 @@ _COST_TITLES = (
 )
 _COLUMNS = {
     "product": Field(("product", "product id", "sku", "item id", "id", "g:id"), Kind.ID, True),
-    "profit": Field(("profit",), Kind.AMOUNT),
+    "profit": Field(("profit", "profit cents", "profit in cents"), Kind.AMOUNT),
     "price": Field(_PRICE_TITLES, Kind.AMOUNT),
     "cost": Field(_COST_TITLES, Kind.AMOUNT),
     "preference": Field(("preference",), Kind.AMOUNT),
@@ -304,22 +304,19 @@ def _read_profits(table: Table) -> Floats:
     check_one_currency(table, ["profit"])
     profits = np.full(len(table), np.nan)
     if "profit" in table.columns:
-        profits = read_amounts(table, "profit")
+        profits = _money(table, "profit")
     gaps = np.flatnonzero(np.isnan(profits))
     if len(gaps) and {"price", "cost"} <= set(table.columns):
         check_one_currency(table, ["profit", "price", "cost", "full price"])
         prices, costs = _prices(table), _costs(table, gaps)
-        per_price, per_cost = _scales(table, prices, costs)
+        _warn_of_odd_margins(table, prices, costs)
         # In decimal, so that 0.3 − 0.1 and 0.2 are the same profit.
-        profits[gaps] = [
-            float(Decimal(str(prices[i])) / per_price - Decimal(str(costs[i])) / per_cost)
-            for i in gaps
-        ]
+        profits[gaps] = [float(Decimal(str(prices[i])) - Decimal(str(costs[i]))) for i in gaps]
     return profits
 
 
 def _written_prices(table: Table) -> Floats:
-    """Return the prices as the file has them, or NaN where they cannot be read."""
+    """Return the prices, or NaN where they cannot be read."""
     try:
         with collecting():
             return _prices(table) if "price" in table.columns else np.full(len(table), np.nan)
@@ -329,9 +326,9 @@ def _written_prices(table: Table) -> Floats:
 
 def _prices(table: Table) -> Floats:
     """A sale price counts only if it is named as the price, since a sale may be over or to come."""
-    prices = read_amounts(table, "price")
+    prices = _money(table, "price")
     if "full price" in table.columns:
-        return np.where(np.isnan(prices), read_amounts(table, "full price"), prices)
+        return np.where(np.isnan(prices), _money(table, "full price"), prices)
     sale, title = table.columns.get("sale price"), table.columns["price"].title
     if sale and sale.title != title and any(map(possible_numbers, sale.labels)):
         warn(
@@ -342,7 +339,7 @@ def _prices(table: Table) -> Floats:
 
 
 def _costs(table: Table, needed: np.ndarray) -> Floats:
-    title, costs = table.columns["cost"].title, read_amounts(table, "cost")
+    title, costs = table.columns["cost"].title, _money(table, "cost")
     if (costs[needed] < 0).any():
         raise table.error(
             needed[first(costs[needed] < 0)],
@@ -360,22 +357,26 @@ def _costs(table: Table, needed: np.ndarray) -> Floats:
     return costs
 
 
-def _scales(table: Table, prices: Floats, costs: Floats) -> tuple[int, int]:
-    """Return 100 for the one of price and cost that is in cents, by its title and its size."""
+def _money(table: Table, role: str) -> Floats:
+    """Return a column's amounts, in whole units if its title says that they are in cents."""
+    amounts, title = read_amounts(table, role), table.columns[role].title
+    if not says_cents(title):
+        return amounts
+    warn(f"{table.name}: took {title!r} to be in cents. The answer is in whole units.")
+    return amounts / 100
+
+
+def _warn_of_odd_margins(table: Table, prices: Floats, costs: Floats) -> None:
     if not (both := (prices > 0) & (costs > 0)).any():
-        return 1, 1
+        return
     ratio = float(np.median(prices[both] / costs[both]))
     titles = [table.columns[role].title for role in ("price", "cost")]
     large, small = titles if ratio > 1 else titles[::-1]
-    if says_cents(large) and not says_cents(small) and max(ratio, 1 / ratio) > 10:
-        warn(f"{table.name}: took {large!r} to be in cents, and {small!r} not.")
-        return (100, 1) if ratio > 1 else (1, 100)
-    if max(ratio, 1 / ratio) > _ODD_RATIO:
+    if max(ratio, 1 / ratio) > _ODD_RATIO and not says_cents(large):
         warn(
             f"{table.name}: {large!r} is typically {max(ratio, 1 / ratio):,.0f} times {small!r}. "
             f"If it is in cents, call it '{large} (cents)'."
         )
-    return 1, 1
 
 
 def says_cents(title: str) -> bool:

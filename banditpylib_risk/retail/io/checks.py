@@ -1,9 +1,7 @@
 """Unused columns of either file that would change the result, if they are what they look like."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +12,6 @@ from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.columns import (
     PRICE_TITLES,
-    PROMOTION_TITLES,
     titles_for,
     visit_keys,
 )
@@ -23,6 +20,7 @@ from banditpylib_risk.retail.io.long_log import (
     filled_cells,
     joined,
 )
+from banditpylib_risk.retail.io.offers import ranges_of
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.io.stock import (
     in_stock,
@@ -30,8 +28,8 @@ from banditpylib_risk.retail.io.stock import (
     stock_word,
 )
 from banditpylib_risk.retail.io.tables.amounts import possible_numbers
-from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, items_of, quoted
-from banditpylib_risk.retail.io.tables.headers import places_of, title_words
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, quoted
+from banditpylib_risk.retail.io.tables.headers import Kind, places_of, title_words
 from banditpylib_risk.retail.io.tables.table import Column, Table
 from banditpylib_risk.retail.io.tables.values import yes_or_no
 
@@ -197,13 +195,14 @@ def with_count_column(log: LongLog, bought: Any, options: ReadingOptions) -> Tab
     )
     shelf = joined(shelf, *(each.codes[rows[firsts]] for each in log.groups.values()))
     days = [table.columns["date"].codes[rows]] if "date" in table.columns else []
+    details = [_by_visit(log, table.columns[name])[visits] for name in table.of_kind(Kind.VALUE)]
     for column in columns:
         is_titled = titled is not None and column.title == titled.title
         if not (any(map(possible_numbers, column.labels)) if is_titled else _may_count(column)):
             continue
         rest = [*days, *(each.codes for each in columns if each is not column)]
         is_merged = _is_merged(
-            shelf, choice, [codes[firsts] for codes in rest], column.codes[firsts]
+            shelf, choice, [*(codes[firsts] for codes in rest), *details], column.codes[firsts]
         )
         if titled and is_titled and is_merged:
             return table.with_column("count", titled)
@@ -214,6 +213,14 @@ def with_count_column(log: LongLog, bought: Any, options: ReadingOptions) -> Tab
                 f"{option('count_column', column.title)}."
             )
     return table
+
+
+def _by_visit(log: LongLog, column: Column) -> Codes:
+    """Number the visits so that those with the same prices, or the like, share a number."""
+    cells = column.codes + (0 if column.numbers is None else np.nan_to_num(column.numbers))
+    owners = log.visit if column.lengths is None else np.repeat(log.visit, column.lengths)
+    sums = np.bincount(owners, np.sin(cells)).round(9)
+    return np.unique(sums, return_inverse=True)[1].astype(np.int32)
 
 
 def _may_count(column: Column) -> bool:
@@ -234,85 +241,17 @@ def _is_merged(shelf: Codes, choice: Codes, contexts: list[Codes], counts: Codes
     return repeats(shelf) and varies and joined(shelf, choice).max() + 1 == len(shelf)
 
 
-def unused_prices(log: LongLog, options: ReadingOptions) -> dict[str, Any]:
-    """Warn of a price or a promotion that varies within a product, and is no feature.
-
-    Returns:
-      The lowest and the highest of those prices, by product.
-    """
-    table = log.table
-    wanted = [title for name in options.features for title in titles_for(name)]
-    titles = [title for title in table.others if not places_of([title], wanted)]
-    varying, ranges = {}, {}
-    for place in places_of(titles, PRICE_TITLES)[:1]:
-        seen = _by_product(log, titles[place], options, _price)
-        if any(len(prices - {None}) > 1 for prices in seen.values()):
-            varying[titles[place]] = f"log({titles[place]})"
-        for product, prices in seen.items():
-            if numbers := [number for price in prices - {None} for number in price]:
-                ranges[cell_text(log.products[product])] = min(numbers), max(numbers)
-    for place in places_of(titles, PROMOTION_TITLES)[:1]:
-        seen = _by_product(log, titles[place], options, _promotion)
-        if any(len(values) > 1 for values in seen.values()):
-            varying[titles[place]] = titles[place]
-    if varying:
-        fix = option("features", [*options.features, *varying.values()])
-        warn(
-            f"{table.name}: a product was shown with more than one "
-            f"{' and '.join(map(repr, varying))}, which the fit does not use, so what sold on "
-            f"offer looks better than it is. Add {fix}."
-        )
-    return ranges
-
-
-def _price(cell: object) -> frozenset[float] | None:
-    return frozenset(number for number in possible_numbers(cell) if number > 0) or None
-
-
-def _promotion(cell: object) -> object:
-    answer = False if is_missing(cell) else yes_or_no(cell)
-    return (frozenset(possible_numbers(cell)) or folded(cell)) if answer is None else answer
-
-
-def _by_product(
-    log: LongLog, title: str, options: ReadingOptions, meaning: Callable[[object], object]
-) -> dict[int, set[Any]]:
-    """Return the meanings that a column's cells have beside each product on show."""
-    column, sampled = log.table.others[title], log.by_entry(log.table.sampled)
-    products = np.where(log.shown[sampled], log.product[sampled], -1)
-    cells: Iterable[Any] = map(column.labels.__getitem__, column.codes.tolist())
-    if log.lengths is not None:
-        lists = [items_of(label, options.shown_separator) for label in column.labels]
-        sizes = log.lengths[log.table.sampled].tolist()
-        for_all = meaning is _promotion  # One price beside a whole shelf is the one that was paid.
-        cells = chain.from_iterable(
-            row if len(row) == size else [row[0] if for_all and len(row) == 1 else None] * size
-            for row, size in zip(map(lists.__getitem__, column.codes), sizes, strict=True)
-        )
-    pairs = set(zip(products.tolist(), cells, strict=True))
-    meanings = {cell: meaning(cell) for cell in {cell for _, cell in pairs}}
-    seen = defaultdict(set)
-    for product, cell in pairs:
-        if product >= 0:
-            seen[product].add(meanings[cell])
-    return seen
-
-
 def warn_of_new_prices(catalog: Catalog, log: "Log") -> None:
     """Name the products whose price is over a tenth outside what the log saw for them."""
-    ranges = log.unused_prices
-    fix = f" Demand follows the price only with {option('features', ['log(price)'])}."
-    for name in filter(log.features.__contains__, log.feature_keys):
-        if places_of(titles_for(name)[-1:], PRICE_TITLES):
-            prices = np.exp(log.features[name]) if titles_for(name)[1:] else log.features[name]
-            lows, highs = np.full((2, len(log.products)), np.nan)
-            np.fmin.at(lows, log.shown, prices)
-            np.fmax.at(highs, log.shown, prices)
-            ids = map(cell_text, log.products)
-            ranges, fix = dict(zip(ids, zip(lows, highs, strict=True), strict=True)), ""
     strays = {}
-    for id_, (low, high) in ranges.items():
-        if (place := catalog.places.get(id_)) is not None and catalog.available[place]:
+    for name in filter(log.features.__contains__, log.feature_keys):
+        if not places_of(titles_for(name)[-1:], PRICE_TITLES):
+            continue
+        ranges = ranges_of(log, log.features[name])
+        lows, highs = np.exp(ranges) if titles_for(name)[1:] else ranges
+        for id_, low, high in zip(map(cell_text, log.products), lows, highs, strict=True):
+            if (place := catalog.places.get(id_)) is None or not catalog.available[place]:
+                continue
             price, seen = catalog.prices[place], f"{low:g}" + f" to {high:g}" * bool(high > low)
             if price > 0 and low > 0 and (ratio := max(price / high, low / price)) > _PRICE_MARGIN:
                 strays[f"{id_} at {price:g} against {seen}"] = ratio
@@ -320,5 +259,5 @@ def warn_of_new_prices(catalog: Catalog, log: "Log") -> None:
         worst = listed(sorted(strays, key=strays.__getitem__, reverse=True), 3)
         warn(
             f"{catalog.name} has {counted(len(strays), 'product')} at a price outside what the log "
-            f"saw, where a forecast is less sure: {worst}.{fix}"
+            f"saw, where a forecast is less sure: {worst}."
         )

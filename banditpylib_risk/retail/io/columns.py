@@ -44,16 +44,27 @@ _LIST_TITLES = (
 PRICE_TITLES = (
     *("price", "unit price", "item price", "product price", "price shown", "shown price"),
     *("selling price", "sale price", "preis", "prix", "precio", "prezzo", "prijs", "preço"),
+    *("price cents", "price in cents", "display price", "displayed price", "current price"),
 )
 PROMOTION_TITLES = (
     *("promotion", "promo", "on promotion", "is promotion", "is promo", "promoted", "discount"),
     *("discounted", "aktion", "rabatt", "promoción", "promozione"),
+    *("on sale", "is on sale", "is discounted", "promo flag", "discount pct", "discount percent"),
+    *("discount %", "discount (%)", "discount rate", "discount amount"),
 )
 _MARKERS = ("av", "avail", "available", "availability", "shown", "offered", "displayed", "in stock")
 _SLOTS = ("shown", "product", "item", "slot", "position")
 _LOGARITHM = re.compile(r"(?:log|ln) ?\((.+)\)", re.IGNORECASE)
 
-POSITION = Field(("position", "rank", "slot", "pos"), Kind.VALUE)
+PRICE, PROMOTION = "log(price)", "promotion"
+"""The keys of the offers' columns, and their names as features."""
+_POSITION = Field(
+    (
+        *("position", "rank", "slot", "pos", "display position", "list position", "shelf position"),
+        *("item position", "product position", "slot no", "display order", "item list index"),
+    ),
+    Kind.VALUE,
+)
 _PRODUCT = Field(
     ("product", "product id", "sku", "item id", "item", "alt", "alternative", "alt id"),
     Kind.ID,
@@ -225,7 +236,8 @@ def _completed(form: Form, options: ReadingOptions, extra: Form) -> dict[str, Fi
     names, (key, products) = options.log_titles, next(iter(form.items()))
     details = {
         "date": _DATE,
-        "position": POSITION._replace(titles=()),
+        "position": _POSITION,
+        **_offers(options),
         **{further(name): Field(titles_for(name), Kind.VALUE) for name in options.features},
         **dict.fromkeys(("page", "segment", "arm"), Field((), Kind.TEXT)),
         **extra,
@@ -237,10 +249,26 @@ def _completed(form: Form, options: ReadingOptions, extra: Form) -> dict[str, Fi
     if places_of([names.get("position", "")], [names.get(key, key), *products.titles]):
         del names["position"], details["position"]
     titled = named({**form, **details}, names)
+    if places_of(options.features, _POSITION.titles) and "position" not in names:
+        titled.pop("position", None)
     if "frequency" in titled and places_of(options.features, _FREQUENCY.titles):
         del titled["frequency"]
     # A column may serve twice, as a date does that is also part of the visit's key.
     return titled | {name: details[name] for name in details if name not in (*names, "position")}
+
+
+def _offers(options: ReadingOptions) -> dict[str, Field]:
+    """Return the columns of a price and a promotion, unless they are features or turned off."""
+    named = [title for name in options.features for title in titles_for(name)]
+    usual = {PROMOTION: PROMOTION_TITLES}
+    if options.price_column != "":
+        usual[PRICE] = (*filter(None, [options.price_column]), *PRICE_TITLES)
+    return {
+        key: Field(titles, Kind.VALUE)
+        for key, titles in usual.items()
+        if (options.takes_offers and not places_of(named, titles))
+        or (key == PROMOTION and options.promotion_column)
+    }
 
 
 def visit_keys(table: Table) -> list[str]:
@@ -281,7 +309,8 @@ def _grid_form(options: ReadingOptions, extra: Form, titles: list[str], rows: Ro
         grid |= {f"tick {id_}": Field((title,)) for id_, title in ticks.items()}
     for name, field in list(form.items()):
         if field.listed and field.titles and not places_of(titles, field.titles):
-            parts = {folded(id_): title for id_, title in _by_product(titles, field.titles).items()}
+            found = _by_product(titles, field.titles).items()
+            parts = {folded(id_): t for id_, t in found if role != "slot" or t != products.get(id_)}
             for id_ in products:
                 if folded(id_) in parts:
                     form.pop(name, None)
@@ -360,24 +389,7 @@ def as_lists(table: Table, options: ReadingOptions, known: Collection[str]) -> T
         wanted = [columns.get(f"part {name} of {id_}") for id_ in slots or marks]
         columns[name] = side_by_side(wanted, len(table))
     form = dict.fromkeys(columns, Field(())) | dict(table.form)
-    return replace(table, columns=columns, form=form, others=_gathered(table, list(slots or marks)))
-
-
-def _gathered(table: Table, ids: list[str]) -> dict[str, Column]:
-    """Return the unused columns, with prices and promotions such as price_mug as lists too."""
-    others = dict(table.others)
-    attributes = (table.columns[name] for name in _named(table, "attribute ").values())
-    columns = others | {column.title: column.only(table.sampled) for column in attributes}
-    for title in (*PRICE_TITLES, *PROMOTION_TITLES):
-        if parts := {
-            folded(id_): columns[t] for id_, t in _by_product([*columns], [title]).items()
-        }:
-            empty = [""] * int(table.sampled.sum())
-            cells = (parts[id_].texts() if id_ in parts else empty for id_ in map(folded, ids))
-            others[title] = Column(
-                title, list(zip(*cells, strict=True)), np.arange(len(empty), dtype=np.int32)
-            )
-    return others
+    return replace(table, columns=columns, form=form)
 
 
 def _named(table: Table, prefix: str) -> dict[str, str]:

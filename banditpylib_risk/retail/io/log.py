@@ -10,29 +10,29 @@ from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, runs
 from banditpylib_risk.retail.io import checks
-from banditpylib_risk.retail.io.columns import POSITION, further, read_further, visit_keys
+from banditpylib_risk.retail.io.columns import PRICE, PROMOTION, further, read_further, visit_keys
 from banditpylib_risk.retail.io.long_log import (
     Groups,
     LongLog,
     matrix_of,
     orders_alone_error,
     read_long_log,
-    runs,
     taken,
 )
+from banditpylib_risk.retail.io.offers import read_offers
 from banditpylib_risk.retail.io.options import LOG_COLUMNS, ReadingOptions
+from banditpylib_risk.retail.io.positions import places_in_order, read_positions
 from banditpylib_risk.retail.io.tables.amounts import read_amounts
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded, quoted
 from banditpylib_risk.retail.io.tables.dates import Days, UnclearDatesError, read_days
 from banditpylib_risk.retail.io.tables.table import Table, first
-from banditpylib_risk.retail.io.tables.values import Categories, read_values
+from banditpylib_risk.retail.io.tables.values import Categories
 
 MAX_LOGGED_PRODUCTS = 1_000_000
 MAX_COUNT = 10**12
 MAX_CATEGORIES = 50
-MAX_POSITIONS = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,6 @@ class Log(Visits):
       titles: those of all the file's columns.
       feature_keys: for each feature that the log has, its keys in `features`.
       groups: each visit's page, segment and arm, where named. An arm of -1 is outside the test.
-      unused_prices: each product's lowest and highest price, where the price is no feature.
       listing: if it was asked for, the place of each entry of `shown` in the visit's own list.
     """
 
@@ -52,14 +51,13 @@ class Log(Visits):
     titles: list[str]
     feature_keys: dict[str, list[str]]
     groups: Groups
-    unused_prices: dict[str, tuple[float, float]]
     listing: Codes | None
 
     def only(self, which: Any) -> "Log":
         """Return the log of some visits, by a mask or indices, with the products that they show."""
         which = np.flatnonzero(which) if which.dtype == bool else which
         sizes = self.starts[which + 1] - self.starts[which]
-        entries = runs(self.starts[which], sizes)
+        entries = self.entries_of(which)
         products, places = _ranked(shown := self.shown[entries], len(self.products))
         features = {
             name: _still_present(name, {key: self.features[key][entries] for key in keys})
@@ -114,7 +112,7 @@ def read_log(
     checks_prices: bool = True,
 ) -> Log:
     """Read a log in any form with `read_long_log`, and return it as `cleaned` for the fit."""
-    saved = read_long_log(source, options, known, {"position": POSITION} if positions else None)
+    saved = read_long_log(source, options, known)
     return cleaned(
         saved, options, positions=positions, listing=listing, checks_prices=checks_prices
     )
@@ -133,9 +131,9 @@ def cleaned(
     Args:
       saved: the log as it was read.
       options: those that it was read with.
-      positions: take positions unasked, from a column with a usual title or the products' order.
+      positions: take those that nobody named even if they show no effect on sales.
       listing: keep the order of each shelf.
-      checks_prices: warn of a price or a promotion that varies and is no feature.
+      checks_prices: take a price and a promotion that nobody named as features.
     """
     if len(saved.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(
@@ -155,40 +153,53 @@ def cleaned(
     counts = counts[origins]
     _check_outcomes(table, chosen, counts, options.no_purchase_share)
 
-    names = [name for name in options.features if further(name) in table.columns]
-    has_positions = positions or bool(options.log_titles.get("position"))
-    entries = _shown_entries(log, origins) if names or has_positions or listing else None
-    features = {name: _read_feature(log, name, entries) for name in names}
-    places = _read_positions(log, shelves, entries) if has_positions else None
     days = _read_days(log, origins) if "date" in table.columns else None
-    groups = _visits_groups(log, origins)
-    checks.warn_of_unused(table, options, has_positions)
+    starts, shown = (
+        part.astype(np.int32, copy=False) for part in (shelves.indptr, shelves.indices)
+    )
+    visits = Visits(table.name, log.products, starts, shown, chosen, counts)
+    columns = _columns_used(table, days is not None)
+    names = [name for name in options.features if further(name) in table.columns]
+    is_named, places, offers = options.position_column, None, {}
+    has_details = is_named != "" or names or listing or {PRICE, PROMOTION} & {*table.columns}
+    entries = _shown_entries(log, origins) if has_details else np.empty(0, np.int32)
+    features = {name: _read_feature(log, name, entries) for name in names}
+    if is_named != "":
+        baskets, if_evident = np.diff(bought.indptr)[origins], not (is_named or positions)
+        places, columns["position"] = read_positions(
+            log, entries, visits, baskets, is_named=bool(is_named), if_evident=if_evident
+        )
+    if checks_prices:
+        offers = read_offers(log, entries, visits)
+    for name, (values, _) in offers.items():
+        features[name] = {name: values}
+        columns["price" if name == PRICE else name] = table.columns[name].title
+    checks.warn_of_unused(table, options, places is not None)
     return Log(
         table.name,
         log.products,
-        shelves.indptr.astype(np.int32, copy=False),
-        shelves.indices.astype(np.int32, copy=False),
+        starts,
+        shown,
         chosen,
         counts,
-        {key: values for own in features.values() for key, values in own.items()},
-        places,
-        days,
-        columns=_columns_used(table, has_positions, days is not None),
+        features={key: values for own in features.values() for key, values in own.items()},
+        positions=places,
+        days=days,
+        doubts={name: doubt for name, (_, doubt) in offers.items()},
+        columns={role: title for role, title in columns.items() if title},
         titles=[title for title in table.titles if title],
         feature_keys={name: list(own) for name, own in features.items()},
-        groups=groups,
-        unused_prices=checks.unused_prices(saved, options) if checks_prices else {},
-        listing=_places_in_order(log, shelves, entries) if listing else None,
+        groups=_visits_groups(log, origins),
+        listing=places_in_order(log, visits, entries) if listing else None,
     )
 
 
-def _columns_used(table: Table, has_positions: bool, has_days: bool) -> dict[str, str]:
-    roles = [role for role in LOG_COLUMNS if role in table.columns and (has_days or role != "date")]
+def _columns_used(table: Table, has_days: bool) -> dict[str, str]:
+    unsure = PROMOTION, "" if has_days else "date"
+    roles = [role for role in LOG_COLUMNS if role in table.columns and role not in unsure]
     titles = {role: table.columns[role].title for role in roles}
     if keys := visit_keys(table):
         titles["visit"] = ", ".join(table.columns[key].title for key in keys)
-    if has_positions:
-        titles.setdefault("position", titles.get("product") or titles["shown"])
     return titles
 
 
@@ -371,7 +382,7 @@ def _shown_entries(log: LongLog, origins: Any) -> Any:
 
 def _read_feature(log: LongLog, name: str, entries: Any) -> dict[str, Floats]:
     """Return a column's numbers, or a column of 0 and 1 for each category but one."""
-    values = read_further(log.table, name, _cells_of(log, further(name), entries))
+    values = read_further(log.table, name, log.cells_of(further(name), entries))
     if not isinstance(values, Categories):
         return {name: values}
     codes = values.codes
@@ -396,65 +407,6 @@ def _still_present(name: str, columns: dict[str, Floats]) -> dict[str, Floats]:
     present = [key for key, column in columns.items() if (column == 1).any()]
     kept = present if (total == 0).any() else present[1:]
     return {key: columns[key] for key in kept} or {name: total * 0 + 1}
-
-
-def _read_positions(log: LongLog, shelves: Any, entries: Any) -> Codes:
-    """Return each entry's position: its rank among those of the column, or else by the order."""
-    if "position" not in (table := log.table).columns:
-        return _places_in_order(log, shelves, entries)
-    column, values = table.columns["position"], read_values(table, "position")
-    places = _cells_of(log, "position", entries)
-    expected = "expected where the product stood, as a whole number"
-    if isinstance(values, Categories):
-        word = next((level for level in values.levels if not level.isdecimal()), None)
-        if word is not None:
-            item = first(values.codes == values.levels.index(word))
-            raise table.cell_error(column, column.codes[item], f"{expected}.")
-        values = np.array([*map(float, values.levels), np.nan])[values.codes]  # As in 01, 02.
-    numbers = values[places]
-    if (wrong := ~(numbers >= 0) | (numbers != np.round(numbers))).any():
-        number = numbers[first(wrong)]
-        raise table.error(
-            column.row_of(places[first(wrong)]),
-            f"{column.title} is {'empty' if np.isnan(number) else f'{number:g}'}; {expected}.",
-        )
-    used = np.unique(numbers)
-    if len(used) > MAX_POSITIONS:
-        raise InputError(
-            f"{table.name}: {column.title} has {len(used):,} positions, and may have "
-            f"{MAX_POSITIONS:,}. Give the late ones one number, or leave out "
-            f"{option('position_column')}."
-        )
-    return np.searchsorted(used, numbers).astype(np.int32)
-
-
-def _places_in_order(log: LongLog, shelves: Any, entries: Any) -> Codes:
-    """Return each entry's place in its list, or among its visit's rows."""
-    if log.lengths is not None:
-        return (entries - log.by_entry(log.lengths.cumsum() - log.lengths)[entries]).astype(
-            np.int32
-        )
-    visits = np.repeat(np.arange(shelves.shape[0]), np.diff(shelves.indptr))
-    places = np.empty(len(entries), np.int32)
-    places[np.lexsort((entries, visits))] = np.arange(len(entries)) - shelves.indptr[visits]
-    return places
-
-
-def _cells_of(log: LongLog, name: str, entries: Any) -> Any:
-    """Return where a column has the value of each entry. One value serves a whole list."""
-    column, lengths = log.table.columns[name], log.lengths
-    if lengths is None or column.lengths is None or np.array_equal(lengths, column.lengths):
-        return entries
-    if (unequal := (column.lengths != lengths) & (column.lengths != 1)).any():
-        row = first(unequal)
-        raise log.table.error(
-            row,
-            f"{column.title} has {counted(column.lengths[row], 'value')} for "
-            f"{counted(lengths[row], 'product')}; expected one for each, or one for all.",
-        )
-    rows = log.by_entry(log.visit)[entries]
-    offsets = entries - (lengths.cumsum() - lengths)[rows]
-    return (column.lengths.cumsum() - column.lengths)[rows] + offsets * (column.lengths[rows] > 1)
 
 
 def _read_days(log: LongLog, origins: Any) -> Days | None:

@@ -18,7 +18,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, runs
 from banditpylib_risk.retail.io.columns import (
     CONTROLS,
     TEST,
@@ -123,6 +123,22 @@ class LongLog:
     def by_entry(self, by_row: Any) -> Any:
         """Return the value in each entry's row."""
         return by_row if self.lengths is None else np.repeat(by_row, self.lengths)
+
+    def cells_of(self, name: str, entries: Any) -> Any:
+        """Return where a column has the value of each entry. One value serves a whole list."""
+        column, lengths = self.table.columns[name], self.lengths
+        if lengths is None or column.lengths is None or np.array_equal(lengths, column.lengths):
+            return entries
+        if (unequal := (column.lengths != lengths) & (column.lengths != 1)).any():
+            row = first(unequal)
+            raise self.table.error(
+                row,
+                f"{column.title} has {counted(column.lengths[row], 'value')} for "
+                f"{counted(lengths[row], 'product')}; expected one for each, or one for all.",
+            )
+        rows = self.by_entry(self.visit)[entries]
+        offsets = (entries - (lengths.cumsum() - lengths)[rows]) * (column.lengths[rows] > 1)
+        return (column.lengths.cumsum() - column.lengths)[rows] + offsets
 
     def visit_error(self, visit: int, message: str) -> InputError:
         """Return an error that names a visit's first row."""
@@ -267,16 +283,6 @@ def _of_lists(
     items = runs((sizes.cumsum() - sizes).astype(np.int32)[chosen.codes], sizes[chosen.codes])
     sold = np.fromiter(chain.from_iterable(baskets), np.int32)[items]
     return _Entries(products, groups, product, product >= 0, rows, sold)
-
-
-def runs(starts: Any, sizes: Any) -> Any:
-    """Return the indices of several runs, end to end.
-
-    >>> runs(np.array([7, 2]), np.array([2, 3])).tolist()
-    [7, 8, 2, 3, 4]
-    """
-    indices = np.repeat(starts - (sizes.cumsum(dtype=sizes.dtype) - sizes), sizes)
-    return indices + np.arange(len(indices), dtype=indices.dtype)
 
 
 def _of_rows(

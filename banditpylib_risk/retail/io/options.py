@@ -13,10 +13,14 @@ from banditpylib_risk.retail.io.tables.headers import DATE_ORDERS, DECIMAL_MARKS
 CATALOG_COLUMNS = ("product", "profit", "price", "cost", "preference", "available")
 LOG_COLUMNS = (
     *("visit", "product", "shown", "chosen", "count", "event", "position", "date"),
-    *("page", "segment", "arm", "visitor"),
+    *("page", "segment", "arm", "visitor", "promotion"),
 )
 
 _Options = TypeVar("_Options", bound="ReadingOptions")
+
+
+class _Unasked(tuple[str, ...]):
+    """No names of features, as against an empty list of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +31,12 @@ class ReadingOptions:
       product_column, profit_column, …: your title for a column. "" turns an optional one off.
       log_product_column: the log's column of products, if `product_column` is not it.
       visit_column: one title, or several that together tell visits apart.
-      position_column: where each product stood. The products' own column gives their order.
+      position_column: where each product stood. By default that is a column with a usual title, or
+        else the products' order, if it bears on sales.
+      promotion_column: the log's column of discounts, or of what was promoted.
       arm_column, visitor_column: a test's arms, and the ids that stay with a person.
-      features: columns of either file that bear on demand, such as "brand" or "log(price)".
+      features: columns of either file that bear on demand, such as "brand". The log's price and
+        promotion need not be named, and an empty list turns them off.
       no_purchase_labels: what the log writes for buying nothing.
       no_purchase_share: for a log of purchases alone, the share of all visits that bought nothing.
       baskets: "split" a visit with several purchases, "drop" it, or "refuse" the log. By default it
@@ -55,12 +62,13 @@ class ReadingOptions:
     count_column: str | None = None
     event_column: str | None = None
     position_column: str | None = None
+    promotion_column: str | None = None
     date_column: str | None = None
     page_column: str | None = None
     segment_column: str | None = None
     arm_column: str | None = None
     visitor_column: str | None = None
-    features: Sequence[str] = ()
+    features: Sequence[str] = _Unasked()
     no_purchase_labels: Sequence[object] = ("none",)
     no_purchase_share: float | None = None
     baskets: str | None = None
@@ -92,9 +100,11 @@ class ReadingOptions:
             if not isinstance(getattr(self, name), list | tuple | set | frozenset):
                 object.__setattr__(self, name, (getattr(self, name),))
         names = [self.features] if isinstance(self.features, str) else self.features
+        names = [] if isinstance(names, list) and names == [""] else names
         are_names = isinstance(names, Iterable) and all(map(cell_text, names := list(names)))
         expect("features", are_names, "the names of columns")
-        object.__setattr__(self, "features", tuple(dict.fromkeys(map(str, names))))
+        if not isinstance(self.features, _Unasked):
+            object.__setattr__(self, "features", tuple(dict.fromkeys(map(str, names))))
         expect("encoding", _is_for_text(self.encoding), "a name such as utf-8 or cp1251")
         expect("decimal", self.decimal in (None, *DECIMAL_MARKS), "'point' or 'comma'")
         orders = "dmy for day first, mdy for month first, or ymd for year first"
@@ -110,6 +120,11 @@ class ReadingOptions:
             share is None or 0 < checks.finite("no_purchase_share", share) < 1,
             "a share above 0 and below 1, such as 0.97 where 3 visits in 100 end in a purchase",
         )
+
+    @property
+    def takes_offers(self) -> bool:
+        """Whether a log's price and promotion count without being named."""
+        return bool(self.features) or isinstance(self.features, _Unasked)
 
     @property
     def catalog_titles(self) -> dict[str, str]:
@@ -130,9 +145,14 @@ class ReadingOptions:
         words = {folded(label) for label in self.no_purchase_labels}
         return words | {f"{word}.0" for word in words if word.lstrip("-").isdecimal()}
 
-    def without_dates(self: _Options) -> _Options:
-        """Return options that leave a column of dates alone, unless the user has named it."""
-        return replace(self, date_column=self.date_column or "")
+    def only_named(self: _Options) -> _Options:
+        """Return options that leave dates, positions and offers alone, unless they are named."""
+        return replace(
+            self,
+            date_column=self.date_column or "",
+            position_column=self.position_column or "",
+            features=tuple(self.features),
+        )
 
     def _titles(self, roles: Sequence[str]) -> dict[str, str]:
         given = {role: getattr(self, f"{role}_column") for role in roles}

@@ -32,8 +32,9 @@ TITLES = {
 
 _PERIODS = {1: "day", 7: "week", RECENT_DAYS: "four weeks"}
 _USES = {
-    "at_catalog_value": "Advice is for the catalogue's value of {}, or where that is empty, for "
-    "the product's mean in the log.",
+    "at_catalog_value": "Advice is for the catalogue's value of {}, where it has one.",
+    "at_regular_value": "The log's {} is allowed for. Advice is for the regular price, with no "
+    "promotion.",
     "at_log_mean": "Advice is for each product's mean in the log of {}.",
     "left_out": "Left out of the estimates: {}.",
 }
@@ -354,7 +355,12 @@ def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
             yield sentence.format(listed(names, MOST_NAMED))
     if shop.position_weights is not None:
         weights = listed([f"{weight:.2f}" for weight in shop.position_weights], MOST_NAMED)
-        yield f"Positions weigh {weights}. Preferences are for the first."
+        yield (
+            f"Positions weigh {weights}. Preferences are for the first, and a shelf that you name "
+            "is taken in the order given."
+        )
+    else:
+        yield "Positions are not used: the log shows no effect of them, or they are turned off."
     if fit.demand is None or fit.visits.days is None:
         return
     if fit.demand.period_days is not None:
