@@ -151,6 +151,17 @@ else:
     CRITERIA = {MeanReward: "mean", CvarReward: "cvar"}
 
 
+def learner_of_caller() -> Any:
+    """The learner in play, if one of the host's protocols has called the function that asks.
+
+    They tell a bandit nothing of its learner, so this looks up the stack.
+    """
+    frame = sys._getframe(2)
+    if not frame.f_globals.get("__name__", "").startswith("banditpylib.protocols."):
+        return None
+    return getattr(frame.f_locals.get("self"), "_current_learner", None)
+
+
 class HiddenState(NamedTuple):
     """What the host's bandit does not show."""
 

@@ -50,7 +50,7 @@ class Season(_message.Message):
     def __init__(self, stock: _Optional[_Iterable[float]] = ..., stock_left: _Optional[_Iterable[float]] = ..., profit: _Optional[_Iterable[float]] = ..., units_left: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "products", "results", "season", "seed", "trial"]
+    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "processor_seconds", "products", "results", "season", "seed", "trial"]
     BANDIT_FIELD_NUMBER: _ClassVar[int]
     BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
     BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -62,6 +62,7 @@ class Trial(_message.Message):
     INSTANCE_DIGEST_FIELD_NUMBER: _ClassVar[int]
     INSTANCE_FIELD_NUMBER: _ClassVar[int]
     LEARNER_FIELD_NUMBER: _ClassVar[int]
+    PROCESSOR_SECONDS_FIELD_NUMBER: _ClassVar[int]
     PRODUCTS_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     SEASON_FIELD_NUMBER: _ClassVar[int]
@@ -78,9 +79,10 @@ class Trial(_message.Message):
     instance: str
     instance_digest: str
     learner: str
+    processor_seconds: float
     products: int
     results: _containers.RepeatedCompositeFieldContainer[Result]
     season: Season
     seed: int
     trial: int
-    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ..., season: _Optional[_Union[Season, _Mapping]] = ...) -> None: ...
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ..., season: _Optional[_Union[Season, _Mapping]] = ..., processor_seconds: _Optional[float] = ...) -> None: ...

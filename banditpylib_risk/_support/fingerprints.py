@@ -136,7 +136,7 @@ class Hasher:
         # A class from `exec` or `type` may name a module that is not its author's.
         methods = [member for member in vars(cls).values() if isinstance(member, FunctionType)]
         modules = [cls.__module__, *(method.__globals__.get("__name__") for method in methods)]
-        if not any(map(self._is_users, dict.fromkeys(modules))):
+        if package_of(cls) == OUR_PACKAGE or not any(map(self._is_users, dict.fromkeys(modules))):
             yield from (package_of(cls), cls.__qualname__)
             return
         with self._reading_code():
@@ -219,21 +219,44 @@ def state_of(value: Any) -> dict[str, object]:
     _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
     attributes = dict(state) if type(state) is dict else {"__state__": state}
     ours = [cls for cls in type(value).__mro__ if package_of(cls) == OUR_PACKAGE]
-    if ours and (hasattr(value, "calc") or hasattr(value, "actions")):
-        private = frozenset[str]().union(*map(_private_attributes, ours))
-        attributes = {name: each for name, each in attributes.items() if name not in private}
-        attributes |= {name: getattr(value, name) for name in _PUBLIC if hasattr(value, name)}
-        if update := getattr(value, "update_rule", None):  # Without one, old hashes stay valid.
-            attributes["update_rule"] = update
+    is_player = hasattr(value, "calc") or hasattr(value, "actions")
+    if ours and (shown := _shown(value) if is_player else _arguments(value, ours[0])) is not None:
+        theirs = [cls for cls in type(value).__mro__[:-1] if cls not in ours]
+        hidden = _attributes(ours) - {name for name in _attributes(theirs) if name[0] != "_"}
+        attributes = {name: each for name, each in attributes.items() if name not in hidden} | shown
     return attributes | {"": (arguments, list(items or ()), list(pairs or ()))}
 
 
-@functools.cache
-def _private_attributes(cls: type) -> frozenset[str]:
-    members = (getattr(member, "fget", member) for member in vars(cls).values())
-    codes = [member.__code__ for member in members if isinstance(member, FunctionType)]
-    stored = [name for code in codes for name in names_in(code, "STORE_ATTR")]
-    return frozenset(name for name in (*stored, *vars(cls)) if name.startswith("_"))
+def _shown(player: Any) -> dict[str, object]:
+    shown = {name: getattr(player, name) for name in _PUBLIC if hasattr(player, name)}
+    update = getattr(player, "update_rule", None)
+    return shown | ({"update_rule": update} if update else {})
+
+
+def _arguments(value: Any, cls: type) -> dict[str, object] | None:
+    """What one of our objects was made from, if it shows all that. An unused option is left out."""
+    try:
+        names = list(inspect.signature(cls).parameters)
+    except ValueError:  # An exception, or a message.
+        return None
+    if hasattr(cls, "seed_digest"):  # A bandit, whose numbers that covers.
+        names = ["seed_digest", "customers", "reward", "knows_best"]
+    if not all(hasattr(value, name) for name in names):
+        return None
+    return {name: each for name in names if (each := getattr(value, name)) is not None}
+
+
+def _attributes(classes: Iterable[type]) -> set[str]:
+    """The names that these classes define, or that their methods set."""
+    names: set[str] = set()
+    for cls in classes:
+        names.update(vars(cls), getattr(cls, "__dataclass_fields__", ()))
+        for member in vars(cls).values():
+            method = getattr(member, "fget", member)
+            while isinstance(method, FunctionType):
+                names.update(names_in(method.__code__, "STORE_ATTR"))
+                method = getattr(method, "__wrapped__", None)
+    return names
 
 
 def _is_behaviour(name: str, member: object) -> bool:

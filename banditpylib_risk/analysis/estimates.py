@@ -12,7 +12,7 @@ import numpy as np
 
 from banditpylib_risk._proto.records_pb2 import Ending
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.records.reading import TrialColumns
+from banditpylib_risk.records.reading import TrialColumns, recorded
 
 # These lie between the least profit and the greatest, so no customer costs more than the best.
 _NEVER_NEGATIVE = re.compile(r"(mean|var|cvar|mean_cvar|moment|entropy)(\(.*)?")
@@ -70,7 +70,7 @@ def log_contrast(weights: Sequence[float], sides: Sequence[Sequence["TrialGroup"
 
 
 def _by_trial(groups: Sequence["TrialGroup"]) -> Floats:
-    count = min(len(group.trials) for group in groups)
+    count = min(len(group.final_regrets) for group in groups)
     return np.mean([group.final_regrets[:count] for group in groups], axis=0)
 
 
@@ -112,6 +112,8 @@ class TrialGroup:
     learner: str
     best_value: float
     trials: Sequence[TrialColumns]
+    pooled: Sequence[int] = ()
+    """Where several instances are pooled, the number of each trial's, from 0."""
 
     @cached_property
     def customers(self) -> Ints:
@@ -158,8 +160,8 @@ class TrialGroup:
 
     @cached_property
     def final_regrets(self) -> Floats:
-        """Each trial's regret at the horizon."""
-        return np.array([trial.regret[-1] for trial in self.trials])
+        """Regret at the horizon: each trial's, or each pooled instance's."""
+        return self._independent(np.array([trial.regret[-1] for trial in self.trials]))
 
     @property
     def switches_mean(self) -> float:
@@ -174,6 +176,12 @@ class TrialGroup:
         if not endings or not all(ending.late_customers for ending in endings):
             return math.nan
         return float(np.mean([one.late_best_customers / one.late_customers for one in endings]))
+
+    @property
+    def processor_seconds(self) -> float:
+        """The mean processor time of a trial, or NaN unless every trial records it."""
+        seconds = [recorded(trial.header, "processor_seconds") for trial in self.trials]
+        return float(np.mean(np.array(seconds, float)))
 
     def shared(self, field: str) -> float:
         """The value of a whole-number field, if all trials that record it agree, or NaN."""
@@ -212,7 +220,15 @@ class TrialGroup:
         for trial in self.trials:
             places = np.searchsorted(trial.total_actions, self.customers, side="right") - 1
             rows.append(getattr(trial, column)[places])
-        return np.array(rows)
+        return self._independent(np.array(rows))
+
+    def _independent(self, rows: Floats) -> Floats:
+        """Trials of one instance are alike, so each pooled instance gives one sample: its mean."""
+        if not any(self.pooled):
+            return rows
+        sums = np.zeros((max(self.pooled) + 1, *rows.shape[1:]))
+        np.add.at(sums, list(self.pooled), rows)
+        return (sums.T / np.bincount(self.pooled)).T
 
 
 def over_instances(groups: Sequence[TrialGroup], *, worst: bool = False) -> tuple[Ints, Estimate]:

@@ -18,6 +18,7 @@ MAX_PANELS = 12
 _LEGEND_ROW_INCHES = 0.2
 _LANE_INCHES = 0.025
 _CUSTOMERS = "Customers, t"
+_SQUEEZED = 0.25  # Of the highest curve. Those that end lower also get a panel of their own.
 _MAX_POINTS = 2000  # More than a printed curve can show.
 
 Lines = Mapping[str, dict[str, Any]]  # Each learner's keywords for `plot`.
@@ -34,7 +35,7 @@ def draw_regret(
     rooted = worst and not log_axes
     instances = split(groups, "instance")
     with style.canvas() as figure:
-        axes = figure.subplots()
+        axes, curves = figure.subplots(), []
         for learner, members in split(groups, "learner").items():
             customers, regret = over_instances(members, worst=worst)
             label = style.literal(learner)
@@ -42,6 +43,7 @@ def draw_regret(
                 label += f" ({len(members)} of the instances)"
             x = np.sqrt(customers) if rooted else customers
             regret_curve(axes, x, regret, label, lines[learner], log_axes)
+            curves.append((x, regret, label, lines[learner]))
         where = style.literal(groups[0].instance)
         if len(instances) > 1:
             where = f"Worst of {len(instances)} instances"
@@ -50,6 +52,16 @@ def draw_regret(
         axes.set_title(f"{where}\n{_caption(groups)}")
         axes.set(xlabel="√t, after t customers" if rooted else _CUSTOMERS, ylabel="Regret")
         finish(axes, log_x=log_axes, log_y=log_axes)
+        highest = max(curve[1].mean[-1] for curve in curves)
+        lowest = [curve for curve in curves if curve[1].mean[-1] < _SQUEEZED * highest]
+        if not log_axes and any(curve[1].mean[-1] > 0 for curve in lowest):
+            figure.set_figwidth(1.5 * figure.get_figwidth())
+            panel = axes.inset_axes((1.16, 0, 0.7, 1))  # Beside it, where it covers no curve.
+            for curve in lowest:
+                _curve(panel, *curve)
+            panel.set(title="The lowest, magnified", xlabel=axes.get_xlabel())
+            finish(panel, log_x=False, log_y=False)
+            panel.locator_params(axis="x", nbins=4)
         legend_below(figure)
     return figure
 

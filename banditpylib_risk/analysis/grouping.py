@@ -1,5 +1,6 @@
 """Sort the trials of many files into groups that may be averaged, and find repeats."""
 
+import copy
 import hashlib
 import math
 import re
@@ -194,7 +195,9 @@ def _group(
             f"{min(best):g} and {max(best):g}, so they cannot be averaged. Keep runs with and "
             "without zero_best_reward apart."
         )
-    return TrialGroup(conditions, instance, learner, best[0] if agree else math.nan, trials)
+    numbers: dict[_Named, int] = {}
+    pooled = [numbers.setdefault(entry.instance, len(numbers)) for entry in entries]
+    return TrialGroup(conditions, instance, learner, best[0] if agree else math.nan, trials, pooled)
 
 
 def _report_lookalikes(groups: list[TrialGroup]) -> None:
@@ -225,7 +228,8 @@ def _report_lookalikes(groups: list[TrialGroup]) -> None:
 def _digest(trial: TrialColumns) -> bytes:
     digest = hashlib.blake2b(trial.total_actions.tobytes() + trial.regret.tobytes())
     digest.update(trial.other.tobytes())
-    header = trial.header
+    header = copy.deepcopy(trial.header)
+    header.ClearField("processor_seconds")
     digest.update(header.SerializeToString() if header.format_version else header.learner.encode())
     return digest.digest()
 

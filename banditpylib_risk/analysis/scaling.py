@@ -79,7 +79,10 @@ class Sweep:
         for value, summary in points.items():
             for learner, groups in split(summary._groups, "learner").items():
                 self._series.setdefault(learner, {})[value] = groups
-        if left := [value for value in points if not 0 < value < math.inf]:
+        tables = [key for one in points.values() for key in split(one._groups, "conditions")]
+        # Regrets under different criteria are in different units, so no power law links them.
+        self._has_exponents = len({key.criterion for key in tables}) == 1
+        if self._has_exponents and (left := [x for x in points if not 0 < x < math.inf]):
             warn(f"The exponents leave out {parameter} {listed(left)}, which has no logarithm.")
         self._exponents = [self._fit(learner) for learner in self._series]
 
@@ -93,7 +96,8 @@ class Sweep:
         """A row for each learner, as in exponents.csv.
 
         `exponent` is b of regret ≈ a·valueᵇ, by least squares on logarithms over `points` values,
-        and its bounds are a jackknife's 95% interval. It is NaN if regret both falls and rises.
+        and its bounds are a jackknife's 95% interval. It is NaN if regret both falls and rises, or
+        if the criterion changes with the value.
         """
         return data_frame(Exponent._fields, self._exponents)
 
@@ -149,6 +153,8 @@ class Sweep:
 
     def _fit(self, learner: str) -> Exponent:
         """Fit a line by least squares, to the points at which both logarithms exist."""
+        if not self._has_exponents:
+            return Exponent(learner, math.nan, math.nan, math.nan, 0)
         series = self._series[learner]
         used = sorted(x for x in series if 0 < x < math.inf and _mean(series[x]) > 0)
         slope = [math.nan] * 3
@@ -199,6 +205,8 @@ class Sweep:
             bounds = interval(fit.exponent_low, fit.exponent_high, ".2f")
             rows.append([fit.learner, *map(number, means), number(fit.exponent, ".2f"), bounds])
         header = ["learner", *(f"{value:,}" for value in self.points), "exponent", "95% interval"]
+        if not self._has_exponents:
+            header, rows = header[:-2], [row[:-2] for row in rows]
         yield TextTable(
             f"Regret by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
         )

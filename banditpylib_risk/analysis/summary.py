@@ -27,6 +27,7 @@ PathLike = str | os.PathLike[str]
 CURVES_FILE = "curves.csv"
 COMPARISON_FILE = "comparison.csv"
 MAX_CONDITIONS_DRAWN = 30
+_MOST_PRINTED_ROWS = 24  # More would push the conclusion off the screen.
 _FEW_PANELS = 2  # Many take seconds to draw.
 # A run's figures, by what they show: a file's stem and the function that draws it.
 FIGURES: dict[str, tuple[str, Callable[..., "Figure"]]] = {
@@ -111,7 +112,7 @@ class Summary:
         `wide` gives a row for each instance and a column for each learner, as papers do.
         """
         if format != "csv":
-            return laid_out(self._tables(wide), format)
+            return laid_out(self._tables(wide, format), format)
         if not wide:
             return shown_csv(*self._csv_table())
         parts = split(self._groups, "conditions")
@@ -122,14 +123,17 @@ class Summary:
     def __repr__(self) -> str:
         return self.formatted()
 
-    def _tables(self, wide: bool) -> Iterator[TextTable]:
+    def _tables(self, wide: bool, format: str) -> Iterator[TextTable]:
         for conditions, members in split(self._groups, "conditions").items():
-            if wide:
-                yield tables.wide_table(f"Regret: {tables.describe(conditions)}", [], {(): members})
+            title = f"Regret: {tables.describe(conditions)}"
+            overall = [] if wide else list(tables.overall_tables(members))
+            if wide or (overall and format == "text" and len(members) > _MOST_PRINTED_ROWS):
+                details = tables.wide_table(title, [], {(): members})
             else:
-                yield from tables.final_tables(members)
-            if rows := [row for row in self._compared if row.conditions == conditions]:
-                yield tables.comparison_table(rows)
+                details = tables.long_table(title, members)
+            rows = [row for row in self._compared if row.conditions == conditions]
+            compared = [tables.comparison_table(rows)] if rows else []
+            yield from [*overall, *compared, details] if overall else [details, *compared]
 
     def _csv_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         """Return summary.csv, with a learner's comparison beside each of its rows."""
@@ -185,7 +189,7 @@ def summarize(
     Args:
       paths: what `records.read_trials` takes or a sweep's folder, or several of them.
       output_dir: the folder to write in. By default, one under results/ named from `paths`.
-      pool_instances: average over instances too.
+      pool_instances: average over instances too. Intervals are then among the instances' means.
       by_instance: also draw the figures that have a panel for each of many instances.
       baseline: a learner to compare the others with, in the table and in comparison.csv.
       log_axes: draw on logarithmic axes.

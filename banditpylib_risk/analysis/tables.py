@@ -53,6 +53,7 @@ class FinalRow(NamedTuple):
     card_limit: float
     switches_mean: float
     best_share: float
+    processor_seconds: float
 
 
 def final_row(group: TrialGroup) -> FinalRow:
@@ -66,7 +67,7 @@ def final_row(group: TrialGroup) -> FinalRow:
         regret_sd=sd,
         regret_low=low,
         regret_high=high,
-        regret_worst=float(group.final_regrets.max()),
+        regret_worst=float(max(trial.regret[-1] for trial in group.trials)),
         growth_exponent=growth_exponent(group.customers, group.regret.mean),
         late_value=group.late_value,
         best_value=group.best_value,
@@ -77,6 +78,7 @@ def final_row(group: TrialGroup) -> FinalRow:
         card_limit=group.shared("card_limit"),
         switches_mean=group.switches_mean,
         best_share=group.best_share,
+        processor_seconds=group.processor_seconds,
     )
 
 
@@ -113,23 +115,23 @@ def describe(conditions: Conditions) -> str:
     return words + (f", batches of {conditions.batch_size:,}" if conditions.batch_size > 1 else "")
 
 
-def final_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
-    """Yield the printed tables of the groups of one table."""
-    yield _table(f"Regret: {describe(groups[0].conditions)}", groups)
+def overall_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
+    """Yield what the groups of one table say over all their instances, if those are several."""
     if len(split(groups, "instance")) > 1:
-        by_learner = split(groups, "learner")
-        worst = [own[mean_regrets(own).argmax()] for own in by_learner.values()]
-        yield _table("Each learner's worst instance", worst)
-        rows = []
+        by_learner, rows = split(groups, "learner"), []
         for learner, own in by_learner.items():
             _, regret = over_instances(own)
             mean, _, low, high = (float(curve[-1]) for curve in regret)
             rows.append([learner, str(len(own)), number(mean), interval(low, high)])
         header = ["learner", "instances", "regret", "95% interval"]
-        yield TextTable("Each learner's mean over the instances", header, rows, names=1)
+        title = f"Each learner's mean over the instances: {describe(groups[0].conditions)}"
+        yield TextTable(title, header, rows, names=1)
+        worst = [own[mean_regrets(own).argmax()] for own in by_learner.values()]
+        yield long_table("Each learner's worst instance", worst)
 
 
-def _table(title: str, groups: Sequence[TrialGroup]) -> TextTable:
+def long_table(title: str, groups: Sequence[TrialGroup]) -> TextTable:
+    """Return a row for each group."""
     rows = [final_row(group) for group in groups]
     # Older records with few checkpoints can tell only of a longer stretch than the last tenth.
     horizon = groups[0].conditions.customers
@@ -162,29 +164,34 @@ def wide_table(
 
     A part's key is its cells under `labels`.
     A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold,
-    among the learners that served every customer.
+    among the learners that served every customer. Several instances are followed by their mean,
+    for the learners that played them all, with an interval among the instances.
     """
     learners = list(dict.fromkeys(group.learner for part in parts.values() for group in part))
-    rows, bold = list[list[str]](), set()
+    rows, bold = list[list[str]](), set[tuple[int, int]]()
     for key, part in parts.items():
-        for instance, groups in split(part, "instance").items():
-            row = [*key, instance, *("" for _ in learners)]
-            least = min((g.regret.mean[-1] for g in groups if not g.stops_early), default=math.nan)
-            for group in groups:
-                column = len(key) + 1 + learners.index(group.learner)
-                row[column] = _wide_cell(group)
-                if (
-                    len(groups) > 1
-                    and not group.stops_early
-                    and math.isclose(group.regret.mean[-1], least)
-                ):
-                    bold.add((len(rows), column))
+        by_instance = split(part, "instance")
+        lines = [(name, [[group] for group in groups]) for name, groups in by_instance.items()]
+        if len(lines) > 1:
+            by_learner = split(part, "learner").values()
+            lines.append(("mean", [own for own in by_learner if len(own) == len(by_instance)]))
+        for label, cells in lines:
+            row = [*key, label, *("" for _ in learners)]
+            means = {}
+            for own in cells:
+                column = len(key) + 1 + learners.index(own[0].learner)
+                samples = own[0].final_regrets if len(own) == 1 else mean_regrets(own)
+                row[column] = _wide_cell(samples)
+                if len(cells) > 1 and not any(group.stops_early for group in own):
+                    means[column] = samples.mean()
+            least = min(means.values(), default=math.nan)
+            bold |= {(len(rows), at) for at, mean in means.items() if math.isclose(mean, least)}
             rows.append(row)
     return TextTable(title, [*labels, "instance", *learners], rows, len(labels) + 1, bold)
 
 
-def _wide_cell(group: TrialGroup) -> str:
-    mean, _, _, high = map(float, estimate(group.final_regrets))
+def _wide_cell(samples: np.ndarray) -> str:
+    mean, _, _, high = map(float, estimate(samples))
     margin = high - mean
     if math.isnan(margin):
         return number(mean)

@@ -100,6 +100,11 @@ class Shown:
         self._positions, self.regret_per_customer = np.arange(len(outcomes)), gap
         self._answers: dict[int, tuple[Feedback, object]] = {}
 
+    @property
+    def chance_of_leaving(self) -> float:
+        """The chance that a customer buys nothing."""
+        return float(self._weights[-1] / self._weights.sum())
+
     def serve(self, customers: int, stream: Stream, answer: Any) -> None:
         """Add these customers' choices to the answer to a pull."""
         self._report(draw_choices(self._weights, self._positions, customers, stream), answer)

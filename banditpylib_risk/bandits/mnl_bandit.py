@@ -19,7 +19,7 @@ from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking, read_only
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk._support.fingerprints import Hasher, version_of
+from banditpylib_risk._support.fingerprints import HOST_PACKAGE, Hasher, version_of
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits.customers import Arrivals, Customers
@@ -41,6 +41,7 @@ from banditpylib_risk.solvers.rules import LinearConstraints, checked_revenues
 from banditpylib_risk.solvers.solver import Solver, explain_flat
 
 _MAX_REMEMBERED_SHELVES = 256
+_SURE_SALE = 1000  # At these odds, customers count as always buying.
 
 
 class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
@@ -236,6 +237,8 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
 
     def reset(self) -> None:
         """Start a trial with no regret and new customers."""
+        if (learner := _host.learner_of_caller()) is not None:
+            self.check_learner(learner)
         self.follow_criterion()
         if vars(self).pop("_arrivals", None):
             vars(self).pop("_scorer", None)
@@ -263,6 +266,22 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         if not isinstance(goal, _host.MaximizeTotalRewards):
             raise InputError(f"The goal is {goal.name}; this bandit knows only total reward.")
         return self._regret
+
+    def check_learner(self, learner: Any) -> None:
+        """Refuse a learner that these customers would mislead."""
+        if _is_hosts(learner) and not self.has_fixed_profits:
+            raise needs_fixed_profits(learner.name)
+        odds = self._model.nearest_logit(self.product_num)[1:] if self._model else np.zeros(1)
+        if _has_episodes(learner) and odds.min() >= _SURE_SALE:
+            raise never_ends(learner.name, f"every customer of {self.name} buys")
+
+    def check_shelf_is_left(self, learner: Any, products: list[int], customers: int) -> None:
+        """Refuse a trial of so many customers that ends with its learner stuck on a poor shelf."""
+        if products and _has_episodes(learner):
+            shown = self._show(tuple(products))
+            is_stuck = shown.chance_of_leaving * max(customers, _SURE_SALE) < 1
+            if is_stuck and shown.regret_per_customer > 0:
+                raise never_ends(learner.name, f"on {self.name}, everyone buys from {products}")
 
     def accounts_for(self, customers: int, regret: float) -> bool:
         """Whether its own books show these figures, which a subclass may have reached otherwise."""
@@ -458,6 +477,30 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out messages, which do not pickle on protobuf 3.20."""
         return {**vars(self), "_shown": {}}
+
+
+def _is_hosts(learner: Any) -> bool:
+    return getattr(learner.actions, "__module__", "").startswith(f"{HOST_PACKAGE}.")
+
+
+def _has_episodes(learner: Any) -> bool:
+    return getattr(learner, "_has_episodes", _is_hosts(learner))
+
+
+def needs_fixed_profits(name: str) -> InputError:
+    """The refusal of a learner that cannot see each customer's profits."""
+    return InputError(
+        f"{name} needs fixed profits, and these change with each customer. Use LinearTS, "
+        "LinearUCB, or a CustomLearner whose rule takes features."
+    )
+
+
+def never_ends(name: str, cause: str) -> InputError:
+    """The refusal of a learner whose episode has no end."""
+    return InputError(
+        f"{name} learns only when a customer buys nothing, but {cause}, so its episode never "
+        "ends. Use MixtureTS, which needs no episodes, or let some customers leave."
+    )
 
 
 def _checked_model(customers: object, product_num: int) -> ChoiceModel | None:

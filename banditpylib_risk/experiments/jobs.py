@@ -28,22 +28,15 @@ MAX_WORKERS = 1024
 
 
 class Job:
-    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`.
-
-    With `in_order` a trial waits for those begun before it, so that the file's bytes always repeat.
-    """
+    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`."""
 
     folder: Path
     missing: list[TrialKey]
 
-    def __init__(
-        self, study: Study, figure: str | None, view: View, in_order: bool = False
-    ) -> None:
+    def __init__(self, study: Study, figure: str | None, view: View) -> None:
         if figure not in (*FIGURES, None):
             raise InputError(f"figure is {figure!r}; expected one of {', '.join(FIGURES)}.")
-        self.study, self._figure, self._view, self._in_order = study, figure, view, in_order
-        self._waiting: dict[int, bytes] = {}
-        self._written = 0
+        self.study, self._figure, self._view = study, figure, view
 
     def default_name(self) -> str:
         """Return a folder's name that only these settings lead to."""
@@ -75,21 +68,22 @@ class Job:
                 f"{__version__}. The added trials may differ from those of an unbroken run."
             )
 
-    def bundles(self) -> Iterator[dict[int, TrialPlan]]:
-        """Yield plans by their places in `missing`: alone, or with those who share customers."""
+    def bundles(self) -> Iterator[list[TrialPlan]]:
+        """Yield the missing trials' plans: alone, or with those who share customers."""
+        plans = self.study.plans(self.missing)
+        for _, part in groupby(plans, lambda plan: (plan.bandit.name, plan.index)):
+            sharing = []
+            for plan in part:
+                if can_share(plan):
+                    sharing.append(plan)
+                else:
+                    yield [plan]
+            if sharing:
+                yield sharing
 
-        def key(placed: tuple[int, TrialPlan]) -> object:
-            place, plan = placed
-            return (plan.bandit.name, plan.index) if can_share(plan) else place
-
-        return (dict(part) for _, part in groupby(enumerate(self.study.plans(self.missing)), key))
-
-    def keep(self, place: int, record: bytes) -> None:
-        """Take the record of the trial at this place in `missing`."""
-        self._waiting[place if self._in_order else self._written] = record
-        while self._written in self._waiting:
-            self._writer.append(self._waiting.pop(self._written))
-            self._written += 1
+    def keep(self, record: bytes) -> None:
+        """Write a finished trial."""
+        self._writer.append(record)
 
     def summarize(self) -> Summary:
         """Write the folder's tables and its figure."""
@@ -140,14 +134,13 @@ def run_jobs(
 
 
 class _JobTask(NamedTuple):
-    """Trials of one job, by their places in its `missing`."""
+    """Trials of one job."""
 
     job: int
-    plans: dict[int, TrialPlan]
+    plans: list[TrialPlan]
 
-    def play(self) -> list[tuple[int, int, bytes]]:
-        records = zip(self.plans, play_together(list(self.plans.values())), strict=True)
-        return [(self.job, place, record) for place, record in records]
+    def play(self) -> list[tuple[int, bytes]]:
+        return [(self.job, record) for record in play_together(self.plans)]
 
 
 def _tasks(jobs: Sequence[Job]) -> Iterator[_JobTask]:
@@ -163,7 +156,7 @@ class _Bar(tqdm):
 
 
 def _record(
-    results: Generator[list[tuple[int, int, bytes]], None, None],
+    results: Generator[list[tuple[int, bytes]], None, None],
     jobs: Sequence[Job],
     progress: bool,
 ) -> None:
@@ -181,8 +174,8 @@ def _record(
     next_step = f"Finished trials are kept. Run the same again to finish the run in {where}."
     try:
         with bar, contextlib.closing(results):
-            for number, place, record in chain.from_iterable(results):
-                jobs[number].keep(place, record)
+            for number, record in chain.from_iterable(results):
+                jobs[number].keep(record)
                 bar.update()
     except RunError as error:
         raise RunError(f"{error} {next_step}") from error

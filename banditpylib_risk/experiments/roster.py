@@ -5,10 +5,11 @@ import copy
 import functools
 import inspect
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.user_functions import name_of
 from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes
@@ -28,6 +29,7 @@ from banditpylib_risk.protocols.caveats import check_learner
 from banditpylib_risk.rewards import MeanReward
 
 Factory = Callable[..., Any]
+OPTIONS = ("max_preference", "half_life")  # Those of `builtin_learners`.
 
 
 class _BuiltIn(NamedTuple):
@@ -96,6 +98,37 @@ def builtin_learners(
         )
         for name, keywords in fixed.items()
     }
+
+
+def named_factories(given: Any) -> dict[str, Factory]:
+    """Return a dict of factories as it is, or make one from names, factories and such dicts."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    if isinstance(given, str):
+        return builtin_learners(*given.split(","))
+    if not isinstance(given, Iterable):
+        named = _fixed(given).get("rule", given)
+        return {_fixed(given).get("name") or name_of(named).strip("<>"): given}
+    found: dict[str, Factory] = {}
+    for part in map(named_factories, given):
+        if twice := found.keys() & part.keys():
+            raise InputError(
+                f"Two learners are named {min(twice)}. Give a dict from names to factories."
+            )
+        found |= part
+    return found
+
+
+def with_option(factories: Mapping[str, Factory], name: str, value: float) -> dict[str, Factory]:
+    """Return those of the factories that take a keyword or have a rule's parameter, with it set."""
+    changed: dict[str, Factory] = {}
+    for learner, factory in factories.items():
+        kind = _IfSuited if isinstance(factory, _IfSuited) else functools.partial
+        if name in (parameters := _fixed(factory).get("parameters") or {}):
+            changed[learner] = kind(factory, parameters={**parameters, name: value})
+        elif name in _signature(learner, factory).parameters:
+            changed[learner] = kind(factory, **{name: value})
+    return changed
 
 
 def suited(factories: Mapping[str, Factory], instances: Sequence[Instance]) -> dict[str, Factory]:

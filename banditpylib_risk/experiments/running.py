@@ -13,7 +13,7 @@ from banditpylib_risk._support.files import RESULTS, check_writable, default_fol
 from banditpylib_risk.analysis.scaling import TAKEN_NAMES, Sweep, summarize_sweep
 from banditpylib_risk.analysis.summary import Summary, View
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import paper
+from banditpylib_risk.experiments import paper, roster
 from banditpylib_risk.experiments.instances import Instance, check_size, size_of
 from banditpylib_risk.experiments.jobs import Job, run_jobs
 from banditpylib_risk.experiments.roster import Factory
@@ -25,13 +25,16 @@ from banditpylib_risk.solvers import ShelfRules
 
 MAX_POINTS = 100  # Each keeps two files open.
 
+Instances = Iterable[Instance | str | os.PathLike[str]]
+Learners = Mapping[str, Factory] | Iterable[str | Factory | Mapping[str, Factory]]
+
 _KEYWORDS = ("card_limit", *Schedule._fields)
-_SHARED = ("output_dir", "baseline", "workers", "scheduler", "progress")
+_SHARED = ("output_dir", "baseline", "workers", "processes", "scheduler", "progress")
 
 
 def run(
-    instances: Iterable[Instance],
-    learners: Mapping[str, Factory],
+    instances: Instances,
+    learners: Learners,
     reward: Reward,
     *,
     card_limit: float | None = paper.SYNTHETIC.card_limit,
@@ -42,6 +45,7 @@ def run(
     batch_size: int = 1,
     seed: int = 0,
     workers: int | None = None,
+    processes: int | None = None,
     scheduler: str | None = None,
     output_dir: str | os.PathLike[str] | None = None,
     figure: str | None = "regret",
@@ -55,10 +59,11 @@ def run(
     More trials or learners extend `output_dir`; other settings are refused there.
 
     Args:
-      instances: such as `synthetic_instances` or `contextual_instances` gives, or your own.
-      learners: names to factories. A factory is any callable, such as a learner's class. It is
-        given those of the keywords revenues, reward, card_limit, horizon, name, features and
-        rules that it takes.
+      instances: such as `synthetic_instances` or `contextual_instances` gives, your own, or the
+        paths of instance files.
+      learners: a list of built-in learners' names and of factories, or a dict from names to
+        factories. A factory is any callable, such as a learner's class. It is given those of the
+        keywords revenues, reward, card_limit, horizon, name, features and rules that it takes.
       reward: the criterion that regret is measured under.
       card_limit: the most products on show, or None for no limit.
       rules: shelf rules for every instance, if none has its own. Each factory must take them.
@@ -68,7 +73,7 @@ def run(
         most a hundredth of the horizon, or else what the run folder has.
       batch_size: learners see feedback once in this many customers.
       seed: with the instance, the learner's name and the index, it decides a trial.
-      workers: the processes to use. By default, one for each core.
+      workers, processes: under either name, the processes to use. By default, one for each core.
       scheduler: a Dask scheduler's address, to play there and not on this machine.
       output_dir: the run folder. By default, one under results/ named from the settings.
       figure: "regret" for the paper's Figure 1, "criterion" for its Figure 2, "mean_regret" for
@@ -96,14 +101,14 @@ def run(
     def folders() -> list[Path]:
         return [RESULTS / job.default_name() if output_dir is None else Path(output_dir)]
 
-    return run_jobs([job], folders, workers, scheduler, progress)[0]
+    return run_jobs([job], folders, _either(workers, processes), scheduler, progress)[0]
 
 
 def sweep(
     parameter: str,
     values: Iterable[float],
-    instances: Iterable[Instance] | Callable[[Any], Iterable[Instance]],
-    learners: Mapping[str, Factory] | Callable[[Any], Mapping[str, Factory]],
+    instances: Instances | Callable[[Any], Instances],
+    learners: Learners | Callable[[Any], Learners],
     reward: Reward | Callable[[Any], Reward],
     **keywords: Any,
 ) -> Sweep:
@@ -114,7 +119,8 @@ def sweep(
 
     Args:
       parameter: a keyword of `run` that takes a number, such as "horizon"; a parameter of a
-        built-in `reward`, such as "alpha"; or a name of your own.
+        built-in `reward`, such as "alpha"; a keyword of some of the learners, such as "half_life",
+        or a parameter of their rule; or a name of your own.
       values: the numbers that it takes.
       instances, learners, reward, keywords: as for `run`. Each of the first three, and each
         keyword that shapes the trials, may be a function that is given the value.
@@ -140,8 +146,10 @@ def sweep(
         raise InputError(f"{parameter} is both swept and given as {keywords[parameter]!r}.")
     call.apply_defaults()
     given = call.arguments
-    if isinstance(instances, Iterable) and not isinstance(instances, Instance):
+    if isinstance(instances, Iterable) and not isinstance(instances, Instance | str):
         given["instances"] = list(instances)  # An iterator would serve only the first point.
+    if hasattr(getattr(learners, "func", learners), "actions") or not callable(learners):
+        given["learners"] = roster.named_factories(learners)
     jobs = _jobs(parameter, points, given)
     output_dir = given["output_dir"]
     check_writable(RESULTS if output_dir is None else output_dir)
@@ -156,7 +164,8 @@ def sweep(
             home = default_folder(f"sweep-{parameter}", sorted(job.default_name() for job in jobs))
         return [Path(home, f"{parameter}={value}") for value in points]
 
-    summaries = run_jobs(jobs, folders, given["workers"], given["scheduler"], given["progress"])
+    workers = _either(given["workers"], given["processes"])
+    summaries = run_jobs(jobs, folders, workers, given["scheduler"], given["progress"])
     by_value, home = dict(zip(points, summaries, strict=True)), summaries[0].folder.parent
     return summarize_sweep(parameter, by_value, home, draw=given["figure"] is not None)
 
@@ -190,6 +199,12 @@ def checked_values(parameter: str, values: Iterable[float]) -> list[float]:
     return points
 
 
+def _either(workers: int | None, processes: int | None) -> int | None:
+    if None not in (workers, processes):
+        raise InputError("workers and processes are two names for one thing. Give only one.")
+    return processes if workers is None else workers
+
+
 def _step(checkpoint_every: int | None, figure: str | None) -> int:
     like = paper.CARS if figure == paper.CARS.figure else paper.SYNTHETIC
     return DefaultStep(like.checkpoint_every) if checkpoint_every is None else checkpoint_every
@@ -211,7 +226,7 @@ def _jobs(parameter: str, points: list[float], given: dict[str, Any]) -> list[Jo
                 at["rules"],
                 schedule,
             )
-            job = Job(study, at["figure"], View(at["baseline"], at["log_axes"]), in_order=True)
+            job = Job(study, at["figure"], View(at["baseline"], at["log_axes"]))
         except InputError as error:
             raise InputError(f"At {parameter}={value}: {error}") from None
         jobs.append(job)
@@ -233,9 +248,13 @@ def _at(parameter: str, value: float, given: dict[str, Any]) -> dict[str, Any]:
         changes.setdefault(parameter, value)
     elif type(reward) in CRITERIA.values() and parameter in reward.parameters:
         changes["reward"] = make_reward(reward.criterion, **reward.parameters | {parameter: value})
+    elif "learners" not in changes and (not changes or parameter in roster.OPTIONS):
+        takers = roster.with_option(given["learners"], parameter, value)
+        changes |= {"learners": given["learners"] | takers} if takers else {}
     if not changes:
         raise InputError(
             f"Nothing depends on {parameter}. Sweep one of {', '.join(_KEYWORDS)} or a parameter "
-            "of the criterion, or give instances, learners or reward as a function of the value."
+            "of the criterion or of a learner, or give instances, learners or reward as a "
+            "function of the value."
         )
     return given | changes

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import math
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +24,7 @@ from banditpylib_risk._support.wording import listed
 from banditpylib_risk.bandits import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import roster
-from banditpylib_risk.experiments.instance_files import as_json
+from banditpylib_risk.experiments.instance_files import as_json, read_instances
 from banditpylib_risk.experiments.instances import (
     Instance,
     check_name,
@@ -87,8 +88,8 @@ class Study:
 
     def __init__(
         self,
-        instances: Iterable[Instance],
-        factories: Mapping[str, Factory],
+        instances: Any,
+        factories: Any,
         reward: Reward,
         card_limit: float | None,
         rules: ShelfRules | None,
@@ -214,7 +215,9 @@ class Study:
         steps = range(0, horizon, step)
         for instance, name, index in keys:
             bandit, learner = self._bandits[instance], self._learners[instance][name]
-            yield TrialPlan(bandit, learner, horizon, steps, seed, index, batch_size, name=name)
+            yield TrialPlan(
+                bandit, learner, horizon, steps, seed, index, batch_size, name=name, timed=True
+            )
 
     def settle(self) -> None:
         """Note that the user's code has finished running."""
@@ -254,10 +257,13 @@ def fit_load(studies: Sequence[Study]) -> None:
         room -= study.size * math.ceil(horizon / step)
 
 
-def _checked_instances(given: Iterable[Instance], *, with_rules: bool) -> list[Instance]:
+def _checked_instances(given: Any, *, with_rules: bool) -> list[Instance]:
+    if isinstance(given, Instance | str | os.PathLike):
+        given = [given]
     if not isinstance(given, Iterable):
-        raise InputError(f"instances is {given!r}; expected a list of Instance.")
-    several = [given] if isinstance(given, Instance) else given
+        raise InputError(f"instances is {given!r}; expected a list of Instance, or of files.")
+    parts = (read_instances(one) if isinstance(one, str | os.PathLike) else [one] for one in given)
+    several = (one for part in parts for one in part)
     instances = [checked(one, with_rules=with_rules) for one in several]
     check_size(len(instances), sum(map(size_of, instances)))
     name, count = Counter(instance.name for instance in instances).most_common(1)[0]
@@ -289,13 +295,11 @@ def _described_rules(instances: list[Instance], shared: ShelfRules | None) -> di
     return {"digest": digest, "labels": list(labels)}
 
 
-def _checked_factories(
-    given: Mapping[str, Factory], instances: list[Instance]
-) -> dict[str, Factory]:
-    if not isinstance(given, Mapping) or not given:
+def _checked_factories(learners: Any, instances: list[Instance]) -> dict[str, Factory]:
+    if not (given := roster.named_factories(learners or ())):
         raise InputError(
-            f"learners is {given!r}; expected a dict from names to factories, such as "
-            'builtin_learners("UCB", "TS") returns.'
+            f'learners is {learners!r}; expected a list such as ["UCB", "TS"], or a dict from '
+            "names to factories."
         )
     for name in given:
         check_name("A learner", name)
@@ -357,7 +361,8 @@ class Fingerprint:
 
     def _text(self, hasher: Hasher, source_hash: bytes) -> str:
         digest = self._hash(hasher, (source_hash, self._parts())).hex()[:32]
-        text = f"{digest} (Python {sys.version_info.major}.{sys.version_info.minor})"
+        python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
+        text = f"{run_folder.FINGERPRINT_MARK}{digest} ({python})"
         return _before_a_run.get(text, text)
 
     def _hash(self, hasher: Hasher, value: object) -> bytes:

@@ -16,7 +16,8 @@ from banditpylib_risk._kernels.workspace import SIZE
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.bandits.messages import has_profits, read_stock
+from banditpylib_risk.bandits.messages import has_profits, read_context, read_stock
+from banditpylib_risk.bandits.mnl_bandit import needs_fixed_profits, never_ends
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.rewards.base import Reward
@@ -24,6 +25,7 @@ from banditpylib_risk.rewards.own import ScoreError
 from banditpylib_risk.solvers.solver import Solver
 
 _MAX_REMEMBERED_ACTIONS = 512
+_LONGEST_EPISODE = 20_000  # Where no protocol of ours can see that nobody leaves a shelf.
 
 
 class _Memory:
@@ -35,6 +37,7 @@ class _Memory:
         self.sells_stock = isinstance(state.chooser, Seller)
         self.episode_is_over = True
         self.unanswered = 0  # Customers sent off since the last feedback.
+        self.bought_in_a_row = 0
         self.shown: tuple[int, ...] = ()
         self._announced: dict[bytes, tuple[tuple[int, ...], _host.Actions]] = {}
         self._shelf = np.empty(len(solver.ranking.ranks), np.int64)
@@ -169,7 +172,7 @@ class EpisodicLearner(Seeded, Learner):
             memory = self._trial_memory
             memory.episode_is_over |= any(self._left[product] <= 0 for product in memory.shown)
         if not memory.shown and has_profits(context, len(self._r)):
-            self.check_customers(self.read(context)[0], True)
+            self.check_customers(read_context(context, len(self._r))[0], True)
         is_waiting = memory.unanswered and self.supports_batches
         if memory.episode_is_over or is_waiting or not self._has_episodes:
             try:
@@ -188,6 +191,9 @@ class EpisodicLearner(Seeded, Learner):
             memory.observe(shelf, choices)
             memory.episode_is_over |= 0 in choices
             customers += len(choices)
+            memory.bought_in_a_row = 0 if 0 in choices else memory.bought_in_a_row + len(choices)
+        if memory.bought_in_a_row > _LONGEST_EPISODE and self._has_episodes:
+            raise never_ends(self.name, f"{_LONGEST_EPISODE:,} in a row have bought")
         if self.supports_batches and not memory.unanswered == customers == 1:
             memory.episode_is_over = True  # Late feedback says nothing about this episode.
         memory.unanswered = 0
@@ -241,14 +247,6 @@ class Driver:
         """Say, of a score that stops the run, who was playing and when."""
         name, by_customer = self._learner.name, not self.state.has_episodes
         return InputError(stop_message(name, self.counts, by_customer, error))
-
-
-def needs_fixed_profits(name: str) -> InputError:
-    """The refusal of a learner that cannot see each customer's profits."""
-    return InputError(
-        f"{name} needs fixed profits, and these change with each customer. Use LinearTS, "
-        "LinearUCB, or a CustomLearner whose rule takes features."
-    )
 
 
 def stop_message(name: str, counts: Counts, by_customer: bool, cause: object) -> str:

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.fingerprints import HOST_PACKAGE, package_of
 from banditpylib_risk._support.notices import Notice, warn
 from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours, audit_best_value
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners.episodic import EpisodicLearner, needs_fixed_profits
+from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.learners.paper import PaperLearner
 from banditpylib_risk.learners.rationing import StockTS
 from banditpylib_risk.protocols.games import why_stepwise
@@ -42,8 +41,8 @@ def check_fit(bandit: Any, learner: Any) -> None:
     if not issubclass(type(bandit), tuple(accepted) if isinstance(accepted, list) else accepted):
         raise InputError(f"{learner.name} cannot play a {type(bandit).__name__}.")
     bring_profits = isinstance(bandit, RiskAwareMNLBandit) and not bandit.has_fixed_profits
-    if bring_profits and package_of(type(learner)) == HOST_PACKAGE:
-        raise needs_fixed_profits(learner.name)
+    if isinstance(bandit, RiskAwareMNLBandit):
+        bandit.check_learner(learner)
     if not isinstance(learner, EpisodicLearner):
         return
     if learner.product_num != bandit.product_num:

@@ -19,6 +19,7 @@ from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.learners.base import Learner
 from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
 from banditpylib_risk.rewards.own import ScoreError
 
@@ -201,6 +202,8 @@ class StepwiseGame:
         self._parts: dict[int, Any] = {}  # Their answers so far, by pull.
         self._late_start, self._early_regret = late_start(horizon) if counter else 0, 0.0
         self._withheld: list[_host.Feedback] = []
+        is_users = isinstance(learner, Learner) and not isinstance(learner, EpisodicLearner)
+        self._follows_profits = is_users and not getattr(bandit, "has_fixed_profits", True)
 
     def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
         """Stop after so many customers or rounds, or else at the end and return False."""
@@ -236,7 +239,10 @@ class StepwiseGame:
         return ending._replace(counts=Driver(self._learner).counts) if ours else ending
 
     def _ask(self) -> _host.Actions:
-        actions = self._learner.actions(self._bandit.context)
+        context = self._bandit.context
+        if self._follows_profits:
+            Learner.read(self._learner, context)
+        actions = self._learner.actions(context)
         if not hasattr(actions, "arm_pulls"):
             raise InputError(
                 f"{self._learner.name}.actions returned {actions!r}; expected an Actions message, "

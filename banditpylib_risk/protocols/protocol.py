@@ -75,6 +75,7 @@ class RiskAwareProtocol(_host.Protocol):
         horizon: float = np.inf,
         *,
         seed: int | None = None,
+        workers: int | None = None,
     ) -> None:
         """Play `trials` trials of each learner, and append them to `output_filename`.
 
@@ -86,7 +87,9 @@ class RiskAwareProtocol(_host.Protocol):
           intermediate_horizons: the rounds after which to record the regret, beside the last.
           horizon: the number of customers. Only learners that stop can do without one.
           seed: repeats the run, for any `processes`. By default one is drawn, and recorded.
+          workers: `experiments.run`'s name for `processes`, which it replaces.
         """
+        processes = processes if workers is None else workers
         trials = 1 if debug else checks.whole("trials", trials, least=0)
         if processes is not None:
             processes = checks.whole("processes", processes, least=-checks.MAX_HORIZON)
@@ -105,7 +108,7 @@ class RiskAwareProtocol(_host.Protocol):
                 )
             load_kernels(self._bandit, self._learners)
             template = TrialPlan(
-                self._bandit, None, horizon, checkpoints, seed, 0, counts_rounds=True
+                self._bandit, None, horizon, checkpoints, seed, 0, counts_rounds=True, timed=True
             )
             tasks = self._tasks(template, trials, writer.held)
             if debug:

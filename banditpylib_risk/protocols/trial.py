@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import random
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.user_functions import behaves_as
+from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours
 from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
 from banditpylib_risk.protocols.games import (
@@ -49,6 +52,8 @@ class TrialPlan:
     """Whether `checkpoints` count the learner's messages instead, as BanditPyLib's do."""
     name: str | None = None
     """The learner's name in the record, if not its own. It then has other random streams."""
+    timed: bool = False
+    """Whether the record has its processor time. Without that, equal plans give equal bytes."""
 
     def play(self, *, stepwise: bool = False) -> bytes:
         """Return the serialised Trial. `stepwise` forgoes the compiled loop, to the same end."""
@@ -92,13 +97,17 @@ def _play(plans: Sequence[TrialPlan], stepwise: bool = False) -> list[bytes]:
         game = first.start()
         if isinstance(game, CompiledGame) and others:
             game.lead([other.start(first.ours) for other in others])
+        if isinstance(game, CompiledGame):
+            game.load()
+        began = time.thread_time()
         for checkpoint in itertools.chain(plans[0].checkpoints, [math.inf]):
             goes_on = game.play_until(**{unit: checkpoint})
             for trial in trials:
                 trial.note()
             if not goes_on:
                 break
-        return [trial.finish() for trial in trials]
+        seconds = (time.thread_time() - began) / len(trials)
+        return [trial.finish(seconds) for trial in trials]
 
 
 class _Running:
@@ -158,6 +167,7 @@ class _Running:
     def note(self) -> None:
         """Record a checkpoint."""
         point = self._game.checkpoint()
+        self._some_left = point.choices[-1:].any()
         self._trial.results.add(
             rounds=point.rounds,
             total_actions=point.customers,
@@ -175,9 +185,11 @@ class _Running:
         season.profit.append(math.fsum(self._sold * self._bandit.revenues))
         season.units_left.append(left[left < math.inf].sum())
 
-    def finish(self) -> bytes:
+    def finish(self, seconds: float) -> bytes:
         """Record the ending, and return the serialised Trial."""
         ours, trial, horizon = self.ours, self._trial, self._plan.horizon
+        if self._plan.timed:
+            trial.processor_seconds = seconds
         if ours is None:
             return trial.SerializeToString()
         ending, record, last = self._game.ending(), trial.ending, trial.results[-1]
@@ -193,6 +205,11 @@ class _Running:
         record.assortment.extend(ending.assortment)
         record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
         record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
+        # Batches, sell-outs and changing customers can move a learner on within an episode.
+        is_held = self._plan.batch_size == 1 and self._stock is None
+        is_held &= not (isinstance(ours.customers, Customers) and self._some_left)
+        if behaves_as(ours, RiskAwareMNLBandit) and (is_held or not ending.counts.misses[0]):
+            ours.check_shelf_is_left(self._learner, ending.assortment, last.total_actions)
         return trial.SerializeToString()
 
 

@@ -41,6 +41,7 @@ _TRIAL_COLUMNS = {
     "instance_digest": "str",
     "batch_size": "Int64",
     "format_version": "int64",
+    "processor_seconds": "float64",
 }
 _JSON_NUMBERS = ("rounds", "total_actions", "regret")
 _LINES_AT_ONCE = 2000
@@ -132,10 +133,10 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
     """Return a row for each checkpoint of what `read_trials` finds.
 
     The columns are BanditPyLib's (rounds, total_actions, regret, other, bandit, learner), then
-    instance, trial, criterion, seed, best_value, instance_digest, batch_size and format_version.
-    Where a file does not record them, `instance` is the bandit's name, `trial` counts in the
-    file's order, the other texts are empty and the other numbers are missing. Trials with stock
-    add the columns profit, which is that so far, and units_left.
+    instance, trial, criterion, seed, best_value, instance_digest, batch_size, format_version and
+    processor_seconds. Where a file does not record them, `instance` is the bandit's name, `trial`
+    counts in the file's order, the other texts are empty and the other numbers are missing. Trials
+    with stock add the columns profit, which is that so far, and units_left.
     """
     import pandas as pd  # Slow to import, and playing trials does not need it.
 
@@ -146,17 +147,21 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
         for name, dtype in _CHECKPOINT_COLUMNS.items()
     }
     for name, dtype_name in _TRIAL_COLUMNS.items():
-        optional = name in ("seed", "best_value", "batch_size")
-        values = [
-            None if optional and not trial.header.format_version else getattr(trial.header, name)
-            for trial in trials
-        ]
+        values = [recorded(trial.header, name) for trial in trials]
         frame[name] = pd.Series(values, dtype=dtype_name).take(owner).reset_index(drop=True)
     if any(trial.header.HasField("season") for trial in trials):
         for name in ("profit", "units_left"):
             parts = [getattr(t.header.season, name) or [np.nan] * len(t.rounds) for t in trials]
             frame[name] = np.concatenate(parts)
     return pd.DataFrame(frame)
+
+
+def recorded(trial: Trial, field: str) -> Any:
+    """A field's value, or None for a number that the trial's writer did not record."""
+    if field == "processor_seconds":
+        return trial.processor_seconds if trial.HasField("processor_seconds") else None
+    is_missing = field in ("seed", "best_value", "batch_size") and not trial.format_version
+    return None if is_missing else getattr(trial, field)
 
 
 def result_file(path: str | os.PathLike[str]) -> Path:

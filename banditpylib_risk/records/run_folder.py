@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from banditpylib_risk._support.files import PARTIAL_SUFFIX, replacing
-from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.reading import TRIALS_FILE
@@ -20,6 +19,7 @@ Config = dict[str, Any]
 CONFIG_VERSION = 3
 CONFIG_FILE = "config.json"
 SUMMARY_FILE = "summary.csv"
+FINGERPRINT_MARK = "2:"  # Begins those that depend on nothing inside our own classes.
 
 # What every trial in one folder shares, besides the instances and the rules.
 _FIXED = ("criterion", "card_limit", "horizon", "checkpoint_every", "seed", "batch_size")
@@ -79,7 +79,7 @@ def identities(config: Config) -> tuple[str | None, dict[str, str]]:
     """Return what tells the criterion, and each learner, from others of the same name."""
 
     def known(fingerprint: str | None) -> str | None:
-        return None if fingerprint == _UNKNOWN else fingerprint
+        return None if fingerprint in (None, _UNKNOWN) else _unmarked(fingerprint)
 
     return known(config.get("criterion_fingerprint")), {
         name: json.dumps(
@@ -119,8 +119,6 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
         held = check_fits(folder, config)  # Another run may have come before we had the lock.
         for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
             leftover.unlink(missing_ok=True)
-        if held is not None:
-            _warn_of_unchecked(folder, held, config)
         merged = config if held is None else _extended(held, config)
         if json.dumps(merged) != json.dumps(held):  # The order of the learners counts too.
             with replacing(folder / CONFIG_FILE) as file:
@@ -146,23 +144,6 @@ def _require(part: object, types: dict[str, Any]) -> None:
 
 def _class_and_settings(learner: Config) -> dict[str, Any]:
     return {"class": learner["class"], **learner["settings"]}
-
-
-def _warn_of_unchecked(folder: Path, held: Config, config: Config) -> None:
-    unchecked = [
-        name
-        for name, learner in config["learners"].items()
-        if "fingerprint" in learner
-        and held["learners"].get(name, {}).get("fingerprint") == _UNKNOWN
-    ]
-    if "criterion_fingerprint" in config and held.get("criterion_fingerprint") == _UNKNOWN:
-        unchecked.insert(0, config["criterion"])
-    if unchecked:
-        warn(
-            f"{folder} was begun by a release that kept no record of code and parameters. Its "
-            f"trials are taken to be those of today's {listed(unchecked)}. If anything of that "
-            "has changed since, choose another folder."
-        )
 
 
 def _extended(held: Config, config: Config) -> Config:
@@ -218,10 +199,16 @@ def _revision(settings: Config) -> object:
     return settings.get("revision")
 
 
+def _unmarked(fingerprint: str | None) -> str:
+    return (fingerprint or "").removeprefix(FINGERPRINT_MARK)
+
+
 def _edit(held: Config, given: Config, key: str) -> str | None:
     there, here = held.get(key), given.get(key)
-    if there in (here, _UNKNOWN):
+    if _unmarked(there) == _unmarked(here) or (there == _UNKNOWN and not here):
         return None
+    if there and here and not there.startswith(FINGERPRINT_MARK):
+        return "was recorded by another release, against which it cannot be checked"
     if there and here and (python := there.partition(" ")[2]) != here.partition(" ")[2]:
         return f"ran on another Python there {python}, and its code cannot be compared"
     return "has other code or parameters there"

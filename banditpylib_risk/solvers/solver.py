@@ -59,6 +59,15 @@ class Solution(NamedTuple):
     flat: bool
 
 
+class Placement(Solution):
+    """A `Solution` under position weights. Its `order` lists the ids by position."""
+
+    order: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, order={self.order})"
+
+
 def best_assortment(
     reward: Reward,
     preference_params: ArrayLike | None,
@@ -68,6 +77,7 @@ def best_assortment(
     rules: ShelfRules | LinearConstraints | None = None,
     time_limit: float = TIME_LIMIT,
     customers: ChoiceModel | None = None,
+    position_weights: ArrayLike | None = None,
 ) -> Solution:
     """Find the non-empty assortment S of at most `card_limit` products that scores highest.
 
@@ -88,6 +98,9 @@ def best_assortment(
       customers: `bandits.Kinds` or `bandits.Rankings`, in place of the logit. Up to 100,000
         assortments are all tried. Among more, the best ones of several nearby logits are improved
         by adds, drops and swaps, with `exact=False`.
+      position_weights: what each position multiplies a preference by, from the first on. There are
+        then no more products on show than weights, and the result also has their `order`. It is
+        exact for the mean, and where the orders are few enough to try them all.
 
     >>> from banditpylib_risk.rewards import CvarReward
     >>> best_assortment(CvarReward(0.5), [1, 1, 3, 0.2], [0, 4, 2, 5], card_limit=2)
@@ -99,6 +112,17 @@ def best_assortment(
         checks.same_length("preference_params", v, "revenues", r)
     limit = checks.card_limit(card_limit, len(r) - 1)
     seconds = checks.positive("time_limit", time_limit)
+    if position_weights is not None:
+        if customers is not None:
+            raise InputError("position_weights is for the logit, so it cannot go with customers.")
+        weights = checks.weights("position_weights", position_weights)
+        if not weights.all():
+            raise InputError("position_weights has a 0. Leave out a position that nobody sees.")
+        solver = Solver(reward, r, min(limit, len(weights)), repeated=False, rules=constraints)
+        best = solver.best(Logit(v, weights), time_limit=seconds)
+        placement = Placement(best.value, frozenset(best.shelf), best.exact, best.flat)
+        placement.order = best.shelf
+        return placement
     if customers is None and not constraints and (built_in := as_built_in(reward)):
         best = _best_by_kept_solver(built_in, v, r, limit)
     else:

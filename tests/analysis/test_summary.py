@@ -54,7 +54,7 @@ def test_endings_are_averaged_and_older_records_leave_them_empty(tmp_path):
 
     trials = [ended(0, 4, 20), ended(1, 7, 10), ended(0, 0, 0, learner="stuck")]
     trials += [our_trial(learner="old"), our_trial(learner="both"), ended(1, 1, 1, learner="both")]
-    new, stuck, old, both = (row[14:] for row in rows(write_trials(tmp_path / "x", trials)))
+    new, stuck, old, both = (row[14:18] for row in rows(write_trials(tmp_path / "x", trials)))
     assert (new, stuck) == ((7, 3, 5.5, 0.75), (7, 3, 0, 0))
     assert np.isnan([*old, *both[2:]]).all()
 
@@ -250,7 +250,7 @@ def test_an_older_record_says_how_long_its_last_stretch_is(tmp_path):
 def test_the_mean_over_the_instances_has_their_interval(tmp_path):
     trials = [our_trial([0, 1, x], instance=f"i{x}") for x in (8, 10, 12)]
     printed = str(Summary(read_groups([write_trials(tmp_path / "x", trials)]), tmp_path))
-    assert printed.splitlines()[-1].split() == ["UCB", "3", "10", "5.032", "to", "14.97"]
+    assert printed.splitlines()[2].split() == ["UCB", "3", "10", "5.032", "to", "14.97"]
 
 
 @pytest.mark.parametrize("horizon", [300, 2**32 - 1])

@@ -78,7 +78,7 @@ def test_summarize_writes_the_comparison_or_refuses_the_baseline(tmp_path):
     with pytest.warns(RiskWarning, match="a played no instance of apart"):
         summary = summarize(tmp_path / "x", baseline="a", output_dir=tmp_path / "out")
     assert pd.read_csv(tmp_path / "out" / "comparison.csv").ratio.tolist() == pytest.approx([7 / 3])
-    assert str(summary).splitlines()[-1].split()[:2] == ["b", "2.333"]
+    assert ["b", "2.333"] in [line.split()[:2] for line in str(summary).splitlines()]
 
 
 def test_names_stay_text_in_every_format(tmp_path):

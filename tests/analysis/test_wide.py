@@ -25,13 +25,15 @@ def test_every_format_has_a_row_for_each_instance_and_the_best_in_bold(tmp_path)
         ["i0", "10.0 ± 5.0", "20.0 ± 5.0"],
         ["i1", "1,000.0 ± 0.0", "0.200 ± 0.248"],
         ["i2", "3", ""],
+        ["mean", "337.7 ± 1,424.9", ""],  # Of 10, 1,000 and 3. b_2 did not play all three.
     ]
     assert summary.formatted(wide=True).splitlines() == [
         "Regret: cvar(alpha=0.5), 200 customers (* marks the best)",
-        "instance              a             b_2",
-        "i0          *10.0 ± 5.0      20.0 ± 5.0",
-        "i1        1,000.0 ± 0.0  *0.200 ± 0.248",
-        "i2                    3",
+        "instance                a             b_2",
+        "i0            *10.0 ± 5.0      20.0 ± 5.0",
+        "i1          1,000.0 ± 0.0  *0.200 ± 0.248",
+        "i2                      3",
+        "mean      337.7 ± 1,424.9",
     ]
     assert cells(summary.formatted("markdown", wide=True), "|")[4][1:4] == [
         *("i0", "**10.0 ± 5.0**", "20.0 ± 5.0")

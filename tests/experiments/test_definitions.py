@@ -4,12 +4,14 @@ import functools
 import json
 import shutil
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.errors import InputError, RiskWarning
+from banditpylib_risk.bandits import Customers
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import builtin_learners, read_instances, synthetic_instances
 from banditpylib_risk.learners import CustomLearner, PosteriorTS, RiskAwareUCB
 from banditpylib_risk.rewards import CustomReward, CvarReward, ExpectedUtilityReward, RiskReward
@@ -146,16 +148,46 @@ def first_release(tmp_path):
     )
 
 
-def test_a_folder_without_fingerprints_resumes_with_a_warning_and_gains_them(first_release):
+def test_a_folder_without_fingerprints_takes_only_what_is_built_in(first_release):
     folder, resume = first_release
+    own = {"RiskAwareUCB": functools.partial(RiskAwareUCB, card_limit=2)}
+    with pytest.raises(InputError, match="RiskAwareUCB was recorded by another release"):
+        resume(folder, learners=own)
+    assert "PooledTS" in set(resume(folder, learners=["PooledTS"]).table.learner)
 
-    def with_limit(card_limit):
-        return {"RiskAwareUCB": functools.partial(RiskAwareUCB, card_limit=card_limit)}
 
-    with pytest.warns(RiskWarning, match="no record of code.*today's RiskAwareUCB"):
-        resume(folder, learners=with_limit(2))
-    with pytest.raises(InputError, match="other code or parameters"):
-        resume(folder, learners=with_limit(1))
+def test_a_run_of_own_code_outlasts_a_change_of_ours_but_not_of_its_own(tmp_path, monkeypatch):
+    scope = {}
+    source = """
+def rule(counts, preferences):
+    for i in range(1, len(preferences)): preferences[i] = 1 / (1 + counts.misses[i])
+def score(profits, probabilities): return profits[-1] * probabilities[-1]
+def arrive(t, preferences): preferences[1] = 1 / (2 + t)
+"""
+
+    def play(trials, source=source):
+        exec(source, scope)
+        shop = replace(synthetic_instances(1, 3, 0)[0], customers=Customers(scope["arrive"]))
+        own = functools.partial(CustomLearner, rule=scope["rule"])
+        learners = {"rule": own, "tuned": lambda reward: Tuned(shop.revenues, reward, 3)}
+        reward = CustomReward(scope["score"])
+        return run(tmp_path, trials=trials, instances=[shop], learners=learners, reward=reward)
+
+    def with_more(init):
+        @functools.wraps(init)
+        def grown(self, *arguments, **keywords):
+            init(self, *arguments, **keywords)
+            self.newer = self._newer = 1
+
+        return grown
+
+    play(1)
+    for ours in (CustomLearner, CustomReward, Customers, PosteriorTS):
+        monkeypatch.setattr(ours, "__init__", with_more(ours.__init__))
+    assert play(2).table.trials.tolist() == [2, 2]
+    for edit in [("1 + counts", "3 + counts"), ("profits[-1]", "profits[1]"), ("2 + t", "3 + t")]:
+        with pytest.raises(InputError, match="other code or parameters"):
+            play(3, source.replace(*edit))
 
 
 def test_the_first_releases_default_folder_is_found(first_release, tmp_path, monkeypatch):

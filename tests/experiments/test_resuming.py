@@ -40,7 +40,7 @@ def test_a_cut_at_any_byte_of_the_last_record_is_made_good(tmp_path, trials):
     settings = ONE_TRIAL | {"trials": trials}
     run(tmp_path, **settings)
     unbroken = contents(tmp_path)
-    whole = unbroken["trials.pb"]
+    whole = (tmp_path / "trials.pb").read_bytes()
     last = frame(list(read_trials(tmp_path))[-1].SerializeToString())
     for size in range(len(whole) - len(last), len(whole)):
         (tmp_path / "trials.pb").write_bytes(whole[:size])
@@ -72,7 +72,7 @@ def test_more_trials_and_learners_extend_a_folder(tmp_path):
     run(tmp_path / "parts", trials=3, instances=synthetic_instances(2, 5, 0)[::-1])
     run(tmp_path / "parts", trials=2)
     parts, whole = contents(tmp_path / "parts"), contents(tmp_path / "whole")
-    assert parts["trials.pb"].startswith(start)
+    assert (tmp_path / "parts" / "trials.pb").read_bytes().startswith(start)
     assert records(tmp_path / "parts") == records(tmp_path / "whole")
     assert parts | {"trials.pb": b""} == whole | {"trials.pb": b""}
 

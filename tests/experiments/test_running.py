@@ -15,6 +15,7 @@ from banditpylib_risk.learners import Actions, PosteriorTS, RiskAwareTS, RiskAwa
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import read_trials, trials_to_dataframe
 from banditpylib_risk.rewards import CvarReward, MeanReward, NegativeVarianceReward
+from tests.experiments import tiny
 from tests.experiments.tiny import records, run
 from tests.support import needs_host
 
@@ -68,7 +69,7 @@ def test_the_number_of_workers_changes_nothing_and_the_seed_does(tmp_path):
     for folder, changes in {"1": {}, "3": {"workers": 3}, "seed": {"seed": 1}}.items():
         run(tmp_path / folder, **changes)
     assert records(tmp_path / "1") == records(tmp_path / "3")
-    assert (tmp_path / "1/summary.csv").read_text() == (tmp_path / "3/summary.csv").read_text()
+    assert tiny.contents(tmp_path / "1") == tiny.contents(tmp_path / "3")
     seen = [trials_to_dataframe(tmp_path / folder).other.tolist() for folder in ("1", "seed")]
     assert seen[0] != seen[1]
 
@@ -243,7 +244,7 @@ BAD_SETTINGS = {
     "is named ''": {"instances": [replace(SHOP, name="")]},
     "2 instances are named shop": {"instances": [SHOP, SHOP]},
     r"shop: revenues\[1\] is nan": {"instances": [replace(SHOP, revenues=[0, math.nan, 1])]},
-    "expected a dict from names to factories": {"learners": [RiskAwareUCB]},
+    "Two learners are named RiskAwareUCB": {"learners": [RiskAwareUCB, "RiskAwareUCB"]},
     "expected its class": {"learners": {"x": object()}},
     "cannot be made.*'mine'": {"learners": {"x": lambda mine: None}},
     "factory of x failed. None is not a learner: it lacks name,.* update": {

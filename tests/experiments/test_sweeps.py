@@ -11,12 +11,10 @@ from banditpylib_risk.analysis.grouping import read_groups
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners, synthetic_instances
 from banditpylib_risk.learners import RiskAwareUCB
-from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward, MeanReward
 from tests.analysis.test_views import summary_of
 from tests.experiments import tiny
 from tests.experiments.test_running import SHOP, FirstProduct
-from tests.protocols.processes import wait_until
 from tests.records.samples import our_trial, write_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
@@ -73,7 +71,7 @@ def test_a_point_is_an_ordinary_run(tmp_path, parameter):
 
 def test_a_stopped_sweep_ends_with_the_same_files(tmp_path):
     def files():
-        return {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+        return {path: tiny.contents(path) for path in [tmp_path, *tmp_path.glob("seed=*")]}
 
     go = functools.partial(sweep, tmp_path, "seed", [0, 1, 2], baseline="TS")
     assert go().compare("TS").seed.tolist() == [0, 1, 2]
@@ -86,20 +84,15 @@ def test_a_stopped_sweep_ends_with_the_same_files(tmp_path):
     assert files() == unbroken
 
 
-def test_trials_are_written_in_the_order_in_which_they_began(tmp_path):
-    class First(RiskAwareUCB):
-        def reset(self):
-            super().reset()
-            wait_until((tmp_path / "third").exists)  # So the second has finished.
-
-    class Third(RiskAwareUCB):
-        def reset(self):
-            super().reset()
-            (tmp_path / "third").touch()
-
-    learners = {"first": First, "second": RiskAwareUCB, "third": Third}
-    sweep(tmp_path, "horizon", [5], instances=[SHOP], learners=learners, trials=1, workers=2)
-    assert [trial.learner for trial in read_trials(tmp_path / "horizon=5")] == list(learners)
+def test_a_learners_keyword_can_be_swept_and_a_criterions_parameter_gets_no_exponent(tmp_path):
+    result = sweep(tmp_path / "a", "half_life", [20, np.inf], learners=["PosteriorTS", "UCB"])
+    for value, point in result.points.items():
+        alone = builtin_learners("PosteriorTS", "UCB", half_life=value)
+        expected = tiny.run(tmp_path / f"{value}", learners=alone).folder
+        assert tiny.contents(point.folder) == tiny.contents(expected)
+    result = sweep(tmp_path / "b", "alpha", [0.7, 0.9])
+    assert result.exponents.exponent.isna().all()
+    assert "exponent" not in str(result)
 
 
 def test_the_points_share_their_workers(tmp_path):

@@ -1,5 +1,7 @@
 """A study small enough to run hundreds of times."""
 
+import pandas as pd
+
 from banditpylib_risk import experiments
 from banditpylib_risk.records import read_trials
 from banditpylib_risk.rewards import CvarReward
@@ -24,10 +26,27 @@ def run(folder, **changes):
     return experiments.run(**settings() | changes, output_dir=folder)
 
 
+def _untimed(path):
+    trials = list(read_trials(path))
+    for trial in trials:
+        trial.ClearField("processor_seconds")
+    return [trial.SerializeToString() for trial in trials]
+
+
 def records(folder):
-    """The messages in a run folder, in an order of their own."""
-    return sorted(trial.SerializeToString() for trial in read_trials(folder))
+    """The messages in a run folder, without their times, in an order of their own."""
+    return sorted(_untimed(folder))
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    """The files of a folder, without the processor times, which no seed decides."""
+
+    def content(path):
+        data = path.read_bytes()
+        if path.name == "trials.pb" and path.with_name("config.json").exists():
+            return records(path)
+        if path.suffix == ".csv" and b"processor_seconds" in data:
+            return pd.read_csv(path).drop(columns="processor_seconds").to_csv()
+        return data
+
+    return {path.name: content(path) for path in folder.iterdir() if path.is_file()}

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import experiments
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.paper import shifting_instances
 from banditpylib_risk.records import FORMAT_VERSION, read_trials
 from banditpylib_risk.records.run_folder import CONFIG_VERSION
@@ -77,26 +78,27 @@ def test_a_stored_run_folder_gives_its_features_and_endings():
 @pytest.mark.filterwarnings("ignore:.*was begun with")
 def test_a_stored_run_of_the_standard_customers_can_be_extended(tmp_path):
     folder = shutil.copytree(STORED / "run_v3_arrive", tmp_path / "run")
-    summary = run_standard_customers(folder, trials=2)
-    assert summary.table.trials.tolist() == [2, 2, 2]
+    with pytest.raises(InputError, match="LinearUCB has changed since"):
+        run_standard_customers(folder, "LinearUCB")
+    assert run_standard_customers(folder, "LinearTS").table.trials.tolist() == [1, 2] * 3
     kept = list(read_trials(STORED / "run_v3_arrive"))
     assert list(read_trials(folder))[:3] == kept
 
 
-def run_standard_customers(folder, trials):
+def run_standard_customers(folder, learner):
     (drawn,), (equal,) = (
         experiments.contextual_instances(1, 2, 1, equal_profits=x) for x in (False, True)
     )
     (shifting,) = shifting_instances(1, 2, 0, shifts=1, horizon=20)
     return experiments.run(
         [drawn, replace(equal, name="equal"), replace(shifting, features=[[0], [1], [-1]])],
-        experiments.builtin_learners("LinearUCB"),
+        experiments.builtin_learners(learner),
         CvarReward(0.9),
         card_limit=1,
         horizon=20,
         checkpoint_every=10,
         figure=None,
-        trials=trials,
+        trials=2,
         workers=1,
         output_dir=folder,
     )

@@ -41,7 +41,7 @@ def test_a_file_laid_out_by_hand_is_read(tmp_path):
 def test_our_frame_has_the_exact_regret_and_every_field(tmp_path):
     trial = our_trial([0, 16777217.1], seed=2**64 - 1, trial=7, others=[0, 0.25])
     frame = trials_to_dataframe(write_trials(tmp_path / "x", [trial, host_trial()]))
-    assert list(frame.iloc[1].to_dict().items()) == [
+    assert list(frame.iloc[1, :-1].to_dict().items()) == [
         ("rounds", 100),
         ("total_actions", 100),
         ("regret", 16777217.1),
@@ -63,7 +63,7 @@ def test_our_frame_has_the_exact_regret_and_every_field(tmp_path):
 def test_an_empty_file_has_no_trials_and_all_columns(tmp_path):
     (tmp_path / "x").touch()
     assert list(read_trials(tmp_path / "x")) == []
-    assert trials_to_dataframe(tmp_path / "x").shape == (0, 14)
+    assert trials_to_dataframe(tmp_path / "x").shape == (0, 15)
 
 
 def test_a_run_folder_stands_for_its_trials(tmp_path):
