@@ -35,7 +35,7 @@ setup(
         "numba>=0.62,<0.69",  # _kernels/machinery rests on its private parts.
         "numpy>=1.24",
         "openpyxl>=3.1",
-        "pandas>=2.0",
+        "pandas>=2.1",
         "platformdirs>=3",
         "protobuf>=3.20.2",
         "psutil>=5.9",
