@@ -11,6 +11,7 @@ from banditpylib_risk import retail
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.rewards import MeanReward
+from benchmarks import misled
 from benchmarks.advice import advise
 from benchmarks.logged_shops import as_log
 from benchmarks.measuring import Settings, table
@@ -23,7 +24,7 @@ _DATES = pd.date_range("2026-01-01", periods=5 * _WEEK)
 def report(settings: Settings) -> str:
     """Return the shares of the best profit, over all people, both crowds and three seeds."""
     if not settings.people:
-        return NOBODY
+        return f"{NOBODY}\n\n{misled.report(settings)}"
     seeds, dates = (
         range(1 if settings.quick else 3),
         _DATES[: _WEEK + 2 if settings.quick else None],
@@ -51,6 +52,7 @@ def report(settings: Settings) -> str:
         f"{table([*header, 'The worst shop in that week'], rows)}\n\nOf the {len(tests)} last "
         f"nights' intervals, {sum(holds for holds, *_ in tests)} hold the true difference between "
         f"the arms. Of {len(large)} differences over {_LARGE:.0%}, {sum(large)} are shown as gains."
+        f"\n\n{misled.report(settings)}"
     )
 
 

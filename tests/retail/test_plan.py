@@ -17,11 +17,13 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import retail, rewards
+from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
 from banditpylib_risk.retail.advice.usual_shelf import most_shown
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.plan.making import previous_plan
+from benchmarks import misled
 from tests.retail import stores
 from tests.support import ROOT
 
@@ -160,6 +162,46 @@ def test_an_excluded_product_is_on_no_shelf(store):
     assert len(plan.pages["hats", "phone"].holdout) == 2
     for visitor, where in random_visits(200):
         assert not set(gone) & set(plan.shelf(visitor, **where)[1])
+
+
+def test_a_proved_loss_brakes_its_own_page_until_a_verdict_lifts_it():
+    def night(previous, sales, held=1000):
+        """`sales` are those of the hats in the plan's arm. An older log speaks for product 4."""
+        rows = [("2026-02-01", None, page, f"{page}4", 600, 2000) for page in stores.PAGES]
+        for date in pd.date_range("2026-03-01", periods=7).strftime("%F"):
+            for page, own in zip(stores.PAGES, (sales, 1000), strict=True):
+                rows.append((date, "plan", page, f"{page}1", own, 9000))
+                rows.append((date, "holdout", page, f"{page}0", held // 10, held))
+        log = pd.DataFrame(
+            [
+                (*where, shown, chosen, count)
+                for *where, shown, sold, visits in rows
+                for chosen, count in [(shown, sold), ("none", visits - sold)]
+            ],
+            columns=["date", "arm", "page", "shown", "chosen", "count"],
+        )
+        catalog = CATALOG.assign(profit=10)
+        store = retail.recommend_store(catalog, log, MEAN, 1, page_column="page", processes=1)
+        plan = store.plan(previous=previous, seed=0)
+        back = plan.shelves[plan.shelves.shown.map(lambda shown: shown[0][-1] == "0")]
+        said = [each for each in store.to_dict()["warnings"] if "proved a loss for hats." in each]
+        return plan, back.groupby("page").share.sum().round(2).tolist(), len(said)
+
+    with collecting():
+        first, *outcome = night(None, 900)
+        assert outcome == [[0.1, 0.1], 0]
+        braked, *outcome = night(first, 400)
+        assert outcome == [[0.82, 0.1], 1]
+        assert night(braked, 900, held=2000)[1:] == ([0.82, 0.1], 1)  # The arms' sizes are wrong.
+        assert night(braked, 900)[1:] == ([0.1, 0.1], 0)
+
+
+@pytest.mark.parametrize("shop", misled.SHOPS)
+def test_a_day_of_randomised_visits_outweighs_a_misleading_log(shop):
+    with pytest.warns(RiskWarning, match="sold clearly worse than the older log forecast"):
+        lost = misled.losses(shop, 4, seed=7)
+    assert lost[0] > 0.1
+    assert lost[-1] < lost[0] / 3
 
 
 def test_another_shops_plan_is_refused(tmp_path):
