@@ -31,6 +31,7 @@ setup(
         "jinja2>=3",
         "joblib>=1.4",
         "lazy-loader>=0.4",
+        "markupsafe>=2",
         "matplotlib>=3.7",
         "numba>=0.62,<0.69",  # _kernels/machinery rests on its private parts.
         "numpy>=1.24",

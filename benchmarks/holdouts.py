@@ -113,7 +113,7 @@ def _rolled_out(log: pd.DataFrame, held: int) -> pd.DataFrame:
 
 def _bad_date(log: pd.DataFrame) -> pd.DataFrame:
     log = _rolled_out(log, held=1)
-    return log.assign(date=log.date.mask(log.index == log.index[9], "0000-00-00"))
+    return log.assign(date=log.date.mask(_some(log, 0.05), "0000-00-00"))
 
 
 def _purchases_alone(log: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +133,7 @@ BREAKS: dict[str, tuple[Callable[[pd.DataFrame], pd.DataFrame], float | None]] =
     "The same from day 15, with no plan": (functools.partial(_idle_lost, since=14), None),
     "Buyers move to one arm": (_buyers_moved, None),
     "Purchases alone": (_purchases_alone, None),
-    "An unreadable date": (_bad_date, None),
+    "Unreadable dates": (_bad_date, None),
     "Sales that cannot be valued": (_unvalued, None),
     "Days with one arm": (functools.partial(_rolled_out, held=0), None),
 }

@@ -27,7 +27,7 @@ from banditpylib_risk.retail.advice.store import advise
 from banditpylib_risk.retail.answer import Advice, StoreAdvice
 from banditpylib_risk.retail.example import write_example
 from banditpylib_risk.retail.io.catalog import Catalog
-from banditpylib_risk.retail.plan.making import previous_plan
+from banditpylib_risk.retail.plan.making import previous_plan, shares_of
 from banditpylib_risk.retail.report.files import check_folder
 
 _FORMATS: dict[str, Callable[[Advice | StoreAdvice], str]] = {
@@ -77,8 +77,11 @@ _PLAN = {
     "plan": "Write tomorrow's plan to this file. An existing one passes on its holdout.",
     "holdout": "With --plan, the share of visitors who go on seeing today's shelf. (default: the "
     "existing plan's, or 0.1)",
-    "arm_column": "The log's column that says which arm of a test a visit was in.",
-    "control": "With --arm_column, the test's baseline. (default: holdout)",
+    "arm_column": "The log's column that says which arm of a test a visit was in. "
+    "(default: arm or variant)",
+    "visitor_column": "The log's column of ids that stay with a person. (default: visitor_id, "
+    "user_id or the like)",
+    "control": "The test's baseline. (default: holdout, control or the like)",
 }
 _CATALOG = {
     "product_column": "The column of product ids, in either file. (default: product)",
@@ -172,11 +175,20 @@ def run(flag_values: flags.FlagValues) -> None:
             criterion_flags.load(flag_values, profits=read.profits, per_customer=True)
 
     named = {name: _shelves(flag_values, name) for name in ("current", "candidate")}
-    store = advise(options, catalog, log, named, as_store=options.is_for_a_store, check=check_money)
+    store = advise(
+        options,
+        catalog,
+        log,
+        named,
+        as_store=options.is_for_a_store,
+        check=check_money,
+        shares=shares_of(previous),
+    )
     advice = StoreAdvice(store) if options.is_for_a_store else Advice(store)
     plan = advice.plan(flag_values.holdout, previous=previous) if path else None
     if flag_values.format != "table" and isinstance(advice, Advice) and advice.explanation:
-        warn(advice.explanation)
+        with store.noting():
+            warn(advice.explanation)
     if flag_values.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(
             encoding="utf-8", errors="replace"
@@ -198,7 +210,7 @@ def _options(flag_values: flags.FlagValues) -> AdviceOptions:
     """Return what the flags ask. Refuse those that are for a file that is not given."""
     is_given = criterion_flags.is_given(flag_values)
     reward = criterion_flags.load(flag_values, per_customer=True) if is_given else None
-    of_log = [*_LOG, "page_column", "segment_column", "arm_column"]
+    of_log = [*_LOG, "page_column", "segment_column", "arm_column", "visitor_column", "control"]
     for file, dependents in ("catalog", ["log", *_CATALOG, *_RULES]), ("log", of_log):
         if flag_values[file].value == "":
             raise InputError(f"--{file} is empty; expected the path of a file.")

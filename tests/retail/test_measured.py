@@ -139,6 +139,7 @@ def lists(titles, *sales):
         ("revenue,cost,quantity", ["a,40,8,2", "a,20,4,1"], 48),
         ("revenue,cost,quantity", ["a,40,4,2", "a,20,4,1"], 48),
         ("revenue,refund", ["a,20,-20", "b,50,25", "a,20,0"], 15 + 10),
+        ("net sales,refund", ["a,0,20", "b,50,0"], 30),
         ("returned", ["a|b,yes", "b,no"], 30),
         ("quantity,returned", ["a,4,3", "b,2,1"], 10 + 30),
         ("profit,returned", ["a,7,yes", "b,9,no"], 9),
@@ -220,6 +221,12 @@ def test_a_broken_log_gets_no_verdict(name):
     for part in found, *found.by_page, *found.by_week:
         assert (part.verdict, part.lower, part.upper, part.per_day) == (None,) * 4
     assert {day.lower for day in found.by_day} == {None}
+
+
+def test_a_stray_unreadable_date_only_leaves_its_visit_out():
+    log = rows(1, "holdout", 900, a=90) + rows(1, "plan", 900, a=99)
+    found = measured([*log, ("0000-00-00", "plan", "a|b", "none", 1)])
+    assert (found.estimate, found.verdict) == (pytest.approx(0.1), "unclear")
 
 
 def test_a_change_of_share_that_was_meant_keeps_its_verdict():

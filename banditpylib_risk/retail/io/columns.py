@@ -131,6 +131,8 @@ MONEY = {
     "revenue": _money(
         *("revenue", "item revenue", "line total", "amount paid", "paid", "net sales"),
         *("sales amount", "purchase revenue", "order value", "order total", "amount", "umsatz"),
+        *("line revenue", "order revenue", "gross revenue", "net revenue", "gross sales", "sales"),
+        *("total price", "total paid", "paid amount", "purchase amount", "subtotal"),
     ),
     "price": _money("price paid", "paid price", "unit price paid", *PRICE_TITLES),
     "quantity": _money(

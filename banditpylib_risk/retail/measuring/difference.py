@@ -84,7 +84,7 @@ def compare(visits: pd.DataFrame) -> Comparison | None:
 def strata_of(visits: pd.DataFrame) -> Any:
     """Number the combinations of day, page and segment."""
     page, segment = visits.page.to_numpy(int), visits.segment.to_numpy(int)
-    return pd.factorize((visits.day.to_numpy() << 32) + (page << 12) + segment)[0]
+    return pd.factorize((visits.day.to_numpy(int) << 32) + (page << 12) + segment)[0]
 
 
 def by_arm(arm: Any, groups: Any, figures: Any) -> Floats:

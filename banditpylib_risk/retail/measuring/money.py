@@ -33,6 +33,8 @@ def valued_sales(
     sales = _by_line(sales, counts[sales.visit])
     price, profit = sales.list_price, sales.list_profit
     paid = sales.revenue.fillna(sales.price)
+    if (sales.refund.abs() > paid.abs())[sales.refund.abs() > 0].mean() > 0.5:
+        paid += sales.refund.abs().fillna(0)  # It was given net of refunds.
     usual = price.fillna(
         (paid / sales.quantity.fillna(1)).groupby(sales["product"]).transform("median")
     )
@@ -41,7 +43,7 @@ def valued_sales(
     paid = np.sign(units) * paid.abs()
     if abs(np.log10(ratio := _median(paid / units / price))) > np.log10(_ODD_RATIO):
         raise InputError(
-            f"what was paid is typically {ratio:.3g} times the price in {catalog.name}. Give both "
+            f"What was paid is typically {ratio:.3g} times the price in {catalog.name}. Give both "
             "files one unit of money."
         )
     cost = (np.sign(units) * sales.cost.abs()).fillna(units * (usual - profit))
@@ -118,7 +120,9 @@ def _figures(log: LongLog, name: str, rows: Any, lines: Any, separator: str) -> 
     lists = [items_of(column.labels[label], separator) for label in labels]
     lengths = np.fromiter(map(len, lists), int, len(lists))
     starts = (lengths.cumsum() - lengths)[codes]
-    items = [cell if (word := truth(cell)) is None else int(word) for cell in chain(*lists)]
+    items = list(chain(*lists))
+    if name == "refund":
+        items = [cell if (word := truth(cell)) is None else int(word) for cell in items]
     table = replace(
         log.table.with_column(name, Column(column.title, items, np.arange(len(items)))),
         rows=np.repeat(log.table.rows[rows[np.unique(codes, return_index=True)[1]]], lengths),
@@ -181,7 +185,7 @@ def _by_line(sales: pd.DataFrame, counts: Floats) -> pd.DataFrame:
         if (counts > 1).any() and grows_with(counts, name, name == "revenue"):
             sales[name] /= counts.clip(1)
     for name in "profit", "price", "cost":
-        if not grows_with(sales.quantity, name, name == "profit"):
+        if sales[name].notna().any() and not grows_with(sales.quantity, name, name == "profit"):
             sales[name] *= sales.quantity.abs().fillna(1)
     return sales
 
@@ -197,7 +201,7 @@ def _returned(log: LongLog, sales: pd.DataFrame, visitor: Codes) -> pd.Series:
         shares = given / sales.paid
         if shares[given > 0].isna().any():
             raise InputError(
-                "a refund needs the price that was paid. Add a column revenue to the log, or "
+                "A refund needs the price that was paid. Add a column revenue to the log, or "
                 "price to the catalogue."
             )
     shares = shares.where(np.isfinite(shares), 0) * ~sales.is_refund

@@ -128,9 +128,10 @@ def _measured(
         by_day.append(
             Day(date=test.dates[day], **bounds, visits=_visits(test, found.sizes[:, day]))
         )
-    if test.dates[0]:
-        dates = np.array(test.dates[test.visits.day.min() :], "datetime64[D]")
-        weeks = (np.array(test.dates, dates.dtype) - dates[0]).astype(int) // 7
+    if by_day and by_day[0].date:
+        weeks = (np.array(test.dates, "datetime64[D]") - np.datetime64(by_day[0].date)).astype(
+            int
+        ) // 7
         by_week = [
             Week(
                 first_day=test.dates[part.day.min()], last_day=test.dates[part.day.max()], **figures
@@ -168,8 +169,8 @@ def _figures(test: LoggedTest, visits: pd.DataFrame, found: Comparison | None) -
     """Return the fields of a `Difference`."""
     bounds = _bounds(test, found, -1)
     verdict = per_day = traffic = None
-    if test.dates[0]:
-        traffic = float(visits["count"].sum() / (np.ptp(visits.day.to_numpy()) + 1))
+    if found and test.dates[0]:
+        traffic = float(sums_by(visits.day, visits["count"])[found.sizes.any(axis=0)].mean())
     if bounds["lower"] is not None:
         verdict = "gain" if bounds["lower"] > 0 else "loss" if bounds["upper"] < 0 else "unclear"
         per_day = traffic and traffic * bounds["estimate"]

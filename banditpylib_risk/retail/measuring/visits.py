@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from banditpylib_risk._support.arrays import sums_by
-from banditpylib_risk._support.checks import Codes
+from banditpylib_risk._support.checks import Codes, Mask
 from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
@@ -16,9 +16,13 @@ from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.columns import CONTROLS, TEST
 from banditpylib_risk.retail.io.log import first_days, read_counts
 from banditpylib_risk.retail.io.long_log import LongLog, number_visitors, read_long_log, refund_rows
-from banditpylib_risk.retail.io.tables.cells import folded
+from banditpylib_risk.retail.io.tables.cells import folded, quoted
+from banditpylib_risk.retail.io.tables.dates import Days, without_unreadable
 from banditpylib_risk.retail.io.tables.table import first
+from banditpylib_risk.retail.measuring.difference import by_arm
 from banditpylib_risk.retail.measuring.money import source_of, valued_sales
+
+_MOST_UNDATED = 0.005  # Of an arm's visits, and of its money.
 
 
 @dataclass(frozen=True)
@@ -77,62 +81,78 @@ def _control(log: LongLog, options: AdviceOptions) -> str:
 def _test(
     log: LongLog, catalog: Catalog, arms: tuple[str, str], separator: str
 ) -> LoggedTest | None:
-    problems, counts = [], read_counts(log)
-    ids = log.by_visit(log.visit_id)
+    ids, problems = log.by_visit(log.visit_id), []
     visitor, is_known = _visitors(log, ids)
-    visits = pd.DataFrame({"visitor": visitor, "is_known": is_known, "count": counts})
+    columns = {"visitor": visitor, "is_known": is_known, "count": read_counts(log)}
     labels: dict[str, list[str | None]] = {}
     for role in "page", "segment", "arm":
         levels, codes = log.groups.get(role, ([], None))
         labels[role] = [None, *levels]
-        visits[role] = 0 if codes is None else log.by_visit(codes) + 1
-
-    # The till's or a refund's page is no visit of its own: its money goes to the last shelf seen.
-    has_shelf, own = np.diff(log.shelves.indptr) > 0, np.arange(len(ids))
-    last_shelf = np.full(ids.max() + 1, -1)
-    last_shelf[ids[has_shelf]] = own[has_shelf]
-    is_till = np.zeros(len(ids), bool)
-    is_till[log.sales["visit"]] = is_till[refunds := log.visit[refund_rows(log.table)]] = True
-    is_till = (is_till | ((visits.page == 0) & ("page" in log.groups))).to_numpy()
-    host = np.where(is_till & ~has_shelf & (last_shelf[ids] >= 0), last_shelf[ids], own)
-    is_refund = np.bincount(refunds, minlength=len(ids)) == np.bincount(log.visit)
-    is_in_test = (visits.arm > 0).to_numpy() & (counts > 0) & (host == own) & ~is_refund
-
-    money, doubt, guessed = np.zeros((3, len(ids)))
+        columns[role] = np.zeros_like(ids) if codes is None else log.by_visit(codes) + 1
+    arm, (host, is_visit) = columns.pop("arm"), _hosts(log, ids, columns["page"])
+    columns["is_other"] = arm == labels["arm"].index(arms[1])
+    columns["has_bought"] = np.bincount(host[log.sales["visit"]], minlength=len(ids)) > 0
+    columns |= {"money": np.zeros(len(ids)), "doubt": np.zeros(len(ids))}
+    columns |= {"guessed": np.zeros_like(ids), "day": np.zeros_like(ids)}
     try:
-        sales = valued_sales(log, catalog, counts, visitor, separator)
-        buyers = host[sales.visit]
-        money, doubt = (sums_by(buyers, sales[name], len(ids)) for name in ("money", "doubt"))
-        guessed[buyers[sales.doubt != 0]] = sales["product"][sales.doubt != 0] + 1
+        sales = valued_sales(log, catalog, columns["count"], visitor, separator)
+        buyers, is_guess = host[sales.visit], sales.doubt != 0
+        columns |= {name: sums_by(buyers, sales[name], len(ids)) for name in ("money", "doubt")}
+        columns["guessed"][buyers[is_guess]] = sales["product"][is_guess] + 1
     except InputError as error:
-        problems.append(f"The sales cannot be valued. In the log, {error}")
-    has_bought = np.bincount(host[log.sales["visit"]], minlength=len(ids)) > 0
-
-    day, dates = np.zeros(len(ids), int), [None]
+        problems.append(f"The sales cannot be valued. {error}")
+    kept, dates = np.flatnonzero(is_visit & (arm > 0) & (columns["count"] > 0)), [None]
     try:
         if "date" in log.table.columns:
-            with collecting():  # The fit has said the same.
-                days = first_days(log)
-            if (undated := np.isnat(days) & is_in_test).any():
-                raise log.visit_error(
-                    first(undated), "the date is empty. Give each visit its date."
-                )
-            day[is_in_test], numbers = pd.factorize(days[is_in_test].astype(int), sort=True)
+            days, kept = _days(log, columns, kept)
+            columns["day"][kept], numbers = pd.factorize(days[kept].astype(int), sort=True)
             dates = numbers.astype(days.dtype).astype(str).tolist()
     except InputError as error:
         problems.append(f"Some dates cannot be read, so days cannot be compared. {error}")
-
-    is_other = visits.pop("arm") != [*labels["arm"], arms[0]].index(arms[0])
-    visits = visits.assign(day=day, is_other=is_other, money=money, has_bought=has_bought)
-    visits = visits.assign(doubt=doubt, guessed=guessed.astype(int))
-    # Where all saw the control until some day, the test starts then.
-    kept = np.flatnonzero(is_in_test & (day >= day[is_in_test & is_other].min(initial=len(dates))))
-    if not len(kept):
+    day, is_other = columns["day"][kept], columns["is_other"][kept]
+    if not is_other.any():
         return None
-    visits = visits.take(kept[np.argsort(visitor[kept] * len(dates) + day[kept], kind="stable")])
+    order = np.argsort(visitor[kept].astype(np.int64) * len(dates) + day)
+    # Where all saw the control until some day, the test starts then.
+    kept = kept[order[day[order] >= day[is_other].min()]]
+    visits = pd.DataFrame({name: each[kept] for name, each in columns.items()}, copy=False)
     title = column.title if (column := log.table.columns.get("visitor")) else None
     pages, segments = labels["page"], labels["segment"]
     return LoggedTest(visits, dates, pages, segments, arms, source_of(log), title, problems)
+
+
+def _hosts(log: LongLog, ids: Codes, pages: Codes) -> tuple[Any, Mask]:
+    """Return the visit that each one's money goes to, and whether it is a visit of its own.
+
+    A refund is none, and nor is a stop at the till: that belongs to the last shelf that was seen.
+    """
+    has_shelf, own = np.diff(log.shelves.indptr) > 0, np.arange(len(ids))
+    last_shelf, refunds = np.full(ids.max() + 1, -1), log.visit[refund_rows(log.table)]
+    last_shelf[ids[has_shelf]] = own[has_shelf]
+    is_till = (np.bincount(pages, has_shelf) == 0)[pages]
+    is_till[log.sales["visit"]] = is_till[refunds] = True
+    host = np.where(is_till & ~has_shelf & (last_shelf[ids] >= 0), last_shelf[ids], own)
+    is_refund = np.bincount(refunds, minlength=len(ids)) == np.bincount(log.visit)
+    return host, (host == own) & ~is_refund
+
+
+def _days(log: LongLog, columns: dict[str, Any], kept: Any) -> tuple[Days, Any]:
+    """Return each visit's day, and the test's visits that have one. Only a few may lack it."""
+    column = log.table.columns["date"]
+    with collecting():  # The fit says the same.
+        table = log.table.with_column("date", without_unreadable(column))
+        days = first_days(replace(log, table=table))
+    if (is_undated := np.isnat(days[kept])).any():
+        visit, counts = kept[first(is_undated)], columns["count"][kept]
+        cell = quoted(column.cell(first(log.visit == visit)))
+        words = f"{column.title} is {cell}; expected a date, such as 2024-03-31."
+        for figures in counts, counts * abs(columns["money"][kept]):
+            sums = by_arm(columns["is_other"][kept], 1 * is_undated, figures)
+            if is_undated.all() or (sums[:, 1] > _MOST_UNDATED * sums[:, 0]).any():
+                raise log.visit_error(visit, words)
+        number = counted(counts[is_undated].sum(), "visit")
+        warn(f"The measured gain leaves out {number} with no date. {log.visit_error(visit, words)}")
+    return days, kept[~is_undated]
 
 
 def _arms(log: LongLog, options: AdviceOptions, control: str) -> tuple[str, str] | None:

@@ -47,15 +47,25 @@ class UnclearDatesError(InputError):
 def read_days(table: Table, name: str) -> Days:
     """Return a column of dates, with NaT where one is missing."""
     column = table.columns[name]
-    texts = [_parts(cell) for cell in without_times(column.labels)]
-    readings = {order: _parsed(texts, _CLEAR_FORMATS + _FORMATS[order]) for order in DATE_ORDERS}
-    is_date = ~np.logical_and.reduce([np.isnat(days) for days in readings.values()])
+    readings, is_date = _readings(column)
     for label in np.flatnonzero(~is_date).tolist():
         if not cells.is_missing(column.labels[label]):
             advice = "expected a date, such as 2024-03-31. A month's name must be in English."
             raise table.cell_error(column, label, advice)
     _check_not_half_converted(table, column, readings, is_date)
     return readings[_order(table, column, readings, is_date)][column.codes]
+
+
+def without_unreadable(column: Column) -> Column:
+    """Return a column with its cells emptied that are no date in any order."""
+    is_date = _readings(column)[1]
+    return column._replace(labels=[c if is_date[i] else None for i, c in enumerate(column.labels)])
+
+
+def _readings(column: Column) -> tuple[dict[str, Days], Mask]:
+    texts = [_parts(cell) for cell in without_times(column.labels)]
+    readings = {order: _parsed(texts, _CLEAR_FORMATS + _FORMATS[order]) for order in DATE_ORDERS}
+    return readings, ~np.logical_and.reduce([np.isnat(days) for days in readings.values()])
 
 
 def without_times(column: list[Any]) -> list[Any]:
