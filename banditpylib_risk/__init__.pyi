@@ -32,6 +32,7 @@ from .experiments import (
     car_instance as car_instance,
     contextual_instances as contextual_instances,
     lower_bound_instances as lower_bound_instances,
+    people_instances as people_instances,
     read_instances as read_instances,
     run as run,
     sweep as sweep,

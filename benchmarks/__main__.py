@@ -36,8 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--rankings_files",
         type=_entries,
         default=[],
-        help="For the sections on people: CSV files with the columns count and ranking, where a "
-        "ranking is product ids from 1, best first, separated by |.",
+        help="For the sections on people: files of rankings, as run_experiment takes them.",
     )
     parser.add_argument(
         "--quick", action="store_true", help="Only check that it runs: the figures mean little."

@@ -21,8 +21,12 @@ from banditpylib_risk.rewards import CRITERIA, CvarReward, make_reward
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.solvers import ShelfRules
 
-FEATURELESS = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}
-"""The learners that every instance suits."""
+FEATURELESS = {
+    name: entry
+    for name, entry in ROSTER.items()
+    if not any(map(entry.takes, ("features", "kinds")))
+}
+"""The learners of one logit that every instance suits."""
 
 _PERIOD = {"alpha": 0.05, "customers": 100}
 

@@ -11,10 +11,7 @@ import pandas as pd
 
 from banditpylib_risk._choice import ChoiceModel, Logit, Rankings
 from banditpylib_risk._support.checks import Floats
-from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.tables.amounts import read_amounts
-from banditpylib_risk.retail.io.tables.headers import Field, Kind, Request
-from banditpylib_risk.retail.io.tables.sources import read_table
+from banditpylib_risk.experiments.people import draw_profits, shares_listing
 from banditpylib_risk.rewards import MeanReward
 from banditpylib_risk.solvers import best_assortment
 from benchmarks.logged_shops import SHELF, Simulated, as_log, visits_to
@@ -24,31 +21,14 @@ BROWSERS = {0.0: 20_000, 0.9: 100_000}  # The share who never buy, and the visit
 DESIGNS = ("varied", "one_size", "near")
 
 
-def read_people(path: str) -> Rankings:
-    """Read a table with the columns `count` and `ranking`."""
-    form = {
-        "count": Field(("count",), Kind.AMOUNT, required=True),
-        "ranking": Field(("ranking",), Kind.ID, required=True, listed=True),
-    }
-    table = read_table(path, Request("rankings", [form], "count, ranking", "Take a sample."))
-    column = table.columns["ranking"]
-    assert column.lengths is not None
-    try:
-        rows = np.split(column.texts(), column.lengths.cumsum()[:-1])
-        lists = [[int(id_) for id_ in row if id_] for row in rows]
-        return Rankings(lists, read_amounts(table, "count"))
-    except ValueError as error:
-        raise InputError(f"Cannot read rankings from {path}: {error}") from None
-
-
 class PeopleShop:
     """With `twin`, customers are logit, and each product sells as well to them when shown alone."""
 
     def __init__(self, people: Rankings, browsers: float, seed: int, *, twin: bool = False) -> None:
         self.random, self.visits = np.random.default_rng(seed), BROWSERS[browsers]
         size, counts = people.product_num, people.counts
-        listed = 1 - 1 / (1 + people.nearest_logit(size)[1:])
-        self.profits = listed.clip(1e-4) ** -0.3 * np.exp(self.random.normal(0, 0.35, size))
+        listed = shares_listing(people, size)
+        self.profits = draw_profits(listed, self.random)
         shares = np.append((1 - browsers) * counts / counts.sum(), browsers)
         self.customers: ChoiceModel = Rankings([*people.rankings, []], shares)
         self._alone = self.customers.nearest_logit(size)

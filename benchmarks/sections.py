@@ -7,6 +7,7 @@ from importlib import metadata
 
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import car_instance, paper, read_instances, synthetic_instances
+from banditpylib_risk.retail.io.rankings import read_rankings
 from benchmarks import (
     advice,
     contextual,
@@ -16,9 +17,9 @@ from benchmarks import (
     learners,
     live,
     logs,
+    mixture,
     own_code,
     people,
-    people_shops,
     plans,
     pooling,
     regret,
@@ -45,6 +46,7 @@ SECTIONS: dict[str, Callable[[Settings], str]] = {
     "advice": advice.report,
     "advice_speed": advice.report_speed,
     "people": people.report,
+    "mixture": mixture.report,
     "stores": stores.report,
     "plans": plans.report,
     "holdouts": holdouts.report,
@@ -73,7 +75,7 @@ def run(
         others or synthetic_instances(1 if quick else 6),
         cars[0] if cars else car_instance(),
         quick,
-        list(map(people_shops.read_people, rankings_files)),
+        list(map(read_rankings, rankings_files)),
     )
     versions = (f"{name} {metadata.version(name)}" for name in ("numba", "numpy", "protobuf"))
     yield (

@@ -80,7 +80,16 @@ def test_people_come_from_files_of_rankings(capsys, tmp_path):
     assert any(name == "The plan's arm" for name, _ in found)
     file.write_text("count,ranking\n5,1|tea\n")
     assert main([*command, f"--rankings_files={file}"]) != 0
-    assert "Cannot read rankings from" in capsys.readouterr().err
+    assert "expected a product's number" in capsys.readouterr().err
+
+
+def test_mixture_ts_is_set_beside_pooled_ts(capsys, tmp_path):
+    (file := tmp_path / "people.soi").write_text("5: 1,2,3\n4: 3,4\n3: 5,6,1\n2: 7,8,9\n")
+    assert main(["--quick", "--sections=mixture", f"--rankings_files={file}"]) == 0
+    found = {tuple(row[:3]): row[3:] for row in rows(capsys.readouterr().out)}
+    assert found["9 products", "3,000", "MixtureTS"] == found["Real people", "3,000", "MixtureTS"]
+    assert found["Real people", "300", "PooledTS"][0] == "refused"
+    assert 50 < float(found["Two kinds, CVaR 0.5", "300", "MixtureTS"][0].rstrip("%")) < 100
 
 
 def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):

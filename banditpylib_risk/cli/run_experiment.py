@@ -20,6 +20,7 @@ from typing import Any
 from absl import flags
 
 from banditpylib_risk import analysis, experiments
+from banditpylib_risk._support.files import name_from_file
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import printable
 from banditpylib_risk.cli import criterion_flags, summarize
@@ -32,13 +33,23 @@ from banditpylib_risk.experiments.paper import (
     EXPERIMENTS,
     Experiment,
 )
+from banditpylib_risk.experiments.people import all_buy
 from banditpylib_risk.experiments.roster import ROSTER
 from banditpylib_risk.experiments.running import checked_values
 from banditpylib_risk.experiments.study import DefaultStep
 
 # The flags that mean something only to an experiment's `draw`, and its keyword for each.
-_DRAWING = {"instances": "count"} | {
-    name: name for name in ("products", "gap", "dimension", "equal_profits", "shifts")
+_DRAWING = {"instances": "count", "rankings_files": "people", "profits_files": "profits"} | {
+    name: name
+    for name in (
+        "products",
+        "gap",
+        "dimension",
+        "equal_profits",
+        "shifts",
+        "browsers",
+        "list_length",
+    )
 }
 _LEARNER_OPTIONS = ("max_preference", "half_life")
 _SWEEP_EXAMPLE = "--sweep=products:10,100,1000"
@@ -97,6 +108,20 @@ def define(flag_values: flags.FlagValues) -> None:
         f"limit is then {EQUAL_PROFITS_CARD_LIMIT}.",
     )
     add(define_count, "shifts", "For shifts: how often all tastes are drawn anew.")
+    add(
+        flags.DEFINE_list,
+        "rankings_files",
+        "For people: PrefLib's .soc or .soi files, or tables of count and ranking with rows such "
+        "as 621,5|3|7.",
+    )
+    add(
+        flags.DEFINE_list,
+        "profits_files",
+        "For people: a table of product and profit for each file of rankings. (default: drawn as "
+        "s^-0.3 * exp(N(0, 0.35^2)), where a share s of the people list the product)",
+    )
+    add(flags.DEFINE_float, "browsers", "For people: the share who never buy. (default: 0)")
+    add(define_count, "list_length", "For people: nobody buys below this place in their list.")
 
     job = "The learners"
     add(define_count, "batch_size", "Learners see feedback once in this many customers.", 1)
@@ -180,10 +205,16 @@ def _arguments(flag_values: flags.FlagValues, usual: Experiment) -> dict[str, An
     if flag_values.equal_profits:
         chosen["card_limit"] = EQUAL_PROFITS_CARD_LIMIT
     chosen |= _values(flag_values, *flag_values)
-    learners, instances = (
-        _learners(flag_values, chosen["learners"]),
-        _instances(flag_values, chosen),
-    )
+    instances = _instances(flag_values, chosen)
+    if flag_values.learners is None and any(
+        all_buy(one, chosen["card_limit"]) for one in instances
+    ):
+        chosen["learners"] = ("MixtureTS",)
+        warn(
+            "Everyone buys from some shelves, where only MixtureTS can learn, so it plays alone. "
+            "In --experiment=people, --browsers or --list_length lets some leave."
+        )
+    learners = _learners(flag_values, chosen["learners"])
     # A shop's profits are in its own money, in which some parameters have no default.
     profits = [one.revenues.max() for one in instances if one.products] or None
     reward = criterion_flags.load(flag_values, profits=profits, defaults={"alpha": usual.alpha})
@@ -268,14 +299,38 @@ def _instances(flag_values: flags.FlagValues, chosen: dict[str, Any]) -> list[In
             raise InputError(f"--{name} needs --experiment={' or '.join(takers)}.")
     if files is None:
         offered = {_DRAWING.get(name, name): value for name, value in chosen.items()}
+        if experiment == "people":
+            offered |= _people(flag_values)
         taken = offered.keys() & inspect.signature(chosen["draw"]).parameters
         return chosen["draw"](**{keyword: offered[keyword] for keyword in taken})
     if not any(files):
         raise InputError("--instance_files is empty; expected JSON files, separated by commas.")
     instances = experiments.read_instances(*filter(None, files))
-    if experiment in ("shifts", "kinds") and not any(one.customers for one in instances):
+    if experiment in ("shifts", "kinds", "people") and not any(one.customers for one in instances):
         warn(f"The given instances replace the experiment's, and have no {experiment}.")
     return instances
+
+
+def _people(flag_values: flags.FlagValues) -> dict[str, Any]:
+    """Read the files of rankings, by their names, and any files of profits."""
+    from banditpylib_risk.retail.io import rankings  # It imports pandas, which is slow.
+
+    paths: dict[str, str] = {}
+    for path in filter(None, flag_values.rankings_files or ()):
+        if (name := name_from_file(path)) in paths:
+            raise InputError(f"{paths[name]} and {path} are both named {name}. Rename one.")
+        paths[name] = path
+    if not paths:
+        raise InputError("--experiment=people needs --rankings_files, separated by commas.")
+    people = {name: rankings.read_rankings(path) for name, path in paths.items()}
+    if (files := flag_values.profits_files) is None:
+        return {"people": people}
+    if flag_values.instances is not None:
+        raise InputError("--profits_files and --instances both choose the profits. Give only one.")
+    if len(files) != len(people):
+        raise InputError("--profits_files needs one for each of --rankings_files, in that order.")
+    sizes = [each.product_num for each in people.values()]
+    return {"people": people, "profits": list(map(rankings.read_profits, files, sizes))}
 
 
 def _experiments_taking(flag: str) -> list[str]:

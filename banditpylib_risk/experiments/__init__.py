@@ -8,6 +8,7 @@ from banditpylib_risk.experiments.paper import (
     lower_bound_instances,
     synthetic_instances,
 )
+from banditpylib_risk.experiments.people import people_instances
 from banditpylib_risk.experiments.roster import builtin_learners
 from banditpylib_risk.experiments.running import run, sweep
 
@@ -17,6 +18,7 @@ __all__ = [
     "car_instance",
     "contextual_instances",
     "lower_bound_instances",
+    "people_instances",
     "read_instances",
     "run",
     "sweep",

@@ -19,6 +19,7 @@ from banditpylib_risk.bandits import Customers, Kinds
 from banditpylib_risk.bandits.customers import clipped_normal_customers
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import MAX_INSTANCES, Instance, check_size
+from banditpylib_risk.experiments.people import people_instances
 
 PAPER_LEARNERS = ("RiskAwareUCB", "RiskAwareTS", "UCB", "TS")
 PROFIT_RANGE = (0.1, 1.0)
@@ -260,9 +261,19 @@ EXPERIMENTS = {
         "two hidden kinds of customers",
         two_kind_instances,
         figure="mean_regret",
-        learners=("RiskAwareUCB", "PosteriorTS", "PooledTS"),
+        learners=("RiskAwareUCB", "PosteriorTS", "PooledTS", "MixtureTS"),
         horizon=100_000,
         products=12,
+    ),
+    "people": Experiment(
+        "real people's rankings, under the mean",
+        people_instances,
+        figure="mean_regret",
+        learners=("PosteriorTS", "PooledTS", "MixtureTS"),
+        criterion="mean",
+        trials=4,
+        horizon=100_000,
+        instances=3,
     ),
 }
 SYNTHETIC, CARS, CONTEXTUAL = (EXPERIMENTS[name] for name in ("synthetic", "cars", "contextual"))

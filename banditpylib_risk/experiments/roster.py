@@ -19,11 +19,13 @@ from banditpylib_risk.learners import (
     LinearTS,
     LinearUCB,
     LowSwitchUCB,
+    MixtureTS,
     PooledTS,
     PosteriorTS,
     RiskAwareTS,
     RiskAwareUCB,
 )
+from banditpylib_risk.learners.mixture import MAX_PRODUCTS
 from banditpylib_risk.learners.pooled_model import checked_half_life
 from banditpylib_risk.protocols.caveats import check_learner
 from banditpylib_risk.rewards import MeanReward
@@ -48,6 +50,7 @@ ROSTER = {
     "LowSwitchUCB": _BuiltIn(LowSwitchUCB),
     "PosteriorTS": _BuiltIn(PosteriorTS),
     "PooledTS": _BuiltIn(PooledTS),
+    "MixtureTS": _BuiltIn(MixtureTS),
     "FeatureTS": _BuiltIn(FeatureTS),
     "LinearTS": _BuiltIn(LinearTS),
     "LinearUCB": _BuiltIn(LinearUCB),
@@ -144,6 +147,8 @@ def _suits(learner_class: object, instance: Instance) -> bool:
     changing, has_features = changes(instance), instance.features is not None
     if learner_class in (LinearTS, LinearUCB):
         return has_features and not changing.isdisjoint({"features", "revenues"})
+    if learner_class is MixtureTS and len(instance.revenues) - 1 > MAX_PRODUCTS:
+        return False
     if learner_class is FeatureTS and (not has_features or "features" in changing):
         return False
     return "revenues" not in changing

@@ -15,9 +15,11 @@ from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.search import enumerated
+from banditpylib_risk.solvers.solver import Solver
 
 MAX_PRODUCTS, MAX_KINDS = 2000, 100
 MAX_SHELVES = 4000  # By itself it shows under half as many, even at the longest horizon.
@@ -83,6 +85,13 @@ class MixtureTS(EpisodicLearner):
         """Whether there are too many assortments to try them all for each draw."""
         return not enumerated(self.product_num, self._card_limit, repeated=True)
 
+    def _new_solver(self) -> Solver:
+        solver = super()._new_solver()
+        if as_built_in(self._reward):  # Its kernels are then loaded before a trial is timed.
+            solver.best(Kinds([1.0], np.ones((1, len(self._r)))))
+            solver.work.preferences[:] = 1.0
+        return solver
+
     def _new_belief(self, ranking: Ranking) -> mixture.Sales:
         sales = mixture.Sales(
             no_counts(len(ranking.products)),
@@ -95,6 +104,7 @@ class MixtureTS(EpisodicLearner):
         lowest = profits[profits > 0].min(initial=checks.MAX_MAGNITUDE)
         self._chain = mixture.new_chain(np.log(profits.clip(lowest)), self._kinds, MAX_SHELVES)
         self._sweep = mixture.sweep(sales, self._chain, self._stream)
+        self._sweep.load()
         self._rounds = 0
         return sales
 

@@ -3,6 +3,7 @@
 from banditpylib_risk.retail.advice.fit import fit_preferences
 from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.answer import Advice, StoreAdvice, recommend, recommend_store
+from banditpylib_risk.retail.io.rankings import read_rankings
 from banditpylib_risk.retail.plan.plan import Plan
 from banditpylib_risk.retail.policy.policy import AssortmentPolicy
 
@@ -13,6 +14,7 @@ __all__ = [
     "Plan",
     "StoreAdvice",
     "fit_preferences",
+    "read_rankings",
     "recommend",
     "recommend_store",
 ]

@@ -42,14 +42,16 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
         "criterion": "cvar",
         "alpha": "0.5; 0.05 for cars",
         "card_limit": "4; 100 for cars; 5 for contextual",
-        "trials": "20; 40 for cars; 4 for contextual",
-        "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds",
-        "instances": "10; 1 for lower_bound",
+        "trials": "20; 40 for cars; 4 for contextual and people",
+        "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds and people",
+        "instances": "10; 1 for lower_bound; 3 for people",
         "seed": "0",
         "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS; "
         "RiskAwareUCB,RiskAwareTS,PosteriorTS for lower_bound; "
         "LinearTS,LinearUCB,MeanLinearTS for contextual; "
-        "RiskAwareUCB,PosteriorTS,PooledTS for shifts and kinds",
+        "RiskAwareUCB,PosteriorTS,PooledTS for shifts; "
+        "RiskAwareUCB,PosteriorTS,PooledTS,MixtureTS for kinds; "
+        "PosteriorTS,PooledTS,MixtureTS for people",
     }
     for name, default in defaults.items():
         assert entries[name].endswith(f"(default: {default})")
