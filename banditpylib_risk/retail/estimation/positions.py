@@ -12,7 +12,7 @@ from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 # ln w runs along a line in ln p, of unsure slope. It strays from that in a random walk, and each
 # position has a quirk of its own, as where a row of a grid begins.
-_SLOPE_SD, _STRAY_SD, _QUIRK_SD = 0.4, 0.25, 0.12
+_SLOPE_SD, _STRAY_SD, _QUIRK_SD = 0.8, 0.25, 0.12
 _SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
 _MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 40
 _FAINT = 0.1  # Purchases, which keep each preference above 0.
