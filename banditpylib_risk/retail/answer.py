@@ -370,7 +370,9 @@ def _model(found: Recommendation) -> results.Model:
 def _demand(found: Recommendation) -> results.Demand | None:
     if (fit := found.shop.fit) is None or fit.demand is None or fit.visits.days is None:
         return None
+    curve = found.shop.curve
     return results.Demand(
+        half_life=curve.drift.half_life if curve and curve.drift else None,
         is_levelled=fit.demand.period_days is not None,
         first_day=str(fit.visits.days.min()),
         last_day=str(fit.visits.days.max()),

@@ -166,9 +166,11 @@ class Demand(Result):
 
     If demand is levelled, it is in periods of `period_days`, and the last four weeks' is
     `recent_level` times the whole log's, going by `recent_sales`. The dates fall into `runs` that
-    share no product.
+    share no product. `half_life` is the days after which the typical sale counts half, or None
+    where old days count in full.
     """
 
+    half_life: int | None
     is_levelled: bool
     p_value: float | None
     period_days: int | None

@@ -86,7 +86,8 @@ def test_a_product_never_shown_is_recommended_by_its_brand():
     with pytest.warns(RiskWarning, match="never showed.*: new"):
         advice = retail.recommend(*branded_shop(), MEAN, 1, features=["brand"], current=["p1"])
     assert (advice.estimate, advice.assortment, advice.preferences["new"]) == ("pooled", ["new"], 0)
-    assert advice.estimates["new"] == pytest.approx(0.1, rel=0.2)
+    # It is taken to earn what its brand does, as the log shows nothing of dearer products.
+    assert 7 * advice.estimates["new"] == pytest.approx(5 * 0.1, rel=0.2)
     assert advice.gain.lower < 0 < advice.gain.estimate
     assert advice.gain.worth_testing[0] == "new"
 
@@ -351,10 +352,9 @@ def test_shelves_of_different_weeks_are_compared_with_less_certainty():
     assert "2 sets that share no product" in words(advice)
 
 
-def test_a_stray_last_date_is_named():
-    log = wide(
-        *swinging("a", "2025-01-01", 0.1), ("a", "", 1, pd.Timestamp("2026-01-03")), more=["date"]
-    )
+def test_last_weeks_without_sales_are_named():
+    late = (("a", "", 1, day) for day in pd.date_range(end="2026-01-03", periods=5))
+    log = wide(*swinging("a", "2025-01-01", 0.1), *late, more=["date"])
     with pytest.warns(RiskWarning, match="up to 2026-01-03, which have only 0 sales"):
         retail.recommend(TWINS[:1], log, MEAN)
 

@@ -14,9 +14,9 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.options import AdviceOptions, over_period
 from banditpylib_risk.retail.advice.shelves import Shelf
+from banditpylib_risk.retail.advice.traffic import recent_traffic
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.model import RECENT_DAYS, logged_days
-from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.results import PeriodCheck, WithSwings
 from banditpylib_risk.rewards import CvarReward, MeanReward, make_reward
@@ -47,14 +47,6 @@ class Swings(NamedTuple):
     def of_sales(self) -> float:
         """The share by which both together move sales. Only those who left could buy more."""
         return float(np.std(self.traffic * (1 + (self.demand - 1) * self.no_purchase_share)))
-
-
-def recent_traffic(visits: Visits) -> float:
-    """Return the logged visits of a day, over the last four weeks. Without dates, return all."""
-    if visits.days is None:
-        return float(visits.counts.sum())
-    ages = (visits.days.max() - visits.days).astype("timedelta64[D]").astype(int)
-    return float(visits.counts[ages < RECENT_DAYS].sum() / min(ages.max() + 1, RECENT_DAYS))
 
 
 def daily_visitors(options: AdviceOptions, log: Log | None) -> float | None:

@@ -20,11 +20,11 @@ from banditpylib_risk.retail.advice.options import (
     named_shelves,
     shelf_rules,
 )
-from banditpylib_risk.retail.advice.period import recent_traffic
 from banditpylib_risk.retail.advice.randomised import trusted
 from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock
+from banditpylib_risk.retail.advice.traffic import has_closed, recent_traffic, without_stray_dates
 from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
@@ -257,11 +257,16 @@ def _whole_store(
 ) -> Store:
     log, catalog, options, test = _read_log(options, catalog, source, listing=True)
     logs, rules = log.split("page"), shelf_rules(options, catalog)
-    keys = [(page, segment) for page, segment in log.split("page", "segment")]
+    last_day = None if log.days is None else log.days.max()
+    traffic = {
+        (page, segment): 0.0 if has_closed(each, last_day) else recent_traffic(each)
+        for (page, segment), each in log.split("page", "segment").items()
+    }
+    keys, total = list(traffic), sum(traffic.values()) or 1.0
+    shares = {key: visits / total for key, visits in traffic.items() if visits}
     by_page = {name: _by_page(catalog, name, shelves, keys) for name, shelves in named.items()}
-    traffic = sum(recent_traffic(each) for each in logs.values())
     pages = (
-        _Page(options, catalog, rules, label, each, by_page, traffic).narrowed()
+        _Page(options, catalog, rules, label, each, by_page, shares).narrowed()
         for (label,), each in logs.items()
     )
     done = run_tasks(pages, options.processes)
@@ -295,7 +300,7 @@ def _read_log(
     """
     check_labels(catalog, options)
     saved, catalog, options, test = read_with_test(source, catalog, options)
-    log = cleaned(saved, options, listing=listing)
+    log = without_stray_dates(cleaned(saved, options, listing=listing))
     warn_of_new_prices(catalog, log)
     return log, catalog, options, test
 
@@ -342,7 +347,7 @@ class _Page:
     label: str | None
     log: Log
     named: dict[str, dict[Key, list[str]]]
-    store_traffic: float
+    shares: dict[Key, float]  # Of the store's traffic, for each page and segment that is open.
 
     def narrowed(self) -> "_Page":
         """Return the task with no more of the catalogue and the rules than the page needs."""
@@ -375,7 +380,12 @@ class _Page:
         options, catalog = self.options, self.catalog
         if cause := _too_few_sales(self.log):
             raise InputError(f"it has {cause}.")
+        if len(closed := [key for key in logs if key not in self.shares]) == len(logs):
+            raise InputError("it has closed, with next to no visits in the log's last week.")
         with collecting() as of_page:
+            if closed:
+                names = listed([name_of(key) for key in closed])
+                warn(f"No advice for {names}, with next to no visits in the log's last week.")
             named = {
                 key: named_shelves(
                     catalog,
@@ -391,10 +401,11 @@ class _Page:
             shops = segment_shops(page, evidence) if "segment" in self.log.groups else {}
         founds = {}
         for key, log in logs.items():
+            if key in closed:
+                continue
             own = options
             if options.visitors_per_day is not None:
-                share = recent_traffic(log) / self.store_traffic
-                own = replace(options, visitors_per_day=share * options.visitors_per_day)
+                own = replace(options, visitors_per_day=self.shares[key] * options.visitors_per_day)
             with collecting() as notices:
                 if cause := _too_few_sales(log):
                     warn(f"This segment has {cause}, so its shelf rests on the other segments.")

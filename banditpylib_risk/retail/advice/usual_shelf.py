@@ -28,9 +28,7 @@ def most_shown(log: Log, control: str, days: int = 1) -> list[str]:
 
 def _ages(log: Log, counts: Floats) -> Floats:
     """Return the days from each visit to the last day with real traffic."""
-    if log.days is None:
-        return np.zeros(len(counts))
-    ages = (log.days.max() - log.days).astype(int)
+    ages = log.ages()
     by_age = np.bincount(ages, counts)
     return np.asarray(ages - by_age.cumsum().searchsorted(by_age[by_age > 0].mean() / 4))
 

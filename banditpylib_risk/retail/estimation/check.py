@@ -17,6 +17,7 @@ from banditpylib_risk.retail.estimation.curve import (
     FittedCurve,
     noise_spreads,
 )
+from banditpylib_risk.retail.estimation.drift import spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.model import (
     Model,
@@ -68,6 +69,8 @@ class _Outcomes:
             weights *= multipliers[self.entries]
         refusals, self.noise = np.ones(len(visits)), np.zeros(len(self.visit))
         if curve is not None:
+            if curve.drift is not None:
+                weights *= curve.drift.factors[log.shown[self.entries], spans_of(log)[self.origins]]
             rates = curve.rates[visits]
             refusals = np.bincount(owners, weights) * (1 - rates) / rates
             odds, shares = noise_spreads(weights, owners, curve.shape.purchase)

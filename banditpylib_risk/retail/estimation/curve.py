@@ -23,6 +23,7 @@ from scipy import special
 from banditpylib_risk._choice import Curve
 from banditpylib_risk._kernels.choice import purchase_chance
 from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk.retail.estimation.drift import Drift
 from banditpylib_risk.retail.estimation.likelihood import Point
 from banditpylib_risk.retail.estimation.model import Estimates
 
@@ -171,6 +172,7 @@ class FittedCurve:
     changes: Floats  # For each of those, the rises less those of `shape`.
     responses: Floats  # Of each product's ln v to the rises.
     level_error: float  # Of the log odds of a purchase.
+    drift: Drift | None
 
     @property
     def market_range(self) -> tuple[float, float]:

@@ -28,6 +28,7 @@ from banditpylib_risk.retail.estimation.curve import (
     noise_weights,
     with_odds_times,
 )
+from banditpylib_risk.retail.estimation.drift import Drift, find_drift, spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
@@ -78,15 +79,16 @@ class _Repeats(NamedTuple):
 
 
 class _Showings(NamedTuple):
-    """A log with the visits merged that saw one shelf, in one order, in one period.
+    """A log with the visits merged that saw one shelf, in one order, in one period and span.
 
-    `visits`, `buyers` and `periods` run over the showings, and the rest over their entries.
+    `visits`, `buyers`, `periods` and `spans` run over the showings, the rest over their entries.
     `multipliers` are what the log's features did on average, against today's values of those.
     """
 
     visits: Floats
     buyers: Floats
     periods: Codes
+    spans: Ints
     owners: Ints
     products: Ints
     positions: Codes
@@ -105,7 +107,8 @@ def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
     log, size = terms.visits, len(terms.visits.products)
     periods = np.zeros(len(log.counts), np.int32) if terms.periods is None else terms.periods
     positions = np.zeros_like(log.shown) if terms.positions is None else terms.positions
-    keys = log.shelf_keys(positions) + periods.astype(np.uint64)
+    spans = spans_of(log)
+    keys = log.shelf_keys(positions) + (spans << 32 | periods).astype(np.uint64)
     _, firsts, showing = np.unique(keys, return_index=True, return_inverse=True)
     cells, sample, entry = np.unique(
         log.by_entry(showing) * size + log.shown, return_index=True, return_inverse=True
@@ -120,6 +123,7 @@ def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
         visits=visits,
         buyers=sums_by(owners, sales),
         periods=periods[firsts],
+        spans=spans[firsts],
         owners=owners,
         products=products,
         positions=positions[sample],
@@ -185,6 +189,7 @@ class _Scoring:
         terms, self._prior, self._given_share = likelihood.terms, prior, model.no_purchase_share
         rate = (fit.purchases.sum() + 0.5) / (fit.visits.counts.sum() + 1)
         self.log, self.showing = _showings_of(model, rate)
+        self.drift: Drift | None = None
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
         has_positions = terms.positions is not None
         places = point.effects[terms.of_positions] if has_positions else np.zeros(1)
@@ -229,11 +234,10 @@ class _Scoring:
         return float(self.effects[self.of_level][0] + np.log(self._recent @ periods))
 
     def run(self) -> FittedCurve:
-        """Take steps until the parameters and the noise have settled, and return the fit."""
-        for _ in range(_MOST_STEPS):
-            before = self.shelf_noise
-            if self._step() < _SETTLED and abs(self.shelf_noise - before) < 0.01:
-                break
+        """Fit steady tastes, and then their drift if the log shows one."""
+        self._settle()
+        if self._follow_drift():
+            self._settle()
         typical, rises = self.lattice.typical(self.chances), self.lattice.rises
         picks = np.searchsorted(self.chances.cumsum(), (np.arange(_DRAWS) + 0.5) / _DRAWS)
         shape, shapes = self._shape(typical), list(map(self._shape, picks))
@@ -259,7 +263,29 @@ class _Scoring:
             changes=rises[picks] - rises[typical],
             responses=responses,
             level_error=self.level_error,
+            drift=self.drift,
         )
+
+    def _settle(self) -> None:
+        for _ in range(_MOST_STEPS):
+            before = self.shelf_noise
+            if self._step() < _SETTLED and abs(self.shelf_noise - before) < 0.01:
+                break
+
+    def _follow_drift(self) -> bool:
+        """Make the preferences today's, with a multiplier for each earlier span, if they drift."""
+        log, now = self.log, self.forecast()
+        cells = log.products, log.spans[log.owners]
+        expected = (log.visits * now.rates)[log.owners] * now.shares
+        if self._given_share is not None:
+            expected = log.buyers[log.owners] * now.shares
+        if (drift := find_drift(*cells, log.positions, log.sales, expected)) is None:
+            return False
+        factors = drift.factors[cells]
+        before, after = (self._by_product(expected * each) + 1e-9 for each in (1, factors))
+        self.logs += np.log(before / after)
+        self.drift, self.log = drift, log._replace(multipliers=log.multipliers * factors)
+        return True
 
     def _shape(self, index: int) -> Shape:
         """Return a curve of the lattice, at the level that goes with it."""
@@ -282,7 +308,7 @@ class _Scoring:
         is_apart = np.bincount(self.columns)[self.columns] > 1
         errors = Errors(
             rows=np.arange(len(self.logs)),
-            own=is_apart * self.diagonal**-0.5,
+            own=np.sqrt(is_apart / self.diagonal + (self.drift.variances if self.drift else 0)),
             shared=np.hstack([shared, of_features]),
             positions=np.pad(
                 root[self.of_positions] - root[first], [(0, 0), (0, of_features.shape[1])]

@@ -189,7 +189,7 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
 
     Return the fit with the first levels that are needed, or else the fit that was given.
     """
-    visits, sales, ages = steady.visits, steady.purchases.sum(), _ages(steady)
+    visits, sales, ages = steady.visits, steady.purchases.sum(), steady.visits.ages()
     choices = [(days, _ranks(ages // days)) for days in _PERIOD_DAYS]
     most = min(_MOST_PERIODS, sales / FEWEST_SALES)
     choices = [(days, periods) for days, periods in choices if 0 < periods.max() <= most - 1]
@@ -218,7 +218,7 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
 def recent_shares(likelihood: Likelihood) -> Floats:
     """Return each period's share of the visits in the log's last four weeks."""
     assert likelihood.terms.periods is not None
-    recent = likelihood.visits.counts * (_ages(likelihood) < RECENT_DAYS)
+    recent = likelihood.visits.counts * (likelihood.visits.ages() < RECENT_DAYS)
     return np.bincount(likelihood.terms.periods, recent) / recent.sum()
 
 
@@ -227,7 +227,7 @@ def logged_days(likelihood: Likelihood, point: Point) -> Floats:
 
     A day's demand is one Newton step from the fit's level.
     """
-    terms, counts, ages = likelihood.terms, likelihood.visits.counts, _ages(likelihood)
+    terms, counts, ages = likelihood.terms, likelihood.visits.counts, likelihood.visits.ages()
     days, refusal = _ranks(ages.max() - ages), 1 / (1 + likelihood.shelves(point))
     surplus = np.bincount(days, counts * (refusal - (likelihood.visits.chosen == NO_PURCHASE)))
     variance = np.bincount(days, counts * refusal * (1 - refusal)).clip(1e-9)
@@ -236,12 +236,6 @@ def logged_days(likelihood: Likelihood, point: Point) -> Floats:
         levels[days] = np.exp(point.effects[terms.of_periods])[terms.periods]
     demand = levels * (1 + surplus / variance).clip(0)
     return np.array([np.bincount(days, counts), demand, levels**2 / variance])
-
-
-def _ages(likelihood: Likelihood) -> Codes:
-    days = likelihood.visits.days
-    assert days is not None
-    return (days.max() - days).astype("timedelta64[D]").astype(np.int32)
 
 
 def _ranks(codes: Codes) -> Codes:

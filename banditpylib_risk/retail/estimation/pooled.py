@@ -30,9 +30,13 @@ _LARGEST_SHARE, _MOST_ODDS = 0.9, 20.0
 class Pool:
     """The prior that products share. Arrays run over the log's products, and then any others.
 
-    Besides `features` it follows each product's profit and its exposure, as a shop shows most what
-    it knows to be good. Later exposure also follows luck in the log itself, so with `foresight`
-    a dated log's first week alone counts. A pool serves one fit, whose draws it goes on to vary.
+    It starts from products that all earn the same, v ∝ 1 / profit. From equal preferences, the
+    dearest would look best until the log had shown in full how much less they sell.
+
+    Besides `features` it follows each product's profit and its exposure, as a shop shows most, and
+    first, what it knows to be good. Later exposure also follows luck in the log itself, so with
+    `foresight` a dated log's first week alone counts, each position p at 1 / p. A pool serves one
+    fit, whose draws it goes on to vary.
     """
 
     def __init__(
@@ -43,19 +47,24 @@ class Pool:
         exposure = np.where(shown > 0, shown, np.median(shown[shown > 0]))
         if foresight and visits.days is not None:
             is_early = visits.days < visits.days[visits.counts > 0].min() + _FIRST_DAYS
-            early = self._for_all(visits.by_product(visits.counts * is_early))
+            prominence = None if visits.positions is None else 1 / (1.0 + visits.positions)
+            early = self._for_all(visits.by_product(visits.counts * is_early, prominence))
             exposure = early + _UNSEEN * early.max()
         logarithms = {"profit": np.where(profits > 0, profits, np.nan), "exposure": exposure}
         self.design = code_features(features, len(profits), shown > 0).with_logarithms(
             {name: np.log(values) for name, values in logarithms.items()}, shown > 0
         )
+        gaps = np.ma.masked_invalid(np.log(logarithms["profit"]))
+        self._usual = np.exp((gaps.mean() - gaps).filled(0))
         self._regression: SharedPrior | None = None
 
     def refit(self, purchases: Floats, exposures: Floats) -> Gamma:
         """Fit the prior to the logged products' counts, and return it for those."""
-        self._counts = counts = self._for_all(purchases), self._for_all(exposures)
+        self._counts = self._for_all(purchases), self._for_all(exposures)
+        counts = self._counts[0], self._counts[1] * self._usual
         self._regression = fit_prior(self.design, *counts, self._regression)
-        self._priors = priors = self._regression.of(self.design, *counts)
+        priors = self._regression.of(self.design, *counts)
+        self._priors = priors = priors._replace(rates=priors.rates / self._usual)
         return Gamma(priors.shapes[: self._logged], priors.rates[: self._logged])
 
     def estimates(

@@ -83,6 +83,12 @@ class Visits:
             marks *= random.integers(2**64, size=positions.max() + 1, dtype=np.uint64)[positions]
         return np.add.reduceat(marks, self.starts[:-1])
 
+    def ages(self) -> Codes:
+        """Return the days from each visit to the log's last. Without dates, all are of that day."""
+        if self.days is None:
+            return np.zeros(len(self.counts), np.int32)
+        return (self.days.max() - self.days).astype("timedelta64[D]").astype(np.int32)
+
     def sales(self) -> Floats:
         """Return the purchases of each entry of `shown`."""
         return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))

@@ -363,6 +363,13 @@ def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
         yield "Positions are not used: the log shows no effect of them, or they are turned off."
     if fit.demand is None or fit.visits.days is None:
         return
+    if shop.curve and (drift := shop.curve.drift):
+        yield (
+            "Tastes changed during the log, so the advice is for those of its last week. The "
+            f"typical sale counts half after {counted(drift.half_life, 'day')}."
+        )
+    elif shop.curve:
+        yield "Old days count in full, since the log shows no change of tastes."
     if fit.demand.period_days is not None:
         yield (
             f"Demand changed during the log, so each {_PERIODS[fit.demand.period_days]} has its "

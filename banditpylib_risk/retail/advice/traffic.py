@@ -1,0 +1,58 @@
+"""What a log's dates say of today: its traffic, dates that stray, and pages that have closed."""
+
+import numpy as np
+
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk._support.wording import counted, listed
+from banditpylib_risk.retail.estimation.model import RECENT_DAYS
+from banditpylib_risk.retail.io.log import Log
+
+_WEEK = 7
+_TRICKLE = 0.1  # Of the usual traffic.
+_MOST_STRAYS = 3  # Dates at either end of a log.
+_TELLING_VISITS = 20  # The absence of fewer may be chance.
+
+
+def recent_traffic(log: Log) -> float:
+    """Return the logged visits of a day, over the last four weeks. Without dates, return all."""
+    ages = log.ages()
+    return float(log.counts[ages < RECENT_DAYS].sum() / min(ages.max() + 1, RECENT_DAYS))
+
+
+def without_stray_dates(log: Log) -> Log:
+    """Leave out a few visits whose dates lie far outside the log, as a wrong clock's do.
+
+    They would set the day that the advice is for. Far is where the usual traffic would have
+    brought ten times as many in the gap.
+    """
+    ages = log.ages()
+    visits = np.bincount(ages, log.counts)
+    if log.days is None or len(dated := np.flatnonzero(visits)) < 2:
+        return log
+    visits, gaps = visits[dated], np.diff(dated)
+    sound = max(len(gaps) - _MOST_STRAYS, 1)  # Strays make long gaps, and have few visits.
+    spacing, usual = np.median(np.sort(gaps)[:sound]), np.median(np.sort(visits)[-sound:])
+    limits = _TRICKLE * np.minimum(usual * gaps / spacing, visits.sum()) * (gaps > 2 * spacing)
+    limits = limits.clip(max=1.5 * usual)  # More than one date's worth is no slip.
+    later = np.flatnonzero((visits.cumsum()[:-1] < limits)[:_MOST_STRAYS])
+    earlier = np.flatnonzero((visits[::-1].cumsum()[:-1] < limits[::-1])[:_MOST_STRAYS])
+    newest, oldest = dated[later.max(initial=-1) + 1], dated[-2 - earlier.max(initial=-1)]
+    if not (is_stray := (ages < newest) | (ages > oldest)).any():
+        return log
+    days = log.days[~is_stray]
+    warn(
+        f"{log.name}: left out {counted(log.counts[is_stray].sum(), 'visit')} dated "
+        f"{listed(list(map(str, np.unique(log.days[is_stray]))))}, apart from the log's "
+        f"{days.min()} to {days.max()}."
+    )
+    return log.only(~is_stray)
+
+
+def has_closed(part: Log, last_day: np.datetime64 | None) -> bool:
+    """Whether a page or a segment has had next to no visits in the log's last week, or longer."""
+    if part.days is None or last_day is None:
+        return False
+    ages = (last_day - part.days).astype(int)
+    quiet = max(_WEEK, ages.min())
+    due = quiet * recent_traffic(part)
+    return bool(due >= _TELLING_VISITS and part.counts[ages < quiet].sum() < _TRICKLE * due)
