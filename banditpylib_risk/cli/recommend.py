@@ -3,7 +3,7 @@
   recommend --catalog=products.csv --log=visits.csv
 
 It estimates each product's preference from the log, and forecasts what switching from today's
-shelf is worth. With --page_column or --segment_column it does so for a whole store, and with
+shelf is worth. If the log has pages it does so for a whole store, and with
 --plan it writes what to serve tomorrow. To try it on a made-up shop, start with
 --write_example=shop.
 """
@@ -69,7 +69,7 @@ _RULES = {
 }
 _STORE = {
     "page_column": "The log's column of pages, each with a shelf of its own. A column of this name "
-    "in the catalogue says which pages may show a product.",
+    "in the catalogue says which pages may show a product. (default: page)",
     "segment_column": "The log's column of kinds of visitor, such as devices, each with its shelf.",
     "processes": "The most pages to work on at once. (default: one for each core)",
 }
@@ -180,11 +180,11 @@ def run(flag_values: flags.FlagValues) -> None:
         catalog,
         log,
         named,
-        as_store=options.is_for_a_store,
+        as_store=None,
         check=check_money,
         shares=shares_of(previous),
     )
-    advice = StoreAdvice(store) if options.is_for_a_store else Advice(store)
+    advice = StoreAdvice(store) if store.first.options.is_for_a_store else Advice(store)
     plan = advice.plan(flag_values.holdout, previous=previous) if path else None
     if flag_values.format != "table" and isinstance(advice, Advice) and advice.explanation:
         with store.noting():
@@ -233,7 +233,7 @@ def _options(flag_values: flags.FlagValues) -> AdviceOptions:
 def _shelves(flag_values: flags.FlagValues, name: str) -> Any:
     """Return a list of ids, or with pages, a list for each page."""
     entries = flag_values[name].value
-    if entries is None or flag_values.page_column is None:
+    if entries is None or not flag_values.page_column:
         return entries
     if not all("=" in entry for entry in entries):
         raise InputError(f"With pages, --{name} names each one's ids, as in shoes=a|b,tents=c|d.")

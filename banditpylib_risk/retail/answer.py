@@ -448,7 +448,7 @@ def recommend_store(
     ...         "count": [300, 60, 9640, 50, 950],
     ...     }
     ... )
-    >>> store = recommend_store(catalog, log, MeanReward(), 1, page_column="page", processes=1)
+    >>> store = recommend_store(catalog, log, MeanReward(), 1, processes=1)
     >>> store["home", None].assortment
     ['pot']
 
@@ -457,11 +457,11 @@ def recommend_store(
       current: today's ids, by page or by (page, segment). By default they are those most shown on
         the log's last day.
       candidate: shelves of your own to forecast, likewise.
-      **options: the fields of `AdviceOptions`. `page_column` is the log's column of pages. A
-        catalogue's column of that name says which products a page may show, and otherwise those
-        are the ones that it has shown. `segment_column` is the log's column of kinds of visitor,
-        such as their device. Rules hold on each page whose products they name, and
-        `visitors_per_day` is the whole store's.
+      **options: the fields of `AdviceOptions`. `page_column` is the log's column of pages, if its
+        title is not "page". A catalogue's column of that name says which products a page may show,
+        and otherwise those are the ones that it has shown. `segment_column` is the log's column of
+        kinds of visitor, such as their device. Rules hold on each page whose products they name,
+        and `visitors_per_day` is the whole store's.
     """
     asked = AdviceOptions.of(reward=reward, card_limit=card_limit, **options)
     named = {"current": current, "candidate": candidate}

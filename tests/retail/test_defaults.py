@@ -58,6 +58,18 @@ def test_the_command_has_the_same_defaults(recommend):
     assert advice.action == "switch"
 
 
+def test_a_column_of_pages_needs_no_flag(recommend):
+    catalog, log = stores.catalog(), stores.log(days=6).rename(columns={"page": "Page"})
+    files = {"catalog": catalog.to_csv(index=False), "log": log.to_csv(index=False)}
+    asked = "--criterion=mean", "--processes=1"
+    found = recommend(*asked, **files).json
+    assert [page["page"] for page in found["pages"]] == ["hats", "pots"]
+    assert found == recommend(*asked, "--page_column=Page", **files).json
+    assert len(retail.recommend_store(catalog, log, MEAN, processes=1)) == 2
+    for flag in "--page_column=", "--current=hats0":
+        assert "pages" not in recommend(*asked, flag, **files).json
+
+
 def test_safety_that_nobody_asked_for_is_no_reason_to_earn_less():
     asked = {"card_limit": 1, "current": ["b"], "visitors_per_day": 1000}
     unasked = retail.recommend(STEADY_AND_RICH, None, **asked)
@@ -108,6 +120,15 @@ def test_a_logged_shelf_may_be_sold_out_altogether(tmp_path):
     assert (advice.current.value, advice.action) == (0, "switch")
     assert "out of stock: hats3, hats2" in advice.to_html()
     assert advice.figures()
+
+
+@pytest.mark.parametrize("call", [retail.recommend, retail.recommend_store])
+def test_a_product_of_unknown_profit_on_todays_shelf_withholds_the_switch(call):
+    catalog, log = hats()
+    catalog = catalog.assign(profit=catalog.profit.mask(catalog["product"] == "hats2"))
+    report = call(catalog, log, MEAN).to_html()
+    assert "Test before you switch, as we do not know what hats2 earns" in report
+    assert "action switch" not in report
 
 
 def test_baskets_leave_a_days_profit_right():

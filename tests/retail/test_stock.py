@@ -71,6 +71,20 @@ def test_a_store_says_what_remains_of_each_gain():
     assert store.to_dict()["over_days"]["days"] == 14
 
 
+def test_a_gain_that_is_clear_only_while_the_stock_lasts_is_no_switch():
+    catalog = pd.DataFrame(
+        {"product": list("abc"), "profit": [30, 10.1, 10], "stock": [5, 1e6, 1e6]}
+    )
+    rows = [(id_, *outcome) for id_ in "abc" for outcome in [(id_, 100), ("none", 900)]]
+    log = pd.DataFrame(rows, columns=["shown", "chosen", "count"])
+    short, ample = (
+        retail.recommend(each, log, MEAN, current=["c"], visitors_per_day=1000, model="logit")
+        for each in (catalog, catalog.assign(stock=1e6))
+    )
+    assert short.over_days.profit > short.over_days.current_profit
+    assert (short.action, ample.action) == ("keep", "switch")
+
+
 def test_days_need_the_traffic():
     with pytest.raises(InputError, match="visitors_per_day"):
         retail.recommend(TWO, None, MEAN, 1, days=10)

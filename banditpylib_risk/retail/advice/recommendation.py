@@ -45,7 +45,7 @@ from banditpylib_risk.retail.advice.shelves import (
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.difference import SampleSize, sample_size
 from banditpylib_risk.retail.measuring.results import Measured
-from banditpylib_risk.retail.results import Gain, OverDays, PeriodCheck
+from banditpylib_risk.retail.results import Gain, Interval, OverDays, PeriodCheck
 from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.rewards.binding import as_built_in
@@ -81,8 +81,12 @@ class Recommendation:
     days_of_stock: dict[str, float] = field(default_factory=dict)
     over_days: OverDays | None = None
     measured: Measured | None = None
+    stock_gain: Interval | None = None
+    """`mean_gain` over those days, with the units in stock."""
     shortage: str = ""
     """What remains of the forecast, if recommended products will soon sell out."""
+    unscored: list[str] = field(default_factory=list)
+    """The ids on today's shelf that have no profit figure, which flatters the gain."""
     splitting: float | None = None
     """For a segment, what its own shelf adds to a visit's mean, over one shelf for the page."""
     warnings: list[str] = field(default_factory=list)
@@ -163,7 +167,7 @@ class Recommendation:
         """The test that would settle it, where the log does not."""
         if (gain := self.gain) is None or self.best.products == self.shelves["current"].products:
             return None
-        is_doubtful = bool(self.outsiders) or is_poor(self.shop.check)
+        is_doubtful = bool(self.outsiders or self.unscored) or is_poor(self.shop.check)
         if not (gain.is_unclear or (gain.estimate > 0 and is_doubtful)):
             return None
         return sample_size(self.best, self.shelves["current"], self.visitors_per_day)
@@ -195,11 +199,11 @@ class Recommendation:
 
     @property
     def is_lost_to_stock(self) -> bool:
-        """Whether a gain in expected profit is gone once the units in stock are counted."""
-        if self.over_days is None or self.over_days.current_profit is None:
+        """Whether a gain in expected profit is gone, or in doubt, once the stock is counted."""
+        if (real := self.stock_gain) is None or (endless := self.mean_gain) is None:
             return False
-        is_richer = self.best.mean > self.shelves["current"].mean
-        return is_richer and self.over_days.profit <= self.over_days.current_profit * (1 + 1e-9)
+        rounding = 1e-9 * abs(real.base or 0)
+        return any(real[part] <= rounding < endless[part] for part in ("estimate", "lower"))
 
     @functools.cached_property
     def bad_days(self) -> dict[str, float]:

@@ -7,14 +7,17 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from banditpylib_risk._support.wording import amount, counted, listed, signed
+from banditpylib_risk.retail.advice.gain import gain_of
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf, shelf_of
-from banditpylib_risk.retail.results import OverDays, Step
+from banditpylib_risk.retail.results import Interval, OverDays, Step
 from banditpylib_risk.retail.rules import Limit, Spares
+from banditpylib_risk.rewards import MeanReward
 
 FEW_DAYS = 14
 
 _FEW_VISITS = 10_000  # What stands for those days where the traffic is not known.
+_MOMENTS = 4  # At which the doubt about a gain is taken, as its shelves change.
 _SPARES_FOR_A_MINIMUM = 10
 _Steps = list[tuple[float, Shelf]]
 
@@ -73,6 +76,8 @@ def count_stock(pages: Sequence[Recommendation]) -> None:
                     for day, shelf in steps
                 ],
             )
+        if is_daily and "current" in page.shelves:
+            page.stock_gain = _stock_gain(page, steps, todays, days)
         if short := sorted(
             (id_ for id_ in page.ids(page.best) if lasts.get(id_, soon) < soon),
             key=lasts.__getitem__,
@@ -82,6 +87,22 @@ def count_stock(pages: Sequence[Recommendation]) -> None:
             ]
             remains = _what_remains(page, steps, todays, days)
             page.shortage = f"Stock runs short for {listed(left, 12)}. {remains}"
+
+
+def _stock_gain(page: Recommendation, steps: _Steps, todays: _Steps, days: float) -> Interval:
+    """Return the gain for each visit, with the average doubt of the shelves that take turns."""
+    gains, reaches = {(page.best.products, page.shelves["current"].products): page.mean_gain}, []
+    for day in (np.arange(_MOMENTS) + 0.5) * days / _MOMENTS:
+        new, old = (
+            [shelf for start, shelf in each if start <= day][-1] for each in (steps, todays)
+        )
+        if (pair := (new.products, old.products)) not in gains and new.products != old.products:
+            gains[pair] = gain_of(page.shop, MeanReward(), new, old)
+        gain = gains.get(pair)
+        reaches.append(np.array([gain.lower, gain.upper]) - gain.estimate if gain else (0, 0))
+    profit, base = (_profit(page, each, days) / (days * page.traffic) for each in (steps, todays))
+    lower, upper = (profit - base + np.mean(reaches, axis=0)).tolist()
+    return Interval(estimate=profit - base, lower=lower, upper=upper, base=base)
 
 
 def _span(page: Recommendation, days: float) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
 from banditpylib_risk.retail.io.log import Log, cleaned
-from banditpylib_risk.retail.io.tables.cells import cell_text
+from banditpylib_risk.retail.io.tables.cells import cell_text, folded
 from banditpylib_risk.retail.measuring.checks import Shares
 from banditpylib_risk.retail.measuring.results import WITHHELD, Measured, measure
 from banditpylib_risk.retail.measuring.visits import LoggedTest, read_with_test
@@ -142,19 +143,15 @@ def total_of(
     """Add up gains by their traffic. Expected profits add up, whatever the criterion.
 
     The bounds add up too: one model serves all pages, so their errors may lean the same way.
-    `with_stock` centres each gain on what the units in stock allow, where that was counted.
+    `with_stock` takes what the units in stock allow, where that was counted.
     """
     traffic, rows = [], []
     for found in recommendations:
-        if (gain := found.mean_gain) is None:
+        if (gain := (with_stock and found.stock_gain) or found.mean_gain) is None:
             return None
-        estimate, base = gain.estimate, found.shelves["current"].mean
-        if with_stock and (days := found.over_days) and days.current_profit is not None:
-            base = days.current_profit / (days.days * found.traffic)
-            estimate = days.profit / (days.days * found.traffic) - base
-        shift = estimate - gain.estimate
+        base = found.shelves["current"].mean if gain is found.mean_gain else gain.base
         traffic.append(found.traffic)
-        rows.append((estimate, gain.lower + shift, gain.upper + shift, base, found.splitting or 0))
+        rows.append((gain.estimate, gain.lower, gain.upper, base, found.splitting or 0))
     visits = math.fsum(traffic)
     estimate, lower, upper, base, splitting = (
         math.fsum(each) / visits for each in np.transpose(rows) * traffic
@@ -171,20 +168,32 @@ def total_of(
     )
 
 
+class _HasPages(Exception):
+    """The log has pages under this title, so both files must be read as a store's."""
+
+
 def advise(
     options: AdviceOptions,
     catalog: Any,
     log: Any,
     named: Mapping[str, Any],
     *,
-    as_store: bool,
+    as_store: bool | None,
     check: Callable[[Catalog], object] = lambda catalog: None,
     shares: Shares | None = None,
 ) -> Store:
-    """Read each file once, and advise. `named` has the user's "current" and "candidate" shelves.
+    """Read the files, and advise. `named` has the user's "current" and "candidate" shelves.
 
+    With `as_store` as None, it is a store if the options or the log have pages or segments.
     `check` sees the catalogue before the log is read. `shares` are those of the plan in force.
     """
+    files = [each for each in (catalog, log) if isinstance(each, str | os.PathLike)]
+    is_one_page = as_store is False or not all(
+        isinstance(x, Mapping | None) for x in named.values()
+    )
+    if is_one_page or not all(map(os.path.isfile, files)):  # A pipe cannot be read again.
+        options = replace(options, page_column=options.page_column or "")
+    as_store = as_store or options.is_for_a_store
     needs = {
         option("model", "curve"): options.model == "curve",
         option("arm_column"): options.arm_column,
@@ -194,9 +203,13 @@ def advise(
         raise InputError(f"{asked} needs a log of visits.")
     try:
         with collecting() as notices:
-            check(catalog := read_catalog(catalog, options, options.rule_columns))
+            check(read := read_catalog(catalog, options, options.rule_columns))
             answer = _whole_store if as_store else _one_page
-            store = answer(options, catalog, log, named)
+            store = answer(options, read, log, named)
+    except _HasPages as title:
+        notices.clear()
+        options = replace(options, page_column=str(title))
+        return advise(options, catalog, log, named, as_store=True, check=check, shares=shares)
     finally:
         for notice in notices:
             warn(*notice)
@@ -232,7 +245,7 @@ def _one_page(
         return shelves, ShopRules.checked(rules, catalog, options.card_limit)
 
     (shelves, rules), log = checked(catalog), None  # A mistake should not wait for a long log.
-    test = None
+    test, today = None, []
     if source is not None:
         log, logged, options, test = _read_log(
             options, catalog, source, listing=named["current"] is None
@@ -240,11 +253,12 @@ def _one_page(
         if logged is not catalog:
             catalog, (shelves, rules) = logged, checked(logged)
         if log.days is not None and named["current"] is None:
-            today = _priced(catalog, most_shown(log, options.control))
-            shelves = named_shelves(catalog, current=today or None) | shelves
+            today = most_shown(log, options.control)
+            shelves = named_shelves(catalog, current=_priced(catalog, today) or None) | shelves
     evidence = log and trusted(log, options.control)
     shop = fitted_shop(catalog, evidence, options, set().union(*shelves.values()), rules.pins)
     found = recommendation_for(options, shop, rules, shelves, log)
+    found.unscored = [id_ for id_ in today if id_ not in found.current_ids]
     warn_of_odd_columns(catalog, list(found.best.products))
     given: dict[Key, list[str]] = {(None, None): found.current_ids}
     return Store(
@@ -300,6 +314,11 @@ def _read_log(
     """
     check_labels(catalog, options)
     saved, catalog, options, test = read_with_test(source, catalog, options)
+    # An event's page is seldom a shelf, but rather a product's own or the checkout.
+    if options.page_column is None and "event" not in saved.table.columns:
+        for title, column in saved.table.others.items():
+            if folded(title) == "page" and len(column.labels) > 1:
+                raise _HasPages(title)
     log = without_stray_dates(cleaned(saved, options, listing=listing))
     warn_of_new_prices(catalog, log)
     return log, catalog, options, test
@@ -412,6 +431,7 @@ class _Page:
                 found = founds[key] = recommendation_for(
                     own, shops.get(key[1] or "", page), rules, named[key], log
                 )
+                found.unscored = [id_ for id_ in todays[key] if id_ not in found.current_ids]
                 found.work_out()
                 if key[1] is not None:
                     for_all = shelf_of(found.shop, choose(page, found.problem, found.reward).shelf)

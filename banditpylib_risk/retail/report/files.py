@@ -27,7 +27,7 @@ from banditpylib_risk.experiments.instance_files import instance_text
 from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
 from banditpylib_risk.retail.advice.shelves import Shelf, problem_of
-from banditpylib_risk.retail.advice.store import Store, total_of
+from banditpylib_risk.retail.advice.store import Store
 from banditpylib_risk.solvers import ShelfRules
 
 if TYPE_CHECKING:
@@ -130,13 +130,12 @@ def store_rows(store: Store) -> list[Row]:
             "upper": gain.upper,
             "relative": gain.relative,
             "days_of_stock": min(found.days_of_stock.values(), default=None),
-            "relative_with_stock": real.relative if found.over_days else None,
+            "relative_with_stock": found.stock_gain and found.stock_gain.relative,
             "display_order": found.display_order,
             "current": found.current_ids,
         }
         for (page, segment), found in store.found.items()
-        # Each page has a shelf today.
-        if (gain := found.gain) and (real := total_of([found], with_stock=True))
+        if (gain := found.gain)  # Each page has a shelf today.
     ]
 
 

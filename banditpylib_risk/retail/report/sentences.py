@@ -46,8 +46,8 @@ def on_total(store: Store) -> str:
         return ""
     daily = "" if total.per_day is None else f" That is {signed(total.per_day)} a day."
     return (
-        f"Forecast: switching every shelf is worth {worth_of(total, 'visit')} in expected profit, "
-        f"{interval_of(total)}.{daily}"
+        f"Forecast{', while stock lasts' * bool(store.over_days)}: switching every shelf is worth "
+        f"{worth_of(total, 'visit')} in expected profit, {interval_of(total)}.{daily}"
     )
 
 
@@ -240,7 +240,7 @@ def verdict_of(found: Recommendation) -> str:
     if found.choice.flat or gain.lower == gain.upper == 0:
         return "The measure that you chose cannot tell shelves apart, so it is no reason to switch."
     if found.is_lost_to_stock:
-        return "Keep today's shelf: the recommended one gains only while its stock lasts."
+        return "Keep today's shelf: the gain is clear only while the stock lasts."
     if gain.estimate < 0 and not gain.is_unclear:
         return "Today's shelf scores better."
     if found.costs_unasked:
@@ -251,6 +251,10 @@ def verdict_of(found: Recommendation) -> str:
         return (
             f"Test before you switch, as nothing in the log compares {listed(ids)} with today's "
             "products. They may belong on another page."
+        )
+    if found.unscored:
+        return (
+            f"Test before you switch, as we do not know what {listed(found.unscored)} earns today."
         )
     if found.test is not None:
         return "Test before you switch, as the log has a pattern of sales that the forecast misses."

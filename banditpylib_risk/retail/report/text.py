@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from banditpylib_risk._support.wording import amount, counted, listed, percent, printable
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.store import Store, name_of, total_of
+from banditpylib_risk.retail.advice.store import Store, name_of
 from banditpylib_risk.retail.measuring.results import Measured
 from banditpylib_risk.retail.report import sentences
 from banditpylib_risk.retail.report.measured import measured_rows, on_measured
@@ -25,7 +25,7 @@ def store_text(store: Store) -> str:
     """Return the store's gain, then a row and a shelf for each page and segment."""
     is_daily, has_stock = store.first.visitors_per_day is not None, store.over_days is not None
     titles = ["Page", "Visits a day" if is_daily else "Visits", "By", "Gain", "90% interval"]
-    titles += ["With stock"] * has_stock + ["Action"]
+    titles += ["Mean, with stock"] * has_stock + ["Action"]
     lines, shelves = [titles], []
     for key, found in store.found.items():
         assert found.gain is not None
@@ -33,7 +33,7 @@ def store_text(store: Store) -> str:
         gain, lower, upper = (sentences.change_in(found.gain, each) for each in bounds)
         by = found.criterion if found.period is None else f"bad {found.period_name}"
         row = [name_of(key), f"{found.traffic:,.0f}", by, gain, f"{lower} to {upper}"]
-        if has_stock and (real := total_of([found], with_stock=True)):
+        if real := found.stock_gain:
             row.append(sentences.change_in(real, real.estimate))
         lines.append([*row, str(found.action)])
         notes = filter(None, [sentences.on_testing(found), found.shortage])

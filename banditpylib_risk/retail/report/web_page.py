@@ -73,7 +73,7 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
     def named(ids: Sequence[str]) -> list[tuple[str, str]]:
         return [(catalog.names[catalog.places[id_]] if catalog.names else "", id_) for id_ in ids]
 
-    shelves = [name for name in ("current", "recommended", "candidate") if name in found.shelves]
+    shelves = [name for name in ("candidate", "current", "recommended") if name in found.shelves]
     visits, unit = found.visitors_per_day or _VISITS, f"for every {_VISITS:,} visits"
     unit = unit if found.visitors_per_day is None else "a day"
     figures = {
@@ -101,7 +101,7 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
         "order": named(order),
         "figures": figures,
         "stock": min(found.days_of_stock.values(), default=None),
-        "steps": found.over_days and sentences.on_stock(found),
+        "steps": found.over_days and found.over_days.steps[1:] and sentences.on_stock(found),
         "notes": " ".join(filter(None, notes)),
         "technical": list(filter(None, (say(found) for say in technical))),
     }
