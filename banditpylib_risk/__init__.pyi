@@ -35,6 +35,7 @@ from .experiments import (
     people_instances as people_instances,
     read_instances as read_instances,
     run as run,
+    season_instances as season_instances,
     sweep as sweep,
     synthetic_instances as synthetic_instances,
 )
@@ -53,6 +54,7 @@ from .learners import (
     PosteriorTS as PosteriorTS,
     RiskAwareTS as RiskAwareTS,
     RiskAwareUCB as RiskAwareUCB,
+    StockTS as StockTS,
 )
 from .protocols import RiskAwareProtocol as RiskAwareProtocol
 from .records import read_trials as read_trials, trials_to_dataframe as trials_to_dataframe

@@ -24,7 +24,7 @@ from banditpylib_risk.solvers import ShelfRules
 FEATURELESS = {
     name: entry
     for name, entry in ROSTER.items()
-    if not any(map(entry.takes, ("features", "kinds")))
+    if not any(map(entry.takes, ("features", "kinds", "stock")))
 }
 """The learners of one logit that every instance suits."""
 

@@ -100,3 +100,10 @@ def test_own_code_and_rules_are_set_beside_the_built_in_ways(capsys):
         regrets["Built in"] == regrets["The learner as a rule"] == regrets["CVaR as a CustomReward"]
     )
     assert 0 < float(found[-1][1]) < 1
+
+
+def test_a_season_is_reported(capsys):
+    assert main(["--quick", "--sections=season"]) == 0
+    found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
+    assert 90 < float(found["cvar(alpha=0.5)"][1].rstrip("%")) < 102
+    assert float(found["This copy"][0]) > 0

@@ -38,16 +38,18 @@ class Result(_message.Message):
     def __init__(self, rounds: _Optional[int] = ..., total_actions: _Optional[int] = ..., regret: _Optional[float] = ..., other: _Optional[float] = ..., exact_regret: _Optional[float] = ...) -> None: ...
 
 class Season(_message.Message):
-    __slots__ = ["profit", "stock", "stock_left", "units_left"]
+    __slots__ = ["profit", "sold_out", "stock", "stock_left", "units_left"]
     PROFIT_FIELD_NUMBER: _ClassVar[int]
+    SOLD_OUT_FIELD_NUMBER: _ClassVar[int]
     STOCK_FIELD_NUMBER: _ClassVar[int]
     STOCK_LEFT_FIELD_NUMBER: _ClassVar[int]
     UNITS_LEFT_FIELD_NUMBER: _ClassVar[int]
     profit: _containers.RepeatedScalarFieldContainer[float]
+    sold_out: _containers.RepeatedScalarFieldContainer[int]
     stock: _containers.RepeatedScalarFieldContainer[float]
     stock_left: _containers.RepeatedScalarFieldContainer[float]
     units_left: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, stock: _Optional[_Iterable[float]] = ..., stock_left: _Optional[_Iterable[float]] = ..., profit: _Optional[_Iterable[float]] = ..., units_left: _Optional[_Iterable[float]] = ...) -> None: ...
+    def __init__(self, stock: _Optional[_Iterable[float]] = ..., stock_left: _Optional[_Iterable[float]] = ..., profit: _Optional[_Iterable[float]] = ..., units_left: _Optional[_Iterable[float]] = ..., sold_out: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Trial(_message.Message):
     __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "processor_seconds", "products", "results", "season", "seed", "trial"]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._proto.records_pb2 import Ending
+from banditpylib_risk._proto.records_pb2 import Ending, Season
 from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.records.reading import TrialColumns, recorded
 
@@ -182,6 +182,12 @@ class TrialGroup:
         """The mean processor time of a trial, or NaN unless every trial records it."""
         seconds = [recorded(trial.header, "processor_seconds") for trial in self.trials]
         return float(np.mean(np.array(seconds, float)))
+
+    @property
+    def seasons(self) -> list[Season]:
+        """Each trial's record of its stock, if all have one."""
+        recorded = all(trial.header.HasField("season") for trial in self.trials)
+        return [trial.header.season for trial in self.trials] if recorded else []
 
     def shared(self, field: str) -> float:
         """The value of a whole-number field, if all trials that record it agree, or NaN."""

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from banditpylib_risk.analysis import style
-from banditpylib_risk.analysis.estimates import Estimate, TrialGroup, over_instances, split
+from banditpylib_risk.analysis.estimates import (
+    Estimate,
+    TrialGroup,
+    estimate,
+    over_instances,
+    split,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,12 +50,7 @@ def draw_regret(
             x = np.sqrt(customers) if rooted else customers
             regret_curve(axes, x, regret, label, lines[learner], log_axes)
             curves.append((x, regret, label, lines[learner]))
-        where = style.literal(groups[0].instance)
-        if len(instances) > 1:
-            where = f"Worst of {len(instances)} instances"
-            if not worst:
-                where = f"Mean of {len(instances)} instances, whose spread gives the bands"
-        axes.set_title(f"{where}\n{_caption(groups)}")
+        axes.set_title(f"{_where(groups, worst)}\n{_caption(groups)}")
         axes.set(xlabel="√t, after t customers" if rooted else _CUSTOMERS, ylabel="Regret")
         finish(axes, log_x=log_axes, log_y=log_axes)
         highest = max(curve[1].mean[-1] for curve in curves)
@@ -97,6 +98,47 @@ def draw_seen_criterion(groups: Sequence[TrialGroup], lines: Lines, log_axes: bo
     windows = {int(np.diff(group.customers, prepend=0).max()) for group in groups}
     span = f"per {min(windows):,} customers" if len(windows) == 1 else "between checkpoints"
     return _draw_panels(groups, panel, f"Criterion of the profits seen\n{span}")
+
+
+def draw_season(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
+    """Regret from the fluid bound, and what is left of the stock, as means over the instances."""
+    with style.canvas((10.5, 3.8), fit=False) as figure:
+        panels = figure.subplots(1, 3)
+        for learner, members in split(groups, "learner").items():
+            customers, regret = over_instances(members)
+            label, line = style.literal(learner), lines[learner]
+            regret_curve(panels[0], customers, regret, label, line, log_axes)
+            stocks = [_stock_curves(group, customers) for group in members if group.seasons]
+            samples = stocks[0] if len(stocks) == 1 else np.array([one.mean(0) for one in stocks])
+            for place, axes in enumerate(panels[1:] if stocks else []):
+                _curve(axes, customers, estimate(samples[:, place]), label, line)
+        quantities = "Regret from the fluid bound", "Units left, %", "Products sold out"
+        for axes, quantity in zip(panels, quantities, strict=True):
+            axes.set(xlabel=_CUSTOMERS, ylabel=quantity, ylim=None if axes is panels[0] else 0)
+            if axes.get_lines():
+                finish(axes, log_x=log_axes, log_y=log_axes and axes is panels[0])
+            _thin_ticks(axes)
+        _share_margins(figure, f"{_where(groups, False)}\n{_caption(groups)}", legend_below(figure))
+    return figure
+
+
+def _stock_curves(group: TrialGroup, customers: np.ndarray) -> np.ndarray:
+    """By trial and time: the percentage of the limited units left, and the products sold out."""
+    curves = []
+    for trial, season in zip(group.trials, group.seasons, strict=True):
+        left = np.divide(season.units_left, sum(filter(math.isfinite, season.stock)) / 100 or 1)
+        curves.append(
+            [np.interp(customers, trial.total_actions, y) for y in (left, season.sold_out)]
+        )
+    return np.array(curves)
+
+
+def _where(groups: Sequence[TrialGroup], worst: bool) -> str:
+    if (instances := len(split(groups, "instance"))) == 1:
+        return style.literal(groups[0].instance)
+    if worst:
+        return f"Worst of {instances} instances"
+    return f"Mean of {instances} instances, whose spread gives the bands"
 
 
 def _draw_panels(

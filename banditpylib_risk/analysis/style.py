@@ -29,6 +29,7 @@ LEARNER_COLOURS = {
     "LinearTS": "#EE0055",
     "LinearUCB": "#3377FF",
     "MeanLinearTS": "#DD9977",
+    "StockTS": "#994400",
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.

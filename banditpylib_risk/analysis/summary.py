@@ -34,6 +34,7 @@ FIGURES: dict[str, tuple[str, Callable[..., "Figure"]]] = {
     "regret": ("figure1", figures.draw_regret),
     "mean_regret": ("figure1", functools.partial(figures.draw_regret, worst=False)),
     "criterion": ("figure2", figures.draw_seen_criterion),
+    "season": ("season", figures.draw_season),
 }
 
 
@@ -69,7 +70,9 @@ class Summary:
         `regret_mean`, `regret_sd` and `regret_worst` are over the trials, at the horizon, and
         `regret_low` and `regret_high` are Student's 95% interval for the mean. `growth_exponent`
         is b of regret ≈ a·tᵇ. Over the last tenth of the customers, `late_value` is the true
-        criterion of what was shown, and `best_share` the share who saw a best assortment.
+        criterion of what was shown, and `best_share` the share who saw a best assortment. With
+        stock, `bound_share` is the share of the fluid bound that was reached, and the columns after
+        it are the season's profit and the units left, over the trials.
         """
         return data_frame(tables.FinalRow._fields, map(tables.final_row, self._groups))
 
@@ -133,7 +136,8 @@ class Summary:
                 details = tables.long_table(title, members)
             rows = [row for row in self._compared if row.conditions == conditions]
             compared = [tables.comparison_table(rows)] if rows else []
-            yield from [*overall, *compared, details] if overall else [details, *compared]
+            more = [*compared, *tables.season_tables(members)]
+            yield from [*overall, *more, details] if overall else [details, *more]
 
     def _csv_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
         """Return summary.csv, with a learner's comparison beside each of its rows."""
@@ -249,6 +253,8 @@ def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Fig
         if len(parts) > 1:
             ending = f"-{number}-{slug(tables.describe(members[0].conditions).replace(',', ''))}"
         yield f"regret{ending}", figures.draw_regret(members, *look)
+        if stocked := [group for group in members if group.seasons]:
+            yield f"season{ending}", figures.draw_season(stocked, *look)
         if view.by_instance:
             yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, *look)
         seen = [group for group in members if group.seen is not None]

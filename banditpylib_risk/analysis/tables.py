@@ -54,11 +54,17 @@ class FinalRow(NamedTuple):
     switches_mean: float
     best_share: float
     processor_seconds: float
+    bound_share: float = math.nan
+    profit_mean: float = math.nan
+    profit_worst_tenth: float = math.nan
+    profit_worst: float = math.nan
+    units_left_mean: float = math.nan
 
 
 def final_row(group: TrialGroup) -> FinalRow:
     """Return where a group stands at the horizon."""
     mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
+    exponent = growth_exponent(group.customers, group.regret.mean)
     return FinalRow(
         instance=group.instance,
         learner=group.learner,
@@ -68,7 +74,7 @@ def final_row(group: TrialGroup) -> FinalRow:
         regret_low=low,
         regret_high=high,
         regret_worst=float(max(trial.regret[-1] for trial in group.trials)),
-        growth_exponent=growth_exponent(group.customers, group.regret.mean),
+        growth_exponent=math.nan if group.seasons else exponent,  # It starts below 0 in a season.
         late_value=group.late_value,
         best_value=group.best_value,
         criterion=group.conditions.criterion,
@@ -79,7 +85,20 @@ def final_row(group: TrialGroup) -> FinalRow:
         switches_mean=group.switches_mean,
         best_share=group.best_share,
         processor_seconds=group.processor_seconds,
+        **(_of_season(group) if group.seasons else {}),
     )
+
+
+def _of_season(group: TrialGroup) -> dict[str, float]:
+    profits = np.sort([season.profit[-1] for season in group.seasons])
+    bound = group.best_value * group.served
+    return {
+        "bound_share": 1 - group.final_regrets.mean() / bound if bound > 0 else math.nan,
+        "profit_mean": profits.mean(),
+        "profit_worst_tenth": profits[: math.ceil(len(profits) / 10)].mean(),
+        "profit_worst": profits[0],
+        "units_left_mean": float(np.mean([season.units_left[-1] for season in group.seasons])),
+    }
 
 
 def curve_columns(group: TrialGroup) -> tuple[tuple[object, ...], list[np.ndarray]]:
@@ -113,6 +132,18 @@ def describe(conditions: Conditions) -> str:
         f"{conditions.criterion or 'criterion not recorded'}, {conditions.customers:,} customers"
     )
     return words + (f", batches of {conditions.batch_size:,}" if conditions.batch_size > 1 else "")
+
+
+def season_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
+    """Yield each learner's profit and units left, if any group has stock."""
+    stocked, rows = [group for group in groups if group.seasons], []
+    for learner, own in split(stocked, "learner").items():
+        share, *others = np.mean([list(_of_season(group).values()) for group in own], axis=0)
+        rows.append([learner, number(share, ".1%"), *map(number, others)])
+    if stocked:
+        over = ", on average over the instances" if len(split(stocked, "instance")) > 1 else ""
+        header = ["learner", "of the bound", "profit", "worst tenth", "worst trial", "units left"]
+        yield TextTable(f"The season's profit{over}", header, rows, names=1)
 
 
 def overall_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:

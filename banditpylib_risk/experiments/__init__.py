@@ -6,6 +6,7 @@ from banditpylib_risk.experiments.paper import (
     car_instance,
     contextual_instances,
     lower_bound_instances,
+    season_instances,
     synthetic_instances,
 )
 from banditpylib_risk.experiments.people import people_instances
@@ -21,6 +22,7 @@ __all__ = [
     "people_instances",
     "read_instances",
     "run",
+    "season_instances",
     "sweep",
     "synthetic_instances",
 ]

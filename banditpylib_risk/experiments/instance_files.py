@@ -18,7 +18,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes, checked
 from banditpylib_risk.solvers import Group, ShelfRules
 
-INSTANCE_VERSION = 1
+INSTANCE_VERSION = 2  # Adds stock. A file without any is written as version 1.
 MAX_FILE_BYTES = 2**30
 
 _ARRAYS = ("preference_params", "revenues")
@@ -27,7 +27,7 @@ _CUSTOMERS: dict[str, tuple[Any, dict[str, int]]] = {
     "kinds": (Kinds, {"shares": 1, "preference_params": 2}),
     "rankings": (Rankings, {"lists": 2, "counts": 1}),
 }
-_KEYS = (*_ARRAYS, *_CUSTOMERS, "features", "rules")
+_KEYS = (*_ARRAYS, *_CUSTOMERS, "features", "rules", "stock")
 _FORM = 'expected {"preference_params": [1, …], "revenues": [0, …]}'
 
 
@@ -39,6 +39,7 @@ def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
 
     - "features": a row for each entry, or columns by name;
     - "rules": the arguments of `ShelfRules` by name, and within "groups" those of each `Group`;
+    - "stock": the units for each entry, with null for no limit;
     - in place of "preference_params", "kinds": {"shares": […], "preference_params": [[1, …], …]}
       or "rankings": {"lists": [[3, 1], [2], []], "counts": […]}.
 
@@ -52,9 +53,9 @@ def read_instances(*paths: str | os.PathLike[str]) -> list[Instance]:
             if "rules" in content and not any("rules" in entry for entry in entries):
                 warn(f"The run of {path} had shelf rules, which its instances do not carry.")
             continue
-        if (version := content.get("format_version")) not in (None, INSTANCE_VERSION):
+        if (version := content.get("format_version")) not in (None, 1, INSTANCE_VERSION):
             raise InputError(
-                f"{path} has format version {version!r}, and this release reads the number "
+                f"{path} has format version {version!r}, and this release reads up to "
                 f"{INSTANCE_VERSION}. Upgrade banditpylib_risk if the file is from a later one."
             )
         # In a file that we did not write, these two words may mean anything.
@@ -68,7 +69,8 @@ def instance_text(instance: Instance, products: Iterable[object] | None = None) 
     if products is not None:
         instance = replace(instance, products=list(map(str, products)))
     instance = checked(instance)
-    content = {"format_version": INSTANCE_VERSION, **as_json(instance, with_features=True)}
+    version = 1 if instance.stock is None else INSTANCE_VERSION
+    content = {"format_version": version, **as_json(instance, with_features=True)}
     if hasattr(instance.features, "columns"):
         columns = zip(*content["features"], strict=True)
         content["features"] = dict(zip(map(str, instance.features.columns), columns, strict=True))
@@ -89,6 +91,8 @@ def as_json(instance: Instance, with_features: bool) -> dict[str, Any]:
         entry["features"] = [[cell if cell == cell else None for cell in row] for row in rows]
     if instance.rules:
         entry["rules"] = _rules_as_json(instance.rules, len(instance.revenues))
+    if instance.stock is not None:
+        entry["stock"] = [int(units) if units < np.inf else None for units in instance.stock]
     customers = instance.customers
     if isinstance(customers, Kinds):
         rows = customers.preference_params.tolist()
@@ -155,10 +159,17 @@ def _instance(content: Any, path: Path, with_rules: bool) -> Instance:
             customers=customers,
             rules=_rules(content.get("rules")),
             products=products,
+            stock=_stock(content.get("stock")),
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return checked(instance, str(path), with_rules=with_rules)
+
+
+def _stock(units: Any) -> list[float] | None:
+    if isinstance(units, list) and units:
+        units = [0, *(np.inf if each is None else each for each in units[1:])]
+    return None if units is None else _numbers(units, "stock")
 
 
 def _rules(content: Any) -> ShelfRules | None:

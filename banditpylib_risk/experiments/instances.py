@@ -32,6 +32,7 @@ class Instance:
       customers: a `bandits.Customers`, `Kinds` or `Rankings`, in place of the one logit.
       rules: `solvers.ShelfRules` that every assortment must keep, with products by number.
       products: a shop's own ids of products 1, 2 and so on. They change no trial.
+      stock: each product's units for the run's horizon. Entry 0 is not read, and inf is no limit.
 
     >>> Instance("shop", [1, 0.5, 2], [0, 10, 4], rules=ShelfRules(include=[2])).rules.include
     (2,)
@@ -45,6 +46,7 @@ class Instance:
     customers: Customers | Kinds | Rankings | None = None
     rules: ShelfRules | None = None
     products: Sequence[str] | None = None
+    stock: Any = None
 
 
 def checked(instance: Instance, source: str | None = None, *, with_rules: bool = False) -> Instance:
@@ -80,9 +82,10 @@ def checked(instance: Instance, source: str | None = None, *, with_rules: bool =
                 "for buying nothing."
             )
         features = _checked_features(instance.features, len(r))
+        stock = None if instance.stock is None else checks.stock(instance.stock, r)
     except InputError as error:
         raise InputError(f"{source or instance.name}: {error}") from None
-    return replace(instance, preference_params=v, revenues=r, features=features)
+    return replace(instance, preference_params=v, revenues=r, features=features, stock=stock)
 
 
 def changes(instance: Instance) -> frozenset[str]:

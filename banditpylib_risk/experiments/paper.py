@@ -183,6 +183,26 @@ def two_kind_instances(count: int, products: int, seed: int) -> list[Instance]:
     ]
 
 
+def season_instances(
+    count: int = 10, products: int = 12, seed: int = 0, *, horizon: int = 10_000
+) -> list[Instance]:
+    """Return synthetic instances with stock for a season, named season_1 and so on.
+
+    Each of the N products has ⌈U[0.2, 1.8] · T / N⌉ units. Play them with this T = `horizon`.
+
+    >>> (season,) = season_instances(1, products=4, horizon=100)
+    >>> all(5 <= units <= 45 for units in season.stock[1:])
+    True
+    """
+    products = checks.whole("products", products, most=checks.MAX_PRODUCTS)
+    instances, even_share = [], checks.horizon(horizon) / products
+    for number, generator in enumerate(_generators(count, products, seed), 1):
+        drawn = _with_drawn_profits(f"season_{number}", generator.random(products), generator)
+        units = np.ceil(generator.uniform(0.2, 1.8, products) * even_share)
+        instances.append(replace(drawn, stock=np.append(0.0, units)))
+    return instances
+
+
 def _generators(count: int, products: int, seed: int) -> list[np.random.Generator]:
     """Return a generator for each instance to draw, or refuse too many."""
     count = checks.whole("instances", count, most=MAX_INSTANCES)
@@ -274,6 +294,14 @@ EXPERIMENTS = {
         trials=4,
         horizon=100_000,
         instances=3,
+    ),
+    "season": Experiment(
+        "a limited stock",
+        season_instances,
+        figure="season",
+        learners=("PosteriorTS", "PooledTS", "StockTS"),
+        horizon=10_000,
+        products=12,
     ),
 }
 SYNTHETIC, CARS, CONTEXTUAL = (EXPERIMENTS[name] for name in ("synthetic", "cars", "contextual"))

@@ -24,6 +24,7 @@ from banditpylib_risk.learners import (
     PosteriorTS,
     RiskAwareTS,
     RiskAwareUCB,
+    StockTS,
 )
 from banditpylib_risk.learners.mixture import MAX_PRODUCTS
 from banditpylib_risk.learners.pooled_model import checked_half_life
@@ -55,6 +56,7 @@ ROSTER = {
     "LinearTS": _BuiltIn(LinearTS),
     "LinearUCB": _BuiltIn(LinearUCB),
     "MeanLinearTS": _BuiltIn(LinearTS, maximises_mean=True),
+    "StockTS": _BuiltIn(StockTS),
 }
 
 
@@ -149,6 +151,8 @@ def _suits(learner_class: object, instance: Instance) -> bool:
         return has_features and not changing.isdisjoint({"features", "revenues"})
     if learner_class is MixtureTS and len(instance.revenues) - 1 > MAX_PRODUCTS:
         return False
+    if learner_class is StockTS:
+        return instance.stock is not None
     if learner_class is FeatureTS and (not has_features or "features" in changing):
         return False
     return "revenues" not in changing
@@ -156,7 +160,9 @@ def _suits(learner_class: object, instance: Instance) -> bool:
 
 def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
     """Refuse batches for those of our learners that cannot use them, and name those that can."""
-    general = {name: entry for name, entry in ROSTER.items() if not entry.takes("features")}
+    general = {
+        n: one for n, one in ROSTER.items() if not any(map(one.takes, ("features", "stock")))
+    }
     able = [name for name, entry in general.items() if entry.learner_class.supports_batches]
     classes = {name: getattr(factory, "func", factory) for name, factory in factories.items()}
     unable = [name for name in classes if not getattr(classes[name], "supports_batches", True)]
@@ -201,11 +207,12 @@ def make_learner(name: str, factory: Factory, **offered: object) -> Any:
     except TypeError as error:
         raise _missing_argument(name, signature, offered, error) from None
     learner = None
-    if "features" in keywords and "features" not in signature.parameters:
+    for spare in ("features", "stock"):
         # A factory that takes any keyword may hand them all to a learner with no use for these.
-        with contextlib.suppress(TypeError):
-            learner = factory(**keywords)
-        del keywords["features"]
+        if learner is None and spare in keywords.keys() - signature.parameters:
+            with contextlib.suppress(TypeError):
+                learner = factory(**keywords)
+            del keywords[spare]
     if learner is None:
         learner = factory(**keywords)
     try:
@@ -248,6 +255,11 @@ def _missing_argument(
             f"{name} needs the products' features, and an instance has none. The cars have "
             "their own, and an instance or its file has them under the name features. For a "
             "shop's instance.json, give recommend the flag --features."
+        )
+    if "'stock'" in str(error):
+        return InputError(
+            f"{name} needs a limited stock, and an instance has none. --experiment=season draws "
+            "some, and an instance or its file has it under the name stock."
         )
     return InputError(
         f"The learner {name} cannot be made: {error}. A factory can be given the keywords "

@@ -63,7 +63,8 @@ def run(
         paths of instance files.
       learners: a list of built-in learners' names and of factories, or a dict from names to
         factories. A factory is any callable, such as a learner's class. It is given those of the
-        keywords revenues, reward, card_limit, horizon, name, features and rules that it takes.
+        keywords revenues, reward, card_limit, horizon, name, features, rules and stock that it
+        takes.
       reward: the criterion that regret is measured under.
       card_limit: the most products on show, or None for no limit.
       rules: shelf rules for every instance, if none has its own. Each factory must take them.
@@ -77,7 +78,7 @@ def run(
       scheduler: a Dask scheduler's address, to play there and not on this machine.
       output_dir: the run folder. By default, one under results/ named from the settings.
       figure: "regret" for the paper's Figure 1, "criterion" for its Figure 2, "mean_regret" for
-        the mean over the instances, or None.
+        the mean over the instances, "season" for that and the stock left, or None.
       baseline: a learner to compare the others with, in the table and in comparison.csv.
       log_axes: draw the figure on logarithmic axes.
       progress: show a progress bar on standard error.

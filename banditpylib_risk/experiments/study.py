@@ -182,6 +182,8 @@ class Study:
                     rules=self._rules[name],
                     features=instance.features,
                     customers=instance.customers,
+                    stock=instance.stock,
+                    horizon=self.schedule.horizon,
                 )
                 prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
             self._notices[name] += notices
@@ -234,6 +236,7 @@ class Study:
             horizon=self.schedule.horizon,
             features=instance.features,
             rules=self._rules[instance.name],
+            stock=instance.stock,
         )
 
 

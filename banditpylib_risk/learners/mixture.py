@@ -109,6 +109,9 @@ class MixtureTS(EpisodicLearner):
         return sales
 
     def _pause(self, belief: mixture.Sales) -> None:
+        if len(self._trial_memory.solver.shelf) == 1:  # No shelf of what is left keeps the rules.
+            belief.tally[mixture.DUE] = np.iinfo(np.int64).max
+            return
         for _ in range(_SWEEPS):
             self._sweep()
         solver, chain, tally = self._trial_memory.solver, self._chain, belief.tally

@@ -17,12 +17,15 @@ from banditpylib_risk._support.arrays import Ranking, read_only
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards.base import Reward
+from banditpylib_risk.rewards.binding import as_built_in
+from banditpylib_risk.rewards.criteria import ValueAtRiskReward
 from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.solver import Solver
 
-_STEP = 0.3
-_PATIENCE, _PATIENCE_OF_SEARCH = 0.04, 0.2  # Times √T. The general search costs far more.
+_STEP = 0.6
+_PATIENCE, _PATIENCE_OF_SEARCH = 0.04, 0.5  # Times √T. The general search costs far more.
+_VAR_MARGIN = 9.0  # In standard errors of a share of T customers.
 
 
 class StockTS(EpisodicLearner):
@@ -32,8 +35,10 @@ class StockTS(EpisodicLearner):
 
         λᵢ ← max(0, λᵢ + ηᵢ (soldᵢ − leftᵢ / customers left)),
 
-    where ηᵢ is 0.3 / √stockᵢ times what a sale has so far added to the criterion. It shows nothing
-    where no shelf is worth its prices. It has no regret proof.
+    where ηᵢ is 0.6 / √stockᵢ times what a sale has so far added to the criterion. It shows nothing
+    where no shelf is worth its prices. VaR falls off a cliff where a shelf sells a little too
+    seldom, so it aims at a level that is lower by 9 √(α(1 − α) / T), and by α/4 at most. It has no
+    regret proof.
 
     Args:
       revenues: each product's profit, with 0 in entry 0.
@@ -95,7 +100,11 @@ class StockTS(EpisodicLearner):
         return np.r_[self._horizon, self._stock[1:]]
 
     def _new_solver(self) -> Solver:
-        problem, self._prices = (self._reward, self._r, self._card_limit), np.zeros(len(self._r))
+        reward = self._reward
+        if isinstance(var := as_built_in(reward), ValueAtRiskReward):
+            margin = _VAR_MARGIN * math.sqrt(var.alpha * (1 - var.alpha) / self._horizon)
+            reward = ValueAtRiskReward(var.alpha - min(margin, var.alpha / 4))
+        problem, self._prices = (reward, self._r, self._card_limit), np.zeros(len(self._r))
         solver = Solver(*problem, repeated=True, rules=self._constraints, prices=self._prices)
         self._patience = _PATIENCE_OF_SEARCH if isinstance(solver.criterion, Search) else _PATIENCE
         return solver

@@ -16,7 +16,7 @@ from absl import logging
 from banditpylib_risk import _host
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk.bandits.mnl_bandit import as_ours
+from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.protocols.caveats import check_fit, prepare
@@ -85,7 +85,7 @@ class RiskAwareProtocol(_host.Protocol):
           processes: the most processes to use. A negative number means one for each core.
           debug: play one trial of each learner, with absl's debug logging on.
           intermediate_horizons: the rounds after which to record the regret, beside the last.
-          horizon: the number of customers. Only learners that stop can do without one.
+          horizon: the number of customers. A season has its own, and learners that stop need none.
           seed: repeats the run, for any `processes`. By default one is drawn, and recorded.
           workers: `experiments.run`'s name for `processes`, which it replaces.
         """
@@ -121,6 +121,13 @@ class RiskAwareProtocol(_host.Protocol):
                 raise RunError(f"{error} Finished trials are kept.") from error
 
     def _checked_horizon(self, horizon: float) -> float:
+        if isinstance(self._bandit, RiskAwareMNLBandit) and (season := self._bandit.horizon):
+            if horizon not in (season, math.inf):
+                raise InputError(
+                    f"horizon is {horizon!r}; expected the bandit's, {season:,}, as regret is "
+                    "counted from the bound for that season."
+                )
+            return season
         if horizon != math.inf:
             return checks.horizon(horizon)
         for learner in self._learners:

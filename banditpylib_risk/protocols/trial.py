@@ -184,6 +184,7 @@ class _Running:
         season.stock[:], season.stock_left[:] = stock.tolist(), left.tolist()
         season.profit.append(math.fsum(self._sold * self._bandit.revenues))
         season.units_left.append(left[left < math.inf].sum())
+        season.sold_out.append(int(np.count_nonzero(left[1:] == 0)))
 
     def finish(self, seconds: float) -> bytes:
         """Record the ending, and return the serialised Trial."""

@@ -101,7 +101,8 @@ def read_trials(path: str | os.PathLike[str]) -> Iterator[Trial]:
 
     A Trial has `learner`, `instance`, `trial`, `seed`, `criterion`, `best_value`, an `ending`, and
     in `results` each checkpoint's `rounds`, `total_actions` and `exact_regret`. With stock, its
-    `season` has `stock` and `stock_left` by id, and each checkpoint's `profit` and `units_left`.
+    `season` has `stock` and `stock_left` by id, and `profit`, `units_left` and `sold_out` by
+    checkpoint.
 
     >>> import tempfile
     >>> from banditpylib_risk import PosteriorTS, RiskAwareMNLBandit, RiskAwareProtocol
@@ -136,7 +137,7 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
     instance, trial, criterion, seed, best_value, instance_digest, batch_size, format_version and
     processor_seconds. Where a file does not record them, `instance` is the bandit's name, `trial`
     counts in the file's order, the other texts are empty and the other numbers are missing. Trials
-    with stock add the columns profit, which is that so far, and units_left.
+    with stock add the columns profit, which is that so far, units_left and sold_out.
     """
     import pandas as pd  # Slow to import, and playing trials does not need it.
 
@@ -150,7 +151,7 @@ def trials_to_dataframe(path: str | os.PathLike[str]) -> "pd.DataFrame":
         values = [recorded(trial.header, name) for trial in trials]
         frame[name] = pd.Series(values, dtype=dtype_name).take(owner).reset_index(drop=True)
     if any(trial.header.HasField("season") for trial in trials):
-        for name in ("profit", "units_left"):
+        for name in ("profit", "units_left", "sold_out"):
             parts = [getattr(t.header.season, name) or [np.nan] * len(t.rounds) for t in trials]
             frame[name] = np.concatenate(parts)
     return pd.DataFrame(frame)

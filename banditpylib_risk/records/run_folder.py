@@ -16,7 +16,7 @@ from banditpylib_risk.records.trial_file import TrialWriter
 
 Config = dict[str, Any]
 
-CONFIG_VERSION = 3
+CONFIG_VERSION = 4
 CONFIG_FILE = "config.json"
 SUMMARY_FILE = "summary.csv"
 FINGERPRINT_MARK = "2:"  # Begins those that depend on nothing inside our own classes.
@@ -42,6 +42,7 @@ _INSTANCE_PARTS = {
     "preference_params": list | None,
     "revenues": list,
     "features": list | None,
+    "stock": list | None,  # Since version 4.
     **dict.fromkeys(_CUSTOMERS, dict | None),
 }
 
@@ -243,6 +244,8 @@ def _instance_difference(held: list[Config], given: list[Config]) -> str | None:
             return f"the instance {name} has {new} with other {how} there"
         if any(there.get(key) != here.get(key) for key in ("preference_params", "revenues")):
             return f"the instance {name} has other preferences or profits there"
+        if there.get("stock") != here.get("stock"):
+            return f"the instance {name} has other stock there"
         if "features" in here and there.get("features") not in (None, here["features"]):
             return f"the instance {name} has other features there"
     return None

@@ -7,24 +7,28 @@ At any prices λ ≥ 0, it is at most  Σ λᵢ stockᵢ / T + max over S of U(S
 over the shelves found so far proposes prices, and the solver finds the best shelf at those.
 """
 
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._choice import ChoiceModel, Logit
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.errors import RunError
+from banditpylib_risk._support.notices import warn
+from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.rewards.base import Reward
-from banditpylib_risk.solvers import highs
+from banditpylib_risk.solvers.highs import OPTIMAL
 from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.solver import Solver
 
 _GAP = 1e-9  # Between the program and the bound, as a share of the best shelf's value.
-_MOST_ROUNDS = 300
+MAX_LIMITED = 2000
+_EFFORT = 1e10  # Simplex steps times the square of the rows. Unlike a time limit, it repeats.
 # The program's prices swing widely, so shelves are also sought on the way from the best to them.
 _STRIDES = (1.0, 0.5, 0.2, 0.05, 0.01)
-_STEPS_PER_PRODUCT, _MOST_STEPS = 3, 3000
+_STEPS_PER_PRODUCT = 3
+_PRIMAL_SIMPLEX = 4  # New columns leave the last answer feasible.
 
 
 class FluidBound(NamedTuple):
@@ -46,34 +50,48 @@ def fluid_bound(
 
     `season` is the horizon, and then each product's units.
     """
-    prices, horizon = np.zeros(len(revenues)), season[0]
+    prices = np.zeros(len(revenues))
     solver = Solver(reward, revenues, card_limit, repeated=False, rules=rules, prices=prices)
-    shelves = _Shelves(solver, prices, customers, season / horizon)
+    shelves = _Shelves(solver, prices, customers, season)
     shelves.descend()
-    for _ in range(_MOST_ROUNDS):
-        value, proposed = shelves.best_shares(horizon)
-        known, centre = len(shelves.found), shelves.best_prices
+    while (answer := shelves.best_shares()) is not None:
+        (value, proposed), known, centre = answer, len(shelves.found), shelves.best_prices
         for stride in _STRIDES:
             if shelves.bound - value > _GAP * shelves.scale:
                 shelves.ask(centre + stride * (proposed - centre))
         if len(shelves.found) == known:
             return FluidBound(solver.empty_value + value, shelves.exact)
-    return FluidBound(solver.empty_value + max(shelves.bound, value), False)
+    warn(
+        "So many products have limited stock that the fluid bound was cut short. A bound above it "
+        "takes its place, so regret is overstated.",
+        "loose bound",
+    )
+    return FluidBound(solver.empty_value + shelves.bound, shelves.exact)
 
 
 class _Shelves:
     """The shelves found so far, and the least bound. Values are counted from the empty shelf's."""
 
     def __init__(
-        self, solver: Solver, prices: Floats, customers: ChoiceModel | Floats, rates: Floats
+        self, solver: Solver, prices: Floats, customers: ChoiceModel | Floats, season: Floats
     ) -> None:
         self._solver, self._prices, self._customers = solver, prices, customers
         self._model = Logit(customers) if isinstance(customers, np.ndarray) else customers
-        self._is_limited = rates < 1  # A customer buys one unit at most.
-        self._rates = np.where(self._is_limited, rates, 0.0)
+        self._horizon, self._is_limited = season[0], season < season[0]  # One unit a customer.
+        if (limited := int(self._is_limited.sum())) > MAX_LIMITED:
+            raise InputError(
+                f"stock limits {limited:,} products; expected at most {MAX_LIMITED:,}. Give the "
+                "others inf, or do without the fluid bound by zero_best_reward=True."
+            )
+        self._steps_left = min(_EFFORT / max(limited, 1) ** 2, 1e6)
+        units = np.where(self._is_limited, season, 0.0)
+        self._rates = units / self._horizon
+        # Row 0 sums the shares. The others count units, in which HiGHS's tolerance is negligible.
+        self._program = _new_program(np.r_[1.0, units[self._is_limited]])
+        self._rows = np.cumsum(self._is_limited, dtype=np.int32)
         self.found: dict[tuple[int, ...], tuple[float, Ints, Floats]] = {}
-        """For each shelf: its value, its ids, and the chance of each being bought."""
-        self.bound, self.best_prices, self.exact = math.inf, np.zeros(len(rates)), True
+        """For each shelf: its value, its limited products, and the chance of each being bought."""
+        self.bound, self.best_prices, self.exact = math.inf, np.zeros(len(season)), True
         self.ask(self.best_prices)
         self.scale = self.bound or 1.0
 
@@ -83,7 +101,8 @@ class _Shelves:
         self._prices[:] = prices[solver.ranking.products]
         best = solver.best(self._customers, quick=isinstance(self._customers, np.ndarray))
         gain, ids = best.value - solver.empty_value, np.array(best.shelf)
-        chances = self._model.probabilities(best.shelf)[1:] * self._is_limited[ids]
+        chances = self._model.probabilities(best.shelf)[1:]
+        ids, chances = ids[self._is_limited[ids]], chances[self._is_limited[ids]]
         self.found.setdefault(best.shelf, (gain + prices[ids] @ chances, ids, chances))
         self.exact &= best.exact
         if (bound := max(gain, 0.0) + prices @ self._rates) < self.bound:
@@ -95,27 +114,37 @@ class _Shelves:
     def descend(self) -> None:
         """Take subgradient steps, which find most of a large catalogue's shelves at little cost."""
         prices = self.best_prices
-        steps = min(_STEPS_PER_PRODUCT * int(self._is_limited.sum()), _MOST_STEPS)
+        steps = _STEPS_PER_PRODUCT * int(self._is_limited.sum())
         for step in range(steps):
             excess = self.ask(prices)
             pace = self.scale * (1 - step / steps) / 10 / max(excess.max(), self._rates.max(), 1e-9)
             prices = np.maximum(prices + pace * excess, 0.0)
 
-    def best_shares(self, horizon: float) -> tuple[float, Floats]:
-        """Solve the program over the shelves found. Return its value, and its prices by id."""
-        from scipy import sparse  # SciPy takes longer to load than most solves take.
+    def best_shares(self) -> tuple[float, Floats] | None:
+        """The program's value and its prices by id, over the shelves found, if the effort lasts."""
+        program, unit = self._program, self.scale / self._horizon
+        for value, ids, chances in itertools.islice(self.found.values(), program.getNumCol(), None):
+            rows, entries = self._rows[np.r_[0, ids]], np.r_[1.0, self._horizon * chances]
+            program.addCol(-value / unit, 0.0, math.inf, len(rows), rows, entries)
+        program.setOptionValue("simplex_iteration_limit", max(int(self._steps_left), 0))
+        program.run()
+        self._steps_left -= program.getInfo().simplex_iteration_count + 1
+        if self._steps_left < 0:
+            return None
+        if (status := program.getModelStatus().name) != OPTIMAL:
+            raise RunError(f"HiGHS failed on the fluid bound's program, with {status}.")
+        prices = np.maximum(-np.take(program.getSolution().row_dual, self._rows), 0.0)
+        return -program.getObjectiveValue() * unit, prices * self._is_limited * self.scale
 
-        values, ids, chances = zip(*self.found.values(), strict=True)
-        # Row 0 sums the shares. The others count units, in which HiGHS's tolerance is negligible.
-        rows = np.concatenate([np.r_[0, each] for each in ids])
-        entries = np.concatenate([np.r_[1.0, horizon * each] for each in chances])
-        starts = np.cumsum([0, *(len(each) + 1 for each in ids)])
-        matrix = sparse.csc_array((entries, rows, starts), (len(self._rates), len(values)))
-        most, unit = np.r_[1.0, horizon * self._rates[1:]], self.scale / horizon
-        least = np.full(len(most), -math.inf)
-        costs = -np.array(values) / unit
-        answer = highs.minimise(costs, matrix, least, most, whole=False, time_limit=600.0)
-        if answer.status != highs.OPTIMAL or answer.values is None or answer.prices is None:
-            raise RunError(f"HiGHS failed on the fluid bound's program, with {answer.status}.")
-        prices = np.maximum(-answer.prices, 0.0) * self.scale * self._is_limited
-        return float(answer.values @ values), prices
+
+def _new_program(most: Floats) -> Any:
+    """A program with these rows. It stays in this process, to start each solve from the last."""
+    import highspy  # Slow to import.
+
+    program, nothing = highspy.Highs(), np.zeros(0, np.int32)
+    options = {"output_flag": False, "presolve": "off", "simplex_strategy": _PRIMAL_SIMPLEX}
+    for name, value in options.items():
+        program.setOptionValue(name, value)
+    for limit in most:
+        program.addRow(-math.inf, limit, 0, nothing, nothing)
+    return program

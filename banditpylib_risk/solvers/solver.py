@@ -40,6 +40,7 @@ from banditpylib_risk.solvers.rules import LinearConstraints, ShelfRules, checke
 from banditpylib_risk.solvers.search import BestShelf, ModelSearch, new_search
 
 _MOST_SOLVERS_KEPT, _MOST_PRODUCTS_KEPT = 16, 10_000
+_MOST_PRICED = 200  # Assortments that a learner with prices enumerates.
 _kept_solvers: dict[tuple[object, ...], "Solver"] = {}
 
 
@@ -192,7 +193,10 @@ class Solver:
         self._score_candidate = solving.score_shelf(*scoring, work.candidate, work.candidate_size)
         if needs_search:
             search = new_search(work, self._score_candidate, repeated, self._in_python)
-            self.criterion = search._replace(recalls=search.recalls and prices is None)
+            if prices is not None and repeated:  # Old values go stale, so each would be scored.
+                is_cheap = 0 < len(search.old_values) <= _MOST_PRICED
+                search = search._replace(enumerable=is_cheap, recalls=False)
+            self.criterion = search
         self.chooser = solving.new_chooser(self.criterion, work)
         self._searches: dict[bool, ModelSearch] = {}
 

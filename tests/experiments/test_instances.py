@@ -81,7 +81,7 @@ def test_an_instance_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (SHOP.replace("{", '{"rules": {"groups": [[1]]}, '), "each group its members"),
         (SHOP.replace("{", '{"rules": {"include": [3]}, '), "unknown product 3"),
         (SHOP.replace("{", '{"format_version": 1, "products": ["a"], '), "1 ids; expected 2"),
-        (SHOP.replace("{", '{"format_version": 2, '), "Upgrade"),
+        (SHOP.replace("{", '{"format_version": 3, '), "Upgrade"),
     ],
     ids=lambda value: value[:30],
 )

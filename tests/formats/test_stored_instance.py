@@ -1,5 +1,6 @@
 """Instance files that a release wrote, which every later one must open whole."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -22,8 +23,10 @@ def test_a_stored_instance_gives_every_part(version):
     assert shop.rules == ShelfRules(
         [1], [4], [Group([2, 3], most=1, name="brand=7")], sizes=[0, 1, 1, 2, 0], space=3
     )
+    assert shop.stock is None if version < 2 else shop.stock.tolist() == [0, math.inf, 30, 0, 5]
 
 
-def test_the_newest_is_written_as_it_is_stored():
-    file = STORED / f"instance_v{INSTANCE_VERSION}.json"
+@pytest.mark.parametrize("version", range(1, INSTANCE_VERSION + 1))
+def test_an_instance_is_written_in_the_oldest_version_that_holds_it(version):
+    file = STORED / f"instance_v{version}.json"
     assert instance_text(*read_instances(file)) == file.read_text()

@@ -54,6 +54,7 @@ def test_customers_who_differ_give_the_local_records(address, tmp_path):
         experiments.Instance("people", None, [0, 1, 2], customers=Rankings([[1, 2], [1], []])),
         *experiments.contextual_instances(1, 5, 2, equal_profits=True),
         *two_kind_instances(1, 4, 0),
+        *experiments.season_instances(1, 4, horizon=100),
     ]
     tiny.run(tmp_path / "here", instances=instances)
     tiny.run(tmp_path / "there", instances=instances, scheduler=address, workers=None)
