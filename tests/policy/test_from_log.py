@@ -1,5 +1,7 @@
 """A shop that goes live keeps what it was advised."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from banditpylib_risk import retail
 from banditpylib_risk.retail import AssortmentPolicy
 from banditpylib_risk.rewards import MeanReward
 from benchmarks.logged_shops import seasonal_shop, thin_shop
+from tests.policy.shops import choose
 
 pytestmark = pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
 
@@ -67,6 +70,29 @@ def test_the_priors_purchases_do_not_bend_the_positions():
     policy = live(shop, log, positions=True)
     assert policy.position_weights[:3] == pytest.approx(worth, rel=0.15)
     assert_as_advised(policy, shop.catalog, log, position_column="position")
+
+
+def test_a_promotion_in_the_log_is_not_taken_for_appeal():
+    rows = [("a|b", "0|0", ["a", "b", None], [100, 200, 2000])]
+    rows += [("a|b", "1|0", ["a", "b", None], [2000, 1000, 10_000])]
+    log = pd.DataFrame(rows, columns=["shown", "promotion", "chosen", "count"])
+    log = log.explode(["chosen", "count"])
+    policy = AssortmentPolicy.from_log(log, {"a": 1, "b": 1}, MeanReward(), 1)
+    assert policy.estimates().preference.tolist() == pytest.approx([0.05, 0.1], rel=0.15)
+
+
+def test_a_log_without_positions_does_not_bend_those_of_later_visits():
+    ids, rng, worth = list("abcdef"), np.random.default_rng(0), [1, 0.5, 0.25]
+    shelves = list(itertools.combinations(ids, 3))  # In the order of their ids, which is none.
+    rows = [
+        (shown, chosen, 100 if chosen else 1000) for shown in shelves for chosen in (*shown, "")
+    ]
+    log = pd.DataFrame(rows, columns=["shown", "chosen", "count"])
+    policy = AssortmentPolicy.from_log(log, dict.fromkeys(ids, 1), MeanReward(), 3)
+    assert policy.position_weights == [1, 1, 1]
+    for shown in (rng.permutation(ids)[:3].tolist() for _ in range(3000)):
+        policy.observe(shown, choose(shown, rng, dict.fromkeys(ids, 0.17), worth))
+    assert policy.position_weights == pytest.approx(worth, rel=0.25)
 
 
 def test_later_visits_overrule_the_log():

@@ -155,7 +155,8 @@ def values_today(catalog: Catalog, log: Log, logged: Ints) -> dict[str, Floats]:
     today, offers = {}, {}
     for name, keys in log.feature_keys.items():
         if name in log.doubts:
-            offers[name] = _offer_today(name, catalog, log, logged)
+            given = by_row(_catalog_offers(name, catalog), logged, len(log.products))
+            offers[name] = offer_today(name, log, given, catalog.name)
         if name in log.doubts or name not in catalog.attributes:
             continue
         if keys != [name]:
@@ -183,12 +184,9 @@ def _catalog_offers(name: str, catalog: Catalog) -> Floats:
     return promotions_in(columns[places[0]]) if places else np.full(len(catalog.ids), np.nan)
 
 
-def _offer_today(name: str, catalog: Catalog, log: Log, logged: Ints) -> Floats:
-    """Return the catalogue's offers, and else the regular price and no promotion."""
-    given, values = (
-        by_row(_catalog_offers(name, catalog), logged, len(log.products)),
-        log.features[name],
-    )
+def offer_today(name: str, log: Log, given: Floats, source: str = "") -> Floats:
+    """Return the offers that a `source` has given, and else the regular price and no promotion."""
+    values = log.features[name]
     if name != PRICE:
         return np.nan_to_num(given).clip(min(values.min(), 0), max(values.max(), 0))
     lows, highs = ranges_of(log, values)
@@ -202,7 +200,7 @@ def _offer_today(name: str, catalog: Catalog, log: Log, logged: Ints) -> Floats:
     if abs(np.sign(gaps) @ (np.abs(gaps) > _SAME_PRICE)) > max(0.75 * len(gaps), 1):
         shift = np.median((given - regular)[known])
         warn(
-            f"Prices in {catalog.name} are about {np.exp(shift):.3g} times those in {log.name}, "
+            f"Prices in {source} are about {np.exp(shift):.3g} times those in {log.name}, "
             "which is taken for another unit or for tax. If they have all changed, add "
             f"{option('features', [PRICE])}."
         )

@@ -207,9 +207,10 @@ class Plan:
         return key if key in self.pages else self._keys.get(_label(page), {}).get(_label(segment))
 
     def _page(self, page: Any, segment: Any) -> PagePlan | None:
-        with contextlib.suppress(KeyError, TypeError):
+        try:
             return self.pages[page, segment]
-        page = None if "" in self._keys else page  # A plan without pages serves any.
+        except (KeyError, TypeError):
+            page = None if "" in self._keys else page  # A plan without pages serves any.
         if (key := self.key_of(page, segment)) is None:
             key = next(iter(self._keys.get(_label(page), {}).values()), None)
         return None if key is None else self.pages[key]

@@ -16,12 +16,13 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.learners.features import Design, feature_columns
 from banditpylib_risk.learners.pooled_model import PooledModel, next_fit_after
-from banditpylib_risk.retail.advice.fit import warn_of_assumptions
+from banditpylib_risk.retail.advice.fit import offer_today, warn_of_assumptions
+from banditpylib_risk.retail.advice.traffic import without_stray_dates
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.pooled import Pool, pool
 from banditpylib_risk.retail.estimation.slots import fit_slot_weights, slots_of
 from banditpylib_risk.retail.estimation.visits import Visits
-from banditpylib_risk.retail.io.log import read_log
+from banditpylib_risk.retail.io.log import Log, read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.policy.state import AUTO, ONCE, Memory, State, Statistics
 from banditpylib_risk.retail.products import matched
@@ -147,9 +148,10 @@ class Beliefs:
         purchases, exposures, _ = self.model.evidence(tried)
         mean = belief.prior.summary[pooled_counts.MEAN]
         exposures = np.where(exposures > 0, exposures, purchases / mean)  # Nobody has left yet.
+        placed = self.stats.placed_shares(tried)
         weights = fit_slot_weights(
-            exposures[:, None] * self._slot_shares(tried),
-            purchases,
+            (placed * exposures)[:, None] * self._slot_shares(tried),
+            placed * purchases,
             self.stats.slot_purchases,
             np.full(len(tried), mean),
             _VAGUE_SHAPE,
@@ -218,7 +220,7 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     """
     products, memory = state.products, state.stats.memory
     known = [str(product) for product in products.ids]
-    visits = read_log(log, options, known, checks_prices=False, positions=bool(memory.positions))
+    visits = without_stray_dates(read_log(log, options, known, positions=bool(memory.positions)))
     if not memory.positions:
         visits = replace(visits, positions=None)
     logged = matched(visits.products, products.ids)
@@ -241,13 +243,11 @@ def take_log(state: State, log: object, options: ReadingOptions) -> None:
     state.version = {int.from_bytes(content.digest()[:8], "little"): ONCE}
 
 
-def _fitted(state: State, places: Ints, visits: Visits, unlogged: float | None) -> Fit:
+def _fitted(state: State, places: Ints, visits: Log, unlogged: float | None) -> Fit:
     """Fill the statistics, and again if those show that positions matter or tastes have changed."""
     memory, blank = state.stats.memory, copy.deepcopy(state.stats)
-    weights, is_ordered = (
-        _weights(visits, memory, 1 / (1 - (unlogged or 0))),
-        memory.positions is True,
-    )
+    weights = _weights(visits, memory, 1 / (1 - (unlogged or 0)))
+    is_ordered = memory.positions is True
     fit = _count(state.stats, places, visits, weights, unlogged, is_ordered)
     beliefs, left = Beliefs(state), np.ones(1)
     beliefs.prepare(places)
@@ -278,15 +278,18 @@ def _start_at(state: State, places: Ints, estimates: Floats, worth: Floats) -> N
     leaving = min(misses[:-1].sum() / max((seen - purchases)[:-1].sum(), _LEAST_WEIGHT), 1.0)
     shelf_size, added = seen[:-1].sum() / seen[-1], _PRIOR_SHARE * worth
     if stats.memory.positions:  # Each product's go to the slots in which it would sell.
-        sales = stats.slot_misses[places] * estimates[:, None]
-        sales *= stats.slot_purchases / np.maximum(sales.sum(axis=0), _LEAST_WEIGHT)
+        beliefs = Beliefs(state)
+        beliefs.prepare(places)
+        sales = stats.slot_misses[places] * beliefs.slot_weights
         stats.slot_purchases += added / np.maximum(sales.sum(axis=1), _LEAST_WEIGHT) @ sales
     purchases[places] += added
     misses[places] = np.maximum(misses[places], purchases[places] / estimates)
+    by_slot = stats.slot_seen[places] / np.maximum(seen[places, None], _LEAST_WEIGHT)
     paces, last = np.ones(len(places)), np.zeros(len(places))
     for _ in range(_MOST_ROUNDS):
         seen[places] = purchases[places] + misses[places] / leaving
         seen[-1] = seen[:-1].sum() / shelf_size
+        stats.slot_seen[places] = by_slot * seen[places, None]
         misses[-1] = max(seen[-1] - purchases.sum(), 0.0)
         errors = np.log(Beliefs(state).quantiles(0.5, places) / estimates)
         if np.abs(errors).max(initial=0) < _TOLERANCE:
@@ -298,19 +301,21 @@ def _start_at(state: State, places: Ints, estimates: Floats, worth: Floats) -> N
 def _count(
     stats: Statistics,
     places: Ints,
-    visits: Visits,
+    visits: Log,
     weights: Floats,
     unlogged: float | None,
     is_ordered: bool,
 ) -> Fit:
     """Fill the statistics, and return the log's fit. `unlogged` is the share left out."""
     logged_share = 1 - (unlogged or 0.0)
-    days = (
-        None if stats.memory.fixed_half_life else visits.days
-    )  # Fading stands in for their levels.
-    weighted = replace(visits, counts=weights, features={}, days=days)
+    # Steady fading stands in for the days' levels.
+    days = None if stats.memory.fixed_half_life else visits.days
+    unknown = np.full(len(places), np.nan)
+    regular = {name: offer_today(name, visits, unknown) for name in visits.doubts}
+    offers = {name: visits.features[name] for name in regular}
+    weighted = replace(visits, counts=weights, features=offers, days=days)
     weighted = weighted if is_ordered else replace(weighted, positions=None)
-    fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged), stats.counts
+    fit, (purchases, misses, seen, _) = fit_visits(weighted, unlogged, regular), stats.counts
     # n / v̂ in place of the visits that bought nothing carries over all that the fit knows.
     purchases[places], misses[places] = fit.purchases, fit.exposures
     seen[places] = fit.times_shown + (fit.exposures if unlogged else 0.0)

@@ -142,16 +142,23 @@ class Statistics:
         if self.memory.fixed_half_life:
             self._scale(self.memory.left_after(self.visits - self.faded_at))
 
+    def placed_shares(self, tried: Ints) -> Floats:
+        """Return the share of these products' counts that have positions, which a log may lack."""
+        shares = self.slot_seen[tried].sum(axis=1) / self.counts.seen[tried]
+        placed = shares @ self.counts.purchases[tried]
+        return np.asarray(shares * (self.slot_purchases.sum() / placed if placed else 1.0))
+
     def _follow_drift(self) -> None:
         purchases = self.counts.purchases[:-1]
         if (worth := self.drift.end_round()) < purchases.sum():
             self._scale(worth / purchases.sum())
         if self.memory.positions:  # A product that moves down the shelf is not going out of favour.
-            tried = self.counts.seen[:-1] > 0
+            tried = np.flatnonzero(self.counts.seen[:-1])
             exposures = self.slot_misses[tried] + BUYERS_EXPOSURE * self.slot_seen[tried]
-            means = np.full(len(exposures), purchases.sum() / exposures.sum())
+            means = np.full(len(tried), self.slot_purchases.sum() / exposures.sum())
+            placed = self.placed_shares(tried) * purchases[tried]
             self.drift.slot_weights[:] = fit_slot_weights(
-                exposures, purchases[tried], self.slot_purchases, means, 1.0, if_evident=True
+                exposures, placed, self.slot_purchases, means, 1.0, if_evident=True
             )
 
     def _scale(self, factor: float) -> None:
