@@ -211,6 +211,13 @@ class Kinds(ChoiceModel):
             checks.same_length(name, row, "preference_params[0]", first)
             self._table[:, kind] = row
 
+    @classmethod
+    def _trusting(cls, shares: Floats, table: Floats) -> "Kinds":
+        """Skip the checks, which cost more than a search. `table` has a column for each kind."""
+        made = cls.__new__(cls)
+        made._shares, made._table, made.product_num = shares, table, len(table) - 1
+        return made
+
     @property
     def shares(self) -> Floats:
         """A copy of each kind's share of the customers."""

@@ -81,6 +81,7 @@ def _played(bandits: Sequence[RiskAwareMNLBandit], learner_class: Any, horizon: 
     for index, bandit in enumerate(bandits):
         learner = learner_class(bandit.revenues, bandit.reward, bandit.card_limit)
         load_kernels(bandit, [learner])
+        _ = bandit.seed_digest  # A run hashes the people once, and not in each trial.
         start = time.process_time()
         try:
             trial = Trial.FromString(TrialPlan(bandit, learner, horizon, (), 0, index).play())

@@ -1,5 +1,6 @@
 """Thompson sampling for customers who are not one logit."""
 
+import collections
 import math
 from typing import Any
 
@@ -12,6 +13,7 @@ from banditpylib_risk._kernels.beliefs import no_counts
 from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.arrays import Ranking
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.rewards.base import Reward
@@ -24,6 +26,7 @@ from banditpylib_risk.solvers.solver import Solver
 MAX_PRODUCTS, MAX_KINDS = 2000, 100
 MAX_SHELVES = 4000  # By itself it shows under half as many, even at the longest horizon.
 _SHORTEST_ROUND, _ROUND_SHARE, _SWEEPS = 10, 0.01, 8
+_ROUNDS_PER_KEPT_DRAW, _KEPT_DRAWS = 4, 12
 _ROUNDS_PER_PROBE, _PROBE_FACTOR = 8, 3.0
 
 
@@ -31,9 +34,10 @@ class MixtureTS(EpisodicLearner):
     """Thompson sampling from a mixture of logits, for customers whose tastes differ.
 
     It believes that some visitors never buy, and that the others are of a few hidden kinds, each
-    with a logit of its own. It shows the best assortment for one draw from the posterior to the
-    next max(10, t/100) customers, and then draws again, by Gibbs sweeps over the sales on each
-    shelf. It needs no customer who buys nothing. It has no regret proof.
+    with a logit of its own. A round of max(10, t/100) customers sees one assortment. That is by
+    turns the best for a new draw from the posterior, which Gibbs sweeps over the sales on each
+    shelf give, and the best for the average of recent draws. Every eighth round is short, and
+    leaves a product out. It needs no customer who buys nothing. It has no regret proof.
 
     Args:
       revenues: each product's profit, with 0 in entry 0. There may be 2,000 products.
@@ -105,34 +109,43 @@ class MixtureTS(EpisodicLearner):
         self._chain = mixture.new_chain(np.log(profits.clip(lowest)), self._kinds, MAX_SHELVES)
         self._sweep = mixture.sweep(sales, self._chain, self._stream)
         self._sweep.load()
+        self._kept_draws = collections.deque[tuple[Floats, Floats]](maxlen=_KEPT_DRAWS)
         self._rounds = 0
         return sales
 
     def _pause(self, belief: mixture.Sales) -> None:
-        if len(self._trial_memory.solver.shelf) == 1:  # No shelf of what is left keeps the rules.
-            belief.tally[mixture.DUE] = np.iinfo(np.int64).max
+        """Choose the shelf of the next round, and its length."""
+        solver, tally = self._trial_memory.solver, belief.tally
+        if len(solver.shelf) == 1:  # No shelf of what is left in stock keeps the rules.
+            tally[mixture.DUE] = np.iinfo(np.int64).max
             return
-        for _ in range(_SWEEPS):
-            self._sweep()
-        solver, chain, tally = self._trial_memory.solver, self._chain, belief.tally
-        table = np.zeros((self._kinds + 1, self.product_num + 1))  # The last row is the browsers'.
-        table[:, 0] = 1.0
-        table[:-1, solver.ranking.products[:-1]] = chain.preferences.reshape(-1, self._kinds).T
-        table[:, 1:] *= self._left[1:] > 0
-        t = int(max(tally[mixture.SERVED], tally[mixture.HEARD]))
-        length, self._rounds = max(_SHORTEST_ROUND, t * _ROUND_SHARE), self._rounds + 1
-        probes, since = divmod(self._rounds, _ROUNDS_PER_PROBE)
-        if not since:
+        t, self._rounds = int(tally[[mixture.SERVED, mixture.HEARD]].max()), self._rounds + 1
+        length, latest = max(_SHORTEST_ROUND, t * _ROUND_SHARE), self._draw(solver.ranking)
+        if self._rounds % _ROUNDS_PER_KEPT_DRAW == 0:
+            self._kept_draws.append(latest)
+        draws = [latest] if self._rounds % 2 else self._kept_draws or [latest]
+        shares, table = map(np.hstack, zip(*draws, strict=True))
+        table[1:][self._left[1:] <= 0] = 0.0
+        if self._rounds % _ROUNDS_PER_PROBE == 0:
             # No draw expects much of a product that another always beats. Only leaving that
             # other out shows whether it is everyone's second choice.
             shown = solver.ranking.assortment(solver.shelf)
-            table[:, shown[probes % len(shown)]] = 0.0
+            table[shown[self._rounds // _ROUNDS_PER_PROBE % len(shown)]] = 0.0
             length = min(length, _PROBE_FACTOR * math.sqrt(length))
-        tally[mixture.DUE] = t + int(length)
-        drawn = Kinds(chain.shares, table)
-        solver.best(drawn)
+        model = Kinds._trusting(shares / len(draws), table)
+        solver.best(model)
         # The search has used these as scratch, and `reward` reports them.
-        solver.work.preferences[:] = drawn.nearest_logit(self.product_num)[solver.ranking.products]
+        solver.work.preferences[:] = model.nearest_logit(self.product_num)[solver.ranking.products]
+        tally[mixture.DUE] = t + int(length)
+
+    def _draw(self, ranking: Ranking) -> tuple[Floats, Floats]:
+        """Shares, and preferences by product id and kind. The last kind is the browsers."""
+        for _ in range(_SWEEPS):
+            self._sweep()
+        table = np.zeros((len(self._r), self._kinds + 1))
+        table[0] = 1.0
+        table[ranking.products[:-1], :-1] = self._chain.preferences.reshape(-1, self._kinds)
+        return self._chain.shares.copy(), table
 
 
 def _complain(name: str, card_limit: int) -> None:
