@@ -23,17 +23,18 @@ _QUESTIONS: dict[str, dict[str, Any]] = {
     "And a shelf for each device": _ALL | {"segment_column": "device"},
     "And segments at random instead": _ALL | {"segment_column": "coin"},
 }
+_FEW = 4  # Stores, for segments and bad days.
 
 Simulated = tuple[dict[str, Page], pd.DataFrame, pd.DataFrame]
 
 
 def report(settings: Settings) -> str:
-    """Return the gains and the bad days of stores 0 to 3, and the times of store 0."""
-    stores = [
-        department_store.store(seed, settings.quick) for seed in range(1 if settings.quick else 4)
-    ]
+    """Return the gains of stores 10 to 19, and more of the first few. We tuned on 0 to 9."""
+    seeds = range(10, 11 if settings.quick else 20)
+    stores = [department_store.store(seed, settings.quick) for seed in seeds]
     with collecting():
-        return "\n\n".join([_gains(stores), _bad_days(stores), _times(stores[0], settings.quick)])
+        parts = _gains(stores), _bad_days(stores[:_FEW]), _times(stores[0], settings.quick)
+    return "\n\n".join(parts)
 
 
 def _advise(store: Simulated, reward: Reward | None = None, **keywords: Any) -> retail.StoreAdvice:
@@ -65,9 +66,12 @@ def _outcome(store: Simulated, keywords: dict[str, Any]) -> tuple[float, float, 
 def _gains(stores: list[Simulated]) -> str:
     rows = []
     for label, keywords in _QUESTIONS.items():
-        promised, true, *holds = np.mean([_outcome(store, keywords) for store in stores], axis=0)
-        rows.append([label, f"{promised:+.1%}", f"{true:+.1%}", *(f"{x:.0%}" for x in holds)])
-    return table(["Asked", "Promised", "True", "Pages' intervals that hold", "Stores'"], rows)
+        asked = stores[:_FEW] if "segment_column" in keywords else stores
+        means = np.mean([_outcome(store, keywords) for store in asked], axis=0)
+        gains, holds = [f"{x:+.1%}" for x in means[:2]], [f"{x:.0%}" for x in means[2:]]
+        rows.append([label, str(len(asked)), *gains, *holds])
+    titles = ["Asked", "Stores", "Promised", "True", "Pages' intervals that hold", "Stores'"]
+    return table(titles, rows)
 
 
 def _bad_days(stores: list[Simulated]) -> str:

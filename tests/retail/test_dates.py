@@ -54,6 +54,11 @@ def test_steady_tastes_are_never_forgotten_whatever_demand_does(seed):
     assert advise(log).to_dict()["demand"]["half_life"] is None
 
 
+def test_the_luck_of_a_thin_log_is_no_change_of_tastes():
+    logs = (log_of(steady, 91, visits=2, seed=seed) for seed in range(3))
+    assert [advise(log).demand.half_life for log in logs] == [None] * 3
+
+
 def test_a_product_that_moves_up_as_it_grows_in_favour_does_not_flatter_the_top():
     random, rows, logs = np.random.default_rng(0), [], np.zeros(4)
     weights = np.array([1, 0.8, 0.7, 0.6])

@@ -25,8 +25,9 @@ _SPAN_AGES = np.append(range(_LATEST_WEEKS), np.round(_LATEST_WEEKS * 1.5 ** np.
 # The variance of a week's step over that of its sales, and the Kalman filter's half-life in days.
 _RATIOS = 0.5 * 4.0 ** np.arange(-4, 8)
 _HALF_LIVES = (_WEEK * np.log(2) / (2 * np.arcsinh(_RATIOS**0.5 / 2))).round().astype(int).tolist()
-_LEAST_GAIN = 2.0  # In the forecasts' log-likelihood, for a log to forget at all.
+_LEAST_GAIN = 1.0  # In the forecasts' log-likelihood, for a log to forget at all.
 _MOST_FOLLOWED = 500  # Products past the bestsellers are taken as steady.
+_LARGEST_VARIANCE = 1.0  # Products hardly differ by more, so no drift leaves less known.
 _MOST_STEPS, _TOLERANCE = 30, 0.05
 
 
@@ -75,12 +76,15 @@ def find_drift(
     sold, due = sold[:_MOST_FOLLOWED], due[:_MOST_FOLLOWED]
     weekly = sold[:, :_LATEST_WEEKS].sum(axis=2).mean(axis=1) + 1e-9
     typical, ages = np.average(weekly, weights=weekly), _SPAN_AGES[:length]
+    # The covariance of a walk around its own mean, which is free whatever the step.
+    centring, old = np.eye(length) - 1 / length, slice(_LATEST_WEEKS, None)
+    wander = centring @ np.minimum.outer(ages, ages) @ centring
 
     def tried(step: float, start: _Walks | None) -> _Walks:
         """Fit walks whose weekly step has this variance, with the evidence of the latest weeks."""
-        prior, old = np.exp(-step * np.abs(ages[:, None] - ages) / 2), slice(_LATEST_WEEKS, None)
+        prior = 1 + step * wander
         walks = _likeliest(sold, due, prior, start)
-        if length <= _LATEST_WEEKS + 1:  # One older span is as likely under any step.
+        if length <= _LATEST_WEEKS + 1:  # One older span is about as likely under any step.
             return walks
         older = _likeliest(sold[:, old], due[:, old], prior[old, old], None)
         return walks._replace(evidence=walks.evidence - older.evidence)
@@ -96,7 +100,7 @@ def find_drift(
     if half_life is None or best.evidence < steady.evidence + _LEAST_GAIN:
         return None
     logs = np.pad(best.paths - best.paths[:, :1], [(0, 1), (0, 0)])
-    variances = np.append(best.variances - steady.variances, 0).clip(0)
+    variances = np.append(best.variances - steady.variances, 0).clip(0, _LARGEST_VARIANCE)
     return Drift(half_life, np.exp(logs[ranks]), variances[ranks])
 
 
