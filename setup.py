@@ -23,7 +23,7 @@ setup(
     packages=find_packages(include=["banditpylib_risk", "banditpylib_risk.*"]),
     package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv", "*.jinja"]},
     install_requires=[
-        "absl-py>=1.4",
+        "absl-py>=2.0",
         "chardet>=7.4.1",
         "cloudpickle>=2.2",
         "filelock>=3.12",

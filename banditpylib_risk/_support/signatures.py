@@ -13,6 +13,7 @@ import cloudpickle
 import numpy as np
 
 from banditpylib_risk._support.fingerprints import plain_steps, reads_keywords
+from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.user_functions import checked_parameters, name_of
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
@@ -98,7 +99,13 @@ class BoundFunction:
 
     def _check_writes(self, code: CodeType, sources: Mapping[str, str]) -> None:
         """Refuse `array = …`, which leaves the array that we read as it was."""
-        for name, is_read_later in _rebound(code).items():
+        rebound, added_to = _assignments(code)
+        for name in added_to & {k for k, v in self.parameters.items() if np.ndim(v) == 0}:
+            warn(
+                f"{self.name} adds to the number {name}, which starts anew in each call. To keep "
+                f"state, give it as an array, such as [0.0], and add to {name}[0]."
+            )
+        for name, is_read_later in rebound.items():
             is_state = isinstance(self.parameters.get(name), np.ndarray) and not is_read_later
             if is_state or sources.get(name) in (self.role.writes or ()):
                 raise InputError(
@@ -155,14 +162,17 @@ def _with_hidden_parameters(
     return function, parameters
 
 
-def _rebound(code: CodeType) -> dict[str, bool]:
-    """The variables that get a value by `=`, and whether each is read after the last time."""
-    found, is_in_place = dict[str, bool](), False
+def _assignments(code: CodeType) -> tuple[dict[str, bool], set[str]]:
+    """The variables set by `=`, with whether each is read afterwards, and those set by `+=`."""
+    rebound, added_to, operator = dict[str, bool](), set[str](), ""
     for step in dis.get_instructions(code):
         for operation, name in plain_steps(step):
-            if operation in ("STORE_FAST", "STORE_DEREF") and not is_in_place:
-                found[name] = False
-            elif operation in ("LOAD_FAST", "LOAD_DEREF", "LOAD_CLOSURE") and name in found:
-                found[name] = True
-            is_in_place = operation.startswith("INPLACE") or step.argrepr.endswith("=")
-    return found
+            if operation in ("STORE_FAST", "STORE_DEREF"):
+                if operator in ("INPLACE_ADD", "+="):
+                    added_to.add(name)
+                elif not (operator.startswith("INPLACE") or operator.endswith("=")):
+                    rebound[name] = False
+            elif operation in ("LOAD_FAST", "LOAD_DEREF", "LOAD_CLOSURE") and name in rebound:
+                rebound[name] = True
+            operator = step.argrepr if operation == "BINARY_OP" else operation
+    return rebound, added_to

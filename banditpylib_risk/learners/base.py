@@ -81,7 +81,8 @@ class Learner(_host.MNLBanditLearner, ABC):
     def show(products: Iterable[int], times: int = 1) -> _host.Actions:
         """The message that shows these products to the next `times` customers."""
         actions = _host.Actions()
-        actions.arm_pulls.add(times=times).arm.set.id.extend(sorted(map(int, products)))
+        ids = sorted(checks.whole("a product id", product) for product in products)
+        actions.arm_pulls.add(times=checks.whole("times", times, least=0)).arm.set.id.extend(ids)
         return actions
 
     def read(self, context: _host.Context | None) -> tuple[Floats | None, Floats | None]:

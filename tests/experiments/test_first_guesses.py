@@ -136,6 +136,19 @@ def test_a_score_is_bound_by_name():
         CustomReward(lambda probs, values: 0.0)
 
 
+def test_a_number_as_state_and_a_mask_as_a_shelf_are_named():
+    def ticking(preferences, clock):
+        clock += 1
+        preferences[1] = clock
+
+    with pytest.warns(RiskWarning, match="adds to the number clock"):
+        Customers(ticking, {"clock": 0})
+    for products in ([1.7], np.array([True, True])):
+        with pytest.raises(InputError, match="a product id is"):
+            Learner.show(products)
+    assert Learner.show([2.0], times=1e3).arm_pulls[0].times == 1000
+
+
 def late_return(t, preferences, other):
     if t == 70:
         return other * 2

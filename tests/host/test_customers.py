@@ -1,8 +1,8 @@
 import pytest
 
-from banditpylib_risk.bandits import Kinds, RiskAwareMNLBandit
+from banditpylib_risk.bandits import Customers, Kinds, RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.learners import PosteriorTS
+from banditpylib_risk.learners import CustomLearner, PosteriorTS
 from banditpylib_risk.protocols import RiskAwareProtocol
 from banditpylib_risk.records import trials_to_dataframe
 from tests.bandits.test_customers import REWARD, R, V, cycling, linear, standard
@@ -26,3 +26,21 @@ def test_the_hosts_learner_plays_wherever_profits_are_fixed(host, tmp_path):
     assert list(trials_to_dataframe(tmp_path / "out").regret > 0) == [True] * 4
     with pytest.raises(InputError, match="needs fixed profits"):
         RiskAwareProtocol(standard(10), learners[:1])
+    with pytest.raises(InputError, match="needs fixed profits"):
+        host.SinglePlayerProtocol(standard(10), learners[:1]).play(
+            1, str(tmp_path / "x"), 1, horizon=5
+        )
+
+
+def test_closures_reach_the_hosts_workers(host, tmp_path):
+    def fading(t, preferences):
+        preferences[1] = V[1] / (1 + t)
+
+    def rule(preferences):
+        for i in range(1, len(preferences)):
+            preferences[i] = V[i]
+
+    bandit = RiskAwareMNLBandit(V, R, 4, customers=Customers(fading))
+    protocol = host.SinglePlayerProtocol(bandit, [CustomLearner(R, REWARD, 4, rule=rule)])
+    protocol.play(1, str(tmp_path / "out"), 1, horizon=20)
+    assert trials_to_dataframe(tmp_path / "out").total_actions.tolist() == [20]
