@@ -64,6 +64,23 @@ class PeopleShop:
             rows += self.sell(list(shelf), self.visits // 2 // count)
         return self.with_log(as_log(rows), today)
 
+    def on_few_shelves(self, today: list[str], count: int) -> Simulated:
+        """Share the visits equally between today's shelf and random full ones."""
+        size, limit = len(self.profits), self.card_limit
+        shelves = [today, *(self.random.choice(size, limit, False) for _ in range(count - 1))]
+        rows = [row for shelf in shelves for row in self.sell(shelf, self.visits // count)]
+        return self.with_log(as_log(rows), today)
+
+    def with_decoys(self, logged: Simulated) -> Simulated:
+        """Give each shelf prices and promotions, which these people do not heed."""
+        lists = {}
+        for shelf in logged.log["shown"].unique():
+            promoted = self.random.random(shelf.count("|") + 1) < 0.15
+            prices = np.where(promoted, self.random.choice([7.0, 8, 9], len(promoted)), 10)
+            lists[shelf] = prices.tolist(), promoted.tolist()
+        prices, promotions = zip(*map(lists.get, logged.log["shown"]), strict=True)
+        return logged._replace(log=logged.log.assign(price=prices, promotion=promotions))
+
     def _deck(self) -> Iterator[str]:
         """Deal every product once before any comes again."""
         for _ in itertools.count():

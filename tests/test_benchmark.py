@@ -76,7 +76,7 @@ def test_people_come_from_files_of_rankings(capsys, tmp_path):
     file.write_text("count,ranking\n5,1|2|3\n4,3|4\n3,5|6|1\n2,\n2,7|8|9\n")
     assert main([*command, f"--rankings_files={file}"]) == 0
     found = {tuple(row[:2]): row[2:] for row in rows(capsys.readouterr().out)}
-    assert float(found["Their logit twins", "logit"][0].rstrip("%")) > 95
+    assert float(dict(list(found))["Their logit twins"].rstrip("%")) > 95
     assert any(name == "The plan's arm" for name, _ in found)
     file.write_text("count,ranking\n5,1|tea\n")
     assert main([*command, f"--rankings_files={file}"]) != 0

@@ -272,9 +272,7 @@ def test_python_and_the_command_give_one_answer(recommend):
         "--catalog=products.csv --log=visits.csv --criterion=mean --card_limit=3 --current=assam"
     )
     with pytest.warns(RiskWarning, match="sampler"):
-        advice = retail.recommend(
-            pd.read_csv("products.csv"), Path("visits.csv"), MEAN, 3, current=["assam"]
-        )
+        advice = retail.recommend("products.csv", Path("visits.csv"), MEAN, 3, current=["assam"])
     content = recommend(*flags.split()).json
     assert advice.to_dict() == content == {key: getattr(advice, key) for key in content}
     assert f"{advice}\n" == recommend(*flags.split(), "--format=table").out
@@ -316,7 +314,6 @@ def test_the_answer_says_which_column_served_and_escapes_ids(recommend):
         ({"current": 5}, "expected a list of product ids"),
         ({"card_limit": 0}, "card_limit is 0"),
         ({"reward": "mean"}, "reward is 'mean'"),
-        ({"reward": None}, "reward is None"),
         ({"page_column": "page"}, "call recommend_store"),
         ({"feature": "x"}, "Did you mean features"),
         ({"rules": {"include": ["a"]}}, "expected ShelfRules"),

@@ -101,7 +101,7 @@ def test_positions_come_from_a_column_or_from_the_order(read, content, options, 
     assert read(content, **options)[0].positions.tolist() == positions
 
 
-@pytest.mark.parametrize("title", ["slot_number", "placement", "sort order"])
+@pytest.mark.parametrize("title", ["carousel_slot", "position on page"])
 def test_an_unused_column_of_positions_is_pointed_out(read, title):
     log, warned = read(LONG.replace("slot", title))
     assert log.positions is None

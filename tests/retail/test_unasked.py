@@ -143,5 +143,30 @@ def test_a_bad_cell_in_a_column_that_nobody_named_does_not_stop_the_advice():
     log = only(long_log(), "price", "position").astype({"price": object, "position": object})
     log.loc[5, ["price", "position"]] = "ask us"
     advice = advise(log)
-    assert (advice.features, advice.position_weights) == ({}, None)
-    assert sum("Until then" in text for text in advice.warnings) == 2
+    assert (advice.features, advice.position_weights) == ({"log(price)": "at_catalog_value"}, None)
+    assert "position is 'ask us'" in " ".join(advice.warnings)
+
+
+def test_a_discount_that_only_the_price_paid_shows_withholds_the_switch():
+    log = only(long_log(elasticity=3), "price").drop(columns="date")
+    advice = advise(log.assign(price=log.price.where(log.chosen)))
+    assert ("p10" in advice.assortment, advice.gain.lower > 0, advice.action) == (
+        True,
+        True,
+        "test",
+    )
+    assert "Test p10 before you rely on the forecast: it sold at a discount" in str(advice.warnings)
+
+
+def test_a_product_that_never_left_the_first_position_is_tested_first():
+    rows = [
+        (f"{first}{second}{pick}", product, place, product == pick, count)
+        for first, second in ["ab", "cd", "ad"]
+        for pick, count in [(first, 900), (second, 300), ("", 9000)]
+        for place, product in enumerate([first, second])
+    ]
+    log = pd.DataFrame(rows, columns=["visit", "product", "position", "chosen", "count"])
+    catalog = pd.DataFrame({"product": list("abcd"), "profit": 1})
+    advice = retail.recommend(catalog, log, rewards.MeanReward(), 2, current="a,b")
+    assert (advice.assortment, advice.action) == (["a", "c"], "test")
+    assert "Test c before" in str(advice.warnings)

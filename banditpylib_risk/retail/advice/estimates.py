@@ -19,6 +19,7 @@ from banditpylib_risk.retail.advice.fit import (
     FeatureUse,
     by_row,
     feature_uses,
+    flattered,
     notes_of,
     pooled_features,
     uses_after_fit,
@@ -64,6 +65,7 @@ class Shop:
     posterior: Estimates | None = None
     features: Mapping[str, FeatureUse] = field(default_factory=dict)
     curve: FittedCurve | None = None
+    flattered: Mapping[str, Mask] = field(default_factory=dict)  # By the cause.
 
     @functools.cached_property
     def check(self) -> Check | None:
@@ -217,6 +219,7 @@ def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[i
     shop = Shop(
         catalog, preferences, preferences, notes, logged, nowhere, nowhere, fit, features=features
     )
+    shop = replace(shop, flattered=flattered(catalog, log, fit, at, logged))
     return shop if fit.model is None else _pooled(shop, fit, needed, options.model != "logit")
 
 

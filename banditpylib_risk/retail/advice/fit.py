@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from banditpylib_risk._support.checks import Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
-from banditpylib_risk._support.wording import amount, counted, listed, option
+from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Flaw
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES, RECENT_DAYS
 from banditpylib_risk.retail.estimation.terms import PER_PRODUCT
 from banditpylib_risk.retail.io.catalog import Catalog
-from banditpylib_risk.retail.io.columns import PRICE, PROMOTION_TITLES
+from banditpylib_risk.retail.io.columns import PRICE, PRICE_TITLES, PROMOTION_TITLES, titles_for
 from banditpylib_risk.retail.io.log import Log, read_log
 from banditpylib_risk.retail.io.offers import promotions_in, ranges_of
 from banditpylib_risk.retail.io.options import ReadingOptions
@@ -28,7 +28,8 @@ from banditpylib_risk.retail.io.tables.headers import places_of
 NEVER_SHOWN = "never shown: preference taken as 0"
 NEVER_BOUGHT = "never bought: preference taken as 0"
 NEVER_REFUSED = "never shown without a sale: one visit that bought nothing is assumed"
-_SAME_PRICE = 0.03  # In ln price.
+_SAME_PRICE, _BARGAIN = 0.03, 0.1  # In ln price.
+_OFFER_TITLES = (*PRICE_TITLES, *PROMOTION_TITLES)
 
 FeatureUse = Literal[
     "pooled", "unused", "at_catalog_value", "at_log_mean", "at_regular_value", "left_out"
@@ -61,7 +62,7 @@ def fit_preferences(log: pd.DataFrame | str | PathLike[str], **options: Any) -> 
     [0.25]
     """
     reading = ReadingOptions.of(**options).only_named()
-    fit = fit_visits(read_log(log, reading, checks_prices=False), reading.no_purchase_share)
+    fit = fit_visits(read_log(log, reading), reading.no_purchase_share)
     warn_of_assumptions(fit)
     frame = pd.DataFrame(
         {
@@ -247,8 +248,6 @@ def uses_after_fit(
                 f"{log.name}: the feature {quoted(name)} is missing for {gaps:,} of the "
                 f"{len(values):,} products shown. There, the product's mean stands in."
             )
-        if name in today:
-            _warn_if_far(name, today[name], values, catalog)
     return found
 
 
@@ -264,12 +263,26 @@ def uses_after_pooling(
     return found
 
 
-def _warn_if_far(name: str, today: Floats, logged: Floats, catalog: Catalog) -> None:
-    low, high = np.nanmin(logged), np.nanmax(logged)
-    margin = (high - low) / 4
-    if far := ((today < low - margin) | (today > high + margin)).sum():
-        warn(
-            f"{catalog.name} has {counted(far, 'product')} whose {quoted(name)} lies far outside "
-            f"the log's range, {amount(low)} to {amount(high)}, so the advice for them is a "
-            "guess. Check that both files use the same unit."
-        )
+def flattered(
+    catalog: Catalog, log: Log, fit: Fit, today: Mapping[str, Floats], logged: Ints
+) -> dict[str, Mask]:
+    """Return, by the cause, the products whose estimates the log cannot vouch for."""
+    found = {}
+    if not any(places_of(titles_for(key), _OFFER_TITLES) for key in fit.coefficients):
+        paid = log.paid.reindex(catalog.ids)
+        regular = pd.Series(_catalog_offers(PRICE, catalog), catalog.ids).fillna(paid["highest"])
+        if len(discounts := (regular - paid["mean"]).dropna()):
+            cause = "it sold at a discount, and the log cannot show how it sells at today's price"
+            found[cause] = np.isin(
+                catalog.ids, discounts.index[discounts > discounts.median() + _BARGAIN]
+            )
+    if log.positions is not None and fit.position_weights is None:
+        places = ranges_of(log, log.positions.astype(float))[0]
+        cause = "it always stood in a good position, whose worth the log cannot show"
+        found[cause] = np.append(places < np.nanmean(places), False)[logged]
+    for name in (today.keys() & fit.coefficients.keys()) - log.doubts.keys():
+        low, high = np.nanmin(log.features[name]), np.nanmax(log.features[name])
+        is_far = np.abs(today[name] - (low + high) / 2) > 0.75 * (high - low)
+        cause = f"its {quoted(name)} lies far outside the log's range, perhaps in another unit"
+        found[cause] = np.append(is_far, False)[logged]
+    return found

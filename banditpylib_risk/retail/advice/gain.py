@@ -96,6 +96,20 @@ def warn_of_poor_fit(check: Check | None) -> None:
 
 
 def find_outsiders(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) -> list[int]:
+    """Return the advised products that the log cannot compare with today's, and say why."""
+    outsiders = _from_other_groups(shop, shelves, has_pages)
+    todays = shelves["current"].products if "current" in shelves else ()
+    for cause, is_flattered in shop.flattered.items():
+        if new := [
+            i for i in shelves["recommended"].products if is_flattered[i] and i not in todays
+        ]:
+            ids = listed([shop.catalog.ids[place] for place in new])
+            warn(f"Test {ids} before you rely on the forecast: {cause}.")
+            outsiders += new
+    return list(dict.fromkeys(outsiders))
+
+
+def _from_other_groups(shop: Shop, shelves: dict[str, Shelf], has_pages: bool) -> list[int]:
     """Warn of shelves in groups that share no product. Return the advice from outside today's."""
     if shop.fit is None or len(shop.fit.visits.shown) == len(shop.fit.visits.counts):
         return []  # Products that are shown one at a time never meet, even on one page.

@@ -33,7 +33,7 @@ from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import Pool
-from banditpylib_risk.retail.estimation.positions import position_covariance
+from banditpylib_risk.retail.estimation.slots import position_covariance
 from banditpylib_risk.retail.estimation.terms import indicators
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
@@ -41,6 +41,7 @@ _MOST_JOINT = 500  # Products past the bestsellers move together, and then each 
 _KNOTS, _MARGIN = 32, 1.5  # The margin is in ln V, beyond the logged shelves.
 _MOST_STEPS, _LONGEST_STEP = 30, 1.0
 _SETTLED = 0.15  # The largest last step, in standard errors.
+_SLOPE_SD = 0.8  # Of ln w in ln p. Positions that have shown an effect may have a steep one.
 _POSITION_SD = 0.5  # Of all positions together, which only trade against the preferences.
 _FIRST_STEP_SD, _LEAST_STEP_SD, _LEVEL_SD = 0.3, 0.05, 3.0
 # Demand drifts, and so do shelves. Taken as independent, periods would link the two by chance.
@@ -194,7 +195,7 @@ class _Scoring:
         has_positions = terms.positions is not None
         places = point.effects[terms.of_positions] if has_positions else np.zeros(1)
         self._position_precision = np.linalg.inv(
-            _POSITION_SD**2 + position_covariance(np.log1p(np.arange(len(places))))
+            _POSITION_SD**2 + position_covariance(np.log1p(np.arange(len(places))), _SLOPE_SD)
         )
 
         size = len(fit.purchases)

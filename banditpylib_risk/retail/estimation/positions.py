@@ -1,27 +1,17 @@
-"""Whether a product's position bears on its sales, and what is believed of that before any log."""
+"""Whether a product's position bears on its sales."""
 
 import numpy as np
 from scipy import sparse
 
 from banditpylib_risk._support.arrays import sums_by
-from banditpylib_risk._support.checks import Floats
 from banditpylib_risk.retail.estimation.curve import noise_weights
-from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, slots_of
+from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, position_covariance, slots_of
 from banditpylib_risk.retail.estimation.terms import indicators
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
-# ln w runs along a line in ln p, of unsure slope. It strays from that in a random walk, and each
-# position has a quirk of its own, as where a row of a grid begins.
-_SLOPE_SD, _STRAY_SD, _QUIRK_SD = 0.8, 0.25, 0.12
 _SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
 _MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 40
 _FAINT = 0.1  # Purchases, which keep each preference above 0.
-
-
-def position_covariance(depths: Floats) -> Floats:
-    """Return the prior covariance of ln w at some values of ln p."""
-    line, walk = np.outer(depths, depths), np.minimum.outer(depths, depths)
-    return _SLOPE_SD**2 * line + _STRAY_SD**2 * walk + _QUIRK_SD**2 * np.eye(len(depths))
 
 
 def position_evidence(visits: Visits) -> float:

@@ -30,6 +30,12 @@ def slots_of(positions: Ints) -> Ints:
     return SLOT_STARTS.searchsorted(positions, side="right") - 1
 
 
+def position_covariance(depths: Floats, slope_sd: float = _SLOPE_SD) -> Floats:
+    """Return the prior covariance of ln w at some values of ln p."""
+    line, walk = np.outer(depths, depths), np.minimum.outer(depths, depths)
+    return slope_sd**2 * line + _STRAY_SD**2 * walk + _QUIRK_SD**2 * np.eye(len(depths))
+
+
 def fit_slot_weights(
     exposures: Floats,
     purchases: Floats,
@@ -45,12 +51,7 @@ def fit_slot_weights(
     """
     depths = np.log1p(SLOT_STARTS)
     centre = _USUAL_SLOPE * depths * (not if_evident)
-    precision = np.linalg.inv(
-        _LEVEL_SD**2
-        + _SLOPE_SD**2 * np.outer(depths, depths)
-        + _STRAY_SD**2 * np.minimum.outer(depths, depths)
-        + _QUIRK_SD**2 * np.eye(len(depths))
-    )
+    precision = np.linalg.inv(_LEVEL_SD**2 + position_covariance(depths))
     logarithms, shapes = centre.copy(), purchases + shape
     for _ in range(_MOST_STEPS):
         weighted = exposures * np.exp(logarithms)

@@ -47,7 +47,6 @@ _DESCRIPTIVE = re.compile(
 _SHOW_WORDS = """shown show showed displayed display visible visibility offered seen viewed exposed
 exposure impression impressions presented listed hidden av assortment considered"""
 _POSITION_WORDS = "position pos rank ranking slot placement"
-_POSITION_PHRASES = ("order", "display order", "sort order", "list index", "item list index")
 _VISITOR = re.compile(
     r"(user|visitor|client|customer|anonymous|respondent|cookie)( pseudo)?( id)?$"
 )
@@ -111,12 +110,11 @@ def _odd_places(title: str, column: Column, places: list[int]) -> list[int]:
 def warn_of_unused(table: Table, options: ReadingOptions, has_positions: bool) -> None:
     """Name the columns whose titles speak of positions, or of what was on show."""
     names = options.log_titles
-    positions = [title for title in table.others if _looks_like_position(title)]
+    positions = [title for title in table.others if _has_any(title_words(title), _POSITION_WORDS)]
     if positions and not has_positions and "position" not in names:
         warn(
             f"{table.name}: the column {positions[0]!r} is not used. If it holds where a product "
-            f"stood, add {option('position_column', positions[0])}, or products that stood first "
-            "will look better than they are."
+            f"stood, add {option('position_column', positions[0])}."
         )
     if "shown" in table.form and "shown" not in table.columns and "shown" not in names:
         for title in table.others:
@@ -125,11 +123,6 @@ def warn_of_unused(table: Table, options: ReadingOptions, has_positions: bool) -
                     f"{table.name}: the column {title!r} is not used, so every row counts as on "
                     f"show. If it marks the rows that were, add {option('shown_column', title)}."
                 )
-
-
-def _looks_like_position(title: str) -> bool:
-    words = title_words(title)
-    return _has_any(words, _POSITION_WORDS) or " ".join(words) in _POSITION_PHRASES
 
 
 def _looks_like_on_show(title: str) -> bool:

@@ -60,8 +60,13 @@ PRICE, PROMOTION = "log(price)", "promotion"
 """The keys of the offers' columns, and their names as features."""
 _POSITION = Field(
     (
-        *("position", "rank", "slot", "pos", "display position", "list position", "shelf position"),
-        *("item position", "product position", "slot no", "display order", "item list index"),
+        *(
+            f"{start}{word}{end}"
+            for start in ("", "display ", "list ", "shelf ", "item ", "product ", "result ")
+            for word in ("position", "rank", "slot", "pos")
+            for end in ("", " no", " number", " index")
+        ),
+        *("display order", "sort order", "list index", "item list index", "placement", "ranking"),
     ),
     Kind.VALUE,
 )

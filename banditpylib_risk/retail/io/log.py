@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
@@ -44,6 +45,7 @@ class Log(Visits):
       titles: those of all the file's columns.
       feature_keys: for each feature that the log has, its keys in `features`.
       groups: each visit's page, segment and arm, where named. An arm of -1 is outside the test.
+      paid: by id, the `mean` and the `highest` ln price that buyers paid, where the log has it.
       listing: if it was asked for, the place of each entry of `shown` in the visit's own list.
     """
 
@@ -51,6 +53,7 @@ class Log(Visits):
     titles: list[str]
     feature_keys: dict[str, list[str]]
     groups: Groups
+    paid: pd.DataFrame
     listing: Codes | None
 
     def only(self, which: Any) -> "Log":
@@ -109,13 +112,10 @@ def read_log(
     *,
     positions: bool = False,
     listing: bool = False,
-    checks_prices: bool = True,
 ) -> Log:
     """Read a log in any form with `read_long_log`, and return it as `cleaned` for the fit."""
     saved = read_long_log(source, options, known)
-    return cleaned(
-        saved, options, positions=positions, listing=listing, checks_prices=checks_prices
-    )
+    return cleaned(saved, options, positions=positions, listing=listing)
 
 
 def cleaned(
@@ -124,7 +124,6 @@ def cleaned(
     *,
     positions: bool = False,
     listing: bool = False,
-    checks_prices: bool = True,
 ) -> Log:
     """Check a log, and return its visits that showed something, each with at most one purchase.
 
@@ -133,7 +132,6 @@ def cleaned(
       options: those that it was read with.
       positions: take those that nobody named even if they show no effect on sales.
       listing: keep the order of each shelf.
-      checks_prices: take a price and a promotion that nobody named as features.
     """
     if len(saved.products) > MAX_LOGGED_PRODUCTS:
         raise InputError(
@@ -160,7 +158,7 @@ def cleaned(
     visits = Visits(table.name, log.products, starts, shown, chosen, counts)
     columns = _columns_used(table, days is not None)
     names = [name for name in options.features if further(name) in table.columns]
-    is_named, places, offers = options.position_column, None, {}
+    is_named, places = options.position_column, None
     has_details = is_named != "" or names or listing or {PRICE, PROMOTION} & {*table.columns}
     entries = _shown_entries(log, origins) if has_details else np.empty(0, np.int32)
     features = {name: _read_feature(log, name, entries) for name in names}
@@ -169,8 +167,7 @@ def cleaned(
         places, columns["position"] = read_positions(
             log, entries, visits, baskets, is_named=bool(is_named), if_evident=if_evident
         )
-    if checks_prices:
-        offers = read_offers(log, entries, visits)
+    offers, paid = read_offers(log, entries, visits)
     for name, (values, _) in offers.items():
         features[name] = {name: values}
         columns["price" if name == PRICE else name] = table.columns[name].title
@@ -187,6 +184,7 @@ def cleaned(
         days=days,
         doubts={name: doubt for name, (_, doubt) in offers.items()},
         columns={role: title for role, title in columns.items() if title},
+        paid=paid,
         titles=[title for title in table.titles if title],
         feature_keys={name: list(own) for name, own in features.items()},
         groups=_visits_groups(log, origins),

@@ -12,6 +12,7 @@ from banditpylib_risk.retail.estimation.positions import position_evidence
 from banditpylib_risk.retail.estimation.terms import MOST_POSITIONS
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 from banditpylib_risk.retail.io.long_log import LongLog
+from banditpylib_risk.retail.io.offers import ranges_of
 from banditpylib_risk.retail.io.tables.cells import cell_text
 from banditpylib_risk.retail.io.tables.table import first
 from banditpylib_risk.retail.io.tables.values import Categories, read_values
@@ -56,8 +57,11 @@ def read_positions(
             "where each product stood."
         )
         return None, ""
-    if if_evident and position_evidence(replace(visits, positions=positions)) < _EVIDENT:
-        return None, ""
+    if if_evident:
+        evidence = position_evidence(replace(visits, positions=positions))
+        # A column that the log cannot test is kept, so that the advice knows of the doubt.
+        if evidence < _EVIDENT and not (column and _never_moved(visits, positions)):
+            return None, ""
     return positions, title
 
 
@@ -99,6 +103,11 @@ def _from_column(log: LongLog, entries: Codes) -> Codes:
             f"{option('position_column', '')}."
         )
     return np.searchsorted(used, numbers).astype(np.int32)
+
+
+def _never_moved(visits: Visits, positions: Codes) -> bool:
+    lowest, highest = ranges_of(visits, positions.astype(float))
+    return not (lowest < highest).any()
 
 
 def _steps(visits: Visits, values: Codes) -> Codes:

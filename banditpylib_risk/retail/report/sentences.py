@@ -250,7 +250,7 @@ def verdict_of(found: Recommendation) -> str:
     if ids := [found.shop.catalog.ids[product] for product in found.outsiders]:
         return (
             f"Test before you switch, as nothing in the log compares {listed(ids)} with today's "
-            "products. They may belong on another page."
+            "products on equal terms."
         )
     if found.unscored:
         return (
