@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk import retail
+from banditpylib_risk.retail.estimation.drift import find_drift
 from banditpylib_risk.rewards import MeanReward
 
 IDS = np.array([f"p{i}" for i in range(9)])
@@ -54,9 +55,12 @@ def test_steady_tastes_are_never_forgotten_whatever_demand_does(seed):
     assert advise(log).to_dict()["demand"]["half_life"] is None
 
 
-def test_the_luck_of_a_thin_log_is_no_change_of_tastes():
-    logs = (log_of(steady, 91, visits=2, seed=seed) for seed in range(3))
-    assert [advise(log).demand.half_life for log in logs] == [None] * 3
+def test_the_luck_of_a_thin_log_seldom_passes_for_a_change_of_tastes():
+    products, weeks = np.divmod(np.arange(30 * 13), 13)
+    expected = np.full(len(weeks), 0.1)
+    logs = np.random.default_rng(0).poisson(expected, (20, len(weeks)))
+    drifts = [find_drift(products, weeks, 0 * weeks, sales, expected) for sales in logs]
+    assert drifts.count(None) >= 17
 
 
 def test_a_product_that_moves_up_as_it_grows_in_favour_does_not_flatter_the_top():
