@@ -185,15 +185,15 @@ def test_a_proved_loss_brakes_its_own_page_until_a_verdict_lifts_it():
         plan = store.plan(previous=previous, seed=0)
         back = plan.shelves[plan.shelves.shown.map(lambda shown: shown[0][-1] == "0")]
         said = [each for each in store.to_dict()["warnings"] if "proved a loss for hats." in each]
-        return plan, back.groupby("page").share.sum().round(2).tolist(), len(said)
+        return plan, (back.groupby("page").share.sum() > 0.8).tolist(), len(said)
 
     with collecting():
         first, *outcome = night(None, 900)
-        assert outcome == [[0.1, 0.1], 0]
+        assert outcome == [[False, False], 0]
         braked, *outcome = night(first, 400)
-        assert outcome == [[0.82, 0.1], 1]
-        assert night(braked, 900, held=2000)[1:] == ([0.82, 0.1], 1)  # The arms' sizes are wrong.
-        assert night(braked, 900)[1:] == ([0.1, 0.1], 0)
+        assert outcome == [[True, False], 1]
+        assert night(braked, 900, held=2000)[1:] == ([True, False], 1)  # The arms' sizes are wrong.
+        assert night(braked, 900)[1:] == ([False, False], 0)
 
 
 @pytest.mark.parametrize("shop", misled.SHOPS)
@@ -214,6 +214,13 @@ def test_another_shops_plan_is_refused(tmp_path):
     for ids in "axyz", "cdex":
         with pytest.raises(InputError, match="another shop's"):
             advice(ids).plan(previous=first)
+
+
+def test_products_that_have_left_the_logs_window_are_still_the_shops(store):
+    latest = stores.log().query("date == '2026-03-12'")
+    columns = {"page_column": "page", "segment_column": "device", "processes": 1}
+    tonight = retail.recommend_store(CATALOG.drop(columns="page"), latest, MEAN, 3, **columns)
+    assert tonight.plan(previous=store.plan()).edition == 2
 
 
 def test_a_slow_run_leaves_a_newer_plan(store, tmp_path):

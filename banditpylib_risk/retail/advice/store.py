@@ -59,6 +59,8 @@ class Store:
     failed: dict[str | None, Failure] = field(default_factory=dict)
     named: dict[Key, list[str]] = field(default_factory=dict)
     """Today's shelves, where the user gave them."""
+    known: set[str] = field(default_factory=set)
+    """The ids in either file."""
     warnings: list[str] = field(default_factory=list)
     """Those that are no one page's, for the report."""
     issued: list[str] = field(default_factory=list)
@@ -261,9 +263,12 @@ def _one_page(
     found.unscored = [id_ for id_ in today if id_ not in found.current_ids]
     warn_of_odd_columns(catalog, list(found.best.products))
     given: dict[Key, list[str]] = {(None, None): found.current_ids}
-    return Store(
-        {(None, None): found}, named=given if named["current"] is not None else {}, test=test
-    )
+    given = {} if named["current"] is None else given
+    return Store({(None, None): found}, named=given, known=_ids_in(catalog, log), test=test)
+
+
+def _ids_in(catalog: Catalog, log: Log | None) -> set[str]:
+    return {*catalog.ids, *map(cell_text, log.products if log else ())}
 
 
 def _whole_store(
@@ -287,7 +292,7 @@ def _whole_store(
     parts = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
     parts.sort(key=lambda part: [*part.pages, *part.failed][0] or "")
     store = Store({key: found for part in parts for key, found in part.found.items()})
-    store.named, store.test = by_page["current"], test
+    store.named, store.test, store.known = by_page["current"], test, _ids_in(catalog, log)
     store.failed = {page: each for part in parts for page, each in part.failed.items()}
     causes = [
         f"No advice for {page or 'the shop'}: {each.cause}" for page, each in store.failed.items()

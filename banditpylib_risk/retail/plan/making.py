@@ -87,15 +87,10 @@ def _check_same_shop(previous: Plan, store: Store) -> None:
     if len({(page is None, segment is None) for page, segment in keys}) > 1:
         raise InputError(
             "The previous plan was made with other columns for pages and segments, so its holdout "
-            "cannot go on. Give the same columns, or start a new plan under another name."
+            f"cannot go on. Give the same columns, with {option('page_column', '')} if it had "
+            "none, or start a new plan under another name."
         )
-    known: set[str] = set()
-    for found in store.found.values():
-        known.update(
-            found.shop.catalog.ids, map(cell_text, found.log.products if found.log else ())
-        )
-    for failure in store.failed.values():
-        known.update(*failure.shelves.values())
+    known = store.known or set(store.first.shop.catalog.ids)  # One page, taken out of a store.
     shared = [previous.pages[own] for key in store.found if (own := previous.key_of(*key))]
     pages = shared or list(previous.pages.values())  # Pages that have closed say nothing.
     ids = {id_ for page in pages for id_ in page.ids}
