@@ -8,6 +8,7 @@ default, the pool forks. Elsewhere it uses loky's own start, which never imports
 import concurrent.futures
 import contextlib
 import ctypes
+import faulthandler
 import gc
 import multiprocessing
 import os
@@ -192,6 +193,7 @@ def _start_worker(parent: int) -> None:
     # Ctrl-C reaches the whole process group. The parent answers it by killing the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     multiprocessing.current_process().daemon = True  # So that a task starts no pool of its own.
+    faulthandler.enable(2)  # Or loky would, and die where sys.stderr is redirected to no file.
     gc.freeze()  # loky collects garbage, which need not go through all that was imported.
     if sys.platform == "linux":  # Unlike `watch`, this works while compiled code holds the GIL.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))

@@ -43,6 +43,16 @@ list(run_tasks([Stuck(), Stuck()], 2))
 """
 
 
+def test_workers_start_where_standard_error_is_no_file():
+    code = """
+import io, sys, types
+from banditpylib_risk.protocols.pool import run_tasks
+sys.stderr = io.StringIO()
+print(list(run_tasks([types.SimpleNamespace(play=int)] * 2, 2)))
+"""
+    assert run_python("-c", code).stdout.strip() == "[0, 0]"
+
+
 def test_every_task_is_played_once():
     assert sorted(map(int, run_tasks(map(Echo, range(50)), 3))) == list(range(50))
     assert list(run_tasks([], 3)) == []
