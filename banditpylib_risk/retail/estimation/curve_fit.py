@@ -30,6 +30,7 @@ from banditpylib_risk.retail.estimation.curve import (
 )
 from banditpylib_risk.retail.estimation.drift import Drift, find_drift, spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
+from banditpylib_risk.retail.estimation.learned_prior import LearnedPrior
 from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import Pool
@@ -194,9 +195,6 @@ class _Scoring:
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
         has_positions = terms.positions is not None
         places = point.effects[terms.of_positions] if has_positions else np.zeros(1)
-        self._position_precision = np.linalg.inv(
-            _POSITION_SD**2 + position_covariance(np.log1p(np.arange(len(places))), _SLOPE_SD)
-        )
 
         size = len(fit.purchases)
         self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
@@ -221,12 +219,14 @@ class _Scoring:
             rate if self._given_share is None else 1 - self._given_share, knots
         )
         self.effects[self.of_rises] = self.lattice.rises.mean(axis=0)
-        self.shelf_noise, self._swings = _FIRST_NOISE, np.full(2, _FIRST_STEP_SD**2)
-        steps = np.eye(len(self._recent)) - _AUTOCORRELATION * np.eye(len(self._recent), k=-1)
-        steps[0] *= (1 - _AUTOCORRELATION**2) ** 0.5
-        precisions, self._waves = np.linalg.eigh(steps.T @ steps)
-        # Each wave's variance from the drift and from the periods' own swings, at `_swings` of 1.
-        self._spectra = np.array([1 / precisions, np.ones(len(steps))])
+        self.shelf_noise = _FIRST_NOISE
+        depths = np.log1p(np.arange(len(places)))
+        line, strays = _SLOPE_SD**2 * np.outer(depths, depths), position_covariance(depths, 0)
+        self._learned = [(self.of_positions, LearnedPrior(_POSITION_SD**2 + line, strays, 1, 1))]
+        order = np.arange(len(self._recent))
+        trend = _AUTOCORRELATION ** abs(order[:, None] - order) / (1 - _AUTOCORRELATION**2)
+        variances = (_FIRST_STEP_SD**2, _LEAST_STEP_SD**2) if len(order) > 1 else (1e-14, 1e-14)
+        self._learned.append((self.of_periods, LearnedPrior(trend, np.eye(len(order)), *variances)))
 
     @property
     def level(self) -> float:
@@ -500,12 +500,8 @@ class _Scoring:
     def _add_priors(
         self, information: Floats, gradient: Floats, curvatures: Floats, prior_slopes: Floats
     ) -> None:
-        variances = self._swings @ self._spectra if len(self._recent) > 1 else 1e-12
-        for part, precision in [
-            (self.of_positions, self._position_precision),
-            (self.of_level, np.eye(1) / _LEVEL_SD**2),
-            (self.of_periods, (self._waves / variances) @ self._waves.T),
-        ]:
+        learned = [(part, prior.precision) for part, prior in self._learned]
+        for part, precision in [(self.of_level, np.eye(1) / _LEVEL_SD**2), *learned]:
             information[part, part] += precision
             gradient[part] -= precision @ self.effects[part]
         ridge = np.zeros(len(gradient))
@@ -528,13 +524,8 @@ class _Scoring:
         )
         change = self.chances @ self.lattice.rises - self.effects[rises]
         step = np.append(self.covariance @ gradient[rest] + self.response @ change, change)
-        # The variances of the drift's steps and of the swings, by MacKay's fixed point.
-        waves, parts = self._waves, self._swings[:, None] * self._spectra
-        variances, levels = parts.sum(axis=0), (self.effects + step)[self.of_periods] @ waves
-        left = (waves * (self.covariance[self.of_periods, self.of_periods] @ waves)).sum(axis=0)
-        known = parts @ ((1 - left / variances).clip(0) / variances)
-        squares = self._swings * (parts @ (levels / variances) ** 2)
-        self._swings = (squares + _LEAST_STEP_SD**2) / (known + 1)
+        for part, prior in self._learned:
+            prior.learn((self.effects + step)[part], self.covariance[part, part])
         return step
 
     def _keep_level(self, now: _Forecast) -> None:
