@@ -57,7 +57,9 @@ def draw_regret(
         lowest = [curve for curve in curves if curve[1].mean[-1] < _SQUEEZED * highest]
         if not log_axes and any(curve[1].mean[-1] > 0 for curve in lowest):
             figure.set_figwidth(1.5 * figure.get_figwidth())
-            panel = axes.inset_axes((1.16, 0, 0.7, 1))  # Beside it, where it covers no curve.
+            places = figure.add_gridspec(1, 2, width_ratios=(10, 7))
+            axes.set_subplotspec(places[0])
+            panel = figure.add_subplot(places[1])
             for curve in lowest:
                 _curve(panel, *curve)
             panel.set(title="The lowest, magnified", xlabel=axes.get_xlabel())
@@ -190,7 +192,7 @@ def legend_below(figure: "Figure") -> float:
     longest = max(len(str(label)) for label in handles)
     fitting = max(1, int(figure.get_figwidth() / (0.5 + 0.072 * longest)))
     rows = math.ceil(len(handles) / fitting)
-    where: Any = "outside lower center" if len(figure.axes) == 1 else "lower center"
+    where: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
     legend = figure.legend(
         handles=list(handles.values()),
         loc=where,

@@ -57,7 +57,7 @@ def test_the_conclusion_comes_first_and_low_curves_get_a_panel(tmp_path):
     lines = str(summary).splitlines()
     assert lines[0].startswith("Each learner's mean")
     assert lines[-1].split() == ["mean", "*1.50", "±", "0.00", "55.0", "±", "0.0"]
-    (panel,) = summary.figures()["regret"].axes[0].child_axes
+    _, panel = summary.figures()["regret"].axes
     assert [line.get_label() for line in panel.get_lines()] == ["low"]
 
 

@@ -193,7 +193,7 @@ def test_our_protocol_plays_other_bandits_and_appends_to_the_hosts_file(host, tm
     assert [trial.trial for trial in read_trials(path)][2:] == [2, 3]
 
 
-@pytest.mark.parametrize("name", reference.ALL_LEARNERS)
+@pytest.mark.parametrize("name", [*reference.ALL_LEARNERS, "MixtureTS"])
 def test_trials_in_the_hosts_protocol_differ_and_repeat_by_seed(host, tmp_path, name):
     v, r = [1, 0.05, 0.1, 0.3, 0.4], [0, 1, 0.9, 0.8, 0.7]
     learner = make_learner(name, r, rewards.MeanReward(), 2)

@@ -61,6 +61,14 @@ def test_customers_who_differ_give_the_local_records(address, tmp_path):
     assert tiny.records(tmp_path / "there") == tiny.records(tmp_path / "here")
 
 
+def test_mixture_ts_resumed_on_a_cluster_gives_the_local_records(address, tmp_path):
+    game = {"instances": two_kind_instances(1, 4, 0), "learners": "MixtureTS"}
+    tiny.run(tmp_path / "here", trials=2, **game)
+    tiny.run(tmp_path / "there", trials=1, **game)
+    tiny.run(tmp_path / "there", trials=2, scheduler=address, workers=None, **game)
+    assert tiny.records(tmp_path / "there") == tiny.records(tmp_path / "here")
+
+
 def test_a_workers_threads_do_not_share_numpys_generator(address):
     def seeded(seed):
         def draw():
