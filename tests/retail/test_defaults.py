@@ -34,11 +34,12 @@ def test_the_default_is_a_bad_day_where_the_traffic_is_known_and_else_the_mean()
     known = retail.recommend(STEADY_AND_RICH, None, card_limit=1, visitors_per_day=1000)
     assert (known.criterion, known.assortment) == ("period_cvar", ["a"])
     assert known.parameters == {"alpha": 0.05, "customers": 1000}
+    assert retail.recommend(STEADY_AND_RICH, None, visitors_per_day=1e10).criterion == "mean"
     assert 1000 * known.value == pytest.approx(476.2 - 2.063 * 67.3, abs=0.3)
 
 
 @pytest.mark.parametrize(
-    ("days", "visits", "customers"), [(12, 1500, 1500), (42, 70, 490), (12, 70, None)]
+    ("days", "visits", "customers"), [(12, 1500, 1500), (42, 40, 280), (12, 40, None)]
 )
 def test_a_day_with_too_few_sales_gives_way_to_a_week_or_the_mean(days, visits, customers):
     catalog, log = hats(days=days, count=visits)

@@ -91,6 +91,10 @@ def troubled_shops():
     unlike = holdout.assign(count=holdout["count"] * np.where(holdout.date > "2026-03-04", 3, 1))
     yield catalog[1:], pd.concat([plan, unlike]), {"arm_column": "arm"}
     yield catalog, holdout, {"arm_column": "arm"}
+    both = pd.concat([plan, holdout])
+    yield catalog, both.query("chosen != 'none'"), {"no_purchase_share": 0.9}
+    yield catalog, both.assign(visitor=lambda rows: rows.index), {}
+    yield catalog, pd.concat([plan, holdout.query("date < '2026-03-03'")]), {}
 
 
 @pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")

@@ -29,8 +29,8 @@ _FEWEST_LOGGED = 5  # Periods that do not overlap.
 _PERIODS, _FEWEST_PERIODS = 100_000, 2_000  # To simulate.
 _MOST_DRAWS = 10_000_000  # Of periods times outcomes, which sets the time.
 _ENOUGH_SALES = 1_000_000  # In all simulated periods, which sets the precision.
-_FEWEST_SALES = 10
-_TOLERANCE = 0.05
+_FEWEST_SALES, _MOST_CUSTOMERS = 10, 10**9  # In a period. Past the latter, luck plays no part.
+_TOLERANCE = 0.1
 _OF_THE_LIMIT = 0.8  # Near the largest swing, the criterion favours shelves that earn little.
 _NOISE = 0.02  # Simulated values this close count as equal.
 
@@ -139,7 +139,9 @@ def criteria_to_try(options: AdviceOptions, shop: Shop, visitors: float | None) 
         return [over_period(reward, day if isinstance(options.period, str) else options.period)]
     if options.reward is not None:
         return [reward]
-    periods = [] if visitors is None else [day, week] if swings_of(shop.fit, week) else [day]
+    if visitors is None or week > _MOST_CUSTOMERS:
+        return [MeanReward()]
+    periods = [day, week] if swings_of(shop.fit, week) else [day]
     return [*(over_period(reward, customers) for customers in periods), MeanReward()]
 
 

@@ -120,8 +120,8 @@ def _what_remains(page: Recommendation, steps: _Steps, todays: _Steps, days: flo
         what, form, last = "gain", signed, last - _mean(todays[-1][1])
     visits, unit = (page.traffic, "a day") if page.visitors_per_day else (1000, "in 1,000 visits")
     return (
-        f"Unless more comes, the {what} over {_span(page, days)} is {form(real)}, where endless "
-        f"stock would give {form(endless * page.traffic * days)}. By then it is "
+        f"Unless more comes, the {what} over {_span(page, days)} is {form(round(real, 6))}, where "
+        f"endless stock would give {form(endless * page.traffic * days)}. By then it is "
         f"{form(last * visits)} {unit}."
     )
 

@@ -51,7 +51,7 @@ def as_html(store: Store) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"money": _money, "signed": lambda x: "+" * bool(x > 0) + _money(x)}
+    environment.filters |= {"money": _money, "signed": lambda x: "+" * bool(x >= 0.005) + _money(x)}
     return environment.get_template("report.html.jinja").render(
         store=store,
         total=total,
@@ -115,5 +115,6 @@ def _isolated(value: object) -> object:
 
 
 def _money(value: float) -> str:
+    value = round(value, 2) + 0.0  # Which is never −0.
     digits = 0 if abs(value) >= 100 or value == 0 else 1 if abs(value) >= 10 else 2
     return f"{value:,.{digits}f}"
