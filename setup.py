@@ -28,7 +28,7 @@ setup(
         "cloudpickle>=2.2",
         "filelock>=3.12",
         "highspy>=1.12",
-        "jinja2>=3",
+        "jinja2>=3.1",
         "joblib>=1.4",
         "lazy-loader>=0.4",
         "markupsafe>=2",

@@ -151,7 +151,7 @@ def test_a_number_as_state_and_a_mask_as_a_shelf_are_named():
 
 def late_return(t, preferences, other):
     if t == 70:
-        return other * 2
+        return other
     return preferences
 
 

@@ -212,8 +212,9 @@ def _source_of(bound: BoundFunction) -> tuple[str, str]:
         f"{bound.name} returns a result, which would be lost. It must write into the arrays that "
         f"it is given{example}, and return nothing."
     )
-    kept = [slots[name] for name, each in bound.parameters.items() if np.ndim(each)]
-    addresses = "".join(f"{name}.ctypes.data, " for name in (*written, *kept, "gate"))
+    # An `update` has no array of ours to fill: it writes into its parameters.
+    kept = written or [slots[name] for name, each in bound.parameters.items() if np.ndim(each)]
+    addresses = "".join(f"{name}.ctypes.data, " for name in (*kept, "gate"))
     return (
         names,
         f"""result = {call}
