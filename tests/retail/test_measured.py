@@ -187,6 +187,15 @@ def test_an_arm_and_an_orders_total_may_stand_on_any_row():
     assert measured(log, catalog=PRICED).estimate == pytest.approx((33 + 10) / 2)
 
 
+@pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
+def test_a_return_on_a_row_of_its_own_does_not_stop_the_advice():
+    lines = ["1,plan,a,1,2", "1,plan,a,1,-1", "1,plan,b,1,1", "1,plan,c,0,"]
+    lines += [f"{n},{'plan' if n < 21 else 'holdout'},a,{n % 2},1" for n in range(2, 41)]
+    log = table("visit,arm,product,chosen,quantity", *lines)
+    found = retail.recommend(CATALOG, log, MEAN, 1).measured
+    assert found.estimate == pytest.approx((40 + 90) / 20 - 100 / 20)
+
+
 def test_a_products_variant_is_no_arm():
     lines = [
         f"{n},{id_},{size},{int(n < 30 and id_ == 'a')}"

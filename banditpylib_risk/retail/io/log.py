@@ -300,7 +300,8 @@ def _single_choices(
         # Visits that share an id look like a basket too, but show some product twice.
         by_rows = "visit" in log.table.columns and "event" not in log.table.columns
         may_be_merged = by_rows and np.count_nonzero(log.shown) > log.shelves.nnz
-        if baskets == "refuse" or (baskets is None and may_be_merged):
+        is_test = "arm" in log.groups  # It may list a product again for a unit or a return.
+        if baskets == "refuse" or (baskets is None and may_be_merged and not is_test):
             raise _basket_error(log, several, number)
         if baskets == "drop":
             kept &= ~several

@@ -48,7 +48,7 @@ def problems_of(test: LoggedTest, found: Comparison | None, shares: Shares | Non
         shares if test.arms == ("holdout", "plan") else None
     )  # Else the test is the shop's own.
     planned = np.array([shares and shares(date) for date in test.dates], float)
-    changes = set(np.flatnonzero(np.diff(np.nan_to_num(planned, nan=-1))) + 1)
+    changes = {int(day) + 1 for day in np.flatnonzero(np.diff(np.nan_to_num(planned, nan=-1)))}
     sizes = _mismatch(test, found, planned, changes) or _fewer_returns(test, found, changes)
     problems = [*_in_both_arms(test, found, changes), *filter(None, [sizes])]
     if found.doubt > _MOST_BIAS * found.radii[-1]:
@@ -82,8 +82,8 @@ def _in_both_arms(test: LoggedTest, found: Comparison, changes: set[int]) -> Ite
     is_settled = ~np.isin(days, [*changes, *(change - 1 for change in changes)])[day]
     run = np.searchsorted(sorted(changes), days, side="right")[day]
     stay = np.cumsum((np.diff(visitor, prepend=-1) | np.diff(run, prepend=0)) != 0)
-    is_mixed = by_arm(arm, stay, is_settled).all(axis=0)[stay]
-    mixed, people = (np.count_nonzero(np.bincount(each)) for each in (visitor[is_mixed], visitor))
+    is_mixed = by_arm(arm, stay, is_settled).min(axis=0)[stay] > 0
+    mixed, people = (len(pd.unique(each)) for each in (visitor[is_mixed], visitor))
     bias = abs(((2 * arm - 1) * found.weights * found.residuals)[is_mixed].sum())
     if mixed > _MOST_MIXED * people or bias > _MOST_BIAS * found.radii[-1]:
         fix = "If visit ids are reused, name the columns that together tell them apart, with "

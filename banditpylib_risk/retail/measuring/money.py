@@ -124,7 +124,9 @@ def _figures(log: LongLog, name: str, rows: Any, lines: Any, separator: str) -> 
     if name == "refund":
         items = [cell if (word := truth(cell)) is None else int(word) for cell in items]
     table = replace(
-        log.table.with_column(name, Column(column.title, items, np.arange(len(items)))),
+        log.table.with_column(
+            name, Column(column.title, items, np.arange(len(items), dtype=np.int32))
+        ),
         rows=np.repeat(log.table.rows[rows[np.unique(codes, return_index=True)[1]]], lengths),
     )
     check_one_currency(table, [name])

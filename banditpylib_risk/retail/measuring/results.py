@@ -122,12 +122,12 @@ def _measured(
         compared = ((key, part, found if part is visits else compare(part)) for key, part in groups)
         return [(key, part, _figures(test, part, own)) for key, part, own in compared if own]
 
-    by_day, by_week, values = [], [], None
-    for day in np.flatnonzero(found.sizes.any(axis=0)) if found else ():
-        bounds = _bounds(test, found, day)
-        by_day.append(
-            Day(date=test.dates[day], **bounds, visits=_visits(test, found.sizes[:, day]))
-        )
+    by_week, values = [], None
+    by_day = [
+        Day(date=test.dates[day], **_bounds(test, found, day), visits=_visits(test, sizes))
+        for day, sizes in enumerate(found.sizes.T if found else ())
+        if sizes.any()
+    ]
     if by_day and by_day[0].date:
         weeks = (np.array(test.dates, "datetime64[D]") - np.datetime64(by_day[0].date)).astype(
             int

@@ -101,7 +101,8 @@ def _test(
         columns["guessed"][buyers[is_guess]] = sales["product"][is_guess] + 1
     except InputError as error:
         problems.append(f"The sales cannot be valued. {error}")
-    kept, dates = np.flatnonzero(is_visit & (arm > 0) & (columns["count"] > 0)), [None]
+    kept = np.flatnonzero(is_visit & (arm > 0) & (columns["count"] > 0))
+    dates: list[str | None] = [None]
     try:
         if "date" in log.table.columns:
             days, kept = _days(log, columns, kept)
