@@ -55,6 +55,7 @@ from .learners import (
     RiskAwareTS as RiskAwareTS,
     RiskAwareUCB as RiskAwareUCB,
     StockTS as StockTS,
+    TopTwoTS as TopTwoTS,
 )
 from .protocols import RiskAwareProtocol as RiskAwareProtocol
 from .records import read_trials as read_trials, trials_to_dataframe as trials_to_dataframe

@@ -93,6 +93,7 @@ if TYPE_CHECKING or not PRESENT:
     from banditpylib_risk._proto import host_pb2
 
     Actions: TypeAlias = host_pb2.Actions
+    Arm: TypeAlias = host_pb2.Arm
     Context: TypeAlias = host_pb2.Context
     Feedback: TypeAlias = host_pb2.Feedback
     sys.meta_path.insert(0, _LateHost())
@@ -106,6 +107,14 @@ if TYPE_CHECKING or not PRESENT:
         """The aim of least regret."""
 
         name = "reward_maximization"
+
+    class IdentifyBestArm(Goal):
+        """The aim of naming the best arm."""
+
+        name = "best_arm_id"
+
+        def __init__(self, best_arm: Arm) -> None:
+            self.best_arm = best_arm
 
     class StochasticArm(ABC):
         """A source of random rewards."""
@@ -137,8 +146,8 @@ else:
         _mend_host(_folder)
         from banditpylib.arms import StochasticArm
         from banditpylib.bandits import CvarReward, MeanReward, MNLBandit, Reward
-        from banditpylib.data_pb2 import Actions, Context, Feedback
-        from banditpylib.learners import Goal, MaximizeTotalRewards
+        from banditpylib.data_pb2 import Actions, Arm, Context, Feedback
+        from banditpylib.learners import Goal, IdentifyBestArm, MaximizeTotalRewards
         from banditpylib.learners.mnl_bandit_learner import MNLBanditLearner
         from banditpylib.protocols import SinglePlayerProtocol as Protocol
     except Exception as error:
@@ -149,6 +158,12 @@ else:
             "requirements, or uninstall it: banditpylib_risk also runs alone."
         ) from error
     CRITERIA = {MeanReward: "mean", CvarReward: "cvar"}
+
+
+def answer_of(learner: Any) -> list[int] | None:
+    """The assortment that a learner names as the best, or None if that is not its goal."""
+    goal = learner.goal
+    return goal.best_arm.set.id[:] if isinstance(goal, IdentifyBestArm) else None
 
 
 def learner_of_caller() -> Any:

@@ -5,6 +5,14 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Answer(_message.Message):
+    __slots__ = ["assortment", "tolerance"]
+    ASSORTMENT_FIELD_NUMBER: _ClassVar[int]
+    TOLERANCE_FIELD_NUMBER: _ClassVar[int]
+    assortment: _containers.RepeatedScalarFieldContainer[int]
+    tolerance: float
+    def __init__(self, assortment: _Optional[_Iterable[int]] = ..., tolerance: _Optional[float] = ...) -> None: ...
+
 class Ending(_message.Message):
     __slots__ = ["assortment", "late_best_customers", "late_customers", "late_regret", "misses", "purchases", "switches"]
     ASSORTMENT_FIELD_NUMBER: _ClassVar[int]
@@ -52,7 +60,8 @@ class Season(_message.Message):
     def __init__(self, stock: _Optional[_Iterable[float]] = ..., stock_left: _Optional[_Iterable[float]] = ..., profit: _Optional[_Iterable[float]] = ..., units_left: _Optional[_Iterable[float]] = ..., sold_out: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Trial(_message.Message):
-    __slots__ = ["bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "processor_seconds", "products", "results", "season", "seed", "trial"]
+    __slots__ = ["answer", "bandit", "batch_size", "best_value", "card_limit", "criterion", "ending", "format_version", "horizon", "instance", "instance_digest", "learner", "processor_seconds", "products", "results", "season", "seed", "trial"]
+    ANSWER_FIELD_NUMBER: _ClassVar[int]
     BANDIT_FIELD_NUMBER: _ClassVar[int]
     BATCH_SIZE_FIELD_NUMBER: _ClassVar[int]
     BEST_VALUE_FIELD_NUMBER: _ClassVar[int]
@@ -70,6 +79,7 @@ class Trial(_message.Message):
     SEASON_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
     TRIAL_FIELD_NUMBER: _ClassVar[int]
+    answer: Answer
     bandit: str
     batch_size: int
     best_value: float
@@ -87,4 +97,4 @@ class Trial(_message.Message):
     season: Season
     seed: int
     trial: int
-    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ..., season: _Optional[_Union[Season, _Mapping]] = ..., processor_seconds: _Optional[float] = ...) -> None: ...
+    def __init__(self, bandit: _Optional[str] = ..., learner: _Optional[str] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., format_version: _Optional[int] = ..., seed: _Optional[int] = ..., instance: _Optional[str] = ..., trial: _Optional[int] = ..., criterion: _Optional[str] = ..., best_value: _Optional[float] = ..., instance_digest: _Optional[str] = ..., batch_size: _Optional[int] = ..., products: _Optional[int] = ..., card_limit: _Optional[int] = ..., ending: _Optional[_Union[Ending, _Mapping]] = ..., horizon: _Optional[int] = ..., season: _Optional[_Union[Season, _Mapping]] = ..., processor_seconds: _Optional[float] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ...) -> None: ...

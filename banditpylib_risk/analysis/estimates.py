@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -189,6 +189,23 @@ class TrialGroup:
         recorded = all(trial.header.HasField("season") for trial in self.trials)
         return [trial.header.season for trial in self.trials] if recorded else []
 
+    @property
+    def identifies(self) -> bool:
+        """Whether the learner names the best assortment. Regret is then its answer's shortfall."""
+        return self.trials[0].header.HasField("answer")
+
+    @property
+    def right_share(self) -> float:
+        """The share of the answers that are within the learner's tolerance, or NaN."""
+        if not self.identifies:
+            return math.nan
+        return float(np.mean([t.regret[-1] <= t.header.answer.tolerance for t in self.trials]))
+
+    def by_customers(self) -> "TrialGroup":
+        """The same trials, with the customers served as their cost, in place of regret."""
+        trials = [trial._replace(regret=trial.total_actions * 1.0) for trial in self.trials]
+        return replace(self, trials=trials)
+
     def shared(self, field: str) -> float:
         """The value of a whole-number field, if all trials that record it agree, or NaN."""
         values = {getattr(trial.header, field) for trial in self.trials} - {0}
@@ -206,7 +223,7 @@ class TrialGroup:
         Records from before release 0.3 give those since the last checkpoint at or before 0.9 T.
         """
         horizon, endings = self.conditions.customers, self._endings
-        if self.stops_early or horizon == 0:
+        if self.stops_early or self.identifies or horizon == 0:
             return math.nan, math.nan
         if endings and all(ending.HasField("late_regret") for ending in endings):
             return math.ceil(horizon / 10), float(np.mean([one.late_regret for one in endings]))

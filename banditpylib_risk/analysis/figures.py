@@ -124,6 +124,24 @@ def draw_season(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "
     return figure
 
 
+def draw_stops(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "Figure":
+    """The share of each learner's trials that have stopped, against t on a logarithmic axis."""
+    criterion, horizon, _ = groups[0].conditions
+    with style.canvas() as figure:
+        axes = figure.subplots()
+        for learner, members in split(groups, "learner").items():
+            ends = np.sort([trial.total_actions[-1] for each in members for trial in each.trials])
+            stopped = 100 * np.cumsum(ends < horizon) / len(ends)
+            right = np.mean([group.right_share for group in members])
+            label = f"{style.literal(learner)}: {right:.1%} within its tolerance"
+            axes.step(ends, stopped, where="post", label=label, **lines[learner])
+        title = f"Finding the {style.literal(criterion)}"
+        axes.set(title=title, xlabel=_CUSTOMERS, ylabel="Trials that have stopped, %", ylim=0)
+        finish(axes, log_x=True, log_y=False)
+        legend_below(figure)
+    return figure
+
+
 def _stock_curves(group: TrialGroup, customers: np.ndarray) -> np.ndarray:
     """By trial and time: the percentage of the limited units left, and the products sold out."""
     curves = []

@@ -56,7 +56,8 @@ def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[
     keys = sorted(members, key=lambda k: _table_order(k, order[members[k][0].learner.name]))
     groups = [_group(*key, members[key]) for key in keys]
     _report_lookalikes(groups)
-    if stopping := list(dict.fromkeys(group.learner for group in groups if group.stops_early)):
+    cut_short = (group.learner for group in groups if group.stops_early and not group.identifies)
+    if stopping := list(dict.fromkeys(cut_short)):
         warn(
             f"{listed(stopping)} stopped before the horizon. Regret counts only the customers "
             "who were served, so it does not compare with that of a learner that went on."
@@ -109,11 +110,11 @@ def _identified(
             instance = _Named(name, (place, header.bandit))
         asked = longest if header.horizon > MAX_HORIZON else header.horizon or horizon
         customers = max(asked, int(trial.total_actions[-1]))
-        conditions = Conditions(header.criterion, customers, header.batch_size or 1)
+        # An answer's shortfall is never averaged with regret, nor compared with it.
+        measure = ("best arm by " if header.HasField("answer") else "") + header.criterion
+        conditions = Conditions(measure, customers, header.batch_size or 1)
         learner = _Named(header.learner, learners.get(header.learner))
-        yield _Entry(
-            path, conditions, _Named(header.criterion, criterion), instance, learner, trial
-        )
+        yield _Entry(path, conditions, _Named(measure, criterion), instance, learner, trial)
 
 
 def _from_config(file: Path) -> tuple[str | None, dict[str, str], int]:

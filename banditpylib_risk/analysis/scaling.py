@@ -76,8 +76,15 @@ class Sweep:
         self.parameter, self.points, self.folder = parameter, dict(points), folder
         # For each learner, its groups at each value.
         self._series: dict[str, dict[float, list[TrialGroup]]] = {}
-        for value, summary in points.items():
-            for learner, groups in split(summary._groups, "learner").items():
+        # Where learners stop by themselves, their cost is the customers that they took.
+        stop = any(group.identifies for one in points.values() for group in one._groups)
+        self._cost = "Customers" if stop else "Regret"
+        self._costs = {
+            value: [group.by_customers() if stop else group for group in summary._groups]
+            for value, summary in points.items()
+        }
+        for value, costs in self._costs.items():
+            for learner, groups in split(costs, "learner").items():
                 self._series.setdefault(learner, {})[value] = groups
         tables = [key for one in points.values() for key in split(one._groups, "conditions")]
         # Regrets under different criteria are in different units, so no power law links them.
@@ -121,11 +128,10 @@ class Sweep:
                 figures.regret_curve(axes, values, regret, _label(fit), line, log_y=log_y)
                 lane = place - (len(self._exponents) - 1) / 2
                 figures.interval_bars(axes, values, low, high, lines[fit.learner]["color"], lane)
-            axes.set_title(
-                "Regret " + "\n".join(map(style.literal, self._heading())) + ", with 95% intervals"
-            )
+            heading = "\n".join(map(style.literal, self._heading()))
+            axes.set_title(f"{self._cost} {heading}, with 95% intervals")
             beyond = " (inf is not drawn)" if math.inf in self.points else ""
-            axes.set(xlabel=style.literal(self.parameter) + beyond, ylabel="Regret")
+            axes.set(xlabel=style.literal(self.parameter) + beyond, ylabel=self._cost)
             figures.finish(axes, log_x=log_x, log_y=log_y)
             if not log_x:
                 axes.autoscale(axis="x")  # The first point's bars need a margin.
@@ -139,8 +145,10 @@ class Sweep:
         """
         tables = list(self._tables())
         if wide:
-            groups = {(str(value),): summary._groups for value, summary in self.points.items()}
-            tables.insert(0, wide_table(f"Regret by {self.parameter}", [self.parameter], groups))
+            groups = {(str(value),): costs for value, costs in self._costs.items()}
+            tables.insert(
+                0, wide_table(f"{self._cost} by {self.parameter}", [self.parameter], groups)
+            )
         if format != "csv":
             return laid_out(tables, format)
         if wide:
@@ -193,8 +201,9 @@ class Sweep:
         counts = {len(split(summary._groups, "instance")) for summary in self.points.values()}
         if len(criteria) > 1:
             criteria = {one.partition("(")[0] for one in criteria}  # A parameter may be swept.
-        shared = [f"under {one}" for one in criteria if len(criteria) == 1]
-        shared += [f"after {one:,} customers" for one in horizons if len(horizons) == 1]
+        under, after = ("under", "after") if self._cost == "Regret" else ("to find the", "in up to")
+        shared = [f"{under} {one}" for one in criteria if len(criteria) == 1]
+        shared += [f"{after} {one:,} customers" for one in horizons if len(horizons) == 1]
         where = "averaged over the instances" if max(counts) > 1 else f"on {groups[0].instance}"
         return [" ".join(shared), where] if shared else [where]
 
@@ -208,7 +217,7 @@ class Sweep:
         if not self._has_exponents:
             header, rows = header[:-2], [row[:-2] for row in rows]
         yield TextTable(
-            f"Regret by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
+            f"{self._cost} by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
         )
         for value, summary in self.points.items():
             if summary._compared:

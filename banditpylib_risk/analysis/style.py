@@ -30,6 +30,7 @@ LEARNER_COLOURS = {
     "LinearUCB": "#3377FF",
     "MeanLinearTS": "#DD9977",
     "StockTS": "#994400",
+    "TopTwoTS": "#005566",
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.

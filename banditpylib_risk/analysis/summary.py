@@ -72,7 +72,9 @@ class Summary:
         is b of regret ≈ a·tᵇ. Over the last tenth of the customers, `late_value` is the true
         criterion of what was shown, and `best_share` the share who saw a best assortment. With
         stock, `bound_share` is the share of the fluid bound that was reached, and the columns after
-        it are the season's profit and the units left, over the trials.
+        it are the season's profit and the units left, over the trials. For a learner that
+        names the best assortment, regret is its answer's shortfall, `customers_mean` is when it
+        stopped, and `right_share` the share of its answers within its tolerance.
         """
         return data_frame(tables.FinalRow._fields, map(tables.final_row, self._groups))
 
@@ -129,8 +131,14 @@ class Summary:
     def _tables(self, wide: bool, format: str) -> Iterator[TextTable]:
         for conditions, members in split(self._groups, "conditions").items():
             title = f"Regret: {tables.describe(conditions)}"
-            overall = [] if wide else list(tables.overall_tables(members))
-            if wide or (overall and format == "text" and len(members) > _MOST_PRINTED_ROWS):
+            identifies = members[0].identifies
+            overall = [] if wide or identifies else list(tables.overall_tables(members))
+            if identifies and wide:
+                costs = {(): [group.by_customers() for group in members]}
+                details = tables.wide_table(f"Customers: {conditions.criterion}", [], costs)
+            elif identifies:
+                details = tables.answers_table(members)
+            elif wide or (overall and format == "text" and len(members) > _MOST_PRINTED_ROWS):
                 details = tables.wide_table(title, [], {(): members})
             else:
                 details = tables.long_table(title, members)
@@ -227,9 +235,10 @@ def summarize_run(folder: Path, figure: str | None, view: View) -> Summary:
     summary = Summary(groups, folder, view)
     summary._write_tables()
     if figure is not None:
-        stem, draw = FIGURES[figure]
         lines = style.learner_lines(split(groups, "learner"))
-        style.save(draw(groups, lines, view.log_axes), folder / stem)
+        for identifies, members in split(groups, "identifies").items():
+            stem, draw = ("identify", figures.draw_stops) if identifies else FIGURES[figure]
+            style.save(draw(members, lines, view.log_axes), folder / stem)
     return summary
 
 
@@ -252,6 +261,9 @@ def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Fig
         ending = ""
         if len(parts) > 1:
             ending = f"-{number}-{slug(tables.describe(members[0].conditions).replace(',', ''))}"
+        if members[0].identifies:
+            yield f"identify{ending}", figures.draw_stops(members, *look)
+            continue
         yield f"regret{ending}", figures.draw_regret(members, *look)
         if stocked := [group for group in members if group.seasons]:
             yield f"season{ending}", figures.draw_season(stocked, *look)

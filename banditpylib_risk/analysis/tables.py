@@ -54,6 +54,8 @@ class FinalRow(NamedTuple):
     switches_mean: float
     best_share: float
     processor_seconds: float
+    customers_mean: float
+    right_share: float
     bound_share: float = math.nan
     profit_mean: float = math.nan
     profit_worst_tenth: float = math.nan
@@ -64,6 +66,7 @@ class FinalRow(NamedTuple):
 def final_row(group: TrialGroup) -> FinalRow:
     """Return where a group stands at the horizon."""
     mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
+    # In a season regret starts below 0, and an answer's shortfall does not add up.
     exponent = growth_exponent(group.customers, group.regret.mean)
     return FinalRow(
         instance=group.instance,
@@ -74,7 +77,7 @@ def final_row(group: TrialGroup) -> FinalRow:
         regret_low=low,
         regret_high=high,
         regret_worst=float(max(trial.regret[-1] for trial in group.trials)),
-        growth_exponent=math.nan if group.seasons else exponent,  # It starts below 0 in a season.
+        growth_exponent=math.nan if group.seasons or group.identifies else exponent,
         late_value=group.late_value,
         best_value=group.best_value,
         criterion=group.conditions.criterion,
@@ -85,6 +88,8 @@ def final_row(group: TrialGroup) -> FinalRow:
         switches_mean=group.switches_mean,
         best_share=group.best_share,
         processor_seconds=group.processor_seconds,
+        customers_mean=group.served,
+        right_share=group.right_share,
         **(_of_season(group) if group.seasons else {}),
     )
 
@@ -144,6 +149,25 @@ def season_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
         over = ", on average over the instances" if len(split(stocked, "instance")) > 1 else ""
         header = ["learner", "of the bound", "profit", "worst tenth", "worst trial", "units left"]
         yield TextTable(f"The season's profit{over}", header, rows, names=1)
+
+
+def answers_table(groups: Sequence[TrialGroup]) -> TextTable:
+    """Return when learners that name the best assortment stopped, and how well they answered."""
+    lines = [(group.instance, [group]) for group in groups]
+    if len(split(groups, "instance")) > 1:
+        lines = [("all", own) for own in split(groups, "learner").values()] + lines
+    rows, horizon = [], groups[0].conditions.customers
+    for label, own in lines:
+        counts = [len(group.trials) for group in own]
+        ends = np.array([trial.total_actions[-1] for group in own for trial in group.trials])
+        right = np.average([group.right_share for group in own], weights=counts)
+        shortfall = np.average(mean_regrets(own), weights=counts)
+        stops = number(ends.mean(), ",.0f"), number(np.mean(ends < horizon), ".1%")
+        figures = *stops, number(right, ".1%"), number(shortfall, ".2g")
+        rows.append([label, own[0].learner, str(len(ends)), *figures])
+    header = ["instance", "learner", "trials", "customers", "stopped", "within tolerance"]
+    title = f"Finding the {groups[0].conditions.criterion}, in at most {horizon:,} customers"
+    return TextTable(title, [*header, "mean shortfall"], rows, names=2)
 
 
 def overall_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:

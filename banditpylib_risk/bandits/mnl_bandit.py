@@ -262,13 +262,23 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
         return feedback
 
     def regret(self, goal: _host.Goal) -> float:
-        """The regret since the last reset."""
+        """The regret since the last reset. For `IdentifyBestArm`, the best value less the answer's.
+
+        An empty answer is worth what an empty shelf is.
+        """
+        if isinstance(goal, _host.IdentifyBestArm):
+            self._check_one_best()
+            if products := goal.best_arm.set.id[:]:
+                return self.regret_of(products)
+            return gap_to_best(self._best_value, self._scorer(self._ranking.shelf(())))
         if not isinstance(goal, _host.MaximizeTotalRewards):
-            raise InputError(f"The goal is {goal.name}; this bandit knows only total reward.")
+            raise InputError(f"The goal is {goal.name}; expected total reward or the best arm.")
         return self._regret
 
     def check_learner(self, learner: Any) -> None:
         """Refuse a learner that these customers would mislead."""
+        if _host.answer_of(learner) is not None:
+            self._check_one_best()
         if _is_hosts(learner) and not self.has_fixed_profits:
             raise needs_fixed_profits(learner.name)
         odds = self._model.nearest_logit(self.product_num)[1:] if self._model else np.zeros(1)
@@ -324,6 +334,14 @@ class RiskAwareMNLBandit(Seeded, _host.MNLBandit):
             if not (self._counts_from_zero or self._customers):
                 self._find_best()
             self._criterion_version = self._version()
+
+    def _check_one_best(self) -> None:
+        if self._customers is not None or self._season is not None:
+            raise InputError(
+                f"No one assortment is the best on {self.name}, whose "
+                f"{'customers change' if self._season is None else 'stock runs out'}, so a learner "
+                "cannot identify it."
+            )
 
     def _version(self) -> bytes:
         return b"" if as_built_in(self._reward) else version_of(self._reward)

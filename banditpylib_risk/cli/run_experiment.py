@@ -34,7 +34,7 @@ from banditpylib_risk.experiments.paper import (
     Experiment,
 )
 from banditpylib_risk.experiments.people import all_buy
-from banditpylib_risk.experiments.roster import ROSTER
+from banditpylib_risk.experiments.roster import OPTIONS, ROSTER
 from banditpylib_risk.experiments.running import checked_values
 from banditpylib_risk.experiments.study import DefaultStep
 
@@ -51,7 +51,6 @@ _DRAWING = {"instances": "count", "rankings_files": "people", "profits_files": "
         "list_length",
     )
 }
-_LEARNER_OPTIONS = ("max_preference", "half_life")
 _SWEEP_EXAMPLE = "--sweep=products:10,100,1000"
 _ON_A_SHOP = """
 Regret is what a learner would cost this shop while it learns: how far the criterion
@@ -135,6 +134,17 @@ def define(flag_values: flags.FlagValues) -> None:
         "half_life",
         "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so many more. "
         "(default: they never forget)",
+    )
+    add(
+        flags.DEFINE_float,
+        "tolerance",
+        "For TopTwoTS: how far its answer may fall short of the best, in the criterion's units. "
+        "(default: 0.5% of the largest profit)",
+    )
+    add(
+        flags.DEFINE_float,
+        "confidence",
+        "For TopTwoTS: the share of right answers. (default: 0.95)",
     )
 
     job = "Large runs"
@@ -227,7 +237,7 @@ def _learners(flag_values: flags.FlagValues, asked: tuple[str, ...]) -> dict[str
     """Return the factories by name, in the order given."""
     entries = list(dict.fromkeys(filter(None, asked))) or [""]
     names = [entry for entry in entries if ":" not in entry]
-    options = _values(flag_values, *_LEARNER_OPTIONS)
+    options = _values(flag_values, *OPTIONS)
     built_in = experiments.builtin_learners(*names, **options) if names else {}
     if options and not names:
         raise InputError(

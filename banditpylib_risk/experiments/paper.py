@@ -303,5 +303,8 @@ EXPERIMENTS = {
         horizon=10_000,
         products=12,
     ),
+    "identify": Experiment(
+        "finding the best assortment, and stopping", synthetic_instances, learners=("TopTwoTS",)
+    ),
 }
 SYNTHETIC, CARS, CONTEXTUAL = (EXPERIMENTS[name] for name in ("synthetic", "cars", "contextual"))

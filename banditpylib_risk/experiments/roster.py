@@ -25,6 +25,7 @@ from banditpylib_risk.learners import (
     RiskAwareTS,
     RiskAwareUCB,
     StockTS,
+    TopTwoTS,
 )
 from banditpylib_risk.learners.mixture import MAX_PRODUCTS
 from banditpylib_risk.learners.pooled_model import checked_half_life
@@ -32,7 +33,7 @@ from banditpylib_risk.protocols.caveats import check_learner
 from banditpylib_risk.rewards import MeanReward
 
 Factory = Callable[..., Any]
-OPTIONS = ("max_preference", "half_life")  # Those of `builtin_learners`.
+OPTIONS = ("max_preference", "half_life", "tolerance", "confidence")  # Those of `builtin_learners`.
 
 
 class _BuiltIn(NamedTuple):
@@ -57,6 +58,7 @@ ROSTER = {
     "LinearUCB": _BuiltIn(LinearUCB),
     "MeanLinearTS": _BuiltIn(LinearTS, maximises_mean=True),
     "StockTS": _BuiltIn(StockTS),
+    "TopTwoTS": _BuiltIn(TopTwoTS),
 }
 
 
@@ -65,7 +67,11 @@ class _IfSuited(functools.partial):
 
 
 def builtin_learners(
-    *names: str, max_preference: float | None = None, half_life: float | None = None
+    *names: str,
+    max_preference: float | None = None,
+    half_life: float | None = None,
+    tolerance: float | None = None,
+    confidence: float | None = None,
 ) -> dict[str, Factory]:
     """Return factories of our learners by name, to hand to `run`.
 
@@ -75,6 +81,7 @@ def builtin_learners(
         none, it gives the paper's four: RiskAwareUCB, RiskAwareTS, UCB and TS.
       max_preference: the highest preference that the paper's learners allow for. By default, 1.
       half_life: PosteriorTS, PooledTS and FeatureTS count a customer half after so many more.
+      tolerance, confidence: those of TopTwoTS. It has another goal, so "all" leaves it out.
 
     >>> list(builtin_learners("pooledts", "UCB"))
     ['PooledTS', 'UCB']
@@ -84,7 +91,8 @@ def builtin_learners(
         name: {"reward": MeanReward()} if ROSTER[name].maximises_mean else {}
         for name in itertools.chain.from_iterable(asked)
     }
-    options: dict[str, float | None] = {}
+    of_stopping = {"tolerance": tolerance, "confidence": confidence}
+    options: dict[str, float | None] = {k: v for k, v in of_stopping.items() if v is not None}
     if max_preference is not None:
         options["max_preference"] = checks.positive("max_preference", max_preference)
     if half_life is not None:
@@ -176,7 +184,9 @@ def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
 
 def _matching(asked: str) -> list[str]:
     wanted = str(asked).strip().lower()
-    found = [name for name in ROSTER if wanted in (name.lower(), "all")]
+    if wanted == "all":
+        return [name for name in ROSTER if ROSTER[name].learner_class is not TopTwoTS]
+    found = [name for name in ROSTER if wanted == name.lower()]
     if not found:
         raise InputError(
             f"{asked!r} is not a learner; expected all, or any of {', '.join(ROSTER)}."

@@ -8,6 +8,7 @@ from banditpylib_risk.learners.mixture import MixtureTS
 from banditpylib_risk.learners.paper import LowSwitchUCB, RiskAwareTS, RiskAwareUCB
 from banditpylib_risk.learners.posterior import FeatureTS, PooledTS, PosteriorTS
 from banditpylib_risk.learners.rationing import StockTS
+from banditpylib_risk.learners.top_two import TopTwoTS
 
 __all__ = [
     "Actions",
@@ -25,4 +26,5 @@ __all__ = [
     "RiskAwareTS",
     "RiskAwareUCB",
     "StockTS",
+    "TopTwoTS",
 ]

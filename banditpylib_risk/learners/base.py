@@ -85,6 +85,15 @@ class Learner(_host.MNLBanditLearner, ABC):
         actions.arm_pulls.add(times=checks.whole("times", times, least=0)).arm.set.id.extend(ids)
         return actions
 
+    @staticmethod
+    def answer(products: Iterable[int]) -> _host.Goal:
+        """The goal `IdentifyBestArm` with this answer, which a learner that stops has as `goal`.
+
+        Its regret is then the best value less the answer's. Tables count the answers that fall
+        short by at most the learner's attribute `tolerance`, or by nothing if it has none.
+        """
+        return _host.IdentifyBestArm(Learner.show(products).arm_pulls[0].arm)
+
     def read(self, context: _host.Context | None) -> tuple[Floats | None, Floats | None]:
         """A customer's features and profits, by product id. Each is None if they bring none.
 

@@ -28,6 +28,10 @@ _MAX_REMEMBERED_ACTIONS = 512
 _LONGEST_EPISODE = 20_000  # Where no protocol of ours can see that nobody leaves a shelf.
 
 
+class Stop(Exception):
+    """Raised in a pause by a learner that wants no more customers."""
+
+
 class _Memory:
     """All that a learner keeps during one trial."""
 
@@ -106,6 +110,9 @@ class EpisodicLearner(Seeded, Learner):
         """Do in Python what the belief's `draw` has paused for."""
         raise NotImplementedError
 
+    def _bind(self, solver: Solver, belief: Any) -> None:
+        """Prepare whatever its pauses need of a new trial's solver and belief."""
+
     def check_customers(self, features: Floats | None, bring_profits: bool) -> None:
         """Refuse customers that it cannot play, given any features that they bring."""
         if bring_profits and not self.sees_customers:
@@ -134,6 +141,7 @@ class EpisodicLearner(Seeded, Learner):
         """Made on first use, so that a learner travels light."""
         solver = self._new_solver()
         belief = self._new_belief(solver.ranking)
+        self._bind(solver, belief)
         chooser: solving.Chooser | Seller = solver.chooser
         if self._left[0] < np.inf:
             stock = Stock(self._left, solver.ranking.products)
@@ -178,6 +186,8 @@ class EpisodicLearner(Seeded, Learner):
             try:
                 while memory.begin_episode() == loop.PAUSED:
                     self._pause(memory.state.belief)
+            except Stop:
+                return _host.Actions()
             except ScoreError as error:
                 raise Driver(self).stopped_by(error) from None
             memory.episode_is_over, self._reward_is_behind = False, True

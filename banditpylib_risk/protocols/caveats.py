@@ -13,6 +13,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import EpisodicLearner
 from banditpylib_risk.learners.paper import PaperLearner
 from banditpylib_risk.learners.rationing import StockTS
+from banditpylib_risk.learners.top_two import TopTwoTS
 from banditpylib_risk.protocols.games import why_stepwise
 from banditpylib_risk.rewards import SharpeReward, SortinoReward, label_of
 from banditpylib_risk.rewards.binding import as_built_in, as_compiled
@@ -107,6 +108,9 @@ def _caveats(ours: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
             "exact. Regret may grow linearly, and the paper's guarantee does not hold."
         )
         yield Notice(text, kind=text)
+    if ours is not None and ours.customers is not None and isinstance(learner, TopTwoTS):
+        text = f"TopTwoTS's confidence holds for one logit, which {ours.name}'s customers are not."
+        yield Notice(text, "no logit", ours.name)
     if ours is not None and isinstance(learner, PaperLearner):
         for kind, cause in _gaps_in_guarantee(ours, learner).items():
             text = f"The paper's guarantee does not cover {ours.name}: {cause}"

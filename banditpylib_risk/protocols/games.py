@@ -20,7 +20,7 @@ from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.base import Learner
-from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
+from banditpylib_risk.learners.episodic import Driver, EpisodicLearner, Stop
 from banditpylib_risk.rewards.own import ScoreError
 
 _MOST_EMPTY_ROUNDS = 100_000
@@ -86,7 +86,7 @@ class CompiledGame:
         self._ranking, self._horizon = ranking, horizon
         self._bandit = bandit.as_kernel()
         self._driver = Driver(learner, *bandit.customer_arrays(), stock=self._bandit.stock)
-        self._progress = loop.new_progress()
+        self._progress, self._may_stop = loop.new_progress(), _host.answer_of(learner) is not None
         self._batches = loop.new_batches(batch_size, horizon, learner.card_limit)
         self._serve = self._bind()
         self._late_start, self._early_best = int(late_start(horizon)), 0
@@ -106,7 +106,7 @@ class CompiledGame:
         self._serve.load()
 
     def play_until(self, *, customers: float = math.inf, rounds: float = math.inf) -> bool:
-        """Stop after so many customers and return True, or at the horizon and return False."""
+        """Stop after so many customers and return True, or else at the end and return False."""
         counters, goal = self._progress.counters, int(min(customers, rounds, self._horizon))
         try:
             if counters[loop.SERVED] < self._late_start <= goal:
@@ -115,6 +115,10 @@ class CompiledGame:
                     game._early_best = int(game._progress.counters[loop.SERVED_BEST])
                     game._early_regret = float(game._progress.regret[0])
             self._serve_until(goal)
+            if self._may_stop and goal < self._horizon:  # As it is asked in a game by messages.
+                self._driver.pause()
+        except Stop:
+            return False
         except ScoreError as error:
             raise self._games[self._shared[1]]._driver.stopped_by(error) from None
         return goal < self._horizon

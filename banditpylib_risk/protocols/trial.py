@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from banditpylib_risk import _host
 from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.arrays import Ranking
@@ -21,6 +22,7 @@ from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours
+from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.episodic import Driver, EpisodicLearner
 from banditpylib_risk.protocols.games import (
     ChoiceCounter,
@@ -122,6 +124,8 @@ class _Running:
         self._for_bandit, self._for_learner, self.for_globals = plan.seed_sequence(digest).spawn(3)
         if ours is not None and ours.customers is not None:  # Every learner meets the same ones.
             self._for_bandit, self.for_globals = _seeded_by(plan.seed, digest, plan.index).spawn(2)
+        # It scores a learner's answers, as the bandit's own scorer is busy in a compiled game.
+        self._judge = None if _host.answer_of(self._learner) is None else copy.deepcopy(ours)
         self._stock = ours.stock if ours else None
         self._sold = np.zeros(0 if self._stock is None else len(self._stock))
         self._trial = Trial(
@@ -167,6 +171,8 @@ class _Running:
     def note(self) -> None:
         """Record a checkpoint."""
         point = self._game.checkpoint()
+        if self._judge is not None:
+            point = point._replace(regret=self._judge.regret(self._learner.goal))
         self._some_left = point.choices[-1:].any()
         self._trial.results.add(
             rounds=point.rounds,
@@ -195,6 +201,11 @@ class _Running:
             return trial.SerializeToString()
         ending, record, last = self._game.ending(), trial.ending, trial.results[-1]
         record.switches = ending.switches
+        record.assortment.extend(ending.assortment)
+        record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
+        record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
+        if self._judge is not None:
+            return self._with_answer()
         if last.total_actions == horizon:
             record.late_regret = last.exact_regret - ending.early_regret
         was_fed = self._bandit is ours and not self._compiled
@@ -203,15 +214,22 @@ class _Running:
         elif ours.knows_best:
             record.late_customers = int(max(last.total_actions - late_start(horizon), 0))
             record.late_best_customers = ending.late_best_customers
-        record.assortment.extend(ending.assortment)
-        record.purchases.extend(ending.counts.purchases.round().astype(np.int64).tolist())
-        record.misses.extend(ending.counts.misses.round().astype(np.int64).tolist())
         # Batches, sell-outs and changing customers can move a learner on within an episode.
         is_held = self._plan.batch_size == 1 and self._stock is None
         is_held &= not (isinstance(ours.customers, Customers) and self._some_left)
         if behaves_as(ours, RiskAwareMNLBandit) and (is_held or not ending.counts.misses[0]):
             ours.check_shelf_is_left(self._learner, ending.assortment, last.total_actions)
         return trial.SerializeToString()
+
+    def _with_answer(self) -> bytes:
+        if not (products := _host.answer_of(self._learner)):
+            raise InputError(
+                f"{self._learner.name} ended with no assortment as its answer; expected its goal "
+                "to be Learner.answer(products)."
+            )
+        self._trial.answer.assortment.extend(sorted(products))
+        self._trial.answer.tolerance = getattr(self._learner, "tolerance", 0.0)
+        return self._trial.SerializeToString()
 
 
 def _seeded_by(*identity: object) -> np.random.SeedSequence:
