@@ -39,6 +39,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 _STEPS_BEFORE_LEAP = 4
 _STEP = 2 * WIDTH
 _FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
+_RECENT, _MANY = 16, 64  # So many answers are kept, from so many products up.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
 
 
@@ -46,6 +47,8 @@ class Cvar(NamedTuple):
     alpha: float
     thresholds: Floats  # The profits, padded to whole lanes.
     multipliers: Floats  # For each threshold, kept between solves.
+    recent: Ints  # The latest answers, a row each: the shelf, and in the last column its size.
+    solves: Ints  # One entry.
 
 
 def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
@@ -53,7 +56,9 @@ def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
     profits = setup.profits
     if setup.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
         thresholds = np.concatenate([profits, np.zeros(WIDTH)])
-        return Cvar(alpha, thresholds, np.zeros(len(thresholds)))
+        rows = _RECENT if setup.repeated and len(profits) > _MANY else 0
+        recent = np.zeros((rows, setup.card_limit + 2), np.int64)
+        return Cvar(alpha, thresholds, np.zeros(len(thresholds)), recent, np.zeros(1, np.int64))
     return new_tail_mix(alpha, 1.0, profits)
 
 
@@ -164,11 +169,31 @@ def _climb(alpha: float, work: Workspace, size: int) -> tuple[int, float, float]
     return size, eta, value
 
 
+@kernel
+def _best_of_recent(cvar: Cvar, work: Workspace, size: int) -> int:
+    """Make the best recent answer the incumbent. Sampled preferences keep returning to them."""
+    alpha, profits, v, last = cvar.alpha, work.profits, work.preferences, work.card_limit + 1
+    newest = cvar.recent[cvar.solves[0] % len(cvar.recent)]
+    adopt(work.shelf, newest, size)
+    newest[last] = size
+    cvar.solves[0] += 1
+    best = lower_tail(alpha, profits, v, work.shelf, size + 1)[1]
+    for row in range(min(cvar.solves[0], len(cvar.recent))):
+        shelf = cvar.recent[row]
+        value = lower_tail(alpha, profits, v, shelf, shelf[last] + 1)[1]
+        if value > best + MARGIN * best:
+            best, size = value, shelf[last]
+            adopt(shelf, work.shelf, size)
+    return size
+
+
 @implements(maximise, Cvar)
 def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
     """Climb from the incumbent, then rule out every other threshold from the lowest up."""
     alpha, limit = cvar.alpha, work.card_limit
     profits, v, multipliers = work.profits, work.preferences, cvar.multipliers
+    if len(cvar.recent):
+        size = _best_of_recent(cvar, work, size)
     ruled_out, latest = 0.0, -1.0
     improved, rounds, start = True, 0, 0.0
     while improved:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from banditpylib_risk._kernels.beliefs import PAUSE, SOLVE, draw, observe
-from banditpylib_risk._kernels.machinery.closures import Bindable, unpack
+from banditpylib_risk._kernels.machinery.closures import Bindable, flattened, unpack
 from banditpylib_risk._kernels.machinery.jit import entry, implements, inlined, kernel
+from banditpylib_risk._kernels.machinery.lanes import WIDTH, count_bits, lanes_at
 from banditpylib_risk._kernels.pooled_counts import (
     MEAN,
     NO_PURCHASE_RATE,
@@ -79,7 +80,8 @@ def _place_of(preference: float, centre: float) -> float:
 
 @inlined
 def log_likelihood(n: float, m: float, x: float) -> float:
-    return -n * math.log1p(1.0 / x) - m * math.log1p(x)
+    # Most of a large catalogue is never shown or never bought, and needs no logarithm.
+    return -(n * math.log1p(1.0 / x) if n else 0.0) - (m * math.log1p(x) if m else 0.0)
 
 
 @kernel
@@ -173,14 +175,13 @@ def update_posterior(
 
 @inlined
 def quantile(prior: Prior, posteriors: Histograms, product: int, level: float) -> float:
-    cumulative, spans = posteriors.cumulative, posteriors.spans
-    point = level * cumulative[product, _CELLS - 1]
-    cell, step = 0, _CELLS >> 1
-    while step > 0:
-        cell += step * (cumulative[product, cell + step - 1] <= point)
-        step >>= 1
-    start = cumulative[product, cell - 1] if cell > 0 else 0.0
-    inside = (point - start) / (cumulative[product, cell] - start)
+    cumulative, spans, first = flattened(posteriors.cumulative), posteriors.spans, product * _CELLS
+    point, above = level * cumulative[first + _CELLS - 1], 0
+    for offset in range(0, _CELLS, WIDTH):
+        above += count_bits(lanes_at(cumulative, first + offset) > point)
+    cell = _CELLS - max(above, 1)
+    start = cumulative[first + max(cell - 1, 0)] * (cell > 0)
+    inside = (point - start) / (cumulative[first + cell] - start)
     cells = cell + (inside if inside < 1.0 else 1.0)
     return _preference_at(spans[product, 0] + cells * spans[product, 1], prior.centres[product])
 

@@ -12,6 +12,7 @@ from banditpylib_risk._kernels.constraints import (
     ceilings,
     find_rival,
     is_plain,
+    keep_largest,
     next_slot,
     reach_for,
 )
@@ -93,6 +94,7 @@ def tail_of_any_share(
 
 _MANY = 32  # From this many thresholds, a stretch is worth two more questions before it is halved.
 _FEW = 16  # Products.
+_LARGE = 4096  # Products.
 _MOST_STEPS = 8
 _SOLVES_PER_RESET = 256  # The stretches are then forgotten, so that they can merge.
 _SOLVES, _LAST_SLOT = range(2)  # The entries of `TailMix.memory`.
@@ -137,6 +139,7 @@ class TailMix(NamedTuple):
     padded_levels: Floats
     lanes: Floats  # For the terms of several thresholds.
     prices: Prices | NoPrices
+    peaks: Floats  # The highest preference in each block of √N products, in a large catalogue.
 
 
 def levels_of(profits: Floats) -> Floats:
@@ -156,6 +159,7 @@ def new_tail_mix(alpha: float, weight: float, profits: Floats) -> TailMix:
         padded_levels=np.concatenate([levels[: _FEW + 1], np.zeros(WIDTH)]),
         lanes=np.empty(WIDTH * _FEW),
         prices=NoPrices(),
+        peaks=np.empty(math.isqrt(len(profits)) if len(profits) > _LARGE else 0),
     )
 
 
@@ -202,6 +206,14 @@ def _unit(mix: TailMix, work: Workspace, eta: Any, level: Any) -> Any:
 
 
 @inlined
+def _net_gain(
+    mix: TailMix, profits: Floats, rank: int, eta: float, low: float, high: float, slope: float
+) -> float:
+    gain = _gain(mix, profits[rank], _capped(profits[rank], eta, low, high, slope))
+    return _less_price(mix.prices, gain, mix.alpha, rank)
+
+
+@inlined
 def _pose(
     mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
 ) -> tuple[int, float]:
@@ -215,8 +227,8 @@ def _pose(
     reach = reach_for(work, profits, least)
     unit = _unit(mix, work, eta, level)
     for rank in range(reach):
-        gain = _gain(mix, profits[rank], _capped(profits[rank], eta, low, high, slope))
-        work.terms[rank] = v[rank] * ((_less_price(mix.prices, gain, alpha, rank) - level) * unit)
+        gain = _net_gain(mix, profits, rank, eta, low, high, slope)
+        work.terms[rank] = v[rank] * ((gain - level) * unit)
     return reach, (level - w * _capped(0.0, eta, low, high, slope)) * unit
 
 
@@ -256,6 +268,47 @@ def _flattening_slope(mix: TailMix, work: Workspace, picked: int, low: float, hi
     return min(max((spared - above) / inside, 0.0), 1.0) if inside > 0.0 else 0.5
 
 
+@kernel
+def _find_peaks(mix: TailMix, work: Workspace) -> None:
+    products = len(work.profits) - 1
+    width = products // len(mix.peaks) + 1
+    for block in range(len(mix.peaks)):
+        peak = 0.0
+        for rank in range(block * width, min((block + 1) * width, products)):
+            peak = max(peak, work.preferences[rank])
+        mix.peaks[block] = peak
+
+
+@kernel
+def _rival_by_blocks(
+    mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
+) -> int:
+    """`find_rival` beside a full incumbent, skipping each block with no term above its least.
+
+    About √N thresholds can nearly tie, and a whole pass for each would be far from linear.
+    """
+    profits, v, limit = work.profits, work.preferences, work.card_limit
+    level, floor, count, products = _level(mix, value, eta), math.inf, 0, len(profits) - 1
+    for position in range(limit):
+        rank = work.shelf[position]
+        floor = min(floor, v[rank] * (_net_gain(mix, profits, rank, eta, low, high, slope) - level))
+    width = products // len(mix.peaks) + 1
+    for start in range(0, products, width):
+        most = _gain(mix, profits[start], min(profits[start], high)) - level
+        if most > 0.0 and mix.peaks[start // width] * most >= floor * QUANTILE_SLACK:
+            for rank in range(start, min(start + width, products)):
+                gain = _net_gain(mix, profits, rank, eta, low, high, slope)
+                term = work.terms[rank] = v[rank] * (gain - level)
+                work.candidate[count] = rank
+                count += (term >= floor) & (term > 0.0)
+    if count > limit:
+        keep_largest(work.terms, work.candidate, count, limit, work.scratch)
+        count = limit
+    work.candidate[count] = products
+    needed = level - mix.weight * _capped(0.0, eta, low, high, slope)
+    return count if total_over(work.terms, work.candidate, count) > needed else 0
+
+
 @inlined
 def _challenge(
     mix: TailMix, work: Workspace, size: int, value: float, near: int, far: int, slot: int
@@ -265,9 +318,13 @@ def _challenge(
     low, high = -math.inf if is_first else mix.levels[near], mix.levels[far]
     is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
     eta, slope = high, 1.0
+    is_short = near - far <= len(mix.peaks) and size == work.card_limit
     for question in range(3):
-        reach, needed = _pose(mix, work, value, eta, low, high, slope)
-        picked = find_rival(work, reach, size, needed, slot)
+        if is_short and is_plain(work.constraint):
+            picked = _rival_by_blocks(mix, work, value, eta, low, high, slope)
+        else:
+            reach, needed = _pose(mix, work, value, eta, low, high, slope)
+            picked = find_rival(work, reach, size, needed, slot)
         if picked == 0:
             if question != 1:
                 break
@@ -324,6 +381,8 @@ def _clear_stretches(
 ) -> tuple[int, float]:
     """Like `_clear_each`, a stretch at a time."""
     levels, slots, memory = mix.levels, mix.slots, mix.memory
+    if len(mix.peaks):
+        _find_peaks(mix, work)
     memory[_SOLVES] += 1
     if memory[_SOLVES] % _SOLVES_PER_RESET == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
         for level in range(len(slots)):

@@ -1,4 +1,4 @@
-"""Four floats that a kernel works on at once, where the compiler would not see that it can.
+"""Eight floats that a kernel works on at once, where the compiler would not see that it can.
 
 Lanes take arithmetic, `abs`, `min` and `max`, also with a float. `>` and `!=` give a bit for each.
 As in `jit.vectorised`, the last bits depend on the processor, so lanes are only for bounds.
@@ -15,7 +15,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-WIDTH = 4
+WIDTH = 8
 _FUSED = ("contract",)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -65,9 +65,10 @@ def sum_of(typing: Any, lanes: Any) -> Any:
     """Add the lanes up."""
 
     def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
-        parts = (builder.extract_element(arguments[0], ir.IntType(32)(n)) for n in range(WIDTH))
-        first, second, third, fourth = parts
-        return builder.fadd(builder.fadd(first, third), builder.fadd(second, fourth))
+        parts = [builder.extract_element(arguments[0], ir.IntType(32)(n)) for n in range(WIDTH)]
+        while half := len(parts) // 2:
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
 
     return types.float64(_LANES), emit
 
@@ -76,6 +77,12 @@ def sum_of(typing: Any, lanes: Any) -> Any:
 def all_of(typing: Any, number: Any) -> Any:
     """Lanes that each hold this number."""
     return _LANES(types.float64), lambda context, builder, call, given: _spread(builder, given[0])
+
+
+@intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    """How many lanes a comparison held for."""
+    return types.int64(types.int64), lambda context, builder, call, given: builder.ctpop(given[0])
 
 
 def _spread(builder: Any, value: Any) -> Any:
