@@ -170,6 +170,7 @@ def _expectation(mean: Expectation, profits: Floats, sorting: Sorting) -> Expect
 def _cvar(cvar: Cvar, profits: Floats, sorting: Sorting) -> Cvar:
     for rank in range(len(profits)):
         cvar.thresholds[rank] = profits[rank]
+    cvar.solves[0] = 0  # Its recent answers are in another order of products.
     return cvar
 
 
@@ -192,7 +193,7 @@ def _tail_mix(mix: TailMix, profits: Floats, sorting: Sorting) -> TailMix:
     slots = sorting.starts[: len(levels)]
     for level in range(len(levels)):
         slots[level] = 0
-    rest = mix.memory, sorting.levels, mix.lanes, mix.prices
+    rest = mix.memory, sorting.levels, mix.lanes, mix.prices, mix.peaks
     return TailMix(mix.alpha, mix.weight, levels, slots, *rest)
 
 
