@@ -21,7 +21,7 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=["banditpylib_risk", "banditpylib_risk.*"]),
-    package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv", "*.jinja"]},
+    package_data={"": ["py.typed", "*.pyi", "*.json", "*.csv", "*.jinja", "*.txt"]},
     install_requires=[
         "absl-py>=2.0",
         "chardet>=7.4.1",

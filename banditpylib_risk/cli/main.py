@@ -18,13 +18,11 @@ import os
 import re
 import shlex
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
-from types import ModuleType
+from pathlib import Path
 
 from absl import flags
-from tqdm import tqdm
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support.wording import printable, spelled_by
@@ -89,6 +87,8 @@ def _dispatch(words: list[str]) -> None:
         print(_overview())
     elif words[0] == "--version":
         print(PROGRAM, __version__)
+    elif name in COMMANDS and _HELP_FLAGS.intersection(words):
+        print(help_file(name).read_text(encoding="utf-8"), end="")
     elif name in COMMANDS:
         _run(name, words[1:])
     else:
@@ -99,9 +99,6 @@ def _run(name: str, words: list[str]) -> None:
     command = importlib.import_module(f"{__package__}.{name}")
     flag_values = flags.FlagValues()
     command.define(flag_values)
-    if _HELP_FLAGS.intersection(words):
-        print(_help(name, command, flag_values))
-        return
     try:
         arguments = flag_values([name, *map(_with_underscores, _expanded(flag_values, words))])[1:]
     except flags.Error as error:
@@ -150,16 +147,9 @@ def _overview() -> str:
     return "\n".join([f"Usage: {PROGRAM} COMMAND [--help] [FLAGS]", "", "Commands:", *lines])
 
 
-def _help(name: str, command: ModuleType, flag_values: flags.FlagValues) -> str:
-    usage = f"Usage: {PROGRAM} {name} [FLAGS] {getattr(command, 'ARGUMENTS', '')}".rstrip()
-    lines = [usage, "", (command.__doc__ or "").strip()]
-    for heading, group in flag_values.flags_by_module_dict().items():
-        lines += ["", f"{heading}:"]
-        for flag in group:
-            unset = flag.default in (None, "", []) or flag.default is False
-            text = flag.help + ("" if unset else f" (default: {flag.default_unparsed})")
-            lines += [f"  --{flag.name}", textwrap.indent(textwrap.fill(text, 74), " " * 6)]
-    return "\n".join(lines)
+def help_file(name: str) -> Path:
+    """What `bin/generate_help` wrote. Defining the flags would load numba, which takes a second."""
+    return Path(__file__).with_name(f"{name}_help.txt")
 
 
 @contextlib.contextmanager
@@ -169,6 +159,8 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *place: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
+            from tqdm import tqdm  # Slow to import.
+
             # Keeps a progress bar whole. Its lock would be a semaphore that a kill leaks.
             tqdm.write(
                 printable(f"Warning: {message}", keep_lines=True), file=sys.stderr, nolock=True

@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 from banditpylib_risk import __version__
 from banditpylib_risk.cli.main import COMMANDS
 from tests.records.samples import host_trial, json_lines, our_trial, write_trials
-from tests.support import run_python
+from tests.support import ROOT, run_python
 
 
 def test_help_names_every_command(command):
@@ -71,3 +72,9 @@ def test_names_reach_the_terminal_escaped(command, tmp_path):
     assert r"a\x1b[2J\u202eb" in out
     assert r"a\x1b[2J\u202eb" in err
     assert r"\x1b" in command("summarize", "\x1b").err
+
+
+@pytest.mark.parametrize("name", ["run_experiment", "summarize", "recommend"])
+def test_the_help_is_that_of_todays_flags(name, command):
+    help_text = runpy.run_path(str(ROOT / "bin" / "generate_help"))["help_text"]
+    assert command(name, "--help")[1] == help_text(name), "Run bin/generate_help."
