@@ -27,7 +27,7 @@ MAX_PRODUCTS, MAX_KINDS = 2000, 100
 MAX_SHELVES = 4000  # By itself it shows under half as many, even at the longest horizon.
 _SHORTEST_ROUND, _ROUND_SHARE, _SWEEPS = 10, 0.01, 8
 _ROUNDS_PER_KEPT_DRAW, _KEPT_DRAWS = 4, 12
-_ROUNDS_PER_PROBE, _PROBE_FACTOR = 8, 3.0
+_ROUNDS_PER_PROBE, _PROBE_FACTOR = 16, 2.0
 
 
 class MixtureTS(EpisodicLearner):
@@ -36,7 +36,7 @@ class MixtureTS(EpisodicLearner):
     It believes that some visitors never buy, and that the others are of a few hidden kinds, each
     with a logit of its own. A round of max(10, t/100) customers sees one assortment. That is by
     turns the best for a new draw from the posterior, which Gibbs sweeps over the sales on each
-    shelf give, and the best for the average of recent draws. Every eighth round is short, and
+    shelf give, and the best for the average of recent draws. Every 16th round is short, and
     leaves a product out. It needs no customer who buys nothing. It has no regret proof.
 
     Args:
@@ -97,11 +97,13 @@ class MixtureTS(EpisodicLearner):
         return solver
 
     def _new_belief(self, ranking: Ranking) -> mixture.Sales:
+        ranks, customers = np.zeros((2, MAX_SHELVES * (self._card_limit + 1)), np.int64)
         sales = mixture.Sales(
             no_counts(len(ranking.products)),
             np.zeros(mixture.DUE + 1, np.int64),
             np.zeros(MAX_SHELVES + 1, np.int64),
-            *np.zeros((2, MAX_SHELVES * (self._card_limit + 1)), np.int64),
+            ranks,
+            customers,
             Closure(_complain, (self.name, self._card_limit)),
         )
         profits = ranking.profits[:-1]  # A pinned product may earn nothing, or lose.
