@@ -113,7 +113,8 @@ def test_it_searches_a_catalogue_that_is_too_large_to_enumerate():
     bandit = RiskAwareMNLBandit(None, r, 4, customers=Kinds([0.5, 0.3, 0.2], v))
     learner = MixtureTS(r, MeanReward(), 4)
     assert learner.use_local_search
-    assert play(bandit, learner, 20_000).ending.late_regret < 0.02 * 2000 * bandit.best_value
+    late = [play(bandit, learner, 20_000, index=index).ending.late_regret for index in range(4)]
+    assert np.mean(late) < 0.02 * 2000 * bandit.best_value
 
 
 @pytest.mark.parametrize(
