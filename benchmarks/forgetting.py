@@ -55,5 +55,5 @@ def _outcomes(seed: int, change: float) -> list[list[float]]:
         assert gain
         holds = gain.lower - 1e-9 <= new - old <= gain.upper + 1e-9
         forgets = bool(advice.demand and advice.demand.half_life)
-        found.append([gain.relative or 0.0, new / old - 1, holds, forgets])
+        found.append([gain.relative or 0.0, float(new / old - 1), float(holds), float(forgets)])
     return found
