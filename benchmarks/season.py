@@ -36,16 +36,17 @@ _CASES: list[tuple[BuiltInReward, int]] = [
 # Public names only, so that an earlier release can run it too.
 _WITHOUT_STOCK = """
 import sys, tempfile, time
-from banditpylib_risk import *
-(one,), horizon, times = synthetic_instances(1, 12), int(sys.argv[1]), []
-bandit = RiskAwareMNLBandit(one.preference_params, one.revenues, 4, CvarReward(0.5))
-protocol = RiskAwareProtocol(bandit, [PosteriorTS(one.revenues, bandit.reward, 4)])
-for _ in range(6):
+from banditpylib_risk import bandits, experiments, learners, protocols, records, rewards
+(one,), horizon, times = experiments.synthetic_instances(1, 12), int(sys.argv[1]), []
+reward = rewards.CvarReward(0.5)
+bandit = bandits.RiskAwareMNLBandit(one.preference_params, one.revenues, 4, reward)
+protocol = protocols.RiskAwareProtocol(bandit, [learners.PosteriorTS(one.revenues, reward, 4)])
+for _ in range(10):
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
         protocol.play(1, f"{folder}/trials.pb", 1, horizon=horizon, seed=0)
         times.append(time.process_time() - start)
-        regret = next(read_trials(folder)).results[-1].exact_regret
+        regret = next(records.read_trials(folder)).results[-1].exact_regret
 print(f"{min(times) / horizon * 1e9:.0f}", regret)
 """
 
