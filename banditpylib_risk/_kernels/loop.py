@@ -9,7 +9,7 @@ from banditpylib_risk._kernels.beliefs import PAUSE, draw, observe
 from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
 from banditpylib_risk._kernels.machinery.jit import entry, inlined, kernel
 from banditpylib_risk._kernels.solving import Chooser, follow
-from banditpylib_risk._kernels.stock import NoStock, Seller, Stock, sell
+from banditpylib_risk._kernels.stock import NoStock, Seller, Stock, has_products, sell
 from banditpylib_risk._kernels.streams import UNIFORM_RANGE, Stream, uniform_integer
 from banditpylib_risk._kernels.workspace import SIZE, adopt, same_shelf, total_over
 from banditpylib_risk._support.checks import Codes, Floats, Ints
@@ -221,13 +221,13 @@ def serve(bound: Any) -> float:
             gap, is_stale = _gap_to_best(bandit.best_value[0], call(bandit.score)), False
             cumulate(bandit.weights, bandit.shelf, size + 1, bandit.bounds)
         first, mid_episode = served, batches.size == 1
-        stop, sales = served + 1 if one_by_one else goal, bandit.bounds[size - 1] if size else 0
+        stop = served + 1 if one_by_one else goal
         while mid_episode and served < stop:
             drawn = uniform_integer(bandit.stream)
             served += 1
             regret += gap
             # The processor cannot foresee this branch, so it is decided by one comparison.
-            if drawn < sales:
+            if has_products(bandit.stock, size) and drawn < bandit.bounds[size - 1]:
                 chosen = bandit.shelf[position_of(drawn, bandit.bounds, size)]
                 bandit.choices[chosen] += 1.0
                 observe(learner.belief, bandit.shelf, size, chosen)

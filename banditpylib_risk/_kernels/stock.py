@@ -40,6 +40,16 @@ def sell(stock: Any, chosen: int) -> bool:
     raise NotImplementedError
 
 
+@operation
+def has_products(stock: Any, size: int) -> bool:
+    """Whether anything is on a shelf of this size, which is sure without stock."""
+    raise NotImplementedError
+
+
+implements(has_products, NoStock)(lambda stock, size: True)
+implements(has_products, Stock)(lambda stock, size: size > 0)
+
+
 @implements(sell, NoStock)
 def _sell_freely(stock: NoStock, chosen: int) -> bool:
     return True
@@ -169,7 +179,8 @@ class Rationed(NamedTuple):
     steps: Floats  # By rank: how far a unit too many moves the price, in values of a sale.
     totals: Floats  # Over the shelves so far: what they add to the criterion, and their sales.
     horizon: float
-    patience: float  # The customers between two draws, but near either end of the season.
+    patience: float  # The customers between two draws,
+    ramp: float  # or this share of those to the nearer end of the season, if that is fewer.
 
 
 implements(observe, Rationed)(observe_by_counting)
@@ -179,7 +190,7 @@ implements(observe, Rationed)(observe_by_counting)
 def _draw_and_reprice(belief: Rationed, stream: Stream, preferences: Floats) -> int:
     (left, products), last_left = belief.stock, belief.last_left
     served, to_come = last_left[0] - left[0], max(left[0], 1.0)
-    if served < min(belief.patience, 0.05 * min(to_come, belief.horizon - to_come)):
+    if served < min(belief.patience, belief.ramp * min(to_come, belief.horizon - to_come)):
         return KEEP
     value_of_sale, share = belief.totals[0] / max(belief.totals[1], 1e-300), served / to_come
     for rank in range(len(preferences) - 1):

@@ -24,7 +24,8 @@ from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.solver import Solver
 
 _STEP = 0.6
-_PATIENCE, _PATIENCE_OF_SEARCH = 0.04, 0.5  # Times √T. The general search costs far more.
+# `Rationed.patience` over √T, and its `ramp`. The general search costs far more, so it waits longer.
+_PACE, _PACE_OF_SEARCH = (0.04, 0.05), (0.6, 0.2)
 _VAR_MARGIN = 9.0  # In standard errors of a share of T customers.
 
 
@@ -106,7 +107,7 @@ class StockTS(EpisodicLearner):
             reward = ValueAtRiskReward(var.alpha - min(margin, var.alpha / 4))
         problem, self._prices = (reward, self._r, self._card_limit), np.zeros(len(self._r))
         solver = Solver(*problem, repeated=True, rules=self._constraints, prices=self._prices)
-        self._patience = _PATIENCE_OF_SEARCH if isinstance(solver.criterion, Search) else _PATIENCE
+        self._pace = _PACE_OF_SEARCH if isinstance(solver.criterion, Search) else _PACE
         return solver
 
     def _new_belief(self, ranking: Ranking) -> kernels.Rationed:
@@ -120,7 +121,8 @@ class StockTS(EpisodicLearner):
             steps=_STEP / np.sqrt(np.maximum(self._stock[ranking.products], 1.0)),
             totals=np.zeros(2),
             horizon=float(self._horizon),
-            patience=self._patience * math.sqrt(self._horizon),
+            patience=self._pace[0] * math.sqrt(self._horizon),
+            ramp=self._pace[1],
         )
 
     def _surplus(self, solver: Solver, belief: kernels.Rationed) -> Closure:

@@ -60,6 +60,9 @@ def fluid_bound(
             if shelves.bound - value > _GAP * shelves.scale:
                 shelves.ask(centre + stride * (proposed - centre))
         if len(shelves.found) == known:
+            if value <= 0:
+                text = "With this stock no shelf scores more than an empty one, so the fluid bound"
+                warn(f"{text} is that of showing nothing.", "idle season")
             return FluidBound(solver.empty_value + value, shelves.exact)
     warn(
         "So many products have limited stock that the fluid bound was cut short. A bound above it "
@@ -128,6 +131,7 @@ class _Shelves:
             program.addCol(-value / unit, 0.0, math.inf, len(rows), rows, entries)
         program.setOptionValue("simplex_iteration_limit", max(int(self._steps_left), 0))
         program.run()
+        program.resetGlobalScheduler(True)  # Ends its threads, which would be unsafe to fork.
         self._steps_left -= program.getInfo().simplex_iteration_count + 1
         if self._steps_left < 0:
             return None

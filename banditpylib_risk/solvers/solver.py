@@ -194,8 +194,9 @@ class Solver:
         if needs_search:
             search = new_search(work, self._score_candidate, repeated, self._in_python)
             if prices is not None and repeated:  # Old values go stale, so each would be scored.
-                is_cheap = 0 < len(search.old_values) <= _MOST_PRICED
-                search = search._replace(enumerable=is_cheap, recalls=False)
+                is_level = isinstance(self.criterion.criterion, ValueAtRisk)  # No slope to climb.
+                is_worth_it = is_level or len(search.old_values) <= _MOST_PRICED
+                search = search._replace(enumerable=search.enumerable & is_worth_it, recalls=False)
             self.criterion = search
         self.chooser = solving.new_chooser(self.criterion, work)
         self._searches: dict[bool, ModelSearch] = {}

@@ -7,7 +7,9 @@ from scipy.optimize import linprog
 from banditpylib_risk import rewards
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.bandits import Kinds, Rankings, RiskAwareMNLBandit
+from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.rewards import CustomReward, CvarReward, MeanReward
+from banditpylib_risk.solvers import fluid
 from tests import reference
 from tests.solvers.test_rules import ruled_instance
 
@@ -81,6 +83,22 @@ def test_kinds_and_rankings_have_their_own_bound():
         value, slack = program_over(reward, chances, r, stock)
         found = bound(reward, None, r, 3, stock, customers=customers)
         assert found == (pytest.approx(value, abs=slack), True)
+
+
+def test_says_where_showing_nothing_is_best():
+    with pytest.warns(RiskWarning, match="no shelf scores more than an empty one"):
+        RiskAwareMNLBandit([1, 1], [0, 1], reward=CvarReward(0.1), stock=[0, 5], horizon=HORIZON)
+
+
+def test_a_bound_that_is_cut_short_lies_above_and_says_so(monkeypatch):
+    (v, r), stock = reference.synthetic(3, 30), np.full(31, 20)
+    value, _ = bound(MeanReward(), v, r, 4, stock)
+    monkeypatch.setattr(fluid, "_EFFORT", 30**2)
+    with pytest.warns(RiskWarning, match="regret is overstated"):
+        loose = RiskAwareMNLBandit(v, r, 4, stock=stock, horizon=HORIZON).best_value
+    assert value < loose < 1.05 * value
+    with pytest.raises(InputError, match="limits 2,001 products; expected at most 2,000"):
+        bound(MeanReward(), *reference.synthetic(3, 2001), 4, np.ones(2002))
 
 
 def test_says_where_a_search_gave_the_bound():
