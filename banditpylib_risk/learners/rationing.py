@@ -24,7 +24,7 @@ from banditpylib_risk.solvers.rules import LinearConstraints
 from banditpylib_risk.solvers.solver import Solver
 
 _STEP = 0.6
-# `Rationed.patience` over √T, and its `ramp`. The general search costs far more, so it waits longer.
+# `Rationed.patience` over √T, and its `ramp`. The general search costs far more.
 _PACE, _PACE_OF_SEARCH = (0.04, 0.05), (0.6, 0.2)
 _VAR_MARGIN = 9.0  # In standard errors of a share of T customers.
 

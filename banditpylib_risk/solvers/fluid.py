@@ -27,7 +27,7 @@ MAX_LIMITED = 2000
 _EFFORT = 1e10  # Simplex steps times the square of the rows. Unlike a time limit, it repeats.
 # The program's prices swing widely, so shelves are also sought on the way from the best to them.
 _STRIDES = (1.0, 0.5, 0.2, 0.05, 0.01)
-_STEPS_PER_PRODUCT = 3
+_STEPS_PER_PRODUCT = 5
 _PRIMAL_SIMPLEX = 4  # New columns leave the last answer feasible.
 
 
@@ -116,12 +116,14 @@ class _Shelves:
 
     def descend(self) -> None:
         """Take subgradient steps, which find most of a large catalogue's shelves at little cost."""
-        prices = self.best_prices
+        prices = mean = self.best_prices
         steps = _STEPS_PER_PRODUCT * int(self._is_limited.sum())
         for step in range(steps):
-            excess = self.ask(prices)
-            pace = self.scale * (1 - step / steps) / 10 / max(excess.max(), self._rates.max(), 1e-9)
+            excess, stride = self.ask(prices), 0.5 * self.scale * (1 - step / steps) ** 2
+            pace = stride / max(excess.max(), self._rates.max(), 1e-9)
             prices = np.maximum(prices + pace * excess, 0.0)
+            mean = mean + (prices - mean) * 4 / (step + 4)  # Weighted towards the latest.
+        self.ask(mean)
 
     def best_shares(self) -> tuple[float, Floats] | None:
         """The program's value and its prices by id, over the shelves found, if the effort lasts."""
