@@ -107,3 +107,10 @@ def test_a_season_is_reported(capsys):
     found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
     assert 90 < float(found["cvar(alpha=0.5)"][1].rstrip("%")) < 102
     assert float(found["This copy"][0]) > 0
+
+
+def test_stopping_is_reported_for_each_family(capsys):
+    assert main(["--quick", "--sections=identify"]) == 0
+    customers = [int(row[3].replace(",", "")) for row in rows(capsys.readouterr().out)[2:]]
+    assert len(customers) == 9
+    assert all(20 <= count < 10**7 for count in customers)

@@ -170,6 +170,16 @@ class LinearConstraints:
         """The products that are always on show."""
         return [int(each) for rule in self.rules if rule.kind == PIN for each in rule.members]
 
+    def not_excluded(self) -> Ints | None:
+        """0 and the products that are left, if some are and the rules say nothing more."""
+        is_left = np.ones(self.product_num + 1, bool)
+        for rule in self.rules:
+            if rule.kind != EXCLUSION:
+                return None
+            is_left[rule.members] = False
+        left = is_left.nonzero()[0]
+        return left if len(left) > 1 else None
+
     @property
     def has_demands(self) -> bool:
         """Whether a product can be forced onto the shelf."""

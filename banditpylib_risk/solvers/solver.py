@@ -124,8 +124,12 @@ def best_assortment(
         placement = Placement(best.value, frozenset(best.shelf), best.exact, best.flat)
         placement.order = best.shelf
         return placement
-    if customers is None and not constraints and (built_in := as_built_in(reward)):
+    built_in = as_built_in(reward) if customers is None else None
+    if built_in and not constraints:
         best = _best_by_kept_solver(built_in, v, r, limit)
+    elif built_in and (left := constraints.not_excluded()) is not None:
+        best = _best_by_kept_solver(built_in, v[left], r[left], min(limit, len(left) - 1))
+        best = best._replace(shelf=tuple(left[list(best.shelf)].tolist()))
     else:
         if isinstance(customers, ChoiceModel):
             customers.check_products(len(r) - 1)
