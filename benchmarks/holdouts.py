@@ -189,7 +189,9 @@ def report(settings: Settings, seed: int = 1000) -> str:
     seeds = range(seed, seed + tests)
     equal = [measured(shop_log(each)[0], [None, 0.2][each % 2]) for each in seeds]
     judged = [each for each in equal if each.verdict]
-    alarms = sum(any(not day.lower <= 0 <= day.upper for day in each.by_day) for each in judged)
+    alarms = sum(
+        any((day.lower or 0) > 0 or (day.upper or 0) < 0 for day in each.by_day) for each in judged
+    )
     unequal = [
         (measured(log), true) for log, true in (shop_log(tests + each, 1.8) for each in seeds)
     ]

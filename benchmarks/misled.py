@@ -45,7 +45,7 @@ def losses(shop: Misled, days: int, seed: int) -> list[float]:
     profits = dict(zip(ids, np.repeat([10.0, 35.0], half), strict=True))
     earnings = np.repeat([0.35, 0.35 * shop.earnings], half)
     tastes = {id_: earned / profits[id_] for id_, earned in zip(ids, earnings, strict=True)}
-    today, rows = ids[:size], []
+    today, rows = ids[:size], list[tuple]()
 
     def sell(date: object, arm: str, shelf: list[str], visits: int, keenness: float = 1) -> None:
         odds = np.array([*(keenness * tastes[id_] for id_ in shelf), 1])

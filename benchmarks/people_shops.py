@@ -67,7 +67,10 @@ class PeopleShop:
     def on_few_shelves(self, today: list[str], count: int) -> Simulated:
         """Share the visits equally between today's shelf and random full ones."""
         size, limit = len(self.profits), self.card_limit
-        shelves = [today, *(self.random.choice(size, limit, False) for _ in range(count - 1))]
+        shelves = [
+            today,
+            *(self.random.choice(size, limit, False).tolist() for _ in range(count - 1)),
+        ]
         rows = [row for shelf in shelves for row in self.sell(shelf, self.visits // count)]
         return self.with_log(as_log(rows), today)
 

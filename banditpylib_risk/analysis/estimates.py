@@ -203,7 +203,7 @@ class TrialGroup:
 
     def by_customers(self) -> "TrialGroup":
         """The same trials, with the customers served as their cost, in place of regret."""
-        trials = [trial._replace(regret=trial.total_actions * 1.0) for trial in self.trials]
+        trials = [trial._replace(regret=trial.total_actions.astype(float)) for trial in self.trials]
         return replace(self, trials=trials)
 
     def shared(self, field: str) -> float:

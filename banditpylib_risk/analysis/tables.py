@@ -162,7 +162,7 @@ def answers_table(groups: Sequence[TrialGroup]) -> TextTable:
         ends = np.array([trial.total_actions[-1] for group in own for trial in group.trials])
         right = np.average([group.right_share for group in own], weights=counts)
         shortfall = np.average(mean_regrets(own), weights=counts)
-        stops = number(ends.mean(), ",.0f"), number(np.mean(ends < horizon), ".1%")
+        stops = number(ends.mean(), ",.0f"), number(float(np.mean(ends < horizon)), ".1%")
         figures = *stops, number(right, ".1%"), number(shortfall, ".2g")
         rows.append([label, own[0].learner, str(len(ends)), *figures])
     header = ["instance", "learner", "trials", "customers", "stopped", "within tolerance"]

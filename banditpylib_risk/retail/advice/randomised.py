@@ -54,7 +54,7 @@ def trusted(log: Log, control: str) -> Log:
 
 def _outcomes(log: Log, counts: Floats) -> tuple[Floats, Floats]:
     """Return each product's sales, and the visits that saw it and bought nothing."""
-    sold = np.bincount(log.chosen + 1, counts, len(log.products) + 1)[1:]
+    sold = np.bincount(log.chosen + 1, counts, len(log.products) + 1)[1:].astype(float)
     return sold, log.by_product(counts * (log.chosen == NO_PURCHASE))
 
 

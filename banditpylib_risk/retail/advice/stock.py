@@ -114,10 +114,11 @@ def _span(page: Recommendation, days: float) -> str:
 def _what_remains(page: Recommendation, steps: _Steps, todays: _Steps, days: float) -> str:
     """Set the gain, or the profit if today's shelf is not known, against that of endless stock."""
     real, endless, last = _profit(page, steps, days), page.best.mean, _mean(steps[-1][1])
-    what, form = "profit", amount
+    what = "profit"
     if (current := page.shelves.get("current")) is not None:
         real, endless = real - _profit(page, todays, days), endless - current.mean
-        what, form, last = "gain", signed, last - _mean(todays[-1][1])
+        what, last = "gain", last - _mean(todays[-1][1])
+    form = amount if current is None else signed
     visits, unit = (page.traffic, "a day") if page.visitors_per_day else (1000, "in 1,000 visits")
     return (
         f"Unless more comes, the {what} over {_span(page, days)} is {form(round(real, 6))}, where "

@@ -156,7 +156,7 @@ def total_of(
         rows.append((gain.estimate, gain.lower, gain.upper, base, found.splitting or 0))
     visits = math.fsum(traffic)
     estimate, lower, upper, base, splitting = (
-        math.fsum(each) / visits for each in np.transpose(rows) * traffic
+        math.fsum(each) / visits for each in np.array(rows, float).T * traffic
     )
     per_day = None if found.visitors_per_day is None else estimate * visits
     return TotalGain(

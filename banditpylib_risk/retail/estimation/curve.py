@@ -117,7 +117,7 @@ def noise_spreads(
     return slopes * np.sqrt(moves), taken
 
 
-def noise_weights(spreads: Floats, precisions: Floats) -> Floats:
+def noise_weights(spreads: Floats | float, precisions: Floats) -> Floats:
     """Return the share of their precision that observations keep beside such noise."""
     return 1 / (1 + spreads**2 * precisions)
 

@@ -127,7 +127,7 @@ def _likeliest(sold: Floats, due: Floats, prior: Floats, start: _Walks | None) -
         absorbed, by_span, together = covariances @ cross, responses.sum(axis=2), means.sum(axis=0)
         information = np.diag(1 + np.append(together.sum(axis=1), together.sum(axis=0)))
         information[:length, length:], information[length:, :length] = together, together.T
-        information -= np.tensordot(cross, absorbed, [(0, 1), (0, 1)])
+        information -= np.tensordot(cross, absorbed, ((0, 1), (0, 1)))
         totals = np.append(by_span.sum(axis=0), responses.sum(axis=(0, 1)))
         new_effects = np.linalg.solve(information, totals - np.tensordot(by_span, absorbed))
         left = by_span - cross @ new_effects

@@ -267,7 +267,7 @@ def _completed(form: Form, options: ReadingOptions, extra: Form) -> dict[str, Fi
 def _offers(options: ReadingOptions) -> dict[str, Field]:
     """Return the columns of a price and a promotion, unless they are features or turned off."""
     named = [title for name in options.features for title in titles_for(name)]
-    usual = {PROMOTION: PROMOTION_TITLES}
+    usual: dict[str, tuple[str, ...]] = {PROMOTION: PROMOTION_TITLES}
     if options.price_column != "":
         usual[PRICE] = (*filter(None, [options.price_column]), *PRICE_TITLES)
     return {
