@@ -43,7 +43,8 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
         "alpha": "0.5; 0.05 for cars",
         "card_limit": "4; 100 for cars; 5 for contextual",
         "trials": "20; 40 for cars; 4 for contextual and people",
-        "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds and people",
+        "horizon": "1000000; 3000 for contextual; 100000 for shifts and kinds and people; "
+        "10000 for season",
         "instances": "10; 1 for lower_bound; 3 for people",
         "seed": "0",
         "learners": "RiskAwareUCB,RiskAwareTS,UCB,TS; "
@@ -51,7 +52,8 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
         "LinearTS,LinearUCB,MeanLinearTS for contextual; "
         "RiskAwareUCB,PosteriorTS,PooledTS for shifts; "
         "RiskAwareUCB,PosteriorTS,PooledTS,MixtureTS for kinds; "
-        "PosteriorTS,PooledTS,MixtureTS for people",
+        "PosteriorTS,PooledTS,MixtureTS for people; "
+        "PosteriorTS,PooledTS,StockTS for season; TopTwoTS for identify",
     }
     for name, default in defaults.items():
         assert entries[name].endswith(f"(default: {default})")
