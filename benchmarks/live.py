@@ -128,14 +128,13 @@ def report(settings: Settings) -> str:
 
 
 def _speed(settings: Settings) -> str:
-    """Two policies with features share a file. One serves, and syncs every 500 visits."""
+    """Two policies with every option share a file. One serves, and syncs every 500 visits."""
     v, r = settings.cars.preference_params, settings.cars.revenues
     visits = 10 if settings.quick else 10_000
     profits, features = dict(enumerate(r[1:].tolist(), 1)), car_attributes().iloc[1:]
+    options: dict[str, Any] = {"features": features, "half_life": 14_000, "positions": True}
     reward, limit = CvarReward(paper.CARS.alpha), paper.CARS.card_limit
-    policy, other = (
-        AssortmentPolicy(profits, reward, limit, i, features=features) for i in range(2)
-    )
+    policy, other = (AssortmentPolicy(profits, reward, limit, i, **options) for i in range(2))
     policy.recommend()
     times: dict[str, list[float]] = {"recommend": [], "observe": [], "sync": []}
 
@@ -163,7 +162,7 @@ def _speed(settings: Settings) -> str:
     ]
     rounds = 10 if settings.quick else 800
     return (
-        table(["On the cars with features, ms", "Mean", "Median", "Longest"], rows)
+        table(["On the cars with every option, ms", "Mean", "Median", "Longest"], rows)
         + f"\n\nAdding, recommending, observing and removing a new product, {rounds:,} times, "
         f"takes {cpu_seconds(lambda: _turn_over(rounds)):.1f} s, and ten times as often "
         f"{cpu_seconds(lambda: _turn_over(10 * rounds)):.1f} s."
