@@ -29,8 +29,8 @@ LEARNER_COLOURS = {
     "LinearTS": "#EE0055",
     "LinearUCB": "#3377FF",
     "MeanLinearTS": "#DD9977",
-    "StockTS": "#994400",
-    "TopTwoTS": "#005566",
+    "StockTS": "#443300",
+    "TopTwoTS": "#004D5F",
 }
 
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.

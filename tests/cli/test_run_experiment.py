@@ -66,7 +66,9 @@ def test_a_run_prints_its_table_and_writes_its_folder(command, tmp_path):
     assert sorted(path.name for path in folder.iterdir()) == [
         *("config.json", "figure1.pdf", "figure1.png", "summary.csv", "trials.pb")
     ]
-    assert out.startswith("Regret: cvar(alpha=0.5), 200 customers\n")
+    assert out.startswith(
+        "Each learner's mean over the instances: cvar(alpha=0.5), 200 customers\n"
+    )
     assert re.search("80/80 trials.* left", err)
     rows = summary(folder)
     assert list(rows[0])[:5] == ["instance", "learner", "trials", "regret_mean", "regret_sd"]
