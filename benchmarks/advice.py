@@ -39,7 +39,7 @@ def report(settings: Settings) -> str:
     """Return the promises in thin shops, the seasonal shop's standing and the check's power."""
     seeds = range(1 if settings.quick else 100)
     with collecting():  # The shops are chosen to be hard.
-        return "\n\n".join([_promises(seeds[:30]), _seasons(seeds), _checks(seeds)])
+        return "\n\n".join([_promises(seeds[:30]), _seasons(seeds), _checks(seeds[:30])])
 
 
 class Promise(NamedTuple):
