@@ -309,6 +309,6 @@ def _caption(groups: Sequence[TrialGroup]) -> str:
     parts = [
         style.literal(criterion),
         f"batches of {batch_size:,}" if batch_size > 1 else "",
-        f"mean of {trials} trials with 95% bands" if most > 1 else "one trial",
+        f"{trials} trials averaged, with 95% bands" if most > 1 else "one trial",
     ]
     return ", ".join(filter(None, parts))

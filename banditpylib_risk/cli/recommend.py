@@ -42,7 +42,7 @@ _COMMON = {
     "product shown; or shown (a|b|c), chosen and optionally count on a row for each visit; or a "
     "row for each event, or a column for each product.",
     "card_limit": "The most products to show. (default: as many as the log's shelves have)",
-    "current": "Today's products, separated by commas, to compare with. For a store, write "
+    "current": "Today's products, separated by commas, to compare with. With --page_column, write "
     "shoes=a|b,tents=c|d. (default: the shelf that the log has lately shown most)",
     "output_dir": "A folder for report.html, the figures, the full tables and instance.json.",
     "format": "What to print: table, json or csv.",
@@ -55,8 +55,8 @@ _FORECAST = {
     "visitors_per_day": "The traffic. (default: that of the log's last four weeks)",
     "features": "Columns of either file that bear on demand, such as brand, separated by commas. "
     "log(NAME) takes a logarithm. The log's price and promotion count unless this is empty.",
-    "model": "curve lets only some visitors be in the market, and logit all of them. auto is the "
-    "curve, or without a log the logit. (default: auto)",
+    "model": "curve lets only some visitors be in the market. logit is the plain logit by maximum "
+    "likelihood, to compare with other tools. auto is the curve, given a log. (default: auto)",
 }
 _RULES = {
     "include": "Products that are always on show, separated by commas.",
@@ -110,7 +110,7 @@ _LOG = {
     "log_sheet": "The sheet, where several in the workbook could be it.",
     "shown_separator": "What stands between the products in the shown column. (default: |)",
     "baskets": "For a visit with several purchases: refuse the log, split the visit into one for "
-    "each purchase, or drop it. (default: refuse)",
+    "each purchase, or drop it. (default: split, unless visit ids seem to be reused)",
     "no_purchase_labels": "What the log writes for no purchase, separated by commas. "
     "(default: none)",
     "no_purchase_share": "For a log of purchases alone: the share of all visits that bought "
@@ -190,9 +190,8 @@ def run(flag_values: flags.FlagValues) -> None:
         with store.noting():
             warn(advice.explanation)
     if flag_values.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            encoding="utf-8", errors="replace"
-        )  # An escape would name no product.
+        # An escape would name no product.
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:  # The files come first, since a reader such as `head` may end the command.
         if folder is not None:
             advice.save(folder)

@@ -82,7 +82,13 @@ def define(flag_values: flags.FlagValues) -> None:
     add(define_count, "card_limit", "The most products on show at once, or inf for no limit.")
     add(flags.DEFINE_string, "output_dir", "The run folder. (default: one named from the settings)")
 
-    criterion_flags.define(flag_values, notes={"alpha": f"{CARS.alpha} for cars"})
+    criterion_flags.define(
+        flag_values,
+        notes={
+            "alpha": f"{CARS.alpha} for cars",
+            "criterion": _defaults("criterion").removeprefix("default: "),
+        },
+    )
 
     job = "The instances"
     add(
@@ -154,7 +160,6 @@ def define(flag_values: flags.FlagValues) -> None:
         f"A numeric flag and its values, as in {_SWEEP_EXAMPLE}. Each value gets a run folder, and "
         "regret is fitted as a power of the flag.",
     )
-    flag_values["sweep"].help = flag_values["sweep"].help.partition(";")[0]  # Drops "repeat".
     add(define_count, "workers", "The processes to use. (default: one for each core)")
     add(flags.DEFINE_string, "scheduler", "A Dask scheduler to play on, as tcp://host:8786.")
     add(

@@ -131,7 +131,7 @@ class RiskAwareProtocol(_host.Protocol):
         if horizon != math.inf:
             return checks.horizon(horizon)
         for learner in self._learners:
-            if isinstance(learner, EpisodicLearner):
+            if isinstance(learner, EpisodicLearner) and _host.answer_of(learner) is None:
                 raise InputError(
                     f"horizon is inf, and {learner.name} never stops; expected a number of "
                     "customers, such as horizon=100_000."

@@ -18,7 +18,7 @@ from banditpylib_risk import _host
 from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk._support.arrays import Ranking
-from banditpylib_risk._support.checks import Floats
+from banditpylib_risk._support.checks import MAX_HORIZON, Floats
 from banditpylib_risk._support.user_functions import behaves_as
 from banditpylib_risk.bandits.customers import Customers
 from banditpylib_risk.bandits.mnl_bandit import RiskAwareMNLBandit, as_ours
@@ -162,7 +162,7 @@ class _Running:
             if ours.has_fixed_profits:  # Else counts of choices do not tell what was earned.
                 self._observed = ObservedScore(ours.reward, ranking)
         self._game: CompiledGame | StepwiseGame = (
-            CompiledGame(bandit, learner, ranking, int(horizon), batch_size)
+            CompiledGame(bandit, learner, ranking, int(min(horizon, MAX_HORIZON)), batch_size)
             if self._compiled
             else StepwiseGame(bandit, learner, counter, horizon, batch_size)
         )

@@ -102,7 +102,7 @@ def read_trials(path: str | os.PathLike[str]) -> Iterator[Trial]:
     A Trial has `learner`, `instance`, `trial`, `seed`, `criterion`, `best_value`, an `ending`, and
     in `results` each checkpoint's `rounds`, `total_actions` and `exact_regret`. With stock, its
     `season` has `stock` and `stock_left` by id, and `profit`, `units_left` and `sold_out` by
-    checkpoint.
+    checkpoint. A learner that names the best assortment has it in `answer`.
 
     >>> import tempfile
     >>> from banditpylib_risk import PosteriorTS, RiskAwareMNLBandit, RiskAwareProtocol

@@ -108,6 +108,12 @@ def test_a_bad_option_is_named(option):
         risk.TopTwoTS(R, CVAR, **option)
 
 
+def test_it_needs_no_horizon(tmp_path):
+    players = risk.RiskAwareMNLBandit(V, R, 2, CVAR), [risk.TopTwoTS(R, CVAR, 2, tolerance=0.05)]
+    risk.RiskAwareProtocol(*players).play(2, tmp_path / "trials.pb", processes=1, seed=0)
+    assert risk.trials_to_dataframe(tmp_path / "trials.pb").total_actions.between(20, 10**4).all()
+
+
 def test_a_season_has_no_best_assortment():
     bandit = risk.RiskAwareMNLBandit(V, R, 2, CVAR, stock=[9] * 6, horizon=100)
     with pytest.raises(risk.InputError, match="No one assortment is the best"):

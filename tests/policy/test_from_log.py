@@ -23,10 +23,15 @@ def live(shop, log=None, **options):
 
 def assert_as_advised(policy, catalog, log, **options):
     advice = retail.recommend(catalog, log, MeanReward(), 6, model="logit", **options)
-    advised = {product: v for product, v in advice.estimates.items() if v > 0}
+    shop = advice._found.shop  # The policy is a logit, and pools as the advice's intervals do.
+    pooled = zip(shop.catalog.ids, shop.posterior.preferences[shop.rows], shop.rows, strict=True)
+    advised = {product: v for product, v, row in pooled if row >= 0}
     found = policy.estimates().set_index("product").preference[list(advised)]
     assert found.to_dict() == pytest.approx(advised, rel=0.03)
-    assert len(set(policy.best()) & set(advice.assortment)) >= 5
+    best = retail.recommend(
+        catalog.assign(preference=catalog["product"].map(advised)), None, MeanReward(), 6
+    )
+    assert len(set(policy.best()) & set(best.assortment)) >= 5
 
 
 @pytest.mark.parametrize("shop", [thin_shop(0, "good", size=20), seasonal_shop(0)])

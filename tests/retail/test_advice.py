@@ -39,14 +39,14 @@ def test_the_gain_and_its_interval_worked_by_hand():
     advice = retail.recommend(TWINS, duel(1100, 1000, 9000), MEAN, 1, current=["b"], model="logit")
     new, old = 1100 / 10_100, 0.1
     gain = NormalDist(10 * (new - old), 10 * math.sqrt(new * (1 - new) / 10_100 + 0.09 / 10_000))
-    assert advice.gain.estimate == pytest.approx(gain.mean, rel=0.03)  # Pooling takes a little.
-    assert advice.gain.relative == pytest.approx(gain.mean, rel=0.03)
+    assert advice.gain.estimate == pytest.approx(gain.mean)
+    assert advice.gain.relative == pytest.approx(gain.mean)
     bounds = [gain.inv_cdf(0.05), gain.inv_cdf(0.95)]
     assert [advice.gain.lower, advice.gain.upper] == pytest.approx(bounds, abs=0.007)
     assert (advice.gain.level, advice.gain.chance) == pytest.approx(
         (0.9, 1 - gain.cdf(0)), abs=0.01
     )
-    assert "is better than today's. Switching is worth +8." in words(advice)
+    assert "is better than today's. Switching is worth +8.9%" in words(advice)
 
 
 def test_a_close_call_is_said_plainly_with_the_product_to_test():
@@ -256,11 +256,10 @@ class OnlyCalc:
 def test_a_users_own_criterion_gets_the_whole_answer(reward):
     catalog = pd.DataFrame({"product": list("abc"), "profit": [10, 90, -2]})
     log = wide(("a|b|c", "a", 500), ("a|b|c", "b", 100), ("a|b|c", "c", 1000), ("a|b|c", "", 1000))
-    log["count"] *= 10_000  # So that pooling moves nothing.
     advice = retail.recommend(catalog, log, reward, 2, current="b,c", include="c", model="logit")
     assert (advice.assortment, advice.best_mean.assortment) == (["a", "c"], ["b", "c"])
-    assert advice.gain.estimate == pytest.approx(3 / 2.5 + 0.5 / 2.1, rel=1e-5)
-    assert advice.rules[0].cost == pytest.approx(6.5 / 1.6 - 3 / 2.5, rel=1e-5)
+    assert advice.gain.estimate == pytest.approx(3 / 2.5 + 0.5 / 2.1)
+    assert advice.rules[0].cost == pytest.approx(6.5 / 1.6 - 3 / 2.5)
     assert json.loads(advice.to_json())["stays_in"]["a"] == 1
     assert len(advice.frontier) > 1
     assert "Switching is worth +1.438 in the criterion" in words(advice)

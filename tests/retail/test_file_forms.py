@@ -180,11 +180,11 @@ def assert_clean_result(outcome):
     result = outcome.json
     assert result["preferences"] == pytest.approx({"007": 0.25, "café crème": 0.5, "NA": 1})
     assert result["assortment"] == ["007"]
-    for shelf, profit in (result, 234.25), (result["current"], 9.5):
-        assert shelf["value"] == pytest.approx(profit * (1 - shelf["no_purchase_probability"]))
+    assert result["value"] == pytest.approx(234.25 * 0.2)
+    assert result["current"]["value"] == pytest.approx(9.5 / 3)
 
 
-FLAGS = ("--criterion=mean", "--current=café crème")
+FLAGS = ("--criterion=mean", "--model=logit", "--current=café crème")
 
 
 @pytest.mark.parametrize("table", TABLES)

@@ -7,7 +7,6 @@ from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -37,11 +36,7 @@ def read_csv(path):
 def test_cameras_give_the_known_optima(recommend, flag, value, assortment):
     result = recommend(*CAMERAS, flag, "--card_limit=4").json
     assert (result["assortment"], result["exact"]) == (assortment, True)
-    assert result["value"] == pytest.approx(value, rel=0.02)  # They are known without pooling.
-    catalog = pd.read_csv(DATA / "choices/camera_catalog.csv")
-    catalog["preference"] = catalog["product"].map(result["preferences"])
-    plain = recommend(flag, "--card_limit=4", catalog=catalog.to_csv(index=False)).json
-    assert (plain["assortment"], plain["value"]) == (assortment, pytest.approx(value, rel=1e-3))
+    assert result["value"] == pytest.approx(value, rel=1e-3)
 
 
 @needs_data

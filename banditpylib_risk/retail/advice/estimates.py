@@ -50,8 +50,8 @@ UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its 
 class Shop:
     """A catalogue with what is known of its customers. Arrays run over the whole catalogue.
 
-    `preferences` are those of highest likelihood, and `estimates` the pooled ones that advice
-    rests on.
+    `preferences` are those of highest likelihood, and `estimates` those that advice rests on:
+    pooled ones, but for the plain logit. Intervals always come from the pooled `posterior`.
     """
 
     catalog: Catalog
@@ -76,7 +76,9 @@ class Shop:
 
     @property
     def method(self) -> str:
-        return "catalog" if self.posterior is None else "pooled"
+        if self.posterior is None:
+            return "catalog"
+        return "likelihood" if self.curve is None else "pooled"
 
     @property
     def model_name(self) -> str:
@@ -98,7 +100,8 @@ class Shop:
 
     @property
     def position_weights(self) -> Floats | None:
-        return None if self.posterior is None else self.posterior.position_weights
+        source = self.fit if self.curve is None else self.posterior
+        return None if source is None else source.position_weights
 
     @functools.cached_property
     def tried(self) -> list[Ints]:
@@ -243,14 +246,16 @@ def _pooled(shop: Shop, fit: Fit, needed: list[int], is_curve: bool) -> Shop:
     # With no feature to know it by, a product that was never shown is not recommended.
     is_wanted = np.isin(np.arange(len(spare_rows)), needed) | bool(pooled_features(features))
     rows = np.where(is_wanted, spare_rows, shop.logged)
+    # The plain logit is for comparing with other tools, so it keeps its maximum likelihood.
+    is_pooled = (rows >= 0) & (is_curve | (shop.logged < 0))
     renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
     notes = [
-        renamed.get(note, note) if row >= 0 else note
-        for note, row in zip(shop.notes, rows, strict=True)
+        renamed.get(note, note) if pooled else note
+        for note, pooled in zip(shop.notes, is_pooled, strict=True)
     ]
     return replace(
         shop,
-        estimates=np.where(rows >= 0, posterior.preferences[rows], scale * shop.preferences),
+        estimates=np.where(is_pooled, posterior.preferences[rows], scale * shop.preferences),
         notes=notes,
         rows=rows,
         spare_rows=spare_rows,

@@ -54,7 +54,8 @@ class AdviceOptions(ReadingOptions):
       card_limit: the most products to show. By default, as many as the log's shelves have.
       model: "curve" lets only a share of the visitors be in the market, so that products take
         more sales from each other than under "logit". "auto" is the curve, or without a log the
-        logit, whose preferences a catalogue gives.
+        logit, whose preferences a catalogue gives. With a log, "logit" is for comparing with other
+        tools: it takes the preferences of maximum likelihood, and so overrates lucky products.
       period: turns `CvarReward` or `ValueAtRiskReward` into that of this many customers' average.
         "day" stands for a day's visitors. Traffic and demand swing as between the log's dates.
       days: count the profit over so many days with the units in stock, as `over_days`. By default

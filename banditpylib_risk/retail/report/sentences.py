@@ -346,6 +346,8 @@ def _model(found: Recommendation) -> str:
 
 
 def _method(shop: Shop) -> str:
+    if shop.method == "likelihood":
+        return "Estimates: maximum likelihood, which takes lucky products at face value."
     through = ["profit", "exposure", *pooled_features(shop.features)]
     return (
         "Estimates: pooled. A product with few sales is drawn towards those like it in "
