@@ -31,7 +31,7 @@ _KINDS = [
     ("mean", 12, "fall", MeanReward(), -0.8),
 ]
 _COEFFICIENTS = {"discount": 0.5, "rating": 0.3, "delay": -0.2, "promotion": 0.4, "badge": 0.1}
-_VISITS_AT_ONCE, _DAYS = 50_000, 365
+_VISITS_AT_ONCE = 50_000
 _ROUNDING = 1e-12
 
 
@@ -123,56 +123,62 @@ def _checks(seeds: range) -> str:
 
 
 def report_speed(settings: Settings) -> str:
-    """Return the time and memory of the whole answer, from CSV files with features and dates."""
-    sizes = [(100_000, 1000), (100_000, 10_000), (1_000_000, 10_000)]
+    """Return the time and memory of the whole answer, from CSV files with dates."""
+    sizes = [
+        (300_000, 3000, 90, 0),
+        (100_000, 1000, 365, 5),
+        (100_000, 10_000, 365, 5),
+        (1_000_000, 10_000, 365, 5),
+    ]
     rows = []
-    for visits, products in [(3000, 50)] if settings.quick else sizes:
+    for size in [(3000, 50, 90, 0), (3000, 50, 365, 5)] if settings.quick else sizes:
+        features = list(_COEFFICIENTS)[: size[-1]]
         with tempfile.TemporaryDirectory() as folder:
-            _write_shop(Path(folder), visits, products)
-            seconds, peak, error = in_fresh_process(run_task, folder)
-        rows.append(
-            [f"{visits:,}", f"{products:,}", f"{seconds:.1f}", megabytes(peak), f"{error:.1f}"]
-        )
-    header = "Visits", "Products", "CPU s", "Peak memory, MB"
+            _write_shop(Path(folder), *size[:-1], features)
+            seconds, peak, errors = in_fresh_process(run_task, folder, features)
+        error = f"{max(errors):.1f}" if errors else ""
+        rows.append([*(f"{each:,}" for each in size), f"{seconds:.1f}", megabytes(peak), error])
+    header = "Visits", "Products", "Days", "Features", "CPU s", "Peak memory, MB"
     return table([*header, "Largest error of a coefficient, in standard errors"], rows, labels=0)
 
 
-def _write_shop(folder: Path, visits: int, products: int) -> None:
-    """Write a row for each product shown, on random shelves of six, over a year with a season."""
+def _write_shop(folder: Path, visits: int, products: int, span: int, features: list[str]) -> None:
+    """Write a row for each product shown, on random shelves of six, over days with a season."""
     random = np.random.default_rng(0)
     v, r = logged_shops.products(random, products, 0.05)
     pd.DataFrame({"product": range(products), "profit": r}).to_csv(
         folder / "catalog.csv", index=False
     )
-    dates = pd.date_range("2025-01-01", periods=_DAYS).strftime("%Y-%m-%d").to_numpy()
+    coefficients = [x * (key in features) for key, x in _COEFFICIENTS.items()]
+    dates = pd.date_range("2025-01-01", periods=span).strftime("%Y-%m-%d").to_numpy()
     for start in range(0, visits, _VISITS_AT_ONCE):
         numbers = np.arange(start, min(start + _VISITS_AT_ONCE, visits))[:, None]
-        shape, days = (len(numbers), SHELF), numbers * _DAYS // visits
+        shape, days = (len(numbers), SHELF), numbers * span // visits
         # Gaps that sum to less than the number of products give distinct ones.
         gaps = random.integers(1, products // SHELF, shape).cumsum(axis=1)
         shelves = (random.integers(products, size=numbers.shape) + gaps) % products
         values = [*random.normal(size=(3, *shape)).round(2), *random.integers(2, size=(2, *shape))]
-        logs = np.tensordot([*_COEFFICIENTS.values()], values, 1) + 0.4 * np.sin(days / 58)
+        logs = np.tensordot(coefficients, values, 1) + 0.4 * np.sin(days / 58)
         bounds = (v[shelves] * np.exp(logs)).cumsum(axis=1)
         points = random.random(numbers.shape) * (1 + bounds[:, -1:])
         chosen = np.arange(SHELF) == (bounds < points).sum(axis=1, keepdims=True)
         columns = {"visit": numbers, "date": dates[days], "product": shelves, "chosen": 1 * chosen}
-        columns |= dict(zip(_COEFFICIENTS, values, strict=True))
+        columns |= dict(zip(features, values, strict=False))
         rows = pd.DataFrame({key: np.broadcast_to(x, shape).ravel() for key, x in columns.items()})
         rows.to_csv(folder / "log.csv", mode="a", header=not start, index=False)
 
 
-def run_task(folder: str) -> tuple[float, int | None, float]:
-    """Return the seconds that the whole JSON takes, the peak memory, and the largest error."""
+def run_task(folder: str, features: list[str]) -> tuple[float, int | None, list[float]]:
+    """Return the seconds that the whole JSON takes, the peak memory, and the features' errors."""
     start = time.process_time()
     with collecting():
         content = retail.recommend(
             *(Path(folder, "catalog.csv"), Path(folder, "log.csv"), MeanReward(), SHELF),
             current=range(SHELF),
-            features=list(_COEFFICIENTS),
+            features=features,
         ).to_dict()
     found = content["coefficients"]
-    error = max(
-        abs(found[key]["estimate"] - x) / found[key]["se"] for key, x in _COEFFICIENTS.items()
-    )
-    return time.process_time() - start, peak_bytes(), error
+    errors = [
+        abs(found[key]["estimate"] - _COEFFICIENTS[key]) / found[key]["se"] for key in features
+    ]
+    return time.process_time() - start, peak_bytes(), errors

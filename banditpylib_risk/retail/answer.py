@@ -143,7 +143,6 @@ class Advice(_Answer):
         self.estimate, self.features = shop.method, dict(shop.features)
         self.estimates: dict[str, float] = self._by_id(shop.estimates.tolist())
         self.preferences: dict[str, float] = self._by_id(shop.preferences.tolist())
-        self.log_preference_se: dict[str, float] = self._by_id(files.errors_of(found).tolist())
         self.notes: dict[str, str] = self._by_id(shop.notes)
         self.coefficients = {
             name: results.Coefficient(estimate=each.estimate, se=each.se)
@@ -215,6 +214,11 @@ class Advice(_Answer):
     def cost_of_rules(self) -> float | None:
         """What the criterion would gain without any rule."""
         return costs.total if (costs := self._found.rule_costs) else None
+
+    @functools.cached_property
+    def log_preference_se(self) -> dict[str, float]:
+        """By id, the standard error of the logarithm of `preferences`."""
+        return self._by_id(files.errors_of(self._found).tolist())
 
     @functools.cached_property
     def stays_in(self) -> dict[str, float]:

@@ -286,9 +286,9 @@ def _whole_store(
     by_page = {name: _by_page(catalog, name, shelves, keys) for name, shelves in named.items()}
     pages = (
         _Page(options, catalog, rules, label, each, by_page, shares).narrowed()
-        for (label,), each in logs.items()
+        for (label,), each in sorted(logs.items(), key=lambda pair: len(pair[1].shown))
     )
-    done = run_tasks(pages, options.processes)
+    done = _played(pages, options.processes)
     parts = list(tqdm(done, total=len(logs), unit="page", leave=False, disable=None))
     parts.sort(key=lambda part: [*part.pages, *part.failed][0] or "")
     store = Store({key: found for part in parts for key, found in part.found.items()})
@@ -308,6 +308,15 @@ def _whole_store(
         warn(f"{option('include')} names {listed(idle)}, which no advised page may show.")
     warn_of_odd_columns(catalog, sorted(map(catalog.places.__getitem__, shown)))
     return store
+
+
+def _played(pages: Iterator["_Page"], workers: int | None) -> Iterator[Store]:
+    """Advise on one page before any worker starts, or each would compile the same kernels."""
+    for page in pages:
+        yield (part := page.play())
+        if part.found:
+            break
+    yield from run_tasks(pages, workers)
 
 
 def _read_log(

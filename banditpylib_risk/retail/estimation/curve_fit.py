@@ -36,6 +36,7 @@ from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, r
 from banditpylib_risk.retail.estimation.pooled import Pool
 from banditpylib_risk.retail.estimation.slots import position_covariance
 from banditpylib_risk.retail.estimation.terms import indicators
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, compact, runs
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
 _MOST_JOINT = 500  # Products past the bestsellers move together, and then each on its own.
@@ -51,19 +52,22 @@ _AUTOCORRELATION = 0.99
 _OFF_LEVEL = 0.02  # In log odds, before the shapes are laid anew.
 _FIRST_NOISE = 0.2
 _PROBES = 16  # For Hutchinson's estimate of the leverages.
+_RUN = 1 << 15  # Showings whose derivatives fit in the processor's cache.
 _DRAWS = 200  # Of the curves that a log allows.
 
 
 class _Repeats(NamedTuple):
     """The shelves that had many visits, in whatever order and period.
 
-    Each of `showings` is of the shelf `shelves`, and each of `entries` is of the member `members`.
+    Each of `showings` is of the shelf `shelves`. Each of `entries` is in the showing `sources`, and
+    of the member `members`.
     A member is the product `products` on the shelf `owners`. Members come shelf by shelf.
     """
 
     showings: Ints
     shelves: Ints
     entries: Ints
+    sources: Ints
     members: Ints
     owners: Ints
     products: Ints
@@ -71,8 +75,9 @@ class _Repeats(NamedTuple):
     def by_shelf(self, per_showing: Floats) -> Floats:
         return sums_by(self.shelves, per_showing[self.showings])
 
-    def by_member(self, per_entry: Floats) -> Floats:
-        return sums_by(self.members, per_entry[self.entries])
+    def by_member(self, per_entry: Floats, per_showing: Floats | None = None) -> Floats:
+        factors = 1.0 if per_showing is None else per_showing[self.sources]
+        return sums_by(self.members, per_entry[self.entries] * factors)
 
     def slices(self) -> Iterator[slice]:
         """Yield the members of each shelf."""
@@ -83,7 +88,7 @@ class _Repeats(NamedTuple):
 class _Showings(NamedTuple):
     """A log with the visits merged that saw one shelf, in one order, in one period and span.
 
-    `visits`, `buyers`, `periods` and `spans` run over the showings, the rest over their entries.
+    The fields up to `starts` run over the showings, and the next four over their entries.
     `multipliers` are what the log's features did on average, against today's values of those.
     """
 
@@ -91,16 +96,33 @@ class _Showings(NamedTuple):
     buyers: Floats
     periods: Codes
     spans: Ints
-    owners: Ints
-    products: Ints
+    starts: Codes
+    products: Codes
     positions: Codes
     multipliers: Floats
     sales: Floats
     repeats: _Repeats
+    size: int  # The number of products.
+
+    def runs(self) -> Iterator[slice]:
+        return (slice(start, start + _RUN) for start in range(0, len(self.visits), _RUN))
+
+    def matrix(self, per_entry: Floats) -> Any:
+        """Return the figures with a row for each showing and a column for each product."""
+        parts = per_entry, self.products, self.starts
+        return sparse.csr_array(parts, (len(self.visits), self.size))
 
     def total(self, per_entry: Floats) -> Floats:
         """Return the sum over each showing's entries."""
-        return sums_by(self.owners, per_entry)
+        return self.matrix(per_entry) @ np.ones(self.size)
+
+    def by_product(self, per_entry: Floats, per_showing: Floats | None = None) -> Floats:
+        """Return the sum over each product's entries, each times its showing's figure if given."""
+        factors = np.ones(len(self.visits)) if per_showing is None else per_showing
+        return self.matrix(per_entry).T @ factors
+
+    def by_entry(self, per_showing: NDArray[Any]) -> NDArray[Any]:
+        return np.repeat(per_showing, np.diff(self.starts))
 
 
 def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
@@ -108,53 +130,64 @@ def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
     terms = model.likelihood.terms
     log, size = terms.visits, len(terms.visits.products)
     periods = np.zeros(len(log.counts), np.int32) if terms.periods is None else terms.periods
-    positions = np.zeros_like(log.shown) if terms.positions is None else terms.positions
     spans = spans_of(log)
-    keys = log.shelf_keys(positions) + (spans << 32 | periods).astype(np.uint64)
+    keys = log.shelf_keys(terms.positions) + (spans << 32 | periods).astype(np.uint64)
     _, firsts, showing = np.unique(keys, return_index=True, return_inverse=True)
-    cells, sample, entry = np.unique(
-        log.by_entry(showing) * size + log.shown, return_index=True, return_inverse=True
-    )
-    (owners, products), visits = np.divmod(cells, size), sums_by(showing, log.counts)
-    logs = model.point.effects[: len(terms.names)] @ terms.scores
-    multipliers = sums_by(entry, log.by_entry(log.counts) * np.exp(logs.clip(-50, 50)))
+    visits, sizes = sums_by(showing, log.counts), np.diff(log.starts)
+    starts = np.append(np.int32(0), sizes[firsts].cumsum(dtype=np.int32))
+    # In the order of their products, the entries of a showing's visits line up.
+    order = log.order_by(log.shown)
+    sample, entry = order[log.entries_of(firsts)], np.empty_like(order)
+    entry[order] = runs(starts[showing], sizes)
+    products, shelves = log.shown[sample], log.shelf_keys()[firsts]
+    multipliers = np.exp(terms.feature_logs(model.point.effects).clip(-50, 50))
+    multipliers *= log.by_entry(log.counts / visits[showing].clip(1e-300))
+    multipliers = sums_by(entry, multipliers)
     multipliers /= model.shifts[products]
-    sales = sums_by(entry, log.sales())
-    repeats = _repeats(log.shelf_keys()[firsts], purchase_rate * visits, owners, products)
     showings = _Showings(
         visits=visits,
-        buyers=sums_by(owners, sales),
+        buyers=sums_by(showing, log.counts * (log.chosen != NO_PURCHASE)),
         periods=periods[firsts],
         spans=spans[firsts],
-        owners=owners,
+        starts=starts,
         products=products,
-        positions=positions[sample],
-        multipliers=multipliers / visits[owners].clip(1e-300),
-        sales=sales,
-        repeats=repeats,
+        positions=np.zeros(len(sample), np.int32)
+        if terms.positions is None
+        else terms.positions[sample],
+        multipliers=compact(multipliers),
+        sales=sums_by(entry, log.sales()),
+        repeats=_repeats(shelves, purchase_rate * visits, starts, products),
+        size=size,
     )
     return showings, showing
 
 
-def _repeats(keys: NDArray[np.uint64], sales: Floats, owners: Ints, products: Ints) -> _Repeats:
+def _repeats(keys: NDArray[np.uint64], sales: Floats, starts: Codes, products: Codes) -> _Repeats:
     shelves = np.unique(keys, return_inverse=True)[1]
     is_kept = sums_by(shelves, sales) >= _FEWEST_SALES
-    showings, entries = np.flatnonzero(is_kept[shelves]), np.flatnonzero(is_kept[shelves][owners])
+    showings = np.flatnonzero(is_kept[shelves])
+    sizes = np.diff(starts)[showings].astype(np.int64)
+    entries, sources = runs(starts[showings], sizes), np.repeat(showings, sizes)
     shelves, size = (is_kept.cumsum() - 1)[shelves], products.max() + 1
-    cells, members = np.unique(
-        shelves[owners[entries]] * size + products[entries], return_inverse=True
-    )
-    return _Repeats(showings, shelves[showings], entries, members, cells // size, cells % size)
+    cells, members = np.unique(shelves[sources] * size + products[entries], return_inverse=True)
+    return _Repeats(showings, shelves[showings], entries, sources, members, *np.divmod(cells, size))
+
+
+def _squares(matrix: Any, weights: Floats) -> Floats:
+    """Return Aᵀ·diag(weights)·A for a sparse A."""
+    rooted = matrix[rows := np.flatnonzero(weights)]
+    rooted.data *= np.repeat(np.sqrt(weights[rows]), np.diff(rooted.indptr))
+    return (rooted.T @ rooted).toarray()
 
 
 class _Forecast(NamedTuple):
     """What the parameters expect of the log.
 
-    `preferences` and `shares` run over the entries, and the rest over the showings. A showing's
+    `shares` run over the entries, and the rest over the showings. Their V are the `totals`, and
     ln V lies `fractions` of the way from the knot `knots` to the next.
     """
 
-    preferences: Floats
+    totals: Floats
     shares: Floats
     rates: Floats
     slopes: Floats
@@ -193,17 +226,15 @@ class _Scoring:
         self.log, self.showing = _showings_of(model, rate)
         self.drift: Drift | None = None
         self._recent = np.ones(1) if terms.periods is None else recent_shares(likelihood)
-        has_positions = terms.positions is not None
-        places = point.effects[terms.of_positions] if has_positions else np.zeros(1)
+        self._has_positions = terms.positions is not None
+        places = point.effects[terms.of_positions] if self._has_positions else np.zeros(1)
 
         size = len(fit.purchases)
         self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
         sizes = min(size, _MOST_JOINT + 1), len(places), 1, len(self._recent), _KNOTS
         parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self.of_products, self.of_positions, self.of_level, self.of_periods, self.of_rises = parts
-        self._design = indicators(self.columns[self.log.products], self.of_rises.stop)
-        if has_positions:
-            self._design += indicators(self.log.positions + sizes[0], self.of_rises.stop)
+        self._to_columns = indicators(self.columns.astype(np.int32), self.of_rises.stop)
 
         exposures = model.exposures / model.shifts
         self.logs = np.log(
@@ -276,14 +307,14 @@ class _Scoring:
     def _follow_drift(self) -> bool:
         """Make the preferences today's, with a multiplier for each earlier span, if they drift."""
         log, now = self.log, self.forecast()
-        cells = log.products, log.spans[log.owners]
-        expected = (log.visits * now.rates)[log.owners] * now.shares
-        if self._given_share is not None:
-            expected = log.buyers[log.owners] * now.shares
+        cells, expected = (log.products, log.by_entry(log.spans.astype(np.int8))), now.shares
+        expected *= log.by_entry(
+            log.visits * now.rates if self._given_share is None else log.buyers
+        )
         if (drift := find_drift(*cells, log.positions, log.sales, expected)) is None:
             return False
         factors = drift.factors[cells]
-        before, after = (self._by_product(expected * each) + 1e-9 for each in (1, factors))
+        before, after = (log.by_product(expected * each) + 1e-9 for each in (1, factors))
         self.logs += np.log(before / after)
         self.drift, self.log = drift, log._replace(multipliers=log.multipliers * factors)
         return True
@@ -299,18 +330,21 @@ class _Scoring:
     def _estimates(self, shape: Shape) -> Estimates:
         """Preferences are for the first position, and share the errors of the features' effects."""
         model, first, root = self._model, self.of_positions.start, self.root
-        shared, weights = root[self.columns], None
+        shared, weights = root[self.of_products], None
         if model.position_weights is not None:
             shared = shared + root[first]
             weights = np.exp(self.effects[self.of_positions] - self.effects[first])
-        of_effects = model.uncertainty.root[np.count_nonzero(model.point.preferences) :]
-        of_features = model.offsets @ of_effects[: model.offsets.shape[1]]
-        of_features = of_features if of_features.any() else of_features[:, :0]
+        of_features = model.offsets[:, :0]
+        if model.offsets.any():
+            of_effects = model.uncertainty.root[np.count_nonzero(model.point.preferences) :]
+            of_features = model.offsets @ of_effects[: model.offsets.shape[1]]
+        shared = np.pad(shared, [(0, 0), (0, of_features.shape[1])])[self.columns]
+        shared[:, len(root) :] = of_features
         is_apart = np.bincount(self.columns)[self.columns] > 1
         errors = Errors(
             rows=np.arange(len(self.logs)),
             own=np.sqrt(is_apart / self.diagonal + (self.drift.variances if self.drift else 0)),
-            shared=np.hstack([shared, of_features]),
+            shared=shared,
             positions=np.pad(
                 root[self.of_positions] - root[first], [(0, 0), (0, of_features.shape[1])]
             ),
@@ -334,8 +368,8 @@ class _Scoring:
         rises, slopes, knots, fractions = self._rise(totals)
         levels = self.effects[self.of_level] + self.effects[self.of_periods][self.log.periods]
         rates = with_odds_times(self.lattice.rate, np.exp(levels + rises)).clip(1e-12, 1 - 1e-12)
-        shares = preferences / totals[self.log.owners]
-        return _Forecast(preferences, shares, rates, slopes, knots, fractions)
+        preferences /= self.log.by_entry(totals)
+        return _Forecast(totals, preferences, rates, slopes, knots, fractions)
 
     def residuals(self, now: _Forecast) -> tuple[Residuals, Residuals]:
         """Return those of the repeated shelves' odds, and of their members' shares."""
@@ -343,13 +377,13 @@ class _Scoring:
         by_shelf, by_member, visits = repeats.by_shelf, repeats.by_member, log.visits
         sold = Residuals.of(by_shelf(log.buyers), by_shelf(visits * now.rates))
         left = Residuals.of(by_shelf(visits - log.buyers), by_shelf(visits * (1 - now.rates)))
-        shares = Residuals.of(by_member(log.sales), by_member(log.buyers[log.owners] * now.shares))
+        shares = Residuals.of(by_member(log.sales), by_member(now.shares, log.buyers))
         return Residuals(sold.gaps - left.gaps, by_shelf(self._precisions(now))), shares
 
     def spreads(self, now: _Forecast) -> tuple[Floats, Floats]:
         """Return the noise at τ = 1 of the repeated shelves' odds, and of their members' shares."""
         log, repeats, level = self.log, self.log.repeats, self.level
-        usual = repeats.by_member(now.preferences * log.visits[log.owners])
+        usual = repeats.by_member(now.shares, now.totals * log.visits)
         usual = usual / repeats.by_shelf(log.visits)[repeats.owners]
 
         def purchase(totals: Floats) -> Floats:
@@ -358,8 +392,11 @@ class _Scoring:
         return noise_spreads(usual, repeats.owners, purchase)
 
     def _preferences(self) -> Floats:
-        weights = np.exp(self.effects[self.of_positions])[self.log.positions]
-        return np.exp(self.logs)[self.log.products] * weights * self.log.multipliers
+        preferences = np.exp(self.logs)[self.log.products]
+        preferences *= self.log.multipliers
+        weights = np.exp(self.effects[self.of_positions])
+        preferences *= weights[self.log.positions] if self._has_positions else weights
+        return preferences
 
     def _rise(self, totals: Floats) -> tuple[Floats, Floats, Ints, Floats]:
         knots, rises = self.lattice.knots, self.effects[self.of_rises]
@@ -372,28 +409,38 @@ class _Scoring:
         """Of each showing's log odds. Purchases alone say nothing of those."""
         return self.log.visits * now.rates * (1 - now.rates) * (self._given_share is None)
 
-    def _by_product(self, per_entry: Floats) -> Floats:
-        return sums_by(self.log.products, per_entry, len(self.logs))
+    def _by_parameter(self, per_entry: Floats) -> Floats:
+        """Return the sum over the entries of each column's products, and of each position."""
+        sums = self.log.by_product(per_entry) @ self._to_columns
+        if self._has_positions:
+            sums[self.of_positions] = sums_by(self.log.positions, per_entry)
+        return sums
 
     def _by_showing(self, per_entry: Floats) -> Any:
-        summing = indicators(self.log.owners, len(self.log.visits))
-        summing.data = per_entry
-        return summing.T.tocsr() @ self._design
+        """Return the same sums with a row for each showing."""
+        log = self.log
+        sums = log.matrix(per_entry) @ self._to_columns
+        if self._has_positions:
+            places = log.positions + self.of_positions.start
+            sums += sparse.csr_array((per_entry, places, log.starts), sums.shape)
+        return sums
 
     def _weighted(self, now: _Forecast, kept: Floats, kept_odds: Floats) -> _Weighted:
         """Count each repeated shelf's members at the shares `kept`, and its odds at `kept_odds`."""
         log, repeats = self.log, self.log.repeats
-        of_showings, of_entries = np.ones(len(log.visits)), np.ones(len(log.sales))
-        of_showings[repeats.showings] = kept_odds[repeats.shelves]
-        of_entries[repeats.entries] = kept[repeats.members]
-        sales, shares = of_entries * log.sales, of_entries * now.shares
-        shares /= log.total(shares)[log.owners]
+        of_showings, sales, shares = np.ones(len(log.visits)), log.sales, now.shares
+        if len(repeats.showings):
+            of_showings[repeats.showings] = kept_odds[repeats.shelves]
+            sales, shares = sales.copy(), shares.copy()
+            for figures in sales, shares:
+                figures[repeats.entries] *= kept[repeats.members]
+            shares /= log.by_entry(log.total(shares))
         buyers = log.total(sales)
         surplus = (log.buyers - log.visits * now.rates) * (self._given_share is None)
         return _Weighted(
-            purchases=self._by_product(sales),
+            purchases=log.by_product(sales),
             shares=shares,
-            excess=sales - buyers[log.owners] * shares,
+            excess=log.by_entry(-buyers) * shares + sales,
             buyers=buyers,
             surplus=of_showings * surplus,
             precisions=of_showings * self._precisions(now),
@@ -401,23 +448,21 @@ class _Scoring:
 
     def _step(self) -> float:
         """Move all parameters once. Return the largest move, in standard errors."""
-        now, owners = self.forecast(), self.log.owners
+        now, by_product = self.forecast(), self.log.by_product
         (odds, shares), (of_odds, of_shares) = self.residuals(now), self.spreads(now)
         kept = noise_weights(self.shelf_noise * of_shares, shares.precisions - 1)
         seen = self._weighted(now, kept, noise_weights(self.shelf_noise * of_odds, odds.precisions))
 
         # The products' own terms, and the prior that their counts give.
         v = np.exp(self.logs)
-        slopes = self._by_product(seen.excess + now.shares * (now.slopes * seen.surplus)[owners])
+        slopes = by_product(seen.excess) + by_product(now.shares, now.slopes * seen.surplus)
         prior = self._prior.refit(seen.purchases, (seen.purchases - slopes).clip(0) / v)
         # ln prior = k ln v − b v. These are its slope and curvature in ln v, with its scale free.
         curvatures = prior.rates[: len(v)] * v
         prior_slopes = prior.shapes[: len(v)] - curvatures
         prior_slopes -= curvatures * prior_slopes.sum() / curvatures.sum()
-        self.diagonal = curvatures + self._by_product(
-            seen.buyers[owners] * seen.shares * (1 - seen.shares)
-        )
-        self.diagonal += self._by_product((seen.precisions * now.slopes**2)[owners] * now.shares**2)
+        self.diagonal = curvatures + by_product((1 - seen.shares) * seen.shares, seen.buyers)
+        self.diagonal += by_product(now.shares**2, seen.precisions * now.slopes**2)
 
         step = self._joint_step(now, seen, curvatures, prior_slopes)
         apart = (slopes + prior_slopes) / self.diagonal * (is_apart := self.columns == _MOST_JOINT)
@@ -439,9 +484,11 @@ class _Scoring:
     ) -> Floats:
         information = self._information_in_shares(seen)
         by_totals = self._by_showing(now.shares)
-        by_odds = self._odds_design(now, by_totals)
-        information += ((by_odds.T * seen.precisions) @ by_odds).toarray()
-        gradient = self._design.T @ seen.excess + by_odds.T @ seen.surplus
+        gradient = self._by_parameter(seen.excess)
+        for run in self.log.runs():
+            by_odds = self._odds_design(now, by_totals, run)
+            information += _squares(by_odds, seen.precisions[run])
+            gradient += by_odds.T @ seen.surplus[run]
         # A quadratic penalty fixes the average ln V, which is not identified beside the level.
         weights = seen.precisions + 1e-9 * self.log.visits
         of_average = by_totals.T @ weights / weights.sum()
@@ -449,22 +496,25 @@ class _Scoring:
         self._add_priors(information, gradient, curvatures, prior_slopes)
         rest = slice(self.of_rises.start)
         self.root = inverse_root(information[rest, rest])
-        gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals, by_odds)
+        gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals)
         return self._solve(information, gradient)
 
     def _information_in_shares(self, seen: _Weighted) -> Floats:
-        by_shares, expected = (
-            self._by_showing(seen.shares),
-            seen.buyers[self.log.owners] * seen.shares,
-        )
-        own = (self._design.T * expected) @ self._design
-        return (own - (by_shares.T * seen.buyers) @ by_shares).toarray()
+        log, products, places = self.log, self.of_products, self.of_positions
+        expected = log.by_entry(seen.buyers) * seen.shares
+        own = np.diag(self._by_parameter(expected))
+        if self._has_positions:
+            shape = own[products, places].shape
+            cells = (self.columns * shape[1])[log.products] + log.positions
+            own[products, places] = sums_by(cells, expected, shape[0] * shape[1]).reshape(shape)
+            own[places, products] = own[products, places].T
+        return own - _squares(self._by_showing(seen.shares), seen.buyers)
 
     def _noise(self, now: _Forecast, seen: _Weighted, kept: Floats, spreads: Floats) -> float:
         """Return τ, by how far the repeated shelves' shares stray."""
         log, repeats = self.log, self.log.repeats
-        counted = repeats.by_member(log.buyers[log.owners] * now.shares).clip(1e-9)
-        weighed = repeats.by_member(seen.buyers[log.owners] * seen.shares).clip(1e-9)
+        counted = repeats.by_member(now.shares, log.buyers).clip(1e-9)
+        weighed = repeats.by_member(seen.shares, seen.buyers).clip(1e-9)
         left = 1 - weighed / sums_by(repeats.owners, weighed)[repeats.owners]
         return noise_level(
             (repeats.by_member(seen.excess) / kept) ** 2 / counted,
@@ -472,18 +522,18 @@ class _Scoring:
             left * (1 - weighed * left / self.diagonal[repeats.products]).clip(0),
         )
 
-    def _odds_design(self, now: _Forecast, by_totals: Any) -> Any:
-        """Return the derivatives of each showing's log odds by all parameters."""
-        ones, knots = np.ones(len(now.rates)), now.knots + self.of_rises.start
-        columns = self.of_level.start + 0 * knots, self.of_periods.start + self.log.periods
-        cells = np.column_stack([ones, ones, 1 - now.fractions, now.fractions]).ravel()
-        places = np.column_stack([*columns, knots, knots + 1]).ravel()
-        starts, shape = 4 * np.arange(len(ones) + 1), (len(ones), self.of_rises.stop)
-        return by_totals * now.slopes[:, None] + sparse.csr_array((cells, places, starts), shape)
+    def _odds_design(self, now: _Forecast, by_totals: Any, run: slice) -> Any:
+        """Return the derivatives of some showings' log odds by all parameters."""
+        fractions, knots = now.fractions[run], now.knots[run] + self.of_rises.start
+        columns = self.of_level.start + 0 * knots, self.of_periods.start + self.log.periods[run]
+        ones, scaled = np.ones(len(knots)), by_totals[run].copy()
+        cells = np.column_stack([ones, ones, 1 - fractions, fractions]).ravel()
+        places = np.stack([*columns, knots, knots + 1], axis=1, dtype=np.int32).ravel()
+        starts = 4 * np.arange(len(ones) + 1, dtype=np.int32)
+        scaled.data *= np.repeat(now.slopes[run], np.diff(scaled.indptr))
+        return scaled + sparse.csr_array((cells, places, starts), scaled.shape)
 
-    def _laplace_term(
-        self, now: _Forecast, precisions: Floats, by_totals: Any, by_odds: Any
-    ) -> Floats:
+    def _laplace_term(self, now: _Forecast, precisions: Floats, by_totals: Any) -> Floats:
         """Return the slope of ½ ln det H by the rises, as in Laplace's approximation.
 
         Shrunken preferences lean towards their own shelves' luck, so purchases seem to follow them
@@ -491,9 +541,13 @@ class _Scoring:
         """
         mix = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.root), _PROBES))
         probes = np.pad(self.root @ mix, [(0, _KNOTS), (0, 0)])
-        leverages = sum((by_totals @ probe) * (by_odds @ probe) for probe in probes.T) / _PROBES
         apart = (self.columns == _MOST_JOINT) / self.diagonal
-        leverages += now.slopes * self.log.total(now.shares**2 * apart[self.log.products])
+        leverages = now.slopes * (self.log.matrix(now.shares**2) @ apart)
+        levels = probes[self.of_level] + probes[self.of_periods]
+        for run in self.log.runs():
+            totals = by_totals[run] @ probes
+            odds = now.slopes[run, None] * totals + levels.take(self.log.periods[run], axis=0)
+            leverages[run] += np.einsum("ij,ij->i", totals, odds) / _PROBES
         by_slope = sums_by(now.knots, precisions * leverages, _KNOTS - 1)
         return -np.diff(by_slope, prepend=0, append=0) / np.diff(self.lattice.knots[:2])
 

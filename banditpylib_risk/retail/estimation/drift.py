@@ -12,6 +12,7 @@ forgotten, the products' merit passes for the positions'.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Codes, Floats, Ints
@@ -60,18 +61,18 @@ def spans_of(visits: Visits) -> Ints:
 
 
 def find_drift(
-    products: Ints, spans: Ints, positions: Codes, sales: Floats, expected: Floats
+    products: Codes, spans: NDArray[np.int8], positions: Codes, sales: Floats, expected: Floats
 ) -> Drift | None:
     """Return the drift of sales from those that steady tastes expect, if forecasts gain by it.
 
     The arguments run over the entries of a log's shelves.
     """
-    if not (length := spans.max() + 1) > 1:
+    if not (length := int(spans.max()) + 1) > 1:
         return None
     ranks = (-sums_by(products, sales)).argsort(kind="stable").argsort().clip(max=_MOST_FOLLOWED)
-    slots = slots_of(positions.astype(np.int64))
-    shape = ranks.max() + 1, length, slots.max() + 1
-    cells = np.ravel_multi_index((ranks[products], spans, slots), shape)
+    slots = slots_of(np.arange(positions.max() + 1)).astype(np.int8)[positions]
+    shape = ranks.max() + 1, length, int(slots.max()) + 1
+    cells = (ranks[products] * length + spans) * shape[2] + slots
     sold, due = (sums_by(cells, each, np.prod(shape)).reshape(shape) for each in (sales, expected))
     sold, due = sold[:_MOST_FOLLOWED], due[:_MOST_FOLLOWED]
     weekly = sold[:, :_LATEST_WEEKS].sum(axis=2).mean(axis=1) + 1e-9

@@ -142,13 +142,13 @@ def _from_selling_values(
         return likelihood, point, []
     origins, gaps = terms.sale_means(point.effects)
     coefficients, sales = point.effects[: len(gaps)], terms.visits.sales()
-    logs, shown = coefficients @ terms.scores, terms.visits.by_entry(terms.visits.counts)
+    logs, shown = terms.feature_logs(point.effects), terms.visits.by_entry(terms.visits.counts)
     is_far = logs < np.average(logs, weights=sales) - _SEPARATION
     # A rare value that never sold, or a common one with only stray sales.
     is_dead = logs.min() < logs[sales > 0].min() - _SEPARATION or (
         shown[is_far].sum() > _COMMON * shown.sum() and sales[is_far].sum() < _STRAY_SALES
     )
-    leads = terms.scores @ (sales / sales.sum() - is_far / max(is_far.sum(), 1))
+    leads = np.einsum("fe,e->f", terms.scores, sales / sales.sum() - is_far / max(is_far.sum(), 1))
     separates = is_dead & (gaps > 0.01) & (coefficients * leads > 1)
     if not separates.any():
         return likelihood, point, []
@@ -174,10 +174,10 @@ def _offsets(terms: Terms, at: Mapping[str, Floats]) -> Floats:
 
 def _coefficients(model: Model) -> tuple[dict[str, Coefficient], list[Flaw]]:
     """Return γ in the features' own units, and a flaw for each that the log hardly determines."""
-    terms, found, coefficients, flaws = model.likelihood.terms, model.uncertainty, {}, []
+    terms, coefficients, flaws = model.likelihood.terms, {}, []
     if not terms.names:
         return {}, []
-    information = Information(model.likelihood, model.point)
+    found, information = model.uncertainty, Information(model.likelihood, model.point)
     for f, (name, spread) in enumerate(zip(terms.names, terms.spreads, strict=True)):
         row = len(information.active) + f
         variance = found.root[row] @ found.root[row]

@@ -68,7 +68,8 @@ class Likelihood:
         """Return m for each entry of `shown`, or None where there are no terms."""
         if not self.terms.size:
             return None
-        return np.exp(self.terms.logs(point.effects).clip(-_LARGEST_LOG, _LARGEST_LOG))
+        logs = self.terms.logs(point.effects)
+        return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG, out=logs), out=logs)
 
     def shelves(self, point: Point) -> Floats:
         """Return V_s."""
@@ -108,8 +109,9 @@ class Information:
         self.denominators = 1 + self.visits.by_visit(point.preferences, multipliers)
         self.shelf_weights = weights / self.denominators**2
         self.expected_purchases = self._by_product(weights / self.denominators, multipliers)
-        squares = None if multipliers is None else multipliers**2
-        self.row_sums = self._by_product(self.shelf_weights, squares)
+        self.row_sums = self._by_product(
+            self.shelf_weights, None if multipliers is None else multipliers**2
+        )
         self.diagonal = self.expected_purchases - self.preferences * self.row_sums
         if likelihood.prior is not None:
             of_prior = self.preferences * likelihood.prior.rates[self.active]
@@ -148,19 +150,19 @@ class Information:
         """Return H as a matrix."""
         size, products = len(self.diagonal), len(self.active)
         together = np.zeros((size, size))
+        scale = np.append(self.preferences, np.ones(size - products))
         for run, matrix, terms in self._blocks(np.float64):
             rooted = matrix[:, self.active]
             if terms is not None:
                 rooted = sparse.hstack([rooted, terms], format="csr")
             rooted.data *= np.repeat(np.sqrt(self.shelf_weights[run]), np.diff(rooted.indptr))
+            rooted.data *= scale[rooted.indices]
             if rooted.nnz > 0.05 * rooted.shape[0] * size:  # Long shelves: BLAS is faster.
                 block = rooted.toarray()
-                together += block.T @ block
+                together -= block.T @ block
             else:
                 pairs = (rooted.T @ rooted).tocoo()
-                together[pairs.row, pairs.col] += pairs.data
-        scale = np.append(self.preferences, np.ones(size - products))
-        together *= -np.outer(scale, scale)
+                np.subtract.at(together.ravel(), pairs.col * np.int64(size) + pairs.row, pairs.data)
         if self.has_terms:
             together[:products, products:] += self._cross.toarray()
             together[products:, :products] = together[:products, products:].T
@@ -271,8 +273,9 @@ def uncertainty(information: Information) -> Uncertainty:
 
 
 def inverse_root(matrix: Floats) -> Floats:
-    """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor."""
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix), overwrite_c=True)[0]
+    """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor. It may spoil `matrix`."""
+    # The matrix is its own transpose, which is already in LAPACK's order.
+    return linalg.lapack.dtrtri(linalg.cholesky(matrix.T, overwrite_a=True), overwrite_c=True)[0]
 
 
 def _sampled(information: Information) -> Uncertainty:

@@ -26,6 +26,7 @@ FEWEST_SALES = 20  # In an average period, for it to get a level.
 _PERIOD_DAYS = (1, 7, RECENT_DAYS)
 _MOST_PERIODS = 1000
 _SIGNIFICANT = 0.01
+_LARGEST_SCORE, _GRID = 8, 200
 
 
 class Errors(NamedTuple):
@@ -81,12 +82,31 @@ class Estimates:
         if self.variation is not None:
             widths, shifts = self.variation(products, count, random)
             shapes, means = shapes * widths, means * shifts
-        levels = special.ndtr(np.hstack([scores, -scores]).clip(-8, 8))
-        preferences = means * special.gammaincinv(shapes, levels) / shapes
+        preferences = means * gamma_quantiles(shapes, np.hstack([scores, -scores]))
         if self.position_weights is None:
             return Draws(preferences, None)
         changes = errors.positions @ np.hstack([common, -common])
         return Draws(preferences, self.position_weights[:, None] * np.exp(changes))
+
+
+def gamma_quantiles(shapes: Floats, scores: Floats) -> Floats:
+    """Return the quantiles of gamma distributions of mean 1, at some standard normal scores.
+
+    The exact function is slow, so where a grid has fewer points, it is read from that.
+    """
+    scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    if scores.size <= _GRID**2:
+        return special.gammaincinv(shapes, special.ndtr(scores)) / shapes
+    from scipy import ndimage  # Slow to import.
+
+    logs = np.broadcast_to(np.log(shapes), scores.shape)
+    rows, gap = np.linspace(logs.min(), logs.max() + 1e-6, _GRID, retstep=True)
+    columns, step = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, _GRID, retstep=True)
+    table = gamma_quantiles(*np.meshgrid(np.exp(rows), columns, indexing="ij"))
+    places = (logs - rows[0]) / gap, (scores - columns[0]) / step
+    # Their cube roots are nearly linear in the score (Wilson and Hilferty 1931).
+    roots = ndimage.map_coordinates(np.cbrt(table), places, order=1, mode="nearest")
+    return roots * roots * roots
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from banditpylib_risk.retail.estimation.terms import indicators
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 _SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
-_MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 40
+_MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 39
 _FAINT = 0.1  # Purchases, which keep each preference above 0.
 
 
@@ -37,10 +37,10 @@ def position_evidence(visits: Visits) -> float:
     purchases = sums_by(products, sales) + _FAINT
 
     preferences = np.ones(len(purchases))
-    for _ in range(_ROUNDS):  # Hunter's (2004) iteration. The score makes up for what it leaves.
-        totals = sums_by(owners, preferences[products])
-        shares = preferences[products] / totals[owners]
-        preferences = purchases / (sums_by(products, (counts / totals)[owners]) + _FAINT)
+    shown = sparse.csr_array((np.ones(len(owners)), (owners, products)))
+    for _ in range(_ROUNDS):  # Hunter's (2004) iteration. The score makes up for the rest.
+        preferences = purchases / (shown.T @ (counts / (shown @ preferences)) + _FAINT)
+    shares = preferences[products] / (shown @ preferences)[owners]
 
     columns = np.minimum((-purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
     own, rest = slice(len(SLOT_STARTS)), slice(len(SLOT_STARTS), None)

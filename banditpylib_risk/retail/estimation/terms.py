@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Flaw, Span, collinear, emptiness, is_numbering
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, compact
 
 MOST_POSITIONS = 1000
 PER_PRODUCT = "is constant for each product in the log, and collinear with the products themselves"
@@ -61,7 +61,7 @@ class Terms:
         """
         shown, counts = self.visits.shown, self.visits.by_entry(self.visits.counts)
         coefficients, size = effects[: len(self.names)], len(self.visits.products)
-        weights = counts * np.exp((coefficients @ self.scores).clip(-50, 50))
+        weights = counts * np.exp(self.feature_logs(effects).clip(-50, 50))
         sums = np.array([np.bincount(shown, weights * row, size) for row in self.scores])
         gaps = [
             np.log(counts @ np.exp((coefficient * row).clip(-50, 50)) / counts.sum())
@@ -74,9 +74,16 @@ class Terms:
         means = self.means + origins * self.spreads[:, None]
         return replace(self, scores=self.scores - origins[:, self.visits.shown], means=means)
 
+    def feature_logs(self, effects: Floats) -> Floats:
+        """Return γ·z for each entry of `shown`."""
+        if not self.names:
+            return np.zeros(len(self.visits.shown))
+        # Unlike @, this makes no copy in double precision of scores that are `compact`.
+        return np.einsum("f,fe->e", effects[: len(self.names)], self.scores)
+
     def logs(self, effects: Floats) -> Floats:
         """Return ln m for each entry of `shown`."""
-        logs = effects[: len(self.names)] @ self.scores
+        logs = self.feature_logs(effects)
         if self.positions is not None:
             logs += effects[self.of_positions][self.positions]
         if self.periods is not None:
@@ -97,7 +104,7 @@ class Terms:
 
     def totals(self, per_entry: Floats, per_refusal: Floats) -> Floats:
         """Return Σ weight × derivative by η, over the entries and each visit's buying nothing."""
-        parts: list[Any] = [self.scores @ per_entry]
+        parts: list[Any] = [np.einsum("fe,e->f", self.scores, per_entry)]
         if self.positions is not None:
             parts.append(np.bincount(self.positions, per_entry))
         if self.periods is not None:
@@ -196,7 +203,8 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
         means.append(mean)
         spreads.append(spread)
     table, positions = np.reshape(means, (-1, size)), _positions(visits)
-    return Terms(visits, names, scores[: len(names)], table, np.array(spreads), positions), flaws
+    scores = compact(scores[: len(names)])
+    return Terms(visits, names, scores, table, np.array(spreads), positions), flaws
 
 
 def linked_sets(visits: Visits, levels: Codes) -> Codes:
@@ -205,11 +213,12 @@ def linked_sets(visits: Visits, levels: Codes) -> Codes:
     A product that sold links the levels at which it was shown. Between two sets, the log cannot
     tell a higher level from better products.
     """
-    sold, count = (visits.purchases() > 0)[visits.shown], int(levels.max()) + 1
-    nodes = count + len(visits.products)
-    links = np.ones(sold.sum(), bool), (levels[sold], count + visits.shown[sold])
-    _, sets = csgraph.connected_components(sparse.csr_matrix(links, (nodes, nodes)), directed=False)
-    return sets[:count]
+    count, anchors = int(levels.max()) + 1, np.zeros(len(visits.products), np.int32)
+    anchors[visits.shown] = levels  # It is enough to link each of them to any one.
+    anchors[visits.purchases() == 0] = count
+    links = np.zeros((count, count + 1), bool)
+    links[levels, anchors[visits.shown]] = True
+    return csgraph.connected_components(sparse.csr_array(links[:, :count]), directed=False)[1]
 
 
 def indicators(codes: Codes | Ints, width: int) -> Any:

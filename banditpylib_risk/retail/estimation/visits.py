@@ -13,6 +13,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Ints, Mask
 
 NO_PURCHASE = -1
 _BLOCK_ENTRIES = 1 << 17
+_MANY_ENTRIES = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,11 @@ class Visits:
         """Return, for each entry of `shown`, its visit's figure."""
         return np.repeat(per_visit, np.diff(self.starts))
 
+    def order_by(self, keys: Codes) -> Codes:
+        """Return the entries of `shown`, with each visit's in the order of their distinct keys."""
+        parts = np.arange(len(keys), dtype=np.int32), keys, self.starts
+        return sparse.csr_array(parts).sorted_indices().data
+
     def shelf_keys(self, positions: Codes | None = None) -> NDArray[np.uint64]:
         """Return a hash of each visit's products, and of their `positions` if those are given."""
         random = np.random.default_rng(0)
@@ -111,6 +117,15 @@ class Visits:
         winners = self.by_entry(self.chosen % nodes)[kept]
         edges = np.ones(len(winners), bool), (self.shown[kept], winners)
         return sparse.csr_matrix(edges, shape=(nodes, nodes))
+
+
+def compact(values: Floats) -> Floats:
+    """Return a long log's figures in single precision, unless that would blur their differences."""
+    if values.shape[-1] < _MANY_ENTRIES or not values.size:
+        return values
+    low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+    is_safe = max(-low, high) < min(2**24, 1000 * (high - low))
+    return values.astype(np.float32) if is_safe else values
 
 
 def runs(starts: Any, sizes: Any) -> Any:

@@ -253,8 +253,9 @@ def _forms(names: dict[str, str], asked: Form) -> list[Form]:
 
 def _columns_used(table: Table) -> dict[str, str]:
     titles = {role: table.columns[role].title for role in CATALOG_COLUMNS if role in table.columns}
-    has_gaps = "profit" not in titles or any(map(is_missing, table.columns["profit"].labels))
-    if has_gaps and {"price", "cost"} <= set(titles):
+    if {"price", "cost"} <= set(titles) and (
+        "profit" not in titles or any(map(is_missing, table.columns["profit"].labels))
+    ):
         return titles
     return {role: title for role, title in titles.items() if role not in ("price", "cost")}
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, runs
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, compact, runs
 from banditpylib_risk.retail.io import checks
 from banditpylib_risk.retail.io.columns import PRICE, PROMOTION, further, read_further, visit_keys
 from banditpylib_risk.retail.io.long_log import (
@@ -373,17 +374,18 @@ def _visits_groups(log: LongLog, origins: Any) -> Groups:
 
 def _shown_entries(log: LongLog, origins: Any) -> Any:
     """Return the first entry that shows each product of each visit, in the order of `shelves`."""
-    entries, starts = np.flatnonzero(log.shown), log.shelves.indptr
-    keys = log.by_entry(log.visit)[entries].astype(np.int64) << 32 | log.product[entries]
-    entries = entries[np.unique(keys, return_index=True)[1]]
-    return entries[runs(starts[:-1][origins], np.diff(starts)[origins])]
+    entries, shelves = np.flatnonzero(log.shown).astype(np.int32)[::-1], log.shelves
+    firsts, starts = np.arange(shelves.nnz, dtype=np.int32), shelves.indptr
+    places = sparse.csr_array((firsts, shelves.indices, starts), shelves.shape)
+    firsts[places[log.by_entry(log.visit)[entries], log.product[entries]]] = entries
+    return firsts[runs(starts[:-1][origins], np.diff(starts)[origins])]
 
 
 def _read_feature(log: LongLog, name: str, entries: Any) -> dict[str, Floats]:
     """Return a column's numbers, or a column of 0 and 1 for each category but one."""
     values = read_further(log.table, name, log.cells_of(further(name), entries))
     if not isinstance(values, Categories):
-        return {name: values}
+        return {name: compact(values)}
     codes = values.codes
     present = np.flatnonzero(np.bincount(codes + 1)[1:])
     if len(present) > MAX_CATEGORIES:
@@ -395,7 +397,9 @@ def _read_feature(log: LongLog, name: str, entries: Any) -> dict[str, Floats]:
     unknown = np.where(codes < 0, np.nan, 0)
     if len(present) < 2:
         return {name: unknown + 1}
-    return {f"{name}={values.levels[code]}": (codes == code) + unknown for code in present[1:]}
+    return {
+        f"{name}={values.levels[code]}": compact((codes == code) + unknown) for code in present[1:]
+    }
 
 
 def _still_present(name: str, columns: dict[str, Floats]) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.estimation.positions import position_evidence
 from banditpylib_risk.retail.estimation.terms import MOST_POSITIONS
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, runs
 from banditpylib_risk.retail.io.long_log import LongLog
 from banditpylib_risk.retail.io.offers import ranges_of
 from banditpylib_risk.retail.io.tables.cells import cell_text
@@ -70,9 +70,8 @@ def places_in_order(log: LongLog, visits: Visits, entries: Codes) -> Codes:
     if log.lengths is not None:
         starts = log.by_entry(log.lengths.cumsum() - log.lengths)
         return (entries - starts[entries]).astype(np.int32)
-    owners = visits.by_entry(np.arange(len(visits.chosen)))
     places = np.empty(len(entries), np.int32)
-    places[np.lexsort((entries, owners))] = np.arange(len(entries)) - visits.starts[owners]
+    places[visits.order_by(entries)] = runs(0 * visits.starts[1:], np.diff(visits.starts))
     return places
 
 

@@ -8,8 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice, takewhile
-from typing import Any
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ import pandas as pd
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables.cells import cell_text
-from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed
+from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed, short_texts
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
     Header,
@@ -128,19 +127,7 @@ def _regular_rows(block: str, delimiter: str, types: list[str]) -> pd.DataFrame 
         for place in cut:
             types[place] = _WIDER[types[place]]
         return _regular_rows(block, delimiter, types)
-    return pd.DataFrame({p: _categories(short[p]) if p in short else frame[p] for p in frame})
-
-
-def _categories(column: Any) -> Any:
-    """Return short cells as text. They are compared as numbers, so that few become strings."""
-    first, *rest = column.view(np.uint64).reshape(len(column), -1).T
-    codes = pd.factorize(first)[0]
-    for words in takewhile(np.any, rest):
-        codes = pd.factorize(codes * len(column) + pd.factorize(words)[0])[0]
-    rows = np.empty(codes.max() + 1, np.intp)
-    rows[codes] = np.arange(len(column))
-    texts = list(map(bytes.decode, column[rows].tolist()))
-    return pd.Categorical.from_codes(codes, pd.Index(texts, object))
+    return pd.DataFrame({p: short_texts(short[p]) if p in short else frame[p] for p in frame})
 
 
 def _checked_rows(

@@ -8,7 +8,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, islice, repeat
+from itertools import chain, count, islice, repeat, takewhile
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ SAMPLED_FIRST = 50_000
 Frames = Iterator[pd.DataFrame]
 
 _RUN_ROWS = 1 << 14
+_SHORT_BYTES = 40
 _OTHER = Field((), Kind.TEXT, may_list=True)
 _CLEAR_NUMBER = re.compile(r"-?[0-9]{1,15}(?:[.,](?:[0-9]{1,2}|[0-9]{4,}))?")  # Unlike 1,234.
 _KEPT_AS_WRITTEN = 100  # Of a run's many numbers, to show the decimal mark of the unclear ones.
@@ -254,10 +255,36 @@ def _items(series: pd.Series, separator: str) -> tuple[pd.Series, Codes]:
     if joined is None or any(bracket in joined for bracket in "[({"):
         lists = [cells.items_of(cell, separator) for cell in column]
         items, lengths = list(chain.from_iterable(lists)), np.fromiter(map(len, lists), np.int32)
-    else:
-        items = joined.split(separator)
-        lengths = np.fromiter(map(str.count, column, repeat(separator)), np.int32) + 1
-    return pd.Series(_array(items), dtype=object), lengths
+        return pd.Series(_array(items), dtype=object), lengths
+    lengths = np.fromiter(map(str.count, column, repeat(separator)), np.int32) + 1
+    return _split(joined, separator), lengths
+
+
+def _split(text: str, separator: str) -> pd.Series:
+    """Return the parts of a text. If they are short, few of them become strings."""
+    if text.isascii() and "\0" not in text:
+        content = text.replace(separator, "\0").encode() + bytes(1 + _SHORT_BYTES)
+        letters = np.frombuffer(content, np.uint8)
+        ends = np.flatnonzero(letters[:-_SHORT_BYTES] == 0)
+        sizes = np.diff(ends, prepend=-1) - 1
+        if (width := max(-(-sizes.max() // 8), 1) * 8) <= _SHORT_BYTES:
+            windows = np.ndarray(ends[-1] + 1, f"S{width}", content, strides=1)
+            parts = windows[ends - sizes]
+            masks = np.tri(width + 1, width, -1, np.uint8).take(sizes, axis=0)
+            return pd.Series(short_texts((parts.view(np.uint8) * masks.ravel()).view(parts.dtype)))
+    return pd.Series(_array(text.split(separator)), dtype=object)
+
+
+def short_texts(column: Any) -> Any:
+    """Return short cells as text. They are compared as numbers, so that few become strings."""
+    first, *rest = column.view(np.uint64).reshape(len(column), -1).T
+    codes = pd.factorize(first)[0]
+    for words in takewhile(np.any, rest):
+        codes = pd.factorize(codes * len(column) + pd.factorize(words)[0])[0]
+    rows = np.empty(codes.max() + 1, np.intp)
+    rows[codes] = np.arange(len(column))
+    texts = list(map(bytes.decode, column[rows].tolist()))
+    return pd.Categorical.from_codes(codes, pd.Index(texts, object))
 
 
 def _clear_numbers(distinct: pd.Series) -> Floats:
