@@ -43,7 +43,7 @@ def test_pooling_and_live_shops_are_reported(capsys):
     assert main(["--quick", "--sections=pooling,live"]) == 0
     found = {row[0]: row[1:] for row in rows(capsys.readouterr().out)}
     assert {"Cars, attributes shuffled", "PosteriorTS", "`sync`"} <= set(found)
-    for seller in ("The simple rule", "The policy, with all three"):
+    for seller in ("The simple rule", "The policy, with no option"):
         assert [0 < float(cell.rstrip("%")) < 100 for cell in found[seller]] == [True] * 5
 
 
@@ -58,7 +58,7 @@ def test_a_wrong_section_or_host_path_is_named(capsys, monkeypatch, tmp_path):
 def test_promises_and_the_speed_of_advice_are_reported(capsys):
     assert main(["--quick", "--sections=advice,advice_speed"]) == 0
     found = rows(capsys.readouterr().out)
-    assert [row[2] for row in found[2:10]] == ["good", "bestsellers"] * 4
+    assert [row[3] for row in found[2:14]] == ["good", "bestsellers"] * 6
     assert float(found[-1][-1]) < 4  # The coefficients are the simulated ones.
 
 

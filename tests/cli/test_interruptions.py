@@ -7,6 +7,7 @@ import signal
 import psutil
 import pytest
 
+from banditpylib_risk._proto.records_pb2 import Trial
 from banditpylib_risk.records import read_trials
 from tests.experiments.tiny import records
 from tests.protocols.dask_processes import DaskProcesses
@@ -72,8 +73,8 @@ def test_a_long_run_keeps_others_out_and_ctrl_c_ends_it_cleanly(command, unbroke
     assert "Finished trials are kept" in errors
     assert "Traceback" not in errors
     assert command(*words).code == 0
-    early = [t.SerializeToString() for t in read_trials(tmp_path / "run") if t.trial < 12]
-    assert sorted(early) == records(unbroken)
+    early = [each for each in records(tmp_path / "run") if Trial.FromString(each).trial < 12]
+    assert early == records(unbroken)
 
 
 def test_a_full_disk_is_reported_and_the_same_command_finishes(command, unbroken, tmp_path):

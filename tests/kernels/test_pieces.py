@@ -6,7 +6,7 @@ import pytest
 from banditpylib_risk._kernels.constraints import keep_largest
 from banditpylib_risk._kernels.loop import cumulate, position_of
 from banditpylib_risk._kernels.machinery.closures import Bindable, unpack
-from banditpylib_risk._kernels.machinery.lanes import all_of, lanes_at, sum_of
+from banditpylib_risk._kernels.machinery.lanes import WIDTH, all_of, lanes_at, sum_of
 
 
 def bound_to(function):
@@ -49,13 +49,14 @@ def place(bound):
 def test_lanes_work_one_by_one():
     rng = np.random.default_rng(0)
     for _ in range(50):
-        x, y, out = rng.integers(-4, 5, 5) * 1.0, rng.integers(-4, 5, 4) * 1.0, np.zeros(2, int)
+        x, y = (rng.integers(-4, 5, size) * 1.0 for size in (WIDTH + 1, WIDTH))
+        out, bits = np.zeros(2, int), 2 ** np.arange(WIDTH)
         assert mix(x, y, out)() == (np.maximum(x[1:] * y - 1, 0.5) + 2 * np.minimum(3, y)).sum()
-        assert out.tolist() == [(x[1:] > y) @ [1, 2, 4, 8], (x[1:] != 2) @ [1, 2, 4, 8]]
+        assert out.tolist() == [(x[1:] > y) @ bits, (x[1:] != 2) @ bits]
 
 
 def test_lanes_have_magnitudes():
-    assert magnitudes(np.array([-1.0, 2, 0, -8]))() == 11
+    assert magnitudes(np.array([-1.0, 2, 0, -8, 16, -32, 0, 64]))() == 123
 
 
 @pytest.mark.parametrize("distinct", [2, 10, 10**9])

@@ -161,7 +161,8 @@ def read_long_log(
 ) -> LongLog:
     """Read a log in any form, from a path or a data frame.
 
-    >>> from banditpylib_risk.retail.io.tables import Field, Kind, read_amounts
+    >>> from banditpylib_risk.retail.io.tables.amounts import read_amounts
+    >>> from banditpylib_risk.retail.io.tables.headers import Field, Kind
     >>> frame = pd.DataFrame({"shown": ["a|b", "a"], "chosen": ["b", "c"], "units": [2, 5]})
     >>> extra = {"quantity": Field(("quantity", "units"), Kind.AMOUNT)}
     >>> log = read_long_log(frame, ReadingOptions(), extra=extra)
