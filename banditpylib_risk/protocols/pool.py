@@ -178,6 +178,8 @@ def _outcomes(tasks: Iterator[Task[Any]], workers: int) -> Generator[bytes, None
         except OSError as error:
             raise RunError(f"Cannot start a worker: {error}. Try fewer workers.") from None
         finally:
+            # loky would drop the tasks that it has not begun, and then fail to look them up.
+            pool._work_ids.queue.clear()
             pool.shutdown(kill_workers=True)
 
 
