@@ -18,6 +18,7 @@ from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
 from banditpylib_risk._kernels.workspace import (
     EXACT,
     NOBODY,
+    SIZE,
     Workspace,
     adopt,
     exchange,
@@ -391,3 +392,12 @@ def _enumerate(search: Search, work: Workspace, size: int, fully: bool) -> int:
         for rank in range(products + 1):
             search.old_preferences[rank] = v[rank]
     return -best_size if allowed > 1 and lowest == best[0] else best_size
+
+
+@Bindable
+def try_all(bound: Any) -> float:
+    """`maximiser` for a search that enumerates. The other's moves take seconds to compile."""
+    among, work = unpack(bound)
+    size = _enumerate(among, work, work.state[SIZE], True)
+    work.state[SIZE] = abs(size)
+    return size

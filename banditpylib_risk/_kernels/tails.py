@@ -293,9 +293,11 @@ def _rival_by_blocks(
         rank = work.shelf[position]
         floor = min(floor, v[rank] * (_net_gain(mix, profits, rank, eta, low, high, slope) - level))
     width = products // len(mix.peaks) + 1
-    for start in range(0, products, width):
-        most = _gain(mix, profits[start], min(profits[start], high)) - level
-        if most > 0.0 and mix.peaks[start // width] * most >= floor * QUANTILE_SLACK:
+    for block in range((products + width - 1) // width):
+        start = block * width
+        top = profits[start]  # Within the stretch, a line can lift a profit as far as `high`.
+        most = _gain(mix, top, high if top > low else top) - level
+        if most > 0.0 and mix.peaks[block] * most >= floor * QUANTILE_SLACK:
             for rank in range(start, min(start + width, products)):
                 gain = _net_gain(mix, profits, rank, eta, low, high, slope)
                 term = work.terms[rank] = v[rank] * (gain - level)
@@ -318,9 +320,9 @@ def _challenge(
     low, high = -math.inf if is_first else mix.levels[near], mix.levels[far]
     is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
     eta, slope = high, 1.0
-    is_short = near - far <= len(mix.peaks) and size == work.card_limit
+    is_short = len(mix.peaks) > 0 and 8 * (near - far) <= len(mix.levels)
     for question in range(3):
-        if is_short and is_plain(work.constraint):
+        if is_short and size == work.card_limit and is_plain(work.constraint):
             picked = _rival_by_blocks(mix, work, value, eta, low, high, slope)
         else:
             reach, needed = _pose(mix, work, value, eta, low, high, slope)

@@ -1,13 +1,13 @@
 """The general search under any choice model, with or without display positions."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._choice import ChoiceModel, Kinds, Logit
 from banditpylib_risk._kernels import positions, search, solving, workspace
-from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, unpack
+from banditpylib_risk._kernels.machinery.closures import Closure
 from banditpylib_risk._support.checks import Ints
 
 # Each pair is for solving once, and again and again.
@@ -54,15 +54,6 @@ def new_search(
     return search.new_search(work, scorer, assortments, moves, recalls=repeated and not in_python)
 
 
-@Bindable
-def try_all(bound: Any) -> float:
-    """`maximiser` for a search that enumerates. The other's moves take seconds to compile."""
-    among, work = unpack(bound)
-    size = search._enumerate(among, work, work.state[workspace.SIZE], True)
-    work.state[workspace.SIZE] = abs(size)
-    return size
-
-
 class ModelSearch:
     """Solves one solver's problem under one choice model after another.
 
@@ -100,7 +91,7 @@ class ModelSearch:
             value=value, scorer=scorer, is_logit=False, preferences=nearest, recalls=False
         )
         self._logit_weigher = self._weigher_of(Logit(nearest), np.arange(len(products)))
-        maximiser = try_all if self._search.enumerable else solving.maximiser
+        maximiser = search.try_all if self._search.enumerable else solving.maximiser
         self._improve = maximiser(self._search, work)
         self._best_mean = positions.best_mean_in_order(self._assignment, work)
 

@@ -17,7 +17,7 @@ def most_gain(v, r, limit, value, alpha, weight=1.0):
     return max(gains)
 
 
-@pytest.mark.parametrize(("seed", "weight"), [(0, 1.0), (1, 1.0), (2, 0.7)])
+@pytest.mark.parametrize(("seed", "weight"), [(0, 1.0), (1, 1.0), (2, 0.7), (3, 1.0), (4, 0.9)])
 def test_many_thresholds_that_nearly_tie(seed, weight):
     random = np.random.default_rng(seed)
     r = np.r_[0, random.uniform(0.1, 1, 5000)]
