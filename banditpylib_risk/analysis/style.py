@@ -37,7 +37,7 @@ LEARNER_COLOURS = {
 # The learners that ignore risk are dashed, so that a print in grey tells them apart too.
 _BASELINES = ("UCB", "TS", "MeanLinearTS")
 # Each is far, in CIELAB, from the others and from all of those above.
-_OTHER_COLOURS = ("#777700", "#FF77FF", "#772222", "#CC0088", "#553366", "#BBAAFF")
+_OTHER_COLOURS = ("#00AA00", "#777700", "#FF77FF", "#772222", "#CC0088", "#553366", "#BBAAFF")
 _OTHER_DASHES = ("-", "-.", ":")
 
 _SIZE = (6.4, 4.0)

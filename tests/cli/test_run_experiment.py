@@ -39,7 +39,7 @@ def test_help_lists_the_flags_with_the_papers_defaults(command):
     assert code == 0
     assert out.index("Most runs need only these:\n  --experiment") < out.index("The criterion:")
     defaults = {
-        "criterion": "cvar",
+        "criterion": "cvar; mean for lower_bound and people",
         "alpha": "0.5; 0.05 for cars",
         "card_limit": "4; 100 for cars; 5 for contextual",
         "trials": "20; 40 for cars; 4 for contextual and people",
