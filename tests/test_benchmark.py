@@ -84,7 +84,8 @@ def test_people_come_from_files_of_rankings(capsys, tmp_path):
 
 
 def test_mixture_ts_is_set_beside_pooled_ts(capsys, tmp_path):
-    (file := tmp_path / "people.soi").write_text("5: 1,2,3\n4: 3,4\n3: 5,6,1\n2: 7,8,9\n")
+    file = tmp_path / "people.soc"  # Everyone buys, so no episode would end.
+    file.write_text("5: 1,2,3,4,5,6,7,8,9\n4: 3,4,9,8,7,6,5,2,1\n3: 5,6,1,7,2,8,3,9,4\n")
     assert main(["--quick", "--sections=mixture", f"--rankings_files={file}"]) == 0
     found = {tuple(row[:3]): row[3:] for row in rows(capsys.readouterr().out)}
     assert found["9 products", "3,000", "MixtureTS"] == found["Real people", "3,000", "MixtureTS"]

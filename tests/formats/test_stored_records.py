@@ -81,8 +81,9 @@ def test_a_stored_run_of_the_standard_customers_can_be_extended(tmp_path):
     with pytest.raises(InputError, match="LinearUCB has changed since"):
         run_standard_customers(folder, "LinearUCB")
     assert run_standard_customers(folder, "LinearTS").table.trials.tolist() == [1, 2] * 3
-    kept = list(read_trials(STORED / "run_v3_arrive"))
-    assert list(read_trials(folder))[:3] == kept
+    # As text, since old protobuf takes no message with a NaN for equal.
+    kept, found = (list(map(str, read_trials(each))) for each in (STORED / "run_v3_arrive", folder))
+    assert found[:3] == kept
 
 
 def run_standard_customers(folder, learner):

@@ -153,7 +153,7 @@ def _figures(log: LongLog, name: str, rows: Any, lines: Any, separator: str) -> 
         return np.where((lengths < sizes) & (found >= sizes), found / sizes, found)
     if name == "refund" and np.isin(values[values == values], (0, 1)).all():
         return found
-    whole = lines.row.where(lengths == 1, -1 - lines.index)
+    whole = lines.row.where(lengths == 1, -1 - lines.index.to_numpy())
     if _repeats_the_order(lines, found):
         whole = lines.visit
     weights = lines.list_price.where(lines.list_price > 0, _median(lines.list_price))
