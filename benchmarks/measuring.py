@@ -24,9 +24,9 @@ from banditpylib_risk.solvers import ShelfRules
 FEATURELESS = {
     name: entry
     for name, entry in ROSTER.items()
-    if not any(map(entry.takes, ("features", "kinds", "stock")))
+    if not any(map(entry.takes, ("features", "kinds", "stock", "tolerance")))
 }
-"""The learners of one logit that every instance suits."""
+"""The learners of one logit that suit every instance, and play to the horizon."""
 
 _PERIOD = {"alpha": 0.05, "customers": 100}
 
