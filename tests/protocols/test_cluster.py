@@ -61,8 +61,9 @@ def test_customers_who_differ_give_the_local_records(address, tmp_path):
     assert tiny.records(tmp_path / "there") == tiny.records(tmp_path / "here")
 
 
-def test_mixture_ts_resumed_on_a_cluster_gives_the_local_records(address, tmp_path):
-    game = {"instances": two_kind_instances(1, 4, 0), "learners": "MixtureTS"}
+@pytest.mark.parametrize("learner", ["MixtureTS", "TopTwoTS"])
+def test_a_learner_that_pauses_resumes_on_a_cluster_to_the_same_records(learner, address, tmp_path):
+    game = {"instances": two_kind_instances(1, 4, 0), "learners": learner}
     tiny.run(tmp_path / "here", trials=2, **game)
     tiny.run(tmp_path / "there", trials=1, **game)
     tiny.run(tmp_path / "there", trials=2, scheduler=address, workers=None, **game)
