@@ -14,7 +14,8 @@ from banditpylib_risk._kernels.streams import Stream, gamma, normal
 from banditpylib_risk._kernels.workspace import sort_rising
 from banditpylib_risk._support.checks import Floats, Ints
 
-SOLVE, KEEP, PAUSE = -1, -2, -3
+KEEP, PAUSE, SOLVE = -1, -2, -3
+KINDS_OF_DRAW = 32
 LARGEST_PREFERENCE = 1e30  # Stands for an infinite one.
 
 
@@ -25,11 +26,21 @@ def observe(belief: Any, shelf: Ints, size: int, chosen: int) -> None:
 
 
 @operation
+def observe_viewers(belief: Any, shelf: Ints, size: int, customers: int) -> None:
+    """Learn that the customers just observed saw this shelf, for a belief that counts that."""
+    raise NotImplementedError
+
+
+implements(observe_viewers, object)(lambda belief, shelf, size, customers: None)
+
+
+@operation
 def draw(belief: Any, stream: Stream, preferences: Floats) -> int:
     """Start an episode: fill `preferences`, all but the last, and return SOLVE.
 
     Or return KEEP where they are as they were, or a product's rank to have it shown alone. Or
     return PAUSE, to have the learner's `_pause` called in Python before `draw` is called again.
+    If its draws fall into kinds, each of which moves little, return SOLVE less the kind's number.
     """
     raise NotImplementedError
 
@@ -64,16 +75,17 @@ def observe_by_counting(belief: Any, shelf: Ints, size: int, chosen: int) -> Non
 
 
 # The beliefs of Xi, Tao and Zhou (AAAI 2021).
-
-_BLOCK = 32
+#
+# Of a large catalogue they seldom show more than the top ranks, so they note how far they have
+# reached, and spare the rest its divisions and roots.
 
 
 class UpperBounds(NamedTuple):
     counts: Counts
     cap: float
     exploration: float
-    confidences: Floats  # For a block of episodes, so that no episode waits for a logarithm.
-    block: Ints  # One entry: which block that is.
+    confidences: Floats  # A number of episodes, the confidence after them, and after one more.
+    last_shown: Ints  # One entry: the last rank that was ever shown.
 
 
 class CorrelatedDraws(NamedTuple):
@@ -83,13 +95,25 @@ class CorrelatedDraws(NamedTuple):
     floor: float  # Divided by a product's episodes, it is added to the width of its draw.
     normals: int
     warm_start: Ints  # The ranks to show alone, one episode each.
+    means: Floats
+    widths: Floats
+    last_shown: Ints  # One entry: the last rank that was shown since those two were written.
 
 
-implements(observe, UpperBounds, CorrelatedDraws)(observe_by_counting)
+@implements(observe, UpperBounds, CorrelatedDraws)
+def _observe(belief: UpperBounds | CorrelatedDraws, shelf: Ints, size: int, chosen: int) -> None:
+    count_visit(belief.counts, shelf, size, chosen)
+    belief.last_shown[0] = max(belief.last_shown[0], shelf[max(size - 1, 0)])
 
 
 def new_upper_bounds(counts: Counts, cap: float, exploration: float) -> UpperBounds:
-    return UpperBounds(counts, cap, exploration, np.empty(_BLOCK), np.full(1, -1))
+    return UpperBounds(counts, cap, exploration, np.full(3, np.nan), np.zeros(1, np.int64))
+
+
+@inlined
+def _reach(last_shown: Ints, products: int) -> int:
+    """How many ranks to work out: the processor does four for the price of one."""
+    return min((last_shown[0] | 3) + 1, products)
 
 
 @inlined
@@ -107,17 +131,26 @@ def upper_bound(counts: Counts, rank: int, confidence: float, cap: float) -> flo
 
 @implements(draw, UpperBounds)
 def _bound(belief: UpperBounds, stream: Stream, preferences: Floats) -> int:
-    products = len(preferences) - 1
-    block, place = divmod(int(belief.counts.misses[products]), _BLOCK)
-    if block != belief.block[0]:
-        belief.block[0] = block
-        for ahead in range(_BLOCK):
-            episodes = block * _BLOCK + ahead
-            belief.confidences[ahead] = confidence_after(episodes, products, belief.exploration)
-    confidence = belief.confidences[place]
-    for rank in range(products):
+    products, known = len(preferences) - 1, belief.confidences
+    episodes, reach = belief.counts.misses[products], _reach(belief.last_shown, products)
+    if episodes == known[0] + 1.0:
+        known[1] = known[2]
+    elif episodes != known[0]:
+        known[1] = confidence_after(episodes, products, belief.exploration)
+    confidence = known[1]
+    for rank in range(reach):
         preferences[rank] = upper_bound(belief.counts, rank, confidence, belief.cap)
+    for rank in range(reach, products):
+        preferences[rank] = belief.cap
+    if episodes != known[0]:  # The logarithm is free while the processor waits for the roots.
+        known[0], known[2] = episodes, confidence_after(episodes + 1, products, belief.exploration)
     return SOLVE
+
+
+@inlined
+def _clipped(drawn: float, cap: float) -> float:
+    drawn = drawn if drawn < cap else cap  # NaN, where untried, gives the cap.
+    return drawn if drawn > 0.0 else 0.0
 
 
 @implements(draw, CorrelatedDraws)
@@ -128,14 +161,16 @@ def _draw_correlated(belief: CorrelatedDraws, stream: Stream, preferences: Float
     theta = -math.inf
     for _ in range(belief.normals):
         theta = max(theta, normal(stream))
-    for rank in range(products):
+    reach, belief.last_shown[0] = _reach(belief.last_shown, products), 0
+    for rank in range(reach):
         share = 1.0 / counts.misses[rank]
         mean = counts.purchases[rank] * share
         width = math.sqrt(belief.spread * mean * (mean + 1.0) * share) + belief.floor * share
-        drawn = mean + theta * width
-        drawn = drawn if drawn < cap else cap
-        preferences[rank] = drawn if drawn > 0.0 else 0.0
-    return SOLVE
+        belief.means[rank], belief.widths[rank] = mean, width
+        preferences[rank] = _clipped(mean + theta * width, cap)
+    for rank in range(reach, products):
+        preferences[rank] = _clipped(belief.means[rank] + theta * belief.widths[rank], cap)
+    return SOLVE - min(max(int(KINDS_OF_DRAW * (theta + 1.0) / 4.0), 0), KINDS_OF_DRAW - 1)
 
 
 # Upper bounds that are seldom revised, after Dong, Li, Zhang and Zhou (ICML 2020).

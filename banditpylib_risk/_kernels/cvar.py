@@ -24,7 +24,15 @@ from banditpylib_risk._kernels.constraints import (
 )
 from banditpylib_risk._kernels.criteria import SolverSetup, maximise, score
 from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel
-from banditpylib_risk._kernels.machinery.lanes import WIDTH, all_of, lanes_at, sum_of
+from banditpylib_risk._kernels.machinery.lanes import (
+    NOUGHT,
+    WIDTH,
+    all_of,
+    bit_length,
+    lanes_at,
+    put_lanes,
+    sum_of,
+)
 from banditpylib_risk._kernels.tails import NEARLY_ALL, TailMix, lower_tail, new_tail_mix
 from banditpylib_risk._kernels.workspace import (
     MARGIN,
@@ -39,7 +47,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 _STEPS_BEFORE_LEAP = 4
 _STEP = 2 * WIDTH
 _FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
-_RECENT, _MANY = 16, 64  # So many answers are kept, from so many products up.
+_RECENT, _MANY = 8, 64  # So many answers are kept, from so many products up.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
 
 
@@ -68,25 +76,26 @@ def _score(cvar: Cvar, profits: Floats, weights: Floats, outcomes: Ints, count: 
 
 
 @inlined
-def _surplus(v: Any, profit: Any, eta: Any, cutoff: Any, floor: Any) -> Any:
-    """How far a product's term exceeds `floor`. Any argument may be lanes."""
-    return max(v * (min(profit, eta) - cutoff) - floor, 0.0)
+def _supplies(
+    cvar: Cvar, work: Workspace, start: int, head: int, reach: int, value: float, multiplier: Any
+) -> tuple[Any, Any]:
+    """Both sides, times τ, for WIDTH thresholds from the rank `start` on.
 
-
-@inlined
-def _excess(
-    v: Floats, profits: Floats, reach: int, eta: float, cutoff: float, floor: float
-) -> float:
-    first = second = all_of(0.0)  # With one sum, each addition would wait for the last.
-    whole = min(reach + _STEP - 1, len(v)) & -_STEP  # Past `reach` there is no surplus.
-    for rank in range(0, whole, _STEP):
-        first = first + _surplus(lanes_at(v, rank), lanes_at(profits, rank), eta, cutoff, floor)
-        ahead = rank + WIDTH
-        second = second + _surplus(lanes_at(v, ahead), lanes_at(profits, ahead), eta, cutoff, floor)
-    total = 0.0
-    for rank in range(whole, reach):
-        total += _surplus(v[rank], profits[rank], eta, cutoff, floor)
-    return total + sum_of(first + second)
+    `multiplier` may be lanes if no `head` is given: whole steps of products above all of them.
+    """
+    v, eta = work.preferences, lanes_at(cvar.thresholds, start)
+    tau = cvar.alpha * (eta - value)
+    cutoff, floor = eta - tau, multiplier * tau
+    supply = work.card_limit * floor
+    if head:
+        first = second = all_of(0.0)  # With one sum, each addition would wait for the last.
+        for rank in range(0, head, _STEP):
+            first = first + max(lanes_at(v, rank) - multiplier, NOUGHT)
+            second = second + max(lanes_at(v, rank + WIDTH) - multiplier, NOUGHT)
+        supply = supply + sum_of(first + second) * tau
+    for rank in range(head, reach):
+        supply = supply + max(v[rank] * (min(work.profits[rank], eta) - cutoff) - floor, NOUGHT)
+    return supply, cutoff
 
 
 @inlined
@@ -94,16 +103,23 @@ def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: fl
     """A bit for each of the top `reach` thresholds that its own multiplier does not rule out."""
     doubts = 0
     for start in range(0, reach, WIDTH):
-        eta = lanes_at(cvar.thresholds, start)
-        tau = cvar.alpha * (eta - value)
-        cutoff, floor = eta - tau, lanes_at(cvar.multipliers, start) * tau
-        supply = work.card_limit * floor
-        for rank in range(reach):
-            supply = supply + _surplus(
-                work.preferences[rank], work.profits[rank], eta, cutoff, floor
-            )
-        doubts |= ((supply > cutoff) & (eta != settled)) << start
+        multipliers = lanes_at(cvar.multipliers, start)
+        supply, cutoff = _supplies(cvar, work, start, 0, reach, value, multipliers)
+        doubts |= ((supply > cutoff) & (lanes_at(cvar.thresholds, start) != settled)) << start
     return doubts & ((1 << reach) - 1)
+
+
+@inlined
+def _clear(
+    cvar: Cvar, work: Workspace, rank: int, reach: int, value: float, multiplier: float
+) -> tuple[int, float]:
+    """Rule out thresholds from `rank` up. Return the last one's rank and supply, or else `rank`."""
+    start = max(rank + 1 - WIDTH, 0)
+    supply, cutoff = _supplies(cvar, work, start, start & -_STEP, reach, value, multiplier)
+    put_lanes(work.scratch, 0, supply)
+    doubts = (supply > cutoff) & ((2 << (rank - start)) - 1)
+    last = min(bit_length(doubts), rank - start)
+    return start + last, work.scratch[last]
 
 
 @inlined
@@ -213,15 +229,17 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
             if eta <= ruled_out or eta == settled or v[rank] == 0.0:
                 rank -= 1
                 continue
-            tau = alpha * (eta - value)
+            supply, tau = math.inf, alpha * (eta - value)
+            if not are_few:
+                while reach > 4 and profits[reach - 4] <= eta - tau:
+                    reach -= 4
+                last, supply = _clear(cvar, work, rank, reach, value, multipliers[rank])
+                if last == rank and supply > eta - tau and latest >= 0.0:
+                    multipliers[rank] = latest  # The preferences have moved far since then.
+                    last, supply = _clear(cvar, work, rank, reach, value, latest)
+                if last < rank:
+                    rank, eta, tau = last, profits[last], alpha * (profits[last] - value)
             cutoff = eta - tau
-            while reach > _STEP and profits[reach - _STEP] <= cutoff:
-                reach -= _STEP
-            floor = multipliers[rank] * tau
-            supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
-            if supply > cutoff and latest >= 0.0:  # The preferences have moved far since then.
-                multipliers[rank], floor = latest, latest * tau
-                supply = limit * floor + _excess(v, profits, reach, eta, cutoff, floor)
             if supply > cutoff:
                 picked = _pick_at(work, eta, cutoff, size)
                 supply = total_over(work.terms, work.candidate, picked)

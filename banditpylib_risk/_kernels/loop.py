@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.beliefs import PAUSE, draw, observe
+from banditpylib_risk._kernels.beliefs import PAUSE, draw, observe, observe_viewers
 from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
 from banditpylib_risk._kernels.machinery.jit import entry, inlined, kernel
 from banditpylib_risk._kernels.solving import Chooser, follow
@@ -74,7 +74,7 @@ def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
 DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
 _SAME_SHELF = -1
-_STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
+_STRIDE = 2**22  # Customers times products in one call, so that Ctrl-C is seen between calls.
 _SHORT_STRIDE = 64  # Customers in one call, where each needs a solve or a user's function.
 
 
@@ -149,6 +149,7 @@ def observe_visit(bound: Any) -> float:
     """Takes a belief, a shelf, and an array of the shelf's size and the rank that was chosen."""
     belief, shelf, visit = unpack(bound)
     observe(belief, shelf, visit[0], visit[1])
+    observe_viewers(belief, shelf, visit[0], 1)
     return DONE
 
 
@@ -174,6 +175,7 @@ def _release(batches: Batches, end: int, belief: Any) -> None:
                 batches.shelf[position] = batches.log[start + position]
             start += size + 1
         observe(belief, batches.shelf, size, int(chosen))
+        observe_viewers(belief, batches.shelf, size, 1)
 
 
 @kernel
@@ -242,6 +244,8 @@ def serve(bound: Any) -> float:
             served += 1
             regret += gap
             _serve_in_batch(bandit, learner.belief, batches, counters, served, is_new)
+        else:
+            observe_viewers(learner.belief, bandit.shelf, size, served - first)
         counters[SERVED_BEST] += (served - first) * (gap <= 0.0)
     counters[SERVED], counters[MID_EPISODE] = served, mid_episode
     progress.regret[0] = regret

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._kernels.beliefs import PAUSE, SOLVE, draw, observe
+from banditpylib_risk._kernels.beliefs import PAUSE, SOLVE, draw, observe, observe_viewers
 from banditpylib_risk._kernels.machinery.closures import Bindable, flattened, unpack
 from banditpylib_risk._kernels.machinery.jit import entry, implements, inlined, kernel
 from banditpylib_risk._kernels.machinery.lanes import WIDTH, count_bits, lanes_at
@@ -13,7 +13,8 @@ from banditpylib_risk._kernels.pooled_counts import (
     MEAN,
     NO_PURCHASE_RATE,
     PooledCounts,
-    count_weighted_visit,
+    count_choice,
+    count_viewers,
     evidence,
 )
 from banditpylib_risk._kernels.streams import Stream, uniform
@@ -92,7 +93,7 @@ def _likelihood(n: float, m: float, centre: float, low: float, width: float, cel
         cells[cell] = log_likelihood(n, m, _preference_at(low + (cell + 0.5) * width, centre))
         peak = max(peak, cells[cell])
     for cell in range(len(cells)):
-        cells[cell] = math.exp(max(cells[cell] - peak, -200.0))
+        cells[cell] = math.exp(max(cells[cell] - peak, -200.0)) if n or m else 1.0
 
 
 @inlined
@@ -174,16 +175,25 @@ def update_posterior(
 
 
 @inlined
-def quantile(prior: Prior, posteriors: Histograms, product: int, level: float) -> float:
-    cumulative, spans, first = flattened(posteriors.cumulative), posteriors.spans, product * _CELLS
-    point, above = level * cumulative[first + _CELLS - 1], 0
-    for offset in range(0, _CELLS, WIDTH):
-        above += count_bits(lanes_at(cumulative, first + offset) > point)
-    cell = _CELLS - max(above, 1)
-    start = cumulative[first + max(cell - 1, 0)] * (cell > 0)
-    inside = (point - start) / (cumulative[first + cell] - start)
-    cells = cell + (inside if inside < 1.0 else 1.0)
-    return _preference_at(spans[product, 0] + cells * spans[product, 1], prior.centres[product])
+def _quantiles(prior: Prior, posteriors: Histograms, products: Ints, levels: Floats) -> None:
+    """Replace each product's level by that quantile of its posterior.
+
+    In two short loops, the processor works on several products at once.
+    """
+    cumulative, spans = flattened(posteriors.cumulative), flattened(posteriors.spans)
+    for index in range(len(products)):
+        first, above = products[index] * _CELLS, 0
+        point = levels[index] * cumulative[first + _CELLS - 1]
+        for offset in range(0, _CELLS, WIDTH):
+            above += count_bits(lanes_at(cumulative, first + offset) > point)
+        cell = _CELLS - max(above, 1)
+        start = cumulative[first + max(cell - 1, 0)] * (cell > 0)
+        inside = (point - start) / (cumulative[first + cell] - start)
+        levels[index] = cell + (inside if inside < 1.0 else 1.0)
+    for index in range(len(products)):
+        product = products[index]
+        place = spans[2 * product] + levels[index] * spans[2 * product + 1]
+        levels[index] = _preference_at(place, prior.centres[product])
 
 
 # Drawing from the posteriors.
@@ -257,14 +267,21 @@ def _draw_among(belief: Pooled, stream: Stream, products: Ints, preferences: Flo
         return
     floor = 0.5 if coin < 0.75 else 0.0
     for index in range(len(products)):
-        product, level = products[index], floor + (1.0 - floor) * uniform(stream)
-        drawn = quantile(belief.prior, belief.posteriors, product, level)
-        preferences[index] = belief.spread * drawn + (1.0 - belief.spread) * means[product]
+        preferences[index] = floor + (1.0 - floor) * uniform(stream)
+    _quantiles(belief.prior, belief.posteriors, products, preferences)
+    for index in range(len(products) if belief.spread < 1.0 else 0):
+        mean = means[products[index]]
+        preferences[index] = belief.spread * preferences[index] + (1.0 - belief.spread) * mean
 
 
 @implements(observe, Pooled)
 def _observe(belief: Pooled, shelf: Ints, size: int, chosen: int) -> None:
-    count_weighted_visit(belief.counts, shelf, size, chosen, 1.0)
+    count_choice(belief.counts, shelf, size, chosen, 1.0)
+
+
+@implements(observe_viewers, Pooled)
+def _observe_viewers(belief: Pooled, shelf: Ints, size: int, customers: int) -> None:
+    count_viewers(belief.counts, shelf, size, customers)
 
 
 @implements(draw, Pooled)
@@ -288,4 +305,5 @@ def quantiles_among(belief: Pooled, level: float, products: Ints, preferences: F
     """Fill `preferences` with one quantile of each of these products' posteriors."""
     _update(belief, products)
     for index in range(len(products)):
-        preferences[index] = quantile(belief.prior, belief.posteriors, products[index], level)
+        preferences[index] = level
+    _quantiles(belief.prior, belief.posteriors, products, preferences)

@@ -55,12 +55,14 @@ def no_pooled_counts(products: int, paired: int) -> PooledCounts:
 
 
 @inlined
-def count_weighted_visit(
-    counts: PooledCounts, shelf: Ints, size: int, chosen: int, weight: float
-) -> None:
-    """Count one customer, who saw `size` products and took the outcome `chosen`."""
+def count_viewers(counts: PooledCounts, shelf: Ints, size: int, customers: float) -> None:
     for position in range(size + 1):
-        counts.seen[shelf[position]] += weight
+        counts.seen[shelf[position]] += customers
+
+
+@inlined
+def count_choice(counts: PooledCounts, shelf: Ints, size: int, chosen: int, weight: float) -> None:
+    """Count that a viewer of `size` products took the outcome `chosen`."""
     if chosen != shelf[size]:
         counts.purchases[chosen] += weight
         if chosen < len(counts.pairs):
@@ -74,8 +76,9 @@ def count_weighted_visit(
 
 @entry
 def record_visit(counts: PooledCounts, shelf: Ints, chosen: int, weight: float) -> None:
-    """`count_weighted_visit`, for Python."""
-    count_weighted_visit(counts, shelf, len(shelf) - 1, chosen, weight)
+    """Count one customer, for Python."""
+    count_viewers(counts, shelf, len(shelf) - 1, weight)
+    count_choice(counts, shelf, len(shelf) - 1, chosen, weight)
 
 
 @entry
@@ -187,7 +190,8 @@ def _observe(belief: Forgetful, shelf: Ints, size: int, chosen: int) -> None:
         for product in range(len(counts.pairs)):
             _fade(counts.pairs[product], left)
         clock[FADED_AT], left = clock[VISITS], 1.0
-    count_weighted_visit(counts, shelf, size, chosen, 1.0 / left)
+    count_viewers(counts, shelf, size, 1.0 / left)
+    count_choice(counts, shelf, size, chosen, 1.0 / left)
 
 
 @implements(draw, Forgetful)

@@ -21,6 +21,7 @@ from banditpylib_risk._kernels.machinery.closures import (
     unpack,
 )
 from banditpylib_risk._kernels.machinery.jit import implements, inlined, kernel, operation
+from banditpylib_risk._kernels.shortlists import Shortlists, new_shortlists, recall, remember
 from banditpylib_risk._kernels.workspace import (
     EXACT,
     SIZE,
@@ -45,6 +46,7 @@ class Chooser(NamedTuple):
     terms: Floats
     is_plain: bool
     take_best: Closure
+    shortlists: Shortlists
 
 
 def new_chooser(criterion: Any, work: Workspace) -> Chooser:
@@ -60,6 +62,7 @@ def new_chooser(criterion: Any, work: Workspace) -> Chooser:
         is_plain=plain,
         # Under a card limit alone nothing calls it, so it need not be compiled.
         take_best=Closure(None) if plain else take_best(work),
+        shortlists=new_shortlists(None, work),
     )
 
 
@@ -132,8 +135,11 @@ def follow(chooser: Any, request: int) -> None:
 
 @implements(follow, Chooser)
 def _follow(chooser: Chooser, request: int) -> None:
-    if request == SOLVE:
-        solve(chooser)
+    if request <= SOLVE:
+        lists, kind = chooser.shortlists, SOLVE - request
+        is_listed = recall(lists, kind, chooser.preferences, chooser.shelf, chooser.state)
+        if not is_listed and not solve(chooser):
+            remember(lists, kind)
     elif request >= 0:
         show_alone(chooser, request)
 

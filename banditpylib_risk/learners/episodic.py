@@ -10,6 +10,7 @@ from banditpylib_risk import _host
 from banditpylib_risk._kernels import loop, solving
 from banditpylib_risk._kernels.beliefs import Counts
 from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.shortlists import new_shortlists
 from banditpylib_risk._kernels.stock import Seller, Stock, new_seller
 from banditpylib_risk._kernels.streams import Seeded
 from banditpylib_risk._kernels.workspace import SIZE
@@ -146,6 +147,9 @@ class EpisodicLearner(Seeded, Learner):
         if self._left[0] < np.inf:
             stock = Stock(self._left, solver.ranking.products)
             chooser = new_seller(solver.chooser, solver.work, stock, self._surplus(solver, belief))
+        elif self._has_episodes:
+            lists = new_shortlists(solver.criterion, solver.work)
+            chooser = solver.chooser._replace(shortlists=lists)
         return _Memory(solver, loop.LearnerState(belief, self._stream, chooser, self._has_episodes))
 
     @property

@@ -159,6 +159,9 @@ class RiskAwareTS(PaperLearner):
             floor=self._constants["bonus_factor"] * root,
             normals=self._card_limit,
             warm_start=ranking.ranks[1:].copy(),
+            means=np.empty(self.product_num),
+            widths=np.empty(self.product_num),
+            last_shown=np.full(1, self.product_num),
         )
 
     def _options(self) -> dict[str, Any]:

@@ -173,7 +173,7 @@ class _Running:
         point = self._game.checkpoint()
         if self._judge is not None:
             point = point._replace(regret=self._judge.regret(self._learner.goal))
-        self._some_left = point.choices[-1:].any()
+        self._latest_choices = point.choices
         self._trial.results.add(
             rounds=point.rounds,
             total_actions=point.customers,
@@ -216,7 +216,7 @@ class _Running:
             record.late_best_customers = ending.late_best_customers
         # Batches, sell-outs and changing customers can move a learner on within an episode.
         is_held = self._plan.batch_size == 1 and self._stock is None
-        is_held &= not (isinstance(ours.customers, Customers) and self._some_left)
+        is_held &= not (isinstance(ours.customers, Customers) and self._latest_choices[-1])
         if behaves_as(ours, RiskAwareMNLBandit) and (is_held or not ending.counts.misses[0]):
             ours.check_shelf_is_left(self._learner, ending.assortment, last.total_actions)
         return trial.SerializeToString()

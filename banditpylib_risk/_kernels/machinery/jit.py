@@ -243,13 +243,13 @@ def operation(declaration: Function) -> Function:
 
     @overload(declaration, strict=False, jit_options={**_INNER, "forceinline": True})
     def choose(subject: Any, *others: Any) -> Callable[..., Any] | None:
-        return bodies.get(getattr(subject, "instance_class", object))
+        return bodies.get(getattr(subject, "instance_class", object), bodies.get(object))
 
     return declaration
 
 
 def implements(declaration: Callable[..., Any], *members: type) -> Callable[[Function], Function]:
-    """Make a function the body of an operation for these named tuples."""
+    """Make a function the body of an operation for these named tuples, or `object` for others."""
 
     def register(body: Function) -> Function:
         _IMPLEMENTATIONS[declaration].update(dict.fromkeys(members, body))

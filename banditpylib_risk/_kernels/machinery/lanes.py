@@ -16,6 +16,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
+NOUGHT = 1e-300  # For `max`, which takes one instruction with this and two with 0.
 _FUSED = ("contract",)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -74,6 +75,20 @@ def sum_of(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def largest(typing: Any, lanes: Any) -> Any:
+    """Lanes that each hold the largest of these."""
+
+    def emit(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        lanes, step = arguments[0], WIDTH
+        while step := step // 2:
+            partners = ir.VectorType(ir.IntType(32), WIDTH)([n ^ step for n in range(WIDTH)])
+            lanes = _pick(">", builder, lanes, builder.shuffle_vector(lanes, lanes, partners))
+        return lanes
+
+    return _LANES(_LANES), emit
+
+
+@intrinsic
 def all_of(typing: Any, number: Any) -> Any:
     """Lanes that each hold this number."""
     return _LANES(types.float64), lambda context, builder, call, given: _spread(builder, given[0])
@@ -83,6 +98,16 @@ def all_of(typing: Any, number: Any) -> Any:
 def count_bits(typing: Any, bits: Any) -> Any:
     """How many lanes a comparison held for."""
     return types.int64(types.int64), lambda context, builder, call, given: builder.ctpop(given[0])
+
+
+@intrinsic
+def bit_length(typing: Any, bits: Any) -> Any:
+    """One more than the last lane that a comparison held for, or 0."""
+
+    def emit(context: Any, builder: Any, call: Any, given: Any) -> Any:
+        return builder.sub(given[0].type(64), builder.ctlz(given[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), emit
 
 
 def _spread(builder: Any, value: Any) -> Any:
