@@ -30,6 +30,7 @@ from banditpylib_risk._kernels.machinery.lanes import (
     all_of,
     bit_length,
     lanes_at,
+    largest,
     put_lanes,
     sum_of,
 )
@@ -110,11 +111,23 @@ def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: fl
 
 
 @inlined
+def _highest(v: Floats, reach: int) -> float:
+    """The highest of at least WIDTH preferences."""
+    highest = lanes_at(v, reach - WIDTH)
+    for rank in range(0, reach - WIDTH, WIDTH):
+        highest = max(highest, lanes_at(v, rank))
+    return sum_of(largest(highest)) / WIDTH
+
+
+@inlined
 def _clear(
-    cvar: Cvar, work: Workspace, rank: int, reach: int, value: float, multiplier: float
+    cvar: Cvar, work: Workspace, rank: int, value: float, multiplier: float, highest: float
 ) -> tuple[int, float]:
     """Rule out thresholds from `rank` up. Return the last one's rank and supply, or else `rank`."""
-    start = max(rank + 1 - WIDTH, 0)
+    start, reach, profits = max(rank + 1 - WIDTH, 0), rank + 1, work.profits
+    least = profits[rank] - cvar.alpha * (profits[rank] - value) * (1.0 - multiplier / highest)
+    while reach < len(profits) - 1 and profits[reach] > least:
+        reach = min(reach + 4, len(profits) - 1)
     supply, cutoff = _supplies(cvar, work, start, start & -_STEP, reach, value, multiplier)
     put_lanes(work.scratch, 0, supply)
     doubts = (supply > cutoff) & ((2 << (rank - start)) - 1)
@@ -220,6 +233,7 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
         reach = count_above(profits, value)
         rank = (count_above(profits, ruled_out) if ruled_out > value else reach) - 1
         are_few = reach <= _FEW
+        highest = 1.0 if are_few else _highest(v, reach)
         doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
         while doubts != 0 and rank >= 0:
             if are_few and not doubts >> rank & 1:
@@ -231,12 +245,10 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                 continue
             supply, tau = math.inf, alpha * (eta - value)
             if not are_few:
-                while reach > 4 and profits[reach - 4] <= eta - tau:
-                    reach -= 4
-                last, supply = _clear(cvar, work, rank, reach, value, multipliers[rank])
+                last, supply = _clear(cvar, work, rank, value, multipliers[rank], highest)
                 if last == rank and supply > eta - tau and latest >= 0.0:
                     multipliers[rank] = latest  # The preferences have moved far since then.
-                    last, supply = _clear(cvar, work, rank, reach, value, latest)
+                    last, supply = _clear(cvar, work, rank, value, latest, highest)
                 if last < rank:
                     rank, eta, tau = last, profits[last], alpha * (profits[last] - value)
             cutoff = eta - tau
