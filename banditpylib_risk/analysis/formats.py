@@ -9,8 +9,6 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from tabulate import tabulate
-
 from banditpylib_risk._support.files import replacing
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import option, printable
@@ -144,6 +142,8 @@ def _latex(table: TextTable) -> str:
 def _tabulated(
     table: TextTable, style: str, escaped: Callable[[str], str], bold: str, minus: str = "-"
 ) -> str:
+    from tabulate import tabulate  # Slow to import.
+
     def cell(row: int, column: int, text: str) -> str:
         text = escaped(printable(text))
         if column >= table.names:

@@ -12,11 +12,12 @@ The command NAME is the module cli/NAME.py, imported only when it is called. It 
 import atexit
 import contextlib
 import gc
-import importlib
+import importlib.util
 import io
 import os
 import re
 import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -40,6 +41,11 @@ _HELP_FLAGS = {"-h", "-help", "--help", "--helpshort", "--helpfull"}
 # A shell would take these marks away, but absl would keep them in the value. Only a list needs
 # them, as double quotes around an id with a comma.
 _QUOTED_VALUE = re.compile(r"""[^=]*=(\s.*|['“‘].*['”’]|"[^,]*")""")
+# What an experiment imports only later on, in the order in which it does. The first is numba's.
+_LATE_IMPORTS = (
+    "scipy.linalg, filelock, joblib, psutil, scipy.special, tabulate, "
+    "matplotlib.backends.backend_pdf"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -96,6 +102,8 @@ def _dispatch(words: list[str]) -> None:
 
 
 def _run(name: str, words: list[str]) -> None:
+    if name == "run_experiment":
+        _write_bytecode_meanwhile()
     command = importlib.import_module(f"{__package__}.{name}")
     flag_values = flags.FlagValues()
     command.define(flag_values)
@@ -114,6 +122,19 @@ def _run(name: str, words: list[str]) -> None:
         )
     else:
         command.run(flag_values)
+
+
+def _write_bytecode_meanwhile() -> None:
+    """After an install with no bytecode, use the core that idles while the kernels are compiled.
+
+    Its imports write their bytecode and matplotlib's list of fonts, which saves two seconds later.
+    """
+    spec = importlib.util.find_spec("matplotlib")
+    if spec and spec.cached and not (os.path.exists(spec.cached) or sys.dont_write_bytecode):
+        program = f"import sys; del sys.path[0]; import {_LATE_IMPORTS}"  # Not the user's folder.
+        subprocess.Popen(
+            [sys.executable, "-c", program], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
 
 
 def _expanded(flag_values: flags.FlagValues, words: list[str]) -> list[str]:

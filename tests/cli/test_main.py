@@ -78,3 +78,21 @@ def test_names_reach_the_terminal_escaped(command, tmp_path):
 def test_the_help_is_that_of_todays_flags(name, command):
     help_text = runpy.run_path(str(ROOT / "bin" / "generate_help"))["help_text"]
     assert command(name, "--help")[1] == help_text(name), "Run bin/generate_help."
+
+
+def test_an_install_without_bytecode_gets_that_of_late_imports_from_another_process(tmp_path):
+    script = f"""
+import os, sys
+from banditpylib_risk.cli.main import _write_bytecode_meanwhile
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["PYTHONPYCACHEPREFIX"] = sys.pycache_prefix = {str(tmp_path)!r}
+sys.dont_write_bytecode = False
+_write_bytecode_meanwhile()
+print(os.wait()[1])
+_write_bytecode_meanwhile()
+os.wait()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert done.stdout == "0\n"
+    assert list(tmp_path.rglob("backend_pdf.*.pyc"))
+    assert "ChildProcessError" in done.stderr  # The second time, none is started.
