@@ -6,13 +6,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from banditpylib_risk._proto.records_pb2 import Ending, Season
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.records.reading import TrialColumns, recorded
+from banditpylib_risk.records.reading import TrialColumns
+
+Item = TypeVar("Item")
 
 # These lie between the least profit and the greatest, so no customer costs more than the best.
 _NEVER_NEGATIVE = re.compile(r"(mean|var|cvar|mean_cvar|moment|entropy)(\(.*)?")
@@ -22,7 +23,7 @@ class Conditions(NamedTuple):
     """What trials must share to be compared. The criterion is "" where a file records none."""
 
     criterion: str
-    customers: int
+    horizon: int
     batch_size: int
 
 
@@ -44,6 +45,11 @@ def estimate(samples: Floats) -> Estimate:
     sd = samples.std(axis=0, ddof=1)
     margin = _student(count) * sd / math.sqrt(count)
     return Estimate(mean, sd, mean - margin, mean + margin)
+
+
+def mean_of(values: Iterable[float]) -> float:
+    """Return the mean, or NaN of no values."""
+    return float(np.mean(list(values) or math.nan))
 
 
 def mean_regrets(groups: Iterable["TrialGroup"]) -> Floats:
@@ -134,15 +140,20 @@ class TrialGroup:
         known = best > 0 and kept and _NEVER_NEGATIVE.fullmatch(self.conditions.criterion)
         return best if known else math.inf
 
+    @cached_property
+    def ends(self) -> Ints:
+        """How many customers each trial served."""
+        return np.array([trial.total_actions[-1] for trial in self.trials])
+
     @property
     def served(self) -> float:
         """The mean number of customers in a trial, which is less where the learner stops early."""
-        return float(np.mean([trial.total_actions[-1] for trial in self.trials]))
+        return float(self.ends.mean())
 
     @property
     def stops_early(self) -> bool:
         """Whether any trial ended before the horizon."""
-        return self.served < self.conditions.customers
+        return self.served < self.conditions.horizon
 
     @cached_property
     def seen(self) -> Estimate | None:
@@ -163,31 +174,11 @@ class TrialGroup:
         """Regret at the horizon: each trial's, or each pooled instance's."""
         return self._independent(np.array([trial.regret[-1] for trial in self.trials]))
 
-    @property
-    def switches_mean(self) -> float:
-        """The changes of assortment in a trial, or NaN unless every trial records them."""
-        endings = self._endings
-        return float(np.mean([ending.switches for ending in endings])) if endings else math.nan
-
-    @property
-    def best_share(self) -> float:
-        """The share of the last tenth of the customers who saw a best assortment, or NaN."""
-        endings = self._endings
-        if not endings or not all(ending.late_customers for ending in endings):
-            return math.nan
-        return float(np.mean([one.late_best_customers / one.late_customers for one in endings]))
-
-    @property
-    def processor_seconds(self) -> float:
-        """The mean processor time of a trial, or NaN unless every trial records it."""
-        seconds = [recorded(trial.header, "processor_seconds") for trial in self.trials]
-        return float(np.mean(np.array(seconds, float)))
-
-    @property
-    def seasons(self) -> list[Season]:
-        """Each trial's record of its stock, if all have one."""
-        recorded = all(trial.header.HasField("season") for trial in self.trials)
-        return [trial.header.season for trial in self.trials] if recorded else []
+    def recorded(self, field: str) -> list[Any]:
+        """Each trial's "ending", "season", "answer" or "processor_seconds", if all have one."""
+        headers = [trial.header for trial in self.trials]
+        is_known = all(header.HasField(field) for header in headers)
+        return [getattr(header, field) for header in headers] if is_known else []
 
     @property
     def identifies(self) -> bool:
@@ -197,24 +188,13 @@ class TrialGroup:
     @property
     def right_share(self) -> float:
         """The share of the answers that are within the learner's tolerance, or NaN."""
-        if not self.identifies:
-            return math.nan
-        return float(np.mean([t.regret[-1] <= t.header.answer.tolerance for t in self.trials]))
-
-    def by_customers(self) -> "TrialGroup":
-        """The same trials, with the customers served as their cost, in place of regret."""
-        trials = [trial._replace(regret=trial.total_actions.astype(float)) for trial in self.trials]
-        return replace(self, trials=trials)
+        answers = zip(self.trials, self.recorded("answer"), strict=False)
+        return mean_of(trial.regret[-1] <= answer.tolerance for trial, answer in answers)
 
     def shared(self, field: str) -> float:
         """The value of a whole-number field, if all trials that record it agree, or NaN."""
         values = {getattr(trial.header, field) for trial in self.trials} - {0}
         return values.pop() if len(values) == 1 else math.nan
-
-    @property
-    def _endings(self) -> list[Ending]:
-        recorded = all(trial.header.HasField("ending") for trial in self.trials)
-        return [trial.header.ending for trial in self.trials] if recorded else []
 
     @cached_property
     def late_regret(self) -> tuple[float, float]:
@@ -222,11 +202,11 @@ class TrialGroup:
 
         Records from before release 0.3 give those since the last checkpoint at or before 0.9 T.
         """
-        horizon, endings = self.conditions.customers, self._endings
+        horizon, endings = self.conditions.horizon, self.recorded("ending")
         if self.stops_early or self.identifies or horizon == 0:
             return math.nan, math.nan
         if endings and all(ending.HasField("late_regret") for ending in endings):
-            return math.ceil(horizon / 10), float(np.mean([one.late_regret for one in endings]))
+            return math.ceil(horizon / 10), mean_of(one.late_regret for one in endings)
         customers, regret = np.append(0, self.customers), np.append(0.0, self.regret.mean)
         start = np.flatnonzero(customers * 10 <= horizon * 9)[-1]
         return float(horizon - customers[start]), float(regret[-1] - regret[start])
@@ -254,6 +234,16 @@ class TrialGroup:
         return (sums.T / np.bincount(self.pooled)).T
 
 
+def costs(groups: Sequence[TrialGroup]) -> Sequence[TrialGroup]:
+    """Return the groups. If a learner stops with an answer, the customers served replace regret."""
+
+    def by_customers(group: TrialGroup) -> TrialGroup:
+        trials = [one._replace(regret=one.total_actions.astype(float)) for one in group.trials]
+        return replace(group, trials=trials)
+
+    return list(map(by_customers, groups)) if any(one.identifies for one in groups) else groups
+
+
 def over_instances(groups: Sequence[TrialGroup], *, worst: bool = False) -> tuple[Ints, Estimate]:
     """Return checkpoints, and at each a learner's regret averaged over two or more instances.
 
@@ -270,7 +260,7 @@ def over_instances(groups: Sequence[TrialGroup], *, worst: bool = False) -> tupl
 
 def worst_rate(groups: Sequence[TrialGroup]) -> float:
     """Return the most regret that a customer can add, on average over the groups' instances."""
-    return float(np.mean([group.worst_rate for group in groups]))
+    return mean_of(group.worst_rate for group in groups)
 
 
 def _regret_estimate(samples: Floats, customers: Ints, worst_rate: float) -> Estimate:
@@ -282,9 +272,9 @@ def _regret_estimate(samples: Floats, customers: Ints, worst_rate: float) -> Est
     return Estimate(mean, sd, np.maximum(low, floor), high)
 
 
-def split(groups: Iterable[TrialGroup], attribute: str) -> dict[Any, list[TrialGroup]]:
-    """Return the groups by their conditions, instance or learner, in the order of first sight."""
+def split(items: Iterable[Item], attribute: str) -> dict[Any, list[Item]]:
+    """Return groups by an attribute, such as their instance, in the order of first sight."""
     members = defaultdict(list)
-    for group in groups:
-        members[getattr(group, attribute)].append(group)
+    for item in items:
+        members[getattr(item, attribute)].append(item)
     return dict(members)

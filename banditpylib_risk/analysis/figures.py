@@ -110,7 +110,7 @@ def draw_season(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "
             customers, regret = over_instances(members)
             label, line = style.literal(learner), lines[learner]
             regret_curve(panels[0], customers, regret, label, line, log_axes)
-            stocks = [_stock_curves(group, customers) for group in members if group.seasons]
+            stocks = [_stock_curves(g, customers) for g in members if g.recorded("season")]
             samples = stocks[0] if len(stocks) == 1 else np.array([one.mean(0) for one in stocks])
             for place, axes in enumerate(panels[1:] if stocks else []):
                 _curve(axes, customers, estimate(samples[:, place]), label, line)
@@ -130,7 +130,7 @@ def draw_stops(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "F
     with style.canvas() as figure:
         axes = figure.subplots()
         for learner, members in split(groups, "learner").items():
-            ends = np.sort([trial.total_actions[-1] for each in members for trial in each.trials])
+            ends = np.sort(np.concatenate([group.ends for group in members]))
             stopped = 100 * np.cumsum(ends < horizon) / len(ends)
             right = np.mean([group.right_share for group in members])
             label = f"{style.literal(learner)}: {right:.1%} within its tolerance"
@@ -145,7 +145,7 @@ def draw_stops(groups: Sequence[TrialGroup], lines: Lines, log_axes: bool) -> "F
 def _stock_curves(group: TrialGroup, customers: np.ndarray) -> np.ndarray:
     """By trial and time: the percentage of the limited units left, and the products sold out."""
     curves = []
-    for trial, season in zip(group.trials, group.seasons, strict=True):
+    for trial, season in zip(group.trials, group.recorded("season"), strict=True):
         left = np.divide(season.units_left, sum(filter(math.isfinite, season.stock)) / 100 or 1)
         curves.append(
             [np.interp(customers, trial.total_actions, y) for y in (left, season.sold_out)]

@@ -7,12 +7,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from banditpylib_risk._support.files import replacing
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import option, printable
 from banditpylib_risk.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
 
 FORMATS = ("text", "latex", "markdown", "csv")
 
@@ -47,40 +52,44 @@ _TEXT = r"""
 _SIGNS = {word[0]: f"${word[1:]}$" for word in _MATHEMATICS.split()} | {
     word[0]: f"{{{word[1:]}}}" for word in _TEXT.split()
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
-        "`'^~=u.\"rHvdc",
-        strict=True,
-    )
-)
+_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327"
+_ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvdc", strict=True))
 _SHIFTS = {"<super>": r"\textsuperscript{{{}}}", "<sub>": r"$_{{\mbox{{\scriptsize {}}}}}$"}
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+class Rows(NamedTuple):
+    """A table of values, for the commands, which do without pandas. A row may lack a column."""
+
+    columns: Sequence[str]
+    rows: Sequence[Row]
+
+    def frame(self) -> "pd.DataFrame":
+        """Return it as a data frame."""
+        import pandas as pd  # Slow to import.
+
+        return pd.DataFrame(self.rows, columns=list(self.columns))
+
+    def cells(self) -> list[list[object]]:
+        """Return each row's values, in the order of the columns."""
+        return [[row.get(name) for name in self.columns] for row in self.rows]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write it as CSV in UTF-8, in one step."""
+        with replacing(path) as file:
+            file.write(csv_text(self.columns, self.cells()).encode(errors="replace"))
+
+
+def csv_text(header: Iterable[object], rows: Iterable[Iterable[object]] = ()) -> str:
     """Return a table as CSV. No string is a formula, and None and NaN become empty cells."""
-    return csv_rows([header]) + csv_rows(rows)
-
-
-def csv_rows(rows: Iterable[Iterable[object]]) -> str:
-    """Return rows as `csv_text` does, with no header."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in [header, *rows])
     return text.getvalue()
-
-
-def write_csv(
-    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Iterable[object]]
-) -> None:
-    """Write `csv_text` to a file in UTF-8, in one step."""
-    with replacing(path) as file:
-        file.write(csv_text(header, rows).encode(errors="replace"))
 
 
 def shown_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """Return a table as CSV that is safe to print."""
-    safe = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    return csv_text(header, safe).removesuffix("\n")
+    safe = ([printable(c) if isinstance(c, str) else c for c in row] for row in [header, *rows])
+    return csv_text(next(safe), safe).removesuffix("\n")
 
 
 def _cell(value: object) -> object:
@@ -168,9 +177,8 @@ def _as_latex(text: str) -> str:
     >>> print(_as_latex("α ≥ 5%, café"))
     $\alpha$ $\geq$ 5\%, caf\'{e}
     """
-    spelt = _in_ascii(
-        re.sub("-(?=-)", "-{}", text.translate(_LATEX_MARKUP))
-    )  # Two would be a dash.
+    # Two hyphens would be a dash.
+    spelt = _in_ascii(re.sub("-(?=-)", "-{}", text.translate(_LATEX_MARKUP)))
     if not spelt.isascii():
         warn(f"Plain LaTeX lacks some letters of {text!r}. Use XeLaTeX with a font that has them.")
     return spelt

@@ -9,14 +9,16 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from banditpylib_risk._support.checks import MAX_HORIZON
 from banditpylib_risk._support.files import name_from_file
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.analysis.estimates import Conditions, TrialGroup
+from banditpylib_risk.analysis.estimates import Conditions, TrialGroup, split
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.records import run_folder
-from banditpylib_risk.records.reading import TRIALS_FILE, TrialColumns, read_columns, result_file
+from banditpylib_risk.records import reading, run_folder
+from banditpylib_risk.records.reading import TRIALS_FILE, TrialColumns
 
 POOLED = "all instances"
 
@@ -30,25 +32,27 @@ class _Named(NamedTuple):
 
 class _Entry(NamedTuple):
     source: Path
-    conditions: Conditions
     criterion: _Named
     instance: _Named
     learner: _Named
+    conditions: Conditions
     trial: TrialColumns
 
 
 def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[TrialGroup]:
     """Return the groups in result files and run folders, in the order of a table."""
     order: dict[str, int] = {}
-    entries = list(_without_repeats(_criteria_apart(list(_entries(paths, order)))))
+    entries = list(_entries(paths, order))
+    criteria = _labels(entries, "criterion")  # Users' criteria that share a name get a table each.
+    entries = _without_repeats(
+        one._replace(conditions=one.conditions._replace(criterion=criteria[one.criterion]))
+        for one in entries
+    )
     if not entries:
         raise InputError(f"There is no whole trial in {', '.join(map(str, paths))}.")
-    instances = _labels((entry.instance, entry.source) for entry in entries)
+    instances = _labels(entries, "instance")
     # Each set of conditions has a table. Across them, RiskAwareTS differs by its horizon alone.
-    players: dict[Conditions, list[tuple[_Named, Path]]] = defaultdict(list)
-    for entry in entries:
-        players[entry.conditions].append((entry.learner, entry.source))
-    learners = {conditions: _labels(players[conditions]) for conditions in players}
+    learners = {key: _labels(part, "learner") for key, part in split(entries, "conditions").items()}
     members: dict[tuple[Conditions, str, str], list[_Entry]] = defaultdict(list)
     for entry in entries:
         instance = POOLED if pool_instances else instances[entry.instance]
@@ -67,10 +71,12 @@ def read_groups(paths: Sequence[Path], *, pool_instances: bool = False) -> list[
 
 def _entries(paths: Sequence[Path], order: dict[str, int]) -> Iterator[_Entry]:
     """Yield the trials, and note in `order` each learner's place among those given."""
-    files = [result_file(path) for path in paths]  # A missing one is refused before any is read.
+    files = [
+        reading.result_file(path) for path in paths
+    ]  # A missing one is refused before any is read.
     earlier: dict[Hashable, Path] = {}
     for path, file in zip(paths, files, strict=True):
-        trials = list(read_columns(file))
+        trials = list(reading.read_columns(file))
         criterion, learners, horizon = _from_config(file)
         content = (*map(_digest, trials), criterion, *learners.values())
         if not trials and len(paths) > 1:
@@ -114,7 +120,7 @@ def _identified(
         measure = ("best arm by " if header.HasField("answer") else "") + header.criterion
         conditions = Conditions(measure, customers, header.batch_size or 1)
         learner = _Named(header.learner, learners.get(header.learner))
-        yield _Entry(path, conditions, _Named(measure, criterion), instance, learner, trial)
+        yield _Entry(path, _Named(measure, criterion), instance, learner, conditions, trial)
 
 
 def _from_config(file: Path) -> tuple[str | None, dict[str, str], int]:
@@ -129,18 +135,9 @@ def _from_config(file: Path) -> tuple[str | None, dict[str, str], int]:
     return *run_folder.identities(config), min(config["horizon"], MAX_HORIZON)
 
 
-def _criteria_apart(entries: list[_Entry]) -> Iterator[_Entry]:
-    """Give users' criteria that share a name a table each."""
-    labels = _labels((entry.criterion, entry.source) for entry in entries)
-    for entry in entries:
-        yield entry._replace(
-            conditions=entry.conditions._replace(criterion=labels[entry.criterion])
-        )
-
-
-def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
+def _without_repeats(entries: Iterable[_Entry]) -> list[_Entry]:
     """Drop the second copy of a trial that records its seed and index."""
-    first: dict[Hashable, _Entry] = {}
+    kept, first = [], dict[Hashable, _Entry]()
     repeats: dict[tuple[Path, Path], list[_Entry]] = defaultdict(list)
     for entry in entries:
         header, regret = entry.trial.header, float(entry.trial.regret[-1])
@@ -148,7 +145,7 @@ def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
         original = first.setdefault((*key, f"{regret:.9g}"), entry)
         settings = {original.learner.identity, entry.learner.identity} - {None}
         if original is entry or len(settings) > 1:
-            yield entry
+            kept.append(entry)
         else:
             repeats[original.source, entry.source].append(entry)
     for sources, copies in repeats.items():
@@ -158,21 +155,17 @@ def _without_repeats(entries: Iterable[_Entry]) -> Iterator[_Entry]:
             f"Trial {header.trial} of {header.learner} on {header.instance} occurs twice, in "
             f"{' and '.join(map(str, dict.fromkeys(sources)))}{more}. Each is counted once."
         )
+    return kept
 
 
-def _labels(things: Iterable[tuple[_Named, Path]]) -> dict[_Named, str]:
-    """Return a label for each distinct thing: its name, and its source if others share that."""
-    sources: dict[_Named, Path] = {}
-    for thing, source in things:
-        sources.setdefault(thing, source)
-    identities = defaultdict(list)
-    for thing in sources:
-        if thing.identity is not None:
-            identities[thing.name].append(thing.identity)
+def _labels(entries: list[_Entry], field: str) -> dict[_Named, str]:
+    """Label each criterion, instance or learner: by its name, and its source if others share it."""
+    sources = {thing: own[0].source for thing, own in split(entries, field).items()}
+    namesakes = Counter(thing.name for thing in sources if thing.identity is not None)
     labels, used = {}, Counter[str]()
     for thing, source in sources.items():
         label = thing.name
-        if len(identities[thing.name]) > 1:
+        if namesakes[thing.name] > 1:
             label = f"{thing.name} ({source})".encode(errors="replace").decode()
             used[label] += 1
             label += f" #{used[label]}" if used[label] > 1 else ""
@@ -186,11 +179,9 @@ def _group(
     # A fixed order makes sums repeat to the last bit, in whatever order the trials finished.
     entries.sort(key=lambda e: (e.instance.name, e.trial.header.seed, e.trial.header.trial))
     trials = [entry.trial for entry in entries]
-    best = [t.header.best_value if t.header.format_version else math.nan for t in trials]
-    agree = not math.isnan(sum(best)) and math.isclose(
-        min(best), max(best), rel_tol=1e-9, abs_tol=1e-12
-    )
-    if not agree and conditions.criterion and instance != POOLED and not math.isnan(sum(best)):
+    best = np.array([reading.recorded(trial.header, "best_value") for trial in trials], float)
+    agree = math.isclose(best.min(), best.max(), rel_tol=1e-9, abs_tol=1e-12)
+    if not (agree or np.isnan(best).any()) and conditions.criterion and instance != POOLED:
         raise InputError(
             f"The trials of {learner} on {instance} count regret from different best values, "
             f"{min(best):g} and {max(best):g}, so they cannot be averaged. Keep runs with and "
@@ -206,11 +197,10 @@ def _report_lookalikes(groups: list[TrialGroup]) -> None:
     equal, clashing = Counter[str](), []
     for group in groups:
         headers = [trial.header for trial in group.trials]
+        seeded = {(h.instance, h.instance_digest, h.seed, h.trial) for h in headers}
         if not headers[0].format_version:
             equal[group.instance] += len(headers) - len(set(map(_digest, group.trials)))
-        elif len({(h.instance, h.instance_digest, h.seed, h.trial) for h in headers}) < len(
-            headers
-        ):
+        elif len(seeded) < len(headers):
             clashing.append(f"{group.learner} on {group.instance}")
     if equal := +equal:
         counts = ", ".join(f"{count} in {instance}" for instance, count in equal.items())

@@ -1,54 +1,35 @@
 """How regret changes over the points of a sweep: its tables, exponents and figure."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.analysis import figures, style
+from banditpylib_risk.analysis import figures, style, tables
 from banditpylib_risk.analysis.estimates import (
     Estimate,
     TrialGroup,
+    costs,
     log_contrast,
     mean_regrets,
     over_instances,
     split,
     worst_rate,
 )
-from banditpylib_risk.analysis.formats import (
-    TextTable,
-    interval,
-    laid_out,
-    number,
-    shown_csv,
-    write_csv,
-)
-from banditpylib_risk.analysis.summary import Summary, data_frame, write_comparison
-from banditpylib_risk.analysis.tables import (
-    COMPARISON_COLUMNS,
-    Comparison,
-    FinalRow,
-    compare,
-    comparison_table,
-    final_row,
-    wide_table,
-)
+from banditpylib_risk.analysis.formats import Rows, TextTable, interval, laid_out, number, shown_csv
+from banditpylib_risk.analysis.summary import Summary, write_comparison
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-SWEEP_FILE = "sweep.csv"
-EXPONENTS_FILE = "exponents.csv"
 # The columns of the summary that a run can set, so that a sweep may share their names.
 _SETTABLE = {"trials", "horizon", "batch_size", "products", "card_limit"}
-TAKEN_NAMES = frozenset((*FinalRow._fields, *COMPARISON_COLUMNS)) - _SETTABLE
-
-_Rows = tuple[list[str], list[tuple[object, ...]]]
+TAKEN_NAMES = frozenset((*tables.FINAL_COLUMNS, *tables.COMPARISON_COLUMNS)) - _SETTABLE
 
 
 class Exponent(NamedTuple):
@@ -74,21 +55,17 @@ class Sweep:
 
     def __init__(self, parameter: str, points: Mapping[float, Summary], folder: Path) -> None:
         self.parameter, self.points, self.folder = parameter, dict(points), folder
+        self._groups = [group for summary in points.values() for group in summary._groups]
+        # Where learners stop by themselves, their cost is the customers that they took.
+        stop = any(group.identifies for group in self._groups)
+        self._cost = "Customers" if stop else "Regret"
         # For each learner, its groups at each value.
         self._series: dict[str, dict[float, list[TrialGroup]]] = {}
-        # Where learners stop by themselves, their cost is the customers that they took.
-        stop = any(group.identifies for one in points.values() for group in one._groups)
-        self._cost = "Customers" if stop else "Regret"
-        self._costs = {
-            value: [group.by_customers() if stop else group for group in summary._groups]
-            for value, summary in points.items()
-        }
-        for value, costs in self._costs.items():
-            for learner, groups in split(costs, "learner").items():
+        for value, summary in points.items():
+            for learner, groups in split(costs(summary._groups), "learner").items():
                 self._series.setdefault(learner, {})[value] = groups
-        tables = [key for one in points.values() for key in split(one._groups, "conditions")]
         # Regrets under different criteria are in different units, so no power law links them.
-        self._has_exponents = len({key.criterion for key in tables}) == 1
+        self._has_exponents = len({group.conditions.criterion for group in self._groups}) == 1
         if self._has_exponents and (left := [x for x in points if not 0 < x < math.inf]):
             warn(f"The exponents leave out {parameter} {listed(left)}, which has no logarithm.")
         self._exponents = [self._fit(learner) for learner in self._series]
@@ -96,7 +73,7 @@ class Sweep:
     @property
     def table(self) -> "pd.DataFrame":
         """A row for each value, instance and learner, as in sweep.csv."""
-        return data_frame(*self._final_rows())
+        return self._stacked(lambda summary: summary._final).frame()
 
     @property
     def exponents(self) -> "pd.DataFrame":
@@ -106,12 +83,11 @@ class Sweep:
         and its bounds are a jackknife's 95% interval. It is NaN if regret both falls and rises, or
         if the criterion changes with the value.
         """
-        return data_frame(Exponent._fields, self._exponents)
+        return self._exponent_rows().frame()
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return `Summary.compare` at each value, as in comparison.csv."""
-        compared = [compare(one._groups, baseline) for one in self.points.values()]
-        return data_frame(*self._stacked(Comparison._fields, compared))
+        return self._stacked(lambda summary: tables.compare(summary._groups, baseline)).frame()
 
     def figures(self) -> dict[str, "Figure"]:
         """Return a new matplotlib figure, by the stem of its files."""
@@ -143,18 +119,12 @@ class Sweep:
 
         `wide` starts with a row for each value and instance, and a column for each learner.
         """
-        tables = list(self._tables())
-        if wide:
-            groups = {(str(value),): costs for value, costs in self._costs.items()}
-            tables.insert(
-                0, wide_table(f"{self._cost} by {self.parameter}", [self.parameter], groups)
-            )
+        shown = list(self._tables(wide))
         if format != "csv":
-            return laid_out(tables, format)
+            return laid_out(shown, format)
         if wide:
-            return shown_csv(tables[0].header, tables[0].rows)
-        parts = [summary._csv_table() for summary in self.points.values()]
-        return shown_csv(*self._stacked(parts[0][0], [rows for _, rows in parts]))
+            return shown_csv(shown[0].header, shown[0].rows)
+        return shown_csv((joined := self._stacked(Summary._joined)).columns, joined.cells())
 
     def __repr__(self) -> str:
         return self.formatted()
@@ -182,21 +152,18 @@ class Sweep:
             slope = log_contrast((x / (x @ x)).tolist(), [series[value] for value in used]).tolist()
         return Exponent(learner, slope[0], slope[1], slope[2], len(used))
 
-    def _final_rows(self) -> _Rows:
-        rows = [list(map(final_row, summary._groups)) for summary in self.points.values()]
-        return self._stacked(FinalRow._fields, rows)
+    def _exponent_rows(self) -> Rows:
+        return Rows(Exponent._fields, [fit._asdict() for fit in self._exponents])
 
-    def _stacked(self, header: Sequence[str], parts: Sequence[Sequence[tuple]]) -> _Rows:
+    def _stacked(self, rows_of: Callable[[Summary], Any]) -> Rows:
         """Join the points' rows, each after its value. That replaces a column of its name."""
-        kept = [place for place, name in enumerate(header) if name != self.parameter]
-        return [self.parameter, *(header[place] for place in kept)], [
-            (value, *(row[place] for place in kept))
-            for value, rows in zip(self.points, parts, strict=True)
-            for row in rows
-        ]
+        parts = dict(zip(self.points, map(rows_of, self.points.values()), strict=True))
+        columns = dict.fromkeys([self.parameter, *next(iter(parts.values())).columns])
+        rows = [row | {self.parameter: value} for value in parts for row in parts[value].rows]
+        return Rows(list(columns), rows)
 
     def _heading(self) -> list[str]:
-        groups = [group for summary in self.points.values() for group in summary._groups]
+        groups = self._groups
         criteria, horizons, _ = map(set, zip(*split(groups, "conditions"), strict=True))
         counts = {len(split(summary._groups, "instance")) for summary in self.points.values()}
         if len(criteria) > 1:
@@ -207,7 +174,11 @@ class Sweep:
         where = "averaged over the instances" if max(counts) > 1 else f"on {groups[0].instance}"
         return [" ".join(shared), where] if shared else [where]
 
-    def _tables(self) -> Iterator[TextTable]:
+    def _tables(self, wide: bool) -> Iterator[TextTable]:
+        title = f"{self._cost} by {self.parameter}"
+        if wide:
+            parts = {(str(value),): summary._groups for value, summary in self.points.items()}
+            yield tables.wide_table(title, [self.parameter], parts)
         rows = []
         for fit, series in zip(self._exponents, self._series.values(), strict=True):
             means = [_mean(series[value]) if value in series else math.nan for value in self.points]
@@ -216,12 +187,10 @@ class Sweep:
         header = ["learner", *(f"{value:,}" for value in self.points), "exponent", "95% interval"]
         if not self._has_exponents:
             header, rows = header[:-2], [row[:-2] for row in rows]
-        yield TextTable(
-            f"{self._cost} by {self.parameter}, {', '.join(self._heading())}", header, rows, names=1
-        )
+        yield TextTable(f"{title}, {', '.join(self._heading())}", header, rows, names=1)
         for value, summary in self.points.items():
-            if summary._compared:
-                yield comparison_table(summary._compared, f", at {self.parameter} {value:,}")
+            if summary._compared and (compared := summary._compared.rows):
+                yield tables.comparison_table(compared, f", at {self.parameter} {value:,}")
 
 
 def summarize_sweep(
@@ -229,11 +198,10 @@ def summarize_sweep(
 ) -> Sweep:
     """Write a sweep's tables, and its figure if it is wanted."""
     sweep = Sweep(parameter, points, folder)
-    write_csv(folder / SWEEP_FILE, *sweep._final_rows())
-    write_csv(folder / EXPONENTS_FILE, Exponent._fields, sweep._exponents)
-    compared = [summary._compared for summary in points.values()]
-    header, rows = sweep._stacked(Comparison._fields, compared)
-    write_comparison(folder, header, rows or None)
+    sweep._stacked(lambda summary: summary._final).write(folder / "sweep.csv")
+    sweep._exponent_rows().write(folder / "exponents.csv")
+    has_baseline = all(summary._compared for summary in points.values())
+    write_comparison(folder, sweep._stacked(lambda one: one._compared) if has_baseline else None)
     for stem, figure in sweep.figures().items() if draw else ():
         style.save(figure, folder / stem)
     return sweep
@@ -246,7 +214,7 @@ def _mean(groups: Sequence[TrialGroup]) -> float:
 def _level(groups: Sequence[TrialGroup]) -> tuple[float, float, float]:
     """Return regret averaged over the instances, and an interval within what is possible."""
     _, low, high = np.exp(log_contrast([1], [groups]))
-    most = groups[0].conditions.customers * worst_rate(groups)
+    most = groups[0].conditions.horizon * worst_rate(groups)
     if math.isinf(most):  # From a few instances, an interval of the logarithm has no sane end.
         most = over_instances(groups)[1].high[-1]
     return _mean(groups), low, np.minimum(high, most)

@@ -109,22 +109,13 @@ def canvas(size: tuple[float, float] = _SIZE, *, fit: bool = True) -> Iterator["
         yield Figure(figsize=size, layout="constrained" if fit else None)
 
 
-@contextlib.contextmanager
-def _our_settings() -> Iterator[None]:
-    import matplotlib as mpl
-    from matplotlib.font_manager import fontManager
-    from matplotlib.rcsetup import cycler
+def _our_settings() -> contextlib.AbstractContextManager[None]:
+    from matplotlib import font_manager, rcsetup, style
 
-    installed = {font.name for font in fontManager.ttflist}
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_SETTINGS)
-        mpl.rcParams["font.family"] = [
-            "DejaVu Sans",
-            *filter(installed.__contains__, _FALLBACK_FONTS),
-        ]
-        mpl.rcParams["axes.prop_cycle"] = cycler(color=PALETTE)
-        yield
+    installed = font_manager.get_font_names()
+    fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    ours = _SETTINGS | {"font.family": fonts, "axes.prop_cycle": rcsetup.cycler(color=PALETTE)}
+    return style.context(ours, after_reset=True)
 
 
 def save(figure: "Figure", stem: Path) -> None:

@@ -5,15 +5,14 @@ import functools
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from banditpylib_risk._support.files import check_writable, default_folder, slug, writable_folder
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.analysis import figures, style, tables
-from banditpylib_risk.analysis.estimates import TrialGroup, split
-from banditpylib_risk.analysis.formats import TextTable, laid_out, shown_csv, write_csv
+from banditpylib_risk.analysis.estimates import Conditions, TrialGroup, split
+from banditpylib_risk.analysis.formats import Row, Rows, TextTable, laid_out, shown_csv
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.tables import Comparison
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records import run_folder
 from banditpylib_risk.records.reading import TRIALS_FILE
@@ -24,8 +23,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-CURVES_FILE = "curves.csv"
-COMPARISON_FILE = "comparison.csv"
 MAX_CONDITIONS_DRAWN = 30
 _MOST_PRINTED_ROWS = 24  # More would push the conclusion off the screen.
 _FEW_PANELS = 2  # Many take seconds to draw.
@@ -36,14 +33,6 @@ FIGURES: dict[str, tuple[str, Callable[..., "Figure"]]] = {
     "criterion": ("figure2", figures.draw_seen_criterion),
     "season": ("season", figures.draw_season),
 }
-
-
-class View(NamedTuple):
-    """How results are shown. None of it changes a trial."""
-
-    baseline: str | None = None
-    log_axes: bool = False
-    by_instance: bool = False
 
 
 class Summary:
@@ -57,11 +46,11 @@ class Summary:
     """
 
     def __init__(
-        self, groups: Sequence[TrialGroup], folder: Path, view: View | None = None
+        self, groups: Sequence[TrialGroup], folder: Path, baseline: str | None = None, **view: bool
     ) -> None:
-        self._groups, self._view = groups, view or View()
-        self.folder, baseline = folder, self._view.baseline
-        self._compared = [] if baseline is None else tables.compare(groups, baseline)
+        self._groups, self.folder, self._view = groups, folder, view
+        self._final = Rows(list(tables.FINAL_COLUMNS), list(map(tables.final_row, groups)))
+        self._compared = None if baseline is None else tables.compare(groups, baseline)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -76,19 +65,16 @@ class Summary:
         names the best assortment, regret is its answer's shortfall, `customers_mean` is when it
         stopped, and `right_share` the share of its answers within its tolerance.
         """
-        return data_frame(tables.FinalRow._fields, map(tables.final_row, self._groups))
+        return self._final.frame()
 
     @property
     def curves(self) -> "pd.DataFrame":
         """A row for each instance, learner and checkpoint, as in curves.csv."""
         import pandas as pd
 
-        names = tables.CURVE_LABELS + tables.CURVE_NUMBERS
-        parts = [
-            pd.DataFrame(dict(zip(names, (*labels, *numbers), strict=True)))
-            for labels, numbers in map(tables.curve_columns, self._groups)
-        ]
-        return pd.concat(parts, ignore_index=True)
+        parts = map(tables.curve_columns, self._groups)
+        frames = [pd.DataFrame(labels | numbers) for labels, numbers in parts]
+        return pd.concat(frames, ignore_index=True)
 
     def compare(self, baseline: str) -> "pd.DataFrame":
         """Return each other learner's regret as a multiple of `baseline`'s, as in comparison.csv.
@@ -96,7 +82,7 @@ class Summary:
         `ratio` is of mean regrets summed over the instances that both played, so below 1 is
         better. `ratio_low` and `ratio_high` are a jackknife's 95% interval.
         """
-        return data_frame(Comparison._fields, tables.compare(self._groups, baseline))
+        return tables.compare(self._groups, baseline).frame()
 
     def figures(
         self, *, log_axes: bool | None = None, by_instance: bool | None = None
@@ -105,11 +91,9 @@ class Summary:
 
         An option left out is as it was when this summary was made.
         """
-        view = View(
-            log_axes=self._view.log_axes if log_axes is None else log_axes,
-            by_instance=self._view.by_instance if by_instance is None else by_instance,
-        )
-        return dict(_drawn(self._groups, view))
+        given = {"log_axes": log_axes, "by_instance": by_instance}
+        view = self._view | {name: value for name, value in given.items() if value is not None}
+        return dict(_drawn(self._groups, **view))
 
     def formatted(self, format: str = "text", *, wide: bool = False) -> str:
         """Return the tables as "text", "latex" or "markdown", or one table as "csv".
@@ -119,9 +103,9 @@ class Summary:
         if format != "csv":
             return laid_out(self._tables(wide, format), format)
         if not wide:
-            return shown_csv(*self._csv_table())
+            return shown_csv((joined := self._joined()).columns, joined.cells())
         parts = split(self._groups, "conditions")
-        labels = ["criterion", "horizon", "batch_size"] if len(parts) > 1 else []
+        labels = Conditions._fields if len(parts) > 1 else ()
         table = tables.wide_table("", labels, {key[: len(labels)]: parts[key] for key in parts})
         return shown_csv(table.header, table.rows)
 
@@ -134,48 +118,41 @@ class Summary:
             identifies = members[0].identifies
             overall = [] if wide or identifies else list(tables.overall_tables(members))
             if identifies and wide:
-                costs = {(): [group.by_customers() for group in members]}
-                details = tables.wide_table(f"Customers: {conditions.criterion}", [], costs)
+                details = tables.wide_table(f"Customers: {conditions.criterion}", [], {(): members})
             elif identifies:
                 details = tables.answers_table(members)
             elif wide or (overall and format == "text" and len(members) > _MOST_PRINTED_ROWS):
                 details = tables.wide_table(title, [], {(): members})
             else:
                 details = tables.long_table(title, members)
-            rows = [row for row in self._compared if row.conditions == conditions]
+            rows = self._compared_under(conditions)
             compared = [tables.comparison_table(rows)] if rows else []
             more = [*compared, *tables.season_tables(members)]
             yield from [*overall, *more, details] if overall else [details, *more]
 
-    def _csv_table(self) -> tuple[list[str], list[tuple[object, ...]]]:
+    def _compared_under(self, conditions: Conditions) -> list[Row]:
+        rows = self._compared.rows if self._compared else []
+        return [row for row in rows if conditions._asdict().items() <= row.items()]
+
+    def _joined(self) -> Rows:
         """Return summary.csv, with a learner's comparison beside each of its rows."""
-        more = tables.COMPARISON_COLUMNS if self._view.baseline is not None else ()
-        compared = {(row.conditions, row.learner): row for row in self._compared}
         rows = []
-        for group in self._groups:
-            row = compared.get((group.conditions, group.learner))
-            rows.append((*tables.final_row(group), *(getattr(row, name, None) for name in more)))
-        return [*tables.FinalRow._fields, *more], rows
+        for group, row in zip(self._groups, self._final.rows, strict=True):
+            compared = {one["learner"]: one for one in self._compared_under(group.conditions)}
+            rows.append(row | compared.get(group.learner, {}))
+        more = tables.COMPARISON_COLUMNS if self._compared else ()
+        return Rows([*self._final.columns, *more], rows)
 
     def _write_tables(self) -> None:
-        rows = map(tables.final_row, self._groups)
-        write_csv(self.folder / run_folder.SUMMARY_FILE, tables.FinalRow._fields, rows)
-        asked = self._view.baseline is not None
-        write_comparison(self.folder, Comparison._fields, self._compared if asked else None)
+        self._final.write(self.folder / run_folder.SUMMARY_FILE)
+        write_comparison(self.folder, self._compared)
 
 
-def data_frame(header: Sequence[str], rows: Iterable[Sequence[object]]) -> "pd.DataFrame":
-    """Return rows as a data frame."""
-    import pandas as pd  # Slow to import, and the commands do not need it.
-
-    return pd.DataFrame(list(rows), columns=list(header))
-
-
-def write_comparison(folder: Path, header: Sequence[str], rows: Sequence[tuple] | None) -> None:
+def write_comparison(folder: Path, compared: Rows | None) -> None:
     """Write comparison.csv. With None, remove an earlier one, which would pass for today's."""
-    path = folder / COMPARISON_FILE
-    if rows is not None:
-        write_csv(path, header, rows)
+    path = folder / "comparison.csv"
+    if compared is not None:
+        compared.write(path)
         return
     with contextlib.suppress(OSError):
         with path.open("rb") as file:
@@ -219,26 +196,29 @@ def summarize(
     check_writable(output_dir)
     runs = [run for source in sources for run in _runs_in(source)]
     groups = read_groups(runs, pool_instances=pool_instances)
-    view = View(baseline, log_axes, by_instance)
-    summary = Summary(groups, Path(output_dir), view)
+    summary = Summary(
+        groups, Path(output_dir), baseline, log_axes=log_axes, by_instance=by_instance
+    )
     folder = writable_folder(output_dir)
     summary._write_tables()
-    tables.write_curves(folder / CURVES_FILE, groups)
-    for stem, figure in _drawn(groups, view):
+    tables.write_curves(folder / "curves.csv", groups)
+    for stem, figure in _drawn(groups, log_axes, by_instance):
         style.save(figure, folder / stem)
     return summary
 
 
-def summarize_run(folder: Path, figure: str | None, view: View) -> Summary:
+def summarize_run(
+    folder: Path, figure: str | None, baseline: str | None, log_axes: bool
+) -> Summary:
     """Write a run folder's tables, and one of FIGURES or none."""
     groups = read_groups([folder])
-    summary = Summary(groups, folder, view)
+    summary = Summary(groups, folder, baseline, log_axes=log_axes)
     summary._write_tables()
     if figure is not None:
         lines = style.learner_lines(split(groups, "learner"))
         for identifies, members in split(groups, "identifies").items():
             stem, draw = ("identify", figures.draw_stops) if identifies else FIGURES[figure]
-            style.save(draw(members, lines, view.log_axes), folder / stem)
+            style.save(draw(members, lines, log_axes), folder / stem)
     return summary
 
 
@@ -249,8 +229,10 @@ def _runs_in(path: Path) -> list[Path]:
     return sorted(file.parent for file in path.glob(f"*/{TRIALS_FILE}")) or [path]
 
 
-def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Figure"]]:
-    look = style.learner_lines(split(groups, "learner")), view.log_axes
+def _drawn(
+    groups: Sequence[TrialGroup], log_axes: bool = False, by_instance: bool = False
+) -> Iterator[tuple[str, "Figure"]]:
+    look = style.learner_lines(split(groups, "learner")), log_axes
     parts = list(split(groups, "conditions").values())
     if len(parts) > MAX_CONDITIONS_DRAWN:
         warn(
@@ -265,10 +247,10 @@ def _drawn(groups: Sequence[TrialGroup], view: View) -> Iterator[tuple[str, "Fig
             yield f"identify{ending}", figures.draw_stops(members, *look)
             continue
         yield f"regret{ending}", figures.draw_regret(members, *look)
-        if stocked := [group for group in members if group.seasons]:
+        if stocked := [group for group in members if group.recorded("season")]:
             yield f"season{ending}", figures.draw_season(stocked, *look)
-        if view.by_instance:
+        if by_instance:
             yield f"regret_by_instance{ending}", figures.draw_regret_panels(members, *look)
         seen = [group for group in members if group.seen is not None]
-        if seen and (view.by_instance or len(split(seen, "instance")) <= _FEW_PANELS):
+        if seen and (by_instance or len(split(seen, "instance")) <= _FEW_PANELS):
             yield f"criterion{ending}", figures.draw_seen_criterion(seen, *look)

@@ -1,9 +1,10 @@
 """Groups of trials as rows: final regret, curves, and comparisons with a baseline."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,118 +14,103 @@ from banditpylib_risk._support.wording import option
 from banditpylib_risk.analysis.estimates import (
     Conditions,
     TrialGroup,
+    costs,
     estimate,
     growth_exponent,
     log_contrast,
+    mean_of,
     mean_regrets,
     over_instances,
     split,
 )
-from banditpylib_risk.analysis.formats import TextTable, csv_rows, interval, number
+from banditpylib_risk.analysis.formats import Row, Rows, TextTable, csv_text, interval, number
 from banditpylib_risk.errors import InputError
 
-CURVE_LABELS = ("instance", "learner", "criterion", "horizon", "batch_size", "trials")
-CURVE_NUMBERS = (
-    "customers",
-    *("regret_mean", "regret_low", "regret_high"),
-    *("seen_mean", "seen_low", "seen_high"),
-)
 _ROWS_AT_ONCE = 50_000
 
 
-class FinalRow(NamedTuple):
-    """A row of summary.csv."""
-
-    instance: str
-    learner: str
-    trials: int
-    regret_mean: float
-    regret_sd: float
-    regret_low: float
-    regret_high: float
-    regret_worst: float
-    growth_exponent: float
-    late_value: float
-    best_value: float
-    criterion: str
-    horizon: int
-    batch_size: int
-    products: float
-    card_limit: float
-    switches_mean: float
-    best_share: float
-    processor_seconds: float
-    customers_mean: float
-    right_share: float
-    bound_share: float = math.nan
-    profit_mean: float = math.nan
-    profit_worst_tenth: float = math.nan
-    profit_worst: float = math.nan
-    units_left_mean: float = math.nan
-
-
-def final_row(group: TrialGroup) -> FinalRow:
-    """Return where a group stands at the horizon."""
-    mean, sd, low, high = (float(curve[-1]) for curve in group.regret)
+def _growth(group: TrialGroup) -> float:
     # In a season regret starts below 0, and an answer's shortfall does not add up.
-    exponent = growth_exponent(group.customers, group.regret.mean)
-    return FinalRow(
-        instance=group.instance,
-        learner=group.learner,
-        trials=len(group.trials),
-        regret_mean=mean,
-        regret_sd=sd,
-        regret_low=low,
-        regret_high=high,
-        regret_worst=float(max(trial.regret[-1] for trial in group.trials)),
-        growth_exponent=math.nan if group.seasons or group.identifies else exponent,
-        late_value=group.late_value,
-        best_value=group.best_value,
-        criterion=group.conditions.criterion,
-        horizon=group.conditions.customers,
-        batch_size=group.conditions.batch_size,
-        products=group.shared("products"),
-        card_limit=group.shared("card_limit"),
-        switches_mean=group.switches_mean,
-        best_share=group.best_share,
-        processor_seconds=group.processor_seconds,
-        customers_mean=group.served,
-        right_share=group.right_share,
-        **(_of_season(group) if group.seasons else {}),
-    )
+    has_none = group.recorded("season") or group.identifies
+    return math.nan if has_none else growth_exponent(group.customers, group.regret.mean)
 
 
-def _of_season(group: TrialGroup) -> dict[str, float]:
-    profits = np.sort([season.profit[-1] for season in group.seasons])
-    bound = group.best_value * group.served
-    return {
-        "bound_share": 1 - group.final_regrets.mean() / bound if bound > 0 else math.nan,
-        "profit_mean": profits.mean(),
-        "profit_worst_tenth": profits[: math.ceil(len(profits) / 10)].mean(),
-        "profit_worst": profits[0],
-        "units_left_mean": float(np.mean([season.units_left[-1] for season in group.seasons])),
-    }
+def _best_share(group: TrialGroup) -> float:
+    endings = group.recorded("ending")
+    return mean_of(one.late_best_customers / (one.late_customers or math.nan) for one in endings)
 
 
-def curve_columns(group: TrialGroup) -> tuple[tuple[object, ...], list[np.ndarray]]:
-    """Return a group's values for CURVE_LABELS, and its arrays for CURVE_NUMBERS."""
-    numbers: list[np.ndarray] = [group.customers]
-    for curve in (group.regret, group.seen):
-        unknown = [np.full(len(group.customers), math.nan)] * 3
-        numbers += unknown if curve is None else [curve.mean, curve.low, curve.high]
-    return (group.instance, group.learner, *group.conditions, len(group.trials)), numbers
+def _bound_share(group: TrialGroup) -> float:
+    bound = group.best_value * group.served if group.recorded("season") else 0
+    return 1 - group.final_regrets.mean() / bound if bound > 0 else math.nan
+
+
+def _rising_profits(group: TrialGroup) -> list[float]:
+    return sorted(season.profit[-1] for season in group.recorded("season"))
+
+
+# The columns of summary.csv, each as a function of a group. `Summary.table` explains them.
+_OF_SEASON: dict[str, Callable[[TrialGroup], Any]] = {
+    "bound_share": _bound_share,
+    "profit_mean": lambda g: mean_of(_rising_profits(g)),
+    "profit_worst_tenth": lambda g: mean_of(_rising_profits(g)[: math.ceil(len(g.trials) / 10)]),
+    "profit_worst": lambda g: min(_rising_profits(g), default=math.nan),
+    "units_left_mean": lambda g: mean_of(one.units_left[-1] for one in g.recorded("season")),
+}
+FINAL_COLUMNS: dict[str, Callable[[TrialGroup], Any]] = {
+    "instance": lambda g: g.instance,
+    "learner": lambda g: g.learner,
+    "trials": lambda g: len(g.trials),
+    "regret_mean": lambda g: g.regret.mean[-1],
+    "regret_sd": lambda g: g.regret.sd[-1],
+    "regret_low": lambda g: g.regret.low[-1],
+    "regret_high": lambda g: g.regret.high[-1],
+    "regret_worst": lambda g: max(trial.regret[-1] for trial in g.trials),
+    "growth_exponent": _growth,
+    "late_value": lambda g: g.late_value,
+    "best_value": lambda g: g.best_value,
+    "criterion": lambda g: g.conditions.criterion,
+    "horizon": lambda g: g.conditions.horizon,
+    "batch_size": lambda g: g.conditions.batch_size,
+    "products": lambda g: g.shared("products"),
+    "card_limit": lambda g: g.shared("card_limit"),
+    "switches_mean": lambda g: mean_of(one.switches for one in g.recorded("ending")),
+    "best_share": _best_share,
+    "processor_seconds": lambda g: mean_of(g.recorded("processor_seconds")),
+    "customers_mean": lambda g: g.served,
+    "right_share": lambda g: g.right_share,
+    **_OF_SEASON,
+}
+# Those that comparison.csv adds. `ratio` is below 1 where the learner has less regret.
+COMPARISON_COLUMNS = (
+    *("baseline", "ratio", "ratio_low", "ratio_high"),
+    *("instances_won", "instances_tied", "instances_compared"),
+)
+
+
+def final_row(group: TrialGroup) -> Row:
+    """Return where a group stands at the horizon."""
+    return {name: column(group) for name, column in FINAL_COLUMNS.items()}
+
+
+def curve_columns(group: TrialGroup) -> tuple[Row, dict[str, np.ndarray]]:
+    """Return a group's part of curves.csv: what its rows share, and the arrays."""
+    labels = {"instance": group.instance, "learner": group.learner, **group.conditions._asdict()}
+    numbers = {"customers": group.customers}
+    unknown = np.full(len(group.customers), math.nan)
+    for name, curve in ("regret", group.regret), ("seen", group.seen):
+        numbers |= {f"{name}_{at}": getattr(curve, at, unknown) for at in ("mean", "low", "high")}
+    return labels | {"trials": len(group.trials)}, numbers
 
 
 def write_curves(path: Path, groups: Sequence[TrialGroup]) -> None:
     """Write a CSV row for each group and checkpoint."""
     with replacing(path) as file:
-        file.write(csv_rows([CURVE_LABELS + CURVE_NUMBERS]).encode())
+        file.write(csv_text(chain(*curve_columns(groups[0]))).encode())
         for labels, numbers in map(curve_columns, groups):
             # One format for all of a group's rows is several times quicker than the csv module.
-            known = [not np.isnan(column).all() for column in numbers]
-            cells = ",".join("%.10g" if is_known else "" for is_known in known)
-            start = csv_rows([labels]).removesuffix("\n")
-            table = np.column_stack([c for c, use in zip(numbers, known, strict=True) if use])
+            start, cells = csv_text(labels.values())[:-1], ",".join(["%.10g"] * len(numbers))
+            table = np.column_stack(list(numbers.values()))
             for first in range(0, len(table), _ROWS_AT_ONCE):
                 part = table[first : first + _ROWS_AT_ONCE]
                 text = (f"|{cells}\n" * len(part)) % tuple(part.ravel().tolist())
@@ -133,17 +119,15 @@ def write_curves(path: Path, groups: Sequence[TrialGroup]) -> None:
 
 def describe(conditions: Conditions) -> str:
     """Return conditions in words."""
-    words = (
-        f"{conditions.criterion or 'criterion not recorded'}, {conditions.customers:,} customers"
-    )
+    words = f"{conditions.criterion or 'criterion not recorded'}, {conditions.horizon:,} customers"
     return words + (f", batches of {conditions.batch_size:,}" if conditions.batch_size > 1 else "")
 
 
 def season_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
     """Yield each learner's profit and units left, if any group has stock."""
-    stocked, rows = [group for group in groups if group.seasons], []
+    stocked, rows = [group for group in groups if group.recorded("season")], []
     for learner, own in split(stocked, "learner").items():
-        share, *others = np.mean([list(_of_season(group).values()) for group in own], axis=0)
+        share, *others = (mean_of(map(column, own)) for column in _OF_SEASON.values())
         rows.append([learner, number(share, ".1%"), *map(number, others)])
     if stocked:
         over = ", on average over the instances" if len(split(stocked, "instance")) > 1 else ""
@@ -156,10 +140,10 @@ def answers_table(groups: Sequence[TrialGroup]) -> TextTable:
     lines = [(group.instance, [group]) for group in groups]
     if len(split(groups, "instance")) > 1:
         lines = [("all", own) for own in split(groups, "learner").values()] + lines
-    rows, horizon = [], groups[0].conditions.customers
+    rows, horizon = [], groups[0].conditions.horizon
     for label, own in lines:
         counts = [len(group.trials) for group in own]
-        ends = np.array([trial.total_actions[-1] for group in own for trial in group.trials])
+        ends = np.concatenate([group.ends for group in own])
         right = np.average([group.right_share for group in own], weights=counts)
         shortfall = np.average(mean_regrets(own), weights=counts)
         stops = number(ends.mean(), ",.0f"), number(float(np.mean(ends < horizon)), ".1%")
@@ -187,26 +171,29 @@ def overall_tables(groups: Sequence[TrialGroup]) -> Iterator[TextTable]:
 
 def long_table(title: str, groups: Sequence[TrialGroup]) -> TextTable:
     """Return a row for each group."""
-    rows = [final_row(group) for group in groups]
     # Older records with few checkpoints can tell only of a longer stretch than the last tenth.
-    horizon = groups[0].conditions.customers
+    horizon = groups[0].conditions.horizon
     longer = [g.late_regret[0] for g in groups if g.late_regret[0] > math.ceil(0.11 * horizon)]
     late = f"last {max(longer) / horizon:.0%}" if longer else "last tenth"
+
+    def cells(name: str, pattern: str | None = None) -> list[str]:
+        return [number(FINAL_COLUMNS[name](group), pattern) for group in groups]
+
     columns = {
-        "instance": [row.instance for row in rows],
-        "learner": [row.learner for row in rows],
-        "trials": [str(row.trials) for row in rows],
-        "regret": [number(row.regret_mean) for row in rows],
-        "95% interval": [interval(row.regret_low, row.regret_high) for row in rows],
-        "worst trial": [number(row.regret_worst) for row in rows],
-        "exponent": [number(row.growth_exponent, ".2f") for row in rows],
+        "instance": [group.instance for group in groups],
+        "learner": [group.learner for group in groups],
+        "trials": cells("trials", "d"),
+        "regret": cells("regret_mean"),
+        "95% interval": [interval(group.regret.low[-1], group.regret.high[-1]) for group in groups],
+        "worst trial": cells("regret_worst"),
+        "exponent": cells("growth_exponent", ".2f"),
     }
     where_recorded = {
         "stops after": [number(g.served, ",.0f") if g.stops_early else "-" for g in groups],
-        late: [number(row.late_value) for row in rows],
-        "best": [number(row.best_value) for row in rows],
-        "on best": [number(row.best_share, ".1%") for row in rows],
-        "switches": [number(row.switches_mean, ",.0f") for row in rows],
+        late: cells("late_value"),
+        "best": cells("best_value"),
+        "on best": cells("best_share", ".1%"),
+        "switches": cells("switches_mean", ",.0f"),
     }
     columns |= {name: cells for name, cells in where_recorded.items() if set(cells) != {"-"}}
     return TextTable(title, list(columns), list(zip(*columns.values(), strict=True)), names=2)
@@ -217,7 +204,7 @@ def wide_table(
 ) -> TextTable:
     """Return regret as papers print it: a column for each learner, and a row for each instance.
 
-    A part's key is its cells under `labels`.
+    A part's key is its cells under `labels`. Learners that stop have their customers for regret.
     A cell is the mean ± half the width of Student's 95% interval. A row's least mean is bold,
     among the learners that served every customer. Several instances are followed by their mean,
     for the learners that played them all, with an interval among the instances.
@@ -225,7 +212,7 @@ def wide_table(
     learners = list(dict.fromkeys(group.learner for part in parts.values() for group in part))
     rows, bold = list[list[str]](), set[tuple[int, int]]()
     for key, part in parts.items():
-        by_instance = split(part, "instance")
+        by_instance = split(part := costs(part), "instance")
         lines = [(name, [[group] for group in groups]) for name, groups in by_instance.items()]
         if len(lines) > 1:
             by_learner = split(part, "learner").values()
@@ -257,30 +244,6 @@ def _wide_cell(samples: np.ndarray) -> str:
     return f"{number(mean, pattern)} ± {number(margin, pattern)}"
 
 
-class Comparison(NamedTuple):
-    """A row of comparison.csv. `ratio` is below 1 where the learner has less regret."""
-
-    learner: str
-    baseline: str
-    ratio: float
-    ratio_low: float
-    ratio_high: float
-    instances_won: int
-    instances_tied: int
-    instances_compared: int
-    criterion: str
-    horizon: int
-    batch_size: int
-
-    @property
-    def conditions(self) -> Conditions:
-        """What both learners played under."""
-        return Conditions(self.criterion, self.horizon, self.batch_size)
-
-
-COMPARISON_COLUMNS = tuple(name for name in Comparison._fields if name not in FinalRow._fields)
-
-
 def find_baseline(name: object, learners: Iterable[str]) -> str:
     """Return the learner that `name` means, in any letter case."""
     known = list(dict.fromkeys(learners))
@@ -294,7 +257,7 @@ def find_baseline(name: object, learners: Iterable[str]) -> str:
     return found[0]
 
 
-def compare(groups: Sequence[TrialGroup], name: str) -> list[Comparison]:
+def compare(groups: Sequence[TrialGroup], name: str) -> Rows:
     """Return a row for each table and each learner that shares an instance with the baseline."""
     baseline, rows = find_baseline(name, split(groups, "learner")), []
     left: list[TrialGroup] = []
@@ -310,33 +273,26 @@ def compare(groups: Sequence[TrialGroup], name: str) -> list[Comparison]:
             f"{baseline} played no instance of {', '.join(split(left, 'learner'))} under "
             f"{describe(left[0].conditions)}, so they are not compared there."
         )
-    return rows
+    return Rows(["learner", *COMPARISON_COLUMNS, *Conditions._fields], rows)
 
 
-def comparison_table(rows: Sequence[Comparison], where: str = "") -> TextTable:
+def comparison_table(rows: Sequence[Row], where: str = "") -> TextTable:
     """Return comparisons as they are printed."""
-    return TextTable(
-        f"Regret as a multiple of {rows[0].baseline}'s, paired by instance{where}",
-        ["learner", "ratio", "95% interval", "instances won"],
-        [
-            [row.learner, number(row.ratio), interval(row.ratio_low, row.ratio_high), _score(row)]
-            for row in rows
-        ],
-        names=1,
-    )
+    cells = []
+    for row in rows:
+        ratio = number(row["ratio"]), interval(row["ratio_low"], row["ratio_high"])
+        won = f"{row['instances_won']} of {row['instances_compared']}"
+        ties = f", {row['instances_tied']} tied" if row["instances_tied"] else ""
+        cells.append([row["learner"], *ratio, won + ties])
+    title = f"Regret as a multiple of {rows[0]['baseline']}'s, paired by instance{where}"
+    return TextTable(title, ["learner", "ratio", "95% interval", "instances won"], cells, names=1)
 
 
-def _score(row: Comparison) -> str:
-    ties = f", {row.instances_tied} tied" if row.instances_tied else ""
-    return f"{row.instances_won} of {row.instances_compared}{ties}"
-
-
-def _comparison(own: list[TrialGroup], theirs: list[TrialGroup]) -> Comparison:
+def _comparison(own: list[TrialGroup], theirs: list[TrialGroup]) -> Row:
     # A ratio of sums, as a mean of ratios fails where a learner has no regret on one instance.
-    ratio, low, high = np.exp(log_contrast([1, -1], [own, theirs])).tolist()
+    ratio = np.exp(log_contrast([1, -1], [own, theirs])).tolist()
     mine, base = mean_regrets(own), mean_regrets(theirs)
     tied = np.isclose(mine, base, rtol=1e-9, atol=0)
     score = int(((mine < base) & ~tied).sum()), int(tied.sum()), len(own)
-    return Comparison(
-        own[0].learner, theirs[0].learner, ratio, low, high, *score, *own[0].conditions
-    )
+    row = dict(zip(COMPARISON_COLUMNS, [theirs[0].learner, *ratio, *score], strict=True))
+    return {"learner": own[0].learner, **row, **own[0].conditions._asdict()}

@@ -1,10 +1,11 @@
 """Play what some run folders lack, on one set of workers, and summarize each."""
 
 import contextlib
+import os
 import sys
 import threading
-from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from itertools import chain, groupby, zip_longest
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,141 +13,119 @@ from tqdm import tqdm
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
-from banditpylib_risk._support.files import default_folder
+from banditpylib_risk._support.files import RESULTS, check_writable
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import option
-from banditpylib_risk.analysis.summary import FIGURES, Summary, View, summarize_run
+from banditpylib_risk.analysis.summary import FIGURES, Summary, summarize_run
 from banditpylib_risk.analysis.tables import find_baseline
 from banditpylib_risk.errors import InputError, RunError
-from banditpylib_risk.experiments.study import Study, TrialKey, fit_load
+from banditpylib_risk.experiments.study import Study, fit_load
 from banditpylib_risk.protocols.cluster import Cluster
 from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.protocols.trial import TrialPlan, can_share, play_together
+from banditpylib_risk.protocols.trial import TrialPlan, play_together
 from banditpylib_risk.records import run_folder
+from banditpylib_risk.records.trial_file import TrialWriter
 
 MAX_WORKERS = 1024
 
 
-class Job:
-    """A study on its way to a run folder: `check`, `open`, `keep` each trial, and `summarize`."""
-
-    folder: Path
-    missing: list[TrialKey]
-
-    def __init__(self, study: Study, figure: str | None, view: View) -> None:
-        if figure not in (*FIGURES, None):
-            raise InputError(f"figure is {figure!r}; expected one of {', '.join(FIGURES)}.")
-        self.study, self._figure, self._view = study, figure, view
-
-    def default_name(self) -> str:
-        """Return a folder's name that only these settings lead to."""
-        instances = self.study.instances
-        subject = instances[0].name[:20] if len(instances) == 1 else f"{len(instances)}_instances"
-        # The versions are held fixed, so that an upgrade leads to the same folder.
-        config = self.study.config() | {"format_version": 1, "package_version": "0.1.0"}
-        return default_folder(f"{subject}-{config['criterion']}", config).name
-
-    def check(self, folder: Path) -> None:
-        """Refuse a folder that holds another run, or a baseline that it will not hold."""
-        self.folder = folder
-        if held := run_folder.read_config(folder):
-            self.study.use_step(held["checkpoint_every"])
-        self._config = self.study.config()
-        self._held = run_folder.check_fits(folder, self._config) or self._config
-        if self._view.baseline is not None:
-            find_baseline(self._view.baseline, self._config["learners"] | self._held["learners"])
-
-    def open(self, stack: contextlib.ExitStack) -> None:
-        """Take the folder until `stack` closes, and find what it lacks."""
-        self._writer = stack.enter_context(run_folder.opened(self.folder, self._config))
-        self.missing = self.study.missing(
-            {(t.bandit, t.learner, t.trial) for t in self._writer.held}
-        )
-        if self.missing and (version := self._held["package_version"]) != __version__:
-            warn(
-                f"{self.folder} was begun with banditpylib_risk {version}, and this is "
-                f"{__version__}. The added trials may differ from those of an unbroken run."
-            )
-
-    def bundles(self) -> Iterator[list[TrialPlan]]:
-        """Yield the missing trials' plans: alone, or with those who share customers."""
-        plans = self.study.plans(self.missing)
-        for _, part in groupby(plans, lambda plan: (plan.bandit.name, plan.index)):
-            sharing = []
-            for plan in part:
-                if can_share(plan):
-                    sharing.append(plan)
-                else:
-                    yield [plan]
-            if sharing:
-                yield sharing
-
-    def keep(self, record: bytes) -> None:
-        """Write a finished trial."""
-        self._writer.append(record)
-
-    def summarize(self) -> Summary:
-        """Write the folder's tables and its figure."""
-        return summarize_run(self.folder, self._figure, self._view)
-
-
-def run_jobs(
-    jobs: Sequence[Job],
-    folders: Callable[[], list[Path]],
+def run_studies(
+    studies: Mapping[str, Study],
+    default_folder: Callable[[], Path],
+    output_dir: str | os.PathLike[str] | None,
+    figure: str | None,
+    baseline: str | None,
+    log_axes: bool,
     workers: int | None,
+    processes: int | None,
     scheduler: str | None,
     progress: bool,
 ) -> list[Summary]:
-    """Finish each job in its folder. Whatever is refused is refused before a file is made.
+    """Finish each study, in the folder that its key names inside `output_dir`. "" is that itself.
 
-    `folders` is called once the learners exist, as default names depend on their settings.
+    Whatever is refused is refused before a file is made. `default_folder` is called once the
+    learners exist, as it depends on their settings. The rest is as for `run`.
     """
-    if workers not in (None, -1):  # -1 is BanditPyLib's word for all cores.
-        if scheduler is not None:
-            raise InputError(
-                f"{option('workers')} is {workers}, but with a scheduler the cluster's workers "
-                "play. Give only one."
-            )
-        workers = checks.whole("workers", workers, most=MAX_WORKERS)
-    issued = set[Hashable]()
-    fit_load([job.study for job in jobs])
+    if figure not in (*FIGURES, None):
+        raise InputError(f"figure is {figure!r}; expected one of {', '.join(FIGURES)}.")
+    workers, issued = _checked_workers(workers, processes, scheduler), set[Hashable]()
+    check_writable(RESULTS if output_dir is None else output_dir)
+    fit_load(list(studies.values()))
     with contextlib.ExitStack() as stack:
         # The scheduler comes first, as making a learner may compile the kernels.
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))
-        for job in jobs:
-            stack.callback(job.study.settle)
-            job.study.make_learners()
-        for job, folder in zip(jobs, folders(), strict=True):
-            job.check(folder)
-        for job in jobs:
-            job.study.prepare(issued)
-        for job in jobs:
-            job.open(stack)
-        if unfinished := [job for job in jobs if job.missing]:
+        for study in studies.values():
+            stack.callback(study.settle)
+            study.make_learners()
+        home = default_folder() if output_dir is None else Path(output_dir)
+        by_folder = {home / name: study for name, study in studies.items()}
+        for folder, study in by_folder.items():
+            _check_folder(folder, study, baseline)
+        for study in studies.values():
+            study.prepare(issued)
+        writers = [stack.enter_context(_opened(*pair)) for pair in by_folder.items()]
+        if unfinished := [study for study in studies.values() if study.missing]:
+            tasks = _tasks(studies.values())
             if cluster is not None:
-                results = cluster.run_tasks(_tasks(jobs), issued)
+                results = cluster.run_tasks(tasks, issued)
             else:
-                for job in unfinished:
-                    job.study.load_kernels()  # Now, before the bar starts.
-                results = run_tasks(_tasks(jobs), workers, issued)
-            _record(results, jobs, progress)
-        return [job.summarize() for job in jobs]
+                for study in unfinished:
+                    study.load_kernels()  # Now, before the bar starts.
+                results = run_tasks(tasks, workers, issued)
+            _record(results, list(studies.values()), writers, home, progress)
+        return [summarize_run(folder, figure, baseline, log_axes) for folder in by_folder]
 
 
-class _JobTask(NamedTuple):
-    """Trials of one job."""
+def _checked_workers(workers: int | None, processes: int | None, scheduler: object) -> int | None:
+    if None not in (workers, processes):
+        raise InputError("workers and processes are two names for one thing. Give only one.")
+    workers = processes if workers is None else workers
+    if workers in (None, -1):  # -1 is BanditPyLib's word for all cores.
+        return None
+    if scheduler is not None:
+        raise InputError(
+            f"{option('workers')} is {workers}, but with a scheduler the cluster's workers "
+            "play. Give only one."
+        )
+    return checks.whole("workers", workers, most=MAX_WORKERS)
 
-    job: int
+
+def _check_folder(folder: Path, study: Study, baseline: str | None) -> None:
+    """Refuse a folder that holds another run, or a baseline that it will not hold."""
+    if held := run_folder.read_config(folder):
+        study.use_step(held["checkpoint_every"])
+    run_folder.check_fits(folder, config := study.config())
+    if baseline is not None:
+        find_baseline(baseline, config["learners"] | (held or config)["learners"])
+
+
+@contextlib.contextmanager
+def _opened(folder: Path, study: Study) -> Iterator[TrialWriter]:
+    """Take the folder, and find what it lacks."""
+    with run_folder.opened(folder, study.config()) as (writer, version):
+        study.leave_out(writer.held)
+        if study.missing and version != __version__:
+            warn(
+                f"{folder} was begun with banditpylib_risk {version}, and this is "
+                f"{__version__}. The added trials may differ from those of an unbroken run."
+            )
+        yield writer
+
+
+class _Task(NamedTuple):
+    """Trials of the study with this number."""
+
+    study: int
     plans: list[TrialPlan]
 
     def play(self) -> list[tuple[int, bytes]]:
-        return [(self.job, record) for record in play_together(self.plans)]
+        return [(self.study, record) for record in play_together(self.plans)]
 
 
-def _tasks(jobs: Sequence[Job]) -> Iterator[_JobTask]:
-    """Take turns among the jobs, so that the rate so far foretells the rest."""
-    for turn in zip_longest(*(job.bundles() for job in jobs)):
-        yield from (_JobTask(number, plans) for number, plans in enumerate(turn) if plans)
+def _tasks(studies: Iterable[Study]) -> Iterator[_Task]:
+    """Take turns among the studies, so that the rate so far foretells the rest."""
+    for turn in zip_longest(*(study.bundles() for study in studies)):
+        yield from (_Task(number, plans) for number, plans in enumerate(turn) if plans)
 
 
 class _Bar(tqdm):
@@ -157,25 +136,26 @@ class _Bar(tqdm):
 
 def _record(
     results: Generator[list[tuple[int, bytes]], None, None],
-    jobs: Sequence[Job],
+    studies: Sequence[Study],
+    writers: Sequence[TrialWriter],
+    home: Path,
     progress: bool,
 ) -> None:
-    total = sum(job.study.size for job in jobs)
+    total = sum(study.size for study in studies)
     bar = _Bar(
         total=total,
-        initial=total - sum(len(job.missing) for job in jobs),
+        initial=total - sum(study.missing for study in studies),
         disable=not progress,
         bar_format="{percentage:3.0f}%|{bar}| {n}/{total} trials, {elapsed} gone, {remaining} left",
         smoothing=0,  # Trials differ much in length, so only the overall rate foretells the rest.
         miniters=1,
         mininterval=0.2 if sys.stderr and sys.stderr.isatty() else 10,
     )
-    where = jobs[0].folder if len(jobs) == 1 else jobs[0].folder.parent
-    next_step = f"Finished trials are kept. Run the same again to finish the run in {where}."
+    next_step = f"Finished trials are kept. Run the same again to finish the run in {home}."
     try:
         with bar, contextlib.closing(results):
             for number, record in chain.from_iterable(results):
-                jobs[number].keep(record)
+                writers[number].append(record)
                 bar.update()
     except RunError as error:
         raise RunError(f"{error} {next_step}") from error

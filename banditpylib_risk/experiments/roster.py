@@ -8,25 +8,13 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from banditpylib_risk import learners
 from banditpylib_risk._support import checks
 from banditpylib_risk._support.user_functions import name_of
 from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instances import Instance, changes
 from banditpylib_risk.experiments.paper import PAPER_LEARNERS
-from banditpylib_risk.learners import (
-    FeatureTS,
-    LinearTS,
-    LinearUCB,
-    LowSwitchUCB,
-    MixtureTS,
-    PooledTS,
-    PosteriorTS,
-    RiskAwareTS,
-    RiskAwareUCB,
-    StockTS,
-    TopTwoTS,
-)
 from banditpylib_risk.learners.mixture import MAX_PRODUCTS
 from banditpylib_risk.learners.pooled_model import checked_half_life
 from banditpylib_risk.protocols.caveats import check_learner
@@ -34,6 +22,14 @@ from banditpylib_risk.rewards import MeanReward
 
 Factory = Callable[..., Any]
 OPTIONS = ("max_preference", "half_life", "tolerance", "confidence")  # Those of `builtin_learners`.
+# What a factory may need that not every instance has.
+_LACKING = {
+    "features": "needs the products' features, and an instance has none. The cars have their own, "
+    "and an instance or its file has them under the name features. For a shop's instance.json, "
+    "give recommend the flag --features.",
+    "stock": "needs a limited stock, and an instance has none. --experiment=season draws some, "
+    "and an instance or its file has it under the name stock.",
+}
 
 
 class _BuiltIn(NamedTuple):
@@ -45,20 +41,20 @@ class _BuiltIn(NamedTuple):
 
 
 ROSTER = {
-    "RiskAwareUCB": _BuiltIn(RiskAwareUCB),
-    "RiskAwareTS": _BuiltIn(RiskAwareTS),
-    "UCB": _BuiltIn(RiskAwareUCB, maximises_mean=True),
-    "TS": _BuiltIn(RiskAwareTS, maximises_mean=True),
-    "LowSwitchUCB": _BuiltIn(LowSwitchUCB),
-    "PosteriorTS": _BuiltIn(PosteriorTS),
-    "PooledTS": _BuiltIn(PooledTS),
-    "MixtureTS": _BuiltIn(MixtureTS),
-    "FeatureTS": _BuiltIn(FeatureTS),
-    "LinearTS": _BuiltIn(LinearTS),
-    "LinearUCB": _BuiltIn(LinearUCB),
-    "MeanLinearTS": _BuiltIn(LinearTS, maximises_mean=True),
-    "StockTS": _BuiltIn(StockTS),
-    "TopTwoTS": _BuiltIn(TopTwoTS),
+    "RiskAwareUCB": _BuiltIn(learners.RiskAwareUCB),
+    "RiskAwareTS": _BuiltIn(learners.RiskAwareTS),
+    "UCB": _BuiltIn(learners.RiskAwareUCB, maximises_mean=True),
+    "TS": _BuiltIn(learners.RiskAwareTS, maximises_mean=True),
+    "LowSwitchUCB": _BuiltIn(learners.LowSwitchUCB),
+    "PosteriorTS": _BuiltIn(learners.PosteriorTS),
+    "PooledTS": _BuiltIn(learners.PooledTS),
+    "MixtureTS": _BuiltIn(learners.MixtureTS),
+    "FeatureTS": _BuiltIn(learners.FeatureTS),
+    "LinearTS": _BuiltIn(learners.LinearTS),
+    "LinearUCB": _BuiltIn(learners.LinearUCB),
+    "MeanLinearTS": _BuiltIn(learners.LinearTS, maximises_mean=True),
+    "StockTS": _BuiltIn(learners.StockTS),
+    "TopTwoTS": _BuiltIn(learners.TopTwoTS),
 }
 
 
@@ -155,26 +151,24 @@ def suited(factories: Mapping[str, Factory], instances: Sequence[Instance]) -> d
 
 def _suits(learner_class: object, instance: Instance) -> bool:
     changing, has_features = changes(instance), instance.features is not None
-    if learner_class in (LinearTS, LinearUCB):
+    if learner_class in (learners.LinearTS, learners.LinearUCB):
         return has_features and not changing.isdisjoint({"features", "revenues"})
-    if learner_class is MixtureTS and len(instance.revenues) - 1 > MAX_PRODUCTS:
+    if learner_class is learners.MixtureTS and len(instance.revenues) - 1 > MAX_PRODUCTS:
         return False
-    if learner_class is StockTS:
+    if learner_class is learners.StockTS:
         return instance.stock is not None
-    if learner_class is FeatureTS and (not has_features or "features" in changing):
+    if learner_class is learners.FeatureTS and (not has_features or "features" in changing):
         return False
     return "revenues" not in changing
 
 
 def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
     """Refuse batches for those of our learners that cannot use them, and name those that can."""
-    general = {
-        n: one for n, one in ROSTER.items() if not any(map(one.takes, ("features", "stock")))
-    }
-    able = [name for name, entry in general.items() if entry.learner_class.supports_batches]
     classes = {name: getattr(factory, "func", factory) for name, factory in factories.items()}
     unable = [name for name in classes if not getattr(classes[name], "supports_batches", True)]
     if batch_size > 1 and unable:
+        general = (n for n in ROSTER if not any(map(ROSTER[n].takes, ("features", "stock"))))
+        able = [name for name in general if ROSTER[name].learner_class.supports_batches]
         raise InputError(
             f"{option('batch_size')} is {batch_size:,}, but {', '.join(unable)} must see each "
             "customer's choice before the next arrives. Choose learners that work in batches: "
@@ -185,7 +179,7 @@ def check_batches(factories: Mapping[str, Factory], batch_size: int) -> None:
 def _matching(asked: str) -> list[str]:
     wanted = str(asked).strip().lower()
     if wanted == "all":
-        return [name for name in ROSTER if ROSTER[name].learner_class is not TopTwoTS]
+        return [name for name in ROSTER if ROSTER[name].learner_class is not learners.TopTwoTS]
     found = [name for name in ROSTER if wanted == name.lower()]
     if not found:
         raise InputError(
@@ -215,7 +209,13 @@ def make_learner(name: str, factory: Factory, **offered: object) -> Any:
     try:
         signature.bind(**keywords)
     except TypeError as error:
-        raise _missing_argument(name, signature, offered, error) from None
+        for key, cause in _LACKING.items():
+            if repr(key) in str(error) and offered.get(key) is None:
+                raise InputError(f"{name} {cause}") from None
+        raise InputError(
+            f"The learner {name} cannot be made: {error}. A factory can be given the keywords "
+            f"{', '.join(offered)}; fix any other with functools.partial."
+        ) from None
     learner = None
     for spare in ("features", "stock"):
         # A factory that takes any keyword may hand them all to a learner with no use for these.
@@ -254,24 +254,3 @@ def _signature(name: str, factory: Factory) -> inspect.Signature:
             f"The learner {name} is given as a {type(factory).__name__} object; expected its "
             "class, or a function that makes it."
         ) from None
-
-
-def _missing_argument(
-    name: str, signature: inspect.Signature, offered: dict[str, object], error: TypeError
-) -> InputError:
-    features = signature.parameters.get("features")
-    if features and features.default is features.empty and offered.get("features") is None:
-        return InputError(
-            f"{name} needs the products' features, and an instance has none. The cars have "
-            "their own, and an instance or its file has them under the name features. For a "
-            "shop's instance.json, give recommend the flag --features."
-        )
-    if "'stock'" in str(error):
-        return InputError(
-            f"{name} needs a limited stock, and an instance has none. --experiment=season draws "
-            "some, and an instance or its file has it under the name stock."
-        )
-    return InputError(
-        f"The learner {name} cannot be made: {error}. A factory can be given the keywords "
-        f"{', '.join(offered)}; fix any other with functools.partial."
-    )

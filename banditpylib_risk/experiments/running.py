@@ -9,15 +9,15 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk._support.files import RESULTS, check_writable, default_folder
+from banditpylib_risk._support.files import default_folder
 from banditpylib_risk.analysis.scaling import TAKEN_NAMES, Sweep, summarize_sweep
-from banditpylib_risk.analysis.summary import Summary, View
+from banditpylib_risk.analysis.summary import Summary
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments import paper, roster
 from banditpylib_risk.experiments.instances import Instance, check_size, size_of
-from banditpylib_risk.experiments.jobs import Job, run_jobs
+from banditpylib_risk.experiments.jobs import run_studies
 from banditpylib_risk.experiments.roster import Factory
-from banditpylib_risk.experiments.study import DefaultStep, Schedule, Study
+from banditpylib_risk.experiments.study import DefaultStep, Study
 from banditpylib_risk.records.reading import TRIALS_FILE
 from banditpylib_risk.rewards import CRITERIA, make_reward
 from banditpylib_risk.rewards.base import Reward
@@ -28,8 +28,12 @@ MAX_POINTS = 100  # Each keeps two files open.
 Instances = Iterable[Instance | str | os.PathLike[str]]
 Learners = Mapping[str, Factory] | Iterable[str | Factory | Mapping[str, Factory]]
 
-_KEYWORDS = ("card_limit", *Schedule._fields)
-_SHARED = ("output_dir", "baseline", "workers", "processes", "scheduler", "progress")
+# The keywords of `run` that take a number for the trials, and those that change no trial.
+_KEYWORDS = ("card_limit", "trials", "horizon", "checkpoint_every", "seed", "batch_size")
+_SHARED = (
+    *("output_dir", "figure", "baseline", "log_axes"),
+    *("workers", "processes", "scheduler", "progress"),
+)
 
 
 def run(
@@ -94,15 +98,10 @@ def run(
     >>> summary.table[["learner", "trials"]].values.tolist()
     [['UCB', 20], ['TS', 20]]
     """
-    schedule = Schedule(trials, horizon, _step(checkpoint_every, figure), seed, batch_size)
-    study = Study(instances, learners, reward, card_limit, rules, schedule)
-    job = Job(study, figure, View(baseline, log_axes))
-    check_writable(RESULTS if output_dir is None else output_dir)
-
-    def folders() -> list[Path]:
-        return [RESULTS / job.default_name() if output_dir is None else Path(output_dir)]
-
-    return run_jobs([job], folders, _either(workers, processes), scheduler, progress)[0]
+    counts = trials, horizon, _step(checkpoint_every, figure), seed, batch_size
+    study = Study(instances, learners, reward, card_limit, rules, *counts)
+    shared = output_dir, figure, baseline, log_axes, workers, processes, scheduler, progress
+    return run_studies({"": study}, study.default_folder, *shared)[0]
 
 
 def sweep(
@@ -147,28 +146,22 @@ def sweep(
         raise InputError(f"{parameter} is both swept and given as {keywords[parameter]!r}.")
     call.apply_defaults()
     given = call.arguments
+    shared = {name: given.pop(name) for name in _SHARED}
     if isinstance(instances, Iterable) and not isinstance(instances, Instance | str):
         given["instances"] = list(instances)  # An iterator would serve only the first point.
     if hasattr(getattr(learners, "func", learners), "actions") or not callable(learners):
         given["learners"] = roster.named_factories(learners)
-    jobs = _jobs(parameter, points, given)
-    output_dir = given["output_dir"]
-    check_writable(RESULTS if output_dir is None else output_dir)
-    if output_dir is not None and (Path(output_dir) / TRIALS_FILE).exists():
-        raise InputError(
-            f"{output_dir} holds a single run, and not a sweep. Choose another folder."
-        )
+    studies = _studies(parameter, points, given, shared["figure"])
+    if (folder := shared["output_dir"]) is not None and os.path.exists(Path(folder, TRIALS_FILE)):
+        raise InputError(f"{folder} holds a single run, and not a sweep. Choose another folder.")
 
-    def folders() -> list[Path]:
-        home = output_dir
-        if home is None:
-            home = default_folder(f"sweep-{parameter}", sorted(job.default_name() for job in jobs))
-        return [Path(home, f"{parameter}={value}") for value in points]
+    def default_home() -> Path:
+        names = sorted(study.default_folder().name for study in studies.values())
+        return default_folder(f"sweep-{parameter}", names)
 
-    workers = _either(given["workers"], given["processes"])
-    summaries = run_jobs(jobs, folders, workers, given["scheduler"], given["progress"])
+    summaries = run_studies(studies, default_home, **shared)
     by_value, home = dict(zip(points, summaries, strict=True)), summaries[0].folder.parent
-    return summarize_sweep(parameter, by_value, home, draw=given["figure"] is not None)
+    return summarize_sweep(parameter, by_value, home, draw=shared["figure"] is not None)
 
 
 def checked_values(parameter: str, values: Iterable[float]) -> list[float]:
@@ -200,49 +193,35 @@ def checked_values(parameter: str, values: Iterable[float]) -> list[float]:
     return points
 
 
-def _either(workers: int | None, processes: int | None) -> int | None:
-    if None not in (workers, processes):
-        raise InputError("workers and processes are two names for one thing. Give only one.")
-    return processes if workers is None else workers
-
-
 def _step(checkpoint_every: int | None, figure: str | None) -> int:
     like = paper.CARS if figure == paper.CARS.figure else paper.SYNTHETIC
     return DefaultStep(like.checkpoint_every) if checkpoint_every is None else checkpoint_every
 
 
-def _jobs(parameter: str, points: list[float], given: dict[str, Any]) -> list[Job]:
-    jobs: list[Job] = []
-    count = products = 0
+def _studies(
+    parameter: str, points: list[float], given: dict[str, Any], figure: str | None
+) -> dict[str, Study]:
+    """Return the study at each value, by the name of its folder."""
+    studies, sizes = {}, list[int]()
     for value in points:
+        name = f"{parameter}={value}"
         try:
             at = _at(parameter, value, given)
-            at["checkpoint_every"] = _step(at["checkpoint_every"], at["figure"])
-            schedule = Schedule(*(at[name] for name in Schedule._fields))
-            study = Study(
-                at["instances"],
-                at["learners"],
-                at["reward"],
-                at["card_limit"],
-                at["rules"],
-                schedule,
-            )
-            job = Job(study, at["figure"], View(at["baseline"], at["log_axes"]))
+            at["checkpoint_every"] = _step(at["checkpoint_every"], figure)
+            studies[name] = Study(**at)
         except InputError as error:
-            raise InputError(f"At {parameter}={value}: {error}") from None
-        jobs.append(job)
-        count += len(study.instances)
-        products += sum(map(size_of, study.instances))
-        check_size(count, products)
-    return jobs
+            raise InputError(f"At {name}: {error}") from None
+        sizes += map(size_of, studies[name].instances)
+        check_size(len(sizes), sum(sizes))
+    return studies
 
 
 def _at(parameter: str, value: float, given: dict[str, Any]) -> dict[str, Any]:
-    """Return the arguments of `run` at one value."""
+    """Return the arguments of `Study` at one value."""
     changes = {
         name: argument(value)
         for name, argument in given.items()
-        if callable(argument) and not hasattr(argument, "calc") and name not in _SHARED
+        if callable(argument) and not hasattr(argument, "calc")
     }
     reward = given["reward"]
     if parameter in _KEYWORDS:

@@ -8,10 +8,13 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from itertools import product
+from pathlib import Path
+from typing import Any
 
 from banditpylib_risk import __version__
 from banditpylib_risk._support import checks
+from banditpylib_risk._support.files import default_folder
 from banditpylib_risk._support.fingerprints import (
     HOST_PACKAGE,
     OUR_PACKAGE,
@@ -36,8 +39,9 @@ from banditpylib_risk.experiments.roster import Factory
 from banditpylib_risk.learners import CustomLearner
 from banditpylib_risk.protocols.caveats import prepare
 from banditpylib_risk.protocols.pool import warn_once
-from banditpylib_risk.protocols.trial import TrialPlan, load_kernels
+from banditpylib_risk.protocols.trial import TrialPlan, can_share, load_kernels
 from banditpylib_risk.records import run_folder
+from banditpylib_risk.records.trial_file import HeldTrial
 from banditpylib_risk.rewards import label_of
 from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import check_reward
@@ -48,61 +52,43 @@ MAX_TRIALS_IN_ALL = 5_000_000
 MAX_CHECKPOINTS_IN_A_TRIAL = 1_000_000
 MAX_CHECKPOINTS_IN_ALL = 100_000_000  # The summary holds them in memory, at 32 bytes each.
 
-# An instance's name, a learner's name and a trial's index.
-TrialKey = tuple[str, str, int]
-
 
 class DefaultStep(int):
     """Stands for a `checkpoint_every` that was left out, in an experiment with this step."""
-
-
-class Schedule(NamedTuple):
-    """The whole numbers of a run."""
-
-    trials: int
-    horizon: int
-    checkpoint_every: int
-    seed: int
-    batch_size: int
-
-    def checked(self) -> "Schedule":
-        """Return the schedule in plain integers, or refuse it."""
-        horizon, step = checks.horizon(self.horizon), self.checkpoint_every
-        if isinstance(step, DefaultStep):  # Shortened where needed for about 100 checkpoints.
-            step = min(int(step), max(1, horizon // 100))
-        return Schedule(
-            checks.whole("trials", self.trials),
-            horizon,
-            checks.whole("checkpoint_every", step),
-            checks.seed(self.seed),
-            checks.whole("batch_size", self.batch_size),
-        )
 
 
 class Study:
     """Every learner on every instance.
 
     Making one checks what can be checked at once. Then come `make_learners`, `config`,
-    `prepare` and `plans`, in this order, and `settle` at the end.
+    `prepare`, `leave_out` and `bundles`, in this order, and `settle` at the end.
     """
 
     def __init__(
         self,
         instances: Any,
-        factories: Any,
+        learners: Any,
         reward: Reward,
         card_limit: float | None,
         rules: ShelfRules | None,
-        schedule: Schedule,
+        trials: int,
+        horizon: int,
+        checkpoint_every: int,
+        seed: int,
+        batch_size: int,
     ) -> None:
         self.instances = _checked_instances(instances, with_rules=rules is not None)
         self._rules = {one.name: one.rules or rules or None for one in self.instances}
         self._rules_config = _described_rules(self.instances, rules)
-        self._factories = _checked_factories(factories, self.instances)
-        self._reward, self.schedule = reward, schedule.checked()
-        self.has_default_step = isinstance(schedule.checkpoint_every, DefaultStep)
-        roster.check_batches(self._factories, self.schedule.batch_size)
-        self.size = len(self.instances) * len(self._factories) * self.schedule.trials
+        self._factories, self._reward = _checked_factories(learners, self.instances), reward
+        self._trials, self.horizon = checks.whole("trials", trials), checks.horizon(horizon)
+        self._seed, self._batch_size = checks.seed(seed), checks.whole("batch_size", batch_size)
+        self._has_default_step = isinstance(checkpoint_every, DefaultStep)
+        if self._has_default_step:  # Shortened where needed for about 100 checkpoints.
+            checkpoint_every = min(int(checkpoint_every), max(1, self.horizon // 100))
+        self.step = checks.whole("checkpoint_every", checkpoint_every)
+        roster.check_batches(self._factories, self._batch_size)
+        self.size = len(self.instances) * len(self._factories) * self._trials
         most_products = max(len(instance.revenues) - 1 for instance in self.instances)
         self._card_limit = checks.card_limit(card_limit, most_products)
         for instance in self.instances:
@@ -122,8 +108,8 @@ class Study:
 
     def use_step(self, step: int) -> None:
         """Record a checkpoint after each `step` customers, unless the caller chose a step."""
-        if self.has_default_step:
-            self.schedule = self.schedule._replace(checkpoint_every=step).checked()
+        if self._has_default_step:
+            self.step = checks.whole("checkpoint_every", step)
 
     def make_learners(self) -> None:
         """Call each factory for each instance."""
@@ -142,12 +128,6 @@ class Study:
 
     def config(self) -> run_folder.Config:
         """Return the content of config.json. It leaves out what does not apply."""
-        shared = self.schedule._asdict()
-        trials = shared.pop("trials")
-        if fingerprint := self._fingerprints.get(None):
-            shared["criterion_fingerprint"] = fingerprint.text
-        if self._rules_config:
-            shared["rules"] = self._rules_config
         made = self._learners[self.instances[0].name]
         with_features = any(
             made[name].sees_customers
@@ -155,18 +135,30 @@ class Study:
             else roster.takes_features(name, factory)
             for name, factory in self._factories.items()
         )
-        return {
+        fingerprint = self._fingerprints.get(None)
+        config = {
             "format_version": run_folder.CONFIG_VERSION,
             "package_version": __version__,
             "criterion": label_of(self._reward),
             "card_limit": self._card_limit,
-            **shared,
-            "learners": {
-                name: definition | {"trials": trials}
-                for name, definition in self._definitions.items()
-            },
+            "horizon": self.horizon,
+            "checkpoint_every": self.step,
+            "seed": self._seed,
+            "batch_size": self._batch_size,
+            "criterion_fingerprint": fingerprint and fingerprint.text,
+            "rules": self._rules_config,
+            "learners": {n: one | {"trials": self._trials} for n, one in self._definitions.items()},
             "instances": [as_json(instance, with_features) for instance in self.instances],
         }
+        return {key: value for key, value in config.items() if value is not None}
+
+    def default_folder(self) -> Path:
+        """Return a folder that only these settings lead to."""
+        count = len(self.instances)
+        subject = self.instances[0].name[:20] if count == 1 else f"{count}_instances"
+        # The versions are held fixed, so that an upgrade leads to the same folder.
+        config = self.config() | {"format_version": 1, "package_version": "0.1.0"}
+        return default_folder(f"{subject}-{config['criterion']}", config)
 
     def prepare(self, issued: set[Hashable]) -> None:
         """Solve each instance, and refuse or warn of a learner that does not suit it."""
@@ -183,9 +175,9 @@ class Study:
                     features=instance.features,
                     customers=instance.customers,
                     stock=instance.stock,
-                    horizon=self.schedule.horizon,
+                    horizon=self.horizon,
                 )
-                prepare(bandit, list(self._learners[name].values()), self.schedule.batch_size)
+                prepare(bandit, list(self._learners[name].values()), self._batch_size)
             self._notices[name] += notices
             self._bandits[name] = bandit
         warn_once(_merged(self._notices), issued)
@@ -196,30 +188,35 @@ class Study:
                 "Their trials will be the same too."
             )
 
-    def missing(self, done: set[TrialKey]) -> list[TrialKey]:
-        """Return the trials to play, so ordered that a run stopped early has some of each kind."""
-        return [
-            (instance.name, learner, index)
-            for index in range(self.schedule.trials)
-            for instance in self.instances
-            for learner in self._factories
-            if (instance.name, learner, index) not in done
-        ]
+    def leave_out(self, held: Iterable[HeldTrial]) -> None:
+        """Play none of these trials again. `missing` is then the number of those left to play."""
+        self._done = {
+            (one.bandit, one.learner, one.trial)
+            for one in held
+            if one.learner in self._learners.get(one.bandit, ()) and one.trial < self._trials
+        }
+        self.missing = self.size - len(self._done)
 
     def load_kernels(self) -> None:
         """Compile or load here what the trials need, so that workers do not each do it."""
         name = self.instances[0].name
         load_kernels(self._bandits[name], list(self._learners[name].values()))
 
-    def plans(self, keys: Iterable[TrialKey]) -> Iterator[TrialPlan]:
-        """Yield the plans of these trials."""
-        _, horizon, step, seed, batch_size = self.schedule
-        steps = range(0, horizon, step)
-        for instance, name, index in keys:
-            bandit, learner = self._bandits[instance], self._learners[instance][name]
-            yield TrialPlan(
-                bandit, learner, horizon, steps, seed, index, batch_size, name=name, timed=True
-            )
+    def bundles(self) -> Iterator[list[TrialPlan]]:
+        """Yield the missing trials: alone, or with those who share customers.
+
+        They are so ordered that a run stopped early has some of each kind.
+        """
+        shared = self.horizon, range(0, self.horizon, self.step), self._seed
+        for index, (instance, bandit) in product(range(self._trials), self._bandits.items()):
+            plans = [
+                TrialPlan(bandit, learner, *shared, index, self._batch_size, name=name, timed=True)
+                for name, learner in self._learners[instance].items()
+                if (instance, name, index) not in self._done
+            ]
+            yield from ([plan] for plan in plans if not can_share(plan))
+            if sharing := list(filter(can_share, plans)):
+                yield sharing
 
     def settle(self) -> None:
         """Note that the user's code has finished running."""
@@ -233,7 +230,7 @@ class Study:
             revenues=instance.revenues,
             reward=self._reward,
             card_limit=min(self._card_limit, len(instance.revenues) - 1),
-            horizon=self.schedule.horizon,
+            horizon=self.horizon,
             features=instance.features,
             rules=self._rules[instance.name],
             stock=instance.stock,
@@ -248,16 +245,15 @@ def fit_load(studies: Sequence[Study]) -> None:
         )
     room, even_share = MAX_CHECKPOINTS_IN_ALL, MAX_CHECKPOINTS_IN_ALL // trials
     for study in studies:
-        horizon, step = study.schedule.horizon, study.schedule.checkpoint_every
-        study.use_step(max(step, math.ceil(horizon / even_share)))
+        study.use_step(max(study.step, math.ceil(study.horizon / even_share)))
         most = min(MAX_CHECKPOINTS_IN_A_TRIAL, max(1, room // study.size))
-        if (step := study.schedule.checkpoint_every) < (least_step := math.ceil(horizon / most)):
+        if study.step < (least := math.ceil(study.horizon / most)):
             raise InputError(
-                f"checkpoint_every is {step}; expected at least {least_step}, as a trial keeps at "
+                f"checkpoint_every is {study.step}; expected at least {least}, as a trial keeps at "
                 f"most {MAX_CHECKPOINTS_IN_A_TRIAL:,} checkpoints, and a run or a sweep "
                 f"{MAX_CHECKPOINTS_IN_ALL:,}."
             )
-        room -= study.size * math.ceil(horizon / step)
+        room -= study.size * math.ceil(study.horizon / study.step)
 
 
 def _checked_instances(given: Any, *, with_rules: bool) -> list[Instance]:
@@ -266,8 +262,7 @@ def _checked_instances(given: Any, *, with_rules: bool) -> list[Instance]:
     if not isinstance(given, Iterable):
         raise InputError(f"instances is {given!r}; expected a list of Instance, or of files.")
     parts = (read_instances(one) if isinstance(one, str | os.PathLike) else [one] for one in given)
-    several = (one for part in parts for one in part)
-    instances = [checked(one, with_rules=with_rules) for one in several]
+    instances = [checked(one, with_rules=with_rules) for part in parts for one in part]
     check_size(len(instances), sum(map(size_of, instances)))
     name, count = Counter(instance.name for instance in instances).most_common(1)[0]
     if count > 1:
@@ -278,7 +273,7 @@ def _checked_instances(given: Any, *, with_rules: bool) -> list[Instance]:
     return instances
 
 
-def _described_rules(instances: list[Instance], shared: ShelfRules | None) -> dict[str, Any]:
+def _described_rules(instances: list[Instance], shared: ShelfRules | None) -> dict | None:
     """Check the run's rules. Return their digest and labels, or those of the instances' own."""
     found = []
     for instance in instances:
@@ -289,7 +284,7 @@ def _described_rules(instances: list[Instance], shared: ShelfRules | None) -> di
         except InputError as error:
             raise InputError(f"{instance.name}: {error}") from None
     if not any(found):
-        return {}
+        return None
     digest = found[0].digest
     if not shared and any(one.digest != digest for one in found):
         by_name = sorted((one.name, its.digest) for one, its in zip(instances, found, strict=True))

@@ -113,9 +113,11 @@ def check_fits(folder: Path, config: Config) -> Config | None:
 
 
 @contextlib.contextmanager
-def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
-    """Start or extend the run in `folder`, and keep other runs out until the block ends."""
-    check_fits(folder, config)
+def opened(folder: Path, config: Config) -> Iterator[tuple[TrialWriter, str]]:
+    """Start or extend the run in `folder`, and keep other runs out until the block ends.
+
+    Call `check_fits` first, as this makes a file. It also gives the release that began the run.
+    """
     with TrialWriter(folder / TRIALS_FILE, known_kind=True) as writer:
         held = check_fits(folder, config)  # Another run may have come before we had the lock.
         for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
@@ -124,7 +126,7 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
         if json.dumps(merged) != json.dumps(held):  # The order of the learners counts too.
             with replacing(folder / CONFIG_FILE) as file:
                 file.write(json.dumps(merged, indent=1).encode() + b"\n")
-        yield writer
+        yield writer, merged["package_version"]
 
 
 def _require_parts(config: Config) -> None:

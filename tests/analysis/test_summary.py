@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 from banditpylib_risk.analysis import Summary, summarize
 from banditpylib_risk.analysis.estimates import estimate, growth_exponent, over_instances
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.tables import final_row
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
 from tests.experiments import tiny
@@ -23,7 +22,7 @@ T_975_WITH_2_DEGREES = 4.302653
 
 
 def rows(*paths, **options):
-    return [final_row(group) for group in read_groups(paths, **options)]
+    return list(Summary(read_groups(paths, **options), None).table.itertuples(index=False))
 
 
 def outline(*paths, **options):

@@ -11,7 +11,6 @@ from banditpylib_risk.analysis import Summary, summarize
 from banditpylib_risk.analysis.estimates import TrialGroup, log_contrast
 from banditpylib_risk.analysis.formats import number
 from banditpylib_risk.analysis.grouping import read_groups
-from banditpylib_risk.analysis.summary import View
 from banditpylib_risk.errors import InputError, RiskWarning
 from banditpylib_risk.experiments import builtin_learners
 from banditpylib_risk.records.reading import TrialColumns
@@ -29,7 +28,7 @@ def summary_of(folder, finals, **view):
         for i, regrets in enumerate(instances)
         for n, x in enumerate(regrets)
     ]
-    return Summary(read_groups([write_trials(folder / "x", trials)]), folder, View(**view))
+    return Summary(read_groups([write_trials(folder / "x", trials)]), folder, **view)
 
 
 def test_a_comparison_matches_values_worked_by_hand(tmp_path):

@@ -52,6 +52,13 @@ def test_one_csv_table_tells_criteria_apart(tmp_path):
     ]
 
 
+def test_a_learner_that_stops_with_an_answer_has_its_customers_in_csv_too(tmp_path):
+    trial = our_trial([0, 0, 0], horizon=1000, answer={"assortment": [1]})
+    summary = Summary(read_groups([write_trials(tmp_path / "x", [trial])]), tmp_path)
+    assert summary.formatted(wide=True).splitlines()[2].split() == ["shop", "200.0"]
+    assert summary.formatted("csv", wide=True).splitlines()[1] == "shop,200.0"
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("name", "spelt"),
