@@ -5,6 +5,7 @@ import functools
 import glob
 import hashlib
 import json
+import math
 import os
 import re
 import shutil
@@ -34,14 +35,19 @@ def encoding_of(sample: bytes) -> str:
     return found["encoding"] or json.detect_encoding(sample[sample.find(b"\n") & ~1 :])
 
 
-def read_text(path: str | os.PathLike[str], *, most_bytes: int) -> str:
-    """Return a file's text with plain line ends."""
+def read_bytes(path: str | os.PathLike[str], most: float = math.inf) -> bytes:
+    """Return a file's content, or refuse one that cannot be read or has over `most` bytes."""
     try:
-        if (size := Path(path).stat().st_size) > most_bytes:
-            raise InputError(f"{path} has {size:,} bytes; expected at most {most_bytes:,}.")
-        data = Path(path).read_bytes()
+        if (size := Path(path).stat().st_size) > most:
+            raise InputError(f"{path} has {size:,} bytes; expected at most {most:,}.")
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_text(path: str | os.PathLike[str], *, most_bytes: int) -> str:
+    """Return a file's text with plain line ends."""
+    data = read_bytes(path, most_bytes)
     text = data.decode(encoding_of(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

@@ -14,7 +14,7 @@ from banditpylib_risk.rewards.base import BuiltInReward
 
 _HEADING = "The criterion"
 _USUAL = "cvar"
-_PERIOD_PREFIX = "period_"
+_OFFERED = [name for name in CRITERIA if not name.startswith("period_")]
 _PARAMETERS = {
     "alpha": "The share of worst outcomes, above 0 and at most 1; not a confidence level.",
     "weight": "The weight of CVaR against the mean, from 0 to 1.",
@@ -36,10 +36,8 @@ class _PeriodParser(NumberParser):
 def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = None) -> None:
     """Add the flags. `notes` holds more words on a flag's default, by its name."""
     notes = notes or {}
-    text = (
-        f"What makes an assortment good: one of {', '.join(_offered())}. "
-        f"(default: {notes.get('criterion', _USUAL)})"
-    )
+    usual = notes.get("criterion", _USUAL)
+    text = f"What makes an assortment good: one of {', '.join(_OFFERED)}. (default: {usual})"
     flags.DEFINE_string("criterion", None, text, flag_values, module_name=_HEADING)
     for name, meaning in _PARAMETERS.items():
         takers = _criteria_taking(name)
@@ -48,16 +46,11 @@ def define(flag_values: flags.FlagValues, *, notes: Mapping[str, str] | None = N
         note += f"; {notes[name]}" if name in notes else ""
         text = f"{meaning} For {', '.join(takers)}. (default: {default}{note})"
         flags.DEFINE_float(name, None, text, flag_values=flag_values, module_name=_HEADING)
-    flags.DEFINE(
-        _PeriodParser(),
-        "period",
-        None,
+    text = (
         "Score the average profit over this many customers, such as a day's. For cvar, var. "
-        "recommend also takes the word day. (default: a named criterion scores one customer)",
-        flag_values,
-        flags.ArgumentSerializer(),
-        module_name=_HEADING,
+        "recommend also takes the word day. (default: a named criterion scores one customer)"
     )
+    flags.DEFINE(_PeriodParser(), "period", None, text, flag_values, module_name=_HEADING)
 
 
 def is_given(flag_values: flags.FlagValues) -> bool:
@@ -82,8 +75,8 @@ def load(
     """
     named = _USUAL if flag_values.criterion is None else flag_values.criterion
     criterion = named.strip().lower().replace("-", "_")
-    if criterion not in _offered():
-        raise InputError(f"--criterion is {named!r}; expected one of {', '.join(_offered())}.")
+    if criterion not in _OFFERED:
+        raise InputError(f"--criterion is {named!r}; expected one of {', '.join(_OFFERED)}.")
     usual = CRITERIA[criterion].defaults
     given = {name: flag_values[name].value for name in _PARAMETERS}
     given = {name: value for name, value in given.items() if value is not None}
@@ -105,12 +98,8 @@ def load(
     return over_period(reward, flag_values.period)
 
 
-def _offered() -> list[str]:
-    return [name for name in CRITERIA if not name.startswith(_PERIOD_PREFIX)]
-
-
 def _criteria_taking(parameter: str) -> list[str]:
-    return [name for name in _offered() if parameter in CRITERIA[name].defaults]
+    return [name for name in _OFFERED if parameter in CRITERIA[name].defaults]
 
 
 def _require_money_parameters(

@@ -7,13 +7,13 @@ again to finish a run that was stopped. To play on your shop, give --instance_fi
 the instance.json that `recommend --output_dir` writes.
 """
 
-import functools
 import importlib
 import inspect
 import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,33 +24,19 @@ from banditpylib_risk._support.files import name_from_file
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import printable
 from banditpylib_risk.cli import criterion_flags, summarize
-from banditpylib_risk.cli.number_flags import define_count, is_numeric
+from banditpylib_risk.cli.number_flags import NumberParser
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.experiments import Instance
-from banditpylib_risk.experiments.paper import (
-    CARS,
-    EQUAL_PROFITS_CARD_LIMIT,
-    EXPERIMENTS,
-    Experiment,
-)
+from banditpylib_risk.experiments import Instance, paper
+from banditpylib_risk.experiments.paper import EQUAL_PROFITS_CARD_LIMIT, EXPERIMENTS, Experiment
 from banditpylib_risk.experiments.people import all_buy
 from banditpylib_risk.experiments.roster import OPTIONS, ROSTER
 from banditpylib_risk.experiments.running import checked_values
 from banditpylib_risk.experiments.study import DefaultStep
 
 # The flags that mean something only to an experiment's `draw`, and its keyword for each.
-_DRAWING = {"instances": "count", "rankings_files": "people", "profits_files": "profits"} | {
-    name: name
-    for name in (
-        "products",
-        "gap",
-        "dimension",
-        "equal_profits",
-        "shifts",
-        "browsers",
-        "list_length",
-    )
-}
+_PLAIN = ("products", "gap", "dimension", "equal_profits", "shifts", "browsers", "list_length")
+_DRAWING = {"instances": "count", "rankings_files": "people", "profits_files": "profits"}
+_DRAWING |= {name: name for name in _PLAIN}
 _SWEEP_EXAMPLE = "--sweep=products:10,100,1000"
 _ON_A_SHOP = """
 Regret is what a learner would cost this shop while it learns: how far the criterion
@@ -58,116 +44,80 @@ falls short of the best assortment's, summed over the customers. These are simul
 the plain logit, whatever model `recommend` takes. Real products often take more sales
 from each other than the logit believes."""
 
+_FIRST = "Most runs need only these"
+_HELP = {
+    _FIRST: {
+        "experiment": "Whose instances, defaults and figure. "
+        f"{'; '.join(f'{name}: {one.about}' for name, one in EXPERIMENTS.items())}.",
+        "learners": f"all, or any of {', '.join(ROSTER)}, separated by commas. "
+        "my_module:factory is one of your own.",
+        "horizon": "The customers in a trial.",
+        "trials": "The trials of each learner on each instance.",
+        "card_limit": "The most products on show at once, or inf for no limit.",
+        "output_dir": "The run folder. (default: one named from the settings)",
+    },
+    "The instances": {
+        "instance_files": "JSON files, separated by commas, to play in place of the experiment's "
+        "instances: a shop's instance.json, a run's config.json, or your own with "
+        "preference_params and revenues.",
+        "instances": "How many instances to draw.",
+        "products": "The products in each drawn instance.",
+        "seed": "Decides the drawn instances and every trial.",
+        "gap": "For lower_bound: how much more the best are liked. (default: min(0.5, √(N/T)))",
+        "dimension": "For contextual: the features of a product.",
+        "equal_profits": "For contextual: every profit is 1, and is not drawn for each customer. "
+        f"The default card limit is then {EQUAL_PROFITS_CARD_LIMIT}.",
+        "shifts": "For shifts: how often all tastes are drawn anew.",
+        "rankings_files": "For people: PrefLib's .soc or .soi files, or tables of count and "
+        "ranking with rows such as 621,5|3|7.",
+        "profits_files": "For people: a table of product and profit for each file of rankings. "
+        "(default: drawn as s^-0.3 * exp(N(0, 0.35^2)), where a share s of the people list the "
+        "product)",
+        "browsers": "For people: the share who never buy. (default: 0)",
+        "list_length": "For people: nobody buys below this place in their list.",
+    },
+    "The learners": {
+        "batch_size": "Learners see feedback once in this many customers.",
+        "max_preference": "The highest preference that the paper's learners allow for. "
+        "(default: 1)",
+        "half_life": "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so "
+        "many more. (default: they never forget)",
+        "tolerance": "For TopTwoTS: how far its answer may fall short of the best, in the "
+        "criterion's units. (default: 0.5% of the largest profit)",
+        "confidence": "For TopTwoTS: the share of right answers. (default: 0.95)",
+    },
+    "Large runs": {
+        "sweep": f"A numeric flag and its values, as in {_SWEEP_EXAMPLE}. Each value gets a run "
+        "folder, and regret is fitted as a power of the flag.",
+        "workers": "The processes to use. (default: one for each core)",
+        "scheduler": "A Dask scheduler to play on, as tcp://host:8786.",
+        "checkpoint_every": "The customers between records. By default, at most 1% of the horizon.",
+    },
+}
+_DEFAULTS = {"experiment": "synthetic", "seed": 0, "batch_size": 1}
+_FLOATS = ("gap", "browsers", "max_preference", "tolerance", "confidence")
+_LISTS = ("learners", "instance_files", "rankings_files", "profits_files")
+# Every other flag takes a count.
+_DEFINERS: dict[str, Any] = {
+    "experiment": partial(flags.DEFINE_enum, enum_values=EXPERIMENTS, case_sensitive=False),
+    "equal_profits": flags.DEFINE_boolean,
+    "sweep": flags.DEFINE_multi_string,
+    **dict.fromkeys(("output_dir", "scheduler"), flags.DEFINE_string),
+    **dict.fromkeys(_FLOATS, flags.DEFINE_float),
+    **dict.fromkeys(_LISTS, flags.DEFINE_list),
+}
+
 
 def define(flag_values: flags.FlagValues) -> None:
     """Add this command's flags."""
-
-    def add(define_flag: Any, name: str, help: str, default: object = None) -> None:
-        if name in Experiment._fields:
-            help += f" ({_defaults(name)})"
-        define_flag(name=name, default=default, help=help, flag_values=flag_values, module_name=job)
-
-    job = "Most runs need only these"
-    choices = "; ".join(f"{name}: {one.about}" for name, one in EXPERIMENTS.items())
-    choice = functools.partial(flags.DEFINE_enum, enum_values=EXPERIMENTS, case_sensitive=False)
-    add(choice, "experiment", f"Whose instances, defaults and figure. {choices}.", "synthetic")
-    add(
-        flags.DEFINE_list,
-        "learners",
-        f"all, or any of {', '.join(ROSTER)}, separated by commas. my_module:factory is one of "
-        "your own.",
-    )
-    add(define_count, "horizon", "The customers in a trial.")
-    add(define_count, "trials", "The trials of each learner on each instance.")
-    add(define_count, "card_limit", "The most products on show at once, or inf for no limit.")
-    add(flags.DEFINE_string, "output_dir", "The run folder. (default: one named from the settings)")
-
-    criterion_flags.define(
-        flag_values,
-        notes={
-            "alpha": f"{CARS.alpha} for cars",
-            "criterion": _defaults("criterion").removeprefix("default: "),
-        },
-    )
-
-    job = "The instances"
-    add(
-        flags.DEFINE_list,
-        "instance_files",
-        "JSON files, separated by commas, to play in place of the experiment's instances: a shop's "
-        "instance.json, a run's config.json, or your own with preference_params and revenues.",
-    )
-    add(define_count, "instances", "How many instances to draw.")
-    add(define_count, "products", "The products in each drawn instance.")
-    add(define_count, "seed", "Decides the drawn instances and every trial.", 0)
-    add(
-        flags.DEFINE_float,
-        "gap",
-        "For lower_bound: how much more the best are liked. (default: min(0.5, √(N/T)))",
-    )
-    add(define_count, "dimension", "For contextual: the features of a product.")
-    add(
-        flags.DEFINE_boolean,
-        "equal_profits",
-        "For contextual: every profit is 1, and is not drawn for each customer. The default card "
-        f"limit is then {EQUAL_PROFITS_CARD_LIMIT}.",
-    )
-    add(define_count, "shifts", "For shifts: how often all tastes are drawn anew.")
-    add(
-        flags.DEFINE_list,
-        "rankings_files",
-        "For people: PrefLib's .soc or .soi files, or tables of count and ranking with rows such "
-        "as 621,5|3|7.",
-    )
-    add(
-        flags.DEFINE_list,
-        "profits_files",
-        "For people: a table of product and profit for each file of rankings. (default: drawn as "
-        "s^-0.3 * exp(N(0, 0.35^2)), where a share s of the people list the product)",
-    )
-    add(flags.DEFINE_float, "browsers", "For people: the share who never buy. (default: 0)")
-    add(define_count, "list_length", "For people: nobody buys below this place in their list.")
-
-    job = "The learners"
-    add(define_count, "batch_size", "Learners see feedback once in this many customers.", 1)
-    add(
-        flags.DEFINE_float,
-        "max_preference",
-        "The highest preference that the paper's learners allow for. (default: 1)",
-    )
-    add(
-        define_count,
-        "half_life",
-        "For PosteriorTS, PooledTS and FeatureTS: a customer counts half after so many more. "
-        "(default: they never forget)",
-    )
-    add(
-        flags.DEFINE_float,
-        "tolerance",
-        "For TopTwoTS: how far its answer may fall short of the best, in the criterion's units. "
-        "(default: 0.5% of the largest profit)",
-    )
-    add(
-        flags.DEFINE_float,
-        "confidence",
-        "For TopTwoTS: the share of right answers. (default: 0.95)",
-    )
-
-    job = "Large runs"
-    add(
-        flags.DEFINE_multi_string,
-        "sweep",
-        f"A numeric flag and its values, as in {_SWEEP_EXAMPLE}. Each value gets a run folder, and "
-        "regret is fitted as a power of the flag.",
-    )
-    add(define_count, "workers", "The processes to use. (default: one for each core)")
-    add(flags.DEFINE_string, "scheduler", "A Dask scheduler to play on, as tcp://host:8786.")
-    add(
-        define_count,
-        "checkpoint_every",
-        "The customers between records. By default, at most 1% of the horizon.",
-    )
-
+    for heading, texts in _HELP.items():
+        for name, text in texts.items():
+            text += f" (default: {_defaults(name)})" if name in Experiment._fields else ""
+            add = _DEFINERS.get(name, partial(flags.DEFINE, NumberParser()))
+            add(name, _DEFAULTS.get(name), help=text, flag_values=flag_values, module_name=heading)
+        if heading == _FIRST:
+            notes = {"alpha": f"{paper.CARS.alpha} for cars", "criterion": _defaults("criterion")}
+            criterion_flags.define(flag_values, notes=notes)
     summarize.define_view(flag_values)
     help = "Draw the figure. --nofigure saves the time."
     flags.DEFINE_boolean("figure", True, help, flag_values, module_name=summarize.VIEW)
@@ -178,12 +128,9 @@ def run(flag_values: flags.FlagValues) -> None:
     experiment = EXPERIMENTS[flag_values.experiment]
     if not flag_values["criterion"].present:
         flag_values["criterion"].value = experiment.criterion
-    shared: dict[str, Any] = _values(
-        flag_values, "workers", "scheduler", "baseline", "log_axes"
-    ) | {
-        "output_dir": flag_values.output_dir or None,
-        "figure": experiment.figure if flag_values.figure else None,
-    }
+    shared = _values(flag_values, "workers", "scheduler", "baseline", "log_axes")
+    shared["output_dir"] = flag_values.output_dir or None
+    shared["figure"] = experiment.figure if flag_values.figure else None
     result: analysis.Summary | analysis.Sweep
     if flag_values.sweep is None:
         arguments = _arguments(flag_values, experiment)
@@ -192,7 +139,7 @@ def run(flag_values: flags.FlagValues) -> None:
     else:
         name, values = _swept(flag_values)
 
-        @functools.lru_cache(maxsize=1)
+        @lru_cache(maxsize=1)
         def at(value: float) -> dict[str, Any]:
             flag_values[name].value = value
             return _arguments(flag_values, experiment)
@@ -221,9 +168,8 @@ def _arguments(flag_values: flags.FlagValues, usual: Experiment) -> dict[str, An
         chosen["card_limit"] = EQUAL_PROFITS_CARD_LIMIT
     chosen |= _values(flag_values, *flag_values)
     instances = _instances(flag_values, chosen)
-    if flag_values.learners is None and any(
-        all_buy(one, chosen["card_limit"]) for one in instances
-    ):
+    everyone_buys = (all_buy(one, chosen["card_limit"]) for one in instances)
+    if flag_values.learners is None and any(everyone_buys):
         chosen["learners"] = ("MixtureTS",)
         warn(
             "Everyone buys from some shelves, where only MixtureTS can learn, so it plays alone. "
@@ -264,10 +210,13 @@ def _own_learners(entry: str) -> dict[str, Callable[..., Any]]:
 
     NAME may also be a dict from names to factories. The current folder is searched first.
     """
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"--learners has {entry}, but {cause}.")
+
     source, _, name = map(str.strip, entry.rpartition(":"))
-    folder, module_name = Path(), source
-    if source.endswith(".py"):
-        folder, module_name = Path(source).expanduser().parent, Path(source).stem
+    is_file, path = source.endswith(".py"), Path(source).expanduser()
+    folder, module_name = (path.parent, path.stem) if is_file else (Path(), source)
     if not (module_name and name.isidentifier()):
         raise InputError(f"--learners has {entry!r}; expected a name, or my_module:factory.")
     if (searched := os.path.abspath(folder)) not in sys.path[:1]:
@@ -278,26 +227,18 @@ def _own_learners(entry: str) -> dict[str, Callable[..., Any]]:
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames[1:] if frame.filename.startswith(searched)]
         place = f" (line {own[-1].lineno} of {own[-1].filename})" if own else ""
-        raise InputError(
-            f"--learners has {entry}, but {source} cannot be imported from {searched}. "
-            f"{type(error).__name__}: {error}{place}."
-        ) from None
+        cause = f"{type(error).__name__}: {error}{place}"
+        raise refusal(f"{source} cannot be imported from {searched}. {cause}") from None
     file, origin = Path(searched, f"{module_name}.py"), getattr(module, "__file__", None)
-    if (source.endswith(".py") or file.exists()) and Path(origin or "").resolve() != file.resolve():
-        cause = f"another module is named {module_name}. Rename your file"
-        raise InputError(
-            f"--learners has {entry}, but {cause if file.exists() else f'{file} does not exist'}."
-        )
-    found = getattr(module, name, None)
-    if not (callable(found) or isinstance(found, Mapping)):
-        held = (
-            "has no such name"
-            if found is None
-            else f"has an object of type {type(found).__name__} there"
-        )
-        raise InputError(
-            f"--learners has {entry}, but {source} {held}; expected a learner's class, a function "
-            "that makes a learner, or a dict of those."
+    if is_file and not file.exists():
+        raise refusal(f"{file} does not exist")
+    if file.exists() and Path(origin or "").resolve() != file.resolve():
+        raise refusal(f"another module is named {module_name}. Rename your file")
+    if not (callable(found := getattr(module, name, None)) or isinstance(found, Mapping)):
+        held = f"an object of type {type(found).__name__} there"
+        raise refusal(
+            f"{source} has {'no such name' if found is None else held}; expected a learner's "
+            "class, a function that makes a learner, or a dict of those"
         )
     return dict(found) if isinstance(found, Mapping) else {name: found}
 
@@ -365,7 +306,7 @@ def _defaults(name: str) -> str:
         keys_by_value.setdefault(shown, []).append(key)
     usual, *others = keys_by_value
     more = (f"{value} for {' and '.join(keys_by_value[value])}" for value in others)
-    return "; ".join([f"default: {usual}", *more])
+    return "; ".join([usual, *more])
 
 
 def _swept(flag_values: flags.FlagValues) -> tuple[str, list[float]]:
@@ -379,7 +320,8 @@ def _swept(flag_values: flags.FlagValues) -> tuple[str, list[float]]:
         raise InputError(
             f"--sweep is {text!r}; expected a flag and its values, as in {_SWEEP_EXAMPLE}."
         )
-    numeric = [one for one in flag_values if is_numeric(flag_values[one]) and one != "workers"]
+    parsers = {one: flag_values[one].parser for one in flag_values if one != "workers"}
+    numeric = [one for one in parsers if isinstance(parsers[one], NumberParser | flags.FloatParser)]
     if name not in numeric:
         raise InputError(f"--sweep cannot vary {name!r}; expected one of {', '.join(numeric)}.")
     if flag_values[name].present:
@@ -389,7 +331,7 @@ def _swept(flag_values: flags.FlagValues) -> tuple[str, list[float]]:
         try:
             if word.strip().startswith("00"):
                 raise ValueError("commas part the values, so write 1e4 or 10000")
-            values.append(flag_values[name].parser.parse(word))
+            values.append(parsers[name].parse(word))
         except ValueError as error:
             raise InputError(f"--sweep gives {name} the value {word!r}: {error}.") from None
     return name, checked_values(name, values)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from banditpylib_risk._support.files import name_from_file
+from banditpylib_risk._support.files import name_from_file, read_bytes
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.bandits import Customers, Kinds, Rankings
 from banditpylib_risk.errors import InputError
@@ -127,13 +127,10 @@ def _parse(path: Path) -> dict[str, Any]:
         return int(digits) if len(digits) < 16 else float(digits)  # Or it may overflow later.
 
     try:
-        if (size := path.stat().st_size) > MAX_FILE_BYTES:
-            raise InputError(f"{path} has {size:,} bytes; expected at most {MAX_FILE_BYTES:,}.")
-        content = json.loads(path.read_bytes(), object_pairs_hook=once_each, parse_int=whole)
+        data = read_bytes(path, MAX_FILE_BYTES)
+        content = json.loads(data, object_pairs_hook=once_each, parse_int=whole)
     except InputError:
         raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid JSON ({error}); {_FORM}, in UTF-8, with no comments and no "

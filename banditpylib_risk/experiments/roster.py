@@ -83,30 +83,21 @@ def builtin_learners(
     ['PooledTS', 'UCB']
     """
     asked = [_matching(name) for name in names or PAPER_LEARNERS]
-    fixed: dict[str, dict[str, Any]] = {
-        name: {"reward": MeanReward()} if ROSTER[name].maximises_mean else {}
-        for name in itertools.chain.from_iterable(asked)
-    }
-    of_stopping = {"tolerance": tolerance, "confidence": confidence}
-    options: dict[str, float | None] = {k: v for k, v in of_stopping.items() if v is not None}
-    if max_preference is not None:
-        options["max_preference"] = checks.positive("max_preference", max_preference)
-    if half_life is not None:
-        options["half_life"] = checked_half_life(half_life)
-    for keyword, value in options.items():
-        takers = [name for name, entry in ROSTER.items() if entry.takes(keyword)]
-        if fixed.keys().isdisjoint(takers):
-            raise InputError(
-                f"{option(keyword)} is for {', '.join(takers)}, and none of those is in the run."
-            )
-        for name in fixed.keys() & takers:
-            fixed[name][keyword] = value
-    return {
-        name: (functools.partial if [name] in asked else _IfSuited)(
-            ROSTER[name].learner_class, **keywords
-        )
-        for name, keywords in fixed.items()
-    }
+    factories: dict[str, Factory] = {}
+    for name in itertools.chain.from_iterable(asked):
+        kind = functools.partial if [name] in asked else _IfSuited
+        fixed = {"reward": MeanReward()} if ROSTER[name].maximises_mean else {}
+        factories[name] = kind(ROSTER[name].learner_class, **fixed)
+    cap = None if max_preference is None else checks.positive("max_preference", max_preference)
+    life = None if half_life is None else checked_half_life(half_life)
+    for keyword, value in zip(OPTIONS, (cap, life, tolerance, confidence), strict=True):
+        if value is None:
+            continue
+        if not (changed := with_option(factories, keyword, value)):
+            takers = ", ".join(name for name, entry in ROSTER.items() if entry.takes(keyword))
+            raise InputError(f"{option(keyword)} is for {takers}, and none of those is in the run.")
+        factories |= changed
+    return factories
 
 
 def named_factories(given: Any) -> dict[str, Factory]:

@@ -94,20 +94,17 @@ def _caveats(ours: RiskAwareMNLBandit | None, learner: Any) -> Iterator[Notice]:
     if not isinstance(learner, EpisodicLearner):
         return
     if reason := why_stepwise(ours, learner):
-        text = f"{learner.name} plays stepwise, which is far slower than compiled: {reason}."
-        yield Notice(text, kind=text)
+        yield Notice(f"{learner.name} plays stepwise, which is far slower than compiled: {reason}.")
     elif as_compiled(learner.reward) is None:
-        text = (
+        yield Notice(
             f"{label_of(learner.reward)} has no kernel, so it is scored stepwise in Python, which "
             "is far slower than compiled. Written as a CustomReward, it would be compiled."
         )
-        yield Notice(text, kind=text)
     if learner.rulebook and learner.use_local_search:
-        text = (
+        yield Notice(
             "Under these shelf rules, learners improve their assortments by swaps, which is not "
             "exact. Regret may grow linearly, and the paper's guarantee does not hold."
         )
-        yield Notice(text, kind=text)
     if ours is not None and ours.customers is not None and isinstance(learner, TopTwoTS):
         text = f"TopTwoTS's confidence holds for one logit, which {ours.name}'s customers are not."
         yield Notice(text, "no logit", ours.name)

@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import copy
-import dataclasses
 import math
 import os
 import secrets
@@ -46,13 +45,18 @@ class RiskAwareProtocol(_host.Protocol):
     [['PosteriorTS', 0, 1000], ['PosteriorTS', 1, 1000]]
     """
 
+    # BanditPyLib offers these, as properties, to a subclass that writes its own `_one_trial`.
+    _bandit: Any = None
+    _current_learner: Any = None
+    _horizon: float = math.inf
+    _intermediate_horizons: Sequence[int] = ()
+    _debug = False
+
     def __init__(self, bandit: Any, learners: Iterable[Any]) -> None:
-        self._shared_bandit, self._learners = bandit, list(learners)
+        self._bandit, self._learners = bandit, list(learners)
         for learner in self._learners:
             check_fit(bandit, learner)
         super().__init__(bandit, self._learners)
-        self._plan: TrialPlan | None = None
-        self._debugging = False
         for name, count in collections.Counter(each.name for each in self._learners).items():
             if count > 1:
                 warn(
@@ -95,11 +99,10 @@ class RiskAwareProtocol(_host.Protocol):
             processes = checks.whole("processes", processes, least=-checks.MAX_HORIZON)
             if processes == 0:
                 raise InputError("processes is 0; expected at least 1, or -1 for every core.")
-        checkpoints = _rising_rounds(intermediate_horizons)
-        horizon = self._checked_horizon(horizon)
+        self._intermediate_horizons = _rising_rounds(intermediate_horizons)
+        self._horizon, self._debug = self._checked_horizon(horizon), debug
         seed = secrets.randbits(63) if seed is None else checks.seed(seed)
         prepare(self._bandit, self._learners)
-        self._debugging = debug
         with TrialWriter(output_filename) as writer:
             if writer.held:
                 warn(
@@ -107,10 +110,7 @@ class RiskAwareProtocol(_host.Protocol):
                     "appended, and their indices go on from there."
                 )
             load_kernels(self._bandit, self._learners)
-            template = TrialPlan(
-                self._bandit, None, horizon, checkpoints, seed, 0, counts_rounds=True, timed=True
-            )
-            tasks = self._tasks(template, trials, writer.held)
+            tasks = self._tasks(trials, seed, writer.held)
             if debug:
                 tasks = map(_Debugged, tasks)
             try:
@@ -138,9 +138,7 @@ class RiskAwareProtocol(_host.Protocol):
                 )
         return horizon
 
-    def _tasks(
-        self, template: TrialPlan, trials: int, held: Sequence[HeldTrial]
-    ) -> Iterator[Task[bytes]]:
+    def _tasks(self, trials: int, seed: int, held: Sequence[HeldTrial]) -> Iterator[Task[bytes]]:
         ours = as_ours(self._bandit)
         digest, seed_digest = (ours.instance_digest, ours.seed_digest) if ours else ("", "")
         next_index: dict[str, int] = collections.defaultdict(int)
@@ -155,46 +153,23 @@ class RiskAwareProtocol(_host.Protocol):
             # The functions of absl.logging would configure the root logger, which is the user's.
             logging.get_absl_logger().info("%s plays %s", learner.name, self._bandit.name)
             for _ in range(trials):
-                index = next_index[learner.name]
+                self._current_learner, self._index = learner, next_index[learner.name]
                 next_index[learner.name] += 1
-                self._plan = dataclasses.replace(template, learner=learner, index=index)
                 if overridden:
-                    own_seed = int(self._plan.seed_sequence(seed_digest).generate_state(1)[0])
+                    own_seed = int(self._plan(seed).seed_sequence(seed_digest).generate_state(1)[0])
                     yield _SubclassTrial(copy.copy(self), own_seed)
                 else:
-                    yield self._plan
+                    yield self._plan(seed)
+
+    def _plan(self, seed: int) -> TrialPlan:
+        if self._current_learner is None:
+            raise InputError("The protocol has no current trial yet; call play first.")
+        game = self._bandit, self._current_learner, self._horizon, self._intermediate_horizons
+        return TrialPlan(*game, seed, self._index, counts_rounds=True, timed=True)
 
     def _one_trial(self, random_seed: int) -> bytes:
         """Play the current learner once, with the settings of the latest `play`."""
-        return dataclasses.replace(self._current_plan, seed=checks.seed(random_seed)).play()
-
-    # What BanditPyLib offers to a subclass that writes its own `_one_trial`.
-
-    @property
-    def _current_plan(self) -> TrialPlan:
-        if self._plan is None:
-            raise InputError("The protocol has no current trial yet; call play first.")
-        return self._plan
-
-    @property
-    def _bandit(self) -> Any:
-        return self._shared_bandit
-
-    @property
-    def _current_learner(self) -> Any:
-        return self._current_plan.learner
-
-    @property
-    def _horizon(self) -> float:
-        return self._current_plan.horizon
-
-    @property
-    def _intermediate_horizons(self) -> Sequence[int]:
-        return self._current_plan.checkpoints
-
-    @property
-    def _debug(self) -> bool:
-        return self._debugging
+        return self._plan(checks.seed(random_seed)).play()
 
 
 class _SubclassTrial(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk._support.files import PARTIAL_SUFFIX, replacing
+from banditpylib_risk._support.files import PARTIAL_SUFFIX, read_bytes, replacing
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.reading import TRIALS_FILE
@@ -52,13 +52,12 @@ def read_config(folder: Path) -> Config | None:
     path = folder / CONFIG_FILE
     if not os.path.exists(path):
         return None
+    content = read_bytes(path)
     try:
-        config = json.loads(path.read_bytes())
+        config = json.loads(content)
         _require(config, {"format_version": int})
         if (version := config["format_version"]) <= CONFIG_VERSION:
             _require_parts(config)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged, or is not the settings of a run: {error}. Restore it, or "

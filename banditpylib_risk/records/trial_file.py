@@ -89,30 +89,20 @@ class Scan:
         head = self._file.read(_PEEK_BYTES)
         try:
             length, start = _varint(head, 0)
-        except IndexError:
-            self.cut_off = True
-            return None
-        except ValueError:
-            return None
-        # A wrong length must not decide how much memory we take, so look before reading.
-        if length > _MAX_RECORD_BYTES or not _starts_a_trial(head[start : start + length], length):
-            return None
-        if self.end + start + length > self.size:
-            self.cut_off = self._rest_starts_a_trial(start, length)
-            return None
-        self._file.seek(self.end + start)
-        try:
-            trial = Trial.FromString(self._file.read(length))
-        except (DecodeError, UnicodeDecodeError):
-            return None
-        if not trial.results:
-            return None
-        self.end += start + length
-        return trial
-
-    def _rest_starts_a_trial(self, start: int, length: int) -> bool:
-        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            return _starts_a_trial(content, length, self.end + start)
+            # A wrong length must not decide how much memory we take, so look before reading.
+            if length > _MAX_RECORD_BYTES or not _starts_a_trial(head[start:][:length], length):
+                return None
+            if self.end + start + length > self.size:
+                with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                    self.cut_off = _starts_a_trial(content, length, self.end + start)
+                return None
+            self._file.seek(self.end + start)
+            if (trial := Trial.FromString(self._file.read(length))).results:
+                self.end += start + length
+                return trial
+        except (IndexError, ValueError, DecodeError) as error:
+            self.cut_off = isinstance(error, IndexError)  # Inside the length itself.
+        return None
 
 
 def _varint(data: bytes | mmap.mmap, start: int) -> tuple[int, int]:

@@ -21,6 +21,7 @@ from banditpylib_risk.errors import RunError
 from banditpylib_risk.solvers import highs_worker
 
 OPTIMAL, OUT_OF_TIME, INFEASIBLE = "kOptimal", "kTimeLimit", "kInfeasible"
+_BY_COLUMN = _MINIMISE = 1
 
 
 class Answer(NamedTuple):
@@ -54,7 +55,7 @@ class _Worker:
     def is_usable(self) -> bool:
         return self._owner == os.getpid() and self._process.poll() is None
 
-    def ask(self, **question: object) -> Answer:
+    def ask(self, *question: object) -> Answer:
         try:
             pickle.dump(question, self._process.stdin)
             self._process.stdin.flush()
@@ -96,17 +97,12 @@ def minimise(
     except IndexError:
         worker = _Worker()
     matrix, count = matrix.tocsc(), matrix.shape[1]
-    answer = worker.ask(
-        options=options,
-        costs=np.pad(costs, (0, count - len(costs))),
-        upper=np.where(np.arange(count) < len(costs), 1.0, np.inf),
-        least=least,
-        most=most,
-        starts=matrix.indptr,
-        rows=matrix.indices,
-        weights=matrix.data,
-        whole=whole,
-    )
+    upper = np.where(np.arange(count) < len(costs), 1.0, np.inf)
+    # The arguments of `Highs.passModel`, in their order.
+    outline = count, len(least), matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0
+    columns = np.pad(costs, (0, count - len(costs))), np.zeros(count), upper
+    rows = least, most, matrix.indptr, matrix.indices, matrix.data
+    answer = worker.ask(options, (*outline, *columns, *rows, np.full(count, whole, np.int32)))
     _idle.append(worker)
     if answer.status.endswith("Error"):
         raise RunError(f"HiGHS failed on the shelf rules' program, with {answer.status}.")

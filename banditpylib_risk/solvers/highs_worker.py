@@ -15,29 +15,13 @@ OUT_OF_TIME = 75  # The exit code.
 _GRACE_SECONDS = 1.0
 
 
-def _answer(
-    options: dict[str, Any],
-    costs: Any,
-    upper: Any,
-    least: Any,
-    most: Any,
-    starts: Any,
-    rows: Any,
-    weights: Any,
-    whole: bool,
-) -> tuple[str, Any, Any]:
+def _answer(options: dict[str, Any], model: tuple[Any, ...]) -> tuple[str, Any, Any]:
     import highspy
 
-    highs, program, count = highspy.Highs(), highspy.HighsLp(), len(costs)
-    program.num_col_, program.num_row_ = count, len(least)
-    program.col_cost_, program.col_lower_, program.col_upper_ = costs, [0.0] * count, upper
-    program.row_lower_, program.row_upper_ = least, most
-    matrix = program.a_matrix_  # By column.
-    matrix.start_, matrix.index_, matrix.value_ = starts.tolist(), rows.tolist(), weights.tolist()
-    program.integrality_ = [highspy.HighsVarType.kInteger] * count if whole else []
+    highs = highspy.Highs()
     for name, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(name, value)
-    if highs.passModel(program) == highspy.HighsStatus.kError:
+    if highs.passModel(*model) == highspy.HighsStatus.kError:
         return "kModelError", None, None
     highs.run()
     found = highs.getSolution()
@@ -59,9 +43,9 @@ def _serve() -> None:
     import highspy  # noqa: F401  Before the first deadline starts.
 
     while True:
-        question = pickle.load(sys.stdin.buffer)
-        deadline[0] = time.monotonic() + question["options"]["time_limit"] + _GRACE_SECONDS
-        answer = _answer(**question)
+        options, model = pickle.load(sys.stdin.buffer)
+        deadline[0] = time.monotonic() + options["time_limit"] + _GRACE_SECONDS
+        answer = _answer(options, model)
         deadline[0] = math.inf
         pickle.dump(answer, answers)
         answers.flush()

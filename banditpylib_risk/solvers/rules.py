@@ -46,7 +46,7 @@ class Group:
         most = None if self.most is None else checks.whole("A group's most", self.most, least=0)
         name = None if self.name is None else checks.name(self.name, "")
         members = _ids("A group's members", self.members)
-        _settle(self, members=members, least=least, most=most, name=name)
+        vars(self).update(members=members, least=least, most=most, name=name)
 
 
 @dataclass(frozen=True)
@@ -79,24 +79,13 @@ class ShelfRules:
         if (self.sizes is None) != (self.space is None):
             given, lacking = ("space", "sizes") if self.sizes is None else ("sizes", "space")
             raise InputError(f"The rules have {given} but no {lacking}; expected both or neither.")
-        _settle(
-            self,
-            include=_ids("include", self.include),
-            exclude=_ids("exclude", self.exclude),
-            groups=_groups(self.groups),
-            sizes=_sizes(self.sizes),
-            space=None
-            if self.space is None
-            else checks.positive("space", self.space, or_zero=True),
-        )
+        include, exclude = _ids("include", self.include), _ids("exclude", self.exclude)
+        groups, sizes = _groups(self.groups), _sizes(self.sizes)
+        space = None if self.space is None else checks.positive("space", self.space, or_zero=True)
+        vars(self).update(include=include, exclude=exclude, groups=groups, sizes=sizes, space=space)
 
     def __bool__(self) -> bool:
         return bool(self.include or self.exclude or self.groups or self.space is not None)
-
-
-def _settle(frozen: object, **fields: object) -> None:
-    for name, value in fields.items():
-        object.__setattr__(frozen, name, value)
 
 
 def _ids(name: str, given: Any) -> tuple[Hashable, ...]:
