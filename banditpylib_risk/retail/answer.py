@@ -3,10 +3,11 @@
 import abc
 import functools
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from banditpylib_risk.errors import InputError
@@ -20,7 +21,6 @@ from banditpylib_risk.retail.measuring.results import Measured
 from banditpylib_risk.retail.plan.making import make_plan
 from banditpylib_risk.retail.plan.plan import Plan
 from banditpylib_risk.retail.report import figures, files, sentences, text, web_page
-from banditpylib_risk.retail.report.files import check_folder
 from banditpylib_risk.rewards.base import Reward
 
 if TYPE_CHECKING:
@@ -41,9 +41,8 @@ _Kind = TypeVar("_Kind", "Advice", "StoreAdvice")
 class _Answer(abc.ABC):
     """What the advice for one page and for a whole store have in common."""
 
-    def __init__(self, store: Store, inputs: Iterable[object] = ()) -> None:
+    def __init__(self, store: Store) -> None:
         self._store = store
-        self._paths = [each for each in inputs if isinstance(each, str | PathLike)]
 
     def plan(
         self,
@@ -84,7 +83,7 @@ class _Answer(abc.ABC):
     def _save(
         self, folder: str | PathLike[str], tables: dict[str, str], figures: dict[str, "Figure"]
     ) -> None:
-        files.check_folder(folder, self._paths)
+        files.check_folder(folder, self._store.files)
         with self._store.noting():
             drawn = files.figure_files(figures)
         texts = {"recommendation.json": self.to_json(), "report.html": self.to_html()}
@@ -119,28 +118,21 @@ class Advice(_Answer):
       columns: the titles of the columns that were read.
     """
 
-    def __init__(self, store: Store, inputs: Iterable[object] = ()) -> None:
-        super().__init__(store, inputs)
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
         found = self._found = store.first
-        shop, best, weights = found.shop, found.best, found.shop.position_weights
-        shelves = {
-            name: results.ShelfFigures(**files.shelf_row(found, shelf))
-            for name, shelf in found.shelves.items()
-        }
+        shop, best, weights = found.shop, found.figures(found.best), found.shop.position_weights
         self.criterion, self.parameters = found.criterion, found.parameters
-        self.card_limit = found.card_limit
-        self.assortment, self.display_order = found.ids(best), found.display_order
-        self.value, self.exact, self.flat = (
-            found.choice.value,
-            found.choice.exact,
-            found.choice.flat,
-        )
-        self.expected_profit, self.profit_sd = best.mean, best.spread
-        self.no_purchase_probability = best.no_purchase
-        self.best_mean, self.current = shelves["best_mean"], shelves.get("current")
+        self.card_limit, self.display_order = found.card_limit, found.display_order
+        self.assortment, self.value = best.assortment, best.value
+        self.expected_profit, self.profit_sd = best.expected_profit, best.profit_sd
+        self.no_purchase_probability = best.no_purchase_probability
+        self.exact, self.flat = found.choice.exact, found.choice.flat
+        self.best_mean = found.figures(found.shelves["best_mean"])
+        self.current = found.figures(found.shelves["current"]) if found.current else None
         self.visitors_per_day, self.period = found.visitors_per_day, found.period
         self.days_of_stock, self.over_days = found.days_of_stock, found.over_days
-        self.estimate, self.features = shop.method, dict(shop.features)
+        self.estimate, self.features = shop.method, dict(shop.features.uses)
         self.estimates: dict[str, float] = self._by_id(shop.estimates.tolist())
         self.preferences: dict[str, float] = self._by_id(shop.preferences.tolist())
         self.notes: dict[str, str] = self._by_id(shop.notes)
@@ -184,7 +176,7 @@ class Advice(_Answer):
         if (shelf := found.shelves.get("candidate")) is None:
             return None
         return results.Candidate(
-            **files.shelf_row(found, shelf),
+            **found.figures(shelf),
             gain=found.gain_between("candidate", "current", found.reward),
             against_recommended=found.gain_between("candidate", "recommended", found.reward),
         )
@@ -218,32 +210,32 @@ class Advice(_Answer):
     @functools.cached_property
     def log_preference_se(self) -> dict[str, float]:
         """By id, the standard error of the logarithm of `preferences`."""
-        return self._by_id(files.errors_of(self._found).tolist())
+        return self._by_id(self._found.shop.errors.tolist())
 
     @functools.cached_property
     def stays_in(self) -> dict[str, float]:
         """By id, the share of plausible models under which a product is in the best assortment."""
-        return self._by_id(files.shares_of(self._found).tolist())
+        return self._by_id(self._found.stays_in.shares.tolist())
 
     @property
     def stays_in_draws(self) -> int | None:
         """The number of those models, or None without a log."""
-        return stays_in.draws if (stays_in := self._found.stays_in) else None
+        return self._found.stays_in.draws
 
     @property
     def products(self) -> pd.DataFrame:
         """A row for each product of the catalogue, as in preferences.csv."""
-        return pd.DataFrame(files.product_rows(self._found))
+        return files.product_table(self._found)
 
     @property
     def comparison(self) -> pd.DataFrame:
         """A row for each shelf that is compared, as in comparison.csv."""
-        return pd.DataFrame(files.comparison_rows(self._found))
+        return files.comparison_table(self._found)
 
     @property
     def frontier(self) -> pd.DataFrame:
         """The best shelf as the criterion's aversion to risk varies, as in frontier.csv."""
-        return pd.DataFrame(files.frontier_rows(self._found, self._frontier))
+        return files.frontier_table(self._found, self._frontier)
 
     def figures(self) -> dict[str, "Figure"]:
         """Return `profit_distribution`, `frontier` and, if there is a check, `fit_check`."""
@@ -257,7 +249,7 @@ class Advice(_Answer):
 
     def to_csv(self, *, for_terminal: bool = False) -> str:
         """Return the table's products as CSV. `for_terminal` escapes control characters in ids."""
-        rows = files.product_rows(self._found, text.products_of_interest(self._found))
+        rows = self.products.iloc[text.products_of_interest(self._found)]
         return files.csv_of(rows, for_terminal=for_terminal)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -265,7 +257,13 @@ class Advice(_Answer):
 
         They replace those of an earlier call.
         """
-        self._save(folder, files.page_files(self._found, self._frontier), self.figures())
+        texts = {
+            "comparison.csv": files.csv_of(self.comparison),
+            "preferences.csv": files.csv_of(self.products),
+            "frontier.csv": files.csv_of(self.frontier),
+            "instance.json": files.instance_file(self._found),
+        }
+        self._save(folder, texts, self.figures())
 
     @functools.cached_property
     def _frontier(self) -> Frontier:
@@ -283,14 +281,9 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
     Labels are text, and None stands for a column that was not given.
     """
 
-    def __init__(self, store: Store, inputs: Sequence[object] = ()) -> None:
-        super().__init__(store, inputs)
-        self._advice = {
-            key: Advice(
-                Store({(None, None): found}, found.measured, issued=list(found.warnings)), inputs
-            )
-            for key, found in store.found.items()
-        }
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._advice = {key: Advice(store.only(key)) for key in store.found}
 
     def __getitem__(self, key: Key) -> Advice:
         return self._advice[key]
@@ -307,7 +300,7 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each page and segment, with its action, gain and shelf, as in shelves.csv."""
-        return pd.DataFrame(files.store_rows(self._store))
+        return files.store_table(self._store)
 
     @property
     def gain(self) -> results.TotalGain:
@@ -342,7 +335,7 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
 
     def to_csv(self, *, for_terminal: bool = False) -> str:
         """Return `table` as CSV. `for_terminal` escapes control characters."""
-        return files.csv_of(files.store_rows(self._store), for_terminal=for_terminal)
+        return files.csv_of(self.table, for_terminal=for_terminal)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write report.html, recommendation.json and shelves.csv."""
@@ -360,11 +353,12 @@ def _model(found: Recommendation) -> results.Model:
             misfit=check.misfit,
             is_poor=is_poor(check),
         )
+    shape = shop.model(np.array(found.best.products))
     return results.Model(
-        name=shop.model_name,
-        in_market=shop.shape.market_share if shop.shape else 1.0,
+        name="curve" if shop.curve else "logit",
+        in_market=shape.market_share,
         in_market_range=list(shop.curve.market_range) if shop.curve else None,
-        likeness=shop.shape.likeness if shop.shape else 1.0,
+        likeness=shape.likeness,
         shelf_noise=shop.curve.shelf_noise if shop.curve else 0.0,
         diverted=found.diverted,
         fit_check=fit_check,
@@ -480,10 +474,9 @@ def _answer(
     named: Mapping[str, Any],
     output_dir: str | PathLike[str] | None,
 ) -> _Kind:
-    files = [catalog, log]
     if output_dir is not None:
-        check_folder(output_dir, files)
-    answer = kind(advise(options, catalog, log, named, as_store=kind is StoreAdvice), files)
+        files.check_folder(output_dir, [catalog, log])
+    answer = kind(advise(options, catalog, log, named, as_store=kind is StoreAdvice))
     if output_dir is not None:
         answer.save(output_dir)
     return answer

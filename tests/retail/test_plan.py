@@ -19,7 +19,7 @@ import pytest
 from banditpylib_risk import retail, rewards
 from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.errors import InputError, RiskWarning, RunError
-from banditpylib_risk.retail.advice.usual_shelf import most_shown
+from banditpylib_risk.retail.advice.today import most_shown
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
 from banditpylib_risk.retail.plan.making import previous_plan

@@ -1,9 +1,8 @@
 """A catalogue joined with the preferences from its log: for a page, and for each segment."""
 
-import functools
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+import copy
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,23 +12,16 @@ from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.advice.features import Features, by_row, overrated, values_today
 from banditpylib_risk.retail.advice.fit import (
     NEVER_BOUGHT,
     NEVER_SHOWN,
-    FeatureUse,
-    by_row,
-    feature_uses,
-    flattered,
     notes_of,
-    pooled_features,
-    uses_after_fit,
-    uses_after_pooling,
-    values_today,
     warn_of_assumptions,
 )
 from banditpylib_risk.retail.advice.options import AdviceOptions
 from banditpylib_risk.retail.estimation.check import Check, check_fit
-from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape
+from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape, total_for, with_odds_times
 from banditpylib_risk.retail.estimation.curve_fit import fit_curve
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.model import Estimates
@@ -44,49 +36,102 @@ FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"
 UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
 UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
+_ONCE_POOLED = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
 
 
-@dataclass(frozen=True)
+class Models(NamedTuple):
+    """Ways in which customers may choose, a row for each, among the products in the columns."""
+
+    preferences: Floats
+    shapes: Floats | None  # The fields of each one's `Shape`, or None for the logit.
+    position_weights: Floats | None
+
+    def one(self, row: int, columns: Ints | slice = slice(None)) -> Curve:
+        """Return a model for a solver, with the products numbered from 1."""
+        preferences = np.append(1.0, self.preferences[row, columns])
+        weights = None if self.position_weights is None else self.position_weights[row]
+        if self.shapes is None:
+            return Logit(preferences, weights)
+        return Shape(*self.shapes[row]).curve(preferences, weights)
+
+    def only(self, rows: Ints | slice) -> "Models":
+        return Models(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
+
+    def chances(self, shelf: Ints) -> Floats:
+        """Return each model's chance of no purchase, and then of each of a shelf's columns."""
+        weights = self.preferences[:, shelf]
+        if self.position_weights is not None:
+            weights *= self.position_weights.take(range(len(shelf)), axis=1, mode="clip")
+        totals = weights.sum(axis=1, keepdims=True)
+        shape = Shape(1, 1, 0) if self.shapes is None else Shape(*self.shapes.T[..., None])
+        rates = shape.purchase(totals)
+        return np.hstack([1 - rates, rates * weights / totals.clip(1e-300)])
+
+    def for_segment(self, segment: Segment, ratios: Floats) -> "Models":
+        """Return a page's models for one segment, whose tastes differ by `ratios`.
+
+        All preferences also move, so that the usual shelf sells at the segment's level.
+        """
+        (preferences, shapes, weights), level = self, segment.odds
+        if shapes is not None:
+            share, likeness, rate = shapes.T[..., None]
+            own_share, own_rate = (with_odds_times(each, segment.odds) for each in (share, rate))
+            shapes = np.hstack([own_share.clip(max=1), likeness, own_rate])
+            level = total_for(own_rate, own_share, likeness) / total_for(rate, share, likeness)
+        if weights is not None:
+            weights = weights * np.arange(1, weights.shape[1] + 1) ** segment.slope
+        return Models(preferences * ratios * level, shapes, weights)
+
+
 class Shop:
     """A catalogue with what is known of its customers. Arrays run over the whole catalogue.
 
-    `preferences` are those of highest likelihood, and `estimates` those that advice rests on:
-    pooled ones, but for the plain logit. Intervals always come from the pooled `posterior`.
+    It warns of each product that is left out. Those that are `on_show` today or `pinned` are
+    pooled even if the log never showed them.
+
+    Attributes:
+      preferences: those of highest likelihood.
+      estimates: those that advice rests on: pooled ones, but for the plain logit.
+      posterior: the pooled estimates, from which intervals always come.
+      logged: each product's place in the `fit`, or -1 if the log never showed it.
+      rows: its place in `posterior`, or -1 if its estimate is taken as certain.
+      check: that of the model in force against the log.
+      tried: the places on each shelf whose own sales weigh on its forecast.
+      overrated: by the cause, the products whose estimates the log cannot vouch for.
     """
 
-    catalog: Catalog
-    preferences: Floats
-    estimates: Floats
-    notes: list[str]
-    logged: Ints  # Each product's place in the fit, or -1 if the log never showed it.
-    rows: Ints  # Its place in `posterior`, or -1 if its estimate is taken as certain.
-    spare_rows: Ints  # The same, also for the products that only the prior knows.
     fit: Fit | None = None
     posterior: Estimates | None = None
-    features: Mapping[str, FeatureUse] = field(default_factory=dict)
     curve: FittedCurve | None = None
-    flattered: Mapping[str, Mask] = field(default_factory=dict)  # By the cause.
+    check: Check | None = None
+    method = "catalog"
+    _segment: Segment | None = None
 
-    @functools.cached_property
-    def check(self) -> Check | None:
-        """The check of the model in force against the log."""
-        if self.fit is None:
-            return None
-        return check_fit(self.fit, self.curve)
+    def __init__(
+        self,
+        catalog: Catalog,
+        log: Log | None,
+        options: AdviceOptions,
+        on_show: Iterable[str],
+        pinned: Iterable[str],
+    ) -> None:
+        self.catalog, self.features = catalog, Features(catalog, log, options.features)
+        self.logged = self.rows = np.full(len(catalog.ids), -1)
+        self.tried: list[Ints] = []
+        self.overrated: dict[str, Mask] = {}
+        if log is None:
+            estimates = self._take_given(options)
+        else:
+            import scipy.linalg  # noqa: F401  It brings a BLAS of its own.
 
-    @property
-    def method(self) -> str:
-        if self.posterior is None:
-            return "catalog"
-        return "likelihood" if self.curve is None else "pooled"
-
-    @property
-    def model_name(self) -> str:
-        return "logit" if self.curve is None else "curve"
-
-    @property
-    def shape(self) -> Shape | None:
-        return self.curve.shape if self.curve else None
+            with threadpool_limits(1):  # The matrices are small, so more threads would only wait.
+                estimates = self._fit_to(log, options, _marked(catalog, {*on_show, *pinned}))
+        self._settle(estimates)
+        _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
+        is_unwanted = (catalog.profits <= 0) & ~_marked(catalog, pinned)
+        _warn_left_out(catalog, is_unwanted, "with a profit ≤ 0")
+        if not (estimates[self.sellable] > 0).any():
+            raise _nothing_to_sell(catalog, estimates, self.fit)
 
     @property
     def is_known(self) -> Mask:
@@ -99,38 +144,30 @@ class Shop:
         return np.flatnonzero((self.catalog.profits > 0) & self.catalog.available & self.is_known)
 
     @property
-    def position_weights(self) -> Floats | None:
-        source = self.fit if self.curve is None else self.posterior
-        return None if source is None else source.position_weights
-
-    @functools.cached_property
-    def tried(self) -> list[Ints]:
-        """The places on each shelf whose own sales weigh on its forecast."""
-        if self.curve is None or self.fit is None:
-            return []
-        places = _places_in_catalog(self.logged, len(self.fit.purchases))
-        return [places[list(shelf)] for shelf in self.curve.well_tried]
+    def errors(self) -> Floats:
+        """The standard error of the logarithm of each of `preferences`, or NaN."""
+        return np.append(self.fit.errors if self.fit else [], np.nan)[self.logged]
 
     def model(self, products: Ints) -> Curve:
         """Return how customers choose among some places, as products 1, 2 and so on."""
-        return _model(self.shape, np.append(1.0, self.estimates[products]), self.position_weights)
+        return self._fitted.one(0, products)
 
-    def plausible(self, products: Ints, count: int) -> list[Curve]:
+    def plausible(self, products: Ints, count: int) -> Models:
         """Return an even `count` of other such models that the log allows."""
-        return list(map(_model, *self._drawn(products, count)))
-
-    def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
-        """Return a shape, a row of preferences and the positions' weights for each model."""
-        preferences = np.tile(np.append(1.0, self.estimates[products]), (count, 1))
-        shapes: list[Any] = [None] * count
-        rows, weights = self.rows[products], None
+        preferences = np.tile(self._of_page[products], (count, 1))
+        rows, shapes, weights = self.rows[products], None, None
         if self.posterior is not None:
             drawn, weights = self.posterior.plausible(rows[rows >= 0], count)
-            preferences[:, 1:][:, rows >= 0] = drawn.T
+            preferences[:, rows >= 0] = drawn.T
         if self.curve is not None:
-            shapes, factors = self.curve.plausible(rows, count)
-            preferences[:, 1:] *= factors.T
-        return shapes, preferences, [None] * count if weights is None else weights.T
+            curves, factors = self.curve.plausible(rows, count)
+            preferences, shapes = preferences * factors.T, np.array(curves)
+        models = Models(preferences, shapes, None if weights is None else weights.T)
+        if self._segment is None:
+            return models
+        sizes, rates = (part[products] for part in self._segment.ratios)
+        ratios = np.random.default_rng(2).gamma(sizes, 1 / rates, preferences.shape)
+        return models.for_segment(self._segment, ratios)
 
     def chances(
         self, products: Ints, drawn: Floats | None = None, random: np.random.Generator | None = None
@@ -148,125 +185,107 @@ class Shop:
         """Return the shop with pooled estimates for all of `products`, shown or not."""
         if self.posterior is None or self.is_known[products].all():
             return self
-        rows, estimates = self.rows.copy(), self.estimates.copy()
-        rows[products] = self.spare_rows[products]
-        estimates[rows >= 0] = self.posterior.preferences[rows[rows >= 0]]
-        return replace(self, rows=rows, estimates=estimates)
+        shop, rows = copy.copy(self), self.rows.copy()
+        shop.rows, rows[products] = rows, self._spare_rows[products]
+        shop._settle(np.where(rows >= 0, self.posterior.preferences[rows], self._of_page))
+        return shop
 
+    def by_segment(self, log: Log) -> dict[str, "Shop"]:
+        """Return a shop for each segment in this page's log."""
+        (labels, codes), rows = log.groups["segment"], _inverse(self.logged, len(log.products))
+        segments = fit_segments(log, codes, rows, self.catalog.profits, self.features.pooled)
+        shops = {}
+        for code, segment in segments.items():
+            shop = shops[labels[code]] = copy.copy(self)
+            shop._segment = segment
+            shop._settle(self._of_page)
+        return shops
 
-def _model(shape: Shape | None, preferences: Floats, weights: Floats | None) -> Curve:
-    return Logit(preferences, weights) if shape is None else shape.curve(preferences, weights)
+    def _settle(self, of_page: Floats) -> None:
+        """Take the estimates for all of the page's visitors, and find this shop's model."""
+        source = self.fit if self.curve is None else self.posterior
+        weights = source.position_weights if source else None
+        shapes = np.array([self.curve.shape]) if self.curve else None
+        fitted = Models(of_page[None], shapes, None if weights is None else weights[None])
+        if self._segment is not None:
+            fitted = fitted.for_segment(self._segment, self._segment.ratios.means)
+        self._of_page, self._fitted, self.estimates = of_page, fitted, fitted.preferences[0]
+        self.position_weights = self.model(np.zeros(0, int)).position_weights
 
+    def _take_given(self, options: AdviceOptions) -> Floats:
+        catalog = self.catalog
+        if catalog.preferences is None:
+            raise InputError(
+                f"{catalog.name} has no preference column, so the preferences must come from a log "
+                f"of visits. Add {option('log', 'FILE')}, or name the column with "
+                f"{option('preference_column', 'NAME')}."
+            )
+        if names := options.features:
+            warn(f"Only estimates from a log use the catalogue's features: {listed(names)}.")
+        given = _against_no_purchase(catalog, catalog.preferences, options)
+        _warn_left_out(catalog, np.isnan(given), "with no preference")
+        self.notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
+        self.preferences = np.nan_to_num(given)
+        return self.preferences
 
-def fitted_shop(
-    catalog: Catalog,
-    log: Log | None,
-    options: AdviceOptions,
-    on_show: Collection[int],
-    pinned: Collection[int],
-) -> Shop:
-    """Estimate a catalogue's preferences, and warn of each product that is left out.
-
-    Products that are `on_show` today or `pinned` are pooled even if the log never showed them.
-    """
-    if log is None:
-        shop = _without_log(catalog, options)
-    else:
-        import scipy.linalg  # noqa: F401  It brings a BLAS of its own.
-
-        with threadpool_limits(1):  # The matrices are small, so more threads would only wait.
-            shop = _with_log(catalog, log, options, [*on_show, *pinned])
-    is_pinned = np.isin(np.arange(len(catalog.ids)), list(pinned))
-    _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")
-    _warn_left_out(catalog, (catalog.profits <= 0) & ~is_pinned, "with a profit ≤ 0")
-    if not (shop.estimates[shop.sellable] > 0).any():
-        raise _nothing_to_sell(catalog, shop.estimates, shop.fit)
-    return shop
-
-
-def _without_log(catalog: Catalog, options: AdviceOptions) -> Shop:
-    if catalog.preferences is None:
-        raise InputError(
-            f"{catalog.name} has no preference column, so the preferences must come from a log "
-            f"of visits. Add {option('log', 'FILE')}, or name the column with "
-            f"{option('preference_column', 'NAME')}."
+    def _fit_to(self, log: Log, options: AdviceOptions, is_needed: Mask) -> Floats:
+        catalog, given = self.catalog, _given(self.catalog)
+        logged = self.logged = _places_in_log(catalog, log)
+        today = values_today(catalog, log, logged)
+        fit = self.fit = fit_visits(log, options.no_purchase_share, today)
+        warn_of_assumptions(fit)
+        self.features.after_fit(log, fit, today)
+        if not np.isnan(given[logged >= 0]).all():
+            warn(f"The log's fit replaces the preferences in {catalog.name}, where it has one.")
+        assumed = notes_of(fit)
+        self.notes = [
+            assumed[place] if place >= 0 else NEVER_SHOWN if np.isnan(own) else FROM_CATALOG
+            for place, own in zip(logged, given, strict=True)
+        ]
+        estimates = self.preferences = np.where(
+            logged >= 0, fit.preferences[logged], np.nan_to_num(given)
         )
-    if names := list(feature_uses(catalog, None, options.features)):
-        warn(f"Only estimates from a log use the catalogue's features: {listed(names)}.")
-    given = _against_no_purchase(catalog, catalog.preferences, options)
-    notes = [NOT_GIVEN if np.isnan(each) else "" for each in given]
-    _warn_left_out(catalog, np.isnan(given), "with no preference")
-    features: dict[str, FeatureUse] = dict.fromkeys(names, "unused")
-    given, nowhere = np.nan_to_num(given), np.full(len(given), -1)
-    return Shop(catalog, given, given, notes, nowhere, nowhere, nowhere, features=features)
+        self.overrated = overrated(catalog, log, fit, today, logged)
+        if fit.model is not None:
+            estimates = self._pool(fit, is_needed, is_curve=options.model != "logit")
+        self.check = check_fit(fit, self.curve)
+        return estimates
 
+    def _pool(self, fit: Fit, is_needed: Mask, *, is_curve: bool) -> Floats:
+        """Return the estimates of the model. A preference from the catalogue is the logit's."""
+        catalog, logged, shown = self.catalog, self.logged, fit.times_shown
+        is_unknown = (logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
+        # The products that only the prior knows come after the log's.
+        rows = self._spare_rows = np.where(is_unknown, len(shown) + is_unknown.cumsum() - 1, logged)
+        size = len(shown) + int(is_unknown.sum())
+        columns = {name: by_row(each, rows, size) for name, each in self.features.pooled.items()}
+        prior = Pool(fit, by_row(catalog.profits, rows, size), columns, foresight=is_curve)
+        self.features.after_pooling(prior.design.flaws)
+        if is_curve:
+            self.curve = fit_curve(fit, prior)
+            self.method, self.posterior = "pooled", self.curve.estimates
+            total = shown @ self.posterior.preferences[: len(shown)]
+            scale = float(total / (shown @ fit.preferences))
+            places = _inverse(logged, len(shown))
+            self.tried = [places[list(shelf)] for shelf in self.curve.well_tried]
+        else:
+            self.method, self.posterior, scale = "likelihood", pool(fit, prior), 1.0
 
-def _with_log(catalog: Catalog, log: Log, options: AdviceOptions, needed: list[int]) -> Shop:
-    features = feature_uses(catalog, log, options.features)
-    logged = _places_in_log(catalog, log)
-    at = values_today(catalog, log, logged)
-    fit = fit_visits(log, options.no_purchase_share, at)
-    warn_of_assumptions(fit)
-    features = uses_after_fit(features, log, fit, at, catalog)
-
-    given = _given(catalog)
-    if not np.isnan(given[logged >= 0]).all():
-        warn(f"The log's fit replaces the preferences in {catalog.name}, where it has one.")
-    assumed = notes_of(fit)
-    notes = [
-        assumed[place] if place >= 0 else NEVER_SHOWN if np.isnan(own) else FROM_CATALOG
-        for place, own in zip(logged, given, strict=True)
-    ]
-    preferences = np.where(logged >= 0, fit.preferences[logged], np.nan_to_num(given))
-    nowhere = np.full(len(logged), -1)
-    shop = Shop(
-        catalog, preferences, preferences, notes, logged, nowhere, nowhere, fit, features=features
-    )
-    shop = replace(shop, flattered=flattered(catalog, log, fit, at, logged))
-    return shop if fit.model is None else _pooled(shop, fit, needed, options.model != "logit")
-
-
-def _pooled(shop: Shop, fit: Fit, needed: list[int], is_curve: bool) -> Shop:
-    """Give a shop the estimates of its model. A preference from the catalogue is the logit's."""
-    catalog, shown = shop.catalog, fit.times_shown
-    is_unknown = (shop.logged < 0) & np.isnan(_given(catalog)) & ~np.isnan(catalog.profits)
-    spare_rows = np.where(is_unknown, len(shown) + is_unknown.cumsum() - 1, shop.logged)
-    size = len(shown) + int(is_unknown.sum())
-    columns = {
-        name: by_row(catalog.attributes[name], spare_rows, size)
-        for name in pooled_features(shop.features)
-    }
-    prior = Pool(fit, by_row(catalog.profits, spare_rows, size), columns, foresight=is_curve)
-    features = uses_after_pooling(shop.features, prior.design.flaws)
-    curve = fit_curve(fit, prior) if is_curve else None
-    posterior, scale = pool(fit, prior) if curve is None else curve.estimates, 1.0
-    if curve is not None:
-        scale = float(shown @ posterior.preferences[: len(shown)] / (shown @ fit.preferences))
-
-    # With no feature to know it by, a product that was never shown is not recommended.
-    is_wanted = np.isin(np.arange(len(spare_rows)), needed) | bool(pooled_features(features))
-    rows = np.where(is_wanted, spare_rows, shop.logged)
-    # The plain logit is for comparing with other tools, so it keeps its maximum likelihood.
-    is_pooled = (rows >= 0) & (is_curve | (shop.logged < 0))
-    renamed = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
-    notes = [
-        renamed.get(note, note) if pooled else note
-        for note, pooled in zip(shop.notes, is_pooled, strict=True)
-    ]
-    return replace(
-        shop,
-        estimates=np.where(is_pooled, posterior.preferences[rows], scale * shop.preferences),
-        notes=notes,
-        rows=rows,
-        spare_rows=spare_rows,
-        posterior=posterior,
-        features=features,
-        curve=curve,
-    )
+        # With no feature to know it by, a product that was never shown is not recommended.
+        self.rows = np.where(is_needed | bool(self.features.pooled), rows, logged)
+        # The plain logit is for comparing with other tools, so it keeps its maximum likelihood.
+        is_pooled = (self.rows >= 0) & (is_curve | (logged < 0))
+        for place in np.flatnonzero(is_pooled):
+            self.notes[place] = _ONCE_POOLED.get(self.notes[place], self.notes[place])
+        return np.where(is_pooled, self.posterior.preferences[self.rows], scale * self.preferences)
 
 
 def _given(catalog: Catalog) -> Floats:
     return np.full(len(catalog.ids), np.nan) if catalog.preferences is None else catalog.preferences
+
+
+def _marked(catalog: Catalog, ids: Iterable[str]) -> Mask:
+    return np.isin(range(len(catalog.ids)), [catalog.places.get(id_, -1) for id_ in ids])
 
 
 def check_labels(catalog: Catalog, options: AdviceOptions) -> None:
@@ -313,7 +332,7 @@ def _places_in_log(catalog: Catalog, visits: Visits) -> Ints:
     return logged
 
 
-def _places_in_catalog(logged: Ints, size: int) -> Ints:
+def _inverse(logged: Ints, size: int) -> Ints:
     """Return the catalogue's place of each of the log's `size` products, or -1."""
     places = np.full(size, -1)
     places[logged[logged >= 0]] = np.flatnonzero(logged >= 0)
@@ -341,59 +360,3 @@ def _nothing_to_sell(catalog: Catalog, preferences: Floats, fit: Fit | None) -> 
         f"{catalog.name} has nothing to recommend among its "
         f"{counted(len(catalog.ids), 'product')}: {found}."
     )
-
-
-def segment_shops(page: Shop, log: Log) -> dict[str, Shop]:
-    """Return a shop for each segment in a page's log."""
-    catalog, groups = page.catalog, log.groups["segment"]
-    rows = _places_in_catalog(page.logged, len(log.products))
-    features = {name: catalog.attributes[name] for name in pooled_features(page.features)}
-    segments = fit_segments(log, groups.codes, rows, catalog.profits, features)
-    return {groups.levels[code]: _SegmentShop.of(page, each) for code, each in segments.items()}
-
-
-@dataclass(frozen=True, kw_only=True)
-class _SegmentShop(Shop):
-    page: Shop
-    segment: Segment
-
-    @classmethod
-    def of(cls, page: Shop, segment: Segment) -> "_SegmentShop":
-        parts = {each.name: getattr(page, each.name) for each in fields(Shop)}
-        parts["estimates"] = page.estimates * segment.ratios.means * _rescaled(page.shape, segment)
-        return cls(**parts, page=page, segment=segment)
-
-    @property
-    def check(self) -> Check | None:
-        return self.page.check
-
-    @property
-    def shape(self) -> Shape | None:
-        return self.page.shape and self.page.shape.times(self.segment.odds)
-
-    @property
-    def position_weights(self) -> Floats | None:
-        return self._positions(self.page.position_weights)
-
-    def pooled(self, products: Ints) -> Shop:
-        return self.of(self.page.pooled(products), self.segment)
-
-    def _drawn(self, products: Ints, count: int) -> tuple[list[Any], Floats, Any]:
-        shapes, preferences, weights = self.page._drawn(products, count)
-        sizes, rates = (part[products] for part in self.segment.ratios)
-        ratios = np.random.default_rng(2).gamma(sizes, 1 / rates, (count, len(products)))
-        preferences[:, 1:] *= ratios * np.array(
-            [[_rescaled(each, self.segment)] for each in shapes]
-        )
-        shapes = [each and each.times(self.segment.odds) for each in shapes]
-        return shapes, preferences, list(map(self._positions, weights))
-
-    def _positions(self, weights: Floats | None) -> Floats | None:
-        if weights is None:
-            return None
-        return weights * np.arange(1, len(weights) + 1) ** self.segment.slope
-
-
-def _rescaled(shape: Shape | None, segment: Segment) -> float:
-    """Return the factor on all preferences at which the usual shelf sells at a segment's level."""
-    return segment.odds if shape is None else shape.times(segment.odds).total / shape.total

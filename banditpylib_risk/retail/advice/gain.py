@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from banditpylib_risk._support.checks import Floats, Ints, Mask
+from banditpylib_risk._support.checks import Ints, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option, p_value
 from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
@@ -43,12 +43,13 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     count = 2 * int(np.clip(_MOST_WORK / len(products), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
     models = shop.plausible(products, 2 if shop.posterior is None else count)
 
-    def values(shelf: Shelf) -> Floats:
-        random = np.random.default_rng(sorted(shelf.products))  # Its noise, in whatever order.
-        return plausible_values(shop, reward, shelf, products, models, random)
-
+    # A shelf has the same noise in whatever order.
+    after, before = (
+        plausible_values(shop, reward, shelf, products, models, sorted(shelf.products))
+        for shelf in (new, current)
+    )
     today = current.score(reward)
-    gains = np.append(new.score(reward) - today, values(new) - values(current))
+    gains = np.append(new.score(reward) - today, after - before)
     # Rounding is neither a gain nor a doubt, and it differs between processors.
     rounding = _ROUNDING * max(abs(today), abs(gains[0]))
     gains[np.abs(gains) <= rounding] = 0
@@ -69,7 +70,9 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     if not gain.is_unclear:
         return gain
     # The variance of the gain that would go if one product's preference were known.
-    drawn = np.transpose([model.nearest_logit(len(products))[1:] for model in models])
+    drawn = np.transpose(
+        [models.one(i).nearest_logit(len(products))[1:] for i in range(len(gains))]
+    )
     centred = drawn - drawn.mean(axis=1, keepdims=True)
     doubts = (centred @ (gains - gains.mean())) ** 2 / (centred**2).sum(axis=1).clip(1e-300)
     doubts[shop.rows[products] < 0] = 0
@@ -83,8 +86,30 @@ def is_poor(check: Check | None) -> bool:
     return check is not None and check.p_value < _POOR_FIT
 
 
-def warn_of_poor_fit(check: Check | None) -> None:
-    if check is not None and is_poor(check):
+def check_evidence(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) -> list[str]:
+    """Warn where it is thin. Return the advised ids that the log cannot compare with today's."""
+    ids, best = shop.catalog.ids, shelves["recommended"].products
+    todays = shelves["current"].products if "current" in shelves else ()
+    for title, products in ("Today's shelf", todays), ("The recommendation", best):
+        if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
+            warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
+    if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
+        warn(
+            f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "
+            f"known only by products like them: {listed(unshown)}."
+        )
+    longest = max(len(shelf.products) for shelf in shelves.values())
+    if shop.position_weights is not None and longest > len(shop.position_weights):
+        warn(
+            f"The log has {counted(len(shop.position_weights), 'position')}, and a shelf here has "
+            f"{longest}. The further ones are taken to be as good as the log's last."
+        )
+    outsiders = [ids[i] for i in _from_other_groups(shop, shelves, has_pages)]
+    for cause, is_overrated in shop.overrated.items():
+        if new := [ids[i] for i in best if is_overrated[i] and i not in todays]:
+            warn(f"Test {listed(new)} before you rely on the forecast: {cause}.")
+            outsiders += new
+    if (check := shop.check) and is_poor(check):
         warn(
             f"The model fits the log poorly (p {p_value(check.p_value)}): sales are off by about "
             f"{check.misfit:.0%} more than chance explains. Customers may be of several kinds, "
@@ -93,19 +118,6 @@ def warn_of_poor_fit(check: Check | None) -> None:
             "a gain is less sure than its interval says. Try the new shelf on part of your traffic "
             "first."
         )
-
-
-def find_outsiders(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) -> list[int]:
-    """Return the advised products that the log cannot compare with today's, and say why."""
-    outsiders = _from_other_groups(shop, shelves, has_pages)
-    todays = shelves["current"].products if "current" in shelves else ()
-    for cause, is_flattered in shop.flattered.items():
-        if new := [
-            i for i in shelves["recommended"].products if is_flattered[i] and i not in todays
-        ]:
-            ids = listed([shop.catalog.ids[place] for place in new])
-            warn(f"Test {ids} before you rely on the forecast: {cause}.")
-            outsiders += new
     return list(dict.fromkeys(outsiders))
 
 
@@ -125,25 +137,6 @@ def _from_other_groups(shop: Shop, shelves: dict[str, Shelf], has_pages: bool) -
         return []
     todays = {-1, *groups[shop.logged[list(shelves["current"].products)]]}
     return [i for i in shelves["recommended"].products if groups[shop.logged[i]] not in todays]
-
-
-def warn_of_thin_evidence(shop: Shop, shelves: dict[str, Shelf]) -> None:
-    ids, best = shop.catalog.ids, shelves["recommended"].products
-    for name, title in [("current", "Today's shelf"), ("recommended", "The recommendation")]:
-        products = shelves[name].products if name in shelves else ()
-        if unsold := [ids[product] for product in products if shop.estimates[product] == 0]:
-            warn(f"{title} is scored as if nobody bought {listed(unsold)}: the preference is 0.")
-    if unshown := [ids[i] for i in best if shop.notes[i] == UNSHOWN_BUT_POOLED]:
-        warn(
-            f"The recommendation has {counted(len(unshown), 'product')} that the log never showed, "
-            f"known only by products like them: {listed(unshown)}."
-        )
-    longest = max(len(shelf.products) for shelf in shelves.values())
-    if shop.position_weights is not None and longest > len(shop.position_weights):
-        warn(
-            f"The log has {counted(len(shop.position_weights), 'position')}, and a shelf here has "
-            f"{longest}. The further ones are taken to be as good as the log's last."
-        )
 
 
 def _separate_groups(visits: Visits) -> Ints:

@@ -1,7 +1,7 @@
 """What a shop asks: its options, and its rules and shelves in the catalogue's own ids."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from banditpylib_risk.solvers.rules import constraints_by_ids
 HOLDOUT = "holdout"
 MOST_DAYS = 3650
 
+_MODELS = "auto", "logit", "curve"
 _RULE_KEYWORDS = ("include", "exclude", "at_most", "at_least", "space", "size_column")
 _BOUND = re.compile(r"([^=]+?)(?:=(.+?))?:\s*([0-9]{1,9})\s*(?:,|$)")
 
@@ -92,7 +93,6 @@ class AdviceOptions(ReadingOptions):
         super().__post_init__()
         parsers: dict[str, Callable[[str, Any], Any]] = {
             "card_limit": lambda name, limit: given_limit(limit) or limit,  # Infinity stays.
-            "model": partial(_one_of, ("auto", "logit", "curve")),
             "period": lambda name, value: value if value == "day" else checks.whole(name, value),
             "days": partial(checks.whole, most=MOST_DAYS),
             "visitors_per_day": checks.positive,
@@ -104,6 +104,8 @@ class AdviceOptions(ReadingOptions):
         for name, parse in parsers.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, parse(option(name), value))
+        if self.model not in _MODELS:
+            raise InputError(f"{option('model')} is {self.model!r}; expected {listed(_MODELS)}.")
         if self.reward is not None:
             check_reward(self.reward, np.array([0.0, 1.0]))
             if self.period is not None:
@@ -174,12 +176,6 @@ def _parse(keyword: str, text: str) -> Iterator[_Bound]:
             return
 
 
-def _one_of(choices: Sequence[Any], name: str, value: Any) -> Any:
-    if not isinstance(value, Hashable) or value not in choices:
-        raise InputError(f"{name} is {value!r}; expected {listed(choices)}.")
-    return value
-
-
 def shelf_rules(options: AdviceOptions, catalog: Catalog) -> ShelfRules:
     """Return the rules in a catalogue's own ids. Refuse a pin that cannot be shown."""
     given = options.rules
@@ -203,34 +199,33 @@ def shelf_rules(options: AdviceOptions, catalog: Catalog) -> ShelfRules:
         named = f"{option('include')} names {pin!r}"
         if not catalog.available[catalog.places[pin]]:
             raise InputError(f"{named}, which is out of stock in {catalog.name}.")
-        if np.isnan(catalog.profits[catalog.places[pin]]):
+        if without_profit(catalog, [pin]):
             raise InputError(f"{named}, with no profit figure in {catalog.name}. It may be a loss.")
     return rules
 
 
-def named_shelves(catalog: Catalog, **shelves: object) -> dict[str, list[int]]:
-    """Return the places on each shelf that the user gives, in their order, by its keyword."""
-    return {
-        name: [catalog.places[id_] for id_ in named_ids(catalog, name, shelf)]
-        for name, shelf in shelves.items()
-        if shelf is not None
-    }
-
-
 def named_ids(catalog: Catalog, name: str, shelf: object) -> list[str]:
-    """Return the ids of a shelf that the user names, in their order."""
+    """Return the ids of a shelf that the user names, in their order, or none for None."""
+    if shelf is None:
+        return []
     if isinstance(shelf, str):
         shelf = [shelf] if cell_text(shelf) in catalog.places else shelf.split(",")
     if not isinstance(shelf, Iterable):
         raise InputError(f"{option(name)} is {shelf!r}; expected a list of product ids.")
     if not (ids := known_ids(option(name), shelf, catalog.places, catalog.name)):
         raise InputError(f"{option(name)} is empty; expected product ids, separated by commas.")
-    if unpriced := [id_ for id_ in ids if np.isnan(catalog.profits[catalog.places[id_]])]:
+    if unpriced := without_profit(catalog, ids):
         raise InputError(
             f"{option(name)} names {listed(unpriced)}, with no profit figure in "
             f"{catalog.name}. Add the figure, so that the shelf can be scored."
         )
     return ids
+
+
+def without_profit(catalog: Catalog, ids: Iterable[str]) -> list[str]:
+    """Return the ids that have no profit figure."""
+    places, profits = catalog.places, catalog.profits
+    return [id_ for id_ in ids if id_ not in places or np.isnan(profits[places[id_]])]
 
 
 def _told_apart(groups: Iterable[Group]) -> Iterator[Group]:

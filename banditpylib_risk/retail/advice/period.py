@@ -14,7 +14,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.options import AdviceOptions, over_period
 from banditpylib_risk.retail.advice.shelves import Shelf
-from banditpylib_risk.retail.advice.traffic import recent_traffic
+from banditpylib_risk.retail.advice.today import recent_traffic
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.model import RECENT_DAYS, logged_days
 from banditpylib_risk.retail.io.log import Log
@@ -22,6 +22,7 @@ from banditpylib_risk.retail.results import PeriodCheck, WithSwings
 from banditpylib_risk.rewards import CvarReward, MeanReward, make_reward
 from banditpylib_risk.rewards.base import BuiltInReward, Reward
 from banditpylib_risk.rewards.binding import as_built_in
+from banditpylib_risk.rewards.criteria import PeriodReward
 
 BAD_DAYS = 0.05  # The share of days that count as bad, unless the criterion says.
 
@@ -99,12 +100,6 @@ def swings_of(fit: Fit | None, customers: int) -> Swings | None:
     return Swings(days, traffic / days, demand, 1 - sold / fit.visits.counts.sum())
 
 
-def period_of(reward: BuiltInReward | None) -> int | None:
-    """Return the customers in a period, or None for a criterion of one customer."""
-    customers = None if reward is None else reward.parameters.get("customers")
-    return None if customers is None else int(customers)
-
-
 def simulate_averages(
     shelf: Shelf, customers: int, swings: Swings | None = None, most: int = _PERIODS
 ) -> Floats:
@@ -125,6 +120,14 @@ def simulate_averages(
 def score_of(averages: Floats, reward: BuiltInReward) -> float:
     """Return a criterion of simulated periods."""
     return reward.score(averages, np.full(len(averages), 1 / len(averages)))
+
+
+def bad_days(shelves: Mapping[str, Shelf], shop: Shop, customers: int) -> dict[str, float]:
+    """Return each shelf's profit in the worst days, if the log shows how days swing."""
+    if not customers or (swings := swings_of(shop.fit, customers)) is None:
+        return {}
+    days = {name: simulate_averages(x, customers, swings, 10_000) for name, x in shelves.items()}
+    return {name: customers * score_of(each, CvarReward(BAD_DAYS)) for name, each in days.items()}
 
 
 def criteria_to_try(options: AdviceOptions, shop: Shop, visitors: float | None) -> list[Reward]:
@@ -148,11 +151,11 @@ def criteria_to_try(options: AdviceOptions, shop: Shop, visitors: float | None) 
 def with_swing(reward: Reward, shop: Shop) -> Reward:
     """Give a period's criterion the swings of the shop's log, unless it has a swing of its own."""
     built_in = as_built_in(reward)
-    if built_in is None or not (customers := period_of(built_in)) or "swing" in built_in.parameters:
+    if not isinstance(built_in, PeriodReward) or built_in.swing:
         return reward
-    if (swings := swings_of(shop.fit, customers)) is None:
+    if (swings := swings_of(shop.fit, built_in.customers)) is None:
         return reward
-    limit = built_in.swing_limit  # type: ignore[attr-defined]
+    limit = built_in.swing_limit
     # Sales cannot fall as far as they can rise. So this is the swing at which the criterion's
     # normal bad period is as bad as a lognormal one.
     variance, most = math.log1p(swings.of_sales**2), _OF_THE_LIMIT * limit
@@ -166,11 +169,12 @@ def with_swing(reward: Reward, shop: Shop) -> Reward:
     return make_reward(built_in.criterion, **built_in.parameters, swing=round(min(swing, most), 3))
 
 
-def check_period(reward: BuiltInReward, shelves: Mapping[str, Shelf], shop: Shop) -> PeriodCheck:
-    """Simulate the criterion, and warn if the approximation misleads about the recommendation."""
-    customers = int(reward.parameters["customers"])
-    swings = swings_of(shop.fit, customers)
-    plain = make_reward(reward.criterion.removeprefix("period_"), alpha=reward.parameters["alpha"])
+def check_period(reward: object, shelves: Mapping[str, Shelf], shop: Shop) -> PeriodCheck | None:
+    """Simulate a period's criterion, and warn if the approximation misleads about the advice."""
+    if not isinstance(reward, PeriodReward):
+        return None
+    swings = swings_of(shop.fit, customers := reward.customers)
+    plain = make_reward(reward.criterion.removeprefix("period_"), alpha=reward.alpha)
     score = functools.partial(score_of, reward=plain)
     values = {name: score(simulate_averages(shelf, customers)) for name, shelf in shelves.items()}
     real = None
@@ -183,7 +187,7 @@ def check_period(reward: BuiltInReward, shelves: Mapping[str, Shelf], shop: Shop
             values={name: score(averages) for name, averages in runs.items()},
             spreads={name: float(averages.std()) for name, averages in runs.items()},
         )
-    in_force = real.values if real and "swing" in reward.parameters else values
+    in_force = real.values if real and reward.swing else values
     # The log has too few bad periods to check the swings by, so the check is of the sales' luck.
     best, simulated = shelves["recommended"], values["recommended"]
     approximate = best.score(over_period(plain, customers))

@@ -14,7 +14,7 @@ import numpy as np
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
+from banditpylib_risk.retail.advice.today import in_arm
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.io.tables.cells import cell_text
 
@@ -24,15 +24,14 @@ _NOTABLE = -math.log(0.8)  # A product's neighbours on the shelf can explain les
 
 def trusted(log: Log, control: str) -> Log:
     """Return the log, in which the older visits that its test contradicts count for less."""
-    arms = log.groups.get("arm")
-    if arms is None or control not in (labels := list(arms.levels)):
+    if not (is_control := in_arm(log, control)).any():
         return log
-    is_older = arms.codes < 0
-    (sold_before, left_before), (sold, left) = (
-        _outcomes(log, log.counts * which) for which in (is_older, ~is_older)
-    )
+    is_older = log.groups["arm"].codes < 0
+    older, test = (replace(log, counts=log.counts * which) for which in (is_older, ~is_older))
+    sold_before, left_before = older.purchases(), older.refusals()
+    sold, left = test.purchases(), test.refusals()
     is_compared = (left_before > 0) & (left > 0)
-    is_held = log.by_product(log.counts * (arms.codes == labels.index(control))) > 0
+    is_held = log.by_product(log.counts * is_control) > 0
     # Sales, those that the older log forecasts, and the variance of that forecast.
     expected = left * (sold_before + 0.5) / (left_before + 0.5)
     figures = np.array([sold, expected, expected**2 / (sold_before + 0.5)]) * is_compared
@@ -50,12 +49,6 @@ def trusted(log: Log, control: str) -> Log:
     )
     weights = np.minimum.reduceat(trust[log.shown], log.starts[:-1])
     return replace(log, counts=log.counts * np.where(is_older, weights, 1.0))
-
-
-def _outcomes(log: Log, counts: Floats) -> tuple[Floats, Floats]:
-    """Return each product's sales, and the visits that saw it and bought nothing."""
-    sold = np.bincount(log.chosen + 1, counts, len(log.products) + 1)[1:].astype(float)
-    return sold, log.by_product(counts * (log.chosen == NO_PURCHASE))
 
 
 def _shortfall(figures: Floats, held: Floats) -> Floats:

@@ -2,99 +2,145 @@
 
 import functools
 import time
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from banditpylib_risk import rewards
+from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import collecting, warn
-from banditpylib_risk._support.wording import option
+from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.advice import period
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.gain import (
-    find_outsiders,
-    gain_of,
-    is_poor,
-    warn_of_poor_fit,
-    warn_of_thin_evidence,
-)
-from banditpylib_risk.retail.advice.options import AdviceOptions
-from banditpylib_risk.retail.advice.period import (
-    BAD_DAYS,
-    check_period,
-    criteria_to_try,
-    daily_visitors,
-    period_of,
-    score_of,
-    simulate_averages,
-    swings_of,
-    with_swing,
-)
+from banditpylib_risk.retail.advice.gain import check_evidence, gain_of, is_poor
+from banditpylib_risk.retail.advice.options import AdviceOptions, without_profit
 from banditpylib_risk.retail.advice.shelves import (
     RuleCosts,
     Shelf,
-    StaysIn,
     choose,
     least_no_purchase,
+    plausible_bests,
     problem_of,
     rule_costs,
     shelf_of,
-    stays_in,
 )
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.difference import SampleSize, sample_size
 from banditpylib_risk.retail.measuring.results import Measured
-from banditpylib_risk.retail.results import Gain, Interval, OverDays, PeriodCheck
-from banditpylib_risk.retail.rules import Problem, ShopRules, given_limit
-from banditpylib_risk.rewards.base import BuiltInReward, Reward
+from banditpylib_risk.retail.results import Gain, Interval, OverDays, ShelfFigures
+from banditpylib_risk.retail.rules import ShopRules, given_limit
+from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import as_built_in
 from banditpylib_risk.solvers.search import BestShelf
 
 _USUAL_VISITS = 0.99  # The rest may be robots, or several visits under one id.
+_MOST_DRAWS, _FEWEST_DRAWS, _MOST_DRAWN = 500, 64, 1_500_000  # The last is times products.
 _MOST_STEPS, _FEWEST_STEPS = 120, 25
 _MOST_WORK = 2_000_000  # Steps times products.
 _WITHOUT_PARAMETER = "mean_variance"  # It runs from the mean to the negative variance.
 
 
-@dataclass
-class Recommendation:
-    """`shelves` has "recommended", "best_mean" and, if given, "current" and "candidate".
+class StaysIn(NamedTuple):
+    """The share of `draws` whose best shelf has each product. NaN without a log, or an offer."""
 
-    `current` has today's places in the order given, if any. `outsiders` are recommended products
-    that the log cannot compare with those. The slow parts are worked out on first use.
+    shares: Floats
+    draws: int | None
+
+
+class Recommendation:
+    """Finds the best assortment, sets it beside the others, and warns of what it rests on.
+
+    The slow parts are worked out on first use.
+
+    Attributes:
+      shelves: "recommended", which is `best`, "best_mean" and, if given, "current" and "candidate".
+      current_ids, unscored: those of `today`'s ids that have a profit figure, and the rest.
+      current: the places of the former, in the order given.
+      outsiders: the recommended ids that the log cannot compare with today's.
+      stock_gain: `mean_gain` in the days of `over_days`, with the units in stock.
+      shortage: what remains of the forecast, if recommended products will soon sell out.
+      splitting: what a segment's own shelf adds to a visit's mean, over one shelf for the page.
     """
 
-    options: AdviceOptions
-    rules: ShopRules
-    current: list[int]
-    log: Log | None
-    shop: Shop
-    card_limit: int | None
-    problem: Problem
-    reward: Reward
-    choice: BestShelf
-    shelves: dict[str, Shelf]
-    period: PeriodCheck | None
-    outsiders: list[int]
-    visitors_per_day: float | None
-    days_of_stock: dict[str, float] = field(default_factory=dict)
     over_days: OverDays | None = None
-    measured: Measured | None = None
     stock_gain: Interval | None = None
-    """`mean_gain` over those days, with the units in stock."""
-    shortage: str = ""
-    """What remains of the forecast, if recommended products will soon sell out."""
-    unscored: list[str] = field(default_factory=list)
-    """The ids on today's shelf that have no profit figure, which flatters the gain."""
+    shortage = ""
+    measured: Measured | None = None
     splitting: float | None = None
-    """For a segment, what its own shelf adds to a visit's mean, over one shelf for the page."""
-    warnings: list[str] = field(default_factory=list)
 
-    @property
-    def best(self) -> Shelf:
-        """The recommended shelf."""
-        return self.shelves["recommended"]
+    def __init__(
+        self,
+        options: AdviceOptions,
+        shop: Shop,
+        rules: ShopRules,
+        log: Log | None,
+        today: list[str],
+        candidate: list[str],
+    ) -> None:
+        self.options, self.shop, self.rules, self.log = options, shop, rules, log
+        self.days_of_stock: dict[str, float] = {}
+        self.warnings: list[str] = []
+        catalog, places = shop.catalog, shop.catalog.places
+        self.unscored = lost = without_profit(catalog, today)
+        if lost:
+            warn(f"Today's shelf is scored without {listed(lost)}, which has no profit figure.")
+        self.current_ids = [id_ for id_ in today if id_ not in lost]
+        self.current = [places[id_] for id_ in self.current_ids]
+        named = {}
+        if self.current:  # Today's shelf earns nothing from what is sold out.
+            named["current"] = [place for place in self.current if catalog.available[place]]
+        if candidate:
+            named["candidate"] = [places[id_] for id_ in candidate]
+        self.visitors_per_day, self.card_limit = period.daily_visitors(options, log), self._limit()
+        # A product that never sells is safe, but no advice.
+        self.problem = problem_of(rules, self.card_limit, shop.estimates > 0)
+        richest = choose(shop, self.problem, rewards.MeanReward())
+        for reward in period.criteria_to_try(options, shop, self.visitors_per_day):
+            with collecting() as doubts:
+                self._choose_by(period.with_swing(reward, shop), richest, named)
+            if not doubts:  # A default whose figures would need a warning gives way to the next.
+                break
+        for doubt in doubts:
+            warn(*doubt)
+        is_ratio = isinstance(self.built_in, rewards.SharpeReward | rewards.SortinoReward)
+        if is_ratio and self.choice.value < 0:
+            searched = " This one comes from a local search, so a better one may exist."
+            warn(
+                "No assortment earns the target on average, and a negative ratio rewards risk."
+                f"{searched * (not self.choice.exact)} Use a {option('target')} below "
+                f"{richest.value:.4g}."
+            )
+        has_pages = bool(log and "page" in log.groups)
+        self.outsiders = check_evidence(shop, self.shelves, has_pages=has_pages)
+
+    def _limit(self) -> int | None:
+        """Without a card limit, take the room that the shop's shelves show, or that its rules need.
+
+        A longer shelf may not fit the page, and its forecast would rest on no visit.
+        """
+        options, rules, log = self.options, self.rules, self.log
+        if options.card_limit is not None or log is None or rules.written.space is not None:
+            return given_limit(options.card_limit)
+        visits = np.bincount(np.diff(log.starts), log.counts).cumsum()
+        room = max(int(visits.searchsorted(_USUAL_VISITS * visits[-1])), len(self.current))
+        if options.position_column and log.positions is not None:
+            room = max(room, int(log.positions.max()) + 1)
+        limits = range(max(room, len(rules.pins)), max(room, len(rules.places)) + 1)
+        return next((x for x in limits if rules.problem(rules.places, x).is_possible()), None)
+
+    def _choose_by(self, reward: Reward, richest: BestShelf, named: dict[str, list[int]]) -> None:
+        shop, built_in = self.shop, as_built_in(reward)
+        self.reward, self.built_in, self.label = reward, built_in, rewards.label_of(reward)
+        self.criterion = built_in.criterion if built_in else self.label.partition("(")[0]
+        self.parameters: dict[str, Any] = built_in.parameters if built_in else {}
+        is_mean = isinstance(built_in, rewards.MeanReward)
+        self.choice = richest if is_mean else choose(shop, self.problem, reward)
+        wanted = {"recommended": self.choice.shelf, "best_mean": richest.shelf, **named}
+        self.shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
+        self.best = self.shelves["recommended"]
+        self.display_order = self.in_display_order(self.best)
+        self.period = period.check_period(built_in, self.shelves, shop)
 
     @property
     def compared(self) -> dict[str, Shelf]:
@@ -106,32 +152,9 @@ class Recommendation:
         }
 
     @property
-    def built_in(self) -> BuiltInReward | None:
-        return as_built_in(self.reward)
-
-    @property
-    def label(self) -> str:
-        """The criterion with its parameters."""
-        return rewards.label_of(self.reward)
-
-    @property
-    def criterion(self) -> str:
-        """The criterion's name."""
-        return self.label.partition("(")[0] if self.built_in is None else self.built_in.criterion
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """Those of a built-in criterion."""
-        return {} if self.built_in is None else self.built_in.parameters
-
-    @property
     def traffic(self) -> float:
         """A page's weight in its store: its visitors in a day, or else in the log."""
         return self.visitors_per_day or (float(self.log.counts.sum()) if self.log else 1.0)
-
-    @property
-    def display_order(self) -> list[str]:
-        return self.in_display_order(self.best)
 
     @property
     def diverted(self) -> float:
@@ -141,9 +164,9 @@ class Recommendation:
         return 1 - model.elasticity(float(total))
 
     @property
-    def current_ids(self) -> list[str]:
-        """Today's shelf, in the order in which it was given."""
-        return [self.shop.catalog.ids[place] for place in self.current]
+    def is_unchanged(self) -> bool:
+        """Whether today's shelf is the recommended one."""
+        return self.best.products == self.shelves["current"].products
 
     @functools.cached_property
     def broken(self) -> list[str]:
@@ -165,7 +188,7 @@ class Recommendation:
     @functools.cached_property
     def test(self) -> SampleSize | None:
         """The test that would settle it, where the log does not."""
-        if (gain := self.gain) is None or self.best.products == self.shelves["current"].products:
+        if (gain := self.gain) is None or self.is_unchanged:
             return None
         is_doubtful = bool(self.outsiders or self.unscored) or is_poor(self.shop.check)
         if not (gain.is_unclear or (gain.estimate > 0 and is_doubtful)):
@@ -211,20 +234,9 @@ class Recommendation:
 
         Without the log's swings it would be too high, so it is then given only if it was asked for.
         """
-        if (period := self.period) and (
-            period.with_swings or not self.options.leaves_criterion_open
-        ):
-            return {
-                name: period.customers * each.score(self.reward)
-                for name, each in self.shelves.items()
-            }
-        customers, reward = round(self.visitors_per_day or 0), rewards.CvarReward(BAD_DAYS)
-        if not customers or (swings := swings_of(self.shop.fit, customers)) is None:
-            return {}
-        return {
-            name: customers * score_of(simulate_averages(shelf, customers, swings, 10_000), reward)
-            for name, shelf in self.shelves.items()
-        }
+        if (own := self.period) and (own.with_swings or not self.options.leaves_criterion_open):
+            return {name: own.customers * x.score(self.reward) for name, x in self.shelves.items()}
+        return period.bad_days(self.shelves, self.shop, round(self.visitors_per_day or 0))
 
     @functools.cached_property
     def least_alpha(self) -> float | None:
@@ -242,13 +254,20 @@ class Recommendation:
         return self.parameters["alpha"] <= self.least_alpha
 
     @functools.cached_property
-    def stays_in(self) -> StaysIn | None:
-        """None without a log. A product that was never bought may yet be among the best."""
-        shop = self.shop
+    def stays_in(self) -> StaysIn:
+        """Find the best shelf under each of many plausible models."""
+        shop, shares = self.shop, np.full(len(self.shop.estimates), np.nan)
         if shop.fit is None:
-            return None
-        possible = (shop.rows >= 0) | (shop.estimates > 0)
-        return stays_in(shop, problem_of(self.rules, self.card_limit, possible), self.reward)
+            return StaysIn(shares, None)
+        # A product that was never bought may yet be among the best.
+        problem = problem_of(self.rules, self.card_limit, (shop.rows >= 0) | (shop.estimates > 0))
+        count = 2 * int(np.clip(_MOST_DRAWN / len(problem.places), _FEWEST_DRAWS, _MOST_DRAWS) / 2)
+        models = shop.plausible(problem.places, count)
+        bests = plausible_bests(shop, problem, self.reward, models, np.random.default_rng(0))
+        times = np.bincount(np.concatenate(bests), minlength=len(shares))
+        offered = np.union1d(shop.sellable, self.problem.places)
+        shares[offered] = times[offered] / len(bests)
+        return StaysIn(shares, len(bests))
 
     @functools.cached_property
     def rule_costs(self) -> RuleCosts | None:
@@ -256,11 +275,6 @@ class Recommendation:
         if not self.rules.written:
             return None
         return rule_costs(self.shop, self.problem, self.reward, self.choice)
-
-    def work_out(self) -> None:
-        """Work out now what a store's table and report will need, while a core is at hand."""
-        for part in "mean_gain", "test", "bad_days":
-            getattr(self, part)
 
     def gain_between(self, new: str, old: str, reward: Reward) -> Gain | None:
         """Return what one of the `shelves` gains over another, if both are there."""
@@ -272,6 +286,16 @@ class Recommendation:
         """Return the ids on a shelf."""
         return [self.shop.catalog.ids[product] for product in shelf.products]
 
+    def figures(self, shelf: Shelf) -> ShelfFigures:
+        """Return a shelf's ids, its criterion, and what one customer brings."""
+        return ShelfFigures(
+            assortment=self.ids(shelf),
+            value=shelf.score(self.reward),
+            expected_profit=shelf.mean,
+            profit_sd=shelf.spread,
+            no_purchase_probability=shelf.no_purchase,
+        )
+
     def in_display_order(self, shelf: Shelf) -> list[str]:
         """Return the ids by position if positions are fitted, and else by what each earns."""
         ids = self.ids(shelf)
@@ -279,79 +303,6 @@ class Recommendation:
             return ids
         earnings = (shelf.profits * shelf.probabilities)[1:]
         return [ids[index] for index in np.argsort(-earnings, kind="stable")]
-
-
-def recommendation_for(
-    options: AdviceOptions,
-    shop: Shop,
-    rules: ShopRules,
-    named: dict[str, list[int]],
-    log: Log | None,
-) -> Recommendation:
-    """Find the best assortment, set it beside the `named` ones, and warn of what it rests on."""
-    visitors = daily_visitors(options, log)
-    limit = _limit(options, rules, named, log)
-    # A product that never sells is safe, but no advice.
-    problem = problem_of(rules, limit, shop.estimates > 0)
-    richest = choose(shop, problem, rewards.MeanReward())
-    current = named.get("current", [])
-    if current:  # Today's shelf earns nothing from what is sold out.
-        named = named | {"current": [place for place in current if shop.catalog.available[place]]}
-    for plain in criteria_to_try(options, shop, visitors):
-        with collecting() as doubts:
-            built_in = as_built_in(reward := with_swing(plain, shop))
-            is_mean = isinstance(built_in, rewards.MeanReward)
-            choice = richest if is_mean else choose(shop, problem, reward)
-            wanted = {"recommended": choice.shelf, "best_mean": richest.shelf, **named}
-            shelves = {name: shelf_of(shop, places) for name, places in wanted.items()}
-            period = (
-                check_period(built_in, shelves, shop) if built_in and period_of(built_in) else None
-            )
-        if not doubts:  # A default whose figures would need a warning gives way to the next.
-            break
-    for doubt in doubts:
-        warn(*doubt)
-    if isinstance(built_in, rewards.SharpeReward | rewards.SortinoReward) and choice.value < 0:
-        searched = " This one comes from a local search, so a better one may exist."
-        warn(
-            "No assortment earns the target on average, and a negative ratio rewards risk."
-            f"{searched * (not choice.exact)} Use a {option('target')} below {richest.value:.4g}."
-        )
-    warn_of_thin_evidence(shop, shelves)
-    outsiders = find_outsiders(shop, shelves, has_pages=bool(log and "page" in log.groups))
-    warn_of_poor_fit(shop.check)
-    return Recommendation(
-        options=options,
-        rules=rules,
-        current=current,
-        log=log,
-        shop=shop,
-        card_limit=limit,
-        problem=problem,
-        reward=reward,
-        choice=choice,
-        shelves=shelves,
-        period=period,
-        outsiders=outsiders,
-        visitors_per_day=visitors,
-    )
-
-
-def _limit(
-    options: AdviceOptions, rules: ShopRules, named: dict[str, list[int]], log: Log | None
-) -> int | None:
-    """Without a card limit, take the room that the shop's shelves show, or that its rules need.
-
-    A longer shelf may not fit the page, and its forecast would rest on no visit.
-    """
-    if options.card_limit is not None or log is None or rules.written.space is not None:
-        return given_limit(options.card_limit)
-    visits = np.bincount(np.diff(log.starts), log.counts).cumsum()
-    room = max(int(visits.searchsorted(_USUAL_VISITS * visits[-1])), len(named.get("current", ())))
-    if options.position_column and log.positions is not None:
-        room = max(room, int(log.positions.max()) + 1)
-    limits = range(max(room, len(rules.pins)), max(room, len(rules.places)) + 1)
-    return next((each for each in limits if rules.problem(rules.places, each).is_possible()), None)
 
 
 class Point(NamedTuple):

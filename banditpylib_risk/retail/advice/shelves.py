@@ -4,14 +4,14 @@ import heapq
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from banditpylib_risk._choice import Curve, probabilities_under, shelf_scorer
+from banditpylib_risk._choice import shelf_scorer
 from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.advice.estimates import Shop
+from banditpylib_risk.retail.advice.estimates import Models, Shop
 from banditpylib_risk.retail.rules import Problem, ShopRules
 from banditpylib_risk.rewards import MeanReward, NegativeVarianceReward
 from banditpylib_risk.rewards.base import Reward
@@ -19,9 +19,7 @@ from banditpylib_risk.solvers.feasibility import check_possible
 from banditpylib_risk.solvers.rules import LinearConstraints, Rule
 from banditpylib_risk.solvers.search import BestShelf
 
-_DRAWS, _FEWEST_DRAWS = 500, 20
-_MOST_WORK = 1_500_000  # Draws times products.
-_PLAN_DRAWS, _MOST_RIVALS = 200, 20
+_FEWEST_DRAWS, _MOST_RIVALS = 20, 20
 _ROUNDING, _COST_ROUNDING = 1e-9, 1e-10
 _SECONDS = 10.0  # For the draws. Only a criterion that runs in Python comes near it.
 
@@ -67,27 +65,14 @@ def shelf_of(shop: Shop, products: Iterable[int]) -> Shelf:
 
 
 def plausible_values(
-    shop: Shop,
-    reward: Reward,
-    shelf: Shelf,
-    products: Ints,
-    models: Sequence[Curve],
-    random: np.random.Generator,
+    shop: Shop, reward: Reward, shelf: Shelf, products: Ints, models: Models, seed: Any
 ) -> Floats:
     """Return a shelf's value under each model of the sorted `products`, with its noise drawn."""
     if not len(places := np.array(shelf.products)):
-        return np.full(len(models), shelf.score(reward))
-    chances = shop.chances(
-        places, probabilities_under(models, products.searchsorted(places) + 1), random
-    )
+        return np.full(len(models.preferences), shelf.score(reward))
+    drawn = models.chances(products.searchsorted(places))
+    chances = shop.chances(places, drawn, np.random.default_rng(seed))
     return np.array(list(map(shelf_scorer(reward, shelf.profits), chances)))
-
-
-class StaysIn(NamedTuple):
-    """For each product of the catalogue, the share of `draws` whose best shelf has it."""
-
-    shares: Floats
-    draws: int
 
 
 def choose(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = False) -> BestShelf:
@@ -98,15 +83,14 @@ def choose(shop: Shop, problem: Problem, reward: Reward, *, quick: bool = False)
     found = problem.solver(reward, repeated=quick).best(shop.model(problem.places))
     shelf = shelf_of(shop, problem.places_of(found.shelf))
     if not (rivals := _rivals(shop, problem, reward)):
-        return BestShelf(shelf.products, shelf.score(reward), found.exact, found.flat)
+        return found._replace(shelf=shelf.products, value=shelf.score(reward))
     # If its own sales lower the model's best shelf, the runner-up may be one that was never tried.
     rounding = _ROUNDING * abs(found.value)
     exact = found.exact and shelf.score(reward) >= found.value - rounding
     best = max(shelf, rivals[0], key=lambda each: _merit(each, reward))
     value = best.score(reward)
-    return BestShelf(
-        best.products, value, exact, found.flat and abs(value - found.value) <= rounding
-    )
+    flat = found.flat and abs(value - found.value) <= rounding
+    return BestShelf(best.products, value, exact, flat)
 
 
 def _merit(shelf: Shelf, reward: Reward) -> tuple[float, float]:
@@ -140,59 +124,29 @@ def least_no_purchase(shop: Shop, problem: Problem) -> float:
     return min([float(model.probabilities(popular)[0]), *tried])
 
 
-def stays_in(shop: Shop, problem: Problem, reward: Reward) -> StaysIn:
-    """Find the best shelf under each of many plausible models."""
-    count = 2 * int(np.clip(_MOST_WORK / len(problem.places), 64, _DRAWS) / 2)
-    shelves = _winners(shop, problem, reward, shop.plausible(problem.places, count), 0)
-    times = np.bincount(np.concatenate(shelves), minlength=len(shop.estimates))
-    return StaysIn(times / len(shelves), len(shelves))
-
-
-def plausible_shelves(
-    shop: Shop,
-    rules: ShopRules,
-    card_limit: int | None,
-    reward: Reward,
-    count: int,
-    random: np.random.Generator,
-) -> list[tuple[int, ...]]:
-    """Return the best shelf under each of `count` plausible models: Thompson sampling."""
-    problem = rules.problem(rules.places, card_limit)
-    shop = shop.pooled(problem.places)
-    models = shop.plausible(problem.places, _PLAN_DRAWS)
-    picked = [models[i] for i in random.integers(_PLAN_DRAWS, size=count)]
-    return _winners(shop, problem, reward, picked, random)
-
-
-def _winners(
-    shop: Shop,
-    problem: Problem,
-    reward: Reward,
-    models: list[Curve],
-    seed: int | np.random.Generator,
+def plausible_bests(
+    shop: Shop, problem: Problem, reward: Reward, models: Models, random: np.random.Generator
 ) -> list[tuple[int, ...]]:
     """Return each model's best shelf, unless a logged one beats it once their noise is drawn."""
     solver, deadline = problem.solver(reward, repeated=True), time.process_time() + _SECONDS
     bests = []
-    for model in models:
-        bests.append(tuple(problem.places_of(solver.best(model).shelf).tolist()))
+    for draw in range(len(models.preferences)):
+        bests.append(tuple(problem.places_of(solver.best(models.one(draw)).shelf).tolist()))
         if len(bests) >= _FEWEST_DRAWS and time.process_time() > deadline:
             break
     if not (rivals := _rivals(shop, problem, reward)):
         return bests
-    random, models = np.random.default_rng(seed), models[: len(bests)]
-    values = np.array(
-        [plausible_values(shop, reward, each, problem.places, models, random) for each in rivals]
-    )
-    logged = {frozenset(each.products): row for each, row in zip(rivals, values, strict=True)}
-    for draw, (model, best) in enumerate(zip(models, bests, strict=True)):
-        if (row := logged.get(frozenset(best))) is not None:
-            own = row[draw]
-        else:
-            shelf = shelf_of(shop, best)
-            (own,) = plausible_values(shop, reward, shelf, problem.places, [model], random)
-        if own < values[:, draw].max():
-            bests[draw] = rivals[values[:, draw].argmax()].products
+
+    def values(shelf: Shelf, draws: slice) -> Floats:
+        return plausible_values(shop, reward, shelf, problem.places, models.only(draws), random)
+
+    table = np.array([values(each, slice(len(bests))) for each in rivals])
+    rows = {frozenset(each.products): row for row, each in enumerate(rivals)}
+    for draw, (best, theirs) in enumerate(zip(bests, table.T, strict=True)):
+        row = rows.get(frozenset(best))
+        own = values(shelf_of(shop, best), slice(draw, draw + 1))[0] if row is None else theirs[row]
+        if own < theirs.max():
+            bests[draw] = rivals[theirs.argmax()].products
     return bests
 
 
@@ -247,9 +201,8 @@ def rule_costs(
 
     total = cost(rules)
     costs: dict[str, float | None] = {rule.label: None if total else 0.0 for rule in rules}
-    is_tight = [_is_tight(rule, numbers) for rule in rules]
-    waiting = [[rule] for rule, tight in zip(rules, is_tight, strict=True) if tight]
-    waiting.append([rule for rule, tight in zip(rules, is_tight, strict=True) if not tight])
+    waiting = [[rule] for rule in rules if _is_tight(rule, numbers)]
+    waiting.append([rule for rule in rules if not _is_tight(rule, numbers)])
     while total and waiting and time.monotonic() < deadline:
         dropped = waiting.pop(0)
         found = total if len(dropped) == len(rules) else cost(dropped) if dropped else 0.0

@@ -14,19 +14,13 @@ from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.protocols.pool import run_tasks
-from banditpylib_risk.retail.advice.estimates import check_labels, fitted_shop, segment_shops
-from banditpylib_risk.retail.advice.options import (
-    AdviceOptions,
-    named_ids,
-    named_shelves,
-    shelf_rules,
-)
+from banditpylib_risk.retail.advice import today
+from banditpylib_risk.retail.advice.estimates import Shop, check_labels
+from banditpylib_risk.retail.advice.options import AdviceOptions, named_ids, shelf_rules
 from banditpylib_risk.retail.advice.randomised import trusted
-from banditpylib_risk.retail.advice.recommendation import Recommendation, recommendation_for
+from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock
-from banditpylib_risk.retail.advice.traffic import has_closed, recent_traffic, without_stray_dates
-from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
@@ -65,6 +59,8 @@ class Store:
     """Those that are no one page's, for the report."""
     issued: list[str] = field(default_factory=list)
     """Every warning so far, in the words in which it was issued."""
+    files: list[Any] = field(default_factory=list)
+    """The paths that were read."""
     test: LoggedTest | None = None
     shares: Shares | None = None
     """The plan's shares that `measured` was checked against."""
@@ -91,6 +87,13 @@ class Store:
                     self.issued.append(notice.text)
                     self.warnings.append(notice.text)
                     warn(*notice)
+
+    def only(self, key: Key) -> "Store":
+        """Return one page and segment as a shop of its own."""
+        found = self.found[key]
+        return Store(
+            {(None, None): found}, found.measured, issued=[*found.warnings], files=self.files
+        )
 
     @property
     def first(self) -> Recommendation:
@@ -216,9 +219,17 @@ def advise(
         for notice in notices:
             warn(*notice)
     store.warnings = [notice.text for notice in notices]
-    store.issued = list(store.warnings)
+    store.issued, store.files = list(store.warnings), files
     with store.noting():
         count_stock(list(store.found.values()))
+    _warn_of_pages(store, by_name=bool(as_store))
+    with store.noting():
+        store.measure(shares)
+    return store
+
+
+def _warn_of_pages(store: Store, *, by_name: bool) -> None:
+    """Issue each of the pages' own warnings once."""
     keys_by_text: dict[str, list[Key]] = {}
     for key, found in store.found.items():
         found.warnings += filter(None, [found.shortage])
@@ -228,42 +239,34 @@ def advise(
     for text, keys in keys_by_text.items():
         finding, _, advice = text.partition(". ")  # Many pages may get the same advice.
         said = f"{finding}." if advice and advice in explained else text
-        store.issued.append(f"{_names(keys, store)}: {said}" if as_store else text)
+        store.issued.append(f"{_names(keys, store)}: {said}" if by_name else text)
         warn(store.issued[-1])
         explained.add(advice)
-    if not as_store:
+    if not by_name:
         store.first.warnings[:0], store.warnings = store.warnings, []
-    with store.noting():
-        store.measure(shares)
-    return store
 
 
 def _one_page(
     options: AdviceOptions, catalog: Catalog, source: Any, named: Mapping[str, Any]
 ) -> Store:
-    def checked(catalog: Catalog) -> tuple[dict[str, list[int]], ShopRules]:
+    def checked(catalog: Catalog) -> tuple[list[str], list[str], ShopRules]:
         rules = shelf_rules(options, catalog)
-        shelves = named_shelves(catalog, **named)
-        return shelves, ShopRules.checked(rules, catalog, options.card_limit)
+        current, candidate = (named_ids(catalog, x, named[x]) for x in ("current", "candidate"))
+        return current, candidate, ShopRules.checked(rules, catalog, options.card_limit)
 
-    (shelves, rules), log = checked(catalog), None  # A mistake should not wait for a long log.
-    test, today = None, []
+    current, candidate, rules = checked(catalog)  # A mistake should not wait for a long log.
+    log = test = None
     if source is not None:
-        log, logged, options, test = _read_log(
-            options, catalog, source, listing=named["current"] is None
-        )
+        log, logged, options, test = _read_log(options, catalog, source, listing=not current)
         if logged is not catalog:
-            catalog, (shelves, rules) = logged, checked(logged)
-        if log.days is not None and named["current"] is None:
-            today = most_shown(log, options.control)
-            shelves = named_shelves(catalog, current=_priced(catalog, today) or None) | shelves
+            catalog, (current, candidate, rules) = logged, checked(logged)
+    given: dict[Key, list[str]] = {(None, None): current} if current else {}
+    if log and log.days is not None and not current:
+        current = today.most_shown(log, options.control)
     evidence = log and trusted(log, options.control)
-    shop = fitted_shop(catalog, evidence, options, set().union(*shelves.values()), rules.pins)
-    found = recommendation_for(options, shop, rules, shelves, log)
-    found.unscored = [id_ for id_ in today if id_ not in found.current_ids]
+    shop = Shop(catalog, evidence, options, current + candidate, rules.written.include)
+    found = Recommendation(options, shop, rules, log, current, candidate)
     warn_of_odd_columns(catalog, list(found.best.products))
-    given: dict[Key, list[str]] = {(None, None): found.current_ids}
-    given = {} if named["current"] is None else given
     return Store({(None, None): found}, named=given, known=_ids_in(catalog, log), test=test)
 
 
@@ -278,14 +281,14 @@ def _whole_store(
     logs, rules = log.split("page"), shelf_rules(options, catalog)
     last_day = None if log.days is None else log.days.max()
     traffic = {
-        (page, segment): 0.0 if has_closed(each, last_day) else recent_traffic(each)
+        (page, segment): 0.0 if today.has_closed(each, last_day) else today.recent_traffic(each)
         for (page, segment), each in log.split("page", "segment").items()
     }
     keys, total = list(traffic), sum(traffic.values()) or 1.0
     shares = {key: visits / total for key, visits in traffic.items() if visits}
     by_page = {name: _by_page(catalog, name, shelves, keys) for name, shelves in named.items()}
     pages = (
-        _Page(options, catalog, rules, label, each, by_page, shares).narrowed()
+        _Page(options, catalog, rules, label, each, by_page, shares)
         for (label,), each in sorted(logs.items(), key=lambda pair: len(pair[1].shown))
     )
     done = _played(pages, options.processes)
@@ -333,7 +336,7 @@ def _read_log(
         for title, column in saved.table.others.items():
             if folded(title) == "page" and len(column.labels) > 1:
                 raise _HasPages(title)
-    log = without_stray_dates(cleaned(saved, options, listing=listing))
+    log = today.without_stray_dates(cleaned(saved, options, listing=listing))
     warn_of_new_prices(catalog, log)
     return log, catalog, options, test
 
@@ -359,7 +362,7 @@ def _by_page(catalog: Catalog, name: str, shelves: Any, keys: list[Key]) -> dict
                 f"{option(name)} names the page {label!r}, which the log does not have. It has "
                 f"{listed(pages, 12)}."
             )
-        found |= dict.fromkeys(matches, named_ids(catalog, name, ids))
+        found |= dict.fromkeys(matches, named_ids(catalog, name, () if ids is None else ids))
     return found
 
 
@@ -370,9 +373,9 @@ def _names(keys: list[Key], store: Store) -> str:
     return listed(list(dict.fromkeys(names)), 12)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Page:
-    """The task of advising one page."""
+    """The task of advising one page. It keeps no more of the catalogue and rules than it needs."""
 
     options: AdviceOptions
     catalog: Catalog
@@ -382,83 +385,61 @@ class _Page:
     named: dict[str, dict[Key, list[str]]]
     shares: dict[Key, float]  # Of the store's traffic, for each page and segment that is open.
 
-    def narrowed(self) -> "_Page":
-        """Return the task with no more of the catalogue and the rules than the page needs."""
+    def __post_init__(self) -> None:
         catalog, label = self.catalog, self.label
         shown = catalog.places.keys() & map(cell_text, self.log.products)
         listed_places = range(len(catalog.ids)) if label is None else catalog.on_page(label)
         allowed = shown if listed_places is None else {catalog.ids[i] for i in listed_places}
-        named = (
-            ids for each in self.named.values() for key, ids in each.items() if key[0] == label
-        )
+        named = (x for each in self.named.values() for key, x in each.items() if key[0] == label)
         ids = allowed.union(shown, *named)
-        own = catalog.only(np.array(sorted(map(catalog.places.__getitem__, ids)), int))
-        return replace(self, catalog=own, rules=_cut(self.rules, allowed, ids))
+        self.catalog = catalog.only(np.array(sorted(map(catalog.places.__getitem__, ids)), int))
+        self.rules = _cut(self.rules, allowed, ids)
 
     def play(self) -> Store:
         logs = {(self.label, segment): log for (segment,), log in self.log.split("segment").items()}
-        control = self.options.control
-        todays = {
-            key: self.named["current"].get(key) or most_shown(log, control)
-            for key, log in logs.items()
-        }
         try:
-            return self._advise(logs, todays)
+            return Store(dict(self._advise(logs)))
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else repr(error)
-            usual = {key: most_shown(log, control, WEEK) for key, log in logs.items()}
+            control = self.options.control
+            usual = {key: today.most_shown(log, control, today.WEEK) for key, log in logs.items()}
             return Store({}, failed={self.label: Failure(cause, usual)})
 
-    def _advise(self, logs: dict[Key, Log], todays: dict[Key, list[str]]) -> Store:
-        options, catalog = self.options, self.catalog
+    def _advise(self, logs: dict[Key, Log]) -> Iterator[tuple[Key, Recommendation]]:
+        options, catalog, candidates = self.options, self.catalog, self.named["candidate"]
         if cause := _too_few_sales(self.log):
             raise InputError(f"it has {cause}.")
-        if len(closed := [key for key in logs if key not in self.shares]) == len(logs):
+        if len(closed := [name_of(key) for key in logs if key not in self.shares]) == len(logs):
             raise InputError("it has closed, with next to no visits in the log's last week.")
+        todays = {
+            key: self.named["current"].get(key) or today.most_shown(log, options.control)
+            for key, log in logs.items()
+        }
+        on_show = {id_ for key in logs for id_ in todays[key] + candidates.get(key, [])}
         with collecting() as of_page:
             if closed:
-                names = listed([name_of(key) for key in closed])
+                names = listed(closed)
                 warn(f"No advice for {names}, with next to no visits in the log's last week.")
-            named = {
-                key: named_shelves(
-                    catalog,
-                    current=_priced(catalog, ids),
-                    candidate=self.named["candidate"].get(key),
-                )
-                for key, ids in todays.items()
-            }
             rules = ShopRules.checked(self.rules, catalog, options.card_limit)
-            on_show = {i for each in named.values() for shelf in each.values() for i in shelf}
             evidence = trusted(self.log, options.control)
-            page = fitted_shop(catalog, evidence, options, on_show, rules.pins)
-            shops = segment_shops(page, evidence) if "segment" in self.log.groups else {}
-        founds = {}
-        for key, log in logs.items():
-            if key in closed:
-                continue
-            own = options
-            if options.visitors_per_day is not None:
-                own = replace(options, visitors_per_day=self.shares[key] * options.visitors_per_day)
+            page = Shop(catalog, evidence, options, on_show, rules.written.include)
+            shops = page.by_segment(evidence) if "segment" in self.log.groups else {}
+        for key in filter(self.shares.__contains__, logs):
+            log, shop, daily = logs[key], shops.get(key[1] or "", page), options.visitors_per_day
+            own = replace(options, visitors_per_day=daily and daily * self.shares[key])
             with collecting() as notices:
                 if cause := _too_few_sales(log):
                     warn(f"This segment has {cause}, so its shelf rests on the other segments.")
-                found = founds[key] = recommendation_for(
-                    own, shops.get(key[1] or "", page), rules, named[key], log
-                )
-                found.unscored = [id_ for id_ in todays[key] if id_ not in found.current_ids]
-                found.work_out()
+                found = Recommendation(own, shop, rules, log, todays[key], candidates.get(key, []))
+                if not found.current:
+                    raise InputError(f"today's shelf, {listed(todays[key])}, has no profit figure.")
+                for part in "mean_gain", "test", "bad_days":  # Now, while a core is at hand.
+                    getattr(found, part)
                 if key[1] is not None:
-                    for_all = shelf_of(found.shop, choose(page, found.problem, found.reward).shelf)
+                    for_all = shelf_of(shop, choose(page, found.problem, found.reward).shelf)
                     found.splitting = found.best.mean - for_all.mean
             found.warnings = list(dict.fromkeys(each.text for each in [*of_page, *notices]))
-        return Store(founds)
-
-
-def _priced(catalog: Catalog, ids: list[str]) -> list[str]:
-    places, profits = catalog.places, catalog.profits
-    if lost := [id_ for id_ in ids if id_ not in places or np.isnan(profits[places[id_]])]:
-        warn(f"Today's shelf is scored without {listed(lost)}, which has no profit figure.")
-    return [id_ for id_ in ids if id_ not in lost]
+            yield key, found
 
 
 def _too_few_sales(log: Log) -> str:

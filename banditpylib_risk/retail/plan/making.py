@@ -16,17 +16,17 @@ from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.wording import listed, option, percent
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice.recommendation import Recommendation
-from banditpylib_risk.retail.advice.shelves import plausible_shelves, shelf_of
+from banditpylib_risk.retail.advice.shelves import plausible_bests, shelf_of
 from banditpylib_risk.retail.advice.stock import spares_for
 from banditpylib_risk.retail.advice.store import Key, Store, name_of
-from banditpylib_risk.retail.advice.usual_shelf import WEEK, most_shown
+from banditpylib_risk.retail.advice.today import WEEK, most_shown
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded
 from banditpylib_risk.retail.measuring.checks import Shares
 from banditpylib_risk.retail.plan.plan import PLAN, PagePlan, Plan, checked_holdout
 from banditpylib_risk.retail.products import as_known
 from banditpylib_risk.retail.rules import Spares
 
-DRAWS = 20
+DRAWS, _AMONG = 20, 200
 SPARES = 100
 FIRST_HOLDOUT = 0.1
 BRAKE = 0.8  # The share of the plan's arm that a proved loss sends back to the holdout's shelf.
@@ -196,9 +196,11 @@ def _usual(found: Recommendation) -> list[str]:
 
 
 def _page_plan(found: Recommendation, holdout: list[str], random: np.random.Generator) -> PagePlan:
-    shop = found.shop
+    problem = found.rules.problem(found.rules.places, found.card_limit)
+    shop = found.shop.pooled(problem.places)
+    models = shop.plausible(problem.places, _AMONG).only(random.integers(_AMONG, size=DRAWS))
     with collecting():  # The advice has said what the fit assumes.
-        drawn = plausible_shelves(shop, found.rules, found.card_limit, found.reward, DRAWS, random)
-    shelves = [found.in_display_order(shelf_of(shop, places)) for places in drawn]
+        drawn = plausible_bests(shop, problem, found.reward, models, random)
+    shelves = [found.in_display_order(shelf_of(found.shop, places)) for places in drawn]
     spares = spares_for(found, set(holdout).union(*shelves), SPARES)
     return PagePlan(holdout, _merged([(1 / len(drawn), shown) for shown in shelves]), spares)

@@ -16,8 +16,9 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed
 from banditpylib_risk.learners.features import Design, feature_columns
 from banditpylib_risk.learners.pooled_model import PooledModel, next_fit_after
-from banditpylib_risk.retail.advice.fit import offer_today, warn_of_assumptions
-from banditpylib_risk.retail.advice.traffic import without_stray_dates
+from banditpylib_risk.retail.advice.features import offer_today
+from banditpylib_risk.retail.advice.fit import warn_of_assumptions
+from banditpylib_risk.retail.advice.today import without_stray_dates
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
 from banditpylib_risk.retail.estimation.pooled import Pool, pool
 from banditpylib_risk.retail.estimation.slots import fit_slot_weights, slots_of

@@ -2,17 +2,16 @@
 
 import contextlib
 import json
-import math
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.files import (
     check_writable,
     name_from_file,
@@ -26,16 +25,14 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.experiments.instance_files import instance_text
 from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
-from banditpylib_risk.retail.advice.shelves import Shelf, problem_of
+from banditpylib_risk.retail.advice.shelves import problem_of
 from banditpylib_risk.retail.advice.store import Store
 from banditpylib_risk.solvers import ShelfRules
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Row = dict[str, Any]
-
-_SHELF_FIGURES = "value", "expected_profit", "profit_sd", "no_purchase_probability"
+_OF_A_SHELF = "value", "expected_profit", "profit_sd", "no_purchase_probability", "assortment"
 _FIGURES = "profit_distribution", "frontier", "fit_check"
 _TABLES = "comparison.csv", "preferences.csv", "frontier.csv", "shelves.csv"
 FILES = (
@@ -96,28 +93,24 @@ def _written_before(path: Path) -> set[str]:
     return {name for name in FILES if (name == "shelves.csv") == is_store}
 
 
-def shelf_row(found: Recommendation, shelf: Shelf) -> Row:
-    """Return a shelf's criterion, what one customer brings, and its ids."""
-    figures = shelf.score(found.reward), shelf.mean, shelf.spread, shelf.no_purchase
-    return dict(zip(_SHELF_FIGURES, figures, strict=True), assortment=found.ids(shelf))
-
-
-def comparison_rows(found: Recommendation) -> list[Row]:
+def comparison_table(found: Recommendation) -> pd.DataFrame:
     """Return a row for each shelf that is compared."""
-    return [{"shelf": name, **shelf_row(found, shelf)} for name, shelf in found.shelves.items()]
+    rows = [{"shelf": name, **found.figures(shelf)} for name, shelf in found.shelves.items()]
+    return pd.DataFrame(rows, columns=["shelf", *_OF_A_SHELF])
 
 
-def frontier_rows(found: Recommendation, frontier: Frontier) -> list[Row]:
+def frontier_table(found: Recommendation, frontier: Frontier) -> pd.DataFrame:
     """Return a row for each value of the parameter."""
-    return [
-        {frontier.parameter: setting, **shelf_row(found, shelf), "value": value}
+    rows = [
+        {frontier.parameter: setting, **found.figures(shelf), "value": value}
         for setting, shelf, value in frontier.points
     ]
+    return pd.DataFrame(rows, columns=[frontier.parameter, *_OF_A_SHELF])
 
 
-def store_rows(store: Store) -> list[Row]:
+def store_table(store: Store) -> pd.DataFrame:
     """Return a row for each page and segment."""
-    return [
+    return pd.DataFrame(
         {
             "page": page,
             "segment": segment,
@@ -136,19 +129,7 @@ def store_rows(store: Store) -> list[Row]:
         }
         for (page, segment), found in store.found.items()
         if (gain := found.gain)  # Each page has a shelf today.
-    ]
-
-
-def page_files(found: Recommendation, frontier: Frontier) -> dict[str, str]:
-    """Return the CSV files and the instance file, by name."""
-    columns = [frontier.parameter, *_SHELF_FIGURES, "assortment"]
-    points = (_joined(row).values() for row in frontier_rows(found, frontier))
-    return {
-        "comparison.csv": csv_of(comparison_rows(found)),
-        "preferences.csv": csv_of(product_rows(found)),
-        "frontier.csv": csv_text(columns, points),
-        "instance.json": instance_file(found),
-    }
+    )
 
 
 def instance_file(found: Recommendation) -> str:
@@ -183,64 +164,36 @@ def instance_file(found: Recommendation) -> str:
     )
 
 
-def csv_of(rows: list[Row], *, for_terminal: bool = False) -> str:
-    """Return rows as CSV. `for_terminal` escapes control characters."""
-    cells: Iterable[Iterable[Any]] = (_joined(row).values() for row in rows)
-    if for_terminal:
-        cells = ([printable(x) if isinstance(x, str) else x for x in row] for row in cells)
-    return csv_text(list(rows[0]), cells)
+def product_table(found: Recommendation) -> pd.DataFrame:
+    """Return a row for each product of the catalogue."""
+    shop, catalog, fit = found.shop, found.shop.catalog, found.shop.fit
+    places = np.arange(len(catalog.ids))
+    table = pd.DataFrame(
+        {
+            "product": catalog.ids,
+            "profit": catalog.profits,
+            "preference": shop.preferences,
+            "available": 1 * catalog.available,
+            **{name: 1 * np.isin(places, each.products) for name, each in found.shelves.items()},
+            "stays_in": found.stays_in.shares,
+            "visits": fit and np.append(fit.times_shown, 0).astype(int)[shop.logged],
+            "purchases": fit and np.append(fit.purchases, 0).astype(int)[shop.logged],
+            "log_preference_se": shop.errors,
+            "note": shop.notes,
+            "estimate": shop.estimates,
+        }
+    )
+    if shop.position_weights is not None:
+        positions = {place: n for n, place in enumerate(found.best.products, 1)}
+        table["display_position"] = pd.Series(positions, dtype="Int64")
+    return table
 
 
-def product_rows(found: Recommendation, products: Iterable[int] | None = None) -> list[Row]:
-    """Return a row for each of some products, by default the whole catalogue."""
-    shop, catalog = found.shop, found.shop.catalog
-    places = {
-        name: {product: place for place, product in enumerate(shelf.products, 1)}
-        for name, shelf in found.shelves.items()
-    }
-    errors, shares, fit = errors_of(found), shares_of(found), shop.fit
-    rows = []
-    for product in range(len(catalog.ids)) if products is None else products:
-        counts: Row = dict.fromkeys(("visits", "purchases"), None if fit is None else 0)
-        if fit is not None and (place := shop.logged[product]) >= 0:
-            counts = {"visits": int(fit.times_shown[place]), "purchases": int(fit.purchases[place])}
-        rows.append(
-            {
-                "product": catalog.ids[product],
-                "profit": _number(catalog.profits[product]),
-                "preference": float(shop.preferences[product]),
-                "available": int(catalog.available[product]),
-                **{name: int(product in shelf) for name, shelf in places.items()},
-                "stays_in": _number(shares[product]),
-                **counts,
-                "log_preference_se": _number(errors[product]),
-                "note": shop.notes[product],
-                "estimate": float(shop.estimates[product]),
-            }
-        )
-        if shop.position_weights is not None:
-            rows[-1]["display_position"] = places["recommended"].get(product)
-    return rows
+def csv_of(table: pd.DataFrame, *, for_terminal: bool = False) -> str:
+    """Return a table as CSV, with lists as a|b. `for_terminal` escapes control characters."""
 
+    def cell(value: object) -> object:
+        value = "|".join(value) if isinstance(value, list) else value
+        return printable(value) if for_terminal and isinstance(value, str) else value
 
-def errors_of(found: Recommendation) -> Floats:
-    """Return the standard error of the logarithm of each product's preference, or NaN."""
-    shop = found.shop
-    return np.append([] if shop.fit is None else shop.fit.errors, np.nan)[shop.logged]
-
-
-def shares_of(found: Recommendation) -> Floats:
-    """Return each product's "stays in", or NaN if it is not on offer."""
-    shares = np.full(len(found.shop.estimates), np.nan)
-    if (stays_in := found.stays_in) is not None:
-        offered = np.union1d(found.shop.sellable, found.problem.places)
-        shares[offered] = stays_in.shares[offered]
-    return shares
-
-
-def _joined(row: Row) -> Row:
-    return {key: "|".join(x) if isinstance(x, list) else x for key, x in row.items()}
-
-
-def _number(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+    return csv_text(list(table), (map(cell, row) for row in table.to_dict("split")["data"]))

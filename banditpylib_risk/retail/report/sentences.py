@@ -13,7 +13,7 @@ from banditpylib_risk._support.wording import (
     signed,
 )
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN, pooled_features
+from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN
 from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store
@@ -90,7 +90,7 @@ def on_switching(found: Recommendation) -> str:
     """Answer "should I switch, and what do I gain?", if today's shelf was given."""
     if (gain := found.gain) is None:
         return ""
-    if found.best.products == found.shelves["current"].products:
+    if found.is_unchanged:
         return verdict_of(found)
     faults = faults_of_today(found)
     if gain.lower == gain.upper == 0:
@@ -235,7 +235,7 @@ def verdict_of(found: Recommendation) -> str:
     """Give the reason for the action, in a manager's words."""
     if (gain := found.gain) is None:
         return ""
-    if found.best.products == found.shelves["current"].products:
+    if found.is_unchanged:
         return "Keep today's shelf: it is the recommended one."
     if found.choice.flat or gain.lower == gain.upper == 0:
         return "The measure that you chose cannot tell shelves apart, so it is no reason to switch."
@@ -247,7 +247,7 @@ def verdict_of(found: Recommendation) -> str:
         return "Keep today's shelf: the recommended one is steadier, but earns less on average."
     if gain.is_unclear:
         return "The log cannot tell the two shelves apart."
-    if ids := [found.shop.catalog.ids[product] for product in found.outsiders]:
+    if ids := found.outsiders:
         return (
             f"Test before you switch, as nothing in the log compares {listed(ids)} with today's "
             "products on equal terms."
@@ -348,7 +348,7 @@ def _model(found: Recommendation) -> str:
 def _method(shop: Shop) -> str:
     if shop.method == "likelihood":
         return "Estimates: maximum likelihood, which takes lucky products at face value."
-    through = ["profit", "exposure", *pooled_features(shop.features)]
+    through = ["profit", "exposure", *shop.features.pooled]
     return (
         "Estimates: pooled. A product with few sales is drawn towards those like it in "
         f"{', '.join(through[:-1])} and {through[-1]}."
@@ -357,7 +357,7 @@ def _method(shop: Shop) -> str:
 
 def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
     for use, sentence in _USES.items():
-        if names := [name for name, found in shop.features.items() if found == use]:
+        if names := [name for name, found in shop.features.uses.items() if found == use]:
             yield sentence.format(listed(names, MOST_NAMED))
     if shop.position_weights is not None:
         weights = listed([f"{weight:.2f}" for weight in shop.position_weights], MOST_NAMED)

@@ -76,10 +76,9 @@ def products_of_interest(found: Recommendation) -> list[int]:
     """Return the recommended products, those of the other shelves, and then close contenders."""
     places, shelves = found.shop.catalog.places, found.shelves.values()
     products = [places[id_] for shelf in shelves for id_ in found.in_display_order(shelf)]
-    if found.stays_in is not None:
-        shares = found.stays_in.shares
-        others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
-        products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
+    shares = found.stays_in.shares
+    others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
+    products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
     return list(dict.fromkeys(products))
 
 
@@ -148,26 +147,20 @@ def _rules(found: Recommendation) -> str:
 
 
 def _products(found: Recommendation) -> str:
-    shop, stays_in = found.shop, found.stays_in
-    is_ordered = shop.position_weights is not None
-    marks = [
-        {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
-        for shelf in found.compared.values()
+    shop, products = found.shop, products_of_interest(found)
+    columns = [
+        ["Product", *(shop.catalog.ids[product] for product in products)],
+        ["Profit", *(f"{profit:,.10g}" for profit in shop.catalog.profits[products])],
+        ["Estimate" if shop.posterior else "Preference", *map(amount, shop.estimates[products])],
     ]
-    titles = ["Product", "Profit", "Preference" if shop.posterior is None else "Estimate"]
-    titles += map(TITLES.__getitem__, found.compared)
-    rows = [titles + ["Stays in"] * (stays_in is not None)]
-    for product in products_of_interest(found):
-        rows.append(
-            [
-                shop.catalog.ids[product],
-                f"{shop.catalog.profits[product]:,.10g}",
-                amount(shop.estimates[product]),
-                *(shelf.get(product, "-") for shelf in marks),
-                *([] if stays_in is None else [f"{stays_in.shares[product]:.0%}"]),
-            ]
-        )
-    return _aligned(rows)
+    mark = "yes" if shop.position_weights is None else "#{}"
+    for name, shelf in found.compared.items():
+        marks = {product: mark.format(n) for n, product in enumerate(shelf.products, 1)}
+        columns.append([TITLES[name], *(marks.get(product, "-") for product in products)])
+    if found.stays_in.draws:
+        shares = np.nan_to_num(found.stays_in.shares[products])
+        columns.append(["Stays in", *(f"{share:.0%}" for share in shares)])
+    return _aligned(list(zip(*columns, strict=True)))
 
 
 def _coefficients(found: Recommendation) -> str:
