@@ -7,14 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail import results
-from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.options import AdviceOptions
-from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation, trace_frontier
+from banditpylib_risk.retail.advice.recommendation import Frontier, trace_frontier
 from banditpylib_risk.retail.advice.store import Key, Store, advise
 from banditpylib_risk.retail.measuring.difference import SampleSize
 from banditpylib_risk.retail.measuring.results import Measured
@@ -67,6 +65,11 @@ class _Answer(abc.ABC):
     def warnings(self) -> list[str]:
         """Every warning so far, with those of `plan`. The JSON and the report have them too."""
         return list(self._store.issued)
+
+    @property
+    def measured(self) -> Measured | None:
+        """The gain that the log's test has shown, if it has two arms."""
+        return self._store.measured
 
     @abc.abstractmethod
     def to_dict(self) -> dict[str, Any]:
@@ -141,13 +144,13 @@ class Advice(_Answer):
             for name, each in (shop.fit.coefficients if shop.fit else {}).items()
         }
         self.position_weights: list[float] | None = None if weights is None else weights.tolist()
-        self.demand, self.model = _demand(found), _model(found)
+        self.demand, self.model = shop.demand, found.model
         self.columns = results.Columns(
             catalog=dict(shop.catalog.columns), log=dict(found.log.columns) if found.log else None
         )
 
     def __repr__(self) -> str:
-        return text.page_text(self._found).rstrip("\n")
+        return text.page_text(self._store).rstrip("\n")
 
     @property
     def gain(self) -> results.Gain | None:
@@ -163,11 +166,6 @@ class Advice(_Answer):
     def test(self) -> SampleSize | None:
         """The size of the test that would settle it, where the log does not."""
         return self._found.test
-
-    @property
-    def measured(self) -> Measured | None:
-        """The gain that the log's test has shown, if it has two arms."""
-        return self._found.measured
 
     @functools.cached_property
     def candidate(self) -> results.Candidate | None:
@@ -283,7 +281,7 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self._advice = {key: Advice(store.only(key)) for key in store.found}
+        self._advice = {key: Advice(part) for key, part in store.parts.items()}
 
     def __getitem__(self, key: Key) -> Advice:
         return self._advice[key]
@@ -308,11 +306,6 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
         gain = self._store.gain
         assert gain is not None  # Each page has a shelf today.
         return gain
-
-    @property
-    def measured(self) -> Measured | None:
-        """The gain that the whole store's test has shown, if the log has two arms."""
-        return self._store.measured
 
     @property
     def failed(self) -> dict[str | None, str]:
@@ -340,42 +333,6 @@ class StoreAdvice(_Answer, Mapping[Key, Advice]):
     def save(self, folder: str | PathLike[str]) -> None:
         """Write report.html, recommendation.json and shelves.csv."""
         self._save(folder, {"shelves.csv": self.to_csv()}, {})
-
-
-def _model(found: Recommendation) -> results.Model:
-    shop, fit_check = found.shop, None
-    if (check := shop.check) is not None:
-        fit_check = results.FitCheck(
-            p_value=check.p_value,
-            statistic=check.statistic,
-            degrees_of_freedom=check.degrees_of_freedom,
-            cells=check.cells,
-            misfit=check.misfit,
-            is_poor=is_poor(check),
-        )
-    shape = shop.model(np.array(found.best.products))
-    return results.Model(
-        name="curve" if shop.curve else "logit",
-        in_market=shape.market_share,
-        in_market_range=list(shop.curve.market_range) if shop.curve else None,
-        likeness=shape.likeness,
-        shelf_noise=shop.curve.shelf_noise if shop.curve else 0.0,
-        diverted=found.diverted,
-        fit_check=fit_check,
-    )
-
-
-def _demand(found: Recommendation) -> results.Demand | None:
-    if (fit := found.shop.fit) is None or fit.demand is None or fit.visits.days is None:
-        return None
-    curve = found.shop.curve
-    return results.Demand(
-        half_life=curve.drift.half_life if curve and curve.drift else None,
-        is_levelled=fit.demand.period_days is not None,
-        first_day=str(fit.visits.days.min()),
-        last_day=str(fit.visits.days.max()),
-        **fit.demand._asdict(),
-    )
 
 
 def recommend(

@@ -186,6 +186,7 @@ class FitCheck(Result):
     """Pearson's test of the model against the log, on `cells` that are "shelves" or "pairs".
 
     `misfit` is the typical relative error of a cell's count, beyond what chance explains.
+    `observed` and `predicted` are the cells' shares of their visits.
     """
 
     p_value: float
@@ -194,6 +195,8 @@ class FitCheck(Result):
     cells: str
     misfit: float
     is_poor: bool
+    observed: Any = field(repr=False)
+    predicted: Any = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,10 +1,10 @@
 """Shelf rules in a shop's own ids: the choice that they leave, and how a shelf is refilled."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from banditpylib_risk.solvers import ShelfRules
 from banditpylib_risk.solvers.feasibility import check_possible, without_impossible_demands
 from banditpylib_risk.solvers.rules import LinearConstraints, Rule, constraints_by_ids
 from banditpylib_risk.solvers.solver import Solver
+
+_NO_RULES = ShelfRules()
 
 
 class Problem(NamedTuple):
@@ -61,7 +63,7 @@ class ShopRules:
     """
 
     def __init__(self, written: ShelfRules | None, products: Products) -> None:
-        self.written, self.products = written or ShelfRules(), products
+        self.written, self.products = written or _NO_RULES, products
         rules, places = self.written, products.places
         self.pins = [places[pin] for pin in rules.include if pin in places]
         is_wanted = products.profits > 0
@@ -89,7 +91,7 @@ class ShopRules:
 
     def problem(self, stock: Ints, card_limit: int | None) -> Problem:
         """Return the choice among those places of a stock that may be shown."""
-        is_kept = np.isin(self.places, stock, assume_unique=True)
+        is_kept = np.bincount(stock, minlength=len(self.products.ids))[self.places] > 0
         numbers, places = np.append(0, is_kept.cumsum() * is_kept), self.places[is_kept]
 
         def cut(rule: Rule) -> Rule:
@@ -121,6 +123,17 @@ class ShopRules:
             return LinearConstraints((), len(places))
         ids = self.products.ids
         return constraints_by_ids(rules, [ids[place] for place in places], ids)
+
+
+def renamed(rules: ShelfRules, names: Mapping[Any, Any]) -> ShelfRules:
+    """Return the rules with each product under its new name, and without those that have none."""
+
+    def among(products: Iterable[Any]) -> list[Any]:
+        return [names[product] for product in products if product in names]
+
+    groups = [replace(group, members=among(group.members)) for group in rules.groups]
+    sizes = rules.sizes and {names[x]: size for x, size in rules.sizes.items() if x in names}
+    return ShelfRules(among(rules.include), among(rules.exclude), groups, sizes, rules.space)
 
 
 def given_limit(card_limit: float | None) -> int | None:

@@ -196,6 +196,42 @@ def test_a_proved_loss_brakes_its_own_page_until_a_verdict_lifts_it():
         assert night(braked, 900)[1:] == ([False, False], 0)
 
 
+def losing_store(held):
+    """The plan's arm sells less than half as much on each page."""
+    rows = [
+        (date, arm, page, shown, chosen, count)
+        for date in pd.date_range("2026-03-01", periods=7).strftime("%F")
+        for page in stores.PAGES
+        for arm, shown, sold, visits in [
+            ("plan", f"{page}1", 400, 9000),
+            ("holdout", f"{page}0", held // 10, held),
+        ]
+        for chosen, count in [(shown, sold), ("none", visits - sold)]
+    ]
+    log = pd.DataFrame(rows, columns=["date", "arm", "page", "shown", "chosen", "count"])
+    catalog, today = CATALOG.assign(profit=10), {"hats": ["hats2"], "pots": ["pots2"]}
+    return retail.recommend_store(catalog, log, MEAN, 1, current=today, processes=1)
+
+
+def test_a_page_taken_out_of_a_store_is_braked_too():
+    with collecting():
+        page = losing_store(held=1000)["hats", None]
+        shelves = page.plan(seed=0).shelves
+    assert page.measured.verdict == "loss"
+    assert any("proved a loss" in each for each in page.warnings)
+    assert shelves[shelves.shown.map(["hats0"].__eq__)].share.sum() > 0.8
+
+
+def test_a_verdict_that_the_plans_shares_withhold_leaves_each_pages_report():
+    with collecting():
+        store = losing_store(held=2000)
+        page = store["hats", None]
+        assert "That is a loss" in page.to_html()
+        store.plan(previous=store.plan(0.1))
+    assert page.measured.verdict is None
+    assert "No verdict" in page.to_html()
+
+
 @pytest.mark.parametrize("shop", misled.SHOPS)
 def test_a_day_of_randomised_visits_outweighs_a_misleading_log(shop):
     with pytest.warns(RiskWarning, match="sold clearly worse than the older log forecast"):

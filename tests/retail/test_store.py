@@ -151,3 +151,17 @@ def test_a_bad_day_allows_for_the_logs_swings():
     assert 4000 * swung.value == pytest.approx(true[:200].mean(), rel=0.08)
     assert 4000 * fixed.value > 1.15 * true[:200].mean()
     assert (str(swung).count("Criterion, "), str(fixed).count("Criterion, ")) == (1, 2)
+
+
+@pytest.mark.filterwarnings("ignore::banditpylib_risk.errors.RiskWarning")
+def test_a_product_with_no_profit_is_held_only_against_the_segment_that_shows_it():
+    log, catalog = stores.log(), stores.catalog()
+    is_latest = (log.date == log.date.max()) & (log.page == "hats") & (log.device == "phone")
+    log.loc[is_latest, ["shown", "chosen"]] = log[is_latest][["shown", "chosen"]].replace(
+        "hats3", "hats5", regex=True
+    )
+    catalog.loc[catalog["product"].isin(["hats5", "pots2", "pots3"]), "profit"] = None
+    store = retail.recommend_store(catalog, log, MEAN, 2, segment_column="device", processes=1)
+    [said] = [each for each in store.warnings if "scored without" in each]
+    assert said.startswith("hats / phone: Today's shelf is scored without hats5")
+    assert store.failed == {"pots": "today's shelf, pots3, pots2, has no profit figure."}

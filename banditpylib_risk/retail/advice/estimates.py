@@ -20,7 +20,7 @@ from banditpylib_risk.retail.advice.fit import (
     warn_of_assumptions,
 )
 from banditpylib_risk.retail.advice.options import AdviceOptions
-from banditpylib_risk.retail.estimation.check import Check, check_fit
+from banditpylib_risk.retail.estimation.check import check_fit
 from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape, total_for, with_odds_times
 from banditpylib_risk.retail.estimation.curve_fit import fit_curve
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
@@ -31,11 +31,13 @@ from banditpylib_risk.retail.io.catalog import Catalog
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded
 from banditpylib_risk.retail.products import near_matches
+from banditpylib_risk.retail.results import Demand, FitCheck
 
 FROM_CATALOG = "never shown: preference taken from the catalogue"
 NOT_GIVEN = "no preference given: taken as 0"
 UNSHOWN_BUT_POOLED = "never shown: estimated from products like it"
 UNSOLD_BUT_POOLED = "never bought: estimated from products like it and from its visits"
+_POOR_FIT = 0.01  # A p-value.
 _ONCE_POOLED = {NEVER_SHOWN: UNSHOWN_BUT_POOLED, NEVER_BOUGHT: UNSOLD_BUT_POOLED}
 
 
@@ -103,7 +105,7 @@ class Shop:
     fit: Fit | None = None
     posterior: Estimates | None = None
     curve: FittedCurve | None = None
-    check: Check | None = None
+    check: FitCheck | None = None
     method = "catalog"
     _segment: Segment | None = None
 
@@ -147,6 +149,19 @@ class Shop:
     def errors(self) -> Floats:
         """The standard error of the logarithm of each of `preferences`, or NaN."""
         return np.append(self.fit.errors if self.fit else [], np.nan)[self.logged]
+
+    @property
+    def demand(self) -> Demand | None:
+        """What the log's dates show."""
+        if (fit := self.fit) is None or fit.demand is None or fit.visits.days is None:
+            return None
+        return Demand(
+            half_life=self.curve.drift.half_life if self.curve and self.curve.drift else None,
+            is_levelled=fit.demand.period_days is not None,
+            first_day=str(fit.visits.days.min()),
+            last_day=str(fit.visits.days.max()),
+            **fit.demand._asdict(),
+        )
 
     def model(self, products: Ints) -> Curve:
         """Return how customers choose among some places, as products 1, 2 and so on."""
@@ -248,7 +263,8 @@ class Shop:
         self.overrated = overrated(catalog, log, fit, today, logged)
         if fit.model is not None:
             estimates = self._pool(fit, is_needed, is_curve=options.model != "logit")
-        self.check = check_fit(fit, self.curve)
+        if check := check_fit(fit, self.curve):
+            self.check = FitCheck(**check._asdict(), is_poor=bool(check.p_value < _POOR_FIT))
         return estimates
 
     def _pool(self, fit: Fit, is_needed: Mask, *, is_curve: bool) -> Floats:

@@ -10,7 +10,6 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option, p_value
 from banditpylib_risk.retail.advice.estimates import UNSHOWN_BUT_POOLED, Shop
 from banditpylib_risk.retail.advice.shelves import Shelf, plausible_values
-from banditpylib_risk.retail.estimation.check import Check
 from banditpylib_risk.retail.estimation.visits import Visits
 from banditpylib_risk.retail.results import LEVEL, Gain
 from banditpylib_risk.rewards.base import Reward
@@ -20,7 +19,6 @@ _MOST_DRAWS, _FEWEST_DRAWS = 2000, 200
 _MOST_WORK = 1_000_000  # Draws times products.
 _MOST_TO_TEST = 3
 _ROUNDING = 1e-12
-_POOR_FIT = 0.01  # A p-value.
 # These are amounts of money that count from 0, so a share of one has a meaning.
 _IN_MONEY = (
     "mean",
@@ -81,11 +79,6 @@ def gain_of(shop: Shop, reward: Reward, new: Shelf, current: Shelf) -> Gain:
     return replace(gain, worth_testing=[shop.catalog.ids[place] for place in doubtful])
 
 
-def is_poor(check: Check | None) -> bool:
-    """Whether a model's check has failed."""
-    return check is not None and check.p_value < _POOR_FIT
-
-
 def check_evidence(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) -> list[str]:
     """Warn where it is thin. Return the advised ids that the log cannot compare with today's."""
     ids, best = shop.catalog.ids, shelves["recommended"].products
@@ -109,7 +102,7 @@ def check_evidence(shop: Shop, shelves: dict[str, Shelf], *, has_pages: bool) ->
         if new := [ids[i] for i in best if is_overrated[i] and i not in todays]:
             warn(f"Test {listed(new)} before you rely on the forecast: {cause}.")
             outsiders += new
-    if (check := shop.check) and is_poor(check):
+    if (check := shop.check) and check.is_poor:
         warn(
             f"The model fits the log poorly (p {p_value(check.p_value)}): sales are off by about "
             f"{check.misfit:.0%} more than chance explains. Customers may be of several kinds, "

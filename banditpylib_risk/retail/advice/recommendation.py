@@ -13,7 +13,7 @@ from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.advice import period
 from banditpylib_risk.retail.advice.estimates import Shop
-from banditpylib_risk.retail.advice.gain import check_evidence, gain_of, is_poor
+from banditpylib_risk.retail.advice.gain import check_evidence, gain_of
 from banditpylib_risk.retail.advice.options import AdviceOptions, without_profit
 from banditpylib_risk.retail.advice.shelves import (
     RuleCosts,
@@ -27,8 +27,7 @@ from banditpylib_risk.retail.advice.shelves import (
 )
 from banditpylib_risk.retail.io.log import Log
 from banditpylib_risk.retail.measuring.difference import SampleSize, sample_size
-from banditpylib_risk.retail.measuring.results import Measured
-from banditpylib_risk.retail.results import Gain, Interval, OverDays, ShelfFigures
+from banditpylib_risk.retail.results import Gain, Interval, Model, OverDays, ShelfFigures
 from banditpylib_risk.retail.rules import ShopRules, given_limit
 from banditpylib_risk.rewards.base import Reward
 from banditpylib_risk.rewards.binding import as_built_in
@@ -66,7 +65,6 @@ class Recommendation:
     over_days: OverDays | None = None
     stock_gain: Interval | None = None
     shortage = ""
-    measured: Measured | None = None
     splitting: float | None = None
 
     def __init__(
@@ -157,11 +155,19 @@ class Recommendation:
         return self.visitors_per_day or (float(self.log.counts.sum()) if self.log else 1.0)
 
     @property
-    def diverted(self) -> float:
-        """The share of a new product's sales that would come from the recommended ones."""
-        model = self.shop.model(np.array(self.best.products))
+    def model(self) -> Model:
+        """The model of the customers, and what it says of the recommended shelf."""
+        model, curve = self.shop.model(np.array(self.best.products)), self.shop.curve
         total = model.preference_params[1:] @ model.weights_of_positions(model.product_num)
-        return 1 - model.elasticity(float(total))
+        return Model(
+            name="curve" if curve else "logit",
+            in_market=model.market_share,
+            in_market_range=list(curve.market_range) if curve else None,
+            likeness=model.likeness,
+            shelf_noise=curve.shelf_noise if curve else 0.0,
+            diverted=1 - model.elasticity(float(total)),
+            fit_check=self.shop.check,
+        )
 
     @property
     def is_unchanged(self) -> bool:
@@ -190,7 +196,8 @@ class Recommendation:
         """The test that would settle it, where the log does not."""
         if (gain := self.gain) is None or self.is_unchanged:
             return None
-        is_doubtful = bool(self.outsiders or self.unscored) or is_poor(self.shop.check)
+        check = self.shop.check
+        is_doubtful = self.outsiders or self.unscored or (check and check.is_poor)
         if not (gain.is_unclear or (gain.estimate > 0 and is_doubtful)):
             return None
         return sample_size(self.best, self.shelves["current"], self.visitors_per_day)

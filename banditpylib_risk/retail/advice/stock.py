@@ -1,8 +1,10 @@
 """How long the units in stock last, what takes a sold-out place, and what a shelf then earns."""
 
+import bisect
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,17 @@ FEW_DAYS = 14
 _FEW_VISITS = 10_000  # What stands for those days where the traffic is not known.
 _MOMENTS = 4  # At which the doubt about a gain is taken, as its shelves change.
 _SPARES_FOR_A_MINIMUM = 10
-_Steps = list[tuple[float, Shelf]]
+
+
+class _Run(NamedTuple):
+    """A page's shelves as its stock sells out, the day from which each stands, and their profit."""
+
+    shelves: list[Shelf]
+    starts: list[float]
+    profit: float
+
+    def on(self, day: float) -> Shelf:
+        return self.shelves[bisect.bisect(self.starts, day) - 1]
 
 
 def spares_for(found: Recommendation, shown: Iterable[str], most: float = math.inf) -> Spares:
@@ -56,51 +68,48 @@ def count_stock(pages: Sequence[Recommendation]) -> None:
     """
     is_daily, asked = pages[0].visitors_per_day is not None, pages[0].options.days
     soon = FEW_DAYS if is_daily else _FEW_VISITS / sum(page.traffic for page in pages)
-    units, rates = _units(pages), _rates(pages, [page.best for page in pages])
-    lasts = {id_: units[id_] / rate for id_, rate in rates.items() if rate and id_ in units}
+    units: dict[str, float] = {}  # Of each product whose stock has a known end.
+    for catalog in (page.shop.catalog for page in pages):
+        left = np.where(catalog.available, catalog.units, 0.0)
+        units |= {catalog.ids[each]: float(left[each]) for each in np.flatnonzero(left >= 0)}
+    lasts = _days_left(pages, [page.best for page in pages], units)
     for page in pages if is_daily else ():
         page.days_of_stock = {id_: lasts[id_] for id_ in page.display_order if id_ in lasts}
     if asked is None and min(lasts.values(), default=soon) >= soon:
         return
     days = asked or soon
-    new = _follow(pages, [page.best for page in pages], days)
-    old = _follow(pages, [page.shelves.get("current", page.best) for page in pages], days)
-    for page, steps, todays in zip(pages, new, old, strict=True):
+    news = _follow(pages, [page.best for page in pages], units, days)
+    olds = _follow(pages, [page.shelves.get("current", page.best) for page in pages], units, days)
+    for page, new, old in zip(pages, news, olds, strict=True):
         if is_daily:
-            page.over_days = OverDays(
-                days=int(days),
-                profit=_profit(page, steps, days),
-                current_profit=_profit(page, todays, days) if "current" in page.shelves else None,
-                steps=[
-                    Step(from_day=day, assortment=page.in_display_order(shelf))
-                    for day, shelf in steps
-                ],
-            )
-        if is_daily and "current" in page.shelves:
-            page.stock_gain = _stock_gain(page, steps, todays, days)
-        if short := sorted(
-            (id_ for id_ in page.ids(page.best) if lasts.get(id_, soon) < soon),
-            key=lasts.__getitem__,
-        ):
-            left = [
-                f"{id_} ({counted(units[id_], 'unit')}, {_span(page, lasts[id_])})" for id_ in short
+            steps = [
+                Step(from_day=day, assortment=page.in_display_order(shelf))
+                for day, shelf in zip(new.starts, new.shelves, strict=True)
             ]
-            remains = _what_remains(page, steps, todays, days)
-            page.shortage = f"Stock runs short for {listed(left, 12)}. {remains}"
+            today = old.profit if page.current else None
+            page.over_days = OverDays(
+                days=int(days), profit=new.profit, current_profit=today, steps=steps
+            )
+            page.stock_gain = _stock_gain(page, new, old, days) if page.current else None
+        short = [id_ for id_ in page.ids(page.best) if lasts.get(id_, soon) < soon]
+        if named := [
+            f"{id_} ({counted(units[id_], 'unit')}, {_span(page, lasts[id_])})"
+            for id_ in sorted(short, key=lasts.__getitem__)
+        ]:
+            remains = _what_remains(page, new, old, days)
+            page.shortage = f"Stock runs short for {listed(named, 12)}. {remains}"
 
 
-def _stock_gain(page: Recommendation, steps: _Steps, todays: _Steps, days: float) -> Interval:
+def _stock_gain(page: Recommendation, new: _Run, old: _Run, days: float) -> Interval:
     """Return the gain for each visit, with the average doubt of the shelves that take turns."""
     gains, reaches = {(page.best.products, page.shelves["current"].products): page.mean_gain}, []
     for day in (np.arange(_MOMENTS) + 0.5) * days / _MOMENTS:
-        new, old = (
-            [shelf for start, shelf in each if start <= day][-1] for each in (steps, todays)
-        )
-        if (pair := (new.products, old.products)) not in gains and new.products != old.products:
-            gains[pair] = gain_of(page.shop, MeanReward(), new, old)
+        pair = new.on(day).products, old.on(day).products
+        if pair not in gains and pair[0] != pair[1]:
+            gains[pair] = gain_of(page.shop, MeanReward(), new.on(day), old.on(day))
         gain = gains.get(pair)
         reaches.append(np.array([gain.lower, gain.upper]) - gain.estimate if gain else (0, 0))
-    profit, base = (_profit(page, each, days) / (days * page.traffic) for each in (steps, todays))
+    profit, base = (run.profit / (days * page.traffic) for run in (new, old))
     lower, upper = (profit - base + np.mean(reaches, axis=0)).tolist()
     return Interval(estimate=profit - base, lower=lower, upper=upper, base=base)
 
@@ -111,14 +120,13 @@ def _span(page: Recommendation, days: float) -> str:
     return counted(days, "day") if days == round(days) else f"{days:.1f} days"
 
 
-def _what_remains(page: Recommendation, steps: _Steps, todays: _Steps, days: float) -> str:
+def _what_remains(page: Recommendation, new: _Run, old: _Run, days: float) -> str:
     """Set the gain, or the profit if today's shelf is not known, against that of endless stock."""
-    real, endless, last = _profit(page, steps, days), page.best.mean, _mean(steps[-1][1])
-    what = "profit"
-    if (current := page.shelves.get("current")) is not None:
-        real, endless = real - _profit(page, todays, days), endless - current.mean
-        what, last = "gain", last - _mean(todays[-1][1])
-    form = amount if current is None else signed
+    real, endless, last = new.profit, page.best.mean, new.shelves[-1].mean
+    what, form = ("gain", signed) if page.current else ("profit", amount)
+    if page.current:
+        real, endless = real - old.profit, endless - page.shelves["current"].mean
+        last -= old.shelves[-1].mean
     visits, unit = (page.traffic, "a day") if page.visitors_per_day else (1000, "in 1,000 visits")
     return (
         f"Unless more comes, the {what} over {_span(page, days)} is {form(round(real, 6))}, where "
@@ -127,51 +135,39 @@ def _what_remains(page: Recommendation, steps: _Steps, todays: _Steps, days: flo
     )
 
 
-def _follow(pages: Sequence[Recommendation], shelves: list[Shelf], days: float) -> list[_Steps]:
+def _follow(
+    pages: Sequence[Recommendation], shelves: list[Shelf], units: dict[str, float], days: float
+) -> Iterator[_Run]:
     """Follow expected sales, and refill the place of each product that sells out."""
-    units, now = _units(pages), 0.0
-    steps: list[_Steps] = [[] for _ in pages]
-    gone = {id_ for id_, left in units.items() if not left}
+    steps: list[dict[float, Shelf]] = [{0.0: shelf} for shelf in shelves]
     spares = [spares_for(page, page.ids(shelf)) for page, shelf in zip(pages, shelves, strict=True)]
-    while True:
+    now = 0.0
+    while now < days:
+        gone = {id_ for id_, left in units.items() if not left}
         for index, page in enumerate(pages):
             ids, places = page.ids(shelves[index]), page.shop.catalog.places
-            if has_gaps := not gone.isdisjoint(ids):
+            if not gone.isdisjoint(ids):
                 ids = spares[index].refilled(ids, places.keys() - gone)
-                shelves[index] = shelf_of(page.shop, map(places.__getitem__, ids))
-            if has_gaps or not steps[index]:
-                steps[index].append((now, shelves[index]))
-        rates = _rates(pages, shelves)
-        lasts = {id_: units[id_] / rate for id_, rate in rates.items() if rate and id_ in units}
-        wait = min(lasts.values(), default=np.inf)
-        if (now := now + wait) >= days:
-            return steps
-        units |= {id_: rates[id_] * (last - wait) for id_, last in lasts.items()}
-        gone |= {id_ for id_, last in lasts.items() if last <= wait * (1 + 1e-9)}
+                steps[index][now] = shelves[index] = shelf_of(
+                    page.shop, map(places.__getitem__, ids)
+                )
+        lasts = _days_left(pages, shelves, units)
+        now += (wait := min(lasts.values(), default=math.inf))
+        units = units | {
+            id_: units[id_] * (1 - wait / last) if last > wait * (1 + 1e-9) else 0.0
+            for id_, last in lasts.items()
+        }
+    for page, own in zip(pages, steps, strict=True):
+        profit = page.traffic * np.diff([*own, days]) @ [shelf.mean for shelf in own.values()]
+        yield _Run(list(own.values()), list(own), float(profit))
 
 
-def _units(pages: Sequence[Recommendation]) -> dict[str, float]:
-    """Return the units of each product whose stock has a known end."""
-    units: dict[str, float] = {}
-    for catalog in (page.shop.catalog for page in pages):
-        left = np.where(catalog.available, catalog.units, 0.0)
-        units |= {catalog.ids[each]: float(left[each]) for each in np.flatnonzero(left >= 0)}
-    return units
-
-
-def _rates(pages: Sequence[Recommendation], shelves: Sequence[Shelf]) -> Counter[str]:
-    """Return each product's expected sales in a day."""
+def _days_left(
+    pages: Sequence[Recommendation], shelves: Sequence[Shelf], units: dict[str, float]
+) -> dict[str, float]:
+    """Return how long the units of each product on show would last, at its expected sales."""
     rates: Counter[str] = Counter()
     for page, shelf in zip(pages, shelves, strict=True):
         sales = page.traffic * shelf.probabilities[1:]
         rates.update(dict(zip(page.ids(shelf), sales.tolist(), strict=True)))
-    return rates
-
-
-def _profit(page: Recommendation, steps: _Steps, days: float) -> float:
-    lengths = np.diff([*(day for day, _ in steps), days])
-    return float(page.traffic * lengths @ [_mean(shelf) for _, shelf in steps])
-
-
-def _mean(shelf: Shelf) -> float:
-    return float(shelf.probabilities @ shelf.profits)
+    return {id_: units[id_] / rate for id_, rate in rates.items() if rate and id_ in units}

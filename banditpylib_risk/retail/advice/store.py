@@ -1,6 +1,7 @@
 """From a shop's two files to its recommendations, by page and segment, and what they add up to."""
 
 import contextlib
+import functools
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -30,7 +31,7 @@ from banditpylib_risk.retail.measuring.checks import Shares
 from banditpylib_risk.retail.measuring.results import WITHHELD, Measured, measure
 from banditpylib_risk.retail.measuring.visits import LoggedTest, read_with_test
 from banditpylib_risk.retail.results import TotalGain
-from banditpylib_risk.retail.rules import ShopRules
+from banditpylib_risk.retail.rules import ShopRules, renamed
 from banditpylib_risk.solvers import Group, ShelfRules
 
 Key = tuple[str | None, str | None]
@@ -72,8 +73,8 @@ class Store:
         for texts in self.warnings, self.issued:
             texts[:] = [text for text in texts if not text.startswith(WITHHELD)]
         self.shares, self.measured = shares, measure(self.test, self.first.reward, shares)
-        for key, found in self.found.items():
-            found.measured = self.measured.parts.get(key) if self.measured else None
+        for key, part in self.parts.items():
+            part.measured = self.measured and self.measured.parts.get(key)
 
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:
@@ -88,12 +89,13 @@ class Store:
                     self.warnings.append(notice.text)
                     warn(*notice)
 
-    def only(self, key: Key) -> "Store":
-        """Return one page and segment as a shop of its own."""
-        found = self.found[key]
-        return Store(
-            {(None, None): found}, found.measured, issued=[*found.warnings], files=self.files
-        )
+    @functools.cached_property
+    def parts(self) -> dict[Key, "Store"]:
+        """Each page and segment as a shop of its own."""
+        return {
+            key: Store({(None, None): found}, issued=list(found.warnings), files=self.files)
+            for key, found in self.found.items()
+        }
 
     @property
     def first(self) -> Recommendation:
@@ -451,17 +453,8 @@ def _too_few_sales(log: Log) -> str:
 
 def _cut(rules: ShelfRules, allowed: set[str], known: set[str]) -> ShelfRules:
     """Return a store's rules for a page. One that names none of its products does not apply."""
-    groups = [
-        replace(group, members=members)
-        for group in rules.groups
-        if not allowed.isdisjoint(members := [id_ for id_ in group.members if id_ in known])
-    ]
+    own = renamed(rules, {id_: id_ for id_ in known})
+    groups = [group for group in own.groups if not allowed.isdisjoint(group.members)]
     if others := sorted(known - allowed):
         groups.append(Group(others, most=0, name="other pages' products"))
-    return replace(
-        rules,
-        include=[id_ for id_ in rules.include if id_ in allowed],
-        exclude=[id_ for id_ in rules.exclude if id_ in known],
-        groups=groups,
-        sizes=rules.sizes and {id_: rules.sizes[id_] for id_ in known & rules.sizes.keys()},
-    )
+    return replace(own, include=[id_ for id_ in own.include if id_ in allowed], groups=groups)

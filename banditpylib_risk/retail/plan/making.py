@@ -135,7 +135,7 @@ def _braked(pages: dict[Key, PagePlan], store: Store, previous: Plan) -> dict[Ke
         if measured is None or (measured.arm != PLAN and not previous.pages):
             continue
         was_braked = key in previous.pages and _is_braked(previous.pages[key])
-        own = measured.of_page(spelled.get(key, key[0]))
+        own = measured if key[0] is None else measured.of_page(spelled.get(key, key[0]))
         if own is None or own.verdict is None:
             is_losing = was_braked
         else:  # A page may share in a loss that only the whole store's visits can prove.

@@ -40,7 +40,6 @@ class Inventory(Products):
         super().__init__([], np.zeros(0), np.zeros(0, bool))
         self.features: list[Features] = []
         self.is_text: dict[str, bool] = {}  # For each feature, whether any product has text in it.
-        self.edition = 0  # Rises with each change.
         self.last_coded: tuple[list[Features], Design] | None = None
 
     def __len__(self) -> int:
@@ -68,17 +67,11 @@ class Inventory(Products):
     def sell(self, places: Any, profits: Any) -> None:
         """Put products on sale at these profits."""
         self.profits[places], self.available[places] = profits, True
-        self.edition += 1
-
-    def withdraw(self, place: int) -> None:
-        self.available[place] = False
-        self.edition += 1
 
     def describe(self, place: int, features: Features) -> None:
         self.features[place] = features
         for name, value in features.items():
             self.is_text[name] = self.is_text.get(name) or isinstance(value, str)
-        self.edition += 1
 
     def place(self, product: Any) -> int:
         """Where a product is kept, whether or not it was removed."""
@@ -213,11 +206,8 @@ def checked_visit(products: Inventory, shown: Any, chosen: Any, positions: bool 
         raise InputError(f"The product {products.ids[twice]!r} is shown twice in one visit.")
     if isinstance(chosen, np.ndarray):
         chosen = chosen.tolist()
-    if (
-        chosen is None
-        or chosen is pd.NA
-        or (isinstance(chosen, float | np.floating) and np.isnan(chosen))
-    ):
+    is_nan = isinstance(chosen, float | np.floating) and np.isnan(chosen)
+    if chosen is None or chosen is pd.NA or is_nan:
         return places, []
     if isinstance(chosen, Mapping):
         raise InputError(f"chosen is {chosen!r}; expected an id, a list of ids, or None.")

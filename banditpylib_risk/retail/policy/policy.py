@@ -98,6 +98,8 @@ class AssortmentPolicy:
 
     _stream: Stream
     _fresh: Beliefs | None
+    _shop_rules: ShopRules | None
+    _choices: dict[bool, tuple[bytes, Ints, Choose]]  # For the latest stock, by `quick`.
     _synced_by: int | None = None  # A process.
 
     def __init__(
@@ -241,7 +243,7 @@ class AssortmentPolicy:
 
         `available` is a list of ids, or a dict or pandas Series from id to stock, True or False.
         """
-        beliefs, (places, choose) = self._beliefs, self._shelves.among(available, quick=True)
+        beliefs, (places, choose) = self._beliefs, self._choice_among(available, quick=True)
         before = self._stream.copy()
         try:
             drawn = beliefs.draw(self._stream, places)
@@ -259,7 +261,7 @@ class AssortmentPolicy:
     def best(self, available: Stock = None) -> list[ProductId]:
         """The best assortment at the current estimates. It explores nothing and changes nothing."""
         beliefs = self._fresh_beliefs()
-        places, choose = self._shelves.among(available, quick=False)
+        places, choose = self._choice_among(available, quick=False)
         medians = beliefs.quantiles(0.5, places)
         shelf, is_flat = choose(medians, beliefs)
         if is_flat and not self._warned:
@@ -320,7 +322,7 @@ class AssortmentPolicy:
     def remove_product(self, product: ProductId) -> None:
         """Stop recommending a product. Late visits that showed it are still taken."""
         place = self._state.products.place_on_sale(product)
-        self._state.products.withdraw(place)
+        self._state.products.available[place] = False
         self._edited("available", place=place)
 
     @_one_at_a_time
@@ -394,12 +396,48 @@ class AssortmentPolicy:
 
     def _adopt(self, state: State, fit: FittedPrior | None) -> None:
         self._state, self._beliefs = state, Beliefs(state, fit)
-        self._shelves = _Shelves(state, self._reward, self._card_limit, self._told)
-        self._fresh = None
+        self._forget_terms()
 
     def _edited(self, *terms: str, place: int = -1) -> None:
         self._journal.record_edit(self._state, *terms, place=place)
-        self._fresh = None
+        self._forget_terms()
+
+    def _forget_terms(self) -> None:
+        """Drop all that was worked out from the products, their profits and the rules."""
+        self._fresh, self._shop_rules, self._choices = None, None, {}
+
+    def _choice_among(self, available: Stock, *, quick: bool) -> tuple[Ints, Choose]:
+        """Return the places that may be shown, and the choice, which lasts while the stock does."""
+        stock = self._state.products.in_stock(available)
+        if quick not in self._choices or self._choices[quick][0] != stock.tobytes():
+            problem = self._problem(stock)
+            choose = _chooser(problem, self._reward, quick)
+            self._choices[quick] = stock.tobytes(), problem.places, choose
+        return self._choices[quick][1:]
+
+    def _problem(self, stock: Ints) -> Problem:
+        self._shop_rules = self._shop_rules or ShopRules(self._state.rules, self._state.products)
+        self._tell_once(
+            [repr(product) for product in self._shop_rules.unsized],
+            "The rules limit the space and have no size for {}, which is not shown until set_rules "
+            "gives it one.",
+        )
+        problem = self._shop_rules.problem(stock, self._card_limit)
+        if not len(problem.places):
+            worth = " that makes a profit and may be shown" if len(stock) else ""
+            raise InputError(f"No product is available{worth}, so there is nothing to show.")
+        problem, dropped = problem.without_impossible_demands()
+        self._tell_once(
+            dropped,
+            "The stock does not allow for: {}. That is dropped for each visitor for whom it cannot "
+            "be met, and the other rules hold.",
+        )
+        return problem
+
+    def _tell_once(self, subjects: list[str], text: str) -> None:
+        if new := [subject for subject in subjects if subject not in self._told]:
+            self._told.update(new)
+            warn(text.format(listed(new)))
 
     def _fresh_beliefs(self) -> Beliefs:
         """Beliefs that depend on the counts alone, not on when the prior was last fitted."""
@@ -431,50 +469,6 @@ class AssortmentPolicy:
             "The policy maximises the mean instead. PeriodCvarReward scores the risk of a day or "
             "a week, and may be what you want."
         )
-
-
-class _Shelves:
-    """Chooses each visitor's shelf. It keeps its solvers while the stock and the terms last."""
-
-    def __init__(self, state: State, reward: Reward, limit: int | None, told: set[str]) -> None:
-        self._state, self._reward, self._limit, self._told = state, reward, limit, told
-        self._rules: tuple[object, ShopRules] | None = None
-        self._choosers: dict[bool, tuple[object, Ints, Choose]] = {}
-
-    def among(self, available: object, *, quick: bool) -> tuple[Ints, Choose]:
-        """Return the places that may be shown, and the choice. `quick` takes shortcuts."""
-        products = self._state.products
-        terms, stock = (products.edition, self._state.rules), products.in_stock(available)
-        if self._rules is None or self._rules[0] != terms:
-            self._rules = terms, ShopRules(self._state.rules, products)
-        key = terms, stock.tobytes()
-        if quick not in self._choosers or self._choosers[quick][0] != key:
-            problem = self._problem(self._rules[1], stock)
-            self._choosers[quick] = key, problem.places, _chooser(problem, self._reward, quick)
-        return self._choosers[quick][1:]
-
-    def _problem(self, rules: ShopRules, stock: Ints) -> Problem:
-        self._tell_once(
-            [repr(product) for product in rules.unsized],
-            "The rules limit the space and have no size for {}, which is not shown until set_rules "
-            "gives it one.",
-        )
-        problem = rules.problem(stock, self._limit)
-        if not len(problem.places):
-            worth = " that makes a profit and may be shown" if len(stock) else ""
-            raise InputError(f"No product is available{worth}, so there is nothing to show.")
-        problem, dropped = problem.without_impossible_demands()
-        self._tell_once(
-            dropped,
-            "The stock does not allow for: {}. That is dropped for each visitor for whom it cannot "
-            "be met, and the other rules hold.",
-        )
-        return problem
-
-    def _tell_once(self, subjects: list[str], text: str) -> None:
-        if new := [subject for subject in subjects if subject not in self._told]:
-            self._told.update(new)
-            warn(text.format(listed(new)))
 
 
 def _chooser(problem: Problem, reward: Reward, quick: bool) -> Choose:
@@ -527,24 +521,20 @@ def _checked_rules(
 
 _POLICIES: weakref.WeakSet[AssortmentPolicy] = weakref.WeakSet()
 _FORKING = threading.RLock()  # Threads fork in turn, and no policy is made meanwhile.
-_held_for_fork: list[AssortmentPolicy] = []
+_HELD = contextlib.ExitStack()
 
 
-def _before_fork() -> None:
+def _hold_all() -> None:
     """Let no thread be amid a change."""
     _FORKING.acquire()
     for policy in list(_POLICIES):
-        policy._lock.acquire()
-        _held_for_fork.append(policy)
+        _HELD.enter_context(policy._lock)
 
 
-def _after_fork() -> None:
-    while _held_for_fork:
-        _held_for_fork.pop()._lock.release()
+def _release_all() -> None:
+    _HELD.close()
     _FORKING.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
-    )
+    os.register_at_fork(before=_hold_all, after_in_parent=_release_all, after_in_child=_release_all)

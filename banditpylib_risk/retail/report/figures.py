@@ -11,8 +11,8 @@ from banditpylib_risk._support.wording import listed, p_value, percent
 from banditpylib_risk.analysis import style
 from banditpylib_risk.retail.advice.period import simulate_averages, swings_of
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
-from banditpylib_risk.retail.estimation.check import Check
 from banditpylib_risk.retail.report.sentences import TITLES
+from banditpylib_risk.retail.results import FitCheck
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +31,7 @@ _MARKERS = {
 }
 _LINES = {"recommended": "-", "best_mean": "--", "current": ":", "candidate": "-."}
 _SYMBOLS = {"alpha": "α", "theta": "θ", "rho": "ρ"}
+_CELLS = {"shelves": "on one shelf, or its rare ones", "pairs": "beside another product"}
 _MOST_BARS = 12
 _MOST_CELLS = 3000
 _MOST_LABELS = 4
@@ -113,28 +114,15 @@ def draw_frontier(found: Recommendation, frontier: Frontier) -> "Figure":
     return figure
 
 
-def draw_check(check: Check) -> "Figure":
+def draw_check(check: FitCheck) -> "Figure":
     """Draw the share of visits that bought each product against the share that the fit predicts."""
     step = -(-len(check.observed) // _MOST_CELLS)
     predicted, observed = 100 * check.predicted[::step], 100 * check.observed[::step]
     with style.canvas(size=(5.8, 5.6)) as figure:
         axes, most = figure.subplots(), 1.05 * max(predicted.max(), observed.max())
         axes.plot([0, most], [0, most], color=style.GREY, linewidth=1, label="A perfect fit")
-        cell = (
-            "on one shelf, or its rare ones"
-            if check.cells == "shelves"
-            else "beside another product"
-        )
-        axes.plot(
-            predicted,
-            observed,
-            "o",
-            c=style.BLUE,
-            ms=4,
-            mew=0,
-            alpha=0.6,
-            label=f"A product {cell}",
-        )
+        label = f"A product {_CELLS[check.cells]}"
+        axes.plot(predicted, observed, "o", c=style.BLUE, ms=4, mew=0, alpha=0.6, label=label)
         axes.set(
             title=f"The model against the log: p {p_value(check.p_value)}",
             xlabel="Predicted share of visits that buy it (%)",

@@ -5,7 +5,6 @@ import json
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,7 +26,7 @@ from banditpylib_risk.experiments.instances import Instance
 from banditpylib_risk.retail.advice.recommendation import Frontier, Recommendation
 from banditpylib_risk.retail.advice.shelves import problem_of
 from banditpylib_risk.retail.advice.store import Store
-from banditpylib_risk.solvers import ShelfRules
+from banditpylib_risk.retail.rules import renamed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,21 +136,10 @@ def instance_file(found: Recommendation) -> str:
 
     It has the products that can be shown, at the plain logit's maximum-likelihood preferences.
     """
-    shop, catalog, written = found.shop, found.shop.catalog, found.rules.written
+    shop, catalog = found.shop, found.shop.catalog
     problem = problem_of(found.rules, None, shop.is_known)
     ids = [catalog.ids[place] for place in problem.places]
-    numbers = {id_: number for number, id_ in enumerate(ids, 1)}
-
-    def numbered(members: Iterable[str]) -> list[int]:
-        return [numbers[id_] for id_ in members if id_ in numbers]
-
-    rules = ShelfRules(
-        numbered(written.include),
-        numbered(written.exclude),
-        [replace(group, members=numbered(group.members)) for group in written.groups],
-        written.sizes and {number: written.sizes.get(id_, 0) for id_, number in numbers.items()},
-        written.space,
-    )
+    rules = renamed(found.rules.written, {id_: number for number, id_ in enumerate(ids, 1)})
     features = {
         name: [None, *catalog.attributes[name][problem.places]]
         for name in found.options.features

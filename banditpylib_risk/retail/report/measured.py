@@ -4,11 +4,10 @@ from typing import Any
 
 from banditpylib_risk._support.wording import amount, counted, option, signed
 from banditpylib_risk.retail.measuring.results import Difference, Measured
+from banditpylib_risk.retail.report import sentences
 from banditpylib_risk.retail.report.figures import Axis
-from banditpylib_risk.retail.report.sentences import change_in, interval_of, worth_of
 
 _VERDICTS = {"gain": "is a gain", "loss": "is a loss", "unclear": "may still be chance"}
-_VISITS = 1000  # The unit of money where the log has no dates.
 
 
 def on_measured(measured: Measured | None) -> str:
@@ -19,8 +18,8 @@ def on_measured(measured: Measured | None) -> str:
     if measured.verdict is None:
         return f"Measured: no verdict on {arms}. {' '.join(measured.problems)}"
     words = (
-        f"Measured: {arms} comes to {worth_of(measured, 'visit')} in profit, "
-        f"{interval_of(measured)} that holds however often you look. "
+        f"Measured: {arms} comes to {sentences.worth_of(measured, 'visit')} in profit, "
+        f"{sentences.interval_of(measured)} that holds however often you look. "
         f"That {_VERDICTS[measured.verdict]}."
     )
     if measured.per_day is not None:
@@ -44,15 +43,9 @@ def measured_rows(measured: Measured | None) -> list[list[str]]:
     """Return a table of the pages and the weeks, where there are several and a verdict."""
     if measured is None or measured.verdict is None:
         return []
-    scale, span = _scale(measured)
+    scale, span = sentences.unit_of(measured.visits_per_day)
     rows = [
-        [
-            name,
-            change_in(part, part.estimate),
-            f"{change_in(part, part.lower)} to {change_in(part, part.upper)}",
-            signed(money[0]),
-            str(part.verdict),
-        ]
+        [name, *sentences.cells_of(part), signed(money[0]), str(part.verdict)]
         for parts in _parts(measured, scale).values()
         for name, part, money in parts
     ]
@@ -63,7 +56,7 @@ def measured_section(measured: Measured) -> dict[str, Any]:
     """Return the test, its parts in money, and the points of its figure."""
     if measured.verdict is None:
         return {"test": measured, "causes": [text.partition(". ")[0] for text in measured.problems]}
-    scale, span = _scale(measured)
+    scale, span = sentences.unit_of(measured.visits_per_day)
     days, parts = measured.by_day, _parts(measured, scale)
     bounds = {key: [scale * day[key] for day in days] for key in ("estimate", "lower", "upper")}
     # The first days' intervals are so wide that they would flatten the rest.
@@ -87,11 +80,6 @@ def measured_section(measured: Measured) -> dict[str, Any]:
         "band": " ".join(line("upper") + line("lower")[::-1]),
         "up": up,
     }
-
-
-def _scale(measured: Measured) -> tuple[float, str]:
-    traffic = measured.visits_per_day
-    return (traffic, "a day") if traffic else (_VISITS, f"for every {_VISITS:,} visits")
 
 
 def _parts(

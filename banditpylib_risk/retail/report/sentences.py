@@ -14,12 +14,10 @@ from banditpylib_risk._support.wording import (
 )
 from banditpylib_risk.retail.advice.estimates import Shop
 from banditpylib_risk.retail.advice.fit import NEVER_BOUGHT, NEVER_SHOWN
-from banditpylib_risk.retail.advice.gain import is_poor
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.store import Store
-from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.model import RECENT_DAYS
-from banditpylib_risk.retail.results import Interval
+from banditpylib_risk.retail.results import Interval, Model
 from banditpylib_risk.rewards import ValueAtRiskReward
 
 MOST_NAMED = 20
@@ -287,8 +285,18 @@ def worth_of(gain: Interval, unit: str) -> str:
 
 
 def interval_of(gain: Interval) -> str:
-    lower, upper = change_in(gain, gain.lower), change_in(gain, gain.upper)
-    return f"with a {gain.level:.0%} interval of {lower} to {upper}"
+    return f"with a {gain.level:.0%} interval of {cells_of(gain)[1]}"
+
+
+def cells_of(gain: Interval) -> tuple[str, str]:
+    """Return a gain and its interval, for a table."""
+    estimate, lower, upper = (change_in(gain, gain[key]) for key in ("estimate", "lower", "upper"))
+    return estimate, f"{lower} to {upper}"
+
+
+def unit_of(visits_per_day: float | None) -> tuple[float, str]:
+    """Return the visits that money is given for, and the words for them."""
+    return (visits_per_day, "a day") if visits_per_day else (1000, "for every 1,000 visits")
 
 
 def _chance(chance: float) -> str:
@@ -318,12 +326,12 @@ def notes(found: Recommendation) -> Iterator[str]:
             "the best assortment."
         )
         yield _method(shop)
-        yield _model(found)
-        yield from _allowances(shop, shop.fit)
+        yield _model(found.model)
+        yield from _allowances(shop)
         if (check := shop.check) is None:
             yield "Check of the model: the log has too few sales on different shelves to test it."
         else:
-            verdict = "a poor fit" if is_poor(check) else "no sign of a poor fit"
+            verdict = "a poor fit" if check.is_poor else "no sign of a poor fit"
             yield f"Check of the model: {verdict} (p {p_value(check.p_value)})."
     yield from _assumptions(found)
     yield f"Columns of the catalogue: {_columns(shop.catalog.columns)}."
@@ -331,18 +339,17 @@ def notes(found: Recommendation) -> Iterator[str]:
         yield f"Columns of the log: {_columns(found.log.columns)}."
 
 
-def _model(found: Recommendation) -> str:
+def _model(model: Model) -> str:
     """Say what the model in force has found."""
-    shop = found.shop
-    taken = (
-        f"A product added to this shelf would take about {found.diverted:.0%} "
-        "of its sales from the others."
+    who = "every visitor might buy"
+    if model.in_market_range:
+        low, high = model.in_market_range
+        share = f"about {high:.0%}" if high - low < 0.01 else f"{low:.0%} to {high:.0%}"
+        who = f"{share} of visitors are in the market"
+    return (
+        f"Model: the {model.name}, in which {who}. A product added to this shelf would take about "
+        f"{model.diverted:.0%} of its sales from the others."
     )
-    if shop.curve is None:
-        return f"Model: the logit, in which every visitor might buy. {taken}"
-    low, high = shop.curve.market_range
-    share = f"about {high:.0%}" if high - low < 0.01 else f"{low:.0%} to {high:.0%}"
-    return f"Model: the curve, in which {share} of visitors are in the market. {taken}"
 
 
 def _method(shop: Shop) -> str:
@@ -355,7 +362,7 @@ def _method(shop: Shop) -> str:
     )
 
 
-def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
+def _allowances(shop: Shop) -> Iterator[str]:
     for use, sentence in _USES.items():
         if names := [name for name, found in shop.features.uses.items() if found == use]:
             yield sentence.format(listed(names, MOST_NAMED))
@@ -367,28 +374,28 @@ def _allowances(shop: Shop, fit: Fit) -> Iterator[str]:
         )
     else:
         yield "Positions are not used: the log shows no effect of them, or they are turned off."
-    if fit.demand is None or fit.visits.days is None:
+    if (demand := shop.demand) is None:
         return
-    if shop.curve and (drift := shop.curve.drift):
+    if demand.half_life is not None:
         yield (
             "Tastes changed during the log, so the advice is for those of its last week. The "
-            f"typical sale counts half after {counted(drift.half_life, 'day')}."
+            f"typical sale counts half after {counted(demand.half_life, 'day')}."
         )
     elif shop.curve:
         yield "Old days count in full, since the log shows no change of tastes."
-    if fit.demand.period_days is not None:
+    if demand.period_days is not None:
         yield (
-            f"Demand changed during the log, so each {_PERIODS[fit.demand.period_days]} has its "
-            f"own level. Advice is for that of the last four weeks, up to {fit.visits.days.max()}, "
-            f"which is {fit.demand.recent_level:.2f} times the log's average."
+            f"Demand changed during the log, so each {_PERIODS[demand.period_days]} has its "
+            f"own level. Advice is for that of the last four weeks, up to {demand.last_day}, "
+            f"which is {demand.recent_level:.2f} times the log's average."
         )
-    elif fit.demand.p_value is None:
+    elif demand.p_value is None:
         yield "The log cannot test its dates for a change in demand, so it is taken as steady."
     else:
-        yield f"The dates show no change in demand (p {p_value(fit.demand.p_value)})."
-    if fit.demand.runs > 1:
+        yield f"The dates show no change in demand (p {p_value(demand.p_value)})."
+    if demand.runs > 1:
         yield (
-            f"The dates fall into {fit.demand.runs:,} sets that share no product. Demand is taken "
+            f"The dates fall into {demand.runs:,} sets that share no product. Demand is taken "
             "to be alike in them, and a change between them would pass for the products' appeal."
         )
 

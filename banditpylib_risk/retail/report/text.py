@@ -1,7 +1,7 @@
 """The advice as a terminal prints it: for one page, and for a whole store."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,8 @@ def store_text(store: Store) -> str:
     lines, shelves = [titles], []
     for key, found in store.found.items():
         assert found.gain is not None
-        bounds = found.gain.estimate, found.gain.lower, found.gain.upper
-        gain, lower, upper = (sentences.change_in(found.gain, each) for each in bounds)
         by = found.criterion if found.period is None else f"bad {found.period_name}"
-        row = [name_of(key), f"{found.traffic:,.0f}", by, gain, f"{lower} to {upper}"]
+        row = [name_of(key), f"{found.traffic:,.0f}", by, *sentences.cells_of(found.gain)]
         if real := found.stock_gain:
             row.append(sentences.change_in(real, real.estimate))
         lines.append([*row, str(found.action)])
@@ -51,10 +49,11 @@ def store_text(store: Store) -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def page_text(found: Recommendation) -> str:
+def page_text(store: Store) -> str:
     """Return the answer, the comparison, the products and what was assumed."""
+    found = store.first
     parts = [
-        *_measured(found.measured),
+        *_measured(store.measured),
         _heading(found),
         _paragraph(sentences.on_defaults(found)),
         _paragraph(sentences.on_switching(found)),
@@ -101,26 +100,18 @@ def _heading(found: Recommendation) -> str:
 
 
 def _comparison(found: Recommendation) -> str:
-    period, shelves = found.period, found.compared
-    rows = [["", *map(TITLES.__getitem__, shelves)]]
-
-    def add(
-        title: str, figure: Callable[[str], float], form: Callable[[float], str] = amount
-    ) -> None:
-        rows.append([title, *(form(figure(name)) for name in shelves)])
-
-    add(f"Criterion, {found.criterion}", lambda name: shelves[name].score(found.reward))
-    if period and not period.with_swings:
-        add("Criterion, simulated", period.simulated_values.__getitem__)
-    add("Expected profit per customer", lambda name: shelves[name].mean)
-    add("Spread (standard deviation)", lambda name: shelves[name].spread)
-    if period and period.with_swings:
-        add("Spread of a period's average", period.with_swings.spreads.__getitem__)
-    elif period:
-        root = period.customers**0.5
-        add("Spread of a period's average", lambda name: shelves[name].spread / root)
-    add("Chance of no purchase", lambda name: shelves[name].no_purchase, percent)
-    return _aligned(rows)
+    period, columns = found.period, []
+    for name, shelf in found.compared.items():
+        figures = {f"Criterion, {found.criterion}": shelf.score(found.reward)}
+        if period and not period.with_swings:
+            figures["Criterion, simulated"] = period.simulated_values[name]
+        figures["Expected profit per customer"] = shelf.mean
+        figures["Spread (standard deviation)"] = shelf.spread
+        if period:
+            real, by_luck = period.with_swings, shelf.spread / period.customers**0.5
+            figures["Spread of a period's average"] = real.spreads[name] if real else by_luck
+        columns.append([TITLES[name], *map(amount, figures.values()), percent(shelf.no_purchase)])
+    return _aligned(list(zip(["", *figures, "Chance of no purchase"], *columns, strict=True)))
 
 
 def _rules(found: Recommendation) -> str:

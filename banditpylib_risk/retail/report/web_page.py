@@ -15,7 +15,6 @@ from banditpylib_risk.retail.report import sentences
 from banditpylib_risk.retail.report.figures import Axis
 from banditpylib_risk.retail.report.measured import measured_section
 
-_VISITS = 1000  # The unit of money where the traffic is not known.
 _BOUNDS = "estimate", "lower", "upper"
 _TURNS = re.compile(r"[\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 _LEFTWARD = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"
@@ -25,12 +24,11 @@ _LEFTWARD_RUN = re.compile(rf"{_LEFTWARD}(?:[-\d \u200c\u200d]*{_LEFTWARD})*")
 def as_html(store: Store) -> str:
     """Return the report. Every value is escaped, and the page may load nothing."""
     first, total = store.first, total_of(store.found.values(), with_stock=True)
-    days = first.over_days.days if first.over_days else 1
-    span = "a day" if days == 1 else f"over {counted(days, 'day')}"
-    scale = float(days)
-    if first.visitors_per_day is None:
-        span = f"for every {_VISITS:,} visits"
-        scale = _VISITS / sum(found.traffic for found in store.found.values())
+    visits, span = sentences.unit_of(first.visitors_per_day)
+    scale = visits / sum(found.traffic for found in store.found.values())
+    if first.visitors_per_day is not None:
+        scale = days = first.over_days.days if first.over_days else 1
+        span = span if days == 1 else f"over {counted(days, 'day')}"
     pages: list[dict[str, Any]] = []
     for label, segments in store.pages.items():
         gain = total_of(segments.values(), with_stock=True)
@@ -74,8 +72,7 @@ def _segment(name: str | None, found: Recommendation) -> dict[str, Any]:
         return [(catalog.names[catalog.places[id_]] if catalog.names else "", id_) for id_ in ids]
 
     shelves = [name for name in ("candidate", "current", "recommended") if name in found.shelves]
-    visits, unit = found.visitors_per_day or _VISITS, f"for every {_VISITS:,} visits"
-    unit = unit if found.visitors_per_day is None else "a day"
+    visits, unit = sentences.unit_of(found.visitors_per_day)
     figures = {
         f"Profit {unit}": [visits * found.shelves[name].mean for name in shelves],
         f"Orders {unit}": [visits * (1 - found.shelves[name].no_purchase) for name in shelves],
