@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from banditpylib_risk._support.files import PARTIAL_SUFFIX, replacing
+from banditpylib_risk._support.files import PARTIAL_SUFFIX, read_bytes, replacing
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.records.reading import TRIALS_FILE
@@ -52,13 +52,12 @@ def read_config(folder: Path) -> Config | None:
     path = folder / CONFIG_FILE
     if not os.path.exists(path):
         return None
+    content = read_bytes(path)
     try:
-        config = json.loads(path.read_bytes())
+        config = json.loads(content)
         _require(config, {"format_version": int})
         if (version := config["format_version"]) <= CONFIG_VERSION:
             _require_parts(config)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged, or is not the settings of a run: {error}. Restore it, or "
@@ -113,9 +112,11 @@ def check_fits(folder: Path, config: Config) -> Config | None:
 
 
 @contextlib.contextmanager
-def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
-    """Start or extend the run in `folder`, and keep other runs out until the block ends."""
-    check_fits(folder, config)
+def opened(folder: Path, config: Config) -> Iterator[tuple[TrialWriter, str]]:
+    """Start or extend the run in `folder`, and keep other runs out until the block ends.
+
+    Call `check_fits` first, as this makes a file. It also gives the release that began the run.
+    """
     with TrialWriter(folder / TRIALS_FILE, known_kind=True) as writer:
         held = check_fits(folder, config)  # Another run may have come before we had the lock.
         for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
@@ -124,7 +125,7 @@ def opened(folder: Path, config: Config) -> Iterator[TrialWriter]:
         if json.dumps(merged) != json.dumps(held):  # The order of the learners counts too.
             with replacing(folder / CONFIG_FILE) as file:
                 file.write(json.dumps(merged, indent=1).encode() + b"\n")
-        yield writer
+        yield writer, merged["package_version"]
 
 
 def _require_parts(config: Config) -> None:

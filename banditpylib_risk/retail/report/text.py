@@ -1,7 +1,7 @@
 """The advice as a terminal prints it: for one page, and for a whole store."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,10 +29,8 @@ def store_text(store: Store) -> str:
     lines, shelves = [titles], []
     for key, found in store.found.items():
         assert found.gain is not None
-        bounds = found.gain.estimate, found.gain.lower, found.gain.upper
-        gain, lower, upper = (sentences.change_in(found.gain, each) for each in bounds)
         by = found.criterion if found.period is None else f"bad {found.period_name}"
-        row = [name_of(key), f"{found.traffic:,.0f}", by, gain, f"{lower} to {upper}"]
+        row = [name_of(key), f"{found.traffic:,.0f}", by, *sentences.cells_of(found.gain)]
         if real := found.stock_gain:
             row.append(sentences.change_in(real, real.estimate))
         lines.append([*row, str(found.action)])
@@ -51,10 +49,11 @@ def store_text(store: Store) -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def page_text(found: Recommendation) -> str:
+def page_text(store: Store) -> str:
     """Return the answer, the comparison, the products and what was assumed."""
+    found = store.first
     parts = [
-        *_measured(found.measured),
+        *_measured(store.measured),
         _heading(found),
         _paragraph(sentences.on_defaults(found)),
         _paragraph(sentences.on_switching(found)),
@@ -76,10 +75,9 @@ def products_of_interest(found: Recommendation) -> list[int]:
     """Return the recommended products, those of the other shelves, and then close contenders."""
     places, shelves = found.shop.catalog.places, found.shelves.values()
     products = [places[id_] for shelf in shelves for id_ in found.in_display_order(shelf)]
-    if found.stays_in is not None:
-        shares = found.stays_in.shares
-        others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
-        products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
+    shares = found.stays_in.shares
+    others = np.setdiff1d(np.flatnonzero(shares >= _CONTENDER_SHARE), products)
+    products += others[np.argsort(-shares[others], kind="stable")][:_MOST_CONTENDERS].tolist()
     return list(dict.fromkeys(products))
 
 
@@ -102,26 +100,18 @@ def _heading(found: Recommendation) -> str:
 
 
 def _comparison(found: Recommendation) -> str:
-    period, shelves = found.period, found.compared
-    rows = [["", *map(TITLES.__getitem__, shelves)]]
-
-    def add(
-        title: str, figure: Callable[[str], float], form: Callable[[float], str] = amount
-    ) -> None:
-        rows.append([title, *(form(figure(name)) for name in shelves)])
-
-    add(f"Criterion, {found.criterion}", lambda name: shelves[name].score(found.reward))
-    if period and not period.with_swings:
-        add("Criterion, simulated", period.simulated_values.__getitem__)
-    add("Expected profit per customer", lambda name: shelves[name].mean)
-    add("Spread (standard deviation)", lambda name: shelves[name].spread)
-    if period and period.with_swings:
-        add("Spread of a period's average", period.with_swings.spreads.__getitem__)
-    elif period:
-        root = period.customers**0.5
-        add("Spread of a period's average", lambda name: shelves[name].spread / root)
-    add("Chance of no purchase", lambda name: shelves[name].no_purchase, percent)
-    return _aligned(rows)
+    period, columns = found.period, []
+    for name, shelf in found.compared.items():
+        figures = {f"Criterion, {found.criterion}": shelf.score(found.reward)}
+        if period and not period.with_swings:
+            figures["Criterion, simulated"] = period.simulated_values[name]
+        figures["Expected profit per customer"] = shelf.mean
+        figures["Spread (standard deviation)"] = shelf.spread
+        if period:
+            real, by_luck = period.with_swings, shelf.spread / period.customers**0.5
+            figures["Spread of a period's average"] = real.spreads[name] if real else by_luck
+        columns.append([TITLES[name], *map(amount, figures.values()), percent(shelf.no_purchase)])
+    return _aligned(list(zip(["", *figures, "Chance of no purchase"], *columns, strict=True)))
 
 
 def _rules(found: Recommendation) -> str:
@@ -148,26 +138,20 @@ def _rules(found: Recommendation) -> str:
 
 
 def _products(found: Recommendation) -> str:
-    shop, stays_in = found.shop, found.stays_in
-    is_ordered = shop.position_weights is not None
-    marks = [
-        {product: f"#{n}" if is_ordered else "yes" for n, product in enumerate(shelf.products, 1)}
-        for shelf in found.compared.values()
+    shop, products = found.shop, products_of_interest(found)
+    columns = [
+        ["Product", *(shop.catalog.ids[product] for product in products)],
+        ["Profit", *(f"{profit:,.10g}" for profit in shop.catalog.profits[products])],
+        ["Estimate" if shop.posterior else "Preference", *map(amount, shop.estimates[products])],
     ]
-    titles = ["Product", "Profit", "Preference" if shop.posterior is None else "Estimate"]
-    titles += map(TITLES.__getitem__, found.compared)
-    rows = [titles + ["Stays in"] * (stays_in is not None)]
-    for product in products_of_interest(found):
-        rows.append(
-            [
-                shop.catalog.ids[product],
-                f"{shop.catalog.profits[product]:,.10g}",
-                amount(shop.estimates[product]),
-                *(shelf.get(product, "-") for shelf in marks),
-                *([] if stays_in is None else [f"{stays_in.shares[product]:.0%}"]),
-            ]
-        )
-    return _aligned(rows)
+    mark = "yes" if shop.position_weights is None else "#{}"
+    for name, shelf in found.compared.items():
+        marks = {product: mark.format(n) for n, product in enumerate(shelf.products, 1)}
+        columns.append([TITLES[name], *(marks.get(product, "-") for product in products)])
+    if found.stays_in.draws:
+        shares = np.nan_to_num(found.stays_in.shares[products])
+        columns.append(["Stays in", *(f"{share:.0%}" for share in shares)])
+    return _aligned(list(zip(*columns, strict=True)))
 
 
 def _coefficients(found: Recommendation) -> str:
