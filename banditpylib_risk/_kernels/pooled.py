@@ -81,19 +81,22 @@ def _place_of(preference: float, centre: float) -> float:
 
 @inlined
 def log_likelihood(n: float, m: float, x: float) -> float:
-    # Most of a large catalogue is never shown or never bought, and needs no logarithm.
     return -(n * math.log1p(1.0 / x) if n else 0.0) - (m * math.log1p(x) if m else 0.0)
 
 
 @kernel
 def _likelihood(n: float, m: float, centre: float, low: float, width: float, cells: Floats) -> None:
     """Fill `cells` with the likelihood at their middles, relative to the largest."""
+    if n == 0.0 and m == 0.0:  # Most of a large catalogue is never shown.
+        for cell in range(len(cells)):
+            cells[cell] = 1.0
+        return
     peak = -math.inf
     for cell in range(len(cells)):
         cells[cell] = log_likelihood(n, m, _preference_at(low + (cell + 0.5) * width, centre))
         peak = max(peak, cells[cell])
     for cell in range(len(cells)):
-        cells[cell] = math.exp(max(cells[cell] - peak, -200.0)) if n or m else 1.0
+        cells[cell] = math.exp(max(cells[cell] - peak, -200.0))
 
 
 @inlined

@@ -74,6 +74,18 @@ def score_shelf(bound: Any) -> float:
 
 
 @Bindable
+def score_counts(bound: Any) -> float:
+    """Takes the parts of a `Scorer` whose weights count each outcome. Without any, it gives 0."""
+    weights, shelf, size, scorer = unpack(bound)
+    count = 0
+    for rank in range(len(weights) - 1):
+        shelf[count] = rank
+        count += weights[rank] > 0.0
+    shelf[count], size[0] = len(weights) - 1, count
+    return call(scorer) if count or weights[shelf[count]] else 0.0
+
+
+@Bindable
 def maximiser(bound: Any) -> float:
     """Takes a criterion and a workspace, and returns what `maximise` does."""
     criterion, work = unpack(bound)

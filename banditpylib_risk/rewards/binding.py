@@ -10,6 +10,7 @@ import numpy as np
 from banditpylib_risk import _host
 from banditpylib_risk._kernels.criteria import OwnScore, Question, SolverSetup, new_question
 from banditpylib_risk._kernels.machinery.closures import Closure
+from banditpylib_risk._kernels.solving import score_counts
 from banditpylib_risk._support.arrays import Ranking
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.user_functions import behaves_as
@@ -142,28 +143,25 @@ class ObservedScore:
     def __init__(self, reward: Reward, ranking: Ranking) -> None:
         self._reward, self._profits = reward, ranking.profits
         self._is_compiled = as_compiled(reward) is not None
-        self._scorer = scorer_of(reward, ranking, np.ones(len(ranking.profits)))
+        scorer = scorer_of(reward, ranking, np.ones(len(ranking.profits)))
+        self._weights = scorer.weights
+        self._score = score_counts(scorer.weights, scorer.shelf, scorer.size, scorer.closure)
 
     def __call__(self, choices: Floats) -> float:
         """Score how often each outcome was chosen, in rank order.
 
         Return 0 before any customer, and NaN where the criterion has no value for the choices.
         """
-        is_outcome = choices > 0
-        is_outcome[-1] = True
-        shelf = is_outcome.nonzero()[0]
-        if len(shelf) == 1 and not choices[-1]:
-            return 0.0
-        if self._is_compiled:
-            self._scorer.weights[:] = choices
-        elif choices[-1] > 0 and len(shelf) > 1:
-            self._scorer.weights[:] = choices / choices[-1]
+        if self._is_compiled or not choices.any():
+            self._weights[:] = choices
+        elif choices[-1] > 0 and choices[:-1].any():
+            self._weights[:] = choices / choices[-1]
         elif isinstance(self._reward, RiskReward):  # No preferences give such choices.
             chosen = choices.nonzero()[0][::-1]
             return float(self._reward.score(self._profits[chosen], choices[chosen] / choices.sum()))
         else:
             return math.nan
         try:
-            return self._scorer(shelf)
+            return self._score()
         except ScoreError:
             return math.nan
