@@ -13,16 +13,11 @@ import numpy as np
 from scipy import sparse, special
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.retail.estimation.curve import (
-    FittedCurve,
-    noise_spreads,
-)
+from banditpylib_risk.retail.estimation.curve import FittedCurve, noise_spreads
 from banditpylib_risk.retail.estimation.drift import spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
-from banditpylib_risk.retail.estimation.model import (
-    Model,
-)
-from banditpylib_risk.retail.estimation.terms import indicators
+from banditpylib_risk.retail.estimation.matrices import indicators
+from banditpylib_risk.retail.estimation.model import Model
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
 
 _FEWEST_EXPECTED = 5.0
@@ -55,8 +50,7 @@ class _Outcomes:
     def __init__(self, model: Model, curve: FittedCurve | None, visits: Ints) -> None:
         self.model, log = model, model.likelihood.visits
         sizes, local = np.diff(log.starts)[visits], np.arange(len(visits))
-        offsets = np.repeat(log.starts[visits] - (sizes.cumsum() - sizes), sizes)
-        self.entries = offsets + np.arange(sizes.sum())
+        self.entries = log.entries_of(visits)
         self.visit = np.append(np.repeat(local, sizes), local)
         self.origins = visits[self.visit[: len(self.entries)]]
         self.product = np.append(log.shown[self.entries], np.full(len(visits), NO_PURCHASE))
@@ -67,7 +61,8 @@ class _Outcomes:
         weights = point.preferences[log.shown[self.entries]]
         if (multipliers := model.likelihood.multipliers(point)) is not None:
             weights *= multipliers[self.entries]
-        refusals, self.noise = np.ones(len(visits)), np.zeros(len(self.visit))
+        refusals = np.broadcast_to(1 / model.likelihood.levels(point), len(log.counts))[visits]
+        self.noise = np.zeros(len(self.visit))
         if curve is not None:
             if curve.drift is not None:
                 weights *= curve.drift.factors[log.shown[self.entries], spans_of(log)[self.origins]]

@@ -31,12 +31,12 @@ from banditpylib_risk.retail.estimation.curve import (
 from banditpylib_risk.retail.estimation.drift import Drift, find_drift, spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.learned_prior import LearnedPrior
-from banditpylib_risk.retail.estimation.likelihood import Point, inverse_root
+from banditpylib_risk.retail.estimation.likelihood import Point
+from banditpylib_risk.retail.estimation.matrices import gram, indicators, inverse_root
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import Pool
 from banditpylib_risk.retail.estimation.slots import position_covariance
-from banditpylib_risk.retail.estimation.terms import indicators
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, compact, runs
+from banditpylib_risk.retail.estimation.visits import compact, runs
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
 _MOST_JOINT = 500  # Products past the bestsellers move together, and then each on its own.
@@ -146,7 +146,7 @@ def _showings_of(model: Model, purchase_rate: float) -> tuple[_Showings, Ints]:
     multipliers /= model.shifts[products]
     showings = _Showings(
         visits=visits,
-        buyers=sums_by(showing, log.counts * (log.chosen != NO_PURCHASE)),
+        buyers=sums_by(showing, log.buyers()),
         periods=periods[firsts],
         spans=spans[firsts],
         starts=starts,
@@ -173,13 +173,6 @@ def _repeats(keys: NDArray[np.uint64], sales: Floats, starts: Codes, products: C
     return _Repeats(showings, shelves[showings], entries, sources, members, *np.divmod(cells, size))
 
 
-def _squares(matrix: Any, weights: Floats) -> Floats:
-    """Return Aᵀ·diag(weights)·A for a sparse A."""
-    rooted = matrix[rows := np.flatnonzero(weights)]
-    rooted.data *= np.repeat(np.sqrt(weights[rows]), np.diff(rooted.indptr))
-    return (rooted.T @ rooted).toarray()
-
-
 class _Forecast(NamedTuple):
     """What the parameters expect of the log.
 
@@ -198,13 +191,12 @@ class _Forecast(NamedTuple):
 class _Weighted(NamedTuple):
     """The log, with each count at the weight that its noise leaves it.
 
-    `excess` is each entry's sales less its `shares` of the buyers. `surplus` is each showing's
-    buyers less those expected, and `precisions` are of its log odds.
+    `sales` and `shares` run over the entries. `surplus` is each showing's buyers less those
+    expected, and `precisions` are of its log odds.
     """
 
-    purchases: Floats
+    sales: Floats
     shares: Floats
-    excess: Floats
     buyers: Floats
     surplus: Floats
     precisions: Floats
@@ -438,12 +430,7 @@ class _Scoring:
         buyers = log.total(sales)
         surplus = (log.buyers - log.visits * now.rates) * (self._given_share is None)
         return _Weighted(
-            purchases=log.by_product(sales),
-            shares=shares,
-            excess=log.by_entry(-buyers) * shares + sales,
-            buyers=buyers,
-            surplus=of_showings * surplus,
-            precisions=of_showings * self._precisions(now),
+            sales, shares, buyers, of_showings * surplus, of_showings * self._precisions(now)
         )
 
     def _step(self) -> float:
@@ -455,8 +442,9 @@ class _Scoring:
 
         # The products' own terms, and the prior that their counts give.
         v = np.exp(self.logs)
-        slopes = by_product(seen.excess) + by_product(now.shares, now.slopes * seen.surplus)
-        prior = self._prior.refit(seen.purchases, (seen.purchases - slopes).clip(0) / v)
+        purchases, in_shares = by_product(seen.sales), by_product(seen.shares, seen.buyers)
+        expected = in_shares - by_product(now.shares, now.slopes * seen.surplus)
+        prior, slopes = self._prior.refit(purchases, expected.clip(0) / v), purchases - expected
         # ln prior = k ln v − b v. These are its slope and curvature in ln v, with its scale free.
         curvatures = prior.rates[: len(v)] * v
         prior_slopes = prior.shapes[: len(v)] - curvatures
@@ -482,12 +470,13 @@ class _Scoring:
     def _joint_step(
         self, now: _Forecast, seen: _Weighted, curvatures: Floats, prior_slopes: Floats
     ) -> Floats:
-        information = self._information_in_shares(seen)
         by_totals = self._by_showing(now.shares)
-        gradient = self._by_parameter(seen.excess)
+        by_shares = by_totals if seen.shares is now.shares else self._by_showing(seen.shares)
+        information = self._information_in_shares(seen, by_shares)
+        gradient = self._by_parameter(seen.sales) - by_shares.T @ seen.buyers
         for run in self.log.runs():
             by_odds = self._odds_design(now, by_totals, run)
-            information += _squares(by_odds, seen.precisions[run])
+            information += gram([(by_odds, seen.precisions[run])], len(gradient))
             gradient += by_odds.T @ seen.surplus[run]
         # A quadratic penalty fixes the average ln V, which is not identified beside the level.
         weights = seen.precisions + 1e-9 * self.log.visits
@@ -499,16 +488,16 @@ class _Scoring:
         gradient[self.of_rises] -= self._laplace_term(now, seen.precisions, by_totals)
         return self._solve(information, gradient)
 
-    def _information_in_shares(self, seen: _Weighted) -> Floats:
+    def _information_in_shares(self, seen: _Weighted, by_shares: Any) -> Floats:
         log, products, places = self.log, self.of_products, self.of_positions
-        expected = log.by_entry(seen.buyers) * seen.shares
-        own = np.diag(self._by_parameter(expected))
+        own = np.diag(by_shares.T @ seen.buyers)
         if self._has_positions:
+            expected = log.by_entry(seen.buyers) * seen.shares
             shape = own[products, places].shape
             cells = (self.columns * shape[1])[log.products] + log.positions
             own[products, places] = sums_by(cells, expected, shape[0] * shape[1]).reshape(shape)
             own[places, products] = own[products, places].T
-        return own - _squares(self._by_showing(seen.shares), seen.buyers)
+        return own - gram([(by_shares, seen.buyers)], len(own))
 
     def _noise(self, now: _Forecast, seen: _Weighted, kept: Floats, spreads: Floats) -> float:
         """Return τ, by how far the repeated shelves' shares stray."""
@@ -517,7 +506,7 @@ class _Scoring:
         weighed = repeats.by_member(seen.shares, seen.buyers).clip(1e-9)
         left = 1 - weighed / sums_by(repeats.owners, weighed)[repeats.owners]
         return noise_level(
-            (repeats.by_member(seen.excess) / kept) ** 2 / counted,
+            ((repeats.by_member(seen.sales) - weighed) / kept) ** 2 / counted,
             counted * spreads**2,
             left * (1 - weighed * left / self.diagonal[repeats.products]).clip(0),
         )

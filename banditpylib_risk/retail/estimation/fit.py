@@ -21,7 +21,7 @@ from banditpylib_risk.retail.estimation.model import (
     Model,
     level_demand,
 )
-from banditpylib_risk.retail.estimation.terms import Terms, find_terms, linked_sets
+from banditpylib_risk.retail.estimation.terms import Terms, find_terms
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 _NEGLIGIBLE_ODDS = 1e-6
@@ -70,10 +70,7 @@ class Fit:
     @property
     def are_positions_linked(self) -> bool:
         """Whether products that sold link each fitted position to all the others."""
-        terms = None if self.model is None else self.model.likelihood.terms
-        if terms is None or terms.positions is None:
-            return True
-        return len(set(linked_sets(terms.visits, terms.positions))) == 1
+        return self.model is None or len(set(self.model.likelihood.terms.linked[0])) <= 1
 
     @property
     def position_weights(self) -> Floats | None:

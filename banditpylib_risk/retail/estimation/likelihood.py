@@ -19,13 +19,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.wording import listed
 from banditpylib_risk.errors import InputError, RunError
 from banditpylib_risk.learners.regression import Gamma, safe_length
+from banditpylib_risk.retail.estimation.matrices import gram, inverse_root
 from banditpylib_risk.retail.estimation.terms import Terms
 from banditpylib_risk.retail.estimation.visits import Visits
 
@@ -65,19 +66,23 @@ class Likelihood:
         return self.visits.purchases() + (0 if self.prior is None else self.prior.shapes)
 
     def multipliers(self, point: Point) -> Floats | None:
-        """Return m for each entry of `shown`, or None where there are no terms."""
-        if not self.terms.size:
+        """Return exp(γ·z) w_p for each entry of `shown`, or None where that is 1 for all."""
+        if not self.terms.vary_by_entry:
             return None
         logs = self.terms.logs(point.effects)
         return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG, out=logs), out=logs)
 
+    def levels(self, point: Point) -> Any:
+        """Return s_d for each visit, or 1 for all."""
+        return np.exp(self.terms.levels(point.effects))
+
     def shelves(self, point: Point) -> Floats:
         """Return V_s."""
-        return self.visits.by_visit(point.preferences, self.multipliers(point))
+        return self.levels(point) * self.visits.by_visit(point.preferences, self.multipliers(point))
 
     def by_product(self, point: Point, per_visit: Floats) -> Floats:
         """Return, for each product, the sum of m times a figure over the visits that showed it."""
-        return self.visits.by_product(per_visit, self.multipliers(point))
+        return self.visits.by_product(per_visit * self.levels(point), self.multipliers(point))
 
     def value(self, point: Point) -> float:
         """Return ln L, with the priors."""
@@ -88,7 +93,7 @@ class Likelihood:
         if terms.size:
             value += (terms.observed - terms.penalty @ effects / 2) @ effects
         if terms.periods is not None:  # `observed` has the levels on buying nothing.
-            value += self.weights @ effects[terms.of_periods][terms.periods]
+            value += self.weights @ terms.levels(effects)
         return float(value - (0 if self.prior is None else self.prior.rates @ preferences))
 
 
@@ -106,9 +111,10 @@ class Information:
         self.active = np.flatnonzero(point.preferences)
         self.preferences = point.preferences[self.active]
         self.multipliers = multipliers = likelihood.multipliers(point)
-        self.denominators = 1 + self.visits.by_visit(point.preferences, multipliers)
-        self.shelf_weights = weights / self.denominators**2
-        self.expected_purchases = self._by_product(weights / self.denominators, multipliers)
+        outside = 1 / likelihood.levels(point)  # The weight of buying nothing.
+        denominators = outside + self.visits.by_visit(point.preferences, multipliers)
+        self.shelf_weights = weights / denominators**2
+        self.expected_purchases = self._by_product(weights / denominators, multipliers)
         self.row_sums = self._by_product(
             self.shelf_weights, None if multipliers is None else multipliers**2
         )
@@ -119,12 +125,12 @@ class Information:
                 figure += of_prior
         self.gradient = likelihood.purchases[self.active] - self.expected_purchases
         self._term_sums: list[Any] = []
-        if multipliers is not None:
-            self._add_terms(point.preferences[self.visits.shown] * multipliers)
+        if self.has_terms:
+            self._add_terms(weights / denominators, np.broadcast_to(outside, weights.shape))
 
     @property
     def has_terms(self) -> bool:
-        return self.multipliers is not None
+        return self.likelihood.terms.size > 0
 
     def times(self, vectors: NDArray[Any]) -> NDArray[Any]:
         """Return H times the columns of `vectors`, in one pass over the log, in their precision."""
@@ -149,20 +155,16 @@ class Information:
     def dense(self) -> Floats:
         """Return H as a matrix."""
         size, products = len(self.diagonal), len(self.active)
-        together = np.zeros((size, size))
-        scale = np.append(self.preferences, np.ones(size - products))
-        for run, matrix, terms in self._blocks(np.float64):
-            rooted = matrix[:, self.active]
-            if terms is not None:
-                rooted = sparse.hstack([rooted, terms], format="csr")
-            rooted.data *= np.repeat(np.sqrt(self.shelf_weights[run]), np.diff(rooted.indptr))
-            rooted.data *= scale[rooted.indices]
-            if rooted.nnz > 0.05 * rooted.shape[0] * size:  # Long shelves: BLAS is faster.
-                block = rooted.toarray()
-                together -= block.T @ block
-            else:
-                pairs = (rooted.T @ rooted).tocoo()
-                np.subtract.at(together.ravel(), pairs.col * np.int64(size) + pairs.row, pairs.data)
+
+        def blocks() -> Iterator[tuple[Any, Floats]]:
+            for run, matrix, terms in self._blocks(np.float64):
+                rows = matrix[:, self.active]
+                rows.data *= self.preferences[rows.indices]
+                rows = rows if terms is None else sparse.hstack([rows, terms], format="csr")
+                yield rows, self.shelf_weights[run]
+
+        together = gram(blocks(), size)
+        together *= -1
         if self.has_terms:
             together[:products, products:] += self._cross.toarray()
             together[products:, :products] = together[:products, products:].T
@@ -188,17 +190,24 @@ class Information:
     def newton_step(self) -> Floats:
         return self.solve(self.gradient, 1e-2)
 
-    def _add_terms(self, entry_weights: Floats) -> None:
-        terms, per_refusal = self.likelihood.terms, self.likelihood.weights / self.denominators
-        per_entry = entry_weights * self.visits.by_entry(per_refusal)
-        cross, squares = terms.squares(per_entry, per_refusal)
-        self._cross, self._squares = cross[self.active], squares + terms.penalty
-        diagonal = self._squares.diagonal().copy()
-        for run, _ in self.visits.blocks():
-            sums = terms.by_visit(run, entry_weights)
+    def _add_terms(self, per_visit: Floats, outside: Floats) -> None:
+        """An outcome of weight 1 is expected `per_visit` times."""
+        terms, visits, preferences = self.likelihood.terms, self.visits, self.point.preferences
+        shares, per_refusal = np.zeros(terms.size), per_visit * outside
+        per_entry = np.zeros(len(visits.shown))
+        for run, matrix in visits.blocks(values=self.multipliers):
+            weights = matrix.data
+            if terms.vary_by_entry:
+                weights = weights * preferences[matrix.indices]
+                entries = slice(visits.starts[run.start], visits.starts[run.stop])
+                per_entry[entries] = weights * np.repeat(per_visit[run], np.diff(matrix.indptr))
+            sums = terms.by_visit(run, weights, outside[run])
             sums.sum_duplicates()
             self._term_sums.append(sums)
-            diagonal -= sums.power(2).T @ self.shelf_weights[run]
+            shares += sums.power(2).T @ self.shelf_weights[run]
+        cross, squares = terms.squares(per_entry, per_refusal)
+        self._cross, self._squares = cross[self.active], squares + terms.penalty
+        diagonal = self._squares.diagonal() - shares
         slopes = terms.observed - terms.totals(per_entry, per_refusal)
         self.gradient = np.append(self.gradient, slopes - terms.penalty @ self.point.effects)
         self.diagonal = np.append(self.diagonal, np.maximum(diagonal, terms.penalty.diagonal()))
@@ -216,25 +225,26 @@ def maximise(likelihood: Likelihood, start: Point) -> Point:
 
     Its preferences are 0 exactly for the products with no purchase and no prior.
     """
-    point, active = start, np.flatnonzero(start.preferences)
+    point, active, terms = start, np.flatnonzero(start.preferences), likelihood.terms
     for _ in range(_MOST_STEPS):
         changes = step = Information(likelihood, point).newton_step()
-        if likelihood.terms.size:
-            whole = np.zeros(len(point.preferences))
+        if terms.size:  # At the most, the extremes of the entries and of the levels add up.
+            whole, effects = np.zeros(len(point.preferences)), step[len(active) :]
             whole[active] = step[: len(active)]
-            entries = whole[likelihood.visits.shown] + likelihood.terms.logs(step[len(active) :])
-            changes = np.array([entries.min(), entries.max(), whole.min(), whole.max()])
+            logs = whole[terms.visits.shown] + terms.logs(effects) if terms.vary_by_entry else whole
+            levels = terms.levels(effects)
+            changes = np.append(whole, [logs.min() + np.min(levels), logs.max() + np.max(levels)])
         reach = max(changes.max(), 0) - min(changes.min(), 0)
         safe = _moved(point, step * safe_length(reach))
-        if reach < (_TOLERANCE_WITH_TERMS if likelihood.terms.size else _TOLERANCE):
+        if reach < (_TOLERANCE_WITH_TERMS if terms.size else _TOLERANCE):
             return safe
-        if likelihood.terms.size and reach > 0.1:
+        if terms.size and reach > 0.1:
             # One outlying feature can make the safe step very short.
             bold = _moved(point, step * min(1, _BOLD_STEP / np.abs(step).max()))
             point = max(safe, bold, key=likelihood.value)
         else:
             point = safe
-    if names := likelihood.terms.names:
+    if names := terms.names:
         raise InputError(
             f"The fit of {likelihood.visits.name} did not settle, as its features foretell nearly "
             f"every purchase. Leave out some of {listed(names)}, or use a longer log."
@@ -270,12 +280,6 @@ def uncertainty(information: Information) -> Uncertainty:
         return _sampled(information)
     root = inverse_root(information.dense())
     return Uncertainty(root, np.zeros(len(root)), root, is_exact=True)
-
-
-def inverse_root(matrix: Floats) -> Floats:
-    """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor. It may spoil `matrix`."""
-    # The matrix is its own transpose, which is already in LAPACK's order.
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix.T, overwrite_a=True), overwrite_c=True)[0]
 
 
 def _sampled(information: Information) -> Uncertainty:

@@ -18,7 +18,6 @@ from banditpylib_risk.retail.estimation.likelihood import (
     maximise,
     uncertainty,
 )
-from banditpylib_risk.retail.estimation.terms import linked_sets
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
 
 RECENT_DAYS = 28
@@ -214,13 +213,13 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
     most = min(_MOST_PERIODS, sales / FEWEST_SALES)
     choices = [(days, periods) for days, periods in choices if 0 < periods.max() <= most - 1]
     least, runs, steady_value = None, 1, steady.value(point)
-    sold = visits.counts * (visits.chosen != NO_PURCHASE)
+    sold = visits.buyers()
     for days, periods in choices:
-        sets = linked_sets(visits, visits.by_entry(periods))
+        levelled = Likelihood(replace(steady.terms, periods=periods), steady.weights)
+        sets = levelled.terms.linked[1]
         runs = max(runs, len(set(sets[np.bincount(periods, sold) > 0])))
         if not (freedom := len(sets) - len(set(sets))):
             continue
-        levelled = Likelihood(replace(steady.terms, periods=periods), steady.weights)
         start = point._replace(effects=np.append(point.effects, np.zeros(periods.max() + 1)))
         found = maximise(levelled, start)
         ratio = max(2 * (levelled.value(found) - steady_value), 0)
@@ -252,8 +251,7 @@ def logged_days(likelihood: Likelihood, point: Point) -> Floats:
     surplus = np.bincount(days, counts * (refusal - (likelihood.visits.chosen == NO_PURCHASE)))
     variance = np.bincount(days, counts * refusal * (1 - refusal)).clip(1e-9)
     levels = np.ones(len(surplus))
-    if terms.periods is not None:
-        levels[days] = np.exp(point.effects[terms.of_periods])[terms.periods]
+    levels[days] = np.exp(terms.levels(point.effects))
     demand = levels * (1 + surplus / variance).clip(0)
     return np.array([np.bincount(days, counts), demand, levels**2 / variance])
 

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk.retail.estimation.curve import noise_weights
+from banditpylib_risk.retail.estimation.matrices import gram, indicators
 from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, position_covariance, slots_of
-from banditpylib_risk.retail.estimation.terms import indicators
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 
 _SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
@@ -37,19 +37,19 @@ def position_evidence(visits: Visits) -> float:
     purchases = sums_by(products, sales) + _FAINT
 
     preferences = np.ones(len(purchases))
-    shown = sparse.csr_array((np.ones(len(owners)), (owners, products)))
+    starts = np.append(0, sizes[buyers].cumsum())
+    shown = sparse.csr_array((np.ones(len(owners)), products, starts))
     for _ in range(_ROUNDS):  # Hunter's (2004) iteration. The score makes up for the rest.
         preferences = purchases / (shown.T @ (counts / (shown @ preferences)) + _FAINT)
     shares = preferences[products] / (shown @ preferences)[owners]
 
     columns = np.minimum((-purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
     own, rest = slice(len(SLOT_STARTS)), slice(len(SLOT_STARTS), None)
-    design = sparse.hstack(
-        [indicators(slots, len(SLOT_STARTS)), indicators(columns[products], columns.max() + 1)]
-    )
-    by_buyer = (indicators(owners, len(buyers)).T * shares) @ design
+    width = len(SLOT_STARTS) + columns.max() + 1
+    design = indicators(slots, width) + indicators(len(SLOT_STARTS) + columns[products], width)
+    by_buyer = sparse.csr_array((shares, np.arange(len(owners)), starts)) @ design
     expected = counts[owners] * shares
-    whole = ((design.T * expected) @ design - (by_buyer.T * counts) @ by_buyer).toarray()
+    whole = gram([(design, expected)], width) - gram([(by_buyer, counts)], width)
     scores = design.T @ (sales - expected)
     absorbed = np.linalg.solve(
         whole[rest, rest] + _FAINT * np.eye(columns.max() + 1), whole[rest, own]

@@ -3,6 +3,9 @@
 Together they multiply a product's preference by m = exp(γ·z) w_p s_d. The effects η are γ, ln w
 and ln s, in that order. Features are measured from each product's own mean, and ln w and ln s
 from their mean over the purchases, which keeps η nearly independent of the preferences.
+
+s_d counts as 1 / s_d on buying nothing. That is the same model, and it takes one number for each
+visit where the other would take one for each entry.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +19,8 @@ from scipy.sparse import csgraph
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Flaw, Span, collinear, emptiness, is_numbering
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, compact
+from banditpylib_risk.retail.estimation.matrices import indicators
+from banditpylib_risk.retail.estimation.visits import Visits, precision_for
 
 MOST_POSITIONS = 1000
 PER_PRODUCT = "is constant for each product in the log, and collinear with the products themselves"
@@ -51,6 +55,11 @@ class Terms:
         return slice(self.of_positions.stop, self.of_positions.stop + count)
 
     @property
+    def vary_by_entry(self) -> bool:
+        """Whether there are features or positions."""
+        return self.of_positions.stop > 0
+
+    @property
     def size(self) -> int:
         return self.of_periods.stop
 
@@ -78,17 +87,19 @@ class Terms:
         """Return γ·z for each entry of `shown`."""
         if not self.names:
             return np.zeros(len(self.visits.shown))
-        # Unlike @, this makes no copy in double precision of scores that are `compact`.
+        # Unlike @, this makes no copy in double precision of scores in single.
         return np.einsum("f,fe->e", effects[: len(self.names)], self.scores)
 
     def logs(self, effects: Floats) -> Floats:
-        """Return ln m for each entry of `shown`."""
+        """Return γ·z + ln w_p for each entry of `shown`."""
         logs = self.feature_logs(effects)
         if self.positions is not None:
             logs += effects[self.of_positions][self.positions]
-        if self.periods is not None:
-            logs += self.visits.by_entry(effects[self.of_periods][self.periods])
         return logs
+
+    def levels(self, effects: Floats) -> Any:
+        """Return ln s_d for each visit, or 0 for all."""
+        return 0.0 if self.periods is None else effects[self.of_periods][self.periods]
 
     def rows(self, entries: Ints, visits: Ints) -> Any:
         """Return the sparse derivatives of ln m by η for some entries, which are in `visits`."""
@@ -98,9 +109,6 @@ class Terms:
         if self.periods is not None:
             parts.append(indicators(self.periods[visits], _length(self.of_periods)))
         return sparse.hstack(parts, format="csr")
-
-    # From here on, s_d counts as 1 / s_d on buying nothing. That is the same model, and it takes
-    # one number for each visit where the other would take one for each entry.
 
     def totals(self, per_entry: Floats, per_refusal: Floats) -> Floats:
         """Return Σ weight × derivative by η, over the entries and each visit's buying nothing."""
@@ -133,27 +141,37 @@ class Terms:
             places = sparse.csr_array((per_entry, (shown, self.positions)), shape)
         return sparse.hstack([sparse.csr_array(features), places], format="csr"), squares
 
-    def by_visit(self, run: slice, per_entry: Floats) -> Any:
-        """Return the like sums for each of a run of visits, where buying nothing weighs 1."""
+    def by_visit(self, run: slice, per_entry: Floats, per_refusal: Floats) -> Any:
+        """Return the like sums for each of a run of visits. The weights are that run's alone."""
         starts = self.visits.starts[run.start : run.stop + 1]
-        entries, starts = slice(starts[0], starts[-1]), starts - starts[0]
-        weights, visits = per_entry[entries], len(starts) - 1
-        sums = np.add.reduceat(self.scores[:, entries] * weights, starts[:-1], axis=1)
+        entries, starts, visits = slice(starts[0], starts[-1]), starts - starts[0], len(starts) - 1
+        sums = np.add.reduceat(self.scores[:, entries] * per_entry, starts[:-1], axis=1)
         features = np.arange(len(sums), dtype=np.int32)
-        dense = sums.T.ravel(), np.tile(features, visits), len(sums) * np.arange(visits + 1)
+        steps = np.arange(visits + 1, dtype=np.int32)
+        dense = sums.T.ravel(), np.tile(features, visits), len(sums) * steps
         parts = [sparse.csr_array(dense, (visits, len(sums)))]
         if self.positions is not None:
-            placed = weights, self.positions[entries], starts
+            placed = per_entry, self.positions[entries], starts
             parts.append(sparse.csr_array(placed, (visits, _length(self.of_positions))))
         if self.periods is not None:
-            parts.append(-indicators(self.periods[run], _length(self.of_periods)))
+            placed = -per_refusal, self.periods[run], steps
+            parts.append(sparse.csr_array(placed, (visits, _length(self.of_periods))))
         return sparse.hstack(parts, format="csr")
 
     @cached_property
     def observed(self) -> Floats:
         """`totals` of what the visitors did."""
         visits = self.visits
-        return self.totals(visits.sales(), visits.counts * (visits.chosen == NO_PURCHASE))
+        return self.totals(visits.sales(), visits.counts - visits.buyers())
+
+    @cached_property
+    def linked(self) -> tuple[Codes, Codes]:
+        """The `linked_sets` of the positions, and of the periods."""
+        visits, nothing = self.visits, np.empty(0, np.int32)
+        return (
+            nothing if self.positions is None else linked_sets(visits, self.positions),
+            nothing if self.periods is None else linked_sets(visits, visits.by_entry(self.periods)),
+        )
 
     @cached_property
     def penalty(self) -> Floats:
@@ -162,13 +180,13 @@ class Terms:
         doubts = [visits.doubts.get(name, np.inf) for name in self.names] * self.spreads
         spreads[: len(self.names)] = np.minimum(doubts, _FEATURE_SD)
         penalty = np.diag(spreads**-2)
-        sales = np.abs(self.totals(visits.sales(), visits.counts * (visits.chosen != NO_PURCHASE)))
-        periods = None if self.periods is None else visits.by_entry(self.periods)
-        for part, levels in [(self.of_positions, self.positions), (self.of_periods, periods)]:
-            if levels is None:
+        sales = self.observed.copy()
+        if self.periods is not None:  # `observed` has minus the refusals.
+            sales[self.of_periods] += np.bincount(self.periods, visits.counts)
+        for part, sets in zip((self.of_positions, self.of_periods), self.linked, strict=True):
+            if not len(sets):
                 continue
             penalty[part, part] += np.outer(sales[part], sales[part]) / sales[part].sum()
-            sets = linked_sets(visits, levels)
             shares = sales[part] / np.bincount(sets, sales[part]).clip(1e-300)[sets]
             together = sets[:, None] == sets
             penalty[part, part] += together * np.outer(shares, shares) / _UNLINKED_SD**2
@@ -178,7 +196,8 @@ class Terms:
 def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
     """Return the features and positions that the log can measure, and the other features' flaws."""
     shown, size = visits.shown, len(visits.products)
-    scores = np.empty((len(visits.features), len(shown)))
+    # Standard scores lose nothing that matters in single precision.
+    scores = np.empty((len(visits.features), len(shown)), precision_for(len(shown)))
     names: list[str] = []
     means, spreads, flaws, span = [], [], [], Span()
     for name, values in visits.features.items():
@@ -189,8 +208,7 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
         weights, filled = visits.by_entry(visits.counts) * known, np.nan_to_num(values)
         with np.errstate(invalid="ignore"):
             mean = np.bincount(shown, weights * filled, size) / np.bincount(shown, weights, size)
-        row = scores[len(names)]
-        row[:] = np.nan_to_num(values - mean[shown])
+        row = np.where(known, values - np.nan_to_num(mean)[shown], 0)
         spread = np.sqrt(weights @ row**2 / weights.sum())
         if spread <= 1e-12 * np.abs(filled).max():
             flaws.append(Flaw(name, PER_PRODUCT))
@@ -199,12 +217,12 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
         if twins := span.add(name, row[:, None]):
             flaws.append(collinear(name, twins))
             continue
+        scores[len(names)] = row
         names.append(name)
         means.append(mean)
         spreads.append(spread)
     table, positions = np.reshape(means, (-1, size)), _positions(visits)
-    scores = compact(scores[: len(names)])
-    return Terms(visits, names, scores, table, np.array(spreads), positions), flaws
+    return Terms(visits, names, scores[: len(names)], table, np.array(spreads), positions), flaws
 
 
 def linked_sets(visits: Visits, levels: Codes) -> Codes:
@@ -219,12 +237,6 @@ def linked_sets(visits: Visits, levels: Codes) -> Codes:
     links = np.zeros((count, count + 1), bool)
     links[levels, anchors[visits.shown]] = True
     return csgraph.connected_components(sparse.csr_array(links[:, :count]), directed=False)[1]
-
-
-def indicators(codes: Codes | Ints, width: int) -> Any:
-    """Return a sparse matrix with a one in each row, in the column of its code."""
-    starts = np.arange(len(codes) + 1, dtype=codes.dtype)
-    return sparse.csr_array((np.ones(len(codes)), codes, starts), (len(codes), width))
 
 
 def _positions(visits: Visits) -> Codes | None:

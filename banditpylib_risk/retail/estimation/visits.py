@@ -97,7 +97,13 @@ class Visits:
 
     def sales(self) -> Floats:
         """Return the purchases of each entry of `shown`."""
-        return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))
+        sales = np.zeros(len(self.shown))
+        sales[self.shown == self.by_entry(self.chosen)] = self.counts[self.chosen != NO_PURCHASE]
+        return sales
+
+    def buyers(self) -> Floats:
+        """Return each visit's count if it bought, and else 0."""
+        return self.counts * (self.chosen != NO_PURCHASE)
 
     def purchases(self) -> Floats:
         """Return n_i, the purchases of each product."""
@@ -119,13 +125,16 @@ class Visits:
         return sparse.csr_matrix(edges, shape=(nodes, nodes))
 
 
+def precision_for(entries: int) -> Any:
+    """Return the type of float for a figure of each entry: single precision, in a long log."""
+    return np.float64 if entries < _MANY_ENTRIES else np.float32
+
+
 def compact(values: Floats) -> Floats:
     """Return a long log's figures in single precision, unless that would blur their differences."""
-    if values.shape[-1] < _MANY_ENTRIES or not values.size:
-        return values
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     is_safe = max(-low, high) < min(2**24, 1000 * (high - low))
-    return values.astype(np.float32) if is_safe else values
+    return values.astype(precision_for(len(values)), copy=False) if is_safe else values
 
 
 def runs(starts: Any, sizes: Any) -> Any:
