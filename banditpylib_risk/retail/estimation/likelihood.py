@@ -11,6 +11,7 @@ maximum under that prior is v_i = (k_i + n_i) / (b_i + e_i), the posterior mean.
 The covariance of θ and η is the inverse of the information H = −∇² ln L.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ _MOST_STEPS = 200
 _BOLD_STEP = 2.0
 _LARGEST_LOG = 100.0
 MOST_INVERTED = 3000  # Past this many products, inverting H would take longer than the fit.
+_MOST_IN_DOUBLE, _LARGEST_TRACE = 1000, 1e4
 _SAMPLED_DRAWS = 32
 _LEAST_EIGENVALUE = 0.01
 _POLYNOMIAL_ERROR = 0.01
@@ -278,8 +280,21 @@ def uncertainty(information: Information) -> Uncertainty:
     """Return the covariance of θ and η: exactly, or from draws where products are many."""
     if len(information.active) > MOST_INVERTED:
         return _sampled(information)
-    root = inverse_root(information.dense())
+    root = _inverted(information.dense())
     return Uncertainty(root, np.zeros(len(root)), root, is_exact=True)
+
+
+def _inverted(matrix: Floats) -> Floats:
+    """Return `inverse_root`: in single precision, if that saves time and keeps four digits."""
+    if len(matrix) > _MOST_IN_DOUBLE:
+        single = matrix.astype(np.float32)
+        single -= 1e-12 * matrix.diagonal().min()  # Zeros would fill with slow subnormal numbers.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            root = inverse_root(single)
+            # With H scaled to a unit diagonal, no eigenvalue of H⁻¹ exceeds its trace.
+            if matrix.diagonal() @ np.einsum("ij,ij->i", root, root) < _LARGEST_TRACE:
+                return root
+    return inverse_root(matrix)
 
 
 def _sampled(information: Information) -> Uncertainty:

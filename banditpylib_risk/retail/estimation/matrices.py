@@ -39,9 +39,10 @@ def gram(blocks: Iterable[tuple[Any, Floats]], width: int) -> Floats:
                 continue
             for rows in np.array_split(alike, len(alike) * size // _RUN_ENTRIES + 1):
                 entries = matrix.indptr[rows] + np.arange(size)[:, None]
-                columns, values = matrix.indices[entries].astype(np.intp), matrix.data[entries]
+                columns = matrix.indices.take(entries).astype(np.intp)
+                values, weight = matrix.data.take(entries), weights[rows]
                 for j in range(size):
-                    products = weights[rows] * values[j] * values[j:]
+                    products = weight * values[j] * values[j:]
                     products[0] /= 2
                     cells = columns[j] * width + columns[j:]
                     np.add.at(half.ravel(), cells.ravel(), products.ravel())
@@ -51,4 +52,5 @@ def gram(blocks: Iterable[tuple[Any, Floats]], width: int) -> Floats:
 def inverse_root(matrix: Floats) -> Floats:
     """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor. It may spoil `matrix`."""
     # The matrix is its own transpose, which is already in LAPACK's order.
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix.T, overwrite_a=True), overwrite_c=True)[0]
+    factor = linalg.cholesky(matrix.T, overwrite_a=True)
+    return linalg.get_lapack_funcs("trtri", [factor])(factor, overwrite_c=True)[0]

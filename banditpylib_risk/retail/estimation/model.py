@@ -155,7 +155,8 @@ class Model:
         rows = np.full(len(self.point.preferences), -1)
         rows[active] = np.arange(len(active))
         effects = found.root[len(active) :]
-        shared = found.coupled[: len(active)] + self._scale_and_gradient[1] @ found.root
+        of_scale = self._scale_and_gradient[1].astype(found.root.dtype) @ found.root
+        shared = found.coupled[: len(active)] + of_scale
         if features := self.offsets.shape[1]:
             shared += self.offsets[active] @ effects[:features]
         positions = effects[self.likelihood.terms.of_positions]

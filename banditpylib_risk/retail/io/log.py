@@ -435,9 +435,8 @@ def first_days(log: LongLog) -> Days:
     """Return each visit's earliest date, or NaT if it has none."""
     table, by_row = log.table, read_days(log.table, "date")
     days: Days = log.by_visit(by_row)
-    if len(days) == len(by_row):
+    if not (differs := by_row != days[log.visit]).any():
         return days
-    differs = by_row != days[log.visit]
     np.fmin.at(days, log.visit[differs], by_row[differs])
     # A visit may pass midnight, but one that lasts longer is several under one id.
     if (late := by_row - days[log.visit] > np.timedelta64(1, "D")).any():

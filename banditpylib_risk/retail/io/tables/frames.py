@@ -6,9 +6,8 @@ Every source hands its rows over as data frames, whose index names each row for 
 import contextlib
 import re
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, islice, repeat, takewhile
+from itertools import chain, islice, repeat, takewhile
 from typing import Any
 
 import numpy as np
@@ -178,7 +177,7 @@ class _ColumnBuilder:
 
     def __init__(self, title: str, field: Field, request: Request) -> None:
         self._title, self._field, self._request = title, field, request
-        self._labels: defaultdict[Any, int] = defaultdict(count().__next__)
+        self._labels: dict[Any, int] = {}
         self._codes, self._lengths, self._numbers = array("i"), array("i"), array("d")
 
     def add(self, series: pd.Series) -> None:
@@ -204,9 +203,10 @@ class _ColumnBuilder:
         if self._field.kind is Kind.DAY and len(labels) + len(self._labels) > MANY_LABELS:
             labels = without_times(labels)
         known = np.full(len(distinct), PLAIN, np.int32)
-        known[is_label] = np.fromiter(map(self._labels.__getitem__, labels), np.int32)
+        next_codes = map(len, repeat(self._labels))  # Lazily, so each new label gets its own.
+        known[is_label] = np.fromiter(map(self._labels.setdefault, labels, next_codes), np.int32)
         if (codes < 0).any():
-            known = np.append(known, np.int32(self._labels[None]))
+            known = np.append(known, np.int32(self._labels.setdefault(None, len(self._labels))))
         self._codes.frombytes(known[codes].tobytes())
 
     def build(self) -> Column:
