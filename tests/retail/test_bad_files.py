@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from banditpylib_risk.retail.io import catalog, log
-from banditpylib_risk.retail.io.tables import frames, sources
+from banditpylib_risk.retail.io.tables import builder, frames, sources
 from tests.retail.test_file_forms import workbook, zipped
 
 CATALOG = "product,profit\na,10\nb,20\n"
@@ -130,7 +130,7 @@ def test_a_missing_file_flag_is_named(recommend):
     ("module", "limit", "message"),
     [
         (frames, "MAX_ROWS", "more than 1 rows"),
-        (frames, "MAX_LISTED", "lists more than"),
+        (builder, "MAX_LISTED", "lists more than"),
         (sources, "MAX_FILE_BYTES", "is larger than"),
         (sources, "MAX_UNPACKED_BYTES", "unpacks to more"),
         (catalog, "MAX_CATALOG_ROWS", "a catalogue may have"),

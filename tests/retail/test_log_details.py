@@ -11,7 +11,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.catalog import read_catalog
 from banditpylib_risk.retail.io.log import read_log
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.tables.frames import MANY_LABELS
+from banditpylib_risk.retail.io.tables.builder import MANY_LABELS
 
 LONG = """visit,product,chosen,price,colour,slot,date
 7,pot,0,20,red,1,2024-03-31

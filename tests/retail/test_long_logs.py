@@ -8,7 +8,7 @@ from banditpylib_risk._support.notices import collecting
 from banditpylib_risk.retail import recommend
 from banditpylib_risk.retail.estimation import curve_fit, visits
 from banditpylib_risk.retail.estimation.model import gamma_quantiles
-from banditpylib_risk.retail.io.tables.frames import _split
+from banditpylib_risk.retail.io.tables.builder import _split, objects
 from banditpylib_risk.rewards import MeanReward
 from benchmarks.advice import _write_shop
 
@@ -48,4 +48,4 @@ def test_figures_that_single_precision_would_blur_stay_double(values, monkeypatc
 @pytest.mark.parametrize("last", ["", " a", "12345678", "123456789", "x" * 40, "x" * 41, "é", "\0"])
 def test_lists_are_split_as_python_splits_them(last, separator):
     parts = ["", "a", "12345678", "1234567", "a", last]
-    assert _split(separator.join(parts), separator).tolist() == parts
+    assert objects(_split(separator.join(parts), separator)).tolist() == parts

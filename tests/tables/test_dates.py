@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from banditpylib_risk.errors import InputError
+from banditpylib_risk.retail.io.tables.builder import MANY_LABELS
 from banditpylib_risk.retail.io.tables.dates import UnclearDatesError, read_days
-from banditpylib_risk.retail.io.tables.frames import MANY_LABELS
 from banditpylib_risk.retail.io.tables.headers import Kind
 from tests.retail.test_file_forms import text, workbook
 

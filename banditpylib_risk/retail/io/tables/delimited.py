@@ -16,7 +16,7 @@ import pandas as pd
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables.cells import cell_text
-from banditpylib_risk.retail.io.tables.frames import Frames, collect, data_rows, framed, short_texts
+from banditpylib_risk.retail.io.tables.frames import Run, Runs, collect, data_rows, framed
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
     Header,
@@ -50,10 +50,9 @@ def read_delimited(name: str, text: io.TextIOWrapper, request: Request) -> Table
             if header := find_header(name, rows, request):
                 csv.field_size_limit(MAX_CELL_CHARACTERS)
                 rest = "".join(islice(_lines(head), ends[header.number - 1][1], None))
-                blocks = _blocks(name, text, rest)
-                frames = _frames(name, blocks, delimiter, header)
-                frames = data_rows(name, header, frames)
-                return collect(name, header, frames, request, delimiter=delimiter)
+                runs = _runs(name, _blocks(name, text, rest), delimiter, header)
+                runs = data_rows(name, header, runs)
+                return collect(name, header, runs, request, delimiter=delimiter)
             seen += rows
     finally:
         csv.field_size_limit(limit)
@@ -78,7 +77,7 @@ def _blocks(name: str, text: io.TextIOWrapper, start: str) -> Iterator[str]:
         start = ""
 
 
-def _frames(name: str, blocks: Iterator[str], delimiter: str, header: Header) -> Frames:
+def _runs(name: str, blocks: Iterator[str], delimiter: str, header: Header) -> Runs:
     """Yield the rows under a header."""
     width, done = len(header.titles), header.number
     lists = {place for column, place in header.positions.items() if header.form[column].listed}
@@ -88,14 +87,14 @@ def _frames(name: str, blocks: Iterator[str], delimiter: str, header: Header) ->
         if delimiter == "\t" and '"' in block and _ODD_QUOTE.search(block):
             block = _with_lone_quotes_quoted("".join([block, *blocks]), width)
         else:
-            regular = _regular_rows(block, delimiter, types)
+            regular = _regular_rows(block, delimiter, types, done)
         rows = _checked_rows(name, chain([block], blocks), delimiter, width, done)
-        for frame in framed(rows, width, done) if regular is None else [regular]:
-            yield frame.set_axis(range(done + 1, done + len(frame) + 1))
-            done += len(frame)
+        for run in framed(rows, width, done) if regular is None else [regular]:
+            yield run
+            done += len(run.rows)
 
 
-def _regular_rows(block: str, delimiter: str, types: list[str]) -> pd.DataFrame | None:
+def _regular_rows(block: str, delimiter: str, types: list[str], done: int) -> Run | None:
     """Return a block's cells as text, if each line is a row that fits under the header.
 
     A column whose cells prove too long for its type gets another in `types`, for later blocks too.
@@ -118,16 +117,13 @@ def _regular_rows(block: str, delimiter: str, types: list[str]) -> pd.DataFrame 
         return None
     if len(frame) != block.count("\n") + (not block.endswith("\n")):
         return None
-    short = {
-        place: np.ascontiguousarray(frame[place], dtype)
-        for place, dtype in enumerate(types)
-        if dtype in _WIDER
-    }
+    columns = [np.ascontiguousarray(frame[place], dtype) for place, dtype in enumerate(types)]
+    short = {place: column for place, column in enumerate(columns) if types[place] in _WIDER}
     if cut := [p for p, c in short.items() if c.view(np.uint8)[c.itemsize - 1 :: c.itemsize].any()]:
         for place in cut:
             types[place] = _WIDER[types[place]]
-        return _regular_rows(block, delimiter, types)
-    return pd.DataFrame({p: short_texts(short[p]) if p in short else frame[p] for p in frame})
+        return _regular_rows(block, delimiter, types, done)
+    return Run(frame.index + done, columns)
 
 
 def _checked_rows(

@@ -14,7 +14,7 @@ import pandas as pd
 
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables.cells import SEQUENCES
-from banditpylib_risk.retail.io.tables.frames import Frames, collect, rows_of, table_of
+from banditpylib_risk.retail.io.tables.frames import Run, Runs, collect
 from banditpylib_risk.retail.io.tables.headers import (
     SEARCHED_ROWS,
     Request,
@@ -32,6 +32,7 @@ _CHUNK = 8192
 # pandas' own reader of JSON would round long ids to floats, in any column that has a gap.
 _DECODER = json.JSONDecoder(parse_constant=lambda name: None if name == "NaN" else name)
 
+Frames = Iterator[pd.DataFrame]
 Record = dict[str, Any]
 Chunks = Iterator[tuple[list[int], list[Record]]]
 """Runs of records, with the number that a message gives each."""
@@ -49,17 +50,22 @@ def read_json(name: str, text: io.TextIOWrapper, request: Request) -> Table:
 
 def read_frames(name: str, frames: Callable[[], Frames], request: Request, word: str) -> Table:
     """Read the parts of a data frame as they are or, failing that, as nested records."""
+    first = next(parts := frames())
+    titles, head = list(first.columns), Run.of(first.head(SEARCHED_ROWS)).cells()
     try:
-        return table_of(name, frames(), request, word)
+        if (header := find_header(name, [titles, *head], request, searched=1)) is None:
+            raise no_header_error(name, [titles], request)
+        runs = map(Run.of, chain([first], parts))
+        return collect(name, header, runs, request, row_word=word).without_empty_rows()
     except InputError:
-        if not any(map(_is_nested, chain(*rows_of(next(frames()).head(SEARCHED_ROWS))))):
+        if not any(map(_is_nested, chain(*head))):
             raise
 
     def chunks() -> Chunks:
         done = 0
         for frame in frames():
             for start in range(0, len(frame), _CHUNK):
-                rows = rows_of(frame.iloc[start : start + _CHUNK])
+                rows = Run.of(frame.iloc[start : start + _CHUNK]).cells()
                 records = [dict(zip(map(str, frame.columns), row, strict=True)) for row in rows]
                 yield [*range(done + 1, done + len(rows) + 1)], records
                 done += len(rows)
@@ -177,10 +183,10 @@ def _read(
     word: str,
     titles_of: Callable[[list[str]], list[str]],
 ) -> Table:
-    def frames() -> Frames:
+    def runs() -> Runs:
         for numbers, records in chunks():
             seen.update(dict.fromkeys(chain.from_iterable(records)))
-            yield pd.DataFrame(records, np.array(numbers, np.int32), keys, dtype=object)
+            yield Run.of(pd.DataFrame(records, np.array(numbers, np.int32), keys, dtype=object))
 
     head, keys, table = _head(chunks), list[str](), None
     seen = dict.fromkeys(chain.from_iterable(head))
@@ -188,7 +194,7 @@ def _read(
         keys = list(seen)
         rows: list[list[Any]] = [titles_of(keys), *([each.get(k) for k in keys] for each in head)]
         if header := find_header(name, rows, request, searched=1):
-            table = collect(name, header, frames(), request, row_word=word)
+            table = collect(name, header, runs(), request, row_word=word)
         else:
             seen.update(dict.fromkeys(key for _, part in chunks() for key in chain(*part)))
     if table is None:

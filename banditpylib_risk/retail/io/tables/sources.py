@@ -22,9 +22,9 @@ from banditpylib_risk._support.wording import option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables.amounts import without_totals
 from banditpylib_risk.retail.io.tables.delimited import read_delimited
-from banditpylib_risk.retail.io.tables.frames import Frames, check_length
+from banditpylib_risk.retail.io.tables.frames import check_length
 from banditpylib_risk.retail.io.tables.headers import Request
-from banditpylib_risk.retail.io.tables.records import JSON_START, read_frames, read_json
+from banditpylib_risk.retail.io.tables.records import JSON_START, Frames, read_frames, read_json
 from banditpylib_risk.retail.io.tables.table import Table
 
 MAX_FILE_BYTES = 8 * 1024**3

@@ -109,8 +109,8 @@ def _read(name: str, stream: BinaryIO, request: Request) -> Table:
     name = name if len(known) == 1 else f"{name}, sheet {title}"
     calculated: set[int] = set()
     body = islice(rows(title, calculated), header.number, None)
-    frames = data_rows(name, header, framed(body, len(header.titles), header.number))
-    table = collect(name, header, frames, request)
+    runs = data_rows(name, header, framed(body, len(header.titles), header.number))
+    table = collect(name, header, runs, request)
     for column, position in header.positions.items():
         table = _with_results(table, column, position in calculated)
     return table
