@@ -18,7 +18,7 @@ from banditpylib_risk.retail.estimation.drift import spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.matrices import indicators
 from banditpylib_risk.retail.estimation.model import Model
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, ranks_by_sales
 
 _FEWEST_EXPECTED = 5.0
 _LEAST_FREEDOM = 0.5
@@ -134,16 +134,15 @@ def _by_shelf(fit: Fit, model: Model, curve: FittedCurve | None) -> tuple[Check 
 
 def _by_pair(fit: Fit, model: Model, curve: FittedCurve | None) -> Check | None:
     log, size = fit.visits, min(_PAIRED_PRODUCTS, int(np.count_nonzero(fit.purchases)))
-    ranks = np.full(len(log.products) + 1, -1)
-    ranks[np.argsort(-fit.purchases, kind="stable")[:size]] = np.arange(size)
-    paired = log.by_visit((ranks[:-1] >= 0).astype(float))
+    ranks = np.append(ranks_by_sales(fit.purchases, size), size)  # The last is buying nothing.
+    paired = log.by_visit((ranks[:-1] < size).astype(float))
     visits = np.random.default_rng(0).permutation(np.flatnonzero(paired > 1))[:_MOST_PAIRED_VISITS]
     visits = visits[(paired[visits] ** 2).cumsum() <= _MOST_PAIRS]
     visits = visits[np.diff(log.starts)[visits].cumsum() <= _MOST_ENTRIES]
     if not len(visits):
         return None
     outcomes = _Outcomes(model, curve, visits)
-    ranked = np.flatnonzero(ranks[outcomes.product] >= 0)
+    ranked = np.flatnonzero(ranks[outcomes.product] < size)
     rank, visit = ranks[outcomes.product[ranked]], outcomes.visit[ranked]
     beside = sparse.csr_array((np.ones(len(rank)), (visit, rank)))[visit].tocoo()
     other = rank[beside.row] != beside.col

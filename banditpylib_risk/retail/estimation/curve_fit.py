@@ -36,7 +36,7 @@ from banditpylib_risk.retail.estimation.matrices import gram, indicators, invers
 from banditpylib_risk.retail.estimation.model import Errors, Estimates, Model, recent_shares
 from banditpylib_risk.retail.estimation.pooled import Pool
 from banditpylib_risk.retail.estimation.slots import position_covariance
-from banditpylib_risk.retail.estimation.visits import compact, runs
+from banditpylib_risk.retail.estimation.visits import compact, ranks_by_sales, runs
 
 _FEWEST_SALES = 3.0  # That a shelf's visits should bring, for its own noise to show.
 _MOST_JOINT = 500  # Products past the bestsellers move together, and then each on its own.
@@ -222,7 +222,7 @@ class _Scoring:
         places = point.effects[terms.of_positions] if self._has_positions else np.zeros(1)
 
         size = len(fit.purchases)
-        self.columns = np.minimum((-fit.purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
+        self.columns = ranks_by_sales(fit.purchases, _MOST_JOINT)
         sizes = min(size, _MOST_JOINT + 1), len(places), 1, len(self._recent), _KNOTS
         parts = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self.of_products, self.of_positions, self.of_level, self.of_periods, self.of_rises = parts
@@ -474,7 +474,10 @@ class _Scoring:
         by_shares = by_totals if seen.shares is now.shares else self._by_showing(seen.shares)
         information = self._information_in_shares(seen, by_shares)
         gradient = self._by_parameter(seen.sales) - by_shares.T @ seen.buyers
-        self._add_odds(information, gradient, now, seen, by_totals)
+        for run in self.log.runs():
+            by_odds = self._odds_design(now, by_totals, run)
+            information += gram([(by_odds, seen.precisions[run])], len(gradient))
+            gradient += by_odds.T @ seen.surplus[run]
         # A quadratic penalty fixes the average ln V, which is not identified beside the level.
         weights = seen.precisions + 1e-9 * self.log.visits
         of_average = by_totals.T @ weights / weights.sum()
@@ -508,29 +511,16 @@ class _Scoring:
             left * (1 - weighed * left / self.diagonal[repeats.products]).clip(0),
         )
 
-    def _add_odds(
-        self, information: Floats, gradient: Floats, now: _Forecast, seen: _Weighted, by_totals: Any
-    ) -> None:
-        """Add what the showings' log odds tell. The level moves them as all periods together do."""
-        periods, knots = self.of_periods.start + self.log.periods, self.of_rises.start + now.knots
-        size, level = len(gradient), self.of_level.start
-        cells = np.stack([np.ones(len(knots)), 1 - now.fractions, now.fractions], axis=1).ravel()
-        places = np.stack([periods, knots, knots + 1], axis=1, dtype=np.int32).ravel()
-        starts = np.arange(0, len(cells) + 1, 3, dtype=np.int32)
-        by_odds = sparse.csr_array((cells, places, starts), by_totals.shape)
-        slopes = by_odds.T @ seen.surplus + by_totals.T @ (now.slopes * seen.surplus)
-
-        def blocks() -> Iterator[tuple[Any, Floats]]:
-            for run in self.log.runs():
-                scaled = by_totals[run]
-                scaled.data = scaled.data * np.repeat(now.slopes[run], np.diff(scaled.indptr))
-                yield scaled + by_odds[run], seen.precisions[run]
-
-        squares = gram(blocks(), size)
-        slopes[level], squares[level] = seen.surplus.sum(), squares[self.of_periods].sum(axis=0)
-        squares[:, level] = squares[:, self.of_periods].sum(axis=1)
-        information += squares
-        gradient += slopes
+    def _odds_design(self, now: _Forecast, by_totals: Any, run: slice) -> Any:
+        """Return the derivatives of some showings' log odds by all parameters."""
+        fractions, knots = now.fractions[run], now.knots[run] + self.of_rises.start
+        columns = self.of_level.start + 0 * knots, self.of_periods.start + self.log.periods[run]
+        ones, scaled = np.ones(len(knots)), by_totals[run].copy()
+        cells = np.column_stack([ones, ones, 1 - fractions, fractions]).ravel()
+        places = np.stack([*columns, knots, knots + 1], axis=1, dtype=np.int32).ravel()
+        starts = 4 * np.arange(len(ones) + 1, dtype=np.int32)
+        scaled.data *= np.repeat(now.slopes[run], np.diff(scaled.indptr))
+        return scaled + sparse.csr_array((cells, places, starts), scaled.shape)
 
     def _laplace_term(self, now: _Forecast, precisions: Floats, by_totals: Any) -> Floats:
         """Return the slope of ½ ln det H by the rises, as in Laplace's approximation.

@@ -18,7 +18,7 @@ from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.learners.regression import safe_length
 from banditpylib_risk.retail.estimation.slots import slots_of
-from banditpylib_risk.retail.estimation.visits import Visits
+from banditpylib_risk.retail.estimation.visits import Visits, ranks_by_sales
 
 _WEEK, _LATEST_WEEKS = 7, 12
 # The age in weeks at which each span begins. Past the latest weeks, spans grow ever longer.
@@ -69,7 +69,7 @@ def find_drift(
     """
     if not (length := int(spans.max()) + 1) > 1:
         return None
-    ranks = (-sums_by(products, sales)).argsort(kind="stable").argsort().clip(max=_MOST_FOLLOWED)
+    ranks = ranks_by_sales(sums_by(products, sales), _MOST_FOLLOWED)
     slots = slots_of(np.arange(positions.max() + 1)).astype(np.int8)[positions]
     shape = ranks.max() + 1, length, int(slots.max()) + 1
     cells = (ranks[products] * length + spans) * shape[2] + slots

@@ -10,17 +10,8 @@ from scipy.sparse import csgraph
 
 from banditpylib_risk._support.checks import Floats, Mask
 from banditpylib_risk.learners.features import Flaw
-from banditpylib_risk.retail.estimation.likelihood import (
-    Information,
-    Likelihood,
-    Point,
-    maximise,
-)
-from banditpylib_risk.retail.estimation.model import (
-    Demand,
-    Model,
-    level_demand,
-)
+from banditpylib_risk.retail.estimation.likelihood import Information, Likelihood, Point, maximise
+from banditpylib_risk.retail.estimation.model import Demand, Model, level_demand
 from banditpylib_risk.retail.estimation.terms import Terms, find_terms
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
 

@@ -193,9 +193,9 @@ class Information:
         return self.solve(self.gradient, 1e-2)
 
     def _add_terms(self, per_visit: Floats, outside: Floats) -> None:
-        """An outcome of weight 1 is expected `per_visit` times."""
+        """Add η's rows. In each visit, an outcome is expected `per_visit` times its weight."""
         terms, visits, preferences = self.likelihood.terms, self.visits, self.point.preferences
-        shares, per_refusal = np.zeros(terms.size), per_visit * outside
+        together, per_refusal = np.zeros(terms.size), per_visit * outside
         per_entry = np.zeros(len(visits.shown))
         for run, matrix in visits.blocks(values=self.multipliers):
             weights = matrix.data
@@ -206,10 +206,10 @@ class Information:
             sums = terms.by_visit(run, weights, outside[run])
             sums.sum_duplicates()
             self._term_sums.append(sums)
-            shares += sums.power(2).T @ self.shelf_weights[run]
+            together += sums.power(2).T @ self.shelf_weights[run]
         cross, squares = terms.squares(per_entry, per_refusal)
         self._cross, self._squares = cross[self.active], squares + terms.penalty
-        diagonal = self._squares.diagonal() - shares
+        diagonal = self._squares.diagonal() - together
         slopes = terms.observed - terms.totals(per_entry, per_refusal)
         self.gradient = np.append(self.gradient, slopes - terms.penalty @ self.point.effects)
         self.diagonal = np.append(self.diagonal, np.maximum(diagonal, terms.penalty.diagonal()))

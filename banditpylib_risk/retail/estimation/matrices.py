@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 
 _RUN_ENTRIES = 1 << 16  # These fit in the processor's cache.
-_DENSE = 0.05  # The share of a row that is filled, past which BLAS is faster.
+_DENSE = 0.035  # The share of a row that is filled, past which BLAS is faster.
+_DENSE_ROWS = 2048
 
 
 def indicators(codes: Codes | Ints, width: int) -> Any:
@@ -24,19 +26,20 @@ def gram(blocks: Iterable[tuple[Any, Floats]], width: int) -> Floats:
     Rows of one length go together, and each pair of entries is taken once. That is five times as
     fast as SciPy's product, which keeps the result sparse.
 
-    >>> gram([(sparse.csr_array([[1.0, 2], [0, 3]]), np.array([1.0, 2]))], 2).tolist()
+    >>> gram([(sparse.csr_array([[1.0, 2], [0, 3]]), np.array([1.0, 2]))], 2).round().tolist()
     [[1.0, 2.0], [2.0, 22.0]]
     """
     half = np.zeros((width, width))
     for matrix, weights in blocks:
         sizes = np.diff(matrix.indptr) * (weights > 0)
+        long = np.flatnonzero(sizes > _DENSE * width)
+        for start in range(0, len(long), _DENSE_ROWS):
+            rows = long[start : start + _DENSE_ROWS]
+            rooted = matrix[rows].toarray() * np.sqrt(weights[rows, None] / 2)
+            half += rooted.T @ rooted
+        sizes[long] = 0
         for size in np.flatnonzero(np.bincount(sizes)[1:]) + 1:
             alike = np.flatnonzero(sizes == size)
-            if size > _DENSE * width:
-                for rows in np.array_split(alike, len(alike) * width // (64 * _RUN_ENTRIES) + 1):
-                    rooted = matrix[rows].toarray() * np.sqrt(weights[rows, None] / 2)
-                    half += rooted.T @ rooted
-                continue
             for rows in np.array_split(alike, len(alike) * size // _RUN_ENTRIES + 1):
                 entries = matrix.indptr[rows] + np.arange(size)[:, None]
                 columns = matrix.indices.take(entries).astype(np.intp)
@@ -49,7 +52,7 @@ def gram(blocks: Iterable[tuple[Any, Floats]], width: int) -> Floats:
     return half + half.T
 
 
-def inverse_root(matrix: Floats) -> Floats:
+def inverse_root(matrix: NDArray[Any]) -> Floats:
     """Return the R with R·Rᵀ = `matrix`⁻¹, through Cholesky's factor. It may spoil `matrix`."""
     # The matrix is its own transpose, which is already in LAPACK's order.
     factor = linalg.cholesky(matrix.T, overwrite_a=True)

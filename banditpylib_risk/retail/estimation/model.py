@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from banditpylib_risk._support.checks import Codes, Floats, Ints
+from banditpylib_risk._support.checks import Floats, Ints
 from banditpylib_risk.learners.regression import Gamma
 from banditpylib_risk.retail.estimation.likelihood import (
     Information,
@@ -18,7 +18,7 @@ from banditpylib_risk.retail.estimation.likelihood import (
     maximise,
     uncertainty,
 )
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, ranked
 
 RECENT_DAYS = 28
 FEWEST_SALES = 20  # In an average period, for it to get a level.
@@ -66,7 +66,7 @@ class Estimates:
     position_weights: Floats | None
     marginals: Gamma
     errors: Errors
-    variation: Variation | None = None
+    variation: Variation
 
     def plausible(self, products: Ints, count: int) -> Draws:
         """Return an even `count` of draws, correlated as the errors are. The seed is fixed."""
@@ -77,10 +77,9 @@ class Estimates:
         rows = errors.rows[products][fitted]
         scores[fitted] = errors.own[rows, None] * scores[fitted] + errors.shared[rows] @ common
         scores[fitted] /= errors.standard()[products][fitted, None]
-        shapes, means = self.marginals.shapes[products, None], self.marginals.means[products, None]
-        if self.variation is not None:
-            widths, shifts = self.variation(products, count, random)
-            shapes, means = shapes * widths, means * shifts
+        widths, shifts = self.variation(products, count, random)
+        shapes = self.marginals.shapes[products, None] * widths
+        means = self.marginals.means[products, None] * shifts
         preferences = means * gamma_quantiles(shapes, np.hstack([scores, -scores]))
         if self.position_weights is None:
             return Draws(preferences, None)
@@ -210,7 +209,7 @@ def level_demand(steady: Likelihood, point: Point) -> tuple[Likelihood, Point, D
     Return the fit with the first levels that are needed, or else the fit that was given.
     """
     visits, sales, ages = steady.visits, steady.purchases.sum(), steady.visits.ages()
-    choices = [(days, _ranks(ages // days)) for days in _PERIOD_DAYS]
+    choices = [(days, ranked(ages // days)[1]) for days in _PERIOD_DAYS]
     most = min(_MOST_PERIODS, sales / FEWEST_SALES)
     choices = [(days, periods) for days, periods in choices if 0 < periods.max() <= most - 1]
     least, runs, steady_value = None, 1, steady.value(point)
@@ -248,14 +247,10 @@ def logged_days(likelihood: Likelihood, point: Point) -> Floats:
     A day's demand is one Newton step from the fit's level.
     """
     terms, counts, ages = likelihood.terms, likelihood.visits.counts, likelihood.visits.ages()
-    days, refusal = _ranks(ages.max() - ages), 1 / (1 + likelihood.shelves(point))
+    days, refusal = ranked(ages.max() - ages)[1], 1 / (1 + likelihood.shelves(point))
     surplus = np.bincount(days, counts * (refusal - (likelihood.visits.chosen == NO_PURCHASE)))
     variance = np.bincount(days, counts * refusal * (1 - refusal)).clip(1e-9)
     levels = np.ones(len(surplus))
     levels[days] = np.exp(terms.levels(point.effects))
     demand = levels * (1 + surplus / variance).clip(0)
     return np.array([np.bincount(days, counts), demand, levels**2 / variance])
-
-
-def _ranks(codes: Codes) -> Codes:
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]

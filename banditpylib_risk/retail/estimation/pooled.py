@@ -12,7 +12,7 @@ from banditpylib_risk.learners.regression import Gamma, SharedPrior, fit_prior
 from banditpylib_risk.retail.estimation.fit import Fit
 from banditpylib_risk.retail.estimation.likelihood import maximise
 from banditpylib_risk.retail.estimation.model import Errors, Estimates
-from banditpylib_risk.retail.estimation.visits import Visits
+from banditpylib_risk.retail.estimation.visits import Visits, ranked
 
 _MOST_ROUNDS = 4
 _SETTLED = 0.02  # The typical relative change in the exposures.
@@ -135,7 +135,7 @@ def fit_segments(
     run over them.
     """
     positions = np.zeros_like(visits.shown) if visits.positions is None else visits.positions
-    present, slots = np.unique(positions, return_inverse=True)
+    present, slots = ranked(positions)
     cells, entries = np.unique(visits.shown * np.int64(len(present)) + slots, return_inverse=True)
     products = rows[cells // len(present)] % (len(profits) + 1)
     depths = np.log1p(cells % len(present))

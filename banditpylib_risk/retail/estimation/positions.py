@@ -7,7 +7,7 @@ from banditpylib_risk._support.arrays import sums_by
 from banditpylib_risk.retail.estimation.curve import noise_weights
 from banditpylib_risk.retail.estimation.matrices import gram, indicators
 from banditpylib_risk.retail.estimation.slots import SLOT_STARTS, position_covariance, slots_of
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, ranks_by_sales
 
 _SHELF_SD = 0.15  # By how much real people's shares of any one shelf stray from the logit's.
 _MOST_JOINT, _MOST_ENTRIES, _ROUNDS = 500, 500_000, 39
@@ -43,7 +43,7 @@ def position_evidence(visits: Visits) -> float:
         preferences = purchases / (shown.T @ (counts / (shown @ preferences)) + _FAINT)
     shares = preferences[products] / (shown @ preferences)[owners]
 
-    columns = np.minimum((-purchases).argsort(kind="stable").argsort(), _MOST_JOINT)
+    columns = ranks_by_sales(purchases, _MOST_JOINT)
     own, rest = slice(len(SLOT_STARTS)), slice(len(SLOT_STARTS), None)
     width = len(SLOT_STARTS) + columns.max() + 1
     design = indicators(slots, width) + indicators(len(SLOT_STARTS) + columns[products], width)

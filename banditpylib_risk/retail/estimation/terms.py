@@ -20,7 +20,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Ints
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.learners.features import Flaw, Span, collinear, emptiness, is_numbering
 from banditpylib_risk.retail.estimation.matrices import indicators
-from banditpylib_risk.retail.estimation.visits import Visits, precision_for
+from banditpylib_risk.retail.estimation.visits import Visits, compact, ranked
 
 MOST_POSITIONS = 1000
 PER_PRODUCT = "is constant for each product in the log, and collinear with the products themselves"
@@ -68,15 +68,16 @@ class Terms:
 
         The gap is ln E exp(γz): how far a preference at the mean z falls short of its average.
         """
-        shown, counts = self.visits.shown, self.visits.by_entry(self.visits.counts)
-        coefficients, size = effects[: len(self.names)], len(self.visits.products)
-        weights = counts * np.exp(self.feature_logs(effects).clip(-50, 50))
-        sums = np.array([np.bincount(shown, weights * row, size) for row in self.scores])
-        gaps = [
-            np.log(counts @ np.exp((coefficient * row).clip(-50, 50)) / counts.sum())
-            for coefficient, row in zip(coefficients, self.scores, strict=True)
-        ]
-        return sums / np.bincount(shown, weights, size).clip(1e-300), np.array(gaps)
+        visits, coefficients = self.visits, effects[: len(self.names)]
+        weights = np.exp(self.feature_logs(effects).clip(-50, 50))
+        sums = np.array([visits.by_product(visits.counts, weights * row) for row in self.scores])
+        factors = (
+            np.exp((x * row).clip(-50, 50))
+            for x, row in zip(coefficients, self.scores, strict=True)
+        )
+        totals = np.array([visits.by_product(visits.counts, each).sum() for each in factors])
+        gaps = np.log(totals / (visits.counts @ np.diff(visits.starts)))
+        return sums / visits.by_product(visits.counts, weights).clip(1e-300), gaps
 
     def measured_from(self, origins: Floats) -> "Terms":
         """Return these terms with each product's features measured from other scores."""
@@ -87,7 +88,7 @@ class Terms:
         """Return γ·z for each entry of `shown`."""
         if not self.names:
             return np.zeros(len(self.visits.shown))
-        # Unlike @, this makes no copy in double precision of scores in single.
+        # Unlike @, this makes no copy in double precision of scores that are `compact`.
         return np.einsum("f,fe->e", effects[: len(self.names)], self.scores)
 
     def logs(self, effects: Floats) -> Floats:
@@ -196,8 +197,7 @@ class Terms:
 def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
     """Return the features and positions that the log can measure, and the other features' flaws."""
     shown, size = visits.shown, len(visits.products)
-    # Standard scores lose nothing that matters in single precision.
-    scores = np.empty((len(visits.features), len(shown)), precision_for(len(shown)))
+    scores = np.empty((len(visits.features), len(shown)))
     names: list[str] = []
     means, spreads, flaws, span = [], [], [], Span()
     for name, values in visits.features.items():
@@ -205,24 +205,26 @@ def find_terms(visits: Visits) -> tuple[Terms, list[Flaw]]:
         if flaw := emptiness(name, values[known], len(values)) or _disguised_id(name, visits):
             flaws.append(flaw)
             continue
-        weights, filled = visits.by_entry(visits.counts) * known, np.nan_to_num(values)
+        row = scores[len(names)]
+        row[:] = np.where(known, values, 0)
+        times_known = visits.by_product(visits.counts, known)
         with np.errstate(invalid="ignore"):
-            mean = np.bincount(shown, weights * filled, size) / np.bincount(shown, weights, size)
-        row = np.where(known, values - np.nan_to_num(mean)[shown], 0)
-        spread = np.sqrt(weights @ row**2 / weights.sum())
-        if spread <= 1e-12 * np.abs(filled).max():
+            mean = visits.by_product(visits.counts, row) / times_known
+        np.subtract(row, np.nan_to_num(mean)[shown], out=row, where=known)
+        spread = np.sqrt(visits.by_product(visits.counts, row**2).sum() / times_known.sum())
+        if spread <= 1e-12 * np.nanmax(np.abs(values)):
             flaws.append(Flaw(name, PER_PRODUCT))
             continue
         row /= spread
         if twins := span.add(name, row[:, None]):
             flaws.append(collinear(name, twins))
             continue
-        scores[len(names)] = row
         names.append(name)
         means.append(mean)
         spreads.append(spread)
     table, positions = np.reshape(means, (-1, size)), _positions(visits)
-    return Terms(visits, names, scores[: len(names)], table, np.array(spreads), positions), flaws
+    scores = compact(scores[: len(names)])
+    return Terms(visits, names, scores, table, np.array(spreads), positions), flaws
 
 
 def linked_sets(visits: Visits, levels: Codes) -> Codes:
@@ -243,13 +245,12 @@ def _positions(visits: Visits) -> Codes | None:
     """Return the positions without gaps, or None if no product that sold ever changed places."""
     if visits.positions is None:
         return None
-    present = np.unique(visits.positions)
+    present, positions = ranked(visits.positions)
     if len(present) > MOST_POSITIONS:
         raise InputError(
             f"{visits.name} has {len(present):,} different positions; the fit takes "
             f"{MOST_POSITIONS:,}. Check that the right column holds them."
         )
-    positions = np.searchsorted(present, visits.positions).astype(np.int32)
     return positions if len(set(linked_sets(visits, positions))) < len(present) else None
 
 

@@ -44,7 +44,7 @@ class Visits:
         return runs(self.starts[visits], self.starts[visits + 1] - self.starts[visits])
 
     def blocks(
-        self, dtype: DTypeLike = np.float64, values: Floats | None = None
+        self, dtype: DTypeLike = np.float64, values: NDArray[Any] | None = None
     ) -> Iterator[tuple[slice, Any]]:
         """Yield runs of visits, each with its sparse matrix of ones, or `values`, for `shown`.
 
@@ -61,11 +61,11 @@ class Visits:
             parts = cells, self.shown[low:high], self.starts[begin : end + 1] - low
             yield slice(begin, end), sparse.csr_array(parts, shape=(end - begin, width))
 
-    def by_visit(self, per_product: Floats, values: Floats | None = None) -> Floats:
+    def by_visit(self, per_product: Floats, values: NDArray[Any] | None = None) -> Floats:
         """Return, for each visit, the sum of a figure over the products that it showed."""
         return np.concatenate([matrix @ per_product for _, matrix in self.blocks(values=values)])
 
-    def by_product(self, per_visit: NDArray[Any], values: Floats | None = None) -> Floats:
+    def by_product(self, per_visit: NDArray[Any], values: NDArray[Any] | None = None) -> Floats:
         """Return, for each product, the sum of a figure over the visits that showed it."""
         total = np.zeros(len(self.products))
         for run, matrix in self.blocks(values=values):
@@ -97,9 +97,7 @@ class Visits:
 
     def sales(self) -> Floats:
         """Return the purchases of each entry of `shown`."""
-        sales = np.zeros(len(self.shown))
-        sales[self.shown == self.by_entry(self.chosen)] = self.counts[self.chosen != NO_PURCHASE]
-        return sales
+        return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))
 
     def buyers(self) -> Floats:
         """Return each visit's count if it bought, and else 0."""
@@ -111,7 +109,7 @@ class Visits:
 
     def refusals(self) -> Floats:
         """Return m_i, the visits that saw each product and bought nothing."""
-        return self.by_product(self.counts * (self.chosen == NO_PURCHASE))
+        return self.by_product(self.counts - self.buyers())
 
     def losses(self, losers: Mask) -> Any:
         """Return the graph with an edge from each of `losers` to all that was chosen over it.
@@ -125,16 +123,28 @@ class Visits:
         return sparse.csr_matrix(edges, shape=(nodes, nodes))
 
 
-def precision_for(entries: int) -> Any:
-    """Return the type of float for a figure of each entry: single precision, in a long log."""
-    return np.float64 if entries < _MANY_ENTRIES else np.float32
-
-
 def compact(values: Floats) -> Floats:
     """Return a long log's figures in single precision, unless that would blur their differences."""
+    if values.shape[-1] < _MANY_ENTRIES or not values.size:
+        return values
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     is_safe = max(-low, high) < min(2**24, 1000 * (high - low))
-    return values.astype(precision_for(len(values)), copy=False) if is_safe else values
+    return values.astype(np.float32) if is_safe else values
+
+
+def ranked(codes: Codes) -> tuple[Ints, Codes]:
+    """Return the codes that occur, and each item's rank among them, without sorting.
+
+    >>> ranked(np.array([7, 2, 7]))[1].tolist()
+    [1, 0, 1]
+    """
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (occurs.cumsum(dtype=np.int32) - 1)[codes]
+
+
+def ranks_by_sales(purchases: Floats, most: int) -> Ints:
+    """Return each product's rank, from 0 for the bestseller. All after `most` share that rank."""
+    return np.minimum((-purchases).argsort(kind="stable").argsort(), most)
 
 
 def runs(starts: Any, sizes: Any) -> Any:

@@ -15,16 +15,9 @@ from banditpylib_risk._support.checks import Floats, Ints, Mask
 from banditpylib_risk._support.notices import collecting, warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.io.columns import (
-    further,
-    read_further,
-    titles_for,
-)
+from banditpylib_risk.retail.io.columns import further, read_further, titles_for
 from banditpylib_risk.retail.io.options import CATALOG_COLUMNS, ReadingOptions
-from banditpylib_risk.retail.io.stock import (
-    STOCK_TITLES,
-    read_stock,
-)
+from banditpylib_risk.retail.io.stock import STOCK_TITLES, read_stock
 from banditpylib_risk.retail.io.storefronts import (
     NAME_TITLES,
     STOREFRONTS,

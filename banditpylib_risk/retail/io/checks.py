@@ -10,23 +10,11 @@ from banditpylib_risk._support.checks import Codes
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.retail.io.catalog import Catalog
-from banditpylib_risk.retail.io.columns import (
-    PRICE_TITLES,
-    titles_for,
-    visit_keys,
-)
-from banditpylib_risk.retail.io.long_log import (
-    LongLog,
-    filled_cells,
-    joined,
-)
+from banditpylib_risk.retail.io.columns import PRICE_TITLES, titles_for, visit_keys
+from banditpylib_risk.retail.io.long_log import LongLog, filled_cells, joined
 from banditpylib_risk.retail.io.offers import ranges_of
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.stock import (
-    in_stock,
-    looks_like_stock,
-    stock_word,
-)
+from banditpylib_risk.retail.io.stock import in_stock, looks_like_stock, stock_word
 from banditpylib_risk.retail.io.tables.amounts import possible_numbers
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, quoted
 from banditpylib_risk.retail.io.tables.headers import Kind, places_of, title_words

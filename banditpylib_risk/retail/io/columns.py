@@ -16,9 +16,7 @@ from banditpylib_risk._support.checks import Floats
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import listed, option
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.stock import (
-    in_stock,
-)
+from banditpylib_risk.retail.io.stock import in_stock
 from banditpylib_risk.retail.io.tables.cells import cell_text, folded, is_missing, quoted
 from banditpylib_risk.retail.io.tables.headers import Field, Form, Kind, Rows, named, places_of
 from banditpylib_risk.retail.io.tables.table import Column, Table, first, side_by_side

@@ -12,7 +12,7 @@ from banditpylib_risk._support.checks import Codes, Floats, Mask
 from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, compact, runs
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, Visits, compact, ranked, runs
 from banditpylib_risk.retail.io import checks
 from banditpylib_risk.retail.io.columns import PRICE, PROMOTION, further, read_further, visit_keys
 from banditpylib_risk.retail.io.long_log import (
@@ -62,22 +62,24 @@ class Log(Visits):
         which = np.flatnonzero(which) if which.dtype == bool else which
         sizes = self.starts[which + 1] - self.starts[which]
         entries = self.entries_of(which)
-        products, places = _ranked(shown := self.shown[entries], len(self.products))
+        products, shown = ranked(self.shown[entries])
+        chosen = self.chosen[which]
         features = {
             name: _still_present(name, {key: self.features[key][entries] for key in keys})
             for name, keys in self.feature_keys.items()
         }
-        positions = None if self.positions is None else self.positions[entries]
         return replace(
             self,
             products=[self.products[product] for product in products],
             starts=np.append(0, sizes.cumsum()).astype(np.int32),
-            shown=places[shown],
-            chosen=np.where(self.chosen[which] < 0, NO_PURCHASE, places[self.chosen[which]]),
+            shown=shown,
+            chosen=np.where(
+                chosen < 0, NO_PURCHASE, products.searchsorted(chosen).astype(np.int32)
+            ),
             counts=self.counts[which],
             features={key: values for own in features.values() for key, values in own.items()},
             feature_keys={name: list(own) for name, own in features.items()},
-            positions=None if positions is None else _ranked(positions, 0)[1][positions],
+            positions=None if self.positions is None else ranked(self.positions[entries])[1],
             days=None if self.days is None else self.days[which],
             groups=taken(self.groups, which),
             listing=None if self.listing is None else self.listing[entries],
@@ -100,12 +102,6 @@ class Log(Visits):
         }
 
 
-def _ranked(codes: Codes, size: int) -> tuple[Any, Codes]:
-    """Return the codes that occur, and each one's rank among them."""
-    occurs = np.bincount(codes, minlength=size) > 0
-    return np.flatnonzero(occurs), (occurs.cumsum() - 1).astype(np.int32)
-
-
 def read_log(
     source: Any,
     options: ReadingOptions,
@@ -120,11 +116,7 @@ def read_log(
 
 
 def cleaned(
-    saved: LongLog,
-    options: ReadingOptions,
-    *,
-    positions: bool = False,
-    listing: bool = False,
+    saved: LongLog, options: ReadingOptions, *, positions: bool = False, listing: bool = False
 ) -> Log:
     """Check a log, and return its visits that showed something, each with at most one purchase.
 

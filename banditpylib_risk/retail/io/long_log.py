@@ -19,18 +19,9 @@ from banditpylib_risk._support.notices import warn
 from banditpylib_risk._support.wording import counted, listed, option
 from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, runs
-from banditpylib_risk.retail.io.columns import (
-    CONTROLS,
-    TEST,
-    as_lists,
-    log_forms,
-    visit_keys,
-)
+from banditpylib_risk.retail.io.columns import CONTROLS, TEST, as_lists, log_forms, visit_keys
 from banditpylib_risk.retail.io.options import ReadingOptions
-from banditpylib_risk.retail.io.stock import (
-    in_stock,
-    is_negative,
-)
+from banditpylib_risk.retail.io.stock import in_stock, is_negative
 from banditpylib_risk.retail.io.tables.amounts import possible_numbers
 from banditpylib_risk.retail.io.tables.cells import (
     cell_text,

@@ -15,12 +15,7 @@ from banditpylib_risk.errors import InputError
 from banditpylib_risk.retail.io.tables import cells
 from banditpylib_risk.retail.io.tables.builder import ColumnBuilder, factorized, objects
 from banditpylib_risk.retail.io.tables.cells import cell_text
-from banditpylib_risk.retail.io.tables.headers import (
-    Field,
-    Header,
-    Kind,
-    Request,
-)
+from banditpylib_risk.retail.io.tables.headers import Field, Header, Kind, Request
 from banditpylib_risk.retail.io.tables.table import Table
 
 MAX_ROWS = 50_000_000
