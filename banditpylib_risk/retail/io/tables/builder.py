@@ -41,7 +41,7 @@ class ColumnBuilder:
         if self._field.listed:
             cells, lengths = _items(cells, self._request.separator)
             self._lengths.frombytes(lengths.tobytes())
-        if self._field.kind is Kind.DAY and cells.dtype.kind == "M":
+        if self._field.kind is Kind.DAY and pd.api.types.is_datetime64_any_dtype(cells):
             with contextlib.suppress(NotImplementedError, AttributeError):  # Arrow's have no zone.
                 cells = cells.dt.tz_localize(None).dt.floor("D")
         try:
@@ -100,10 +100,10 @@ def factorized(cells: Any) -> tuple[Any, Any]:
         rows = np.empty(len(distinct), np.intp)
         rows[codes] = np.arange(len(cells))
         return codes, objects(cells[rows])
-    if cells.dtype == object:
-        return pd.factorize(np.asarray(cells))
-    codes, distinct = pd.factorize(cells.array)
-    return codes, distinct.to_numpy() if distinct.dtype.kind in "iuf" else objects(distinct)
+    is_numpy = isinstance(cells.dtype, np.dtype)
+    codes, distinct = pd.factorize(np.asarray(cells) if is_numpy else cells.array)
+    is_plain = distinct.dtype == object or distinct.dtype.kind in "iuf"
+    return codes, np.asarray(distinct) if is_plain else objects(pd.Series(distinct))
 
 
 def objects(cells: Any) -> Any:
