@@ -13,17 +13,12 @@ import numpy as np
 from scipy import sparse, special
 
 from banditpylib_risk._support.checks import Floats, Ints
-from banditpylib_risk.retail.estimation.curve import (
-    FittedCurve,
-    noise_spreads,
-)
+from banditpylib_risk.retail.estimation.curve import FittedCurve, noise_spreads
 from banditpylib_risk.retail.estimation.drift import spans_of
 from banditpylib_risk.retail.estimation.fit import Fit
-from banditpylib_risk.retail.estimation.model import (
-    Model,
-)
-from banditpylib_risk.retail.estimation.terms import indicators
-from banditpylib_risk.retail.estimation.visits import NO_PURCHASE
+from banditpylib_risk.retail.estimation.matrices import indicators
+from banditpylib_risk.retail.estimation.model import Model
+from banditpylib_risk.retail.estimation.visits import NO_PURCHASE, ranks_by_sales
 
 _FEWEST_EXPECTED = 5.0
 _LEAST_FREEDOM = 0.5
@@ -55,8 +50,7 @@ class _Outcomes:
     def __init__(self, model: Model, curve: FittedCurve | None, visits: Ints) -> None:
         self.model, log = model, model.likelihood.visits
         sizes, local = np.diff(log.starts)[visits], np.arange(len(visits))
-        offsets = np.repeat(log.starts[visits] - (sizes.cumsum() - sizes), sizes)
-        self.entries = offsets + np.arange(sizes.sum())
+        self.entries = log.entries_of(visits)
         self.visit = np.append(np.repeat(local, sizes), local)
         self.origins = visits[self.visit[: len(self.entries)]]
         self.product = np.append(log.shown[self.entries], np.full(len(visits), NO_PURCHASE))
@@ -67,7 +61,8 @@ class _Outcomes:
         weights = point.preferences[log.shown[self.entries]]
         if (multipliers := model.likelihood.multipliers(point)) is not None:
             weights *= multipliers[self.entries]
-        refusals, self.noise = np.ones(len(visits)), np.zeros(len(self.visit))
+        refusals = np.broadcast_to(1 / model.likelihood.levels(point), len(log.counts))[visits]
+        self.noise = np.zeros(len(self.visit))
         if curve is not None:
             if curve.drift is not None:
                 weights *= curve.drift.factors[log.shown[self.entries], spans_of(log)[self.origins]]
@@ -139,16 +134,15 @@ def _by_shelf(fit: Fit, model: Model, curve: FittedCurve | None) -> tuple[Check 
 
 def _by_pair(fit: Fit, model: Model, curve: FittedCurve | None) -> Check | None:
     log, size = fit.visits, min(_PAIRED_PRODUCTS, int(np.count_nonzero(fit.purchases)))
-    ranks = np.full(len(log.products) + 1, -1)
-    ranks[np.argsort(-fit.purchases, kind="stable")[:size]] = np.arange(size)
-    paired = log.by_visit((ranks[:-1] >= 0).astype(float))
+    ranks = np.append(ranks_by_sales(fit.purchases, size), size)  # The last is buying nothing.
+    paired = log.by_visit((ranks[:-1] < size).astype(float))
     visits = np.random.default_rng(0).permutation(np.flatnonzero(paired > 1))[:_MOST_PAIRED_VISITS]
     visits = visits[(paired[visits] ** 2).cumsum() <= _MOST_PAIRS]
     visits = visits[np.diff(log.starts)[visits].cumsum() <= _MOST_ENTRIES]
     if not len(visits):
         return None
     outcomes = _Outcomes(model, curve, visits)
-    ranked = np.flatnonzero(ranks[outcomes.product] >= 0)
+    ranked = np.flatnonzero(ranks[outcomes.product] < size)
     rank, visit = ranks[outcomes.product[ranked]], outcomes.visit[ranked]
     beside = sparse.csr_array((np.ones(len(rank)), (visit, rank)))[visit].tocoo()
     other = rank[beside.row] != beside.col

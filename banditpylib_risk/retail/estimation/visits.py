@@ -44,7 +44,7 @@ class Visits:
         return runs(self.starts[visits], self.starts[visits + 1] - self.starts[visits])
 
     def blocks(
-        self, dtype: DTypeLike = np.float64, values: Floats | None = None
+        self, dtype: DTypeLike = np.float64, values: NDArray[Any] | None = None
     ) -> Iterator[tuple[slice, Any]]:
         """Yield runs of visits, each with its sparse matrix of ones, or `values`, for `shown`.
 
@@ -61,11 +61,11 @@ class Visits:
             parts = cells, self.shown[low:high], self.starts[begin : end + 1] - low
             yield slice(begin, end), sparse.csr_array(parts, shape=(end - begin, width))
 
-    def by_visit(self, per_product: Floats, values: Floats | None = None) -> Floats:
+    def by_visit(self, per_product: Floats, values: NDArray[Any] | None = None) -> Floats:
         """Return, for each visit, the sum of a figure over the products that it showed."""
         return np.concatenate([matrix @ per_product for _, matrix in self.blocks(values=values)])
 
-    def by_product(self, per_visit: NDArray[Any], values: Floats | None = None) -> Floats:
+    def by_product(self, per_visit: NDArray[Any], values: NDArray[Any] | None = None) -> Floats:
         """Return, for each product, the sum of a figure over the visits that showed it."""
         total = np.zeros(len(self.products))
         for run, matrix in self.blocks(values=values):
@@ -99,13 +99,17 @@ class Visits:
         """Return the purchases of each entry of `shown`."""
         return self.by_entry(self.counts) * (self.shown == self.by_entry(self.chosen))
 
+    def buyers(self) -> Floats:
+        """Return each visit's count if it bought, and else 0."""
+        return self.counts * (self.chosen != NO_PURCHASE)
+
     def purchases(self) -> Floats:
         """Return n_i, the purchases of each product."""
         return np.bincount(self.chosen + 1, self.counts, len(self.products) + 1)[1:].astype(float)
 
     def refusals(self) -> Floats:
         """Return m_i, the visits that saw each product and bought nothing."""
-        return self.by_product(self.counts * (self.chosen == NO_PURCHASE))
+        return self.by_product(self.counts - self.buyers())
 
     def losses(self, losers: Mask) -> Any:
         """Return the graph with an edge from each of `losers` to all that was chosen over it.
@@ -126,6 +130,21 @@ def compact(values: Floats) -> Floats:
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     is_safe = max(-low, high) < min(2**24, 1000 * (high - low))
     return values.astype(np.float32) if is_safe else values
+
+
+def ranked(codes: Codes) -> tuple[Ints, Codes]:
+    """Return the codes that occur, and each item's rank among them, without sorting.
+
+    >>> ranked(np.array([7, 2, 7]))[1].tolist()
+    [1, 0, 1]
+    """
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (occurs.cumsum(dtype=np.int32) - 1)[codes]
+
+
+def ranks_by_sales(purchases: Floats, most: int) -> Ints:
+    """Return each product's rank, from 0 for the bestseller. All after `most` share that rank."""
+    return np.minimum((-purchases).argsort(kind="stable").argsort(), most)
 
 
 def runs(starts: Any, sizes: Any) -> Any:
