@@ -24,6 +24,8 @@ VENV_PYTHON = VENV / "bin" / "python"
 # What the last install put in .venv. It is empty while an install is under way.
 STAMP = VENV / "launcher.json"
 OLDEST_PYTHON = (3, 10)
+# From 22.3 on, pip can install into another environment than its own.
+HAS_ABLE_PIP = "import pip; assert [*map(int, pip.__version__.split('.')[:2])] >= [22, 3]"
 EXTRA_FOR_FLAG = {"--scheduler": "cluster"}
 
 
@@ -126,18 +128,20 @@ def _set_up(extras: set[str]) -> None:
     before = _stamp()
     extras = extras | set(before.get("extras", ()))
     half_made = STAMP.exists() and not before
+    install = [str(VENV_PYTHON), "-m", "pip", "install"]
     if half_made or not _is_recent(VENV_PYTHON, "import pip"):
         before = {}
-        _make_venv()
+        if lender := _make_venv():
+            install = [lender, "-m", "pip", "--python", str(VENV_PYTHON), "install", "pip"]
         STAMP.write_text("")
     else:
         _say(f"Installing what this command needs in {VENV}.")
         if before:  # With no stamp it is the user's own environment, never to be cleared.
             STAMP.write_text("")
     target = f".[{','.join(sorted(extras))}]" if extras else "."
-    pip = [str(VENV_PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     # Compiling every module of every package would take as long as the rest of the install.
-    code = subprocess.call([*pip, "--no-compile", "-e", target], cwd=ROOT, stdout=sys.stderr)
+    options = "--quiet", "--disable-pip-version-check", "--no-compile"
+    code = subprocess.call([*install, *options, "-e", target], cwd=ROOT, stdout=sys.stderr)
     if code != 0:
         if before and code > 0:
             STAMP.write_text(json.dumps(before))
@@ -145,7 +149,8 @@ def _set_up(extras: set[str]) -> None:
     STAMP.write_text(json.dumps({"fingerprint": _fingerprint(), "extras": sorted(extras)}))
 
 
-def _make_venv() -> None:
+def _make_venv() -> str | None:
+    """Return the Python whose pip is to fill it, if there is one. Seeding a pip takes seconds."""
     others = (shutil.which(f"python3.{minor}") for minor in range(OLDEST_PYTHON[1], 20))
     # Inside .venv, sys.executable is about to be deleted.
     this = os.path.realpath(sys.executable)
@@ -154,8 +159,11 @@ def _make_venv() -> None:
         sys.exit("Error: This needs Python {}.{} or later, and found none.".format(*OLDEST_PYTHON))
     verb = "Repairing" if VENV.exists() else "Making"
     _say(f"{verb} the environment {VENV}. This happens once, and takes a minute or two.")
-    if subprocess.call([python, "-m", "venv", "--clear", str(VENV)], stdout=sys.stderr) != 0:
+    lends = _is_recent(python, HAS_ABLE_PIP)
+    options = ["--clear", "--without-pip"] if lends else ["--clear"]
+    if subprocess.call([python, "-m", "venv", *options, str(VENV)], stdout=sys.stderr) != 0:
         sys.exit(f"Error: Cannot make {VENV}. On Debian and Ubuntu, install python3-venv.")
+    return python if lends else None
 
 
 def _is_recent(python: str | Path, first: str = "pass") -> bool:

@@ -1,8 +1,11 @@
 """The real launchers, in a toy checkout that pip can install with no network."""
 
+import ensurepip
 import json
 import os
 import shutil
+import sysconfig
+from pathlib import Path
 
 import pytest
 
@@ -22,6 +25,7 @@ def build_editable(wheel_directory, config_settings=None, metadata_directory=Non
         wheel.writestr(info + "RECORD", "")
     return name
 """
+PIP_WHEELS = sysconfig.get_config_var("WHEEL_PKG_DIR") or Path(ensurepip.__path__[0], "_bundled")
 FILES = {
     "setup.py": "",
     "backend.py": BACKEND,
@@ -51,6 +55,7 @@ def launch(checkout, *words, path=""):
         check=False,
         PYTHONPATH=path,
         PIP_NO_INDEX=1,
+        PIP_FIND_LINKS=PIP_WHEELS,
     )
 
 
@@ -66,6 +71,7 @@ def test_the_environment_is_made_repaired_extended_and_then_left_alone(checkout)
     assert repaired.stderr.startswith("Repairing the environment")
     assert repaired.stdout == f"{checkout / '.venv'} {checkout.parent} run_experiment --a=b c\n"
     assert repaired.returncode == 7
+    assert (checkout / ".venv" / "bin" / "pip").exists()  # Or activating it leaves the system's.
 
     needy = ("--scheduler=x", "--log=visits.Parquet")
     assert launch(checkout, *needy).stderr.startswith("Installing what this command needs")
