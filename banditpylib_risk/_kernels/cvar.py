@@ -56,7 +56,7 @@ class Cvar(NamedTuple):
     alpha: float
     thresholds: Floats  # The profits, padded to whole lanes.
     multipliers: Floats  # For each threshold, kept between solves.
-    recent: Ints  # The latest answers, a row each: the shelf, and in the last column its size.
+    recent: Ints  # The latest answers, one after another: the size, and room for the shelf.
     solves: Ints  # One entry.
 
 
@@ -66,7 +66,7 @@ def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
     if setup.plain and alpha <= NEARLY_ALL and len(profits) <= _MOST_PRODUCTS:
         thresholds = np.concatenate([profits, np.zeros(WIDTH)])
         rows = _RECENT if setup.repeated and len(profits) > _MANY else 0
-        recent = np.zeros((rows, setup.card_limit + 2), np.int64)
+        recent = np.zeros(rows * (setup.card_limit + 2), np.int64)
         return Cvar(alpha, thresholds, np.zeros(len(thresholds)), recent, np.zeros(1, np.int64))
     return new_tail_mix(alpha, 1.0, profits)
 
@@ -201,18 +201,18 @@ def _climb(alpha: float, work: Workspace, size: int) -> tuple[int, float, float]
 @kernel
 def _best_of_recent(cvar: Cvar, work: Workspace, size: int) -> int:
     """Make the best recent answer the incumbent. Sampled preferences keep returning to them."""
-    alpha, profits, v, last = cvar.alpha, work.profits, work.preferences, work.card_limit + 1
-    newest = cvar.recent[cvar.solves[0] % len(cvar.recent)]
-    adopt(work.shelf, newest, size)
-    newest[last] = size
+    alpha, profits, v, length = cvar.alpha, work.profits, work.preferences, work.card_limit + 2
+    newest = cvar.recent[cvar.solves[0] % _RECENT * length :]
+    adopt(work.shelf, newest[1:], size)
+    newest[0] = size
     cvar.solves[0] += 1
     best = lower_tail(alpha, profits, v, work.shelf, size + 1)[1]
-    for row in range(min(cvar.solves[0], len(cvar.recent))):
-        shelf = cvar.recent[row]
-        value = lower_tail(alpha, profits, v, shelf, shelf[last] + 1)[1]
+    for row in range(min(cvar.solves[0], _RECENT)):
+        answer = cvar.recent[row * length :]
+        value = lower_tail(alpha, profits, v, answer[1:], answer[0] + 1)[1]
         if value > best + MARGIN * best:
-            best, size = value, shelf[last]
-            adopt(shelf, work.shelf, size)
+            best, size = value, answer[0]
+            adopt(answer[1:], work.shelf, size)
     return size
 
 

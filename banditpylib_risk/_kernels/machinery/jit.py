@@ -17,6 +17,7 @@ import llvmlite.binding as llvm
 import numba
 import platformdirs
 from numba.core import caching, codegen, compiler, event, serialize
+from numba.core.types import unliteral
 from numba.extending import overload
 
 from banditpylib_risk.errors import InputError
@@ -199,7 +200,11 @@ def require_compiler() -> None:
 
 def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     if not numba.config.DISABLE_JIT:
-        return numba.njit(**options)(function)
+        dispatcher = numba.njit(**options)(function)
+        # numba would compile it once more for each constant that a caller passes.
+        typed = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: typed([*map(unliteral, args)], kws)
+        return dispatcher
     # A user who debugs numba code of their own can still import us.
     stand_in: Any = functools.wraps(function)(lambda *_: require_compiler())
     stand_in.py_func = function
