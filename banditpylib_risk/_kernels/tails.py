@@ -283,15 +283,22 @@ def _find_peaks(mix: TailMix, work: Workspace) -> None:
 def _rival_by_blocks(
     mix: TailMix, work: Workspace, value: float, eta: float, low: float, high: float, slope: float
 ) -> int:
-    """`find_rival` beside a full incumbent, skipping each block with no term above its least.
+    """`find_rival` beside a full incumbent, skipping each block with no term that could count.
 
     About √N thresholds can nearly tie, and a whole pass for each would be far from linear.
     """
     profits, v, limit = work.profits, work.preferences, work.card_limit
-    level, floor, count, products = _level(mix, value, eta), math.inf, 0, len(profits) - 1
-    for position in range(limit):
-        rank = work.shelf[position]
-        floor = min(floor, v[rank] * (_net_gain(mix, profits, rank, eta, low, high, slope) - level))
+    level, floor, count, products = _level(mix, value, eta), 0.0, 0, len(profits) - 1
+    for shelf in work.shelf, work.candidate:  # Any K products give a floor, if it holds that many.
+        least, previous = math.inf, -1
+        for position in range(limit):
+            rank = shelf[position]
+            if not previous < rank < products:
+                least = 0.0
+                break
+            gain, previous = _net_gain(mix, profits, rank, eta, low, high, slope), rank
+            least = min(least, v[rank] * (gain - level))
+        floor = max(floor, least)
     width = products // len(mix.peaks) + 1
     for block in range((products + width - 1) // width):
         start = block * width
@@ -320,9 +327,8 @@ def _challenge(
     low, high = -math.inf if is_first else mix.levels[near], mix.levels[far]
     is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
     eta, slope = high, 1.0
-    is_short = len(mix.peaks) > 0 and 8 * (near - far) <= len(mix.levels)
     for question in range(3):
-        if is_short and size == work.card_limit and is_plain(work.constraint):
+        if len(mix.peaks) and not is_first and size == work.card_limit and is_plain(work.constraint):
             picked = _rival_by_blocks(mix, work, value, eta, low, high, slope)
         else:
             reach, needed = _pose(mix, work, value, eta, low, high, slope)
@@ -389,17 +395,15 @@ def _clear_stretches(
     if memory[_SOLVES] % _SOLVES_PER_RESET == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
         for level in range(len(slots)):
             slots[level] = 0
-    anchor, stride = count_above(levels, settled), len(levels)
+    anchor, stride, known_end = count_above(levels, settled), len(levels), near
     while near > 0:
         if near == anchor + 1:
             near = anchor
             continue
         limit = anchor + 1 if near > anchor else 0
-        far = near - 1
-        while far > limit and slots[far] == 0:
-            far -= 1
-        if slots[far] == 0:
-            far = max(far, near - stride)
+        while known_end >= near or (known_end > limit and slots[known_end] == 0):
+            known_end -= 1
+        far = known_end if slots[known_end] else max(known_end, near - stride)
         while True:
             slot = slots[far] if slots[far] > 0 else next_slot(memory[_LAST_SLOT])
             picked, rival = _challenge(mix, work, size, value, near, far, slot)

@@ -1,5 +1,6 @@
 """Small jobs on arrays: copies, sums, matrices of features, and the order of products."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -66,8 +67,13 @@ class Ranking:
         self.profits: Floats = revenues[self.products]
         if np.count_nonzero(self.profits[1:] == self.profits[:-1]):  # A stable sort is slower.
             self.products = np.argsort(keys, kind="stable").astype(np.int64, copy=False)
-        self.ranks: Ints = np.empty_like(self.products)
-        self.ranks[self.products] = np.arange(len(revenues))
+
+    @functools.cached_property
+    def ranks(self) -> Ints:
+        """Each product's rank, by id."""
+        ranks = np.empty_like(self.products)
+        ranks[self.products] = np.arange(len(ranks))
+        return ranks
 
     def shelf(self, products: Iterable[int]) -> Ints:
         """The shelf that holds these distinct, valid product ids."""
