@@ -328,7 +328,12 @@ def _challenge(
     is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
     eta, slope = high, 1.0
     for question in range(3):
-        if len(mix.peaks) and not is_first and size == work.card_limit and is_plain(work.constraint):
+        if (
+            len(mix.peaks)
+            and not is_first
+            and size == work.card_limit
+            and is_plain(work.constraint)
+        ):
             picked = _rival_by_blocks(mix, work, value, eta, low, high, slope)
         else:
             reach, needed = _pose(mix, work, value, eta, low, high, slope)

@@ -16,8 +16,8 @@ import llvmlite
 import llvmlite.binding as llvm
 import numba
 import platformdirs
+from numba import types
 from numba.core import caching, codegen, compiler, event, serialize
-from numba.core.types import unliteral
 from numba.extending import overload
 
 from banditpylib_risk.errors import InputError
@@ -203,7 +203,7 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
         dispatcher = numba.njit(**options)(function)
         # numba would compile it once more for each constant that a caller passes.
         typed = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: typed([*map(unliteral, args)], kws)
+        dispatcher.get_call_template = lambda args, kws: typed([*map(types.unliteral, args)], kws)
         return dispatcher
     # A user who debugs numba code of their own can still import us.
     stand_in: Any = functools.wraps(function)(lambda *_: require_compiler())
