@@ -49,6 +49,16 @@ def test_the_advice_follows_a_change_of_tastes(days, since):
     assert f"half after {advice.demand.half_life} days" in " ".join(str(advice).split())
 
 
+def test_tastes_are_followed_where_a_product_was_bought_but_never_shown():
+    catalog = pd.DataFrame({"product": [*IDS, "p9"], "profit": 20.0})
+    log = log_of(lambda day: BEFORE if day < 56 else AFTER)
+    log.loc[len(log)] = [log.date.max(), "p0|p1|p2", "p0|p9", 1]  # A test's log may hold these.
+    log["arm"] = np.where(log.shown == "p0|p1|p2", "holdout", "plan")
+    advice = retail.recommend(catalog, log, MeanReward(), 3)
+    assert advice.assortment == ["p6", "p7", "p8"]
+    assert advice.demand.half_life <= 28
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_steady_tastes_are_never_forgotten_whatever_demand_does(seed):
     log = log_of(lambda day: BEFORE * (1 + day / 70), seed=seed)
@@ -59,7 +69,7 @@ def test_the_luck_of_a_thin_log_seldom_passes_for_a_change_of_tastes():
     products, weeks = np.divmod(np.arange(30 * 13), 13)
     expected = np.full(len(weeks), 0.1)
     logs = np.random.default_rng(0).poisson(expected, (20, len(weeks)))
-    drifts = [find_drift(products, weeks, 0 * weeks, sales, expected) for sales in logs]
+    drifts = [find_drift(products, weeks, 0 * weeks, sales, expected, 30) for sales in logs]
     assert drifts.count(None) >= 17
 
 

@@ -303,7 +303,8 @@ class _Scoring:
         expected *= log.by_entry(
             log.visits * now.rates if self._given_share is None else log.buyers
         )
-        if (drift := find_drift(*cells, log.positions, log.sales, expected)) is None:
+        drift = find_drift(*cells, log.positions, log.sales, expected, len(self.logs))
+        if drift is None:
             return False
         factors = drift.factors[cells]
         before, after = (log.by_product(expected * each) + 1e-9 for each in (1, factors))

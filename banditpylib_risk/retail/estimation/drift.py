@@ -61,15 +61,20 @@ def spans_of(visits: Visits) -> Ints:
 
 
 def find_drift(
-    products: Codes, spans: NDArray[np.int8], positions: Codes, sales: Floats, expected: Floats
+    products: Codes,
+    spans: NDArray[np.int8],
+    positions: Codes,
+    sales: Floats,
+    expected: Floats,
+    catalog_size: int,
 ) -> Drift | None:
     """Return the drift of sales from those that steady tastes expect, if forecasts gain by it.
 
-    The arguments run over the entries of a log's shelves.
+    The arrays run over the entries of a log's shelves.
     """
     if not (length := int(spans.max()) + 1) > 1:
         return None
-    ranks = ranks_by_sales(sums_by(products, sales), _MOST_FOLLOWED)
+    ranks = ranks_by_sales(sums_by(products, sales, catalog_size), _MOST_FOLLOWED)
     slots = slots_of(np.arange(positions.max() + 1)).astype(np.int8)[positions]
     shape = ranks.max() + 1, length, int(slots.max()) + 1
     cells = (ranks[products] * length + spans) * shape[2] + slots
