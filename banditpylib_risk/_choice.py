@@ -161,18 +161,6 @@ class Logit(Curve):
         super().__init__(preference_params, 1.0, 1.0, position_weights)
 
 
-def probabilities_under(models: Sequence[Curve], shelf: Ints) -> Floats:
-    """Each model's `probabilities` as a row. For many models, it is far faster than asking each."""
-    weights = np.array([model.preference_params[shelf] for model in models])
-    if models[0].position_weights is not None:
-        weights *= np.array([model.weights_of_positions(len(shelf)) for model in models])
-    market_shares = np.array([[model.market_share] for model in models])
-    likenesses = np.array([[model.likeness] for model in models])
-    totals = weights.sum(axis=1, keepdims=True)
-    rates = purchase_chance(totals, market_shares, likenesses)
-    return np.hstack([1 - rates, rates * weights / totals.clip(1e-300)])
-
-
 MAX_KINDS, MAX_PREFERENCES = 10_000, 50_000_000
 
 

@@ -26,7 +26,9 @@ _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 
 def encoding_of(sample: bytes) -> str:
     """Return the encoding of some bytes: one of Unicode's, or Windows-1252."""
-    import chardet  # It takes a tenth of a second.
+    if sample.isascii() and b"\0" not in sample:
+        return "utf-8"
+    import chardet  # It takes longer to load than most tables take to read.
 
     found = chardet.detect(
         sample, max_bytes=len(sample) + 1, include_encodings=_ENCODINGS, compat_names=False

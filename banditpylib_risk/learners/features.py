@@ -229,7 +229,7 @@ def emptiness(name: str, known: NDArray[Any], total: int) -> Flaw | None:
 
 def is_numbering(values: Floats) -> bool:
     """Tell whether numbers look like ids: whole, all different, and in a run or very long."""
-    if len(values) < _FEWEST_FOR_AN_ID or (values % 1).any():
+    if len(values) < _FEWEST_FOR_AN_ID or (values != np.floor(values)).any():
         return False
     is_run_or_long = np.ptp(values) < 2 * len(values) or values.min() >= 1e7
     return bool(is_run_or_long and len(np.unique(values)) == len(values))

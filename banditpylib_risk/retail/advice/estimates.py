@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from banditpylib_risk._choice import Curve, Logit
 from banditpylib_risk._support.checks import Floats, Ints, Mask
@@ -24,6 +23,7 @@ from banditpylib_risk.retail.estimation.check import check_fit
 from banditpylib_risk.retail.estimation.curve import FittedCurve, Shape, total_for, with_odds_times
 from banditpylib_risk.retail.estimation.curve_fit import fit_curve
 from banditpylib_risk.retail.estimation.fit import Fit, fit_visits
+from banditpylib_risk.retail.estimation.matrices import one_thread
 from banditpylib_risk.retail.estimation.model import Estimates
 from banditpylib_risk.retail.estimation.pooled import Pool, Segment, fit_segments, pool
 from banditpylib_risk.retail.estimation.visits import Visits
@@ -124,9 +124,7 @@ class Shop:
         if log is None:
             estimates = self._take_given(options)
         else:
-            import scipy.linalg  # noqa: F401  It brings a BLAS of its own.
-
-            with threadpool_limits(1):  # The matrices are small, so more threads would only wait.
+            with one_thread():
                 estimates = self._fit_to(log, options, _marked(catalog, {*on_show, *pinned}))
         self._settle(estimates)
         _warn_left_out(catalog, np.isnan(catalog.profits), "with no profit figure")

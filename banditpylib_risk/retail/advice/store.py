@@ -22,6 +22,7 @@ from banditpylib_risk.retail.advice.randomised import trusted
 from banditpylib_risk.retail.advice.recommendation import Recommendation
 from banditpylib_risk.retail.advice.shelves import choose, shelf_of
 from banditpylib_risk.retail.advice.stock import count_stock
+from banditpylib_risk.retail.estimation.matrices import one_thread
 from banditpylib_risk.retail.estimation.model import FEWEST_SALES
 from banditpylib_risk.retail.io.catalog import Catalog, read_catalog
 from banditpylib_risk.retail.io.checks import warn_of_new_prices, warn_of_odd_columns
@@ -80,7 +81,7 @@ class Store:
     def noting(self) -> Iterator[None]:
         """Keep the block's warnings for the JSON and the report, and issue the new ones."""
         try:
-            with collecting() as notices:
+            with collecting() as notices, one_thread():
                 yield
         finally:
             for notice in notices:
@@ -209,7 +210,7 @@ def advise(
     if log is None and (asked := next(filter(needs.get, needs), None)):
         raise InputError(f"{asked} needs a log of visits.")
     try:
-        with collecting() as notices:
+        with collecting() as notices, one_thread():
             check(read := read_catalog(catalog, options, options.rule_columns))
             answer = _whole_store if as_store else _one_page
             store = answer(options, read, log, named)

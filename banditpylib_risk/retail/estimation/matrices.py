@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
+from threadpoolctl import threadpool_limits
 
 from banditpylib_risk._support.checks import Codes, Floats, Ints
 
 _RUN_ENTRIES = 1 << 16  # These fit in the processor's cache.
 _DENSE = 0.035  # The share of a row that is filled, past which BLAS is faster.
 _DENSE_ROWS = 2048
+
+
+def one_thread() -> Any:
+    """Keep BLAS to one thread meanwhile. Between our small products, more would only spin."""
+    return threadpool_limits(1)
 
 
 def indicators(codes: Codes | Ints, width: int) -> Any:

@@ -210,9 +210,7 @@ def _read_parquet(name: str, source: BinaryIO | Path, request: Request) -> Table
 def _read_text(name: str, stream: BinaryIO, request: Request) -> Table:
     head = _start(stream)
     header = re.split(b"(?<=\n.)", head)[0]  # NULs that only pad the cells below are no UTF-16.
-    sample = head if b"\0" in header else header
-    # The detector takes longer to load than most tables take to read.
-    candidates = ["utf-8" if sample.isascii() and b"\0" not in sample else encoding_of(sample)]
+    candidates = [encoding_of(head if b"\0" in header else header)]
     if candidates[0] in ("utf-8", "cp1252"):  # A long file's start cannot tell these two apart.
         candidates = ["utf-8", request.encoding or "cp1252"]
     for candidate in candidates:
