@@ -8,7 +8,7 @@ CVaR is the maximum over thresholds η of η − E(η − X)₊ / α. With the i
 Both sides fall as η grows, so a bound on the supply at one threshold rules out the next ones
 up to where the right side has fallen to it. For any multiplier s ≥ 0, the sum of the K largest
 terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier solve, or at the
-last threshold, most thresholds are ruled out by one pass with no selection.
+last threshold, one pass with no selection mostly rules out eight thresholds and those they reach.
 """
 
 import math
@@ -123,8 +123,12 @@ def _highest(v: Floats, reach: int) -> float:
 def _clear(
     cvar: Cvar, work: Workspace, rank: int, value: float, multiplier: float, highest: float
 ) -> tuple[int, float]:
-    """Rule out thresholds from `rank` up. Return the last one's rank and supply, or else `rank`."""
+    """Rule out thresholds from `rank` up, and return the last one's rank and supply.
+
+    If it rules out none, that is `rank` itself. No preference that matters exceeds `highest`.
+    """
     start, reach, profits = max(rank + 1 - WIDTH, 0), rank + 1, work.profits
+    # Below this profit, no term exceeds the multiplier.
     least = profits[rank] - cvar.alpha * (profits[rank] - value) * (1.0 - multiplier / highest)
     while reach < len(profits) - 1 and profits[reach] > least:
         reach = min(reach + 4, len(profits) - 1)

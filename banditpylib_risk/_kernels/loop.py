@@ -74,7 +74,7 @@ def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -
 SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
 DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
 _SAME_SHELF = -1
-_STRIDE = 2**22  # Customers times products in one call, so that Ctrl-C is seen between calls.
+_STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
 _SHORT_STRIDE = 64  # Customers in one call, where each needs a solve or a user's function.
 
 

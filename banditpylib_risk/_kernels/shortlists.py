@@ -28,7 +28,7 @@ from banditpylib_risk._kernels.machinery.lanes import (
     lanes_at,
     largest,
 )
-from banditpylib_risk._kernels.tails import TailMix, levels_of
+from banditpylib_risk._kernels.tails import Prices, TailMix, levels_of
 from banditpylib_risk._kernels.workspace import SIZE, Workspace, total_over
 from banditpylib_risk._support.checks import Floats, Ints
 
@@ -82,7 +82,7 @@ def _gains_of(criterion: Any, work: Workspace) -> Floats | None:
         return None
     if isinstance(criterion, Expectation):
         return criterion.gains[None] if criterion.falling else None
-    if not isinstance(criterion, Cvar | TailMix):
+    if not isinstance(criterion, Cvar | TailMix) or Prices in map(type, criterion):
         return None
     weight, eta = getattr(criterion, "weight", 1.0), levels_of(profits)[:, None]
     return (1 - weight) * profits + weight * (eta - np.maximum(eta - profits, 0) / criterion.alpha)

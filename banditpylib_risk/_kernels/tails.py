@@ -327,13 +327,9 @@ def _challenge(
     low, high = -math.inf if is_first else mix.levels[near], mix.levels[far]
     is_last_word = is_first or near - far == 1 or len(mix.levels) < _MANY
     eta, slope = high, 1.0
+    by_blocks = len(mix.peaks) > 0 and not is_first and size == work.card_limit
     for question in range(3):
-        if (
-            len(mix.peaks)
-            and not is_first
-            and size == work.card_limit
-            and is_plain(work.constraint)
-        ):
+        if by_blocks and is_plain(work.constraint):
             picked = _rival_by_blocks(mix, work, value, eta, low, high, slope)
         else:
             reach, needed = _pose(mix, work, value, eta, low, high, slope)
@@ -400,6 +396,7 @@ def _clear_stretches(
     if memory[_SOLVES] % _SOLVES_PER_RESET == 0 or memory[_SOLVES] & (memory[_SOLVES] - 1) == 0:
         for level in range(len(slots)):
             slots[level] = 0
+    # The last is where the next remembered stretch ends, if one does.
     anchor, stride, known_end = count_above(levels, settled), len(levels), near
     while near > 0:
         if near == anchor + 1:
