@@ -33,8 +33,9 @@ from banditpylib_risk._kernels.workspace import SIZE, Workspace, total_over
 from banditpylib_risk._support.checks import Floats, Ints
 
 _MOST_PRODUCTS = 32
-# A list costs as much as dozens of solves, and may never be of use. So episodes save up for it.
-_COST, _MOST_SAVED = 128, 1024
+# A list costs as much as dozens of solves, and may never be of use. So episodes save up for it,
+# and more where a list has served them.
+_COST, _FOR_A_HIT, _MOST_SAVED = 256, 4, 2048
 _TRIES = 4
 _MOST_OPEN = 6  # Products whose place is in doubt. With more, the list would be too long.
 _NARROWEST, _WIDEST = 1e-9, 0.25  # A box's width to either side, as a share of the preference.
@@ -124,8 +125,8 @@ def recall(lists: Shortlists, kind: int, preferences: Floats, shelf: Ints, state
     """Take the best shelf from this kind's list, or return False."""
     if len(lists.reaches) == 0:
         return False
-    lists.savings[kind] += 1
     bits = _best_listed(lists, kind, preferences) if lists.reaches[kind] else 0
+    lists.savings[kind] += _FOR_A_HIT if bits else 1
     is_new, lists.latest[_SHOWN] = bits != lists.latest[_SHOWN], bits
     if is_new and bits:
         state[SIZE] = count_bits(bits)
