@@ -79,7 +79,7 @@ def plan(
         horizon=horizon,
         rules=rules,
     )
-    load_kernels(bandit, [learner])
+    load_kernels(bandit, [learner], batch_size)
     step = max(1, horizon * experiment.checkpoint_every // experiment.horizon)
     return TrialPlan(bandit, learner, horizon, range(0, horizon, step), 0, index, batch_size)
 

@@ -90,10 +90,9 @@ def _enter_venv(extras: set[str]) -> None:
                     _set_up(extras)
         elif _in_venv():
             return
-        # The install leaves no bytecode. Where none may be written beside the source, as in many
-        # containers, every start would compile numpy and numba again.
-        if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
-            os.environ.setdefault("PYTHONPYCACHEPREFIX", str(VENV / "bytecode"))
+        # The install leaves no bytecode. With this set, as in many containers, every start would
+        # compile numpy and numba again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.execv(VENV_PYTHON, [str(VENV_PYTHON), *sys.argv])
     except OSError as error:
         sys.exit(

@@ -71,7 +71,7 @@ def draw_choices(weights: Floats, shelf: Ints, customers: int, stream: Stream) -
 # A trial: its state, and the loop itself.
 
 # The entries of `Progress.counters`.
-SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD = range(6)
+SERVED, GOAL, MID_EPISODE, SWITCHES, SERVED_BEST, WITHHELD, IS_NEW = range(7)
 DONE, PAUSED, OUT_OF_ROOM, UNFINISHED = 0.0, 1.0, 2.0, 3.0  # Why `serve` returned.
 _SAME_SHELF = -1
 _STRIDE = 2**20  # Customers times products in one call, so that Ctrl-C is seen between calls.
@@ -126,7 +126,7 @@ def new_batches(size: int, horizon: int, card_limit: int) -> Batches:
 
 
 def new_progress() -> Progress:
-    return Progress(np.zeros(6, np.int64), np.zeros(1))
+    return Progress(np.zeros(7, np.int64), np.zeros(1))
 
 
 @inlined
@@ -178,11 +178,11 @@ def _release(batches: Batches, end: int, belief: Any) -> None:
         observe_viewers(belief, batches.shelf, size, 1)
 
 
-@kernel
-def _serve_in_batch(
-    bandit: BanditState, belief: Any, batches: Batches, counters: Ints, served: int, is_new: bool
-) -> None:
-    size = bandit.size[0]
+@Bindable
+def serve_in_batch(bound: Any) -> float:
+    """Serve the customer who brings the count to SERVED, and withhold their feedback."""
+    bandit, belief, batches, counters = unpack(bound)
+    size, served, is_new = bandit.size[0], counters[SERVED], counters[IS_NEW] != 0
     chosen = bandit.shelf[position_of(uniform_integer(bandit.stream), bandit.bounds, size + 1)]
     bandit.choices[chosen] += 1.0
     sell(bandit.stock, chosen)
@@ -192,12 +192,13 @@ def _serve_in_batch(
             _release(batches, end, belief)
             end = 0
         counters[WITHHELD] = end
+    return DONE
 
 
 @Bindable
 def serve(bound: Any) -> float:
     """Serve customers until GOAL have been served in all, or Python is needed."""
-    bandit, learner, batches, progress = unpack(bound)
+    bandit, learner, batches, in_batch, progress = unpack(bound)
     counters, chooser = progress.counters, learner.chooser
     served, size = counters[SERVED], bandit.size[0]
     one_by_one, stride = bandit.varies or not learner.has_episodes, _STRIDE // len(bandit.choices)
@@ -243,7 +244,8 @@ def serve(bound: Any) -> float:
         if batches.size > 1:
             served += 1
             regret += gap
-            _serve_in_batch(bandit, learner.belief, batches, counters, served, is_new)
+            counters[SERVED], counters[IS_NEW] = served, is_new
+            call(in_batch)
         else:
             observe_viewers(learner.belief, bandit.shelf, size, served - first)
         counters[SERVED_BEST] += (served - first) * (gap <= 0.0)

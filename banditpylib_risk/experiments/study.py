@@ -200,7 +200,7 @@ class Study:
     def load_kernels(self) -> None:
         """Compile or load here what the trials need, so that workers do not each do it."""
         name = self.instances[0].name
-        load_kernels(self._bandits[name], list(self._learners[name].values()))
+        load_kernels(self._bandits[name], list(self._learners[name].values()), self._batch_size)
 
     def bundles(self) -> Iterator[list[TrialPlan]]:
         """Yield the missing trials: alone, or with those who share customers.

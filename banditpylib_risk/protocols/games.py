@@ -139,7 +139,11 @@ class CompiledGame:
         return Ending(switches, late_best, self._early_regret, assortment, counts)
 
     def _bind(self) -> Closure:
-        return loop.serve(self._bandit, self._driver.state, self._batches, self._progress)
+        bandit, learner, batches = self._bandit, self._driver.state, self._batches
+        in_batch = Closure(None)  # Without batches nothing calls it, so it need not be compiled.
+        if batches.size > 1:
+            in_batch = loop.serve_in_batch(bandit, learner.belief, batches, self._progress.counters)
+        return loop.serve(bandit, learner, batches, in_batch, self._progress)
 
     def _serve_until(self, goal: int) -> None:
         self._progress.counters[loop.GOAL] = self._shared[0] = goal

@@ -251,13 +251,13 @@ def _globals_seeded(seed: np.random.SeedSequence | None) -> Iterator[None]:
         random.setstate(plain_state)
 
 
-def load_kernels(bandit: Any, learners: Sequence[Any]) -> None:
+def load_kernels(bandit: Any, learners: Sequence[Any], batch_size: int = 1) -> None:
     """Compile or load here what these learners need, so that workers do not each do it."""
     for given in learners:
         if isinstance(given, EpisodicLearner):
             ours, learner = as_ours(copy.deepcopy(bandit)), copy.deepcopy(given)
             with _globals_seeded(None):
                 if ours is not None and why_stepwise(ours, learner) is None:
-                    CompiledGame(ours, learner, Ranking(ours.revenues), 1, 1).load()
+                    CompiledGame(ours, learner, Ranking(ours.revenues), 1, batch_size).load()
                 elif not learner.sees_customers:  # Its kernels depend on the first context.
                     Driver(learner).load_steps()
