@@ -82,6 +82,9 @@ def _installed(extra: str | None = None) -> bool:
 
 def _enter_venv(extras: set[str]) -> None:
     """Return only inside a complete .venv, starting this command again in it if need be."""
+    # The install leaves no bytecode. With this set, as in many containers, every start would
+    # compile numpy and numba again.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     try:
         if not _complete(extras):
             with open(ROOT / ".venv.lock", "w") as lock:
@@ -90,9 +93,6 @@ def _enter_venv(extras: set[str]) -> None:
                     _set_up(extras)
         elif _in_venv():
             return
-        # The install leaves no bytecode. With this set, as in many containers, every start would
-        # compile numpy and numba again.
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.execv(VENV_PYTHON, [str(VENV_PYTHON), *sys.argv])
     except OSError as error:
         sys.exit(
