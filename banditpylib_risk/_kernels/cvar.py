@@ -9,6 +9,10 @@ Both sides fall as η grows, so a bound on the supply at one threshold rules out
 up to where the right side has fallen to it. For any multiplier s ≥ 0, the sum of the K largest
 terms is at most Ks + Σ(term − s)₊. With the s that was exact in an earlier solve, or at the
 last threshold, one pass with no selection mostly rules out eight thresholds and those they reach.
+
+A threshold's *slack* is τ times the right side's lead. It falls by at most τ for a unit of rise in
+any preference, and by at most α(1 + K max v) for a unit of fall in c. The sum of those bounds over
+all solves is the *drift*, and a threshold stays ruled out until the drift has used up its slack.
 """
 
 import math
@@ -47,6 +51,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 
 _STEPS_BEFORE_LEAP = 4
 _STEP = 2 * WIDTH
+_DRIFT, _VALUE = range(2)  # The entries of `Cvar.tally`.
 _FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
 _RECENT, _MANY = 8, 64  # So many answers are kept, from so many products up.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
@@ -58,6 +63,9 @@ class Cvar(NamedTuple):
     multipliers: Floats  # For each threshold, kept between solves.
     recent: Ints  # The latest answers, one after another: the size, and room for the shelf.
     solves: Ints  # One entry.
+    expiries: Floats  # For each threshold: the drift up to which it is ruled out.
+    preferences: Floats  # As the drift last saw them, and so is the value in `tally`.
+    tally: Floats
 
 
 def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
@@ -67,8 +75,18 @@ def new_cvar(alpha: float, setup: SolverSetup) -> Cvar | TailMix:
         thresholds = np.concatenate([profits, np.zeros(WIDTH)])
         rows = _RECENT if setup.repeated and len(profits) > _MANY else 0
         recent = np.zeros(rows * (setup.card_limit + 2), np.int64)
-        return Cvar(alpha, thresholds, np.zeros(len(thresholds)), recent, np.zeros(1, np.int64))
+        multipliers, expiries, preferences = np.zeros((3, len(thresholds)))
+        solves, tally = np.zeros(1, np.int64), np.zeros(2)
+        return Cvar(alpha, thresholds, multipliers, recent, solves, expiries, preferences, tally)
     return new_tail_mix(alpha, 1.0, profits)
+
+
+@inlined
+def take_profits(cvar: Cvar, profits: Floats) -> None:
+    """Forget what held for other profits, whose products were in another order."""
+    for rank in range(len(profits)):
+        cvar.thresholds[rank], cvar.expiries[rank] = profits[rank], 0.0
+    cvar.solves[0] = 0
 
 
 @implements(score, Cvar)
@@ -111,12 +129,41 @@ def _in_doubt(cvar: Cvar, work: Workspace, reach: int, value: float, settled: fl
 
 
 @inlined
-def _highest(v: Floats, reach: int) -> float:
-    """The highest of at least WIDTH preferences."""
-    highest = lanes_at(v, reach - WIDTH)
-    for rank in range(0, reach - WIDTH, WIDTH):
-        highest = max(highest, lanes_at(v, rank))
-    return sum_of(largest(highest)) / WIDTH
+def _add_drift(cvar: Cvar, work: Workspace, reach: int, value: float) -> float:
+    """Count the changes since the last call. Return the highest of `reach` ≥ WIDTH preferences."""
+    highest = rises = all_of(0.0)
+    for step in range(0, reach, WIDTH):
+        start = min(step, reach - WIDTH)
+        v = lanes_at(work.preferences, start)
+        highest, rises = max(highest, v), rises + max(v - lanes_at(cvar.preferences, start), NOUGHT)
+        put_lanes(cvar.preferences, start, v)
+    peak, drift, before = sum_of(largest(highest)) / WIDTH, cvar.tally[_DRIFT], cvar.tally[_VALUE]
+    drift += cvar.alpha * sum_of(rises) * max(work.profits[0] - before, 0.0)
+    drift += cvar.alpha * max(before - value, 0.0) * (1.0 + work.card_limit * peak)
+    cvar.tally[_DRIFT], cvar.tally[_VALUE] = drift + MARGIN * drift, value
+    return peak
+
+
+@inlined
+def _extend(cvar: Cvar, start: int, slacks: Any) -> int:
+    """Note the slacks of WIDTH thresholds. Return a bit for each that is not ruled out."""
+    drift = cvar.tally[_DRIFT]
+    expiries = max(drift + slacks, lanes_at(cvar.expiries, start))
+    put_lanes(cvar.expiries, start, expiries)
+    return (expiries > drift) ^ ((1 << WIDTH) - 1)
+
+
+@inlined
+def _pass_over(cvar: Cvar, rank: int, value: float, supply: float) -> int:
+    """The first rank from this one up that may be in doubt, if none has more than `supply`."""
+    while rank >= WIDTH - 1:
+        start = rank + 1 - WIDTH
+        eta = lanes_at(cvar.thresholds, start)
+        doubts = _extend(cvar, start, eta - cvar.alpha * (eta - value) * (1.0 + supply))
+        if doubts:
+            return start + bit_length(doubts) - 1
+        rank -= WIDTH
+    return rank
 
 
 @inlined
@@ -134,6 +181,8 @@ def _clear(
         reach = min(reach + 4, len(profits) - 1)
     supply, cutoff = _supplies(cvar, work, start, start & -_STEP, reach, value, multiplier)
     put_lanes(work.scratch, 0, supply)
+    if rank >= WIDTH - 1:
+        _extend(cvar, start, cutoff - supply)
     doubts = (supply > cutoff) & ((2 << (rank - start)) - 1)
     last = min(bit_length(doubts), rank - start)
     return start + last, work.scratch[last]
@@ -237,12 +286,16 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
         reach = count_above(profits, value)
         rank = (count_above(profits, ruled_out) if ruled_out > value else reach) - 1
         are_few = reach <= _FEW
-        highest = 1.0 if are_few else _highest(v, reach)
+        highest = 1.0 if are_few else _add_drift(cvar, work, reach, value)
+        most = math.inf  # No supply from here up exceeds it.
         doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
         while doubts != 0 and rank >= 0:
             if are_few and not doubts >> rank & 1:
                 rank -= 1
                 continue
+            rank = rank if are_few else _pass_over(cvar, rank, value, most)
+            if rank < 0:
+                break
             eta = profits[rank]
             if eta <= ruled_out or eta == settled or v[rank] == 0.0:
                 rank -= 1
@@ -259,6 +312,8 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
             if supply > cutoff:
                 picked = _pick_at(work, eta, cutoff, size)
                 supply = total_over(work.terms, work.candidate, picked)
+                if not are_few:
+                    cvar.expiries[rank] = cvar.tally[_DRIFT] + (cutoff - supply)
                 floor = least_term(work, work.candidate, picked)
                 multipliers[rank] = latest = floor / tau if picked == limit else 0.0
                 if supply > cutoff:
@@ -268,10 +323,8 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                         size, improved = picked, True
                         break
             slope = alpha * (supply + tau) - tau
-            if slope <= 0.0:
+            if slope <= 0.0 and are_few:
                 break
-            ruled_out = max(eta, alpha * value * (supply + tau) / slope)
-            rank -= 1
-            while rank >= _STEP and profits[rank - _STEP] <= ruled_out:
-                rank -= _STEP
+            ruled_out = max(eta, alpha * value * (supply + tau) / slope) if slope > 0 else math.inf
+            rank, most = rank - 1, supply / tau
     return size if value > 0.0 else -size

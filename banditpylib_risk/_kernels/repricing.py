@@ -11,7 +11,7 @@ import numpy as np
 
 from banditpylib_risk._kernels.constraints import CardLimit
 from banditpylib_risk._kernels.criteria import Entropy, Expectation, OwnScore, maximise, score
-from banditpylib_risk._kernels.cvar import Cvar
+from banditpylib_risk._kernels.cvar import Cvar, take_profits
 from banditpylib_risk._kernels.machinery.closures import Bindable, Closure, call, unpack
 from banditpylib_risk._kernels.machinery.jit import (
     implements,
@@ -168,9 +168,7 @@ def _expectation(mean: Expectation, profits: Floats, sorting: Sorting) -> Expect
 
 @implements(_repriced, Cvar)
 def _cvar(cvar: Cvar, profits: Floats, sorting: Sorting) -> Cvar:
-    for rank in range(len(profits)):
-        cvar.thresholds[rank] = profits[rank]
-    cvar.solves[0] = 0  # Its recent answers are in another order of products.
+    take_profits(cvar, profits)
     return cvar
 
 

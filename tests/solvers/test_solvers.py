@@ -60,6 +60,24 @@ def test_stays_exact_from_any_incumbent(criterion):
             assert close(solver.best(v).value, reference.values(reward, v, r, shown).max())
 
 
+@pytest.mark.parametrize(("rise", "fall"), [(1.02, 1), (1, 0.99)])
+def test_cvar_returns_to_a_threshold_once_small_steps_have_used_up_its_slack(rise, fall):
+    """Products off the shelf creep up and those on it creep down, as an optimist's do."""
+    rng = np.random.default_rng(5)
+    shown = reference.all_assortments(48, 2)
+    for alpha in [0.2, 0.35, 0.5] * 3:
+        r, reward = np.r_[0, rng.uniform(0.4, 1, 48)], rewards.CvarReward(alpha)
+        v = np.r_[1, rng.uniform(0.8, 1, 48) * 1.5 / r[1:] ** 2]
+        solver = Solver(reward, r, 2, repeated=True)
+        for step in range(120):
+            found = solver.best(v)
+            assert close(found.value, reference.values(reward, v, r, shown).max())
+            if step % 20 == 0:
+                climber = rng.choice(np.setdiff1d(range(1, 49), found.shelf))
+            v[climber] *= rise
+            v[list(found.shelf)] *= fall
+
+
 @pytest.mark.parametrize("alpha", [0.03, 0.1, 0.5, 0.95])
 def test_cvar_of_large_catalogues_equals_trying_every_threshold(alpha):
     rng = np.random.default_rng(3)
