@@ -51,7 +51,7 @@ from banditpylib_risk._support.checks import Floats, Ints
 
 _STEPS_BEFORE_LEAP = 4
 _STEP = 2 * WIDTH
-_DRIFT, _VALUE = range(2)  # The entries of `Cvar.tally`.
+_DRIFT, _VALUE = range(2)  # The entries of `Cvar.tally`. The value is the last that it saw.
 _FEW = 16  # Up to so many thresholds, it is quicker to bound them all side by side.
 _RECENT, _MANY = 8, 64  # So many answers are kept, from so many products up.
 _MOST_PRODUCTS = 4096  # Where the optimum is broad, the passes here grow as the root of N.
@@ -64,7 +64,7 @@ class Cvar(NamedTuple):
     recent: Ints  # The latest answers, one after another: the size, and room for the shelf.
     solves: Ints  # One entry.
     expiries: Floats  # For each threshold: the drift up to which it is ruled out.
-    preferences: Floats  # As the drift last saw them, and so is the value in `tally`.
+    preferences: Floats  # As the drift last saw them.
     tally: Floats
 
 
@@ -288,12 +288,12 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
         are_few = reach <= _FEW
         highest = 1.0 if are_few else _add_drift(cvar, work, reach, value)
         most = math.inf  # No supply from here up exceeds it.
-        doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else -1
-        while doubts != 0 and rank >= 0:
-            if are_few and not doubts >> rank & 1:
-                rank -= 1
-                continue
-            rank = rank if are_few else _pass_over(cvar, rank, value, most)
+        doubts = _in_doubt(cvar, work, reach, value, settled) if are_few else 0
+        while rank >= 0:
+            if are_few:
+                rank = bit_length(doubts & ((2 << rank) - 1)) - 1
+            else:
+                rank = _pass_over(cvar, rank, value, most)
             if rank < 0:
                 break
             eta = profits[rank]
@@ -322,9 +322,5 @@ def _maximise(cvar: Cvar, work: Workspace, size: int) -> int:
                         adopt(work.candidate, work.shelf, picked)
                         size, improved = picked, True
                         break
-            slope = alpha * (supply + tau) - tau
-            if slope <= 0.0 and are_few:
-                break
-            ruled_out = max(eta, alpha * value * (supply + tau) / slope) if slope > 0 else math.inf
-            rank, most = rank - 1, supply / tau
+            ruled_out, rank, most = eta, rank - 1, supply / tau
     return size if value > 0.0 else -size
